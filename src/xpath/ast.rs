@@ -1,0 +1,258 @@
+//! The syntax tree of an XPath 3.1 expression.
+//!
+//! Parentheses leave no node: the printer puts them back from precedence.
+//! Arrows become calls, and abbreviated steps get their axis.
+
+use std::sync::Arc;
+
+/// The request field that an expression came from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Field {
+    Xpath,
+    Prefix,
+    Suffix,
+    Column(usize),
+}
+
+/// A place in the client's text, as a byte offset into one field.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Position {
+    pub field: Field,
+    pub offset: usize,
+}
+
+#[derive(Clone, Debug)]
+pub struct Expr {
+    pub kind: Kind,
+    /// `None` on nodes that the planner made.
+    pub at: Option<Position>,
+}
+
+/// Trees are equal wherever their text stood.
+impl PartialEq for Expr {
+    fn eq(&self, other: &Self) -> bool {
+        self.kind == other.kind
+    }
+}
+
+impl From<Kind> for Expr {
+    fn from(kind: Kind) -> Self {
+        Self { kind, at: None }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Kind {
+    String(String),
+    /// Numbers keep their digits, so that no precision is lost on the way.
+    Integer(String),
+    Decimal(String),
+    Double(String),
+    /// A variable that the expression itself binds.
+    Variable(Name),
+    /// A variable that the request binds.
+    Parameter(Name, Value),
+    ContextItem,
+    /// A leading `/`: alone, or the first member of a `Path`.
+    Root,
+    /// `()`, or two or more members.
+    Sequence(Vec<Expr>),
+    /// Two or more members joined by `/`.
+    Path(Vec<Expr>),
+    Step(Step),
+    /// Predicates on anything but a bare axis step: `(a)[1]`, `$x[1]`.
+    Filter(Box<Expr>, Vec<Expr>),
+    /// Two or more operands. They are kept flat, so a long list is not deep.
+    List(ListOperator, Vec<Expr>),
+    Binary(Operator, Box<Expr>, Box<Expr>),
+    Negate(Box<Expr>),
+    Plus(Box<Expr>),
+    /// A static call. `None` is the placeholder `?`.
+    Call(Name, Vec<Option<Expr>>),
+    DynamicCall(Box<Expr>, Vec<Option<Expr>>),
+    FunctionReference(Name, usize),
+    InlineFunction(Box<InlineFunction>),
+    /// One binding each: `for $a in x, $b in y` nests.
+    Bind(Binder, Name, Box<Expr>, Box<Expr>),
+    If(Box<Expr>, Box<Expr>, Box<Expr>),
+    Typed(TypeOperator, Box<Expr>, SequenceType),
+    Map(Vec<(Expr, Expr)>),
+    SquareArray(Vec<Expr>),
+    CurlyArray(Box<Expr>),
+    /// `base?key`, or the unary `?key` when there is no base.
+    Lookup(Option<Box<Expr>>, Key),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Value {
+    String(Arc<str>),
+    Integer(i64),
+    Double(f64),
+    Boolean(bool),
+}
+
+/// A name with its namespace resolved. `uri` is empty for no namespace.
+#[derive(Clone, Debug)]
+pub struct Name {
+    pub uri: Arc<str>,
+    pub local: String,
+    pub spelling: Spelling,
+}
+
+/// Names are equal however they were spelled.
+impl PartialEq for Name {
+    fn eq(&self, other: &Self) -> bool {
+        self.uri == other.uri && self.local == other.local
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Spelling {
+    Bare,
+    Prefixed(String),
+    Braced,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Step {
+    pub axis: Axis,
+    pub test: NodeTest,
+    pub predicates: Vec<Expr>,
+    /// The `descendant-or-self::node()` that `//` stands for.
+    pub implied: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Axis {
+    Child,
+    Descendant,
+    DescendantOrSelf,
+    Attribute,
+    Itself,
+    FollowingSibling,
+    Following,
+    Parent,
+    Ancestor,
+    AncestorOrSelf,
+    PrecedingSibling,
+    Preceding,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum NodeTest {
+    Name(Name),
+    /// `*`
+    AnyName,
+    /// `p:*` or `Q{uri}*`. The name's `local` is empty.
+    InNamespace(Name),
+    /// `*:local`
+    Local(String),
+    Kind(KindTest),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum KindTest {
+    Node,
+    Text,
+    Comment,
+    NamespaceNode,
+    ProcessingInstruction(Option<String>),
+    Document(Option<Box<KindTest>>),
+    /// A name (`None` for any), a type, and whether `?` follows the type.
+    Element(Option<Name>, Option<Name>, bool),
+    Attribute(Option<Name>, Option<Name>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ListOperator {
+    Or,
+    And,
+    Concat,
+    Union,
+    /// `!`
+    Map,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Operator {
+    General(Comparison),
+    Value(Comparison),
+    Is,
+    Precedes,
+    Follows,
+    Range,
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    IntegerDivide,
+    Modulo,
+    Intersect,
+    Except,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Comparison {
+    Equal,
+    NotEqual,
+    Less,
+    LessOrEqual,
+    Greater,
+    GreaterOrEqual,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Binder {
+    For,
+    Let,
+    Some,
+    Every,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TypeOperator {
+    InstanceOf,
+    TreatAs,
+    CastableAs,
+    CastAs,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Key {
+    Name(String),
+    Integer(String),
+    Computed(Box<Expr>),
+    All,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct InlineFunction {
+    pub parameters: Vec<(Name, Option<SequenceType>)>,
+    pub result: Option<SequenceType>,
+    pub body: Expr,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum SequenceType {
+    Empty,
+    Of(Box<ItemType>, Occurrence),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Occurrence {
+    One,
+    Optional,
+    Any,
+    AtLeastOne,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum ItemType {
+    Item,
+    Node(KindTest),
+    Atomic(Name),
+    /// `None` is `function(*)`, and likewise below.
+    Function(Option<(Vec<SequenceType>, SequenceType)>),
+    Map(Option<(Name, SequenceType)>),
+    Array(Option<SequenceType>),
+}
