@@ -1,0 +1,201 @@
+//! The grammar of a document: prolog, root element and what may follow it.
+
+use std::sync::Arc;
+
+use super::chars::describe;
+use super::dtd::{self, Dtd};
+use super::markup::{self, Heading};
+use super::output::Output;
+use super::scanner::Scanner;
+use super::tag::Tags;
+use super::{Error, Result};
+
+struct Document<'a> {
+    scanner: Scanner<'a>,
+    output: Output<'a>,
+    dtd: Dtd,
+    tags: Tags,
+    looks_like_html: bool,
+}
+
+pub fn copy<'a>(
+    scanner: Scanner<'a>,
+    output: Output<'a>,
+    dtd_files: &[(String, Arc<[u8]>)],
+) -> Result<()> {
+    let mut document = Document {
+        scanner,
+        output,
+        dtd: Dtd::default(),
+        tags: Tags::default(),
+        looks_like_html: false,
+    };
+    let mut result = document.read(dtd_files);
+    if let Err(Error::Malformed { message, .. }) = &mut result
+        && document.looks_like_html
+    {
+        message.push_str("; this looks like HTML, which loads only as well-formed XHTML");
+    }
+    result.and_then(|()| document.output.finish())
+}
+
+impl Document<'_> {
+    fn read(&mut self, dtd_files: &[(String, Arc<[u8]>)]) -> Result<()> {
+        self.scanner.skip_space()?;
+        if self.scanner.peek()?.is_none() {
+            return Err(self.scanner.malformed("the file is empty"));
+        }
+        let standalone = markup::declaration(&mut self.scanner, Heading::Document)?;
+        self.miscellany()?;
+        self.looks_like_html = self.looking_at_any_case("<!doctype html")?;
+        if self.scanner.eat("<!DOCTYPE")? {
+            self.dtd = dtd::read(&mut self.scanner, dtd_files, standalone)?;
+            self.miscellany()?;
+        }
+        self.looks_like_html |= self.looking_at_any_case("<html")?;
+        self.expect_root()?;
+        self.root()?;
+        self.miscellany()?;
+        self.expect_end()
+    }
+
+    fn looking_at_any_case(&mut self, lowercase: &str) -> Result<bool> {
+        for (offset, wanted) in lowercase.bytes().enumerate() {
+            let byte = self.scanner.peek_at(offset)?;
+            if byte.map(|byte| byte.to_ascii_lowercase()) != Some(wanted) {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    /// Comments and processing instructions outside the root. Space there is not content.
+    fn miscellany(&mut self) -> Result<()> {
+        self.scanner.skip_space()?;
+        while self.comment_or_instruction()? {
+            self.scanner.skip_space()?;
+        }
+        Ok(())
+    }
+
+    fn comment_or_instruction(&mut self) -> Result<bool> {
+        let sink = |text: &str| self.output.raw(text);
+        if self.scanner.eat("<!--")? {
+            markup::comment(&mut self.scanner, sink)?;
+        } else if self.scanner.eat("<?")? {
+            markup::instruction(&mut self.scanner, sink)?;
+        } else {
+            return Ok(false);
+        }
+        Ok(true)
+    }
+
+    fn expect_root(&mut self) -> Result<()> {
+        let problem = match self.scanner.peek()? {
+            None => "the file ends before any root element; it may be cut short",
+            Some(b'{' | b'[') => "this looks like JSON, not XML",
+            Some(b'<') if self.scanner.looking_at("<!DOCTYPE")? => "this is a second DOCTYPE",
+            Some(b'<') if self.looking_at_any_case("<!doctype")? => "`DOCTYPE` must be in capitals",
+            Some(b'<') if self.scanner.looking_at("<!")? => {
+                "expected the root element, found `<!`; if this is a DTD, send it beside a document"
+            }
+            Some(b'<') if self.scanner.looking_at("</")? => "an end tag comes before any start tag",
+            Some(b'<') => return Ok(()),
+            Some(_) => return Err(self.scanner.expected("`<` to begin an XML document")),
+        };
+        Err(self.scanner.malformed(problem))
+    }
+
+    fn expect_end(&mut self) -> Result<()> {
+        let problem = if self.scanner.looking_at("</")? {
+            "an end tag follows the end of the root element".to_owned()
+        } else if self.scanner.looking_at("<!")? {
+            "only comments and processing instructions may follow the root element".to_owned()
+        } else if self.scanner.looking_at("<")? {
+            "a second root element begins here, but a document has exactly one; \
+             wrap them all in one element"
+                .to_owned()
+        } else if let Some(c) = self.scanner.rest().chars().next() {
+            format!("{} follows the end of the root element", describe(c))
+        } else {
+            return Ok(());
+        };
+        Err(self.scanner.malformed(problem))
+    }
+
+    fn root(&mut self) -> Result<()> {
+        self.markup()?;
+        while self.tags.any_open() {
+            match self.scanner.peek()? {
+                Some(b'<') => self.markup()?,
+                Some(b'&') => {
+                    let sink = |text: &str| self.output.text(text);
+                    self.dtd.expand_reference(&mut self.scanner, sink)?;
+                }
+                Some(_) => self.text()?,
+                None => match self.tags.unclosed(&self.scanner) {
+                    Some(error) => return Err(error),
+                    None => self.scanner.leave(),
+                },
+            }
+        }
+        Ok(())
+    }
+
+    fn markup(&mut self) -> Result<()> {
+        let (scanner, output) = (&mut self.scanner, &mut self.output);
+        match scanner.peek_at(1)? {
+            Some(b'/') => self.tags.end(scanner, output),
+            Some(b'!' | b'?') => self.rare_markup(),
+            _ => self.tags.start(scanner, output, &self.dtd),
+        }
+    }
+
+    fn rare_markup(&mut self) -> Result<()> {
+        if self.comment_or_instruction()? {
+            return Ok(());
+        }
+        if !self.scanner.eat("<![CDATA[")? {
+            let message = "inside an element, `<!` may only begin `<!--` or `<![CDATA[`";
+            return Err(self.scanner.malformed(message));
+        }
+        let sink = |text: &str| self.output.text(text);
+        self.scanner.copy_until("]]>", "a CDATA section", sink)
+    }
+
+    /// Copies text up to the next markup or reference.
+    fn text(&mut self) -> Result<()> {
+        let in_entity = self.scanner.depth() > 0;
+        // The `]` that ended the last window, which a `>` in this one could complete.
+        let mut brackets = 0;
+        loop {
+            let rest = self.scanner.rest().as_bytes();
+            let len = memchr::memchr3(b'<', b'&', b'>', rest).unwrap_or(rest.len());
+            let stop = rest.get(len).copied();
+            let run = self.scanner.take(len);
+            if in_entity {
+                // Only here can there be a carriage return, put in by a character reference.
+                self.output.text(run)?;
+            } else {
+                self.output.raw(run)?;
+            }
+            if matches!(stop, Some(b'<' | b'&')) {
+                return Ok(());
+            }
+            let trailing = len - run.trim_end_matches(']').len();
+            brackets = 2.min(trailing + if trailing == len { brackets } else { 0 });
+            match stop {
+                Some(_) if brackets == 2 => {
+                    let message = "text may not hold `]]>`; write it as `]]&gt;`";
+                    return Err(self.scanner.malformed(message));
+                }
+                Some(_) => {
+                    self.output.text(self.scanner.take(1))?;
+                    brackets = 0;
+                }
+                None if self.scanner.fill()? => {}
+                None => return Ok(()),
+            }
+        }
+    }
+}

@@ -1,0 +1,251 @@
+//! Reads a DOCTYPE: its two subsets, their parameter entities and their conditional sections.
+
+use std::collections::HashMap;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use super::Dtd;
+use super::files::{Files, file_name};
+use crate::xml::chars::is_space;
+use crate::xml::limits::{DTD_BYTES, MIB};
+use crate::xml::markup::{self, Heading};
+use crate::xml::position::Position;
+use crate::xml::scanner::{Replacement, Scanner};
+use crate::xml::{Error, Result};
+
+const MISSING_FILES_NAMED: usize = 5;
+
+#[derive(Clone)]
+pub enum Parameter {
+    Internal(Rc<Replacement>),
+    /// Its index among the files sent, or else the name that is not among them.
+    External(std::result::Result<usize, Rc<str>>),
+}
+
+pub struct Reader<'r, 's> {
+    pub scanner: &'r mut Scanner<'s>,
+    pub dtd: Dtd,
+    pub parameters: HashMap<String, Parameter>,
+    pub files: Files<'r>,
+    /// Whether this declaration uses a parameter entity that a missing file would have given.
+    pub incomplete: bool,
+    /// The entity depth at which this declaration began, and below which it may not end.
+    declaration_depth: usize,
+    start: Position,
+    bytes_before: u64,
+}
+
+/// Reads a DOCTYPE whose `<!DOCTYPE` has been read.
+pub fn read(scanner: &mut Scanner, files: &[(String, Arc<[u8]>)], standalone: bool) -> Result<Dtd> {
+    let mut reader = Reader {
+        start: scanner.position(),
+        bytes_before: scanner.bytes_seen(),
+        scanner,
+        dtd: Dtd {
+            standalone,
+            ..Dtd::default()
+        },
+        parameters: HashMap::new(),
+        files: Files::new(files),
+        incomplete: false,
+        declaration_depth: 0,
+    };
+    reader.doctype()?;
+    reader.scanner.reset_expansion();
+    Ok(reader.dtd)
+}
+
+impl Reader<'_, '_> {
+    fn doctype(&mut self) -> Result<()> {
+        self.require_space()?;
+        self.name("the name of the root element")?;
+        let mut system_id = None;
+        if self.space()? && !matches!(self.scanner.peek()?, Some(b'[' | b'>')) {
+            system_id = Some(self.system_id()?);
+            self.space()?;
+        }
+        if self.scanner.eat("[")? {
+            self.subset()?;
+            self.scanner
+                .expect("]", "to end the DOCTYPE's declarations")?;
+            self.scanner.skip_space()?;
+        }
+        self.scanner.expect(">", "to end the DOCTYPE")?;
+
+        let Some(name) = system_id.as_deref().map(file_name) else {
+            return Ok(());
+        };
+        let Some(index) = self.files.find(name).or(self.files.only()) else {
+            self.note_missing(name);
+            return Ok(());
+        };
+        self.dtd.external_subset = Some(self.enter_file(index)?.label.clone());
+        self.subset()?;
+        self.scanner.leave();
+        Ok(())
+    }
+
+    /// Reads declarations up to the `]` of the internal subset or the end of the external one.
+    fn subset(&mut self) -> Result<()> {
+        let depth = self.scanner.depth();
+        let mut open_sections = 0usize;
+        loop {
+            self.scanner.skip_space()?;
+            self.check_size()?;
+            self.declaration_depth = self.scanner.depth();
+            self.incomplete = false;
+            match self.scanner.peek()? {
+                None if self.scanner.depth() > depth => self.scanner.leave(),
+                None if depth == 0 => return Err(self.scanner.cut("the DOCTYPE")),
+                Some(b'%') => self.parameter_reference()?,
+                Some(b']') if open_sections > 0 && self.scanner.eat("]]>")? => open_sections -= 1,
+                None => break,
+                Some(b']') if self.scanner.depth() == 0 => break,
+                _ if self.scanner.eat("<!--")? => markup::comment(self.scanner, |_| Ok(()))?,
+                _ if self.scanner.eat("<?")? => markup::instruction(self.scanner, |_| Ok(()))?,
+                _ if self.scanner.is_in_file() && self.scanner.eat("<![")? => {
+                    open_sections += usize::from(self.conditional_section()?);
+                }
+                _ => match self.declaration() {
+                    Err(Error::Malformed { .. }) if self.incomplete => self.skip_declaration()?,
+                    result => result?,
+                },
+            }
+        }
+        if open_sections > 0 {
+            return Err(self.scanner.malformed("an INCLUDE section has no `]]>`"));
+        }
+        Ok(())
+    }
+
+    /// Opens an INCLUDE section and says so, or skips the whole of an IGNORE section.
+    fn conditional_section(&mut self) -> Result<bool> {
+        self.space()?;
+        let include = self.scanner.eat("INCLUDE")?;
+        if !include && !self.scanner.eat("IGNORE")? && !self.incomplete {
+            return Err(self.scanner.expected("INCLUDE or IGNORE"));
+        }
+        self.space()?;
+        self.scanner.expect("[", "to begin the section")?;
+        let mut ignored = usize::from(!include);
+        while ignored > 0 {
+            if self.scanner.eat("<![")? {
+                ignored += 1;
+            } else if self.scanner.eat("]]>")? {
+                ignored -= 1;
+            } else {
+                self.skip_char("an IGNORE section")?;
+            }
+        }
+        Ok(include)
+    }
+
+    /// A declaration that rests on a missing file is as absent as that file.
+    fn skip_declaration(&mut self) -> Result<()> {
+        let mut quote = None;
+        loop {
+            match (self.skip_char("a declaration")?, quote) {
+                ('>', None) => return Ok(()),
+                (c @ ('"' | '\''), None) => quote = Some(c),
+                (c, Some(open)) if c == open => quote = None,
+                _ => {}
+            }
+        }
+    }
+
+    fn skip_char(&mut self, inside: &str) -> Result<char> {
+        while self.scanner.peek()?.is_none() && self.scanner.depth() > self.declaration_depth {
+            self.scanner.leave();
+        }
+        let next = self.scanner.rest().chars().next();
+        let c = next.ok_or_else(|| self.scanner.cut(inside))?;
+        self.scanner.advance(c.len_utf8());
+        Ok(c)
+    }
+
+    /// Skips space inside a declaration, where the borders of a parameter entity count as space.
+    pub fn space(&mut self) -> Result<bool> {
+        let mut skipped = false;
+        loop {
+            skipped |= self.scanner.skip_space()?;
+            self.check_size()?;
+            match self.scanner.peek()? {
+                None if self.scanner.depth() > self.declaration_depth => self.scanner.leave(),
+                Some(b'%') if !self.scanner.peek_at(1)?.is_some_and(is_space) => {
+                    self.parameter_reference_in_declaration()?;
+                }
+                _ => return Ok(skipped),
+            }
+            skipped = true;
+        }
+    }
+
+    pub fn require_space(&mut self) -> Result<()> {
+        if self.space()? {
+            return Ok(());
+        }
+        Err(self.scanner.expected("a space"))
+    }
+
+    pub fn name(&mut self, what: &str) -> Result<String> {
+        let len = self.scanner.name_len(what)?;
+        Ok(self.scanner.take(len).to_owned())
+    }
+
+    pub fn parameter_reference_in_declaration(&mut self) -> Result<()> {
+        markup::reference_len(self.scanner)?;
+        if !self.scanner.is_in_file() {
+            return Err(self.scanner.malformed(
+                "only a DTD file may refer to a parameter entity inside a declaration",
+            ));
+        }
+        self.parameter_reference()
+    }
+
+    fn parameter_reference(&mut self) -> Result<()> {
+        let len = markup::reference_len(self.scanner)?;
+        let reference = &self.scanner.rest()[..len];
+        let parameter = self.parameters.get(&reference[1..len - 1]).cloned();
+        if parameter.is_none() && self.dtd.missing_files.is_empty() {
+            return Err(self.scanner.malformed(format_args!(
+                "the parameter entity `{reference}` is not defined before this use"
+            )));
+        }
+        self.scanner.advance(len);
+        match parameter {
+            Some(Parameter::Internal(text)) => return self.scanner.enter(&text),
+            Some(Parameter::External(Ok(index))) => return self.enter_file(index).map(drop),
+            Some(Parameter::External(Err(name))) => self.note_missing(&name),
+            None => {}
+        }
+        self.incomplete = true;
+        Ok(())
+    }
+
+    fn enter_file(&mut self, index: usize) -> Result<Rc<Replacement>> {
+        let file = self.files.open(self.scanner, index)?;
+        self.scanner.enter(&file)?;
+        if file.text.trim_ascii_start().starts_with("<?xml") {
+            self.scanner.skip_space()?;
+            markup::declaration(self.scanner, Heading::DtdFile)?;
+        }
+        Ok(file)
+    }
+
+    fn note_missing(&mut self, name: &str) {
+        let missing = &mut self.dtd.missing_files;
+        if missing.len() < MISSING_FILES_NAMED && !missing.iter().any(|known| known == name) {
+            missing.push(name.to_owned());
+        }
+    }
+
+    pub fn check_size(&self) -> Result<()> {
+        if self.scanner.bytes_seen() - self.bytes_before <= DTD_BYTES as u64 {
+            return Ok(());
+        }
+        Err(self.start.limit(format!(
+            "the DTD, with its entities expanded, is larger than the limit of {} MiB",
+            DTD_BYTES / MIB
+        )))
+    }
+}

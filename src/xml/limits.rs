@@ -1,0 +1,22 @@
+//! The bounds that keep memory constant and time proportional to the input.
+
+pub const MIB: usize = 1 << 20;
+
+/// Elements within elements. BaseX overflows its stack not far above this.
+pub const NESTING: usize = 4096;
+pub const NAME_BYTES: usize = 1000;
+/// On one element, counting namespace declarations and defaults.
+pub const ATTRIBUTES: usize = 10_000;
+pub const NAMESPACE_URI_BYTES: usize = 4096;
+/// All prefixes and URIs that the open elements declare.
+pub const NAMESPACE_SCOPE_BYTES: usize = MIB;
+/// Both subsets, with their entities expanded.
+pub const DTD_BYTES: usize = 16 * MIB;
+/// A public or system identifier in a DTD.
+pub const IDENTIFIER_BYTES: usize = 4096;
+/// Entities within entities.
+pub const ENTITY_NESTING: usize = 64;
+/// Entities and defaults may add this much to any document...
+pub const EXPANSION_ALLOWANCE: usize = 16 * MIB;
+/// ...and this many bytes more for each byte read so far.
+pub const EXPANSION_RATIO: u64 = 50;
