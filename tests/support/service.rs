@@ -1,0 +1,206 @@
+//! The `pathfork` binary as a running service, and requests to it.
+
+use std::fmt;
+use std::fs::{self, File};
+use std::io::{BufRead, BufReader, Read};
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitStatus, Stdio};
+use std::sync::mpsc;
+
+use reqwest::Method;
+use reqwest::blocking::{Body, Client, RequestBuilder, Response, multipart};
+use reqwest::header::{CONTENT_TYPE, HeaderMap};
+use serde_json::Value;
+
+use super::basex;
+use super::process::{self, PATIENCE, Process};
+
+/// The binary under test, with no setting from the caller's environment but the BaseX jar.
+pub fn pathfork() -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_pathfork"));
+    for (name, _) in std::env::vars_os() {
+        if name.to_string_lossy().starts_with("PATHFORK_") {
+            command.env_remove(name);
+        }
+    }
+    command.env("PATHFORK_BASEX_JAR", basex::jar());
+    command
+}
+
+pub struct Service {
+    /// Such as `http://127.0.0.1:40000`.
+    pub url: String,
+    http: Client,
+    log: PathBuf,
+    process: Process,
+}
+
+impl Service {
+    /// Runs `pathfork serve` on a free port, and waits until it is ready.
+    pub fn start(data_dir: &Path, args: &[&str], env: &[(&str, &str)]) -> Self {
+        let log = process::scratch_dir().join("stderr.log");
+        let mut process = Process::spawn(
+            pathfork()
+                .args(["serve", "--listen", "127.0.0.1:0", "--data-dir"])
+                .arg(data_dir)
+                .args(args)
+                .envs(env.iter().copied())
+                .stdin(Stdio::null())
+                .stdout(Stdio::piped())
+                .stderr(File::create(&log).unwrap()),
+        );
+        let stdout = BufReader::new(process.take_stdout());
+        let (sender, lines) = mpsc::channel();
+        // Reads to the end, so that the service never writes to a closed pipe.
+        std::thread::spawn(move || {
+            for line in stdout.lines().map_while(Result::ok) {
+                let _ = sender.send(line);
+            }
+        });
+        let line = lines.recv_timeout(PATIENCE).unwrap_or_default();
+        let Some(url) = line.strip_prefix("listening on ") else {
+            let log = fs::read_to_string(&log).unwrap_or_default();
+            panic!("the service did not start; it printed {line:?} and logged:\n{log}");
+        };
+        let http = Client::builder().no_proxy().timeout(PATIENCE * 10);
+        Self {
+            url: url.to_owned(),
+            http: http.build().unwrap(),
+            log,
+            process,
+        }
+    }
+
+    pub fn pid(&self) -> u32 {
+        self.process.pid()
+    }
+
+    /// Its standard error so far.
+    pub fn logs(&self) -> String {
+        String::from_utf8_lossy(&fs::read(&self.log).unwrap()).into_owned()
+    }
+
+    /// Sends SIGTERM, and waits for the end.
+    pub fn stop(mut self) -> ExitStatus {
+        process::signal(self.pid(), "TERM");
+        self.process.wait()
+    }
+
+    pub fn request(&self, method: Method, path: &str) -> RequestBuilder {
+        self.http.request(method, format!("{}{path}", self.url))
+    }
+
+    pub fn get(&self, path: &str) -> Answer {
+        Answer::of(self.request(Method::GET, path))
+    }
+
+    pub fn delete(&self, path: &str) -> Answer {
+        Answer::of(self.request(Method::DELETE, path))
+    }
+
+    /// Loads one document, given as bytes or a `File`. The name may end in URL parameters.
+    pub fn put(&self, name: &str, body: impl Into<Body>) -> Answer {
+        let request = self.request(Method::PUT, &format!("/v1/databases/{name}"));
+        Answer::of(request.header(CONTENT_TYPE, "application/xml").body(body))
+    }
+
+    /// Loads named documents as `multipart/form-data`.
+    pub fn put_all(&self, name: &str, documents: &[(&str, &[u8])]) -> Answer {
+        let mut form = multipart::Form::new();
+        for &(file_name, bytes) in documents {
+            let part = multipart::Part::bytes(bytes.to_vec()).file_name(file_name.to_owned());
+            form = form.part("file", part);
+        }
+        let request = self.request(Method::PUT, &format!("/v1/databases/{name}"));
+        Answer::of(request.multipart(form))
+    }
+
+    pub fn query(&self, fields: Value) -> Answer {
+        Answer::read(self.open_query(&fields))
+    }
+
+    /// Starts a query, and leaves its body unread.
+    pub fn open_query(&self, fields: &Value) -> Response {
+        let request = self.request(Method::POST, "/v1/query").json(fields);
+        request
+            .send()
+            .unwrap_or_else(|error| panic!("no answer to {fields}: {error:?}"))
+    }
+
+    /// A query's summary once it has ended, which may be a moment after its last byte.
+    pub fn summary(&self, id: &str) -> Value {
+        process::eventually("the query ends", || {
+            let summary = self.get(&format!("/v1/queries/{id}")).expect(200).json();
+            (summary["state"] != "running").then_some(summary)
+        })
+    }
+}
+
+pub struct Answer {
+    pub status: u16,
+    pub headers: HeaderMap,
+    pub body: Vec<u8>,
+    /// False if the connection was aborted before the end of the body.
+    pub complete: bool,
+}
+
+impl Answer {
+    pub fn of(request: RequestBuilder) -> Self {
+        Self::read(request.send().expect("no answer from the service"))
+    }
+
+    pub fn read(mut response: Response) -> Self {
+        let mut body = Vec::new();
+        let complete = response.read_to_end(&mut body).is_ok();
+        Self {
+            status: response.status().as_u16(),
+            headers: response.headers().clone(),
+            body,
+            complete,
+        }
+    }
+
+    /// Demands a complete answer with this status.
+    #[track_caller]
+    pub fn expect(self, status: u16) -> Self {
+        assert!(
+            self.status == status && self.complete,
+            "expected status {status}, got {self:?}"
+        );
+        self
+    }
+
+    #[track_caller]
+    pub fn header(&self, name: &str) -> &str {
+        let Some(value) = self.headers.get(name) else {
+            panic!("no {name} header in {self:?}");
+        };
+        value.to_str().unwrap()
+    }
+
+    #[track_caller]
+    pub fn id(&self) -> &str {
+        self.header("x-query-id")
+    }
+
+    pub fn text(&self) -> String {
+        String::from_utf8_lossy(&self.body).into_owned()
+    }
+
+    #[track_caller]
+    pub fn json(&self) -> Value {
+        match serde_json::from_slice(&self.body) {
+            Ok(value) => value,
+            Err(error) => panic!("not JSON ({error}): {self:?}"),
+        }
+    }
+}
+
+impl fmt::Debug for Answer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let start = String::from_utf8_lossy(&self.body[..self.body.len().min(600)]);
+        let cut = if self.complete { "" } else { ", cut off" };
+        let (status, length) = (self.status, self.body.len());
+        write!(f, "status {status}, {length} bytes{cut}: {start:?}")
+    }
+}
