@@ -1,0 +1,72 @@
+//! `pathfork load`: sends files and folders to a running service.
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use indicatif::DecimalBytes;
+use reqwest::Method;
+use reqwest::header::CONTENT_TYPE;
+use serde::Deserialize;
+
+use super::client::{self, BoxError, Client, ServiceArgs, counted};
+use progress::Progress;
+use upload::Upload;
+
+mod parts;
+mod progress;
+mod upload;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The database to create or replace
+    name: String,
+    /// Files, folders to search for *.xml, or - for standard input
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// A DTD that the documents refer to (repeatable)
+    #[arg(long, value_name = "FILE")]
+    dtd: Vec<PathBuf>,
+    /// Drop the whitespace between elements
+    #[arg(long)]
+    strip_whitespace: bool,
+    #[command(flatten)]
+    service: ServiceArgs,
+}
+
+#[derive(Deserialize)]
+struct Database {
+    name: String,
+    documents: u64,
+    nodes: u64,
+    size_bytes: u64,
+}
+
+pub async fn run(args: Args) -> Result<(), BoxError> {
+    let started = Instant::now();
+    let client = Client::new(&args.service)?;
+    let parts = parts::collect(&args.dtd, &args.paths)?;
+    let progress = Progress::start(&args.name, parts.iter().map(|part| part.size).sum());
+    let mut upload = Upload::start(parts, progress.clone())?;
+
+    let mut request = client
+        .request(Method::PUT, &["databases", &args.name])
+        .header(CONTENT_TYPE, upload.content_type)
+        .body(upload.body);
+    if args.strip_whitespace {
+        request = request.query(&[("strip_whitespace", true)]);
+    }
+    let answer = client.fetch::<Database>(request).await;
+    progress.clear();
+    let database = answer.map_err(|error| upload.read_failure.try_recv().unwrap_or(error))?;
+
+    let line = format!(
+        "Loaded {}: {}, {}, {}, in {:.1} s\n",
+        database.name,
+        counted(database.documents, "document"),
+        counted(database.nodes, "node"),
+        DecimalBytes(database.size_bytes),
+        started.elapsed().as_secs_f64(),
+    );
+    client::print(line.as_bytes())?;
+    Ok(())
+}

@@ -1,0 +1,141 @@
+//! Which files a load sends, in what order and under what names.
+
+use std::fs;
+use std::io;
+use std::path::{Path, PathBuf};
+
+use crate::cli::client::BoxError;
+
+pub struct Part {
+    /// The file name that the service sees.
+    pub name: String,
+    /// `None` is standard input.
+    pub path: Option<PathBuf>,
+    /// Unknown for a pipe.
+    pub size: Option<u64>,
+}
+
+impl Part {
+    pub fn is_dtd(&self) -> bool {
+        has_extension(&self.name, "dtd")
+    }
+}
+
+/// Lists the DTDs, which the service needs first, then the documents. Opens no file.
+pub fn collect(dtds: &[PathBuf], paths: &[PathBuf]) -> Result<Vec<Part>, BoxError> {
+    let mut parts = Vec::new();
+    for path in dtds {
+        let mut part = file(path, file_name(path))?;
+        if !part.is_dtd() {
+            part.name.push_str(".dtd");
+        }
+        parts.push(part);
+    }
+    for path in paths {
+        if path.as_os_str() == "-" {
+            if parts.iter().any(|part| part.path.is_none()) {
+                return Err("standard input (-) can be read only once".into());
+            }
+            let name = "stdin.xml".to_owned();
+            parts.push(Part {
+                name,
+                path: None,
+                size: None,
+            });
+        } else if path.is_dir() {
+            let before = parts.len();
+            walk(path, "", &mut parts)?;
+            if parts.len() == before {
+                return Err(format!("there is no *.xml file in {}", path.display()).into());
+            }
+        } else {
+            parts.push(file(path, file_name(path))?);
+        }
+    }
+    parts.sort_by_key(|part| !part.is_dtd());
+    Ok(parts)
+}
+
+fn walk(folder: &Path, prefix: &str, parts: &mut Vec<Part>) -> Result<(), BoxError> {
+    let mut entries: Vec<_> = fs::read_dir(folder)
+        .and_then(Iterator::collect)
+        .map_err(|error| unreadable(folder, &error))?;
+    entries.sort_by_cached_key(fs::DirEntry::file_name);
+    for entry in entries {
+        let path = entry.path();
+        let name = format!("{prefix}{}", file_name(&path));
+        // Links to folders are not followed, because they can form a cycle.
+        if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
+            walk(&path, &format!("{name}/"), parts)?;
+        } else if has_extension(&name, "xml") {
+            parts.push(file(&path, name)?);
+        }
+    }
+    Ok(())
+}
+
+fn file(path: &Path, name: String) -> Result<Part, BoxError> {
+    let metadata = fs::metadata(path).map_err(|error| unreadable(path, &error))?;
+    Ok(Part {
+        name,
+        path: Some(path.to_owned()),
+        size: metadata.is_file().then_some(metadata.len()),
+    })
+}
+
+fn file_name(path: &Path) -> String {
+    let name = path.file_name().unwrap_or(path.as_os_str());
+    name.to_string_lossy().into_owned()
+}
+
+fn has_extension(name: &str, wanted: &str) -> bool {
+    name.rsplit_once('.')
+        .is_some_and(|(_, extension)| extension.eq_ignore_ascii_case(wanted))
+}
+
+pub fn unreadable(path: &Path, error: &io::Error) -> BoxError {
+    format!("cannot read {}: {error}", path.display()).into()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn dtds_come_first_and_folders_are_walked_by_name() {
+        let root = tempfile::tempdir().unwrap();
+        let at = |name| root.path().join(name);
+        fs::create_dir_all(at("in/b")).unwrap();
+        for name in [
+            "in/c.XML",
+            "in/b/x.xml",
+            "in/a.xml",
+            "in/notes.txt",
+            "z.dtd",
+            "names.ent",
+        ] {
+            fs::write(at(name), "").unwrap();
+        }
+        let parts = collect(&[at("names.ent")], &["-".into(), at("in"), at("z.dtd")]).unwrap();
+        let names: Vec<_> = parts.iter().map(|part| part.name.as_str()).collect();
+        assert_eq!(
+            names,
+            [
+                "names.ent.dtd",
+                "z.dtd",
+                "stdin.xml",
+                "a.xml",
+                "b/x.xml",
+                "c.XML"
+            ]
+        );
+    }
+
+    #[test]
+    fn a_path_that_gives_nothing_is_an_error() {
+        let root = tempfile::tempdir().unwrap();
+        assert!(collect(&[], &[root.path().to_owned()]).is_err());
+        assert!(collect(&[], &[root.path().join("missing.xml")]).is_err());
+        assert!(collect(&[], &["-".into(), "-".into()]).is_err());
+    }
+}

@@ -1,0 +1,126 @@
+//! `pathfork query`: runs a query on a running service and prints the answer.
+
+use std::time::Duration;
+
+use reqwest::{Method, Response};
+
+use super::client::{self, BoxError, Client, Problem, ServiceArgs};
+use fields::Fields;
+use summary::Summary;
+use tail::Tail;
+
+mod fields;
+mod summary;
+mod tail;
+
+/// The service may record how a query ended a moment after its last byte.
+const SUMMARY_RETRIES: u32 = 20;
+const SUMMARY_PAUSE: Duration = Duration::from_millis(25);
+const SUMMARY_TIMEOUT: Duration = Duration::from_secs(5);
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    fields: Fields,
+    /// Print the plan, the phases and each worker's tasks to standard error
+    #[arg(long)]
+    timings: bool,
+    #[command(flatten)]
+    service: ServiceArgs,
+}
+
+/// How the body of an answer ended.
+enum Ending {
+    Complete,
+    Failed(Problem),
+    Cut(reqwest::Error),
+    ReaderLeft,
+}
+
+pub async fn run(args: Args) -> Result<(), BoxError> {
+    query(&args)
+        .await
+        .map_err(|error| match error.downcast::<Problem>() {
+            Ok(problem) => problem.quoting(|field| args.fields.text_of(field)).into(),
+            Err(other) => other,
+        })
+}
+
+async fn query(args: &Args) -> Result<(), BoxError> {
+    let client = Client::new(&args.service)?;
+    let request = client.request(Method::POST, &["query"]).json(&args.fields);
+    let response = client.send(request).await?;
+    let id = header(&response, "x-query-id")
+        .ok_or("the answer has no X-Query-Id header; does --url point at pathfork?")?
+        .to_owned();
+
+    let cut = match print_body(response).await? {
+        Ending::Complete => None,
+        Ending::Cut(error) => Some(client::root_cause(&error)),
+        Ending::Failed(problem) => return Err(incomplete(problem)),
+        Ending::ReaderLeft => return Ok(()),
+    };
+    match fetch_summary(&client, &id).await {
+        Ok(summary) => {
+            if args.timings {
+                client::note(summary.report());
+            }
+            for hint in &summary.hints {
+                client::note(format_args!("hint: {hint}"));
+            }
+            if let Some(problem) = summary.error {
+                return Err(incomplete(problem));
+            }
+            if matches!(summary.state.as_str(), "failed" | "cancelled") {
+                return Err(format!("the answer is incomplete (query {})", summary.state).into());
+            }
+        }
+        Err(error) if args.timings => client::note(format_args!("no timings: {error}")),
+        // The body alone tells whether the answer is whole.
+        Err(_) => {}
+    }
+    match cut {
+        Some(cause) => Err(format!("the answer is incomplete: it was cut off ({cause})").into()),
+        None => Ok(()),
+    }
+}
+
+fn incomplete(problem: Problem) -> BoxError {
+    client::note("The query failed after its answer began, so the answer is incomplete.");
+    problem.into()
+}
+
+async fn print_body(mut response: Response) -> Result<Ending, BoxError> {
+    let is_json = header(&response, "content-type").is_some_and(|kind| kind.contains("json"));
+    let mut tail = Tail::default();
+    loop {
+        let chunk = match response.chunk().await {
+            Ok(Some(chunk)) => chunk,
+            Ok(None) => return Ok(tail.problem().map_or(Ending::Complete, Ending::Failed)),
+            Err(error) => return Ok(Ending::Cut(error)),
+        };
+        if !client::print(&chunk)? {
+            return Ok(Ending::ReaderLeft);
+        }
+        if is_json {
+            tail.push(&chunk);
+        }
+    }
+}
+
+async fn fetch_summary(client: &Client, id: &str) -> Result<Summary, BoxError> {
+    let mut retries = 0;
+    loop {
+        let request = client.request(Method::GET, &["queries", id]);
+        let summary: Summary = client.fetch(request.timeout(SUMMARY_TIMEOUT)).await?;
+        if summary.state != "running" || retries == SUMMARY_RETRIES {
+            return Ok(summary);
+        }
+        retries += 1;
+        tokio::time::sleep(SUMMARY_PAUSE).await;
+    }
+}
+
+fn header<'a>(response: &'a Response, name: &str) -> Option<&'a str> {
+    response.headers().get(name)?.to_str().ok()
+}

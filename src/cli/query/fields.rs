@@ -1,0 +1,149 @@
+//! The query fields, as flags and as the JSON of a request.
+//!
+//! The service owns the defaults and the limits, so a flag that is not given is not sent.
+
+use serde::{Serialize, Serializer};
+
+#[derive(clap::Args, Serialize)]
+pub struct Fields {
+    /// The database to query
+    #[arg(value_name = "NAME")]
+    database: String,
+    /// An XPath 3.1 expression
+    #[arg(required_unless_present_any = ["prefix", "suffix"], conflicts_with_all = ["prefix", "suffix"])]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    xpath: Option<String>,
+    /// In place of XPATH: the path whose nodes are shared out among the workers
+    #[arg(long, requires = "suffix")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    prefix: Option<String>,
+    /// The relative path that the workers evaluate from each node of the prefix
+    #[arg(long, requires = "prefix")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    suffix: Option<String>,
+    /// Where to cut XPATH: auto, none, or N for after the Nth step
+    #[arg(long, value_name = "auto|none|N", value_parser = split)]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    split: Option<serde_json::Value>,
+    /// How many partitions to make; by default the planner chooses
+    #[arg(long, value_name = "N")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    partitions: Option<u64>,
+    /// Whether partitions are stored on the workers or sent with each task
+    #[arg(long, value_parser = ["server", "client"])]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    strategy: Option<String>,
+    /// Bind a namespace prefix; =URI sets the default element namespace (repeatable)
+    #[arg(long = "ns", value_name = "PREFIX=URI", value_parser = pair)]
+    #[serde(skip_serializing_if = "Vec::is_empty", serialize_with = "as_object")]
+    namespaces: Vec<(String, String)>,
+    /// Bind $NAME to a string (repeatable)
+    #[arg(long = "var", value_name = "NAME=VALUE", value_parser = pair)]
+    #[serde(skip_serializing_if = "Vec::is_empty", serialize_with = "as_object")]
+    variables: Vec<(String, String)>,
+    /// The format of the answer; raw by default
+    #[arg(long, value_parser = ["raw", "xml", "ndjson", "json", "csv"])]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    format: Option<String>,
+    /// A column to evaluate on every item, for csv, ndjson and json (repeatable)
+    #[arg(long = "col", value_name = "NAME=XPATH", value_parser = column)]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    columns: Vec<Column>,
+    /// Stop after this many items
+    #[arg(long, value_name = "N")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    limit: Option<u64>,
+    /// Give up after this many milliseconds
+    #[arg(long, value_name = "MS")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    timeout_ms: Option<u64>,
+    /// With false, reuse no plan and no partition set
+    #[arg(long, value_name = "BOOL")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cache: Option<bool>,
+    /// With false, BaseX serializes the items
+    #[arg(long, value_name = "BOOL")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    image: Option<bool>,
+}
+
+#[derive(Clone, Serialize)]
+struct Column {
+    name: String,
+    xpath: String,
+}
+
+impl Fields {
+    /// The text of the field that an error's position names, such as `suffix` or `columns[0]`.
+    pub fn text_of(&self, field: &str) -> Option<&str> {
+        match field {
+            "xpath" => self.xpath.as_deref(),
+            "prefix" => self.prefix.as_deref(),
+            "suffix" => self.suffix.as_deref(),
+            _ => {
+                let (index, _) = field.strip_prefix("columns[")?.split_once(']')?;
+                Some(&self.columns.get(index.parse::<usize>().ok()?)?.xpath)
+            }
+        }
+    }
+}
+
+fn split(text: &str) -> Result<serde_json::Value, &'static str> {
+    match (text, text.parse::<u64>()) {
+        ("auto" | "none", _) => Ok(text.into()),
+        (_, Ok(step)) => Ok(step.into()),
+        _ => Err("expected auto, none or the number of a step"),
+    }
+}
+
+fn pair(text: &str) -> Result<(String, String), &'static str> {
+    let (name, value) = text.split_once('=').ok_or("the = is missing")?;
+    Ok((name.to_owned(), value.to_owned()))
+}
+
+fn column(text: &str) -> Result<Column, &'static str> {
+    pair(text).map(|(name, xpath)| Column { name, xpath })
+}
+
+fn as_object<S: Serializer>(pairs: &[(String, String)], to: S) -> Result<S::Ok, S::Error> {
+    to.collect_map(pairs.iter().map(|(name, value)| (name, value)))
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::{Args, Command, FromArgMatches};
+    use serde_json::json;
+
+    use super::*;
+
+    fn parse(line: &str) -> Result<Fields, clap::Error> {
+        let command = Fields::augment_args(Command::new("query").no_binary_name(true));
+        Fields::from_arg_matches(&command.try_get_matches_from(line.split(' '))?)
+    }
+
+    #[test]
+    fn only_given_fields_are_sent() {
+        let fields =
+            parse("db /a/b --split 1 --ns =urn:a --var n=1 --col c=@x=1 --cache false").unwrap();
+        let expected = json!({
+            "database": "db", "xpath": "/a/b", "split": 1, "namespaces": {"": "urn:a"},
+            "variables": {"n": "1"}, "columns": [{"name": "c", "xpath": "@x=1"}], "cache": false,
+        });
+        assert_eq!(json!(fields), expected);
+        assert_eq!(fields.text_of("columns[0]"), Some("@x=1"));
+        assert_eq!(fields.text_of("columns[1]"), None);
+    }
+
+    #[test]
+    fn a_query_is_an_xpath_or_both_halves() {
+        assert!(parse("db --prefix /a --suffix b").is_ok());
+        for line in [
+            "db",
+            "db --prefix /a",
+            "db --suffix b",
+            "db /a --prefix /a --suffix b",
+        ] {
+            assert!(parse(line).is_err(), "{line}");
+        }
+    }
+}
