@@ -1,0 +1,147 @@
+//! A running service, and the queries that are put to it.
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::path::Path;
+use std::time::Duration;
+
+use serde::Deserialize;
+use serde_json::{Value, json};
+use tokio::runtime::{self, Runtime};
+
+use crate::Result;
+use crate::dataset::Shape;
+use crate::measure::{Contender, Sink};
+use crate::support::service::Service;
+
+/// Nothing polls an idle connection, so one that the service closed would go unnoticed.
+const IDLE_TIMEOUT: Duration = Duration::from_secs(4);
+
+/// Reads on the calling thread, as the reader of stock BaseX does. reqwest's
+/// blocking client would pass every chunk between two threads.
+pub struct Client {
+    runtime: Runtime,
+    http: reqwest::Client,
+    pub service: Service,
+}
+
+#[derive(Deserialize)]
+pub struct Summary {
+    plan: Value,
+    timings_ms: HashMap<String, Option<f64>>,
+    #[serde(default)]
+    tasks: Vec<Task>,
+    pub load_balance: Option<f64>,
+}
+
+#[derive(Deserialize)]
+struct Task {
+    duration_ms: f64,
+}
+
+impl Summary {
+    /// A phase that the query did not have took no time.
+    pub fn phase_ms(&self, phase: &str) -> f64 {
+        self.timings_ms.get(phase).copied().flatten().unwrap_or(0.0)
+    }
+
+    pub fn work_ms(&self) -> f64 {
+        self.tasks.iter().map(|task| task.duration_ms).sum()
+    }
+}
+
+impl Client {
+    pub fn start_service(data_dir: &Path, workers: usize) -> Result<Self> {
+        Ok(Self {
+            runtime: runtime::Builder::new_current_thread()
+                .enable_all()
+                .build()?,
+            http: reqwest::Client::builder()
+                .no_proxy()
+                .pool_idle_timeout(IDLE_TIMEOUT)
+                .build()?,
+            service: Service::start(data_dir, &["--workers", &workers.to_string()], &[]),
+        })
+    }
+
+    /// Waits for the service to end, so that the next one finds its data directory free.
+    pub fn stop_service(self) {
+        // Open connections would hold up a graceful stop.
+        drop((self.http, self.runtime));
+        self.service.stop();
+    }
+
+    /// A query that reuses nothing and has BaseX serialize, unless one of `fields` says otherwise.
+    pub fn query(&self, shape: Shape, fields: &[&Value]) -> Request<'_> {
+        let mut body =
+            json!({"database": shape.name(), "format": "raw", "cache": false, "image": false});
+        for (name, value) in fields
+            .iter()
+            .filter_map(|object| object.as_object())
+            .flatten()
+        {
+            body[name] = value.clone();
+        }
+        Request {
+            client: self,
+            body,
+            last_id: RefCell::default(),
+        }
+    }
+}
+
+pub struct Request<'a> {
+    client: &'a Client,
+    body: Value,
+    last_id: RefCell<String>,
+}
+
+impl Request<'_> {
+    /// The summary of the last run.
+    pub fn summary(&self) -> Result<Summary> {
+        let summary = self.client.service.summary(&self.last_id.borrow());
+        Ok(serde_json::from_value(summary)?)
+    }
+}
+
+impl Contender for Request<'_> {
+    fn stream(&self, sink: Sink) -> Result<()> {
+        let Client {
+            runtime,
+            http,
+            service,
+        } = self.client;
+        let request = http
+            .post(format!("{}/v1/query", service.url))
+            .json(&self.body);
+        runtime.block_on(async {
+            let mut response = request.send().await?;
+            let status = response.status();
+            if !status.is_success() {
+                return Err(
+                    format!("the service answered {status}: {}", response.text().await?).into(),
+                );
+            }
+            let id = response
+                .headers()
+                .get("x-query-id")
+                .ok_or("the answer has no X-Query-Id")?;
+            self.last_id.replace(id.to_str()?.to_owned());
+            while let Some(chunk) = response.chunk().await? {
+                sink(&chunk);
+            }
+            Ok(())
+        })
+    }
+
+    /// A hinted query that ran whole would give the right bytes and a misleading time.
+    fn check_plan(&self) -> Result<()> {
+        if self.body.get("prefix").is_some() {
+            let plan = self.summary()?.plan;
+            if plan["mode"] != "data" {
+                return Err(format!("the split was not followed: {plan}").into());
+            }
+        }
+        Ok(())
+    }
+}

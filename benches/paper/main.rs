@@ -1,0 +1,167 @@
+//! The paper's experiments, on pathfork beside stock BaseX.
+//!
+//! Tables go to standard output in Markdown, and progress to standard error.
+//! `cargo bench --bench paper -- --help` lists the options.
+
+use std::collections::HashMap;
+use std::error::Error;
+use std::path::Path;
+use std::process::ExitCode;
+use std::thread;
+
+use clap::Parser;
+
+use client::Client;
+use columns::{Column, Variant};
+use dataset::{Dataset, Shape};
+use fingerprint::Fingerprint;
+use options::{Options, Table};
+use queries::Query;
+use stock::Baseline;
+
+mod breakdown;
+mod client;
+mod columns;
+mod dataset;
+mod fingerprint;
+mod header;
+mod measure;
+mod memory;
+mod options;
+mod procfs;
+mod queries;
+mod repeat;
+mod report;
+mod splits;
+mod stock;
+#[path = "../../tests/support/mod.rs"]
+mod support;
+
+type BoxError = Box<dyn Error + Send + Sync>;
+type Result<T> = std::result::Result<T, BoxError>;
+
+/// The answer that each query has given so far, by key.
+type Answers = HashMap<&'static str, Fingerprint>;
+
+fn main() -> ExitCode {
+    match run(&Options::parse()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {}", with_causes(&*error));
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run(options: &Options) -> Result<()> {
+    let wants = |table| options.tables.contains(&table);
+    let cores = thread::available_parallelism()?.get();
+    let work_dir = match &options.work_dir {
+        Some(folder) => std::path::absolute(folder)?,
+        None => support::process::scratch_dir(),
+    };
+    let data_dir = work_dir.join("service");
+    let columns = columns::select(&options.columns);
+    let queries = runnable_queries(options, &columns)?;
+    let datasets = Shape::ALL
+        .into_iter()
+        .filter(|&shape| queries.iter().any(|query| query.shape == shape))
+        .map(|shape| Dataset::prepare(shape, options, &work_dir))
+        .collect::<Result<Vec<_>>>()?;
+
+    let mut stock = Baseline::start(&work_dir.join("stock"));
+    let client = Client::start_service(&data_dir, cores)?;
+    load(
+        &datasets,
+        &client,
+        wants(Table::Splits).then_some(&mut stock),
+    )?;
+    header::print(cores, &stock.version()?, &datasets)?;
+
+    let mut answers = Answers::new();
+    if wants(Table::Splits) {
+        let in_memory = stock_in_memory(&columns, &datasets, &work_dir)?;
+        let table = splits::Table {
+            stock: &stock,
+            stock_in_memory: in_memory.as_ref(),
+            client: &client,
+            columns: &columns,
+            runs: options.runs,
+        };
+        table.print(&queries, &mut answers)?;
+    }
+    drop(stock);
+    client.stop_service();
+    if wants(Table::Breakdown) {
+        breakdown::print(&queries, options, &data_dir, cores, &mut answers)?;
+    }
+    if wants(Table::Memory) {
+        memory::print(datasets[0].shape, &data_dir, cores)?;
+    }
+    Ok(())
+}
+
+/// The selected queries that have data and a place in one of the tables. There is at least one.
+fn runnable_queries(options: &Options, columns: &[Column]) -> Result<Vec<Query>> {
+    let is_given = |shape: Shape| shape.given_file(options).is_some();
+    let generates = !Shape::ALL.into_iter().any(is_given);
+    let mut queries = queries::select(&options.only)?;
+    queries.retain(|query| generates || is_given(query.shape));
+    let first_key = queries.first().map(|query| query.key);
+    queries.retain(|query| {
+        options.tables.iter().any(|table| match table {
+            Table::Splits => splits::has_cells(query, columns),
+            Table::Breakdown => query
+                .splits
+                .iter()
+                .any(|split| breakdown::includes(split, options)),
+            // It has its own query, and takes only the choice of data from here.
+            Table::Memory => Some(query.key) == first_key,
+        })
+    });
+    if queries.is_empty() {
+        return Err("nothing to run: the selected queries have no file, or no split and no column that does without".into());
+    }
+    Ok(queries)
+}
+
+/// Loads both sides at once, since each keeps about one core busy for minutes.
+fn load(datasets: &[Dataset], client: &Client, stock: Option<&mut Baseline>) -> Result<()> {
+    thread::scope(|scope| {
+        let loading_stock = scope.spawn(move || match stock {
+            Some(stock) => datasets.iter().try_for_each(|dataset| stock.load(dataset)),
+            None => Ok(()),
+        });
+        datasets
+            .iter()
+            .try_for_each(|dataset| dataset.load_into(&client.service))?;
+        loading_stock
+            .join()
+            .map_err(|_| "stock BaseX failed during the load")?
+    })
+}
+
+fn stock_in_memory(
+    columns: &[Column],
+    datasets: &[Dataset],
+    work_dir: &Path,
+) -> Result<Option<Baseline>> {
+    let is_needed = columns
+        .iter()
+        .any(|column| column.variant == Variant::StockInMemory);
+    is_needed
+        .then(|| Baseline::start_in_memory(&work_dir.join("stock-in-memory"), datasets))
+        .transpose()
+}
+
+/// Says in an error what was being run.
+fn about(subject: &str) -> impl Fn(BoxError) -> BoxError {
+    move |error| format!("{subject}: {}", with_causes(&*error)).into()
+}
+
+fn with_causes(error: &dyn Error) -> String {
+    match error.source() {
+        Some(cause) => format!("{error}: {}", with_causes(cause)),
+        None => error.to_string(),
+    }
+}

@@ -1,0 +1,64 @@
+//! The command line.
+
+use std::path::PathBuf;
+
+use clap::builder::PossibleValuesParser;
+use clap::value_parser;
+
+use crate::columns;
+
+/// Times pathfork beside stock BaseX, and prints the tables in Markdown.
+///
+/// With neither --xmark nor --dblp, it generates both. With one, it runs that one's queries.
+#[derive(clap::Parser)]
+#[command(bin_name = "cargo bench --bench paper --")]
+pub struct Options {
+    /// An XMark document
+    #[arg(long, value_name = "FILE")]
+    pub xmark: Option<PathBuf>,
+    /// A DBLP document
+    #[arg(long, value_name = "FILE")]
+    pub dblp: Option<PathBuf>,
+    /// The DTD that the DBLP document refers to
+    #[arg(long, value_name = "FILE", requires = "dblp")]
+    pub dblp_dtd: Option<PathBuf>,
+    /// Repeat the records inside their containers
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = value_parser!(u32).range(1..))]
+    pub repeat: u32,
+    /// In place of --repeat, for DBLP
+    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
+    pub dblp_repeat: Option<u32>,
+    /// Timed runs of each query; at most 3 of one that takes over 5 s
+    #[arg(long, value_name = "N", default_value_t = 5, value_parser = value_parser!(u32).range(1..))]
+    pub runs: u32,
+    /// Only the queries and splits whose key begins with one of these
+    #[arg(long, value_name = "KEY,…", value_delimiter = ',')]
+    pub only: Vec<String>,
+    /// The tables to print
+    #[arg(
+        long,
+        value_name = "NAME,…",
+        value_delimiter = ',',
+        default_value = "splits,breakdown,memory"
+    )]
+    pub tables: Vec<Table>,
+    /// The columns of the splits table
+    #[arg(long, value_name = "NAME,…", value_delimiter = ',', default_value = columns::DEFAULT, value_parser = PossibleValuesParser::new(columns::keys()))]
+    pub columns: Vec<String>,
+    /// The strategies of the breakdown table
+    #[arg(long, value_name = "NAME,…", value_delimiter = ',', default_value = "server,client", value_parser = ["server", "client"])]
+    pub strategies: Vec<String>,
+    /// Keep the documents and databases here, and reuse them next time
+    #[arg(long, value_name = "DIR")]
+    pub work_dir: Option<PathBuf>,
+    /// Cargo passes this
+    #[arg(long = "bench", hide = true)]
+    _bench: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+pub enum Table {
+    Splits,
+    Breakdown,
+    Memory,
+}

@@ -1,0 +1,79 @@
+//! The queries of `queries.tsv`, and the choice among them.
+
+use serde_json::{Value, json};
+
+use crate::Result;
+use crate::dataset::Shape;
+
+pub struct Query {
+    pub key: &'static str,
+    pub shape: Shape,
+    pub xpath: &'static str,
+    pub splits: Vec<Split>,
+}
+
+#[derive(PartialEq)]
+pub struct Split {
+    pub key: &'static str,
+    pub prefix: &'static str,
+    pub suffix: &'static str,
+}
+
+impl Split {
+    pub fn fields(&self) -> Value {
+        json!({"prefix": self.prefix, "suffix": self.suffix})
+    }
+}
+
+/// The queries and splits whose key begins with one of `only`, or all if that is empty.
+pub fn select(only: &[String]) -> Result<Vec<Query>> {
+    let mut queries = parse(include_str!("queries.tsv"))?;
+    if only.is_empty() {
+        return Ok(queries);
+    }
+    let keys: Vec<&str> = queries
+        .iter()
+        .flat_map(|query| {
+            query
+                .splits
+                .iter()
+                .map(|split| split.key)
+                .chain([query.key])
+        })
+        .collect();
+    let is_unknown = |start: &&String| !keys.iter().any(|key| key.starts_with(*start));
+    if let Some(start) = only.iter().find(is_unknown) {
+        return Err(format!("--only: no key begins with {start}").into());
+    }
+    let is_wanted = |key: &str| only.iter().any(|start| key.starts_with(start));
+    queries.retain_mut(|query| {
+        query.splits.retain(|split| is_wanted(split.key));
+        is_wanted(query.key) || !query.splits.is_empty()
+    });
+    Ok(queries)
+}
+
+fn parse(text: &'static str) -> Result<Vec<Query>> {
+    let mut queries: Vec<Query> = Vec::new();
+    for line in text.lines() {
+        if line.is_empty() || line.starts_with('#') {
+            continue;
+        }
+        let fields: Vec<&str> = line.split('\t').collect();
+        match (&fields[..], queries.last_mut()) {
+            (&["query", key, database, xpath], _) => queries.push(Query {
+                key,
+                shape: Shape::named(database).ok_or(format!("{key}: no database {database}"))?,
+                xpath,
+                splits: Vec::new(),
+            }),
+            (&["split", key, prefix, suffix], Some(query)) => query.splits.push(Split {
+                key,
+                prefix,
+                suffix,
+            }),
+            _ => return Err(format!("queries.tsv: cannot understand {line:?}").into()),
+        }
+    }
+    Ok(queries)
+}

@@ -1,0 +1,116 @@
+//! Stock BaseX, the baseline: one session on a JVM with default settings.
+
+use std::cell::RefCell;
+use std::io::{self, Write};
+use std::path::Path;
+
+use crate::Result;
+use crate::dataset::{Dataset, Shape};
+use crate::measure::{Contender, Sink};
+use crate::support::basex::{Session, Stock};
+
+pub struct Baseline {
+    session: RefCell<Session>,
+    /// A database in memory lives as long as the session that made it keeps it open.
+    keepers: Vec<Session>,
+    server: Stock,
+}
+
+impl Baseline {
+    pub fn start(home: &Path) -> Self {
+        Self::on(Stock::start(home, &[]))
+    }
+
+    fn on(server: Stock) -> Self {
+        Self {
+            session: RefCell::new(server.session()),
+            keepers: Vec::new(),
+            server,
+        }
+    }
+
+    pub fn start_in_memory(home: &Path, datasets: &[Dataset]) -> Result<Self> {
+        // The keepers are idle for long, and BaseX would close them.
+        let server = Stock::start(home, &["-Dorg.basex.KEEPALIVE=0"]);
+        let mut baseline = Self::on(server);
+        for dataset in datasets {
+            eprintln!(
+                "{}: making the stock database in memory",
+                dataset.shape.name()
+            );
+            let mut keeper = baseline.server.session();
+            keeper.command("SET MAINMEM true")?;
+            create(&mut keeper, dataset)?;
+            baseline.keepers.push(keeper);
+        }
+        Ok(baseline)
+    }
+
+    pub fn version(&self) -> Result<String> {
+        self.command("XQUERY string(db:system()//version)")
+    }
+
+    pub fn load(&self, dataset: &Dataset) -> Result<()> {
+        let name = dataset.shape.name();
+        let exists = self.command(&format!("OPEN {name}")).is_ok();
+        dataset.make_once("stock database", exists, || {
+            create(&mut self.session.borrow_mut(), dataset)?;
+            // From here on it is read from disk, as it would be in a later invocation.
+            self.command("CLOSE").map(drop)
+        })
+    }
+
+    /// Opens the database, so a query is good only until the next one is made.
+    pub fn query<'a>(&'a self, shape: Shape, xpath: &'a str) -> Result<StockQuery<'a>> {
+        self.command(&format!("OPEN {}", shape.name()))?;
+        Ok(StockQuery {
+            session: &self.session,
+            xpath,
+        })
+    }
+
+    fn command(&self, command: &str) -> Result<String> {
+        Ok(self.session.borrow_mut().command(command)?)
+    }
+}
+
+fn create(session: &mut Session, dataset: &Dataset) -> Result<()> {
+    // BaseX 9 knows only the first option, and later versions only the second.
+    session
+        .command("SET CHOP false")
+        .or_else(|_| session.command("SET STRIPWS false"))?;
+    // Java's own parser gives up on as many entities as DBLP has.
+    let has_dtd = dataset.dtd.is_some();
+    session.command(&format!("SET DTD {has_dtd}"))?;
+    session.command(&format!("SET INTPARSE {has_dtd}"))?;
+    let (name, file) = (dataset.shape.name(), dataset.file.display());
+    session.command(&format!("CREATE DB {name} {file}"))?;
+    Ok(())
+}
+
+pub struct StockQuery<'a> {
+    session: &'a RefCell<Session>,
+    xpath: &'a str,
+}
+
+impl Contender for StockQuery<'_> {
+    fn stream(&self, sink: Sink) -> Result<()> {
+        self.session
+            .borrow_mut()
+            .stream(self.xpath, &mut SinkWriter(sink))?;
+        Ok(())
+    }
+}
+
+struct SinkWriter<'a>(Sink<'a>);
+
+impl Write for SinkWriter<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0(bytes);
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
