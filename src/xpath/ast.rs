@@ -24,7 +24,7 @@ pub struct Position {
 #[derive(Clone, Debug)]
 pub struct Expr {
     pub kind: Kind,
-    /// `None` on nodes that the planner made.
+    /// Where the node starts, or its infix operator. `None` on nodes that the planner made.
     pub at: Option<Position>,
 }
 
@@ -113,13 +113,20 @@ pub enum Spelling {
     Braced,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct Step {
     pub axis: Axis,
     pub test: NodeTest,
     pub predicates: Vec<Expr>,
     /// The `descendant-or-self::node()` that `//` stands for.
     pub implied: bool,
+}
+
+/// Steps are equal whether or not they were abbreviated.
+impl PartialEq for Step {
+    fn eq(&self, other: &Self) -> bool {
+        self.axis == other.axis && self.test == other.test && self.predicates == other.predicates
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,0 +1,97 @@
+//! Why an expression was refused.
+
+use std::fmt;
+
+use super::ast::Position;
+
+/// The W3C code of a syntax error.
+pub(super) const SYNTAX: &str = "XPST0003";
+
+#[derive(Clone, Debug)]
+pub struct Error {
+    /// The W3C code, such as `XPST0003`.
+    pub code: &'static str,
+    pub kind: ErrorKind,
+    pub message: String,
+    pub at: Position,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ErrorKind {
+    Invalid,
+    /// It could reach beyond the request's database.
+    Forbidden,
+    TooDeep,
+}
+
+impl Error {
+    pub(super) fn invalid(code: &'static str, at: Position, message: impl Into<String>) -> Self {
+        Self {
+            code,
+            kind: ErrorKind::Invalid,
+            message: message.into(),
+            at,
+        }
+    }
+
+    /// To the standard, a function that we refuse is one that the static context lacks.
+    pub(super) fn forbidden(at: Position, message: String) -> Self {
+        Self {
+            code: "XPST0017",
+            kind: ErrorKind::Forbidden,
+            message,
+            at,
+        }
+    }
+
+    pub(super) fn too_deep(at: Position, limit: usize) -> Self {
+        Self {
+            code: "XPDY0130",
+            kind: ErrorKind::TooDeep,
+            message: format!(
+                "the expression passes the nesting limit of {limit} levels; \
+                 each link in a chain such as `a + b + c` counts as one"
+            ),
+            at,
+        }
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: {}", self.code, self.message)
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// "; did you mean `x`?" if a candidate is a few slips from `word`, or else nothing.
+pub(super) fn suggestion<'c>(word: &str, candidates: impl Iterator<Item = &'c str>) -> String {
+    const LONGEST_WORD: usize = 64;
+    if word.len() > LONGEST_WORD {
+        return String::new();
+    }
+    let slips = (word.len() + 1) / 3;
+    candidates
+        .filter(|candidate| candidate.len().abs_diff(word.len()) <= slips)
+        .map(|candidate| (edit_distance(word, candidate), candidate))
+        .filter(|(distance, _)| *distance <= slips)
+        .min()
+        .map(|(_, nearest)| format!("; did you mean `{nearest}`?"))
+        .unwrap_or_default()
+}
+
+/// Levenshtein's distance, ignoring ASCII case.
+fn edit_distance(from: &str, to: &str) -> usize {
+    let mut row: Vec<usize> = (0..=to.len()).collect();
+    for old in from.bytes() {
+        let mut diagonal = row[0];
+        row[0] += 1;
+        for (index, new) in to.bytes().enumerate() {
+            let replaced = diagonal + usize::from(!old.eq_ignore_ascii_case(&new));
+            diagonal = row[index + 1];
+            row[index + 1] = replaced.min(diagonal + 1).min(row[index] + 1);
+        }
+    }
+    row[to.len()]
+}

@@ -1,0 +1,143 @@
+//! A recursive-descent parser that resolves names and applies the allow-list as it goes.
+
+mod advice;
+mod expressions;
+mod paths;
+mod primaries;
+mod resolve;
+mod types;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::ast::{Expr, Field, Kind, Name, Position};
+use super::error::Error;
+use super::lexer::{Lexeme, Token, tokenize};
+use super::scope::Scope;
+
+/// Boxed, because a debug build gives each `?` its own copies on the stack.
+type Parsed<T> = Result<T, Box<Error>>;
+
+/// Parses one field of a request. The scope must have passed [`Scope::check`].
+pub fn parse(text: &str, field: Field, scope: &Scope) -> Result<Expr, Error> {
+    let mut parser = Parser {
+        lexemes: tokenize(text),
+        next: 0,
+        field,
+        scope,
+        uris: HashMap::new(),
+        bound: Vec::new(),
+        nesting: 0,
+        heights: Vec::new(),
+    };
+    let expr = parser.sequence().map_err(|error| *error)?;
+    match parser.peek().token {
+        Token::End => Ok(expr),
+        _ => Err(*parser.expected("an operator or the end of the expression")),
+    }
+}
+
+struct Parser<'t> {
+    lexemes: Vec<Lexeme<'t>>,
+    next: usize,
+    field: Field,
+    scope: &'t Scope,
+    /// One copy of each namespace, however many names are in it.
+    uris: HashMap<&'t str, Arc<str>>,
+    /// The variables that the enclosing expressions bind.
+    bound: Vec<Name>,
+    /// How deep the parser's own recursion is.
+    nesting: usize,
+    /// The height of each node that has no parent yet. Chains grow a tree without recursion.
+    heights: Vec<usize>,
+}
+
+impl<'t> Parser<'t> {
+    fn peek(&self) -> Lexeme<'t> {
+        self.ahead(0)
+    }
+
+    fn ahead(&self, distance: usize) -> Lexeme<'t> {
+        self.lexemes[(self.next + distance).min(self.lexemes.len() - 1)]
+    }
+
+    fn advance(&mut self) -> Lexeme<'t> {
+        let lexeme = self.peek();
+        self.next += 1;
+        lexeme
+    }
+
+    fn position(&self) -> Position {
+        Position {
+            field: self.field,
+            offset: self.peek().offset,
+        }
+    }
+
+    /// Whether a symbol or a keyword is next.
+    fn sees(&self, text: &str) -> bool {
+        self.peek().text == text
+    }
+
+    fn eat(&mut self, text: &str) -> bool {
+        let seen = self.sees(text);
+        self.next += usize::from(seen);
+        seen
+    }
+
+    fn expect(&mut self, text: &str) -> Parsed<()> {
+        if self.eat(text) {
+            Ok(())
+        } else {
+            Err(self.expected(&format!("`{text}`")))
+        }
+    }
+
+    /// Members between commas, if any, and then `close`.
+    fn list<T>(&mut self, close: &str, member: fn(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
+        let mut members = Vec::new();
+        while !self.eat(close) {
+            if !members.is_empty() && !self.eat(",") {
+                return Err(self.expected(&format!("`,` or `{close}`")));
+            }
+            members.push(member(self)?);
+        }
+        Ok(members)
+    }
+
+    /// Every cycle in the grammar goes through here.
+    fn nested<T>(&mut self, rule: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
+        if self.nesting >= self.scope.max_depth {
+            return Err(Error::too_deep(self.position(), self.scope.max_depth).into());
+        }
+        self.nesting += 1;
+        let result = rule(self);
+        self.nesting -= 1;
+        result
+    }
+
+    /// Makes every node. Its children must be the latest nodes that have no parent.
+    fn node(&mut self, at: Position, kind: Kind) -> Parsed<Expr> {
+        let expr = Expr { kind, at: Some(at) };
+        let first_child = self.heights.len() - expr.children().len();
+        let height = 1 + self.heights.drain(first_child..).max().unwrap_or(0);
+        if height > self.scope.max_depth {
+            return Err(Error::too_deep(at, self.scope.max_depth).into());
+        }
+        self.heights.push(height);
+        Ok(expr)
+    }
+
+    /// A node for several members, or the only member itself.
+    fn group(
+        &mut self,
+        at: Position,
+        members: Vec<Expr>,
+        kind: impl FnOnce(Vec<Expr>) -> Kind,
+    ) -> Parsed<Expr> {
+        match <[Expr; 1]>::try_from(members) {
+            Ok([only]) => Ok(only),
+            Err(members) => self.node(at, kind(members)),
+        }
+    }
+}

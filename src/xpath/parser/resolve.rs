@@ -1,0 +1,111 @@
+//! Gives names their namespaces, and variables their bindings.
+
+use std::sync::Arc;
+
+use super::{Parsed, Parser};
+use crate::xpath::ast::{Kind, Name, Spelling};
+use crate::xpath::chars::normalize_space;
+use crate::xpath::error::{Error, suggestion};
+use crate::xpath::lexer::{Qualifier, Token};
+use crate::xpath::names::{RESERVED_URI, Role, XMLNS_URI, predeclared};
+
+impl<'t> Parser<'t> {
+    pub(super) fn name(&mut self, role: Role) -> Parsed<Name> {
+        let Token::Name(qualifier, local) = self.peek().token else {
+            return Err(self.expected("a name"));
+        };
+        let name = self.resolve(qualifier, local, role)?;
+        self.advance();
+        Ok(name)
+    }
+
+    /// Resolves the parts of the next token.
+    pub(super) fn resolve(
+        &mut self,
+        qualifier: Qualifier,
+        local: &str,
+        role: Role,
+    ) -> Parsed<Name> {
+        let (uri, spelling) = match qualifier {
+            Qualifier::None => {
+                let uri = role.default_uri(self.declared("").unwrap_or_default());
+                (self.shared(uri), Spelling::Bare)
+            }
+            Qualifier::Prefix(prefix) => {
+                let uri = self.declared(prefix).or_else(|| predeclared(prefix));
+                let uri = uri.ok_or_else(|| self.undeclared(prefix, role))?;
+                (self.shared(uri), Spelling::Prefixed(prefix.to_owned()))
+            }
+            Qualifier::Uri(uri) => (self.braced(uri)?, Spelling::Braced),
+        };
+        Ok(Name {
+            uri,
+            local: local.to_owned(),
+            spelling,
+        })
+    }
+
+    fn declared(&self, prefix: &str) -> Option<&'t str> {
+        self.scope.namespaces.get(prefix).map(String::as_str)
+    }
+
+    fn shared(&mut self, uri: &'t str) -> Arc<str> {
+        self.uris.entry(uri).or_insert_with(|| uri.into()).clone()
+    }
+
+    fn undeclared(&self, prefix: &str, role: Role) -> Error {
+        let advice = match role {
+            Role::Function => "only the standard functions are available, not BaseX's modules",
+            _ => "bind it to its URI in `namespaces`",
+        };
+        let message = format!("the prefix `{prefix}` is not declared; {advice}");
+        Error::invalid("XPST0081", self.position(), message)
+    }
+
+    fn braced(&self, uri: &str) -> Parsed<Arc<str>> {
+        let uri = normalize_space(uri);
+        let message = || format!("the namespace `{uri}` is reserved");
+        match uri.as_str() {
+            RESERVED_URI => {
+                let error = Error::forbidden(self.position(), message());
+                Err(Error {
+                    code: "XQST0070",
+                    ..error
+                }
+                .into())
+            }
+            XMLNS_URI => Err(Error::invalid("XQST0070", self.position(), message()).into()),
+            uri => Ok(uri.into()),
+        }
+    }
+
+    pub(super) fn variable_name(&mut self) -> Parsed<Name> {
+        self.expect("$")?;
+        self.name(Role::Variable)
+    }
+
+    pub(super) fn variable(&mut self) -> Parsed<Kind> {
+        let at = self.position();
+        let name = self.variable_name()?;
+        if self.bound.contains(&name) {
+            return Ok(Kind::Variable(name));
+        }
+        let given = &self.scope.variables;
+        if let Some(value) = given.get(&name.local).filter(|_| name.uri.is_empty()) {
+            return Ok(Kind::Parameter(name, value.clone()));
+        }
+        let known = self
+            .bound
+            .iter()
+            .map(|bound| &bound.local)
+            .chain(given.keys());
+        let others = known
+            .filter(|local| **local != name.local)
+            .map(String::as_str);
+        let message = format!(
+            "`${name}` has no value; give it one in `variables`{}",
+            suggestion(&name.local, others)
+        );
+        Err(Error::invalid("XPST0008", at, message).into())
+    }
+}

@@ -1,0 +1,194 @@
+//! Kind tests and sequence types.
+
+use super::{Parsed, Parser};
+use crate::xpath::ast::{ItemType, KindTest, Name, Occurrence, SequenceType};
+use crate::xpath::chars::{is_ncname, normalize_space};
+use crate::xpath::error::{Error, suggestion};
+use crate::xpath::functions::{ABSTRACT_TYPES, ATOMIC_TYPES, LIST_TYPES, NODE_TYPES};
+use crate::xpath::lexer::{Qualifier, Token, unquote};
+use crate::xpath::names::{Role, XS_URI};
+
+impl Parser<'_> {
+    pub(super) fn sees_kind_test(&self) -> bool {
+        self.ahead(1).text == "("
+            && matches!(
+                self.peek().text,
+                "node"
+                    | "text"
+                    | "comment"
+                    | "namespace-node"
+                    | "processing-instruction"
+                    | "document-node"
+                    | "element"
+                    | "attribute"
+                    | "schema-element"
+                    | "schema-attribute"
+            )
+    }
+
+    pub(super) fn kind_test(&mut self) -> Parsed<KindTest> {
+        let at = self.position();
+        let word = self.advance().text;
+        self.expect("(")?;
+        let test = match word {
+            "node" => KindTest::Node,
+            "text" => KindTest::Text,
+            "comment" => KindTest::Comment,
+            "namespace-node" => KindTest::NamespaceNode,
+            "processing-instruction" => KindTest::ProcessingInstruction(self.target()?),
+            "document-node" if self.sees("element") || self.sees("schema-element") => {
+                KindTest::Document(Some(Box::new(self.kind_test()?)))
+            }
+            "document-node" => KindTest::Document(None),
+            "element" => {
+                let (name, annotation) = self.name_and_annotation(Role::Element)?;
+                let nillable = annotation.is_some() && self.eat("?");
+                KindTest::Element(name, annotation, nillable)
+            }
+            "attribute" => {
+                let (name, annotation) = self.name_and_annotation(Role::Attribute)?;
+                KindTest::Attribute(name, annotation)
+            }
+            _ => {
+                let message = format!("`{word}()` needs a schema, and BaseX imports none");
+                return Err(Error::invalid("XPST0008", at, message).into());
+            }
+        };
+        self.expect(")")?;
+        Ok(test)
+    }
+
+    /// The target in `processing-instruction(…)`.
+    fn target(&mut self) -> Parsed<Option<String>> {
+        let target = match self.peek().token {
+            Token::Name(Qualifier::None, name) => name.to_owned(),
+            Token::String => normalize_space(&unquote(self.peek().text)),
+            _ => return Ok(None),
+        };
+        if !is_ncname(&target) {
+            let message = "a processing instruction's target is an XML name without a colon";
+            return Err(Error::invalid("XPTY0004", self.position(), message).into());
+        }
+        self.advance();
+        Ok(Some(target))
+    }
+
+    fn name_and_annotation(&mut self, role: Role) -> Parsed<(Option<Name>, Option<Name>)> {
+        if self.sees(")") {
+            return Ok((None, None));
+        }
+        let name = if self.eat("*") {
+            None
+        } else {
+            Some(self.name(role)?)
+        };
+        if !self.eat(",") {
+            return Ok((name, None));
+        }
+        let types = [ATOMIC_TYPES, ABSTRACT_TYPES, LIST_TYPES, NODE_TYPES];
+        Ok((
+            name,
+            Some(self.type_name(&types, "XPST0008", "a known type")?),
+        ))
+    }
+
+    pub(super) fn cast_target(&mut self) -> Parsed<SequenceType> {
+        let types = [ATOMIC_TYPES, LIST_TYPES];
+        let code = match self.peek().token {
+            Token::Name(_, "anyAtomicType" | "anySimpleType" | "NOTATION") => "XPST0080",
+            _ => "XQST0052",
+        };
+        let name = self.type_name(&types, code, "a type that values can be cast to")?;
+        let occurrence = if self.eat("?") {
+            Occurrence::Optional
+        } else {
+            Occurrence::One
+        };
+        Ok(SequenceType::Of(
+            Box::new(ItemType::Atomic(name)),
+            occurrence,
+        ))
+    }
+
+    pub(super) fn sequence_type(&mut self) -> Parsed<SequenceType> {
+        if self.ahead(1).text == "(" && self.eat("empty-sequence") {
+            self.advance();
+            self.expect(")")?;
+            return Ok(SequenceType::Empty);
+        }
+        let item = Box::new(self.nested(Self::item_type)?);
+        let occurrence = Occurrence::from_spelling(self.peek().text).unwrap_or(Occurrence::One);
+        if occurrence != Occurrence::One {
+            self.advance();
+        }
+        Ok(SequenceType::Of(item, occurrence))
+    }
+
+    fn item_type(&mut self) -> Parsed<ItemType> {
+        if self.sees_kind_test() {
+            return self.kind_test().map(ItemType::Node);
+        }
+        if self.eat("(") {
+            let item = self.nested(Self::item_type)?;
+            self.expect(")")?;
+            return Ok(item);
+        }
+        let word = self.peek().text;
+        if self.ahead(1).text != "(" || !matches!(word, "item" | "function" | "map" | "array") {
+            return self.atomic_type().map(ItemType::Atomic);
+        }
+        self.advance();
+        self.advance();
+        let item = match word {
+            "item" => ItemType::Item,
+            "function" if self.eat("*") => ItemType::Function(None),
+            "function" => return self.signature(),
+            "map" if self.eat("*") => ItemType::Map(None),
+            "map" => {
+                let key = self.atomic_type()?;
+                self.expect(",")?;
+                ItemType::Map(Some((key, self.sequence_type()?)))
+            }
+            _ if self.eat("*") => ItemType::Array(None),
+            _ => ItemType::Array(Some(self.sequence_type()?)),
+        };
+        self.expect(")")?;
+        Ok(item)
+    }
+
+    /// What follows `function(` in a type.
+    fn signature(&mut self) -> Parsed<ItemType> {
+        let parameters = self.list(")", Self::sequence_type)?;
+        self.expect("as")?;
+        Ok(ItemType::Function(Some((
+            parameters,
+            self.sequence_type()?,
+        ))))
+    }
+
+    fn atomic_type(&mut self) -> Parsed<Name> {
+        self.type_name(
+            &[ATOMIC_TYPES, ABSTRACT_TYPES],
+            "XPST0051",
+            "an atomic type",
+        )
+    }
+
+    fn type_name(&mut self, types: &[&[&str]], code: &'static str, what: &str) -> Parsed<Name> {
+        let at = self.position();
+        let name = self.name(Role::Type)?;
+        let mut known = types.iter().copied().flatten().copied();
+        let advice = if &*name.uri != XS_URI {
+            if known.any(|local| local == name.local) {
+                format!("; did you mean `xs:{}`?", name.local)
+            } else {
+                String::new()
+            }
+        } else if known.clone().any(|local| local == name.local) {
+            return Ok(name);
+        } else {
+            suggestion(&name.local, known)
+        };
+        Err(Error::invalid(code, at, format!("`{name}` is not {what}{advice}")).into())
+    }
+}

@@ -1,0 +1,230 @@
+//! Builds the one line of XQuery that BaseX gets, and remembers where its parts came from.
+
+use std::ops::Range;
+
+use super::prefixes::Prefixes;
+use super::{Notation, expressions, paths};
+use crate::xpath::ast::{Expr, Kind, Name, Position, Value};
+use crate::xpath::names::{DB_URI, FN_URI, RESERVED_URI, Role};
+use crate::xpath::scope::Scope;
+use crate::xpath::syntax::Precedence;
+
+/// The database that a query runs on.
+#[derive(Clone, Copy, Debug)]
+pub struct Target<'a> {
+    /// The name that clients know.
+    pub database: &'a str,
+    /// The name that BaseX knows, which may be that of a generation.
+    pub stored_name: &'a str,
+}
+
+#[derive(Clone)]
+pub struct XQuery {
+    text: String,
+    database: String,
+    stored_name: String,
+    prefixes: Prefixes,
+    /// The bytes that each of the client's nodes became, with children before their parents.
+    origins: Vec<(Range<usize>, Position)>,
+}
+
+impl XQuery {
+    pub fn new(target: &Target) -> Self {
+        Self {
+            text: String::new(),
+            database: target.database.to_owned(),
+            stored_name: target.stored_name.to_owned(),
+            prefixes: Prefixes::default(),
+            origins: Vec::new(),
+        }
+    }
+
+    /// Declares the request's namespaces. It must come before all other declarations.
+    pub fn prolog(&mut self, scope: &Scope) -> &mut Self {
+        for (prefix, uri) in &scope.namespaces {
+            match prefix.as_str() {
+                // BaseX refuses to declare it, even with its own URI.
+                "xml" => continue,
+                "" => self.push("declare default element namespace "),
+                _ => self.text.extend(["declare namespace ", prefix, " = "]),
+            }
+            self.string(uri).push("; ");
+        }
+        self.prefixes.declared.clone_from(&scope.namespaces);
+        self
+    }
+
+    /// Appends the service's own text, in which prefixes keep the meaning that BaseX gives them.
+    /// The request's default element namespace does apply: write `*` or `Q{}name`.
+    pub fn raw(&mut self, text: &str) -> &mut Self {
+        self.prefixes.append_trusted(text, &mut self.text);
+        self
+    }
+
+    /// Appends a string literal.
+    pub fn string(&mut self, text: &str) -> &mut Self {
+        self.push("\"");
+        self.escaped(text, &['"']);
+        self.push("\"");
+        self
+    }
+
+    /// Appends an expression as a primary, which can stand anywhere.
+    pub fn expr(&mut self, expr: &Expr) -> &mut Self {
+        expressions::above(self, expr, Precedence::Postfix);
+        self
+    }
+
+    /// Continues a path with `/member` for each member.
+    pub fn steps(&mut self, members: &[Expr]) -> &mut Self {
+        paths::continuation(self, members);
+        self
+    }
+
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    /// The place in the client's text behind the column of one of BaseX's errors.
+    ///
+    /// BaseX counts code points from 1, and reports how far it had read when it made the failing
+    /// expression. So the culprit is the innermost node that holds the character before.
+    pub fn locate(&self, column: usize) -> Option<Position> {
+        let (offset, _) = self.text.char_indices().nth(column.checked_sub(2)?)?;
+        let holder = |offset| {
+            self.origins
+                .iter()
+                .find(|(bytes, _)| bytes.contains(&offset))
+        };
+        holder(offset)
+            .or_else(|| holder(offset + 1))
+            .map(|(_, origin)| *origin)
+    }
+
+    /// XQuery expands references in literals, and rewrites the line ends that it finds there.
+    fn escaped(&mut self, text: &str, delimiters: &[char]) {
+        for c in text.chars() {
+            match c {
+                '&' => self.push("&amp;"),
+                _ if c.is_control() || c == '\u{2028}' || delimiters.contains(&c) => {
+                    self.push(&format!("&#{};", u32::from(c)));
+                }
+                _ => self.text.push(c),
+            }
+        }
+    }
+
+    /// A literal, unlike a bound variable, lets BaseX choose an index or a position at once.
+    fn value(&mut self, value: &Value) {
+        let text = match *value {
+            Value::String(ref text) => return self.literal(text),
+            Value::Boolean(truth) => format!("{truth}()"),
+            // Its digits alone are out of range.
+            Value::Integer(i64::MIN) => format!("({} - 1)", i64::MIN + 1),
+            Value::Integer(number) if number < 0 => format!("({number})"),
+            Value::Integer(number) => number.to_string(),
+            Value::Double(number) if number.is_nan() => r#"xs:double("NaN")"#.to_owned(),
+            Value::Double(f64::INFINITY) => r#"xs:double("INF")"#.to_owned(),
+            Value::Double(f64::NEG_INFINITY) => r#"xs:double("-INF")"#.to_owned(),
+            Value::Double(number) if number.is_sign_negative() => format!("({number:e})"),
+            Value::Double(number) => format!("{number:e}"),
+        };
+        self.raw(&text);
+    }
+
+    /// `db:text` or `db:attribute`, on the stored database whatever its first argument says.
+    fn index_lookup(&mut self, name: &Name, arguments: &[Option<Expr>]) {
+        self.name(name, Role::Function);
+        self.push("(");
+        self.literal(&self.stored_name.clone());
+        for argument in arguments.iter().skip(1) {
+            self.push(", ");
+            expressions::argument(self, argument);
+        }
+        self.push(")");
+    }
+
+    fn shows_stored_name(&self, function: &Name) -> bool {
+        self.database != self.stored_name
+            && (function.is(FN_URI, "base-uri") || function.is(FN_URI, "document-uri"))
+    }
+
+    /// BaseX's URIs begin with the stored name. This maps them to the name that the client knows.
+    fn rename_uri(&mut self) {
+        let stored = format!("/{}/", self.stored_name);
+        let public = format!("/{}/", self.database);
+        self.raw(" ! (if (starts-with(., ").string(&stored);
+        self.raw(")) then xs:anyURI(").string(&public);
+        self.raw(" || substring-after(., ").string(&stored);
+        self.raw(")) else .)");
+    }
+
+    fn renaming_call(&mut self, call: &Expr) {
+        self.push("(");
+        expressions::node(self, call);
+        self.rename_uri();
+        self.push(")");
+    }
+
+    /// The function is bound outside its wrapper, where `base-uri#0` still has a context.
+    fn renaming_function(&mut self, function: &Expr, arity: usize) {
+        let inner = format!("$Q{{{RESERVED_URI}}}uri-of");
+        let (node, declaration) = match arity {
+            0 => (String::new(), ""),
+            _ => (format!("$Q{{{RESERVED_URI}}}node"), " as node()?"),
+        };
+        self.raw(&format!("(let {inner} := "));
+        expressions::node(self, function);
+        self.raw(&format!(
+            " return function({node}{declaration}) as xs:anyURI? {{ {inner}({node})"
+        ));
+        self.rename_uri();
+        self.push(" })");
+    }
+}
+
+impl Notation for XQuery {
+    const BARE_NAMES: bool = false;
+
+    fn push(&mut self, text: &str) {
+        self.text.push_str(text);
+    }
+
+    fn literal(&mut self, text: &str) {
+        self.string(text);
+    }
+
+    fn name(&mut self, name: &Name, role: Role) {
+        match self.prefixes.for_name(name, role) {
+            Some("") => {}
+            Some(prefix) => self.text.extend([prefix, ":"]),
+            None => {
+                self.push("Q{");
+                self.escaped(&name.uri, &['{', '}']);
+                self.push("}");
+            }
+        }
+        self.push(&name.local);
+    }
+
+    fn node(&mut self, expr: &Expr) {
+        let start = self.text.len();
+        match &expr.kind {
+            Kind::Parameter(_, value) => self.value(value),
+            Kind::Call(name, arguments) if &*name.uri == DB_URI => {
+                self.index_lookup(name, arguments)
+            }
+            Kind::Call(name, arguments) if self.shows_stored_name(name) => match arguments[..] {
+                [None] => self.renaming_function(expr, 1),
+                _ => self.renaming_call(expr),
+            },
+            Kind::FunctionReference(name, arity) if self.shows_stored_name(name) => {
+                self.renaming_function(expr, *arity);
+            }
+            _ => expressions::node(self, expr),
+        }
+        if let Some(origin) = expr.at {
+            self.origins.push((start..self.text.len(), origin));
+        }
+    }
+}
