@@ -1,0 +1,1 @@
+<!-- no books --><shelf id="b"/>

@@ -1,0 +1,1 @@
+<box id="d"><book year="2020"><title>Epsilon</title></book></box>

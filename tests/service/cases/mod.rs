@@ -1,0 +1,51 @@
+//! Runs every `tests/cases/*.cases` file. `tests/cases/README.md` describes their format.
+
+use std::fs;
+
+use serde_json::json;
+
+use crate::fixture::{self, SERVICE, STOCK};
+use crate::support::basex::Session;
+use crate::support::oracle::{self, Expected, with};
+use file::Case;
+
+mod file;
+
+const PARTITIONS: [u32; 3] = [1, 3, 8];
+
+#[test]
+fn every_case_gives_the_answer_of_basex() {
+    let mut session = STOCK.session();
+    let (mut count, mut faults) = (0, Vec::new());
+    for entry in fs::read_dir(fixture::cases_dir()).unwrap() {
+        let path = entry.unwrap().path();
+        if path.extension().is_none_or(|ending| ending != "cases") {
+            continue;
+        }
+        for case in file::read(&path) {
+            count += 1;
+            if let Err(fault) = run(&case, &mut session) {
+                faults.push(format!("{}: {fault}", case.place));
+            }
+        }
+    }
+    assert!(count > 0, "no cases were found");
+    oracle::assert_no_faults(&faults);
+}
+
+fn run(case: &Case, session: &mut Session) -> Result<(), String> {
+    let fields = &case.fields;
+    fixture::database(fields["database"].as_str().unwrap());
+    let expected = Expected::of(session, fields);
+    case.agrees_with(&expected)?;
+    let requests = if fields["prefix"].is_string() || fields["split"].is_number() {
+        oracle::partitioned(fields, &PARTITIONS)
+    } else if fields["split"].is_null() {
+        vec![fields.clone(), with(fields, json!({"split": "none"}))]
+    } else {
+        vec![fields.clone()]
+    };
+    requests
+        .iter()
+        .try_for_each(|request| expected.check(&SERVICE, request, &case.plan))
+}

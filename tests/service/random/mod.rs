@@ -1,0 +1,75 @@
+//! Random paths on random documents, cut at every step. `PATHFORK_TEST_SEED` gives other ones.
+
+use serde_json::{Value, json};
+
+use crate::fixture::{SERVICE, STOCK};
+use crate::support::oracle::{self, Expected, STRATEGIES, with};
+use dice::Dice;
+use document::document;
+use path::Path;
+
+mod dice;
+mod document;
+mod path;
+
+const PATHS_PER_DATABASE: usize = 50;
+
+#[test]
+fn no_cut_changes_the_answer_on_one_document() {
+    check_database(0, 1);
+    check_database(1, 1);
+}
+
+#[test]
+fn no_cut_changes_the_answer_on_several_documents() {
+    check_database(2, 3);
+}
+
+fn check_database(index: u64, documents: usize) {
+    let seed = std::env::var("PATHFORK_TEST_SEED").map_or(0, |seed| seed.parse::<u64>().unwrap());
+    let dice = &mut Dice::new(seed * 100 + index);
+    let name = format!("random{index}");
+    let documents: Vec<_> = (0..documents)
+        .map(|number| (format!("{number}.xml"), document(dice)))
+        .collect();
+    let parts: Vec<_> = documents
+        .iter()
+        .map(|(file, xml)| (file.as_str(), xml.as_bytes()))
+        .collect();
+    let mut session = STOCK.session();
+    session.create_all(&name, &parts).unwrap();
+    SERVICE.put_all(&name, &parts).expect(201);
+
+    let (mut with_hits, mut faults) = (0, Vec::new());
+    for _ in 0..PATHS_PER_DATABASE {
+        let path = Path::random(dice);
+        let whole = json!({"database": name, "xpath": path.to_string()});
+        let expected = Expected::of(&mut session, &whole);
+        with_hits += usize::from(expected.count() > 0);
+        for request in requests(dice, &whole, &path) {
+            faults.extend(expected.check(&SERVICE, &request, &json!({})).err());
+        }
+    }
+    if !faults.is_empty() {
+        println!("seed {seed}, documents {documents:#?}");
+    }
+    oracle::assert_no_faults(&faults);
+    assert!(with_hits > PATHS_PER_DATABASE / 3, "too few paths hit");
+}
+
+/// The path with no hint, then each cut, either by number or as a prefix and a suffix.
+fn requests(dice: &mut Dice, whole: &Value, path: &Path) -> Vec<Value> {
+    let mut requests = vec![whole.clone()];
+    for after in 1..path.steps() {
+        let hint = if dice.percent(50) {
+            with(whole, json!({"split": after}))
+        } else {
+            let (prefix, suffix) = path.cut(after);
+            json!({"database": whole["database"], "prefix": prefix, "suffix": suffix})
+        };
+        let (strategy, partitions) = (dice.pick(&STRATEGIES), dice.between(1, 9));
+        let sharing = json!({"strategy": strategy, "partitions": partitions});
+        requests.push(with(&hint, sharing));
+    }
+    requests
+}
