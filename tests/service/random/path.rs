@@ -105,7 +105,11 @@ fn axis_step(dice: &mut Dice) -> String {
         17..=19 => "node()",
         _ => dice.pick(&KINDS),
     };
-    format!("{}{test}", dice.pick(axes))
+    match dice.pick(axes) {
+        // BaseX 12.4 can drop this step's name test from a whole path, and is then no oracle.
+        axis @ "descendant-or-self::" if NAMES.contains(&test) => format!("{axis}element({test})"),
+        axis => format!("{axis}{test}"),
+    }
 }
 
 fn filtered(dice: &mut Dice, mut step: String, depth: u32) -> String {
