@@ -21,6 +21,7 @@ pub enum ErrorKind {
     Invalid,
     /// It could reach beyond the request's database.
     Forbidden,
+    /// It passes the nesting limit, or another bound on the size of its tree.
     TooDeep,
 }
 
@@ -44,16 +45,21 @@ impl Error {
         }
     }
 
-    pub(super) fn too_deep(at: Position, limit: usize) -> Self {
+    pub(super) fn past_limit(at: Position, message: String) -> Self {
         Self {
             code: "XPDY0130",
             kind: ErrorKind::TooDeep,
-            message: format!(
-                "the expression passes the nesting limit of {limit} levels; \
-                 each link in a chain such as `a + b + c` counts as one"
-            ),
+            message,
             at,
         }
+    }
+
+    pub(super) fn too_deep(at: Position, limit: usize) -> Self {
+        let message = format!(
+            "the expression passes the nesting limit of {limit} levels; \
+             each link in a chain such as `a + b + c` counts as one"
+        );
+        Self::past_limit(at, message)
     }
 }
 

@@ -6,6 +6,9 @@ use super::ast::Value;
 use super::chars::{find_illegal, is_ncname, normalize_space};
 use super::names::{RESERVED_URI, XML_URI, XMLNS_URI};
 
+/// A URI is compared once for each name in its namespace.
+const MAX_URI_BYTES: usize = 1024;
+
 #[derive(Clone, Debug)]
 pub struct Scope {
     pub database: String,
@@ -44,6 +47,9 @@ impl Scope {
 
 fn check_namespace(prefix: &str, uri: &str) -> Result<(), String> {
     check_characters(uri)?;
+    if uri.len() > MAX_URI_BYTES {
+        return Err(format!("has a URI of more than {MAX_URI_BYTES} bytes"));
+    }
     let problem = if !prefix.is_empty() && !is_ncname(prefix) {
         "is not an XML name without a colon"
     } else if prefix == "xmlns" || (prefix == "xml" && uri != XML_URI) {

@@ -27,6 +27,7 @@ pub fn parse(text: &str, field: Field, scope: &Scope) -> Result<Expr, Error> {
         scope,
         uris: HashMap::new(),
         bound: Vec::new(),
+        substituted_bytes: 0,
         nesting: 0,
         heights: Vec::new(),
     };
@@ -46,6 +47,8 @@ struct Parser<'t> {
     uris: HashMap<&'t str, Arc<str>>,
     /// The variables that the enclosing expressions bind.
     bound: Vec<Name>,
+    /// The length of the request's strings, counted at each use.
+    substituted_bytes: usize,
     /// How deep the parser's own recursion is.
     nesting: usize,
     /// The height of each node that has no parent yet. Chains grow a tree without recursion.

@@ -137,6 +137,10 @@ impl Parser<'_> {
         })?;
         let mut parameters = Vec::new();
         for (at, name, declared_type) in declared {
+            if self.bound.len() >= self.scope.max_depth {
+                let message = format!("more than {} variables are bound at once", self.bound.len());
+                return Err(Error::past_limit(at, message).into());
+            }
             if self.bound[outer..].contains(&name) {
                 let message = format!("the function has two parameters named `${name}`");
                 return Err(Error::invalid("XQST0039", at, message).into());

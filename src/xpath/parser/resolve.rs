@@ -3,11 +3,14 @@
 use std::sync::Arc;
 
 use super::{Parsed, Parser};
-use crate::xpath::ast::{Kind, Name, Spelling};
+use crate::xpath::ast::{Kind, Name, Position, Spelling, Value};
 use crate::xpath::chars::normalize_space;
 use crate::xpath::error::{Error, suggestion};
 use crate::xpath::lexer::{Qualifier, Token};
 use crate::xpath::names::{RESERVED_URI, Role, XMLNS_URI, predeclared};
+
+/// Each use of a variable is printed in full, so a short text could become a huge query.
+const MAX_SUBSTITUTED_MIB: usize = 4;
 
 impl<'t> Parser<'t> {
     pub(super) fn name(&mut self, role: Role) -> Parsed<Name> {
@@ -92,6 +95,7 @@ impl<'t> Parser<'t> {
         }
         let given = &self.scope.variables;
         if let Some(value) = given.get(&name.local).filter(|_| name.uri.is_empty()) {
+            self.count_substitution(value, at)?;
             return Ok(Kind::Parameter(name, value.clone()));
         }
         let known = self
@@ -107,5 +111,19 @@ impl<'t> Parser<'t> {
             suggestion(&name.local, others)
         );
         Err(Error::invalid("XPST0008", at, message).into())
+    }
+
+    fn count_substitution(&mut self, value: &Value, at: Position) -> Parsed<()> {
+        if let Value::String(text) = value {
+            self.substituted_bytes += text.len();
+        }
+        if self.substituted_bytes <= MAX_SUBSTITUTED_MIB << 20 {
+            return Ok(());
+        }
+        let message = format!(
+            "the values of the variables, counted at each use, pass the limit of \
+             {MAX_SUBSTITUTED_MIB} MiB; bind a long value once with `let`"
+        );
+        Err(Error::past_limit(at, message).into())
     }
 }

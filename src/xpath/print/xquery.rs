@@ -39,8 +39,13 @@ impl XQuery {
         }
     }
 
-    /// Declares the request's namespaces. It must come before all other declarations.
+    /// Declares the request's namespaces. Every query that holds a client's expression needs this,
+    /// before its other declarations.
     pub fn prolog(&mut self, scope: &Scope) -> &mut Self {
+        // From version 10 the default is the server's directory, which `resolve-uri`, the
+        // `base-uri` of a constructed node and the error for an unknown collation all show.
+        // An empty URI would be ignored.
+        self.push(r#"declare base-uri "file:///"; "#);
         for (prefix, uri) in &scope.namespaces {
             match prefix.as_str() {
                 // BaseX refuses to declare it, even with its own URI.

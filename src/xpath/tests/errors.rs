@@ -1,0 +1,149 @@
+use super::{refusal, scope, scope_with};
+use crate::xpath::ast::{Field, Value};
+use crate::xpath::{ErrorKind, parse};
+
+/// In each text, `^` marks where the error is.
+#[track_caller]
+fn assert_errors(code: &str, cases: &[(&str, &str)]) {
+    for (marked, advice) in cases {
+        let error = refusal(&marked.replace('^', ""));
+        assert_eq!(
+            (error.code, error.kind, Some(error.at.offset)),
+            (code, ErrorKind::Invalid, marked.find('^')),
+            "{marked}: {error}"
+        );
+        assert!(error.message.contains(advice), "{marked}: {error}");
+    }
+}
+
+#[test]
+fn syntax_errors_say_where_and_what() {
+    assert_errors(
+        "XPST0003",
+        &[
+            ("^", "expected an expression"),
+            ("/é/^", "expected a step"),
+            ("a[1^", "expected `]`"),
+            ("concat(1 ^2)", "expected `,` or `)`"),
+            ("concat(1, ^)", "expected an expression"),
+            ("a[b = ^“x”]", "typographic quote"),
+            ("a^\u{A0}b", "U+00A0"),
+            ("'a^\0'", "U+0000"),
+            ("a = ^'b", "no closing quote"),
+            ("1 ^(: (: :)", "no closing `:)`"),
+            ("^10div 3", "runs into"),
+            ("^Q{a", "Q{uri}name"),
+            ("a =^= 1", "single `=`"),
+            ("a ^&& b", "`and`"),
+            ("a ^AND b", "lower case"),
+            ("1 < 2 ^< 3", "parentheses"),
+            ("1 + ^if (a) then 1 else 2", "parentheses"),
+            ("/ is ^$n", "`(/)`"),
+            ("^children::a", "not an axis"),
+            ("1 instance of item() + ^1", "expected an operator"),
+            (
+                "1 instance of item() ^treat as item()",
+                "expected an operator",
+            ),
+        ],
+    );
+}
+
+#[test]
+fn xquery_is_named_as_such() {
+    let texts = [
+        "^<a>it's</a>",
+        "element ^a { 1 }",
+        "text ^{ 1 }",
+        "try ^{ 1 } catch * { 2 }",
+        "declare ^namespace a = 'b'; 1",
+        "delete ^node a",
+        "a ^update { }",
+        "for $a in a ^where $a return $a",
+        "for $a in a ^order by $a return $a",
+        "^switch (1) case 1 return 1 default return 2",
+        "(^# db:copynode false #) { 1 }",
+        "^``[a]``",
+        "a ^contains text 'b'",
+    ];
+    assert_errors("XPST0003", &texts.map(|text| (text, "XQuery, not XPath")));
+}
+
+#[test]
+fn unknown_names_come_with_advice() {
+    assert_errors(
+        "XPST0017",
+        &[
+            ("a[^contain(., 'a')]", "did you mean `contains`?"),
+            ("^Count(a)", "did you mean `count`?"),
+            ("^substring('a')", "takes 2 or 3 arguments, not 1"),
+            ("a => ^count(1)", "takes 1 argument, not 2"),
+            ("^concat#99999999", "65535"),
+        ],
+    );
+    assert_errors(
+        "XPST0081",
+        &[
+            ("//^tei:p", "`namespaces`"),
+            ("^file:read-text('a')", "standard functions"),
+        ],
+    );
+    assert_errors(
+        "XPST0008",
+        &[
+            ("a[^$id]", "`variables`"),
+            ("(for $a in 1 return $a), ^$a", "`variables`"),
+            ("let $item := 1 return ^$items", "did you mean `item`?"),
+            ("^$t:n", "`variables`"),
+            ("^schema-element(a)", "schema"),
+        ],
+    );
+    assert_errors("XPST0051", &[("1 instance of ^integer", "`xs:integer`")]);
+    assert_errors("XQST0052", &[("1 cast as ^xs:interger", "`integer`")]);
+    assert_errors("XPST0080", &[("1 cast as ^xs:anyAtomicType", "cast")]);
+    assert_errors("XQST0039", &[("function($a, ^$a) { 1 }", "two parameters")]);
+    assert_errors(
+        "XPST0010",
+        &[
+            ("a/^namespace::*", "in-scope-prefixes"),
+            ("a/^namespace-node()", "in-scope-prefixes"),
+        ],
+    );
+}
+
+#[test]
+fn an_error_names_its_field() {
+    let error = parse("a[", Field::Column(3), &scope()).unwrap_err();
+    assert_eq!(error.at.field, Field::Column(3));
+}
+
+#[test]
+fn a_scope_refuses_what_could_not_be_declared() {
+    let xml = "http://www.w3.org/XML/1998/namespace";
+    assert_eq!(
+        scope_with(&[("", ""), ("xml", xml), ("fn", "urn:{a}&\"")]).check(),
+        Ok(())
+    );
+    for binding in [
+        ("a b", "urn:a"),
+        ("a:b", "urn:a"),
+        ("a", ""),
+        ("a", "urn:\0"),
+        ("a", " urn:pathfork"),
+        ("a", "urn:pathfork"),
+        ("a", &"u".repeat(2000)),
+        ("a", xml),
+        ("", "http://www.w3.org/2000/xmlns/"),
+        ("xml", "urn:a"),
+        ("xmlns", "urn:a"),
+    ] {
+        assert!(scope_with(&[binding]).check().is_err(), "{binding:?}");
+    }
+    for (name, value) in [("$a", ""), ("", ""), ("a", "\0"), ("a", "\u{FFFF}")] {
+        let mut scope = scope();
+        scope
+            .variables
+            .insert(name.to_owned(), Value::String(value.into()));
+        assert!(scope.check().is_err(), "{name:?} = {value:?}");
+    }
+}
