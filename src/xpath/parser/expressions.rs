@@ -29,17 +29,17 @@ impl Infix {
 }
 
 impl Parser<'_> {
-    pub(super) fn sequence(&mut self) -> Parsed<Expr> {
+    pub(super) fn sequence(&mut self) -> Parsed<Box<Expr>> {
         let at = self.position();
         let mut members = Vec::new();
         while members.is_empty() || self.eat(",") {
-            members.push(self.single()?);
+            members.push(*self.single()?);
         }
         self.group(at, members, Kind::Sequence)
     }
 
     /// An expression with no comma at its top.
-    pub(super) fn single(&mut self) -> Parsed<Expr> {
+    pub(super) fn single(&mut self) -> Parsed<Box<Expr>> {
         self.nested(|parser| {
             let (word, next) = (parser.peek().text, parser.ahead(1).text);
             match Binder::from_spelling(word) {
@@ -51,12 +51,12 @@ impl Parser<'_> {
     }
 
     /// Starts at the keyword, or at the comma before a further binding.
-    fn binding(&mut self, binder: Binder) -> Parsed<Expr> {
+    fn binding(&mut self, binder: Binder) -> Parsed<Box<Expr>> {
         let at = self.position();
         self.advance();
         let name = self.variable_name()?;
         self.expect(binder.link())?;
-        let value = Box::new(self.single()?);
+        let value = self.single()?;
         self.bound.push(name.clone());
         let body = if self.sees(",") {
             self.nested(|parser| parser.binding(binder))
@@ -65,19 +65,19 @@ impl Parser<'_> {
             self.single()
         }?;
         self.bound.pop();
-        self.node(at, Kind::Bind(binder, name, value, Box::new(body)))
+        self.node(at, Kind::Bind(binder, name, value, body))
     }
 
-    fn conditional(&mut self) -> Parsed<Expr> {
+    fn conditional(&mut self) -> Parsed<Box<Expr>> {
         let at = self.position();
         self.advance();
         self.expect("(")?;
-        let condition = Box::new(self.sequence()?);
+        let condition = self.sequence()?;
         self.expect(")")?;
         self.expect("then")?;
-        let then = Box::new(self.single()?);
+        let then = self.single()?;
         self.expect("else")?;
-        let otherwise = Box::new(self.single()?);
+        let otherwise = self.single()?;
         self.node(at, Kind::If(condition, then, otherwise))
     }
 
@@ -87,7 +87,7 @@ impl Parser<'_> {
 
     /// Operands joined by operators that bind tighter than `floor`. Climbing by precedence
     /// takes far less stack than a function for each level would.
-    fn operators(&mut self, floor: Precedence) -> Parsed<Expr> {
+    fn operators(&mut self, floor: Precedence) -> Parsed<Box<Expr>> {
         let start = self.position();
         let mut left = self.arrows()?;
         let mut ceiling = Precedence::Unary;
@@ -101,7 +101,7 @@ impl Parser<'_> {
             }
             ceiling = level;
             left = match infix {
-                Infix::List(operator) => self.operands(start, left, operator),
+                Infix::List(operator) => self.operands(start, *left, operator),
                 Infix::Binary(operator) => self.binary(left, operator),
                 Infix::Typed(operator) => self.typed(left, operator),
             }?;
@@ -109,23 +109,23 @@ impl Parser<'_> {
         Ok(left)
     }
 
-    fn operands(&mut self, at: Position, first: Expr, operator: ListOperator) -> Parsed<Expr> {
+    fn operands(&mut self, at: Position, first: Expr, operator: ListOperator) -> Parsed<Box<Expr>> {
         let mut operands = vec![first];
         while self.infix() == Some(Infix::List(operator)) {
             self.advance();
-            operands.push(self.nested(|parser| parser.operators(operator.precedence()))?);
+            operands.push(*self.nested(|parser| parser.operators(operator.precedence()))?);
         }
         self.node(at, Kind::List(operator, operands))
     }
 
-    fn binary(&mut self, left: Expr, operator: Operator) -> Parsed<Expr> {
+    fn binary(&mut self, left: Box<Expr>, operator: Operator) -> Parsed<Box<Expr>> {
         let at = self.position();
         self.advance();
         let right = self.nested(|parser| parser.operators(operator.precedence()))?;
-        self.node(at, Kind::Binary(operator, Box::new(left), Box::new(right)))
+        self.node(at, Kind::Binary(operator, left, right))
     }
 
-    fn typed(&mut self, operand: Expr, operator: TypeOperator) -> Parsed<Expr> {
+    fn typed(&mut self, operand: Box<Expr>, operator: TypeOperator) -> Parsed<Box<Expr>> {
         let at = self.position();
         self.advance();
         self.expect(operator.second_word())?;
@@ -133,18 +133,18 @@ impl Parser<'_> {
             TypeOperator::InstanceOf | TypeOperator::TreatAs => self.sequence_type(),
             TypeOperator::CastableAs | TypeOperator::CastAs => self.cast_target(),
         }?;
-        self.node(at, Kind::Typed(operator, Box::new(operand), target))
+        self.node(at, Kind::Typed(operator, operand, target))
     }
 
-    fn arrows(&mut self) -> Parsed<Expr> {
+    fn arrows(&mut self) -> Parsed<Box<Expr>> {
         let mut input = self.unary()?;
         while self.eat("=>") {
-            input = self.arrow_call(input)?;
+            input = self.arrow_call(*input)?;
         }
         Ok(input)
     }
 
-    fn unary(&mut self) -> Parsed<Expr> {
+    fn unary(&mut self) -> Parsed<Box<Expr>> {
         let at = self.position();
         let sign = match self.peek().text {
             "-" => Kind::Negate,
@@ -153,14 +153,14 @@ impl Parser<'_> {
         };
         self.advance();
         let operand = self.nested(Self::unary)?;
-        self.node(at, sign(Box::new(operand)))
+        self.node(at, sign(operand))
     }
 
-    fn simple_map(&mut self) -> Parsed<Expr> {
+    fn simple_map(&mut self) -> Parsed<Box<Expr>> {
         let at = self.position();
         let mut operands = Vec::new();
         while operands.is_empty() || self.eat("!") {
-            operands.push(self.path()?);
+            operands.push(*self.path()?);
         }
         self.group(at, operands, |operands| {
             Kind::List(ListOperator::Map, operands)

@@ -15,7 +15,8 @@ use super::error::Error;
 use super::lexer::{Lexeme, Token, tokenize};
 use super::scope::Scope;
 
-/// Boxed, because a debug build gives each `?` its own copies on the stack.
+/// Errors and nodes travel boxed, because a debug build gives each `?` its own copies of them on
+/// the stack.
 type Parsed<T> = Result<T, Box<Error>>;
 
 /// Parses one field of a request. The scope must have passed [`Scope::check`].
@@ -33,7 +34,7 @@ pub fn parse(text: &str, field: Field, scope: &Scope) -> Result<Expr, Error> {
     };
     let expr = parser.sequence().map_err(|error| *error)?;
     match parser.peek().token {
-        Token::End => Ok(expr),
+        Token::End => Ok(*expr),
         _ => Err(*parser.expected("an operator or the end of the expression")),
     }
 }
@@ -120,7 +121,7 @@ impl<'t> Parser<'t> {
     }
 
     /// Makes every node. Its children must be the latest nodes that have no parent.
-    fn node(&mut self, at: Position, kind: Kind) -> Parsed<Expr> {
+    fn node(&mut self, at: Position, kind: Kind) -> Parsed<Box<Expr>> {
         let expr = Expr { kind, at: Some(at) };
         let first_child = self.heights.len() - expr.children().len();
         let height = 1 + self.heights.drain(first_child..).max().unwrap_or(0);
@@ -128,7 +129,7 @@ impl<'t> Parser<'t> {
             return Err(Error::too_deep(at, self.scope.max_depth).into());
         }
         self.heights.push(height);
-        Ok(expr)
+        Ok(Box::new(expr))
     }
 
     /// A node for several members, or the only member itself.
@@ -137,9 +138,9 @@ impl<'t> Parser<'t> {
         at: Position,
         members: Vec<Expr>,
         kind: impl FnOnce(Vec<Expr>) -> Kind,
-    ) -> Parsed<Expr> {
+    ) -> Parsed<Box<Expr>> {
         match <[Expr; 1]>::try_from(members) {
-            Ok([only]) => Ok(only),
+            Ok([only]) => Ok(Box::new(only)),
             Err(members) => self.node(at, kind(members)),
         }
     }

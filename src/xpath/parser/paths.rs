@@ -6,7 +6,7 @@ use crate::xpath::error::{Error, SYNTAX};
 use crate::xpath::lexer::Token;
 
 impl Parser<'_> {
-    pub(super) fn path(&mut self) -> Parsed<Expr> {
+    pub(super) fn path(&mut self) -> Parsed<Box<Expr>> {
         let at = self.position();
         let mut members = Vec::new();
         if self.sees("/") && !self.step_follows() {
@@ -15,7 +15,7 @@ impl Parser<'_> {
         }
         while members.is_empty() || self.sees("/") || self.sees("//") {
             self.separator(&mut members)?;
-            members.push(if self.sees_axis_step() {
+            members.push(*if self.sees_axis_step() {
                 self.axis_step()
             } else {
                 self.postfix()
@@ -29,7 +29,7 @@ impl Parser<'_> {
         let at = self.position();
         let descends = self.eat("//");
         if (descends || self.eat("/")) && members.is_empty() {
-            members.push(self.node(at, Kind::Root)?);
+            members.push(*self.node(at, Kind::Root)?);
         }
         if descends {
             let step = Step {
@@ -38,7 +38,7 @@ impl Parser<'_> {
                 predicates: Vec::new(),
                 implied: true,
             };
-            members.push(self.node(at, Kind::Step(step))?);
+            members.push(*self.node(at, Kind::Step(step))?);
         }
         Ok(())
     }
@@ -65,7 +65,7 @@ impl Parser<'_> {
         }
     }
 
-    fn axis_step(&mut self) -> Parsed<Expr> {
+    fn axis_step(&mut self) -> Parsed<Box<Expr>> {
         let at = self.position();
         let (axis, test) = self.axis_and_test()?;
         let predicates = self.predicates()?;
@@ -138,7 +138,7 @@ impl Parser<'_> {
     pub(super) fn predicates(&mut self) -> Parsed<Vec<Expr>> {
         let mut predicates = Vec::new();
         while self.eat("[") {
-            predicates.push(self.sequence()?);
+            predicates.push(*self.sequence()?);
             self.expect("]")?;
         }
         Ok(predicates)

@@ -8,16 +8,16 @@ use crate::xpath::lexer::{Qualifier, Token, unquote};
 use crate::xpath::names::Role;
 
 impl Parser<'_> {
-    pub(super) fn postfix(&mut self) -> Parsed<Expr> {
+    pub(super) fn postfix(&mut self) -> Parsed<Box<Expr>> {
         let at = self.position();
         let mut base = self.primary()?;
         while matches!(self.peek().text, "[" | "(" | "?") {
-            base = self.suffix(at, Box::new(base))?;
+            base = self.suffix(at, base)?;
         }
         Ok(base)
     }
 
-    fn suffix(&mut self, at: Position, base: Box<Expr>) -> Parsed<Expr> {
+    fn suffix(&mut self, at: Position, base: Box<Expr>) -> Parsed<Box<Expr>> {
         let kind = match self.peek().text {
             "[" => self
                 .predicates()
@@ -30,7 +30,7 @@ impl Parser<'_> {
         self.node(at, kind)
     }
 
-    fn primary(&mut self) -> Parsed<Expr> {
+    fn primary(&mut self) -> Parsed<Box<Expr>> {
         let at = self.position();
         let kind = match (self.peek().token, self.peek().text, self.ahead(1).text) {
             (_, "(", _) => return self.enclosed("(", ")"),
@@ -62,7 +62,7 @@ impl Parser<'_> {
     }
 
     /// An expression in brackets. Nothing between them is the empty sequence.
-    fn enclosed(&mut self, open: &str, close: &str) -> Parsed<Expr> {
+    fn enclosed(&mut self, open: &str, close: &str) -> Parsed<Box<Expr>> {
         let at = self.position();
         self.expect(open)?;
         if self.eat(close) {
@@ -77,7 +77,7 @@ impl Parser<'_> {
         self.advance();
         let key = match (self.peek().token, self.peek().text) {
             (_, "(") => {
-                let key = Box::new(self.enclosed("(", ")")?);
+                let key = self.enclosed("(", ")")?;
                 return Ok(Kind::Lookup(base, Key::Computed(key)));
             }
             (_, "*") => Key::All,
@@ -91,12 +91,13 @@ impl Parser<'_> {
 
     fn square_array(&mut self) -> Parsed<Kind> {
         self.advance();
-        self.list("]", Self::single).map(Kind::SquareArray)
+        self.list("]", |parser| Ok(*parser.single()?))
+            .map(Kind::SquareArray)
     }
 
     fn curly_array(&mut self) -> Parsed<Kind> {
         self.advance();
-        Ok(Kind::CurlyArray(Box::new(self.enclosed("{", "}")?)))
+        Ok(Kind::CurlyArray(self.enclosed("{", "}")?))
     }
 
     fn map(&mut self) -> Parsed<Kind> {
@@ -105,7 +106,7 @@ impl Parser<'_> {
         let entries = self.list("}", |parser| {
             let key = parser.single()?;
             parser.expect(":")?;
-            Ok((key, parser.single()?))
+            Ok((*key, *parser.single()?))
         });
         entries.map(Kind::Map)
     }
@@ -116,7 +117,7 @@ impl Parser<'_> {
         let outer = self.bound.len();
         let parameters = self.parameters()?;
         let result = self.type_declaration()?;
-        let body = self.enclosed("{", "}")?;
+        let body = *self.enclosed("{", "}")?;
         self.bound.truncate(outer);
         Ok(Kind::InlineFunction(Box::new(InlineFunction {
             parameters,
@@ -168,12 +169,12 @@ impl Parser<'_> {
     }
 
     /// What follows `=>`.
-    pub(super) fn arrow_call(&mut self, input: Expr) -> Parsed<Expr> {
+    pub(super) fn arrow_call(&mut self, input: Expr) -> Parsed<Box<Expr>> {
         let at = self.position();
         let kind = match self.peek().token {
             Token::Name(..) => self.call(Some(input))?,
             _ if self.sees("$") || self.sees("(") => {
-                let function = Box::new(self.primary()?);
+                let function = self.primary()?;
                 Kind::DynamicCall(function, self.arguments(Some(input))?)
             }
             _ => return Err(self.expected("a function after `=>`")),
@@ -197,7 +198,7 @@ impl Parser<'_> {
             if matches!(parser.ahead(1).text, "," | ")") && parser.eat("?") {
                 return Ok(None);
             }
-            parser.single().map(Some)
+            Ok(Some(*parser.single()?))
         })?;
         if input.is_some() {
             arguments.insert(0, input);

@@ -51,7 +51,7 @@ fn walk_every_way(expr: &Expr) {
 }
 
 #[test]
-fn the_deepest_trees_fit_in_a_threads_stack() {
+fn the_deepest_trees_leave_a_quarter_of_the_stack_to_the_caller() {
     let check = || {
         for (left, core, right) in NESTINGS {
             let nest = |depth| format!("{}{core}{}", left.repeat(depth), right.repeat(depth));
@@ -62,7 +62,7 @@ fn the_deepest_trees_fit_in_a_threads_stack() {
             assert_eq!(refusal(&nest(1000)).kind, ErrorKind::TooDeep, "{}", nest(1));
         }
     };
-    let small_stack = thread::Builder::new().stack_size(2 << 20);
+    let small_stack = thread::Builder::new().stack_size(1536 << 10);
     small_stack.spawn(check).unwrap().join().unwrap();
 }
 
