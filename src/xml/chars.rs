@@ -17,7 +17,7 @@ pub const fn is_name_start(c: char) -> bool {
         | '\u{F900}'..='\u{FDCF}' | '\u{FDF0}'..='\u{FFFD}' | '\u{10000}'..='\u{EFFFF}')
 }
 
-const fn is_name_char(c: char) -> bool {
+pub const fn is_name_char(c: char) -> bool {
     is_name_start(c)
         || matches!(c,
             '0'..='9' | '-' | '.' | '\u{B7}' | '\u{300}'..='\u{36F}' | '\u{203F}'..='\u{2040}')

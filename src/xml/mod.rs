@@ -5,7 +5,7 @@
 //! checks little. This module does the checking and the DTD's work, streaming, in bounded memory.
 
 mod attribute;
-mod chars;
+pub mod chars;
 mod document;
 mod dtd;
 mod encoding;

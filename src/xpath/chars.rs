@@ -1,28 +1,22 @@
 //! The character classes that XPath takes from XML.
 
+use crate::xml;
+
 pub fn is_space(c: char) -> bool {
     matches!(c, ' ' | '\t' | '\n' | '\r')
 }
 
 /// The first character that XML does not allow, and its offset.
 pub fn find_illegal(text: &str) -> Option<(usize, char)> {
-    text.char_indices()
-        .find(|(_, c)| !matches!(c, '\t' | '\n' | '\r' | ' '..='\u{FFFD}' | '\u{10000}'..))
+    text.char_indices().find(|(_, c)| !xml::chars::is_char(*c))
 }
 
 pub fn is_name_start(c: char) -> bool {
-    matches!(c,
-        'a'..='z' | 'A'..='Z' | '_'
-        | '\u{C0}'..='\u{D6}' | '\u{D8}'..='\u{F6}' | '\u{F8}'..='\u{2FF}'
-        | '\u{370}'..='\u{37D}' | '\u{37F}'..='\u{1FFF}' | '\u{200C}'..='\u{200D}'
-        | '\u{2070}'..='\u{218F}' | '\u{2C00}'..='\u{2FEF}' | '\u{3001}'..='\u{D7FF}'
-        | '\u{F900}'..='\u{FDCF}' | '\u{FDF0}'..='\u{FFFD}' | '\u{10000}'..='\u{EFFFF}')
+    c != ':' && xml::chars::is_name_start(c)
 }
 
 fn is_name_char(c: char) -> bool {
-    is_name_start(c)
-        || matches!(c,
-            '0'..='9' | '-' | '.' | '\u{B7}' | '\u{300}'..='\u{36F}' | '\u{203F}'..='\u{2040}')
+    c != ':' && xml::chars::is_name_char(c)
 }
 
 /// The name without a colon that begins `text`, or nothing.

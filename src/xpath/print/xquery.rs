@@ -149,6 +149,37 @@ impl XQuery {
         self.push(")");
     }
 
+    /// Before version 12 only admins may call `apply`, so this function stands in for it.
+    fn apply_function(&mut self) {
+        const MOST_ARGUMENTS: usize = 16;
+        let [function, array] =
+            ["function", "array"].map(|name| format!("$Q{{{RESERVED_URI}}}{name}"));
+        let refusal = |code: &str, message: &str| {
+            format!("error(QName('http://www.w3.org/2005/xqt-errors', '{code}'), '{message}')")
+        };
+        let mismatch = refusal(
+            "FOAP0001",
+            "The array does not fit the arity of the function.",
+        );
+        self.raw(&format!(
+            "(function({function} as function(*), {array} as array(*)) {{ \
+             if (function-arity({function}) ne array:size({array})) then {mismatch} \
+             else switch (array:size({array}))"
+        ));
+        for count in 0..=MOST_ARGUMENTS {
+            let members: Vec<String> = (1..=count).map(|n| format!("{array}({n})")).collect();
+            self.raw(&format!(
+                " case {count} return {function}({})",
+                members.join(", ")
+            ));
+        }
+        let too_many = refusal(
+            "XPDY0130",
+            &format!("apply takes at most {MOST_ARGUMENTS} arguments."),
+        );
+        self.raw(&format!(" default return {too_many} }})"));
+    }
+
     fn shows_stored_name(&self, function: &Name) -> bool {
         self.database != self.stored_name
             && (function.is(FN_URI, "base-uri") || function.is(FN_URI, "document-uri"))
@@ -218,6 +249,15 @@ impl Notation for XQuery {
             Kind::Parameter(_, value) => self.value(value),
             Kind::Call(name, arguments) if &*name.uri == DB_URI => {
                 self.index_lookup(name, arguments)
+            }
+            Kind::FunctionReference(name, _) if name.is(FN_URI, "apply") => self.apply_function(),
+            Kind::Call(name, arguments) if name.is(FN_URI, "apply") => {
+                self.apply_function();
+                for (separator, argument) in ["(", ", "].into_iter().zip(arguments) {
+                    self.push(separator);
+                    expressions::argument(self, argument);
+                }
+                self.push(")");
             }
             Kind::Call(name, arguments) if self.shows_stored_name(name) => match arguments[..] {
                 [None] => self.renaming_function(expr, 1),

@@ -1,0 +1,786 @@
+openapi: 3.1.0
+info:
+  title: pathfork
+  description: XPath queries, answered in parallel on BaseX and streamed in order.
+  license:
+    name: Apache-2.0
+    identifier: Apache-2.0
+  version: 0.1.0
+paths:
+  /healthz:
+    get:
+      tags:
+      - service
+      summary: Whether the service is alive
+      operationId: healthz
+      responses:
+        '200':
+          description: Alive
+          content:
+            text/plain:
+              schema:
+                type: string
+  /openapi.yaml:
+    get:
+      tags:
+      - service
+      summary: This specification
+      operationId: get_specification
+      responses:
+        '200':
+          description: OpenAPI 3.1
+          content:
+            application/yaml:
+              schema:
+                type: string
+  /readyz:
+    get:
+      tags:
+      - service
+      summary: Whether it can answer a query
+      operationId: readyz
+      responses:
+        '200':
+          description: Ready
+          content:
+            text/plain:
+              schema:
+                type: string
+        '503':
+          description: No back end is up, or the service is stopping
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+  /v1/databases:
+    get:
+      tags:
+      - databases
+      summary: List the databases
+      operationId: list_databases
+      responses:
+        '200':
+          description: Sorted by name
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/DatabaseList'
+        default:
+          description: A failure
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+  /v1/databases/{name}:
+    get:
+      tags:
+      - databases
+      summary: Describe a database
+      operationId: get_database
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+      responses:
+        '200':
+          description: The database
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/DatabaseInfo'
+        default:
+          description: A failure
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+    put:
+      tags:
+      - databases
+      summary: Load or replace a database
+      description: Queries see the previous version until the new one is whole.
+      operationId: put_database
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+      - name: strip_whitespace
+        in: query
+        description: Drop whitespace around elements
+        required: false
+        schema:
+          type: boolean
+      requestBody:
+        description: 'One document, or a form of files: DTDs (`*.dtd`) first, then the documents in order'
+        content:
+          application/xml:
+            schema:
+              type: string
+          multipart/form-data:
+            schema:
+              type: object
+        required: true
+      responses:
+        '200':
+          description: Replaced
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/DatabaseInfo'
+        '201':
+          description: Created
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/DatabaseInfo'
+        default:
+          description: A failure, which changed nothing
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+    delete:
+      tags:
+      - databases
+      summary: Drop a database
+      operationId: delete_database
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+      responses:
+        '204':
+          description: Dropped; running queries finish first
+        default:
+          description: A failure
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+  /v1/queries:
+    get:
+      tags:
+      - queries
+      summary: List running and recent queries
+      operationId: list_queries
+      responses:
+        '200':
+          description: The queries
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/QueryList'
+  /v1/queries/{id}:
+    get:
+      tags:
+      - queries
+      summary: Get a query's summary or error
+      operationId: get_summary
+      parameters:
+      - name: id
+        in: path
+        description: From `X-Query-Id`
+        required: true
+        schema:
+          type: string
+      responses:
+        '200':
+          description: The query
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/QueryStatus'
+        default:
+          description: A failure
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+    delete:
+      tags:
+      - queries
+      summary: Cancel a query
+      operationId: cancel_query
+      parameters:
+      - name: id
+        in: path
+        description: From `X-Query-Id`
+        required: true
+        schema:
+          type: string
+      responses:
+        '204':
+          description: It is stopping, or had ended
+        default:
+          description: A failure
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+  /v1/query:
+    get:
+      tags:
+      - queries
+      summary: Run a query given as URL parameters
+      operationId: get_query
+      parameters:
+      - name: database
+        in: query
+        description: Its documents are the context.
+        required: true
+        schema:
+          type: string
+      - name: xpath
+        in: query
+        description: An XPath 3.1 expression.
+        required: false
+        schema:
+          type: string
+      - name: prefix
+        in: query
+        description: 'With `suffix`, in place of `xpath`: a split hint that means `(prefix)/suffix`.'
+        required: false
+        schema:
+          type: string
+      - name: suffix
+        in: query
+        description: A relative path.
+        required: false
+        schema:
+          type: string
+      - name: split
+        in: query
+        description: 'With `xpath`: `auto` (the default), `none`, or N to cut after the Nth step as written.'
+        required: false
+        schema: {}
+      - name: partitions
+        in: query
+        description: By default the planner chooses.
+        required: false
+        schema:
+          type: integer
+          maximum: 4096
+          minimum: 1
+      - name: strategy
+        in: query
+        required: false
+        schema:
+          type: string
+          description: How partitions reach the workers.
+          enum:
+          - server
+          - client
+      - name: format
+        in: query
+        description: When absent, `Accept` decides.
+        required: false
+        schema:
+          type: string
+          enum:
+          - raw
+          - xml
+          - ndjson
+          - json
+      - name: limit
+        in: query
+        description: At most this many items; work stops when they are out.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          minimum: 0
+      - name: timeout_ms
+        in: query
+        description: For the whole request, up to the configured maximum.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          minimum: 0
+      - name: cache
+        in: query
+        description: '`false` reuses no plan and no partition set.'
+        required: false
+        schema:
+          type: boolean
+      - name: image
+        in: query
+        description: '`false` has BaseX serialize the items.'
+        required: false
+        schema:
+          type: boolean
+      responses:
+        '200':
+          description: The items, in order. After a late failure, `raw` and `xml` break off without a final chunk, and the JSON formats end with `error`.
+          headers:
+            X-Query-Id:
+              schema:
+                type: string
+              description: The id for `/v1/queries/{id}`
+          content:
+            text/plain:
+              schema:
+                type: string
+            application/xml:
+              schema:
+                type: string
+            application/x-ndjson:
+              schema:
+                type: string
+            application/json:
+              schema:
+                type: object
+        default:
+          description: A failure before the first byte
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+    post:
+      tags:
+      - queries
+      summary: Run a query given as JSON
+      operationId: post_query
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/Query'
+        required: true
+      responses:
+        '200':
+          description: As for GET
+          headers:
+            X-Query-Id:
+              schema:
+                type: string
+              description: The id for `/v1/queries/{id}`
+          content:
+            text/plain:
+              schema:
+                type: string
+            application/xml:
+              schema:
+                type: string
+            application/x-ndjson:
+              schema:
+                type: string
+            application/json:
+              schema:
+                type: object
+        default:
+          description: A failure before the first byte
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+components:
+  schemas:
+    Code:
+      type: string
+      description: The stable name of a failure.
+      enum:
+      - bad_request
+      - invalid_xpath
+      - forbidden_xpath
+      - xpath_error
+      - malformed_xml
+      - database_not_found
+      - query_not_found
+      - route_not_found
+      - method_not_allowed
+      - database_changed
+      - not_writable
+      - cancelled
+      - limit_exceeded
+      - internal
+      - backend_error
+      - overloaded
+      - backend_unavailable
+      - timeout
+    DatabaseInfo:
+      type: object
+      required:
+      - name
+      - documents
+      - nodes
+      - size_bytes
+      properties:
+        name:
+          type: string
+        documents:
+          type: integer
+          format: int64
+          minimum: 0
+        nodes:
+          type: integer
+          format: int64
+          minimum: 0
+        size_bytes:
+          type: integer
+          format: int64
+          description: The size of BaseX's files.
+          minimum: 0
+    DatabaseList:
+      type: object
+      required:
+      - databases
+      properties:
+        databases:
+          type: array
+          items:
+            $ref: '#/components/schemas/DatabaseInfo'
+    Format:
+      type: string
+      enum:
+      - raw
+      - xml
+      - ndjson
+      - json
+    Merge:
+      type: string
+      description: How the tasks' results become one.
+      enum:
+      - concat
+      - pre
+    Mode:
+      type: string
+      enum:
+      - whole
+      - data
+    Plan:
+      type: object
+      required:
+      - mode
+      - partitions
+      - reason
+      - reason_code
+      properties:
+        mode:
+          $ref: '#/components/schemas/Mode'
+        prefix:
+          type:
+          - string
+          - 'null'
+        suffix:
+          type:
+          - string
+          - 'null'
+        strategy:
+          oneOf:
+          - $ref: '#/components/schemas/Strategy'
+          - type: 'null'
+        partitions:
+          type: integer
+          description: Never more than the prefix has hits.
+          minimum: 0
+        merge:
+          oneOf:
+          - $ref: '#/components/schemas/Merge'
+          - type: 'null'
+        reason:
+          type: string
+        reason_code:
+          $ref: '#/components/schemas/Reason'
+    Position:
+      type: object
+      description: Where in the client's own text an XPath error is.
+      required:
+      - field
+      - offset
+      - line
+      - column
+      properties:
+        field:
+          type: string
+        offset:
+          type: integer
+          description: In characters, from 0.
+          minimum: 0
+        line:
+          type: integer
+          description: From 1.
+          minimum: 0
+        column:
+          type: integer
+          description: In characters, from 1.
+          minimum: 0
+    Problem:
+      type: object
+      required:
+      - type
+      - title
+      - status
+      - code
+      - detail
+      properties:
+        type:
+          type: string
+        title:
+          type: string
+        status:
+          type: integer
+          format: int32
+          minimum: 0
+        code:
+          $ref: '#/components/schemas/Code'
+        detail:
+          type: string
+          description: What went wrong, for a person.
+        xpath_code:
+          type:
+          - string
+          - 'null'
+          description: The W3C code of an XPath error, such as `XPST0003`.
+        position:
+          oneOf:
+          - $ref: '#/components/schemas/Position'
+          - type: 'null'
+    Query:
+      type: object
+      required:
+      - database
+      properties:
+        database:
+          type: string
+          description: Its documents are the context.
+        xpath:
+          type:
+          - string
+          - 'null'
+          description: An XPath 3.1 expression.
+        prefix:
+          type:
+          - string
+          - 'null'
+          description: 'With `suffix`, in place of `xpath`: a split hint that means `(prefix)/suffix`.'
+        suffix:
+          type:
+          - string
+          - 'null'
+          description: A relative path.
+        split:
+          description: 'With `xpath`: `auto` (the default), `none`, or N to cut after the Nth step as written.'
+        partitions:
+          type:
+          - integer
+          - 'null'
+          description: By default the planner chooses.
+          maximum: 4096
+          minimum: 1
+        strategy:
+          oneOf:
+          - $ref: '#/components/schemas/Strategy'
+          - type: 'null'
+        namespaces:
+          type:
+          - object
+          - 'null'
+          description: 'Prefix to URI; the empty prefix is the default element namespace. In a URL: `ns.tei=…`.'
+          additionalProperties:
+            type: string
+          propertyNames:
+            type: string
+        variables:
+          type:
+          - object
+          - 'null'
+          description: 'Name to string, number or boolean, for `$name`. In a URL: `var.name=…`, a string.'
+          additionalProperties: {}
+          propertyNames:
+            type: string
+        format:
+          oneOf:
+          - $ref: '#/components/schemas/Format'
+            description: When absent, `Accept` decides.
+          - type: 'null'
+        limit:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: At most this many items; work stops when they are out.
+          minimum: 0
+        timeout_ms:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: For the whole request, up to the configured maximum.
+          minimum: 0
+        cache:
+          type:
+          - boolean
+          - 'null'
+          description: '`false` reuses no plan and no partition set.'
+        image:
+          type:
+          - boolean
+          - 'null'
+          description: '`false` has BaseX serialize the items.'
+      additionalProperties: false
+    QueryList:
+      type: object
+      required:
+      - queries
+      properties:
+        queries:
+          type: array
+          items:
+            $ref: '#/components/schemas/QueryStatus'
+          description: The running ones, then those that ended, newest first.
+    QueryStatus:
+      allOf:
+      - $ref: '#/components/schemas/Summary'
+      - type: object
+        required:
+        - state
+        properties:
+          state:
+            $ref: '#/components/schemas/State'
+          error:
+            oneOf:
+            - $ref: '#/components/schemas/Problem'
+            - type: 'null'
+    Reason:
+      type: string
+      enum:
+      - hinted
+      - requested
+      - no_hint
+      - no_such_step
+      - prefix_not_nodes
+      - prefix_unordered
+      - uses_position
+      - suffix_not_uniform
+      - attribute_siblings
+      - not_repeatable
+      - error_in_split
+      - database_changing
+    State:
+      type: string
+      enum:
+      - running
+      - done
+      - failed
+      - cancelled
+    Strategy:
+      type: string
+      description: How partitions reach the workers.
+      enum:
+      - server
+      - client
+    Summary:
+      type: object
+      required:
+      - id
+      - database
+      - items
+      - bytes
+      - timings_ms
+      - tasks
+      - load_balance
+      - hints
+      properties:
+        id:
+          type: string
+        database:
+          type: string
+        items:
+          type: integer
+          format: int64
+          description: Items in the answer.
+          minimum: 0
+        bytes:
+          type: integer
+          format: int64
+          description: Bytes of the answer's body, not counting the summary.
+          minimum: 0
+        plan:
+          oneOf:
+          - $ref: '#/components/schemas/Plan'
+            description: Null if the query failed before it had one.
+          - type: 'null'
+        timings_ms:
+          $ref: '#/components/schemas/Timings'
+        tasks:
+          type: array
+          items:
+            $ref: '#/components/schemas/TaskReport'
+        load_balance:
+          type: number
+          format: double
+          description: The sessions' busy times summed, over the longest of them.
+        hints:
+          type: array
+          items:
+            type: string
+          description: Advice for a person.
+    TaskReport:
+      type: object
+      required:
+      - partition
+      - worker
+      - start_ms
+      - duration_ms
+      - items
+      properties:
+        partition:
+          type: integer
+          minimum: 0
+        worker:
+          type: string
+        start_ms:
+          type: number
+          format: double
+        duration_ms:
+          type: number
+          format: double
+        items:
+          type: integer
+          format: int64
+          minimum: 0
+    Timings:
+      type: object
+      description: '`first_byte` and `total` count from the request''s arrival. The others are durations.'
+      required:
+      - queue
+      - plan
+      - prefix
+      - store
+      - suffix
+      - first_byte
+      - total
+      properties:
+        queue:
+          type: number
+          format: double
+          description: The wait for the first session.
+        plan:
+          type: number
+          format: double
+        prefix:
+          type: number
+          format: double
+        store:
+          type: number
+          format: double
+        suffix:
+          type: number
+          format: double
+          description: From the start of the first task to the end of the last.
+        first_byte:
+          type: number
+          format: double
+        total:
+          type: number
+          format: double

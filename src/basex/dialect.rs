@@ -1,0 +1,80 @@
+//! What differs between BaseX 9.7, 10 and 12.
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Dialect {
+    pub version: String,
+    major: u32,
+}
+
+impl Dialect {
+    /// Reads the reply to `INFO`, which any user may ask for. Its labels may be translated.
+    pub fn from_info(info: &str) -> Option<Self> {
+        let version = info.lines().nth(1)?.split_once(':')?.1.trim();
+        let major = version.split('.').next()?.parse().ok()?;
+        Some(Self {
+            version: version.to_owned(),
+            major,
+        })
+    }
+
+    pub fn is_supported(&self) -> bool {
+        self.major >= 9
+    }
+
+    fn pick(&self, nine: &'static str, later: &'static str) -> &'static str {
+        if self.major < 10 { nine } else { later }
+    }
+
+    /// The function from a database's name to its documents.
+    pub fn documents(&self) -> &'static str {
+        self.pick("db:open", "db:get")
+    }
+
+    /// The function from a database's name and PRE values to nodes, in document order.
+    pub fn nodes_at(&self) -> &'static str {
+        self.pick("db:open-pre", "db:get-pre")
+    }
+
+    pub fn strip_whitespace_option(&self) -> &'static str {
+        self.pick("CHOP", "STRIPWS")
+    }
+
+    /// A declaration that makes a query findable. The job list does not show the text of a query
+    /// that came by opcode, but it shows its locks, and a read lock on a new name blocks nothing.
+    pub fn marking(marker: &str) -> String {
+        format!("declare option Q{{http://basex.org}}lock '{marker}';")
+    }
+
+    /// A query that stops the marked query, and gives `true` if it found it.
+    pub fn stop_marked(&self, marker: &str) -> String {
+        let list = self.pick("jobs:list-details", "job:list-details");
+        let stop = self.pick("jobs:stop", "job:remove");
+        format!(
+            "let $jobs := {list}()[tokenize(@reads, ',') = 'basex:{marker}'] \
+             return ($jobs ! {stop}(@id), exists($jobs))"
+        )
+    }
+
+    /// An expression whose value changes with every update of the database.
+    pub fn version_stamp(stored_name: &str) -> String {
+        ["inputdate", "timestamp", "nodes"]
+            .map(|property| format!("db:property('{stored_name}', '{property}')"))
+            .join(" || '/' || ")
+    }
+
+    /// A declaration that has binary items written as text, and not as their bytes.
+    pub const BINARY_AS_TEXT: &str =
+        "declare option Q{http://www.w3.org/2010/xslt-xquery-serialization}binary 'no';";
+
+    /// The entry of `users.xml` for a user who logs in over the wire.
+    pub fn user_entry(account: &super::Account, permission: &str) -> String {
+        let super::Account { user, password } = account;
+        let digest = super::wire::password_digest(user, "BaseX", &password.0);
+        // 9.7 insists on the second entry, which only its HTTP server reads. This one fits nothing.
+        format!(
+            "<user name='{user}' permission='{permission}'>\
+             <password algorithm='digest'><hash>{digest}</hash></password>\
+             <password algorithm='salted-sha256'><salt>0</salt><hash>0</hash></password></user>"
+        )
+    }
+}

@@ -1,0 +1,384 @@
+//! One connection to BaseX. All the calls of a query go out at once, so it costs one round trip.
+
+use std::io;
+use std::time::Duration;
+
+use bytes::{Buf, Bytes, BytesMut};
+use futures_util::StreamExt;
+use futures_util::stream::BoxStream;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
+
+use super::wire::{self, ContainsNul, Framing, Opcode, ResultScanner};
+use super::{Account, Error, Fault, Result};
+
+const READ_BYTES: usize = 128 << 10;
+/// Of anything that is read whole. Results are streamed and have no limit.
+const MAX_STRING_BYTES: usize = 16 << 20;
+/// BaseX flushes every 4 KiB, and waking for each flush costs a tenth of a core. So once a result
+/// has proved long, a short read is followed by a pause in which the socket's buffer fills.
+const PACE_AFTER_BYTES: usize = 128 << 10;
+const PACE: Duration = Duration::from_millis(1);
+
+pub type Input = BoxStream<'static, io::Result<Bytes>>;
+
+pub struct Query<'a> {
+    pub text: &'a str,
+    pub context: Context<'a>,
+    /// The name of an external variable, and its string.
+    pub binding: Option<(&'a str, Input)>,
+    pub framing: Framing,
+}
+
+#[derive(Clone, Copy)]
+pub enum Context<'a> {
+    Unused,
+    /// The database stays open for later queries, which keeps its caches warm.
+    Kept(&'a str),
+    /// The database is closed again, because its owner cannot replace it while it is open.
+    Borrowed(&'a str),
+}
+
+pub enum Store<'a> {
+    NewDatabase(&'a str),
+    NewDocument(&'a str),
+}
+
+pub struct Session {
+    socket: TcpStream,
+    buffer: BytesMut,
+    /// A request is out, and its reply has not been read to the end.
+    in_reply: bool,
+    next_query_id: u64,
+    open_database: Option<String>,
+}
+
+/// A query's result, still framed.
+pub struct Reply<'a> {
+    session: &'a mut Session,
+    scanner: ResultScanner,
+    ended: bool,
+    received: usize,
+    pause: bool,
+    closes_database: bool,
+    earlier_fault: Option<Fault>,
+}
+
+impl From<ContainsNul> for Error {
+    fn from(_: ContainsNul) -> Self {
+        Self::Refused(Fault::parse("a NUL character cannot be sent to BaseX"))
+    }
+}
+
+impl Session {
+    pub async fn connect(address: &str, account: &Account) -> Result<Self> {
+        let socket = TcpStream::connect(address).await?;
+        socket.set_nodelay(true)?;
+        let mut session = Self {
+            socket,
+            buffer: BytesMut::new(),
+            in_reply: false,
+            next_query_id: 0,
+            open_database: None,
+        };
+        let greeting = session.read_string().await?;
+        let hash = wire::login_hash(&greeting, &account.user, &account.password.0)
+            .ok_or(Error::Protocol("its greeting has no nonce"))?;
+        let mut request = Vec::new();
+        wire::put_string(&mut request, &account.user)?;
+        wire::put_string(&mut request, &hash)?;
+        session.socket.write_all(&request).await?;
+        if !session.read_flag().await? {
+            return Err(Error::Denied);
+        }
+        // The default of 9.7 is to indent.
+        session
+            .set_options(&["SERIALIZER method=basex,indent=no"])
+            .await?;
+        Ok(session)
+    }
+
+    /// Whether the next bytes from the server will answer the next request.
+    pub fn is_usable(&self) -> bool {
+        let quiet = |error: io::Error| error.kind() == io::ErrorKind::WouldBlock;
+        !self.in_reply && self.buffer.is_empty() && self.socket.try_read(&mut [0]).is_err_and(quiet)
+    }
+
+    pub fn in_reply(&self) -> bool {
+        self.in_reply
+    }
+
+    pub fn open_database(&self) -> Option<&str> {
+        self.open_database.as_deref()
+    }
+
+    pub async fn command(&mut self, text: &str) -> Result<String> {
+        let mut request = Vec::new();
+        wire::put_string(&mut request, text)?;
+        self.send(&request).await?;
+        let outcome = self.read_command_reply().await?;
+        self.in_reply = false;
+        outcome.map_err(Error::Refused)
+    }
+
+    /// Each option is `NAME value`.
+    pub async fn set_options(&mut self, options: &[&str]) -> Result<()> {
+        let mut request = Vec::new();
+        for option in options {
+            wire::put_string(&mut request, &format!("SET {option}"))?;
+        }
+        self.send(&request).await?;
+        let mut fault = None;
+        for _ in options {
+            fault = fault.or(self.read_command_reply().await?.err());
+        }
+        self.in_reply = false;
+        fault.map_or(Ok(()), |fault| Err(Error::Refused(fault)))
+    }
+
+    /// If `input` fails, the upload is never finished, so the server cannot take a part for all.
+    pub async fn store(&mut self, target: Store<'_>, mut input: Input) -> Result<()> {
+        let mut request = Vec::new();
+        match target {
+            Store::NewDatabase(name) => wire::put_call(&mut request, Opcode::Create, name)?,
+            Store::NewDocument(path) => wire::put_call(&mut request, Opcode::Add, path)?,
+        }
+        while let Some(chunk) = input.next().await {
+            wire::put_escaped(&mut request, &chunk?);
+            self.send_if_long(&mut request).await?;
+        }
+        request.push(0);
+        self.send(&request).await?;
+        let info = self.read_string().await?;
+        let stored = self.read_flag().await?;
+        self.in_reply = false;
+        if stored {
+            Ok(())
+        } else {
+            Err(Error::Refused(Fault::parse(&info)))
+        }
+    }
+
+    /// Runs a query of our own whose result is short.
+    pub async fn evaluate(&mut self, text: &str) -> Result<String> {
+        let mut reply = self.query(Query::plain(text)).await?;
+        let mut result = Vec::new();
+        while let Some(chunk) = reply.chunk().await? {
+            result.extend_from_slice(&chunk);
+            if result.len() > MAX_STRING_BYTES {
+                return Err(Error::Protocol("a reply is too long"));
+            }
+        }
+        result.pop();
+        Ok(String::from_utf8_lossy(&result).into_owned())
+    }
+
+    pub async fn query(&mut self, query: Query<'_>) -> Result<Reply<'_>> {
+        // The server numbers a session's queries from 0 and never refuses one at this stage, so
+        // the bind that follows cannot meet an unknown id and be run as commands.
+        let id = self.next_query_id.to_string();
+        let opens = match query.context {
+            Context::Kept(name) if self.open_database() != Some(name) => Some(name),
+            Context::Borrowed(name) => Some(name),
+            _ => None,
+        };
+        let closes_database = matches!(query.context, Context::Borrowed(_));
+        let binds = query.binding.is_some();
+
+        let mut request = Vec::with_capacity(query.text.len() + 128);
+        if let Some(name) = opens {
+            wire::put_string(&mut request, &format!("OPEN {name}"))?;
+        }
+        wire::put_call(&mut request, Opcode::Query, query.text)?;
+        if let Some((name, value)) = query.binding {
+            wire::put_call(&mut request, Opcode::Bind, &id)?;
+            wire::put_string(&mut request, name)?;
+            self.send_value(&mut request, value).await?;
+            wire::put_string(&mut request, "xs:string")?;
+        }
+        let run = match query.framing {
+            Framing::Items => Opcode::Results,
+            Framing::Text => Opcode::Execute,
+        };
+        wire::put_call(&mut request, run, &id)?;
+        wire::put_call(&mut request, Opcode::Close, &id)?;
+        if closes_database {
+            wire::put_string(&mut request, "CLOSE")?;
+        }
+        self.send(&request).await?;
+        self.next_query_id += 1;
+
+        let mut earlier_fault = None;
+        if let Some(name) = opens {
+            earlier_fault = self.read_command_reply().await?.err();
+            let kept = earlier_fault.is_none() && !closes_database;
+            self.open_database = kept.then(|| name.to_owned());
+        }
+        if self.read_string().await? != id || !self.read_flag().await? {
+            return Err(Error::Protocol("it gave a query an unexpected id"));
+        }
+        if binds {
+            self.read_string().await?;
+            earlier_fault = earlier_fault.or(self.read_status().await?);
+        }
+        Ok(Reply {
+            session: self,
+            scanner: ResultScanner::new(query.framing),
+            ended: false,
+            received: 0,
+            pause: false,
+            closes_database,
+            earlier_fault,
+        })
+    }
+
+    /// Says that no request will follow, and waits until the server has finished and hung up.
+    pub async fn drain(&mut self) {
+        let _ = self.socket.shutdown().await;
+        while self.fill().await.is_ok() {
+            self.buffer.clear();
+        }
+    }
+
+    async fn send_value(&mut self, request: &mut Vec<u8>, mut value: Input) -> Result<()> {
+        while let Some(chunk) = value.next().await.transpose()? {
+            if chunk.contains(&0) {
+                return Err(ContainsNul.into());
+            }
+            request.extend_from_slice(&chunk);
+            self.send_if_long(request).await?;
+        }
+        request.push(0);
+        Ok(())
+    }
+
+    async fn send_if_long(&mut self, request: &mut Vec<u8>) -> Result<()> {
+        if request.len() >= READ_BYTES {
+            self.send(request).await?;
+            request.clear();
+        }
+        Ok(())
+    }
+
+    async fn send(&mut self, request: &[u8]) -> Result<()> {
+        self.in_reply = true;
+        Ok(self.socket.write_all(request).await?)
+    }
+
+    async fn fill(&mut self) -> Result<()> {
+        self.fill_with_room(4 << 10).await
+    }
+
+    async fn fill_with_room(&mut self, room: usize) -> Result<()> {
+        self.buffer.reserve(room);
+        match self.socket.read_buf(&mut self.buffer).await? {
+            0 => Err(io::Error::new(io::ErrorKind::UnexpectedEof, "the server hung up").into()),
+            _ => Ok(()),
+        }
+    }
+
+    async fn read_flag(&mut self) -> Result<bool> {
+        if self.buffer.is_empty() {
+            self.fill().await?;
+        }
+        match self.buffer.get_u8() {
+            0 => Ok(true),
+            1 => Ok(false),
+            _ => Err(Error::Protocol("a reply has no status")),
+        }
+    }
+
+    async fn read_string(&mut self) -> Result<String> {
+        let mut searched = 0;
+        loop {
+            if let Some(at) = memchr::memchr(0, &self.buffer[searched..]) {
+                let text = String::from_utf8_lossy(&self.buffer[..searched + at]).into_owned();
+                self.buffer.advance(searched + at + 1);
+                return Ok(text);
+            }
+            searched = self.buffer.len();
+            if searched > MAX_STRING_BYTES {
+                return Err(Error::Protocol("a reply is too long"));
+            }
+            self.fill().await?;
+        }
+    }
+
+    /// After a query opcode the flag comes before the message.
+    async fn read_status(&mut self) -> Result<Option<Fault>> {
+        if self.read_flag().await? {
+            return Ok(None);
+        }
+        Ok(Some(Fault::parse(&self.read_string().await?)))
+    }
+
+    /// After a command it comes last.
+    async fn read_command_reply(&mut self) -> Result<std::result::Result<String, Fault>> {
+        let (result, info) = (self.read_string().await?, self.read_string().await?);
+        Ok(match self.read_flag().await? {
+            true => Ok(result),
+            false => Err(Fault::parse(&info)),
+        })
+    }
+}
+
+impl<'a> Query<'a> {
+    pub fn plain(text: &'a str) -> Self {
+        Self {
+            text,
+            context: Context::Unused,
+            binding: None,
+            framing: Framing::Text,
+        }
+    }
+}
+
+impl Reply<'_> {
+    pub fn items(&self) -> u64 {
+        self.scanner.items
+    }
+
+    /// The next bytes of the result, the last of which is NUL. An error can follow any of them,
+    /// so the result is only whole once this gives `None`.
+    pub async fn chunk(&mut self) -> Result<Option<Bytes>> {
+        while !self.ended {
+            if self.session.buffer.is_empty() {
+                self.receive().await?;
+            }
+            let buffer = &mut self.session.buffer;
+            let end = self.scanner.end_in(buffer);
+            self.ended = end.is_some();
+            let chunk = buffer.split_to(end.unwrap_or(buffer.len())).freeze();
+            if !chunk.is_empty() && self.earlier_fault.is_none() {
+                return Ok(Some(chunk));
+            }
+        }
+        let fault = self.session.read_status().await?;
+        self.session.read_string().await?;
+        self.session.read_status().await?;
+        if self.closes_database {
+            self.session.read_command_reply().await?.ok();
+        }
+        self.session.in_reply = false;
+        if self.received > READ_BYTES && self.session.buffer.is_empty() {
+            // An idle session should not hold a large buffer.
+            self.session.buffer = BytesMut::new();
+        }
+        match self.earlier_fault.take().or(fault) {
+            Some(fault) => Err(Error::Refused(fault)),
+            None => Ok(None),
+        }
+    }
+
+    async fn receive(&mut self) -> Result<()> {
+        if self.pause {
+            tokio::time::sleep(PACE).await;
+        }
+        let room = self.received.clamp(4 << 10, READ_BYTES);
+        self.session.fill_with_room(room).await?;
+        let got = self.session.buffer.len();
+        self.received += got;
+        self.pause = self.received > PACE_AFTER_BYTES && got < READ_BYTES / 2;
+        Ok(())
+    }
+}

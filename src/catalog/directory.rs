@@ -1,0 +1,172 @@
+//! The data directory. Everything here blocks; `docs/architecture.md` describes the layout.
+
+use std::collections::HashSet;
+use std::fs::{self, DirBuilder, File, TryLockError};
+use std::io::{self, Write};
+use std::os::unix::fs::DirBuilderExt;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::{DatabaseInfo, Name};
+
+const FORMAT: u32 = 1;
+const FORMAT_FILE: &str = "FORMAT";
+const LOCK_FILE: &str = "lock";
+const CATALOG: &str = "catalog";
+const GENERATIONS: &str = "basex";
+const SCRATCH: &str = "scratch";
+
+/// Says which generation a name stands for. Replacing this file is the swap.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Entry {
+    pub generation: String,
+    #[serde(flatten)]
+    pub info: DatabaseInfo,
+}
+
+pub struct Directory {
+    root: PathBuf,
+    _lock: File,
+}
+
+impl Directory {
+    pub fn open(path: &Path) -> Result<Self, String> {
+        Self::try_open(path)
+            .map_err(|error| format!("cannot use the data directory {}: {error}", path.display()))
+    }
+
+    fn try_open(path: &Path) -> io::Result<Self> {
+        let mut private = DirBuilder::new();
+        private.recursive(true).mode(0o700).create(path)?;
+        let root = path.canonicalize()?;
+        let is_new = check_format(&root)?;
+        let lock = File::create(root.join(LOCK_FILE))?;
+        lock.try_lock().map_err(|error| match error {
+            TryLockError::WouldBlock => io::Error::other(
+                "another pathfork is using it. Stop that one, or choose another with --data-dir.",
+            ),
+            TryLockError::Error(error) => error,
+        })?;
+        if is_new {
+            write_atomically(&root.join(FORMAT_FILE), format!("{FORMAT}\n").as_bytes())?;
+        }
+        remove_if_present(&root.join(SCRATCH))?;
+        for folder in [CATALOG, GENERATIONS, SCRATCH] {
+            private.create(root.join(folder))?;
+        }
+        Ok(Self { root, _lock: lock })
+    }
+
+    /// The database directory of all workers.
+    pub fn generations(&self) -> PathBuf {
+        self.root.join(GENERATIONS)
+    }
+
+    /// For files that need not survive a restart.
+    pub fn scratch(&self) -> PathBuf {
+        self.root.join(SCRATCH)
+    }
+
+    fn entry_path(&self, name: &str) -> PathBuf {
+        self.root.join(CATALOG).join(format!("{name}.json"))
+    }
+
+    /// Reads the catalog, and removes the generations that it does not name.
+    pub(super) fn recover(&self) -> io::Result<Vec<(Name, Entry)>> {
+        let mut entries = Vec::new();
+        for file in fs::read_dir(self.root.join(CATALOG))? {
+            let path = file?.path();
+            if path.extension().is_some_and(|ending| ending == "json") {
+                let damaged = |cause: String| {
+                    io::Error::other(format!("{} is damaged: {cause}", path.display()))
+                };
+                let entry: Entry = serde_json::from_slice(&fs::read(&path)?)
+                    .map_err(|e| damaged(e.to_string()))?;
+                let name = Name::new(&entry.info.name).map_err(|e| damaged(e.detail))?;
+                entries.push((name, entry));
+            }
+        }
+        let live: HashSet<&str> = entries.iter().map(|(_, e)| e.generation.as_str()).collect();
+        for folder in fs::read_dir(self.generations())? {
+            let folder = folder?;
+            let is_live = folder
+                .file_name()
+                .to_str()
+                .is_some_and(|n| live.contains(n));
+            if folder.file_type()?.is_dir() && !is_live {
+                fs::remove_dir_all(folder.path())?;
+            }
+        }
+        Ok(entries)
+    }
+
+    /// BaseX does not wait for the disk, and the catalog must not name files that a crash can lose.
+    pub(super) fn sync_generation(&self, generation: &str) -> io::Result<()> {
+        let folder = self.generations().join(generation);
+        for file in fs::read_dir(&folder)? {
+            File::open(file?.path())?.sync_all()?;
+        }
+        File::open(folder)?.sync_all()?;
+        File::open(self.generations())?.sync_all()
+    }
+
+    pub(super) fn write_entry(&self, entry: &Entry) -> io::Result<()> {
+        let path = self.entry_path(&entry.info.name);
+        write_atomically(&path, &serde_json::to_vec_pretty(entry)?)
+    }
+
+    pub(super) fn remove_entry(&self, name: &Name) -> io::Result<()> {
+        fs::remove_file(self.entry_path(name.as_str()))?;
+        File::open(self.root.join(CATALOG))?.sync_all()
+    }
+
+    /// A failure is only logged, because the next start removes what is left.
+    pub(super) fn remove_generation(&self, generation: &str) {
+        if let Err(error) = remove_if_present(&self.generations().join(generation)) {
+            tracing::warn!(generation, %error, "cannot remove an unused generation");
+        }
+    }
+}
+
+/// Gives whether the directory is new. It changes nothing, so a refused one stays untouched.
+fn check_format(root: &Path) -> io::Result<bool> {
+    match fs::read_to_string(root.join(FORMAT_FILE)) {
+        Ok(text) if text.trim().parse() == Ok(FORMAT) => Ok(false),
+        Ok(text) => Err(io::Error::other(format!(
+            "it has format {}, and this release reads format {FORMAT}. \
+             Use a newer pathfork, or choose another directory with --data-dir.",
+            text.trim()
+        ))),
+        Err(error) if error.kind() == io::ErrorKind::NotFound => {
+            // Start-up cleans these folders out, so they must not be somebody else's.
+            match [CATALOG, GENERATIONS, SCRATCH]
+                .iter()
+                .find(|f| root.join(f).exists())
+            {
+                None => Ok(true),
+                Some(folder) => Err(io::Error::other(format!(
+                    "it has '{folder}' but no {FORMAT_FILE} file, so it is not pathfork's. \
+                     Choose another with --data-dir."
+                ))),
+            }
+        }
+        Err(error) => Err(error),
+    }
+}
+
+fn write_atomically(path: &Path, content: &[u8]) -> io::Result<()> {
+    let draft = path.with_extension("draft");
+    let mut file = File::create(&draft)?;
+    file.write_all(content)?;
+    file.sync_all()?;
+    fs::rename(draft, path)?;
+    File::open(path.parent().unwrap_or(path))?.sync_all()
+}
+
+fn remove_if_present(folder: &Path) -> io::Result<()> {
+    match fs::remove_dir_all(folder) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+        other => other,
+    }
+}

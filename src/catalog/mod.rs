@@ -1,0 +1,97 @@
+//! Databases: which exist, their current versions, and loading new ones.
+
+mod attached;
+mod build;
+mod directory;
+mod managed;
+mod upload;
+mod version;
+
+use std::sync::Arc;
+
+use crate::error::{Error, Result};
+pub use attached::Attached;
+pub use directory::Directory;
+pub use managed::Managed;
+pub use upload::{Part, Upload};
+pub use version::{DatabaseInfo, Version};
+
+const MAX_NAME_LENGTH: usize = 64;
+pub const TEMPORARY_PREFIX: &str = "tmp_";
+
+/// A checked name, which is safe in a command, a query and a path.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Name(String);
+
+impl Name {
+    pub fn new(text: &str) -> Result<Self> {
+        let allowed = |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'-');
+        if !(1..=MAX_NAME_LENGTH).contains(&text.len()) || !text.bytes().all(allowed) {
+            return Err(Error::bad_request(format!(
+                "a database's name is 1 to {MAX_NAME_LENGTH} ASCII letters, digits, _ and -"
+            )));
+        }
+        if text.starts_with(TEMPORARY_PREFIX) {
+            return Err(Error::bad_request(format!(
+                "database names that begin with {TEMPORARY_PREFIX} are reserved"
+            )));
+        }
+        Ok(Self(text.to_owned()))
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+pub enum Catalog {
+    Managed(Managed),
+    Attached(Attached),
+}
+
+pub struct Loaded {
+    pub version: Arc<Version>,
+    pub replaced: bool,
+}
+
+impl Catalog {
+    pub async fn list(&self) -> Result<Vec<DatabaseInfo>> {
+        match self {
+            Self::Managed(catalog) => Ok(catalog.list()),
+            Self::Attached(catalog) => catalog.list().await,
+        }
+    }
+
+    /// The version for a new query. On an attached server it may be a moment out of date, which
+    /// the tasks that depend on it detect.
+    pub async fn current(&self, name: &Name) -> Result<Arc<Version>> {
+        match self {
+            Self::Managed(catalog) => catalog.current(name),
+            Self::Attached(catalog) => catalog.recent(name).await,
+        }
+    }
+
+    /// Like `current`, and never out of date.
+    pub async fn latest(&self, name: &Name) -> Result<Arc<Version>> {
+        match self {
+            Self::Managed(catalog) => catalog.current(name),
+            Self::Attached(catalog) => catalog.latest(name).await,
+        }
+    }
+
+    /// Must run to its end, so that a failure is cleaned up.
+    pub async fn load(&self, name: &Name, upload: Upload) -> Result<Loaded> {
+        match self {
+            Self::Managed(catalog) => catalog.load(name, upload).await,
+            Self::Attached(catalog) => catalog.load(name, upload).await,
+        }
+    }
+
+    /// Must run to its end, so that memory and disk agree.
+    pub async fn remove(&self, name: &Name) -> Result<()> {
+        match self {
+            Self::Managed(catalog) => catalog.remove(name).await,
+            Self::Attached(catalog) => catalog.remove(name).await,
+        }
+    }
+}

@@ -1,0 +1,104 @@
+//! One state of one database. A query holds on to the version that it began with.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::Name;
+use crate::basex::{Context, Dialect, Session};
+use crate::error::{Error, Result};
+
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+pub struct DatabaseInfo {
+    pub name: String,
+    pub documents: u64,
+    pub nodes: u64,
+    /// The size of BaseX's files.
+    pub size_bytes: u64,
+}
+
+type Cleanup = Box<dyn FnOnce() + Send>;
+
+pub struct Version {
+    /// Unique within this process, for the keys of caches.
+    pub id: u64,
+    pub info: DatabaseInfo,
+    /// What BaseX calls the database.
+    pub stored_name: String,
+    /// The servers on which a PRE value means the same node.
+    pub servers: Range<usize>,
+    /// Set if somebody else can update the database.
+    pub stamp: Option<String>,
+    cleanup: Mutex<Option<Cleanup>>,
+}
+
+impl Version {
+    pub(super) fn new(
+        info: DatabaseInfo,
+        stored_name: String,
+        servers: Range<usize>,
+        stamp: Option<String>,
+    ) -> Self {
+        static NEXT_ID: AtomicU64 = AtomicU64::new(0);
+        Self {
+            id: NEXT_ID.fetch_add(1, Relaxed),
+            info,
+            stored_name,
+            servers,
+            stamp,
+            cleanup: Mutex::new(None),
+        }
+    }
+
+    pub fn context(&self) -> Context<'_> {
+        match self.stamp {
+            Some(_) => Context::Borrowed(&self.stored_name),
+            None => Context::Kept(&self.stored_name),
+        }
+    }
+
+    /// Runs `cleanup` when the last query on this version has ended.
+    pub(super) fn retire(&self, cleanup: impl FnOnce() + Send + 'static) {
+        *self.cleanup.lock() = Some(Box::new(cleanup));
+    }
+}
+
+impl Drop for Version {
+    fn drop(&mut self) {
+        if let Some(cleanup) = self.cleanup.get_mut().take() {
+            cleanup();
+        }
+    }
+}
+
+/// Asks BaseX for a database's figures and its version stamp.
+pub async fn describe(
+    session: &mut Session,
+    name: &Name,
+    stored_name: &str,
+) -> Result<(DatabaseInfo, String)> {
+    let query = format!(
+        "('documents', 'nodes', 'size') ! db:property('{stored_name}', .), {}",
+        Dialect::version_stamp(stored_name)
+    );
+    let answer = match session.evaluate(&query).await {
+        Err(crate::basex::Error::Refused(fault)) if fault.is_missing_database() => {
+            return Err(Error::no_database(name.as_str()));
+        }
+        other => other?,
+    };
+    let parse = || {
+        let mut lines = answer.lines();
+        let info = DatabaseInfo {
+            name: name.as_str().to_owned(),
+            documents: lines.next()?.parse().ok()?,
+            nodes: lines.next()?.parse().ok()?,
+            size_bytes: lines.next()?.parse().ok()?,
+        };
+        Some((info, lines.next()?.to_owned()))
+    };
+    parse().ok_or_else(|| Error::internal("understand BaseX's description", &answer))
+}

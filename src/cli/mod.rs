@@ -1,0 +1,68 @@
+//! The command line.
+
+mod client;
+mod generate;
+mod load;
+mod query;
+mod serve;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use client::BoxError;
+
+/// Expression trees are walked recursively, up to the largest `max_nesting`.
+const STACK_BYTES: usize = 16 << 20;
+
+#[derive(Parser)]
+#[command(version, about)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the service
+    Serve(serve::Args),
+    /// Send XML files or folders to a running service, as one database
+    Load(load::Args),
+    /// Run a query on a running service
+    Query(Box<query::Args>),
+    /// Write sample data to standard output
+    Generate(generate::Args),
+    /// Write the OpenAPI specification to standard output
+    Openapi,
+}
+
+pub fn run() -> ExitCode {
+    let outcome = match Arguments::parse().command {
+        Command::Serve(args) => block_on(serve::run(args)),
+        Command::Load(args) => block_on(load::run(args)),
+        Command::Query(args) => block_on(query::run(*args)),
+        Command::Generate(args) => generate::run(args),
+        Command::Openapi => print_specification(),
+    };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            client::note(format_args!("pathfork: {error}"));
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn block_on(command: impl Future<Output = Result<(), BoxError>>) -> Result<(), BoxError> {
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .enable_all()
+        .thread_stack_size(STACK_BYTES)
+        .build()?;
+    let outcome = runtime.block_on(command);
+    runtime.shutdown_timeout(std::time::Duration::from_secs(1));
+    outcome
+}
+
+fn print_specification() -> Result<(), BoxError> {
+    client::print(crate::http::specification()?.as_bytes()).map(drop)
+}

@@ -1,0 +1,186 @@
+//! Settings, layered from flags, variables, a file and the defaults.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use serde::Deserialize;
+use toml::{Table, Value};
+
+const DEFAULTS: &str = include_str!("../config/default.toml");
+
+/// `config/default.toml` explains each field.
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Config {
+    pub listen: String,
+    pub data_dir: PathBuf,
+    pub log_format: LogFormat,
+    pub shutdown_grace_ms: u64,
+    pub workers: usize,
+    pub basex_jar: String,
+    pub java: String,
+    pub java_options: Vec<String>,
+    pub worker_heap_mb: u64,
+    pub sessions_per_worker: usize,
+    pub backends: Vec<Secret>,
+    pub backend_password: Secret,
+    pub backend_password_file: String,
+    pub backend_writable: bool,
+    pub max_query_bytes: usize,
+    pub max_nesting: usize,
+    pub max_body_bytes: usize,
+    pub timeout_ms: u64,
+    pub max_timeout_ms: u64,
+    pub max_queries: usize,
+    pub buffer_bytes: usize,
+    pub total_buffer_bytes: usize,
+    pub spill_bytes: usize,
+    pub partition_sets: usize,
+    pub partition_set_bytes: usize,
+    pub history: usize,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum LogFormat {
+    Text,
+    Json,
+}
+
+/// Text that may hold a password, and so never prints.
+#[derive(Clone, Deserialize)]
+pub struct Secret(pub String);
+
+impl fmt::Debug for Secret {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("…")
+    }
+}
+
+impl Config {
+    pub fn load(
+        file: Option<&Path>,
+        variable: impl Fn(&str) -> Option<String>,
+        flags: Table,
+    ) -> Result<Self, String> {
+        let defaults: Table = parse(DEFAULTS)?;
+        let mut settings = defaults.clone();
+        if let Some(file) = file {
+            let in_file = |problem: String| format!("{}: {problem}", file.display());
+            let text = std::fs::read_to_string(file).map_err(|e| in_file(e.to_string()))?;
+            for (key, value) in parse(&text).map_err(in_file)? {
+                match defaults.get(&key) {
+                    None => return Err(in_file(format!("unknown key '{key}'"))),
+                    Some(default) if !default.same_type(&value) => {
+                        return Err(in_file(format!("{key} must be {}", kind_of(default))));
+                    }
+                    Some(_) => settings.insert(key, value),
+                };
+            }
+        }
+        for (key, default) in &defaults {
+            let name = format!("PATHFORK_{}", key.to_uppercase());
+            if let Some(text) = variable(&name) {
+                let value = value_like(default, text)
+                    .ok_or_else(|| format!("{name} must be {}", kind_of(default)))?;
+                settings.insert(key.clone(), value);
+            }
+        }
+        settings.extend(flags);
+        let mut config: Self = serde_path_to_error::deserialize(settings)
+            .map_err(|e| format!("setting {}: {}", e.path(), e.inner().message()))?;
+        config.check()?;
+        if config.workers == 0 {
+            config.workers = std::thread::available_parallelism().map_or(1, usize::from);
+        }
+        Ok(config)
+    }
+
+    fn check(&self) -> Result<(), String> {
+        let ranges: [(&str, usize, usize, usize); 4] = [
+            ("workers", self.workers, 0, 1024),
+            ("sessions_per_worker", self.sessions_per_worker, 1, 1024),
+            ("max_queries", self.max_queries, 1, 1 << 20),
+            // Trees are walked recursively, on stacks of a fixed size.
+            ("max_nesting", self.max_nesting, 1, 512),
+        ];
+        for (key, value, least, most) in ranges {
+            if !(least..=most).contains(&value) {
+                return Err(format!("setting {key}: must be from {least} to {most}"));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The parser's own message quotes the line, which may hold a password.
+fn parse(text: &str) -> Result<Table, String> {
+    text.parse().map_err(|error: toml::de::Error| {
+        let before = error.span().and_then(|span| text.get(..span.start));
+        let line = before.unwrap_or_default().matches('\n').count() + 1;
+        format!("line {line}: {}", error.message())
+    })
+}
+
+fn value_like(default: &Value, text: String) -> Option<Value> {
+    match default {
+        Value::Integer(_) => text.parse().ok().map(Value::Integer),
+        Value::Boolean(_) => text.parse().ok().map(Value::Boolean),
+        Value::Array(_) => Some(text.split_whitespace().collect::<Vec<&str>>().into()),
+        _ => Some(text.into()),
+    }
+}
+
+fn kind_of(default: &Value) -> &'static str {
+    match default {
+        Value::Integer(_) => "a whole number",
+        Value::Boolean(_) => "true or false",
+        Value::Array(_) => "a list of strings",
+        _ => "a string",
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn load(file: &str, variables: &[(&str, &str)], flags: &str) -> Result<Config, String> {
+        let path = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&path, file).unwrap();
+        let variable = |name: &str| {
+            let found = variables.iter().find(|(key, _)| *key == name);
+            found.map(|(_, value)| value.to_string())
+        };
+        Config::load(Some(path.path()), variable, flags.parse().unwrap())
+    }
+
+    #[test]
+    fn flags_beat_variables_which_beat_the_file() {
+        let config = load(
+            "workers = 1\nhistory = 1\ntimeout_ms = 1",
+            &[("PATHFORK_WORKERS", "2"), ("PATHFORK_HISTORY", "2")],
+            "workers = 3",
+        )
+        .unwrap();
+        let layered = (config.workers, config.history, config.timeout_ms);
+        assert_eq!(layered, (3, 2, 1));
+        assert_eq!(config.max_nesting, 128);
+    }
+
+    #[test]
+    fn errors_name_the_key_and_never_quote_a_value() {
+        for (file, expected) in [
+            ("wrokers = 1", "unknown key 'wrokers'"),
+            ("workers = -1", "workers"),
+            (
+                "backend_password = 4242",
+                "backend_password must be a string",
+            ),
+            ("\nbackend_password = \"4242", "line 2"),
+        ] {
+            let error = load(file, &[], "").unwrap_err();
+            assert!(error.contains(expected), "{error}");
+            assert!(!error.contains("4242"), "{error}");
+        }
+    }
+}

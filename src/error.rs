@@ -1,0 +1,126 @@
+//! What a request can fail with.
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{detail}")]
+pub struct Error {
+    pub code: Code,
+    pub detail: String,
+    pub xpath_code: Option<String>,
+    pub at: Option<crate::xpath::ast::Position>,
+    /// `at` as clients count it, once the text is at hand.
+    pub place: Option<Box<Place>>,
+}
+
+/// Where in the client's own text an XPath error is.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+#[schema(as = Position)]
+pub struct Place {
+    pub field: String,
+    /// In characters, from 0.
+    pub offset: usize,
+    /// From 1.
+    pub line: usize,
+    /// In characters, from 1.
+    pub column: usize,
+}
+
+/// The stable name of a failure.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Code {
+    BadRequest,
+    InvalidXpath,
+    ForbiddenXpath,
+    XpathError,
+    MalformedXml,
+    DatabaseNotFound,
+    QueryNotFound,
+    RouteNotFound,
+    MethodNotAllowed,
+    DatabaseChanged,
+    NotWritable,
+    Cancelled,
+    LimitExceeded,
+    Internal,
+    BackendError,
+    Overloaded,
+    BackendUnavailable,
+    Timeout,
+}
+
+impl Error {
+    pub fn new(code: Code, detail: impl Into<String>) -> Self {
+        Self {
+            code,
+            detail: detail.into(),
+            xpath_code: None,
+            at: None,
+            place: None,
+        }
+    }
+
+    pub fn bad_request(detail: impl Into<String>) -> Self {
+        Self::new(Code::BadRequest, detail)
+    }
+
+    pub fn internal(doing: &str, cause: impl std::fmt::Display) -> Self {
+        Self::new(Code::Internal, format!("cannot {doing}: {cause}"))
+    }
+
+    pub fn no_database(name: &str) -> Self {
+        Self::new(
+            Code::DatabaseNotFound,
+            format!("there is no database named '{name}'; GET /v1/databases lists them"),
+        )
+    }
+}
+
+impl From<crate::xpath::Error> for Error {
+    fn from(error: crate::xpath::Error) -> Self {
+        use crate::xpath::ErrorKind;
+        Self {
+            code: match error.kind {
+                ErrorKind::Invalid => Code::InvalidXpath,
+                ErrorKind::Forbidden => Code::ForbiddenXpath,
+                ErrorKind::TooDeep => Code::LimitExceeded,
+            },
+            detail: error.message,
+            xpath_code: Some(error.code.to_owned()),
+            at: Some(error.at),
+            place: None,
+        }
+    }
+}
+
+impl From<crate::basex::Error> for Error {
+    fn from(error: crate::basex::Error) -> Self {
+        match error {
+            crate::basex::Error::Refused(fault) => Self::new(
+                Code::BackendError,
+                format!("BaseX failed: {}", fault.message),
+            ),
+            other => Self::new(Code::BackendUnavailable, other.to_string()),
+        }
+    }
+}
+
+impl From<tokio::task::JoinError> for Error {
+    fn from(error: tokio::task::JoinError) -> Self {
+        Self::internal("finish a task", error)
+    }
+}
+
+/// Runs work that blocks or takes long away from the runtime's threads.
+pub async fn blocking<T: Send + 'static>(
+    doing: &'static str,
+    work: impl FnOnce() -> std::io::Result<T> + Send + 'static,
+) -> Result<T> {
+    tokio::task::spawn_blocking(work)
+        .await?
+        .map_err(|cause| Error::internal(doing, cause))
+}

@@ -1,0 +1,49 @@
+//! Counted amounts of memory or disk.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+pub struct Budget {
+    limit: usize,
+    used: AtomicUsize,
+    /// A larger budget that this one draws on.
+    parent: Option<Arc<Budget>>,
+}
+
+/// Gives its bytes back when dropped.
+pub struct Reservation {
+    budget: Arc<Budget>,
+    bytes: usize,
+    _parent: Option<Box<Reservation>>,
+}
+
+impl Budget {
+    pub fn new(limit: usize, parent: Option<Arc<Self>>) -> Arc<Self> {
+        let used = AtomicUsize::new(0);
+        Arc::new(Self {
+            limit,
+            used,
+            parent,
+        })
+    }
+
+    pub fn reserve(self: &Arc<Self>, bytes: usize) -> Option<Reservation> {
+        let parent = match &self.parent {
+            Some(parent) => Some(Box::new(parent.reserve(bytes)?)),
+            None => None,
+        };
+        let add = |used: usize| used.checked_add(bytes).filter(|&sum| sum <= self.limit);
+        self.used.fetch_update(Relaxed, Relaxed, add).ok()?;
+        Some(Reservation {
+            budget: self.clone(),
+            bytes,
+            _parent: parent,
+        })
+    }
+}
+
+impl Drop for Reservation {
+    fn drop(&mut self) {
+        self.budget.used.fetch_sub(self.bytes, Relaxed);
+    }
+}

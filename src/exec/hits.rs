@@ -1,0 +1,134 @@
+//! A list of PRE values, in memory while it is short and in a mapped file beyond that.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::ops::Range;
+
+use bytes::Bytes;
+use futures_util::{StreamExt, stream};
+
+use super::spool::Storage;
+use crate::basex::Input;
+use crate::error::{Result, blocking};
+use crate::mapping;
+
+const WIDTH: usize = size_of::<u32>();
+const MEMORY_BYTES: usize = 2 << 20;
+/// Values turned into text at a time.
+const TEXT_BATCH: usize = 16 << 10;
+
+#[derive(Clone, Default)]
+pub struct Hits {
+    bytes: Bytes,
+    mapped: bool,
+}
+
+#[derive(Default)]
+pub struct HitsBuilder {
+    recent: Vec<u8>,
+    file: Option<File>,
+}
+
+impl HitsBuilder {
+    pub async fn extend(&mut self, pres: &[u32], storage: &Storage) -> Result<()> {
+        self.recent
+            .extend(pres.iter().flat_map(|pre| pre.to_ne_bytes()));
+        if self.recent.len() >= MEMORY_BYTES {
+            let mut file = match self.file.take() {
+                Some(file) => file,
+                None => storage.new_file().await?,
+            };
+            let bytes = std::mem::take(&mut self.recent);
+            let write = move || file.write_all(&bytes).map(|()| file);
+            self.file = Some(blocking("write hits to disk", write).await?);
+        }
+        Ok(())
+    }
+
+    pub async fn finish(self) -> Result<Hits> {
+        let Self { recent, file } = self;
+        let mapped = file.is_some();
+        let bytes = match file {
+            None => recent.into(),
+            Some(mut file) => {
+                let map = move || file.write_all(&recent).and_then(|()| mapping::read(&file));
+                Bytes::from_owner(blocking("write hits to disk", map).await?)
+            }
+        };
+        Ok(Hits { bytes, mapped })
+    }
+}
+
+impl Hits {
+    pub fn of(pres: &[u32]) -> Self {
+        Self {
+            bytes: pres.iter().flat_map(|pre| pre.to_ne_bytes()).collect(),
+            mapped: false,
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.bytes.len() / WIDTH
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = u32> {
+        let (values, _) = self.bytes.as_chunks::<WIDTH>();
+        values.iter().map(|value| u32::from_ne_bytes(*value))
+    }
+
+    pub fn slice(&self, range: Range<usize>) -> Self {
+        Self {
+            bytes: self.bytes.slice(range.start * WIDTH..range.end * WIDTH),
+            mapped: self.mapped,
+        }
+    }
+
+    /// Reads the values, away from the runtime if that can mean waiting for the disk.
+    pub async fn read<T: Send + 'static>(
+        self,
+        read: impl FnOnce(Self) -> T + Send + 'static,
+    ) -> io::Result<T> {
+        match self.mapped {
+            true => Ok(tokio::task::spawn_blocking(|| read(self)).await?),
+            false => Ok(read(self)),
+        }
+    }
+
+    /// The values with a space between them.
+    pub fn text(&self) -> Input {
+        let all = self.clone();
+        let batch = move |start: usize| {
+            let hits = all.slice(start..all.len().min(start + TEXT_BATCH));
+            hits.read(move |hits| {
+                let (mut text, mut digits) =
+                    (Vec::with_capacity(hits.len() * 9), itoa::Buffer::new());
+                for pre in hits.iter() {
+                    text.push(b' ');
+                    text.extend_from_slice(digits.format(pre).as_bytes());
+                }
+                Bytes::from(text).slice(usize::from(start == 0)..)
+            })
+        };
+        stream::iter((0..self.len()).step_by(TEXT_BATCH))
+            .then(batch)
+            .boxed()
+    }
+}
+
+/// A run of hits that one task takes.
+#[derive(Clone)]
+pub struct Partition {
+    pub hits: Hits,
+    pub first: u32,
+}
+
+/// Cuts hits into `wanted` runs of equal length, or into single hits if there are fewer.
+pub fn partition(hits: &Hits, wanted: usize) -> Vec<Partition> {
+    let count = wanted.min(hits.len());
+    let run = |index: usize| {
+        let hits = hits.slice(index * hits.len() / count..(index + 1) * hits.len() / count);
+        let first = hits.iter().next().unwrap_or_default();
+        Partition { hits, first }
+    };
+    (0..count).map(run).collect()
+}

@@ -1,0 +1,99 @@
+//! A query as a client asked for it, checked but not yet parsed.
+
+use std::time::Duration;
+
+use crate::catalog::Name;
+use crate::error::{Error, Place, Result};
+use crate::plan::{Ask, Strategy};
+use crate::xpath::ast::{Expr, Field, Kind, Position};
+use crate::xpath::{self, Scope};
+
+pub struct Request {
+    pub database: Name,
+    pub text: Text,
+    pub scope: Scope,
+    pub partitions: Option<usize>,
+    pub strategy: Strategy,
+    pub limit: Option<u64>,
+    pub timeout: Duration,
+    pub cache: bool,
+    pub image: bool,
+    /// The format cannot carry the bytes of a binary item.
+    pub text_only: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Text {
+    Xpath(String, Split),
+    Halves { prefix: String, suffix: String },
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub enum Split {
+    #[default]
+    Auto,
+    None,
+    After(usize),
+}
+
+impl Text {
+    /// Says where an error is in lines and characters.
+    pub fn locate(&self, error: Error) -> Error {
+        let place = |at: Position| {
+            let (field, text) = match (self, at.field) {
+                (Self::Xpath(text, _), Field::Xpath) => ("xpath", text),
+                (Self::Halves { prefix, .. }, Field::Prefix) => ("prefix", prefix),
+                (Self::Halves { suffix, .. }, Field::Suffix) => ("suffix", suffix),
+                _ => return None,
+            };
+            let before = text.get(..at.offset)?;
+            Some(Box::new(Place {
+                field: field.to_owned(),
+                offset: before.chars().count(),
+                line: before.split('\n').count(),
+                column: before.rsplit('\n').next()?.chars().count() + 1,
+            }))
+        };
+        Error {
+            place: error.at.and_then(place),
+            ..error
+        }
+    }
+
+    pub fn parse(&self, scope: &Scope) -> Result<Ask> {
+        match self {
+            Self::Xpath(text, split) => {
+                let query = xpath::parse(text, Field::Xpath, scope)?;
+                Ok(match split {
+                    Split::Auto => Ask::Auto(query),
+                    Split::None => Ask::Whole(query),
+                    Split::After(step) => Ask::CutAfter(query, *step),
+                })
+            }
+            Self::Halves { prefix, suffix } => {
+                let prefix = xpath::parse(prefix, Field::Prefix, scope)?;
+                let suffix = parse_suffix(suffix, scope)?;
+                Ok(Ask::Hint { prefix, suffix })
+            }
+        }
+    }
+}
+
+/// The steps that follow `(prefix)/`.
+fn parse_suffix(text: &str, scope: &Scope) -> Result<Vec<Expr>> {
+    if text.trim_start().starts_with('/') {
+        return Err(Error::bad_request(
+            "suffix must be a relative path: leave out its leading /, or write .// for //",
+        ));
+    }
+    let suffix = xpath::parse(text, Field::Suffix, scope)?;
+    // Parentheses leave no node, yet `(a/string())` is one step and `a/string()` is two.
+    let is_one_step = || {
+        let in_place = xpath::parse(&format!("./{text}"), Field::Suffix, scope);
+        in_place.is_ok_and(|path| matches!(path.kind, Kind::Path(steps) if steps.len() == 2))
+    };
+    Ok(match suffix.kind {
+        Kind::Path(steps) if !is_one_step() => steps,
+        _ => vec![suffix],
+    })
+}

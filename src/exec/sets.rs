@@ -1,0 +1,150 @@
+//! Partition sets: a prefix's hits in an in-memory database on each worker, kept for reuse.
+//!
+//! Such a database lives for as long as the session that created it keeps it open. So a set is
+//! written once, takes no lock on anything else, and cannot outlive the service.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use futures_util::{StreamExt, stream};
+use lru::LruCache;
+use parking_lot::Mutex;
+
+use super::hits::Partition;
+use crate::backend::Server;
+use crate::basex::{Fault, Input, Pooled, Store};
+use crate::catalog::TEMPORARY_PREFIX;
+use crate::error::Result;
+
+/// An upper estimate of one PRE value as text.
+const BYTES_PER_HIT: usize = 10;
+
+const OPTIONS: [&str; 4] = [
+    "MAINMEM true",
+    "INTPARSE true",
+    "TEXTINDEX false",
+    "ATTRINDEX false",
+];
+
+pub struct PartitionSet {
+    pub name: String,
+    pub partitions: Arc<[Partition]>,
+    /// For each server, the session that holds its copy.
+    keepers: Vec<tokio::sync::Mutex<Option<Keeper>>>,
+}
+
+/// Closes its database when dropped, and only then returns to the pool.
+struct Keeper(Option<Pooled>);
+
+impl Drop for Keeper {
+    fn drop(&mut self) {
+        let Some(mut session) = self.0.take() else {
+            return;
+        };
+        match tokio::runtime::Handle::try_current() {
+            Ok(runtime) if session.is_usable() => drop(runtime.spawn(async move {
+                let _ = session.command("CLOSE").await;
+            })),
+            _ => drop(Pooled::take(session)),
+        }
+    }
+}
+
+impl PartitionSet {
+    pub fn new(partitions: Arc<[Partition]>, servers: usize) -> Arc<Self> {
+        Arc::new(Self {
+            name: format!("{TEMPORARY_PREFIX}{:016x}", rand::random::<u64>()),
+            partitions,
+            keepers: (0..servers)
+                .map(|_| tokio::sync::Mutex::new(None))
+                .collect(),
+        })
+    }
+
+    /// The PRE value of the text of a partition in `<root><part>2 5</part>…</root>`.
+    pub fn pre_of_text(partition: usize) -> usize {
+        2 * partition + 3
+    }
+
+    /// Does nothing if the server has its copy. One that has restarted gets a new one.
+    pub async fn store_on(&self, server: &Server) -> Result<()> {
+        let mut slot = self.keepers[server.index].lock().await;
+        let holder = slot.as_ref().and_then(|keeper| keeper.0.as_ref());
+        if holder.is_some_and(|session| session.is_usable()) {
+            return Ok(());
+        }
+        *slot = None;
+        let mut keeper = Keeper(None);
+        let session = keeper.0.insert(server.admin().await?);
+        session.set_options(&OPTIONS).await?;
+        session
+            .store(Store::NewDatabase(&self.name), self.document())
+            .await?;
+        *slot = Some(keeper);
+        Ok(())
+    }
+
+    pub fn is_missed_by(&self, fault: &Fault) -> bool {
+        fault.is_missing_database() && fault.message.contains(&self.name)
+    }
+
+    fn document(&self) -> Input {
+        let tag = |text: &'static str| stream::iter([Ok(Bytes::from_static(text.as_bytes()))]);
+        let partitions = self.partitions.clone();
+        let part = move |index: usize| {
+            let text = partitions[index].hits.text();
+            tag("<part>").chain(text).chain(tag("</part>"))
+        };
+        let parts = stream::iter(0..self.partitions.len()).flat_map(part);
+        tag("<root>").chain(parts).chain(tag("</root>")).boxed()
+    }
+
+    fn bytes(&self) -> usize {
+        self.partitions
+            .iter()
+            .map(|p| p.hits.len() * BYTES_PER_HIT)
+            .sum()
+    }
+}
+
+#[derive(PartialEq, Eq, Hash)]
+pub struct SetKey {
+    pub version: u64,
+    /// As BaseX gets it, so with its namespaces and the values of its variables.
+    pub prefix: String,
+    pub partitions: usize,
+}
+
+/// An evicted set stays until its last query ends.
+pub struct SetCache {
+    max_count: usize,
+    max_bytes: usize,
+    sets: Mutex<LruCache<SetKey, Arc<PartitionSet>>>,
+}
+
+impl SetCache {
+    pub fn new(max_count: usize, max_bytes: usize) -> Self {
+        Self {
+            max_count,
+            max_bytes,
+            sets: Mutex::new(LruCache::unbounded()),
+        }
+    }
+
+    pub fn get(&self, key: &SetKey) -> Option<Arc<PartitionSet>> {
+        self.sets.lock().get(key).cloned()
+    }
+
+    pub fn put(&self, key: SetKey, set: Arc<PartitionSet>) {
+        if set.bytes() > self.max_bytes {
+            return;
+        }
+        let mut sets = self.sets.lock();
+        sets.put(key, set);
+        while sets.len() > self.max_count
+            || sets.iter().map(|(_, set)| set.bytes()).sum::<usize>() > self.max_bytes
+        {
+            sets.pop_lru();
+        }
+    }
+}

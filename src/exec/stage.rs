@@ -1,0 +1,134 @@
+//! Runs tasks a few at a time, in order, and gives their outputs in that order.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use parking_lot::Mutex;
+use tokio_util::sync::{CancellationToken, DropGuard};
+
+use super::Run;
+use super::spool::{self, Next};
+use super::task::Task;
+use crate::error::{Error, Result};
+
+/// How many tasks per lane may be ahead of the reader.
+const LOOKAHEAD: usize = 16;
+
+pub type Tasks = Box<dyn Iterator<Item = Task> + Send>;
+
+pub enum Output {
+    Bytes(Bytes),
+    TaskEnd,
+}
+
+/// Dropping it stops its tasks.
+pub struct Stage {
+    shared: Arc<Shared>,
+    upcoming: Tasks,
+    outputs: VecDeque<spool::Reader>,
+    _stop: DropGuard,
+}
+
+struct Shared {
+    run: Arc<Run>,
+    stop: CancellationToken,
+    state: Mutex<State>,
+}
+
+struct State {
+    waiting: VecDeque<(Task, spool::Writer)>,
+    idle_lanes: Vec<usize>,
+    failure: Option<Error>,
+}
+
+impl Stage {
+    pub fn new(run: &Arc<Run>, upcoming: Tasks) -> Self {
+        let stop = CancellationToken::new();
+        let state = State {
+            waiting: VecDeque::new(),
+            idle_lanes: (0..run.lanes).rev().collect(),
+            failure: None,
+        };
+        Self {
+            _stop: stop.clone().drop_guard(),
+            shared: Arc::new(Shared {
+                run: run.clone(),
+                stop,
+                state: Mutex::new(state),
+            }),
+            upcoming,
+            outputs: VecDeque::new(),
+        }
+    }
+
+    pub fn of(run: &Arc<Run>, task: Task) -> Self {
+        Self::new(run, Box::new(std::iter::once(task)))
+    }
+
+    pub fn has_room(&self) -> bool {
+        self.outputs.len() < LOOKAHEAD * self.shared.run.lanes
+    }
+
+    pub fn has_output(&self) -> bool {
+        !self.outputs.is_empty()
+    }
+
+    pub fn push(&mut self, task: Task) {
+        let (writer, reader) = self.shared.run.storage.spool();
+        self.outputs.push_back(reader);
+        let mut state = self.shared.state.lock();
+        if state.failure.is_some() {
+            return;
+        }
+        state.waiting.push_back((task, writer));
+        if let Some(lane) = state.idle_lanes.pop() {
+            let stop = self.shared.stop.clone();
+            tokio::spawn(stop.run_until_cancelled_owned(self.shared.clone().work(lane)));
+        }
+    }
+
+    /// Loses nothing if it is dropped before it returns.
+    pub async fn next(&mut self) -> Result<Option<Output>> {
+        while self.has_room()
+            && let Some(task) = self.upcoming.next()
+        {
+            self.push(task);
+        }
+        let Some(first) = self.outputs.front_mut() else {
+            return Ok(None);
+        };
+        match first.next().await? {
+            Next::Bytes(bytes) => Ok(Some(Output::Bytes(bytes))),
+            Next::End => {
+                self.outputs.pop_front();
+                Ok(Some(Output::TaskEnd))
+            }
+            Next::Abandoned => Err((self.shared.state.lock().failure.clone())
+                .unwrap_or_else(|| Error::internal("finish a task", "it ended unexpectedly"))),
+        }
+    }
+}
+
+impl Shared {
+    async fn work(self: Arc<Self>, lane: usize) {
+        while let Some((task, mut output)) = self.take(lane) {
+            if let Err(error) = task.run(&self.run, lane, &mut output).await {
+                let mut state = self.state.lock();
+                state.failure.get_or_insert(error);
+                state.waiting.clear();
+                self.stop.cancel();
+                return;
+            }
+        }
+    }
+
+    fn take(&self, lane: usize) -> Option<(Task, spool::Writer)> {
+        let mut state = self.state.lock();
+        let next = state.waiting.pop_front();
+        if next.is_none() {
+            state.idle_lanes.push(lane);
+        }
+        next
+    }
+}

@@ -1,0 +1,84 @@
+//! `/v1/databases`: list, describe, load and drop.
+
+use axum::Json;
+use axum::extract::Request;
+use axum::http::StatusCode;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::problem::Problem;
+use super::{AppState, Segment, upload};
+use crate::catalog::{DatabaseInfo, Name};
+use crate::error::Result;
+
+#[derive(Serialize, ToSchema)]
+pub struct DatabaseList {
+    databases: Vec<DatabaseInfo>,
+}
+
+/// List the databases
+#[utoipa::path(get, path = "/v1/databases", tag = "databases", responses(
+    (status = 200, description = "Sorted by name", body = DatabaseList),
+    (status = "default", description = "A failure", body = Problem, content_type = "application/problem+json")))]
+pub async fn list_databases(app: AppState) -> Result<Json<DatabaseList>> {
+    let databases = app.engine.catalog.list().await?;
+    Ok(Json(DatabaseList { databases }))
+}
+
+/// Describe a database
+#[utoipa::path(get, path = "/v1/databases/{name}", tag = "databases",
+    params(("name" = String, Path, pattern = "^[A-Za-z0-9_-]{1,64}$")), responses(
+    (status = 200, description = "The database", body = DatabaseInfo),
+    (status = "default", description = "A failure", body = Problem, content_type = "application/problem+json")))]
+pub async fn get_database(app: AppState, Segment(name): Segment) -> Result<Json<DatabaseInfo>> {
+    let version = app.engine.catalog.latest(&Name::new(&name)?).await?;
+    Ok(Json(version.info.clone()))
+}
+
+/// Load or replace a database
+///
+/// Queries see the previous version until the new one is whole.
+#[utoipa::path(put, path = "/v1/databases/{name}", tag = "databases",
+    params(("name" = String, Path, pattern = "^[A-Za-z0-9_-]{1,64}$"),
+        ("strip_whitespace" = Option<bool>, Query, description = "Drop whitespace around elements")),
+    request_body(description = "One document, or a form of files: DTDs (`*.dtd`) first, then the documents in order",
+        content((String = "application/xml"), (Object = "multipart/form-data"))),
+    responses(
+    (status = 200, description = "Replaced", body = DatabaseInfo),
+    (status = 201, description = "Created", body = DatabaseInfo),
+    (status = "default", description = "A failure, which changed nothing", body = Problem, content_type = "application/problem+json")))]
+pub async fn put_database(
+    app: AppState,
+    Segment(name): Segment,
+    request: Request,
+) -> Result<(StatusCode, Json<DatabaseInfo>)> {
+    app.check_not_stopping()?;
+    let name = Name::new(&name)?;
+    let upload = upload::read(&name, request)?;
+    let engine = app.engine.clone();
+    let loaded = tokio::spawn(async move { engine.catalog.load(&name, upload).await }).await??;
+    let info = loaded.version.info.clone();
+    tracing::info!(
+        database = info.name,
+        documents = info.documents,
+        nodes = info.nodes,
+        "loaded"
+    );
+    let status = if loaded.replaced {
+        StatusCode::OK
+    } else {
+        StatusCode::CREATED
+    };
+    Ok((status, Json(info)))
+}
+
+/// Drop a database
+#[utoipa::path(delete, path = "/v1/databases/{name}", tag = "databases",
+    params(("name" = String, Path, pattern = "^[A-Za-z0-9_-]{1,64}$")), responses(
+    (status = 204, description = "Dropped; running queries finish first"),
+    (status = "default", description = "A failure", body = Problem, content_type = "application/problem+json")))]
+pub async fn delete_database(app: AppState, Segment(name): Segment) -> Result<StatusCode> {
+    let (engine, name) = (app.engine.clone(), Name::new(&name)?);
+    tokio::spawn(async move { engine.catalog.remove(&name).await }).await??;
+    Ok(StatusCode::NO_CONTENT)
+}

@@ -1,0 +1,185 @@
+//! The formats of an answer.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::problem::Problem;
+use crate::basex::ItemKind;
+use crate::exec::Encoder;
+use crate::telemetry::Summary;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Format {
+    /// Each item, then a line feed.
+    #[default]
+    Raw,
+    /// `<results><item>…</item></results>`
+    Xml,
+    /// `{"item":"…"}` a line, then a line with `summary` or `error`.
+    Ndjson,
+    /// `{"items":["…"],"summary":…}`, with `error` in place of `summary` after a failure.
+    Json,
+}
+
+impl Format {
+    /// The format that `Accept` ranks highest, and of equals the first.
+    pub fn accepted(accept: &str) -> Self {
+        let offer = |range: &str| {
+            let mut parts = range.split(';').map(str::trim);
+            let format = match parts.next()?.to_ascii_lowercase().as_str() {
+                "text/plain" | "text/*" => (Self::Raw, true),
+                "*/*" => (Self::Raw, false),
+                "application/xml" | "text/xml" => (Self::Xml, true),
+                "application/x-ndjson" | "application/ndjson" | "application/jsonl" => {
+                    (Self::Ndjson, true)
+                }
+                "application/json" => (Self::Json, true),
+                _ => return None,
+            };
+            let quality = parts.find_map(|part| part.strip_prefix("q=")?.parse::<f32>().ok());
+            let rank = (quality.unwrap_or(1.0) * 1000.0) as u32;
+            (rank > 0).then_some((format.0, (rank, format.1)))
+        };
+        let best = accept
+            .rsplit(',')
+            .filter_map(offer)
+            .max_by_key(|&(_, rank)| rank);
+        best.map(|(format, _)| format).unwrap_or_default()
+    }
+
+    pub fn media_type(self) -> &'static str {
+        match self {
+            Self::Raw => "text/plain; charset=utf-8",
+            Self::Xml => "application/xml",
+            Self::Ndjson => "application/x-ndjson",
+            Self::Json => "application/json",
+        }
+    }
+
+    pub fn encoder(self) -> Box<dyn Encoder> {
+        match self {
+            Self::Raw => Box::new(Raw),
+            Self::Xml => Box::new(Xml(ItemKind::Other)),
+            Self::Ndjson => Box::new(JsonStrings::new(br#"{"item":""#, br#"{"item":""#, b"\"}\n")),
+            Self::Json => Box::new(JsonStrings::new(b"\"", b",\"", b"\"")),
+        }
+    }
+
+    pub fn opening(self) -> &'static [u8] {
+        match self {
+            Self::Raw | Self::Ndjson => b"",
+            Self::Xml => b"<results>",
+            Self::Json => br#"{"items":["#,
+        }
+    }
+
+    pub fn closing(self, summary: impl FnOnce() -> Summary) -> Vec<u8> {
+        match self {
+            Self::Raw => Vec::new(),
+            Self::Xml => b"</results>\n".to_vec(),
+            Self::Ndjson | Self::Json => self.last_member("summary", &summary()),
+        }
+    }
+
+    /// `None` if the format can only tell of a failure by breaking off.
+    pub fn failing(self, problem: &Problem) -> Option<Vec<u8>> {
+        matches!(self, Self::Ndjson | Self::Json).then(|| self.last_member("error", problem))
+    }
+
+    fn last_member(self, name: &str, value: &impl Serialize) -> Vec<u8> {
+        let before = if self == Self::Json { "]," } else { "{" };
+        let value = serde_json::to_string(value).unwrap_or_else(|_| "null".to_owned());
+        format!("{before}\"{name}\":{value}}}\n").into_bytes()
+    }
+}
+
+struct Raw;
+
+impl Encoder for Raw {
+    fn start(&mut self, _: ItemKind, _: &mut Vec<u8>) {}
+
+    fn text(&mut self, text: &[u8], out: &mut Vec<u8>) {
+        out.extend_from_slice(text);
+    }
+
+    fn end(&mut self, out: &mut Vec<u8>) {
+        out.push(b'\n');
+    }
+}
+
+struct Xml(ItemKind);
+
+impl Encoder for Xml {
+    fn start(&mut self, kind: ItemKind, out: &mut Vec<u8>) {
+        self.0 = kind;
+        out.extend_from_slice(b"<item>");
+    }
+
+    fn text(&mut self, text: &[u8], out: &mut Vec<u8>) {
+        if self.0 == ItemKind::Markup {
+            return out.extend_from_slice(text);
+        }
+        for &byte in text {
+            match byte {
+                b'&' => out.extend_from_slice(b"&amp;"),
+                b'<' => out.extend_from_slice(b"&lt;"),
+                b'>' => out.extend_from_slice(b"&gt;"),
+                b'\r' => out.extend_from_slice(b"&#xD;"),
+                _ => out.push(byte),
+            }
+        }
+    }
+
+    fn end(&mut self, out: &mut Vec<u8>) {
+        out.extend_from_slice(b"</item>");
+    }
+}
+
+struct JsonStrings {
+    before_next: &'static [u8],
+    before_later: &'static [u8],
+    after: &'static [u8],
+}
+
+impl JsonStrings {
+    fn new(before_first: &'static [u8], before_later: &'static [u8], after: &'static [u8]) -> Self {
+        Self {
+            before_next: before_first,
+            before_later,
+            after,
+        }
+    }
+}
+
+impl Encoder for JsonStrings {
+    fn start(&mut self, _: ItemKind, out: &mut Vec<u8>) {
+        out.extend_from_slice(std::mem::replace(&mut self.before_next, self.before_later));
+    }
+
+    fn text(&mut self, text: &[u8], out: &mut Vec<u8>) {
+        super::json_escape::escape(text, out);
+    }
+
+    fn end(&mut self, out: &mut Vec<u8>) {
+        out.extend_from_slice(self.after);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn accept_is_ranked_by_quality_then_precision_then_order() {
+        for (accept, format) in [
+            ("image/png", Format::Raw),
+            ("*/*, application/json", Format::Json),
+            ("application/json, text/plain, */*", Format::Json),
+            ("application/json;q=0.5, Application/XML", Format::Xml),
+            ("application/xml;q=0", Format::Raw),
+        ] {
+            assert_eq!(Format::accepted(accept), format, "{accept}");
+        }
+    }
+}

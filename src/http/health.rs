@@ -1,0 +1,37 @@
+//! Probes.
+
+use super::AppState;
+use super::problem::Problem;
+use crate::error::{Code, Error, Result};
+
+/// Whether the service is alive
+#[utoipa::path(get, path = "/healthz", tag = "service",
+    responses((status = 200, description = "Alive", body = String, content_type = "text/plain")))]
+pub async fn healthz() -> &'static str {
+    "ok\n"
+}
+
+/// Whether it can answer a query
+#[utoipa::path(get, path = "/readyz", tag = "service", responses(
+    (status = 200, description = "Ready", body = String, content_type = "text/plain"),
+    (status = 503, description = "No back end is up, or the service is stopping",
+        body = Problem, content_type = "application/problem+json")))]
+pub async fn readyz(app: AppState) -> Result<&'static str> {
+    app.check_not_stopping()?;
+    match app.engine.backend.is_up() {
+        true => Ok("ready\n"),
+        false => Err(Error::new(
+            Code::BackendUnavailable,
+            "no BaseX server is up",
+        )),
+    }
+}
+
+impl super::App {
+    pub(super) fn check_not_stopping(&self) -> Result<()> {
+        match self.stopping.is_cancelled() {
+            true => Err(Error::new(Code::Overloaded, "the service is stopping")),
+            false => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,104 @@
+//! The HTTP contract: routes, fields, formats and errors. Nothing outside this module knows axum.
+
+mod answer;
+mod databases;
+mod fields;
+mod format;
+mod health;
+mod json_escape;
+mod problem;
+mod queries;
+mod query;
+mod server;
+mod upload;
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::extract::{FromRequestParts, Path};
+use axum::http::header::CONTENT_TYPE;
+use axum::http::request::Parts;
+use axum::response::IntoResponse;
+use tokio_util::sync::CancellationToken;
+use utoipa::OpenApi;
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+
+use crate::error::{Code, Error};
+use crate::exec::Engine;
+use crate::telemetry::History;
+pub use server::serve;
+
+pub struct App {
+    pub engine: Arc<Engine>,
+    pub history: History,
+    pub stopping: CancellationToken,
+}
+
+type AppState = axum::extract::State<Arc<App>>;
+
+#[derive(OpenApi)]
+#[openapi(info(
+    title = "pathfork",
+    description = "XPath queries, answered in parallel on BaseX and streamed in order."
+))]
+struct Api;
+
+/// One registration makes both the routes and their specification.
+fn api() -> OpenApiRouter<Arc<App>> {
+    OpenApiRouter::with_openapi(Api::openapi())
+        .routes(routes!(query::get_query, query::post_query))
+        .routes(routes!(queries::list_queries))
+        .routes(routes!(queries::get_summary, queries::cancel_query))
+        .routes(routes!(databases::list_databases))
+        .routes(routes!(
+            databases::get_database,
+            databases::put_database,
+            databases::delete_database
+        ))
+        .routes(routes!(health::healthz))
+        .routes(routes!(health::readyz))
+        .routes(routes!(get_specification))
+}
+
+pub fn specification() -> Result<String, Error> {
+    (api().into_openapi().to_yaml()).map_err(|e| Error::internal("write the specification", e))
+}
+
+/// This specification
+#[utoipa::path(get, path = "/openapi.yaml", tag = "service",
+    responses((status = 200, description = "OpenAPI 3.1", body = String, content_type = "application/yaml")))]
+async fn get_specification() -> Result<impl IntoResponse, Error> {
+    Ok(([(CONTENT_TYPE, "application/yaml")], specification()?))
+}
+
+fn router(app: Arc<App>) -> Router {
+    Router::from(api())
+        .fallback(async || {
+            Error::new(
+                Code::RouteNotFound,
+                "there is no such route; /openapi.yaml lists them",
+            )
+        })
+        .method_not_allowed_fallback(async || {
+            Error::new(
+                Code::MethodNotAllowed,
+                "this route does not take that method",
+            )
+        })
+        .with_state(app)
+}
+
+/// The one variable part of a route's path.
+struct Segment(String);
+
+impl<S: Send + Sync> FromRequestParts<S> for Segment {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Error> {
+        match Path::from_request_parts(parts, state).await {
+            Ok(Path(text)) => Ok(Self(text)),
+            Err(rejection) => Err(Error::bad_request(rejection.body_text())),
+        }
+    }
+}

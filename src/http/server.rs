@@ -1,0 +1,92 @@
+//! Accepts connections and ends them properly.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
+
+use axum::Router;
+use axum::http::{Request, Version};
+use hyper::body::Incoming;
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use tokio::io::AsyncWriteExt;
+use tokio::net::{TcpListener, TcpStream};
+use tokio::time::timeout;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+use tower::ServiceExt;
+
+use super::App;
+
+const HEADER_TIMEOUT: Duration = Duration::from_secs(60);
+const LINGER: Duration = Duration::from_secs(2);
+/// After running out of file descriptors, say.
+const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
+
+/// Serves until `app.stopping`, and then until the requests have ended or `grace` has passed.
+pub async fn serve(listener: TcpListener, app: Arc<App>, grace: Duration) {
+    let (router, stopping) = (super::router(app.clone()), app.stopping.clone());
+    let connections = TaskTracker::new();
+    let accept = async {
+        loop {
+            match listener.accept().await {
+                Ok((socket, _)) => {
+                    connections.spawn(converse(socket, router.clone(), stopping.clone()));
+                }
+                Err(error) => {
+                    tracing::warn!(%error, "cannot accept a connection");
+                    tokio::time::sleep(ACCEPT_PAUSE).await;
+                }
+            }
+        }
+    };
+    let drain = async {
+        stopping.cancelled().await;
+        connections.close();
+        let _ = timeout(grace, connections.wait()).await;
+    };
+    // Accepting goes on while requests drain, so that probes get their 503.
+    tokio::select! {
+        () = accept => {}
+        () = drain => {}
+    }
+}
+
+async fn converse(mut socket: TcpStream, router: Router, stopping: CancellationToken) {
+    let _ = socket.set_nodelay(true);
+    let lacks_chunks = AtomicBool::new(false);
+    let service = service_fn(|request: Request<Incoming>| {
+        lacks_chunks.store(request.version() < Version::HTTP_11, Relaxed);
+        router.clone().oneshot(request)
+    });
+    // A socket that ends unexpectedly must not look like the end of an HTTP/1.0 body.
+    let _ = socket.set_zero_linger();
+    let ended = {
+        let keep_alive = !stopping.is_cancelled();
+        let mut connection = std::pin::pin!(
+            http1::Builder::new()
+                .timer(TokioTimer::new())
+                .header_read_timeout(HEADER_TIMEOUT)
+                .keep_alive(keep_alive)
+                .serve_connection(TokioIo::new(&mut socket), service)
+        );
+        tokio::select! {
+            biased;
+            ended = connection.as_mut() => ended,
+            () = stopping.cancelled(), if keep_alive => {
+                connection.as_mut().graceful_shutdown();
+                connection.await
+            }
+        }
+    };
+    if ended.is_err() && lacks_chunks.load(Relaxed) {
+        return;
+    }
+    let _ = rustix::net::sockopt::set_socket_linger(&socket, None);
+    // Closing with unread input would reset the connection, and lose an answer that came early.
+    let _ = socket.shutdown().await;
+    let mut nowhere = tokio::io::sink();
+    let discard = timeout(LINGER, tokio::io::copy(&mut socket, &mut nowhere));
+    stopping.run_until_cancelled(discard).await;
+}

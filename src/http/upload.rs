@@ -1,0 +1,114 @@
+//! The body of a load, as a stream of files.
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use axum::extract::Request;
+use axum::http::header::CONTENT_TYPE;
+use futures_util::stream::{self, BoxStream};
+use futures_util::{StreamExt, TryStreamExt};
+use multer::Multipart;
+
+use super::fields::decode_parameters;
+use crate::basex::Input;
+use crate::catalog::{Name, Part, Upload};
+use crate::error::{Error, Result};
+
+/// The form's parser keeps whatever it cannot hand on yet, such as a header that never ends.
+const MAX_UNPARSED_BYTES: usize = 8 << 20;
+
+pub fn read(name: &Name, request: Request) -> Result<Upload> {
+    let (head, body) = request.into_parts();
+    let strip_whitespace = strips_whitespace(head.uri.query().unwrap_or_default())?;
+    let media_type = head
+        .headers
+        .get(CONTENT_TYPE)
+        .and_then(|value| value.to_str().ok());
+    let media_type = media_type.unwrap_or_default();
+    let content: Input = body.into_data_stream().map_err(io::Error::other).boxed();
+    let parts = if media_type.to_ascii_lowercase().starts_with("multipart/") {
+        form_parts(
+            content,
+            multer::parse_boundary(media_type).map_err(bad_form)?,
+        )
+    } else {
+        let name = format!("{}.xml", name.as_str());
+        let charset = charset_of(media_type);
+        stream::iter([Ok(Part {
+            name,
+            charset,
+            content,
+        })])
+        .boxed()
+    };
+    Ok(Upload {
+        parts,
+        strip_whitespace,
+    })
+}
+
+fn strips_whitespace(parameters: &str) -> Result<bool> {
+    let mut strip = false;
+    for (key, value) in decode_parameters(parameters.as_bytes())? {
+        if key != "strip_whitespace" {
+            let detail = format!("unknown parameter `{key}`, expected `strip_whitespace`");
+            return Err(Error::bad_request(detail));
+        }
+        let refusal = |_| Error::bad_request("strip_whitespace must be true or false");
+        strip = value.parse().map_err(refusal)?;
+    }
+    Ok(strip)
+}
+
+fn charset_of(media_type: &str) -> Option<String> {
+    media_type.split(';').find_map(|parameter| {
+        let (key, value) = parameter.split_once('=')?;
+        let is_charset = key.trim().eq_ignore_ascii_case("charset");
+        is_charset.then(|| value.trim().trim_matches('"').to_owned())
+    })
+}
+
+fn bad_form(error: multer::Error) -> Error {
+    Error::bad_request(format!("cannot read the multipart body: {error}"))
+}
+
+fn form_parts(body: Input, boundary: String) -> BoxStream<'static, Result<Part>> {
+    let unparsed = Arc::new(AtomicUsize::new(0));
+    let counted = unparsed.clone();
+    // The parser reads for as long as data is ready and hands on nothing meanwhile. It also takes
+    // the body for cut if its start and its end come at once. So each read waits for a turn.
+    let body = stream::try_unfold((body, counted), async |(mut body, counted)| {
+        tokio::task::yield_now().await;
+        let Some(chunk) = body.try_next().await? else {
+            return Ok(None);
+        };
+        if counted.fetch_add(chunk.len(), Relaxed) > MAX_UNPARSED_BYTES {
+            return Err(io::Error::other("a part's headers never end"));
+        }
+        Ok(Some((chunk, (body, counted))))
+    });
+    let next_part = move |mut form: Multipart<'static>| {
+        let unparsed = unparsed.clone();
+        async move {
+            let Some(field) = form.next_field().await.map_err(bad_form)? else {
+                return Ok(None);
+            };
+            let part = Part {
+                name: field
+                    .file_name()
+                    .or(field.name())
+                    .unwrap_or_default()
+                    .to_owned(),
+                charset: field
+                    .content_type()
+                    .and_then(|kind| charset_of(kind.as_ref())),
+                content: (field.map_err(io::Error::other))
+                    .inspect_ok(move |_| unparsed.store(0, Relaxed))
+                    .boxed(),
+            };
+            Ok(Some((part, form)))
+        }
+    };
+    stream::try_unfold(Multipart::new(body, boundary), next_part).boxed()
+}
