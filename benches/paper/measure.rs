@@ -7,8 +7,8 @@ use crate::fingerprint::{Fingerprint, Fingerprinter};
 
 const SLOW_RUN: Duration = Duration::from_secs(5);
 const MAX_SLOW_RUNS: u32 = 3;
-const WARM_UP_TIME: Duration = Duration::from_secs(2);
-const MAX_WARM_UP_RUNS: u32 = 10;
+const WARM_UP_TIME: Duration = Duration::from_secs(6);
+const MAX_WARM_UP_RUNS: u32 = 20;
 
 pub type Sink<'a> = &'a mut dyn FnMut(&[u8]);
 

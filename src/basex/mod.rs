@@ -2,6 +2,7 @@
 
 mod dialect;
 mod fault;
+mod pace;
 mod pool;
 mod session;
 mod wire;

@@ -1,7 +1,6 @@
 //! One connection to BaseX. All the calls of a query go out at once, so it costs one round trip.
 
 use std::io;
-use std::time::Duration;
 
 use bytes::{Buf, Bytes, BytesMut};
 use futures_util::StreamExt;
@@ -15,10 +14,8 @@ use super::{Account, Error, Fault, Result};
 const READ_BYTES: usize = 128 << 10;
 /// Of anything that is read whole. Results are streamed and have no limit.
 const MAX_STRING_BYTES: usize = 16 << 20;
-/// BaseX flushes every 4 KiB, and waking for each flush costs a tenth of a core. So once a result
-/// has proved long, a short read is followed by a pause in which the socket's buffer fills.
-const PACE_AFTER_BYTES: usize = 128 << 10;
-const PACE: Duration = Duration::from_millis(1);
+/// A result is read in paces once it has proved this long.
+const PACE_AFTER_BYTES: usize = 64 << 10;
 
 pub type Input = BoxStream<'static, io::Result<Bytes>>;
 
@@ -372,13 +369,13 @@ impl Reply<'_> {
 
     async fn receive(&mut self) -> Result<()> {
         if self.pause {
-            tokio::time::sleep(PACE).await;
+            super::pace::let_fill(&self.session.socket).await;
         }
-        let room = self.received.clamp(4 << 10, READ_BYTES);
+        let room = (2 * self.received).clamp(4 << 10, READ_BYTES);
         self.session.fill_with_room(room).await?;
         let got = self.session.buffer.len();
         self.received += got;
-        self.pause = self.received > PACE_AFTER_BYTES && got < READ_BYTES / 2;
+        self.pause = self.received > PACE_AFTER_BYTES && got < room;
         Ok(())
     }
 }

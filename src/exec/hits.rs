@@ -11,6 +11,7 @@ use super::spool::Storage;
 use crate::basex::Input;
 use crate::error::{Result, blocking};
 use crate::mapping;
+use crate::plan::balance;
 
 const WIDTH: usize = size_of::<u32>();
 const MEMORY_BYTES: usize = 2 << 20;
@@ -71,7 +72,7 @@ impl Hits {
         self.bytes.len() / WIDTH
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = u32> {
+    pub fn iter(&self) -> impl Iterator<Item = u32> + Clone {
         let (values, _) = self.bytes.as_chunks::<WIDTH>();
         values.iter().map(|value| u32::from_ne_bytes(*value))
     }
@@ -122,13 +123,14 @@ pub struct Partition {
     pub first: u32,
 }
 
-/// Cuts hits into `wanted` runs of equal length, or into single hits if there are fewer.
-pub fn partition(hits: &Hits, wanted: usize) -> Vec<Partition> {
-    let count = wanted.min(hits.len());
-    let run = |index: usize| {
-        let hits = hits.slice(index * hits.len() / count..(index + 1) * hits.len() / count);
+/// Cuts hits into `wanted` runs, or into single hits if there are fewer.
+pub fn partition(hits: &Hits, wanted: usize, lanes: usize) -> Vec<Partition> {
+    let mut start = 0;
+    let run = |end: usize| {
+        let hits = hits.slice(std::mem::replace(&mut start, end)..end);
         let first = hits.iter().next().unwrap_or_default();
         Partition { hits, first }
     };
-    (0..count).map(run).collect()
+    let ends = balance::run_ends(hits.iter().map(|_| 1), wanted, lanes);
+    ends.into_iter().map(run).collect()
 }

@@ -16,7 +16,7 @@ use crate::plan::{Plan, Work};
 use crate::telemetry::{Phase, Record};
 
 /// Several, so that early output flows and one slow partition does not idle the other workers.
-const PARTITIONS_PER_LANE: usize = 8;
+const PARTITIONS_PER_LANE: usize = 5;
 
 pub struct Run {
     pub engine: Arc<Engine>,

@@ -70,9 +70,9 @@ async fn find_partitions(run: &Arc<Run>, cut: &Cut) -> Result<Arc<[Partition]>> 
         false => Pres::merged(run, stage, vec![0]).await?,
     };
     let hits = pres.collect(run).await?;
-    let wanted = run.partitions();
+    let (wanted, lanes) = (run.partitions(), run.lanes);
     let partitions = hits
-        .read(move |hits| hits::partition(&hits, wanted).into())
+        .read(move |hits| hits::partition(&hits, wanted, lanes).into())
         .await;
     partitions.map_err(|error| Error::internal("partition the hits", error))
 }

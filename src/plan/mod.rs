@@ -1,5 +1,6 @@
 //! Where to cut a query, how to put the parts' results in order, and why. Nothing here does I/O.
 
+pub mod balance;
 mod cut;
 mod reason;
 mod report;
