@@ -166,6 +166,135 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+  /v1/explain:
+    get:
+      tags:
+      - queries
+      summary: Explain a query given as URL parameters
+      operationId: get_explanation
+      parameters:
+      - name: database
+        in: query
+        description: Its documents are the context.
+        required: true
+        schema:
+          type: string
+      - name: xpath
+        in: query
+        description: An XPath 3.1 expression.
+        required: false
+        schema:
+          type: string
+      - name: prefix
+        in: query
+        description: 'With `suffix`, in place of `xpath`: a split hint that means `(prefix)/suffix`.'
+        required: false
+        schema:
+          type: string
+      - name: suffix
+        in: query
+        description: A relative path.
+        required: false
+        schema:
+          type: string
+      - name: split
+        in: query
+        description: 'With `xpath`: `auto` (the default), `none`, or N to cut after the Nth step as written.'
+        required: false
+        schema: {}
+      - name: partitions
+        in: query
+        description: By default the planner chooses.
+        required: false
+        schema:
+          type: integer
+          maximum: 4096
+          minimum: 1
+      - name: strategy
+        in: query
+        required: false
+        schema:
+          type: string
+          description: How partitions reach the workers.
+          enum:
+          - server
+          - client
+      - name: format
+        in: query
+        description: When absent, `Accept` decides.
+        required: false
+        schema:
+          type: string
+          enum:
+          - raw
+          - xml
+          - ndjson
+          - json
+      - name: limit
+        in: query
+        description: At most this many items; work stops when they are out.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          minimum: 0
+      - name: timeout_ms
+        in: query
+        description: For the whole request, up to the configured maximum.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          minimum: 0
+      - name: cache
+        in: query
+        description: '`false` reuses no plan and no partition set.'
+        required: false
+        schema:
+          type: boolean
+      - name: image
+        in: query
+        description: '`false` has BaseX serialize the items.'
+        required: false
+        schema:
+          type: boolean
+      responses:
+        '200':
+          description: The plan for an idle service
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Explanation'
+        default:
+          description: A failure
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+    post:
+      tags:
+      - queries
+      summary: Explain a query given as JSON
+      operationId: post_explanation
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/Query'
+        required: true
+      responses:
+        '200':
+          description: The plan for an idle service
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Explanation'
+        default:
+          description: A failure
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
   /v1/queries:
     get:
       tags:
@@ -439,6 +568,41 @@ components:
           type: array
           items:
             $ref: '#/components/schemas/DatabaseInfo'
+    Estimates:
+      type: object
+      description: The cost model's rough figures.
+      required:
+      - whole_ms
+      properties:
+        whole_ms:
+          type: number
+          format: double
+        split_ms:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: Of the split that was chosen.
+        nodes:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: That the path selects.
+          minimum: 0
+    Explanation:
+      type: object
+      required:
+      - plan
+      - xquery
+      properties:
+        plan:
+          $ref: '#/components/schemas/Plan'
+        xquery:
+          type: array
+          items:
+            type: string
+          description: The whole query; or for each path its serial prefix, if it has one, and its first task.
     Format:
       type: string
       enum:
@@ -452,16 +616,27 @@ components:
       enum:
       - concat
       - pre
+      - intersect
     Mode:
       type: string
       enum:
       - whole
       - data
+      - query
+    Partitioning:
+      type: string
+      description: What the partitions are made of.
+      enum:
+      - hits
+      - ranges
+      - positions
+      - operands
     Plan:
       type: object
       required:
       - mode
       - partitions
+      - image
       - reason
       - reason_code
       properties:
@@ -475,22 +650,39 @@ components:
           type:
           - string
           - 'null'
+        queries:
+          type: array
+          items:
+            type: string
+          description: The paths that run apart, in mode `query`.
         strategy:
           oneOf:
           - $ref: '#/components/schemas/Strategy'
           - type: 'null'
+        partitioning:
+          oneOf:
+          - $ref: '#/components/schemas/Partitioning'
+          - type: 'null'
         partitions:
           type: integer
-          description: Never more than the prefix has hits.
+          description: In a summary, as many as there turned out to be.
           minimum: 0
         merge:
           oneOf:
           - $ref: '#/components/schemas/Merge'
           - type: 'null'
+        image:
+          type: boolean
+          description: Whether the items are copied from the image.
         reason:
           type: string
         reason_code:
           $ref: '#/components/schemas/Reason'
+        estimates:
+          oneOf:
+          - $ref: '#/components/schemas/Estimates'
+            description: Only for a plan that the cost model chose.
+          - type: 'null'
     Position:
       type: object
       description: Where in the client's own text an XPath error is.
@@ -656,7 +848,20 @@ components:
       enum:
       - hinted
       - requested
-      - no_hint
+      - ranges
+      - best_cut
+      - index_split
+      - operands
+      - aggregates
+      - cheap
+      - no_gain
+      - index_lookup
+      - path_index
+      - inner_root
+      - not_a_path
+      - too_complex
+      - no_statistics
+      - workers_busy
       - no_such_step
       - prefix_not_nodes
       - prefix_unordered

@@ -37,6 +37,7 @@ pub struct Config {
     pub spill_bytes: usize,
     pub partition_sets: usize,
     pub partition_set_bytes: usize,
+    pub plans: usize,
     pub history: usize,
 }
 

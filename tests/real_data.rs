@@ -112,7 +112,9 @@ fn queries_with_no_hint_give_the_bytes_of_basex_and_the_known_counts() {
             let fields = json!({"database": row["database"], "xpath": row["xpath"]});
             let expected = Expected::of(&mut session, &fields);
             assert_eq!(expected.count().to_string(), row["items"], "{}", row["key"]);
-            faults.extend(expected.check(service, &fields, &json!({})).err());
+            for fields in [oracle::with(&fields, json!({"partitions": 5})), fields] {
+                faults.extend(expected.check(service, &fields, &json!({})).err());
+            }
         }
     }
     oracle::assert_no_faults(&faults);

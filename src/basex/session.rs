@@ -158,7 +158,11 @@ impl Session {
 
     /// Runs a query of our own whose result is short.
     pub async fn evaluate(&mut self, text: &str) -> Result<String> {
-        let mut reply = self.query(Query::plain(text)).await?;
+        self.collect(Query::plain(text)).await
+    }
+
+    pub async fn collect(&mut self, query: Query<'_>) -> Result<String> {
+        let mut reply = self.query(query).await?;
         let mut result = Vec::new();
         while let Some(chunk) = reply.chunk().await? {
             result.extend_from_slice(&chunk);

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use lru::LruCache;
 use parking_lot::Mutex;
 
+use super::derive::Deriver;
 use super::version::describe;
 use super::{DatabaseInfo, Loaded, Name, TEMPORARY_PREFIX, Upload, Version, build};
 use crate::backend::{Backend, Server};
@@ -27,6 +28,7 @@ struct Seen {
 
 pub struct Attached {
     backend: Arc<Backend>,
+    deriver: Arc<Deriver>,
     writable: bool,
     seen: Mutex<LruCache<(usize, Name), Seen>>,
 }
@@ -34,6 +36,7 @@ pub struct Attached {
 impl Attached {
     pub fn new(backend: Arc<Backend>, writable: bool) -> Self {
         Self {
+            deriver: Deriver::new(backend.clone()),
             backend,
             writable,
             seen: Mutex::new(LruCache::new(REMEMBERED)),
@@ -64,10 +67,12 @@ impl Attached {
         let trusted = (self.seen.lock().get(&(server.index, name.clone())))
             .filter(|seen| seen.at.elapsed() < TRUSTED_FOR)
             .map(|seen| seen.version.clone());
-        match trusted {
-            Some(version) => Ok(version),
-            None => self.look_up(server, name).await,
-        }
+        let version = match trusted {
+            Some(version) => version,
+            None => self.look_up(server, name).await?,
+        };
+        self.deriver.complete_later(&version);
+        Ok(version)
     }
 
     pub async fn latest(&self, name: &Name) -> Result<Arc<Version>> {
@@ -89,7 +94,7 @@ impl Attached {
             Some(version) if version.stamp.as_ref() == Some(&stamp) => version,
             _ => {
                 let (stored_name, servers) = (info.name.clone(), server.index..server.index + 1);
-                Arc::new(Version::new(info, stored_name, servers, Some(stamp)))
+                Arc::new(Version::new(info, stored_name, servers, Some(stamp), None))
             }
         };
         let (at, current) = (Instant::now(), version.clone());
@@ -118,6 +123,7 @@ impl Attached {
         match swapped.await {
             Ok(replaced) => {
                 let version = self.look_up(server, name).await?;
+                self.deriver.complete(&version).await;
                 Ok(Loaded { version, replaced })
             }
             Err(error) => {

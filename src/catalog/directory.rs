@@ -15,7 +15,9 @@ const FORMAT_FILE: &str = "FORMAT";
 const LOCK_FILE: &str = "lock";
 const CATALOG: &str = "catalog";
 const GENERATIONS: &str = "basex";
+const DERIVED: &str = "derived";
 const SCRATCH: &str = "scratch";
+const FOLDERS: [&str; 4] = [CATALOG, GENERATIONS, DERIVED, SCRATCH];
 
 /// Says which generation a name stands for. Replacing this file is the swap.
 #[derive(Clone, Serialize, Deserialize)]
@@ -52,7 +54,7 @@ impl Directory {
             write_atomically(&root.join(FORMAT_FILE), format!("{FORMAT}\n").as_bytes())?;
         }
         remove_if_present(&root.join(SCRATCH))?;
-        for folder in [CATALOG, GENERATIONS, SCRATCH] {
+        for folder in FOLDERS {
             private.create(root.join(folder))?;
         }
         Ok(Self { root, _lock: lock })
@@ -66,6 +68,11 @@ impl Directory {
     /// For files that need not survive a restart.
     pub fn scratch(&self) -> PathBuf {
         self.root.join(SCRATCH)
+    }
+
+    /// For what is made from a generation, and can be made again.
+    pub(super) fn derived(&self, generation: &str) -> PathBuf {
+        self.root.join(DERIVED).join(generation)
     }
 
     fn entry_path(&self, name: &str) -> PathBuf {
@@ -88,7 +95,9 @@ impl Directory {
             }
         }
         let live: HashSet<&str> = entries.iter().map(|(_, e)| e.generation.as_str()).collect();
-        for folder in fs::read_dir(self.generations())? {
+        for folder in
+            fs::read_dir(self.generations())?.chain(fs::read_dir(self.root.join(DERIVED))?)
+        {
             let folder = folder?;
             let is_live = folder
                 .file_name()
@@ -123,7 +132,14 @@ impl Directory {
 
     /// A failure is only logged, because the next start removes what is left.
     pub(super) fn remove_generation(&self, generation: &str) {
-        if let Err(error) = remove_if_present(&self.generations().join(generation)) {
+        let folders = [
+            self.generations().join(generation),
+            self.derived(generation),
+        ];
+        if let Err(error) = folders
+            .iter()
+            .try_for_each(|folder| remove_if_present(folder))
+        {
             tracing::warn!(generation, %error, "cannot remove an unused generation");
         }
     }
@@ -140,10 +156,7 @@ fn check_format(root: &Path) -> io::Result<bool> {
         ))),
         Err(error) if error.kind() == io::ErrorKind::NotFound => {
             // Start-up cleans these folders out, so they must not be somebody else's.
-            match [CATALOG, GENERATIONS, SCRATCH]
-                .iter()
-                .find(|f| root.join(f).exists())
-            {
+            match FOLDERS.iter().find(|f| root.join(f).exists()) {
                 None => Ok(true),
                 Some(folder) => Err(io::Error::other(format!(
                     "it has '{folder}' but no {FORMAT_FILE} file, so it is not pathfork's. \
@@ -155,7 +168,7 @@ fn check_format(root: &Path) -> io::Result<bool> {
     }
 }
 
-fn write_atomically(path: &Path, content: &[u8]) -> io::Result<()> {
+pub(super) fn write_atomically(path: &Path, content: &[u8]) -> io::Result<()> {
     let draft = path.with_extension("draft");
     let mut file = File::create(&draft)?;
     file.write_all(content)?;

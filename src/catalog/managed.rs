@@ -1,10 +1,12 @@
 //! The databases in our own data directory. Each load makes a generation, which never changes.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::Arc;
 
 use parking_lot::RwLock;
 
+use super::derive::Deriver;
 use super::directory::{Directory, Entry};
 use super::{DatabaseInfo, Loaded, Name, Upload, Version, build};
 use crate::backend::Backend;
@@ -13,6 +15,7 @@ use crate::error::{Error, Result, blocking};
 pub struct Managed {
     backend: Arc<Backend>,
     directory: Arc<Directory>,
+    deriver: Arc<Deriver>,
     versions: RwLock<BTreeMap<Name, Arc<Version>>>,
     /// Held while the catalog changes, so that disk and memory change in the same order.
     changing: tokio::sync::Mutex<()>,
@@ -20,15 +23,24 @@ pub struct Managed {
 
 impl Managed {
     pub async fn open(backend: Arc<Backend>, directory: Arc<Directory>) -> Result<Self> {
-        let recovering = directory.clone();
-        let entries = blocking("read the catalog", move || recovering.recover()).await?;
-        let versions = entries
-            .into_iter()
-            .map(|(name, entry)| (name, version_of(entry, &backend)))
-            .collect();
+        let (recovering, servers) = (directory.clone(), backend.all());
+        let recover = move || {
+            let restored = |(name, entry): (Name, Entry)| {
+                let version = version_of(entry, servers.clone(), &recovering);
+                Deriver::restore(&version);
+                (name, version)
+            };
+            Ok(recovering.recover()?.into_iter().map(restored).collect())
+        };
+        let versions: BTreeMap<Name, Arc<Version>> = blocking("read the catalog", recover).await?;
+        let deriver = Deriver::new(backend.clone());
+        versions
+            .values()
+            .for_each(|version| deriver.complete_later(version));
         Ok(Self {
             backend,
             directory,
+            deriver,
             versions: RwLock::new(versions),
             changing: tokio::sync::Mutex::new(()),
         })
@@ -41,6 +53,7 @@ impl Managed {
 
     pub fn current(&self, name: &Name) -> Result<Arc<Version>> {
         let version = self.versions.read().get(name).cloned();
+        let version = version.inspect(|version| self.deriver.complete_later(version));
         version.ok_or_else(|| Error::no_database(name.as_str()))
     }
 
@@ -55,7 +68,8 @@ impl Managed {
                 return Err(error);
             }
         };
-        let version = version_of(entry.clone(), &self.backend);
+        let version = version_of(entry.clone(), self.backend.all(), &self.directory);
+        self.deriver.complete(&version).await;
 
         let _changing = self.changing.lock().await;
         let directory = self.directory.clone();
@@ -106,11 +120,13 @@ impl Managed {
     }
 }
 
-fn version_of(entry: Entry, backend: &Backend) -> Arc<Version> {
+fn version_of(entry: Entry, servers: Range<usize>, directory: &Directory) -> Arc<Version> {
+    let folder = Some(directory.derived(&entry.generation));
     Arc::new(Version::new(
         entry.info,
         entry.generation,
-        backend.all(),
+        servers,
         None,
+        folder,
     ))
 }

@@ -2,8 +2,10 @@
 
 mod attached;
 mod build;
+mod derive;
 mod directory;
 mod managed;
+mod survey;
 mod upload;
 mod version;
 

@@ -1,7 +1,10 @@
 //! One state of one database. A query holds on to the version that it began with.
 
 use std::ops::Range;
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
@@ -10,6 +13,7 @@ use utoipa::ToSchema;
 use super::Name;
 use crate::basex::{Context, Dialect, Session};
 use crate::error::{Error, Result};
+use crate::plan::statistics::Statistics;
 
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct DatabaseInfo {
@@ -18,6 +22,15 @@ pub struct DatabaseInfo {
     pub nodes: u64,
     /// The size of BaseX's files.
     pub size_bytes: u64,
+}
+
+/// After an attempt that left something missing.
+const DERIVE_AGAIN_AFTER: Duration = Duration::from_secs(30);
+
+#[derive(Clone, Copy)]
+enum Deriving {
+    Due(Instant),
+    Running,
 }
 
 type Cleanup = Box<dyn FnOnce() + Send>;
@@ -32,6 +45,10 @@ pub struct Version {
     pub servers: Range<usize>,
     /// Set if somebody else can update the database.
     pub stamp: Option<String>,
+    /// Where what is derived from the database is saved, if anywhere.
+    pub(super) folder: Option<PathBuf>,
+    statistics: OnceLock<Arc<Statistics>>,
+    deriving: Mutex<Deriving>,
     cleanup: Mutex<Option<Cleanup>>,
 }
 
@@ -41,6 +58,7 @@ impl Version {
         stored_name: String,
         servers: Range<usize>,
         stamp: Option<String>,
+        folder: Option<PathBuf>,
     ) -> Self {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
         Self {
@@ -49,6 +67,9 @@ impl Version {
             stored_name,
             servers,
             stamp,
+            folder,
+            statistics: OnceLock::new(),
+            deriving: Mutex::new(Deriving::Due(Instant::now())),
             cleanup: Mutex::new(None),
         }
     }
@@ -58,6 +79,33 @@ impl Version {
             Some(_) => Context::Borrowed(&self.stored_name),
             None => Context::Kept(&self.stored_name),
         }
+    }
+
+    pub fn statistics(&self) -> Option<&Arc<Statistics>> {
+        self.statistics.get()
+    }
+
+    pub(super) fn set_statistics(&self, statistics: Arc<Statistics>) {
+        let _ = self.statistics.set(statistics);
+    }
+
+    /// Gives whether the caller is the one to derive what is missing.
+    pub(super) fn claim_deriving(&self) -> bool {
+        let mut deriving = self.deriving.lock();
+        let is_due = matches!(*deriving, Deriving::Due(from) if from <= Instant::now());
+        if is_due {
+            *deriving = Deriving::Running;
+        }
+        is_due
+    }
+
+    pub(super) fn end_deriving(&self) {
+        let pause = if self.statistics().is_some() {
+            Duration::ZERO
+        } else {
+            DERIVE_AGAIN_AFTER
+        };
+        *self.deriving.lock() = Deriving::Due(Instant::now() + pause);
     }
 
     /// Runs `cleanup` when the last query on this version has ended.

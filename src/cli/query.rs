@@ -5,10 +5,12 @@ use std::time::Duration;
 use reqwest::{Method, Response};
 
 use super::client::{self, BoxError, Client, Problem, ServiceArgs};
+use explanation::Explanation;
 use fields::Fields;
 use summary::Summary;
 use tail::Tail;
 
+mod explanation;
 mod fields;
 mod summary;
 mod tail;
@@ -25,6 +27,9 @@ pub struct Args {
     /// Print the plan, the phases and each worker's tasks to standard error
     #[arg(long)]
     timings: bool,
+    /// Print the plan and its XQuery instead of running it
+    #[arg(long, conflicts_with = "timings")]
+    explain: bool,
     #[command(flatten)]
     service: ServiceArgs,
 }
@@ -48,6 +53,13 @@ pub async fn run(args: Args) -> Result<(), BoxError> {
 
 async fn query(args: &Args) -> Result<(), BoxError> {
     let client = Client::new(&args.service)?;
+    if args.explain {
+        let request = client
+            .request(Method::POST, &["explain"])
+            .json(&args.fields);
+        let explanation: Explanation = client.fetch(request).await?;
+        return client::print(explanation.report().as_bytes()).map(drop);
+    }
     let request = client.request(Method::POST, &["query"]).json(&args.fields);
     let response = client.send(request).await?;
     let id = header(&response, "x-query-id")

@@ -6,7 +6,7 @@ use super::hits::Hits;
 use super::pres::Pres;
 use super::stage::{Output, Stage};
 use super::task::Needs;
-use super::xquery::{Returns, Selection};
+use super::xquery::{Nodes, Returns};
 use super::{Run, Sink};
 use crate::error::Result;
 use crate::plan::Merge;
@@ -58,12 +58,8 @@ pub async fn nodes(
 fn push_render_tasks(run: &Run, stage: &mut Stage, pres: &[u32], tail: Option<&Expr>) {
     let share = pres.len().div_ceil(run.lanes);
     for pres in pres.chunks(share.clamp(RENDER_NODES.0, RENDER_NODES.1)) {
-        let selection = Selection::Hits {
-            needs: Needs::Sent(Hits::of(pres)),
-            partition: 0,
-            steps: &[],
-            merge: Merge::Concat,
-        };
-        stage.push(run.task(Phase::Render, selection, Returns::Items { tail }));
+        let nodes = Nodes::hits(Needs::Sent(Hits::of(pres)), Arc::new([]), Merge::Concat);
+        let (tail, limit) = (tail.cloned(), run.request.limit);
+        stage.push(run.task(Phase::Render, &nodes, Returns::Items { tail, limit }));
     }
 }

@@ -11,7 +11,6 @@ use super::spool::Storage;
 use crate::basex::Input;
 use crate::error::{Result, blocking};
 use crate::mapping;
-use crate::plan::balance;
 
 const WIDTH: usize = size_of::<u32>();
 const MEMORY_BYTES: usize = 2 << 20;
@@ -121,16 +120,4 @@ impl Hits {
 pub struct Partition {
     pub hits: Hits,
     pub first: u32,
-}
-
-/// Cuts hits into `wanted` runs, or into single hits if there are fewer.
-pub fn partition(hits: &Hits, wanted: usize, lanes: usize) -> Vec<Partition> {
-    let mut start = 0;
-    let run = |end: usize| {
-        let hits = hits.slice(std::mem::replace(&mut start, end)..end);
-        let first = hits.iter().next().unwrap_or_default();
-        Partition { hits, first }
-    };
-    let ends = balance::run_ends(hits.iter().map(|_| 1), wanted, lanes);
-    ends.into_iter().map(run).collect()
 }

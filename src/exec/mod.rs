@@ -2,16 +2,20 @@
 //!
 //! Everything that a query holds is released by dropping its future.
 
+mod aggregate;
 mod budget;
 mod deliver;
+mod explain;
 mod hits;
 mod node_set;
+mod plans;
+mod prefix;
 mod pres;
 mod request;
 mod run;
+mod select;
 mod sets;
 mod sink;
-mod split;
 mod spool;
 mod stage;
 mod task;
@@ -23,12 +27,13 @@ use std::sync::Arc;
 use tokio::sync::Semaphore;
 
 use crate::backend::Backend;
-use crate::catalog::Catalog;
+use crate::catalog::{Catalog, Version};
 use crate::config::Config;
 use crate::error::{Code, Error, Result};
-use crate::plan::{self, Reason, Work};
+use crate::plan::{self, Plan, PlanReport, Reason, Situation, Work};
 use crate::telemetry::{Phase, Record};
 use budget::Budget;
+use plans::{PlanCache, PlanKey};
 pub use request::{Request, Split, Text};
 use run::Run;
 use sets::SetCache;
@@ -39,6 +44,7 @@ pub struct Engine {
     pub backend: Arc<Backend>,
     pub catalog: Catalog,
     admitted: Semaphore,
+    plans: PlanCache,
     sets: SetCache,
     memory: Arc<Budget>,
     disk: Arc<Budget>,
@@ -51,6 +57,7 @@ impl Engine {
             backend,
             catalog,
             admitted: Semaphore::new(config.max_queries),
+            plans: PlanCache::new(config.plans),
             sets: SetCache::new(config.partition_sets, config.partition_set_bytes),
             memory: Budget::new(config.total_buffer_bytes, None),
             disk: Budget::new(config.spill_bytes, None),
@@ -86,6 +93,43 @@ impl Engine {
         }
     }
 
+    /// The plan, and the XQuery that it would send.
+    pub async fn explain(
+        self: &Arc<Self>,
+        request: &Arc<Request>,
+    ) -> Result<(PlanReport, Vec<String>)> {
+        let version = self.version_for(request).await?;
+        let plan = self.plan(request, &version)?;
+        let run = Run::new(self, request, &Record::start(), &version, &plan);
+        Ok((plan.report(request.strategy), explain::queries(&run, &plan)))
+    }
+
+    /// A query that could never run is refused as such, whatever the state of its database.
+    async fn version_for(&self, request: &Request) -> Result<Arc<Version>> {
+        let version = self.catalog.current(&request.database).await;
+        version.map_err(|error| request.text.parse(&request.scope).err().unwrap_or(error))
+    }
+
+    fn plan(&self, request: &Request, version: &Version) -> Result<Arc<Plan>> {
+        let situation = Situation {
+            database: &version.info.name,
+            statistics: version.statistics(),
+            lanes: self.backend.lanes,
+            partitions: request.partitions,
+            limit: request.limit,
+            image: request.image && false,
+        };
+        let key = PlanKey::of(request, version.id, &situation);
+        if let Some(plan) = key.as_ref().and_then(|key| self.plans.get(key)) {
+            return Ok(plan);
+        }
+        let plan = Arc::new(plan::plan(&request.text.parse(&request.scope)?, &situation));
+        if let Some(key) = key {
+            self.plans.put(key, plan.clone());
+        }
+        Ok(plan)
+    }
+
     async fn plan_and_run(
         self: &Arc<Self>,
         request: &Arc<Request>,
@@ -93,10 +137,15 @@ impl Engine {
         sink: &mut Sink,
     ) -> Result<()> {
         let planning = record.time(Phase::Plan);
-        let ask = request.text.parse(&request.scope)?;
-        let mut version = self.catalog.current(&request.database).await?;
-        self.backend.least_busy(&version.servers)?;
-        let mut plan = plan::plan(&ask);
+        let mut version = self.version_for(request).await?;
+        let least_busy = self.backend.least_busy(&version.servers)?;
+        let mut plan = self.plan(request, &version)?;
+        if request.partitions.is_none()
+            && least_busy.busy() * version.servers.len() >= self.backend.lanes
+            && let Some(lighter) = plan.under_load()
+        {
+            plan = Arc::new(lighter);
+        }
         drop(planning);
 
         let mut has_restarted = false;
@@ -111,12 +160,14 @@ impl Engine {
                 _ if matches!(plan.work, Work::Whole) => return Err(error),
                 // BaseX need not evaluate what it can do without, so only the whole query can tell
                 // whether an error belongs to the answer.
-                Code::XpathError | Code::BackendError => plan.made_whole(Reason::ErrorInSplit),
+                Code::XpathError | Code::BackendError => {
+                    plan.made_whole(Reason::ErrorInSplit).into()
+                }
                 Code::DatabaseChanged if sink.is_untouched() => {
                     version = self.catalog.latest(&request.database).await?;
                     match std::mem::replace(&mut has_restarted, true) {
-                        false => plan::plan(&ask),
-                        true => plan.made_whole(Reason::DatabaseChanging),
+                        false => self.plan(request, &version)?,
+                        true => plan.made_whole(Reason::DatabaseChanging).into(),
                     }
                 }
                 _ => return Err(error),

@@ -51,6 +51,12 @@ impl NodeSet {
         Ok(())
     }
 
+    pub fn contains(&self, pre: u32) -> bool {
+        let pre = pre as usize;
+        self.used_pages.get(pre / PAGE_BITS) == Some(&true)
+            && self.bits[pre / 8] & 1 << (pre % 8) != 0
+    }
+
     /// Takes out the smallest values, about `count` at most and none from `bound` on.
     pub fn take_before(&mut self, bound: u32, count: usize) -> Vec<u32> {
         const PAGE_WORDS: usize = PAGE_BYTES / 8;

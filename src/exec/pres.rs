@@ -41,6 +41,27 @@ impl Pres {
         })
     }
 
+    /// `operands` are the numbers of tasks that give each operand. All of them are read here.
+    pub async fn intersected(run: &Run, stage: Stage, operands: &[usize]) -> Result<Self> {
+        let mut pres = Self::concatenated(stage);
+        let mut common: Option<NodeSet> = None;
+        for &tasks in operands {
+            let mut set = NodeSet::new(run.version.info.nodes, &run.storage).await?;
+            for _ in 0..tasks {
+                while let Some(Output::Bytes(bytes)) = pres.stage.next().await? {
+                    let mut batch = Vec::new();
+                    pres.decoder.decode(&bytes, &mut batch);
+                    batch.retain(|&pre| common.as_ref().is_none_or(|common| common.contains(pre)));
+                    set.insert(&batch)?;
+                }
+            }
+            common = Some(set);
+        }
+        let floors = VecDeque::new();
+        pres.merging = common.map(|set| Merging { set, floors });
+        Ok(pres)
+    }
+
     /// Gives no empty batch, and loses nothing if it is dropped before it returns.
     pub async fn next(&mut self) -> Result<Option<Vec<u32>>> {
         loop {

@@ -37,6 +37,13 @@ pub enum Split {
 }
 
 impl Text {
+    pub fn len(&self) -> usize {
+        match self {
+            Self::Xpath(text, _) => text.len(),
+            Self::Halves { prefix, suffix } => prefix.len() + suffix.len(),
+        }
+    }
+
     /// Says where an error is in lines and characters.
     pub fn locate(&self, error: Error) -> Error {
         let place = |at: Position| {

@@ -4,19 +4,17 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use super::budget::Budget;
+use super::select::Shares;
 use super::spool::Storage;
 use super::stage::Stage;
-use super::xquery::{Returns, Selection};
-use super::{Engine, Request, Sink, deliver, split};
+use super::xquery::{Nodes, Returns};
+use super::{Engine, Request, Sink, aggregate, deliver};
 use crate::backend::Lease;
 use crate::basex::Dialect;
 use crate::catalog::Version;
 use crate::error::Result;
-use crate::plan::{Plan, Work};
+use crate::plan::{Merge, Plan, Selection, Work};
 use crate::telemetry::{Phase, Record};
-
-/// Several, so that early output flows and one slow partition does not idle the other workers.
-const PARTITIONS_PER_LANE: usize = 5;
 
 pub struct Run {
     pub engine: Arc<Engine>,
@@ -29,6 +27,7 @@ pub struct Run {
     pub lanes: usize,
     pub repeatable: bool,
     pub tasks_made: AtomicUsize,
+    pub partitions_made: AtomicUsize,
     has_queued: AtomicBool,
 }
 
@@ -52,13 +51,9 @@ impl Run {
             repeatable: plan.repeatable,
             // A second run of the same request must not be stopped by the first one's markers.
             tasks_made: AtomicUsize::new(rand::random::<u32>() as usize),
+            partitions_made: AtomicUsize::new(0),
             has_queued: AtomicBool::new(false),
         })
-    }
-
-    pub fn partitions(&self) -> usize {
-        let default = self.lanes * PARTITIONS_PER_LANE;
-        self.request.partitions.unwrap_or(default)
     }
 
     pub async fn lease(&self) -> Result<Lease> {
@@ -68,23 +63,57 @@ impl Run {
     }
 
     pub async fn execute(self: &Arc<Self>, plan: &Plan, sink: &mut Sink) -> Result<()> {
-        let report = plan.report(self.request.strategy, self.partitions());
-        self.record.set_plan(Arc::new(report));
-        match &plan.work {
-            _ if sink.is_full() => Ok(()),
-            Work::Whole => {
-                let (phase, returns) = (
-                    Phase::Suffix { partition: 0 },
-                    Returns::Items { tail: None },
-                );
-                let selection = match sink.is_untouched() {
-                    true => Selection::Query(&plan.query),
-                    false => Selection::Expr(&plan.query),
-                };
-                let task = self.task(phase, selection, returns);
-                deliver::items(Stage::of(self, task), sink).await
+        self.record
+            .set_plan(Arc::new(plan.report(self.request.strategy)));
+        let (phase, last) = match &plan.work {
+            _ if sink.is_full() => return Ok(()),
+            Work::Select(selection) => return self.select(plan, selection, sink).await,
+            Work::Aggregate(aggregate) => {
+                (Phase::Render, aggregate::reduce(self, aggregate).await?)
             }
-            Work::Split(cut) => split::run(self, cut, sink).await,
+            Work::Whole => match sink.is_untouched() {
+                true => (
+                    Phase::Suffix { partition: 0 },
+                    Nodes::Query(plan.query.clone()),
+                ),
+                false => (
+                    Phase::Suffix { partition: 0 },
+                    Nodes::Expr(plan.query.clone()),
+                ),
+            },
+        };
+        let stage = Stage::of(self, self.task(phase, &last, self.returns_of_whole(plan)));
+        deliver::items(stage, sink).await
+    }
+
+    async fn select(
+        self: &Arc<Self>,
+        plan: &Plan,
+        selection: &Selection,
+        sink: &mut Sink,
+    ) -> Result<()> {
+        let shares = Shares::of(self, selection).await?;
+        match self.returns_of(plan, selection) {
+            items @ Returns::Items { .. } => deliver::items(shares.start(self, items), sink).await,
+            pres => {
+                let pres = shares.pres(self, pres, selection.sources.len()).await?;
+                deliver::nodes(self, pres, selection.tail.as_ref(), sink).await
+            }
+        }
+    }
+
+    pub fn returns_of_whole(&self, _plan: &Plan) -> Returns {
+        let limit = self.request.limit;
+        Returns::Items { tail: None, limit }
+    }
+
+    pub fn returns_of(&self, _plan: &Plan, selection: &Selection) -> Returns {
+        let (tail, limit) = (selection.tail.clone(), self.request.limit);
+        match selection.merge {
+            Merge::Concat => Returns::Items { tail, limit },
+            // A tail can give nothing for a node, so there is no telling how many nodes will do.
+            _ if tail.is_some() => Returns::ALL_PRES,
+            _ => Returns::Pres { limit },
         }
     }
 }

@@ -36,7 +36,8 @@ pub enum Needs {
     #[default]
     Nothing,
     Sent(Hits),
-    Stored(Arc<PartitionSet>),
+    /// One partition of a set.
+    Stored(Arc<PartitionSet>, usize),
 }
 
 enum Failure {
@@ -99,7 +100,7 @@ impl Task {
         let binding = match &self.needs {
             Needs::Nothing => None,
             Needs::Sent(hits) => Some((INPUT_VARIABLE, hits.text())),
-            Needs::Stored(set) => set.store_on(&server).await.map(|()| None)?,
+            Needs::Stored(set, _) => set.store_on(&server).await.map(|()| None)?,
         };
         let query = Query {
             text: self.xquery.text(),
@@ -108,7 +109,7 @@ impl Task {
             framing: self.framing,
         };
         let failed = |error: basex::Error| match (error, &self.needs) {
-            (basex::Error::Refused(fault), Needs::Stored(set)) if set.is_missed_by(&fault) => {
+            (basex::Error::Refused(fault), Needs::Stored(set, _)) if set.is_missed_by(&fault) => {
                 Failure::Passing(fault.message)
             }
             (basex::Error::Refused(fault), _) => Failure::Final(self.explain(fault, run)),

@@ -1,12 +1,16 @@
 //! The XQuery of each kind of task. A client's text only gets here as a tree, through the printer.
 
+use std::ops::Range;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::Run;
+use super::hits::Hits;
 use super::sets::PartitionSet;
 use super::task::{Needs, Task};
 use crate::basex::{Dialect, Framing};
-use crate::plan::Merge;
+use crate::plan::ranges::{Piece, Place};
+use crate::plan::{Aggregate, Merge, Reduction};
 use crate::telemetry::Phase;
 use crate::xpath::ast::Expr;
 use crate::xpath::{Target, XQuery};
@@ -15,27 +19,74 @@ pub const INPUT_VARIABLE: &str = "Q{urn:pathfork}input";
 pub const CHANGED_CODE: &str = "Q{urn:pathfork}changed";
 
 /// What a task selects.
-pub enum Selection<'a> {
+pub enum Nodes {
     /// A query that gives all of the answer, and so is right on any version of the database.
-    Query(&'a Expr),
-    Expr(&'a Expr),
+    Query(Expr),
+    Expr(Expr),
     /// Steps from the nodes whose PRE values the task needs.
     Hits {
         needs: Needs,
-        partition: usize,
-        steps: &'a [Expr],
-        merge: Merge,
+        steps: Arc<[Expr]>,
+        /// Whether each hit's results follow those of the hit before.
+        in_order: bool,
+    },
+    /// Steps from what the pieces give.
+    Pieces(Vec<Piece>, Arc<[Expr]>),
+    /// A query whose aggregates have their inputs.
+    Reduced {
+        outer: Expr,
+        inputs: Vec<Input>,
+        witnesses: Hits,
     },
 }
 
+pub enum Input {
+    Count(usize),
+    Witnesses(Range<usize>),
+}
+
+impl Nodes {
+    pub fn hits(needs: Needs, steps: Arc<[Expr]>, merge: Merge) -> Self {
+        let in_order = merge == Merge::Concat;
+        Self::Hits {
+            needs,
+            steps,
+            in_order,
+        }
+    }
+}
+
 /// What it returns of that.
-#[derive(Clone, Copy)]
-pub enum Returns<'a> {
+#[derive(Clone)]
+pub enum Returns {
     /// Serialized items: the selection, or `tail` on each of its nodes.
     Items {
-        tail: Option<&'a Expr>,
+        tail: Option<Expr>,
+        limit: Option<u64>,
     },
-    Pres,
+    Pres {
+        limit: Option<u64>,
+    },
+    Count,
+    /// The PRE values of nodes that have the result of this function as their value.
+    Extremes(&'static str),
+    /// The PRE value of the first node with each value.
+    Distinct,
+}
+
+impl Returns {
+    pub const ALL_PRES: Self = Self::Pres { limit: None };
+
+    pub fn reduced(reduction: Reduction, merge: Merge) -> Self {
+        match reduction {
+            Reduction::Count if merge == Merge::Concat => Self::Count,
+            Reduction::Count | Reduction::All => Self::ALL_PRES,
+            Reduction::First => Self::Pres { limit: Some(1) },
+            Reduction::Least => Self::Extremes("min"),
+            Reduction::Greatest => Self::Extremes("max"),
+            Reduction::Distinct => Self::Distinct,
+        }
+    }
 }
 
 impl Run {
@@ -48,15 +99,20 @@ impl Run {
         xquery
     }
 
-    pub fn task(&self, phase: Phase, selection: Selection<'_>, returns: Returns<'_>) -> Task {
+    pub fn task(&self, phase: Phase, nodes: &Nodes, returns: Returns) -> Task {
         let marker = format!(
             "pathfork-{}-{}",
             self.record.id,
             self.tasks_made.fetch_add(1, Relaxed)
         );
-        let needs = match &selection {
-            Selection::Hits { needs, .. } => needs.clone(),
+        let needs = match nodes {
+            Nodes::Hits { needs, .. } => needs.clone(),
+            Nodes::Reduced { witnesses, .. } => Needs::Sent(witnesses.clone()),
             _ => Needs::Nothing,
+        };
+        let framing = match returns {
+            Returns::Items { .. } => Framing::Items,
+            _ => Framing::Text,
         };
         let mut xquery = self.printer();
         xquery.raw(&Dialect::marking(&marker));
@@ -66,19 +122,10 @@ impl Run {
         if let Needs::Sent(_) = needs {
             xquery.raw(&format!("declare variable ${INPUT_VARIABLE} external;"));
         }
-        if !matches!(selection, Selection::Query(_)) {
+        if !matches!(nodes, Nodes::Query(_)) {
             self.check_version(&mut xquery);
         }
-        let framing = match returns {
-            Returns::Items { tail } => {
-                self.items(&mut xquery, &selection, tail);
-                Framing::Items
-            }
-            Returns::Pres => {
-                self.select(xquery.raw("db:node-pre("), &selection).raw(")");
-                Framing::Text
-            }
-        };
+        self.body(&mut xquery, nodes, &returns);
         Task {
             phase,
             xquery,
@@ -97,54 +144,129 @@ impl Run {
         }
     }
 
-    fn items(&self, xquery: &mut XQuery, selection: &Selection<'_>, tail: Option<&Expr>) {
+    fn body(&self, xquery: &mut XQuery, nodes: &Nodes, returns: &Returns) {
         // BaseX holds back its first 4 KiB, so it must be told when it can stop.
-        let limit = self.request.limit.filter(|&limit| limit < 1 << 53);
-        if limit.is_some() {
-            xquery.raw("subsequence(");
-        }
-        self.select(xquery, selection);
-        if let Some(tail) = tail {
-            xquery.raw(" ! ").expr(tail);
-        }
-        if let Some(limit) = limit {
-            xquery.raw(&format!(", 1, {limit})"));
-        }
+        let (open, close) = match returns {
+            Returns::Items {
+                limit: Some(limit), ..
+            }
+            | Returns::Pres { limit: Some(limit) }
+                if *limit < 1 << 53 =>
+            {
+                ("subsequence(", format!(", 1, {limit})"))
+            }
+            _ => ("", String::new()),
+        };
+        match returns {
+            Returns::Items { tail, .. } => {
+                self.nodes(xquery.raw(open), nodes);
+                if let Some(tail) = tail {
+                    xquery.raw(" ! ").expr(tail);
+                }
+                xquery.raw(&close)
+            }
+            Returns::Pres { .. } => self.nodes(xquery.raw("db:node-pre(").raw(open), nodes).raw(&close).raw(")"),
+            Returns::Count => self.nodes(xquery.raw("count("), nodes).raw(")"),
+            // NaN wins but equals nothing, and 0 equals -0 but prints differently.
+            Returns::Extremes(function) => self.nodes(xquery.raw("let $nodes := "), nodes).raw(&format!(
+                " let $best := {function}($nodes) \
+                 let $ties := $nodes[let $value := xs:double(.) return $value eq $best or $value ne $value] \
+                 return db:node-pre(if ($best eq 0) then $ties else head($ties))"
+            )),
+            Returns::Distinct => self.nodes(xquery.raw("sort(for $node in "), nodes).raw(
+                " group by $value := string($node) return db:node-pre(head($node)))",
+            ),
+        };
     }
 
-    fn select<'x>(&self, xquery: &'x mut XQuery, selection: &Selection<'_>) -> &'x mut XQuery {
-        match selection {
-            Selection::Query(expr) | Selection::Expr(expr) => xquery.expr(expr),
-            Selection::Hits {
+    fn nodes<'x>(&self, xquery: &'x mut XQuery, nodes: &Nodes) -> &'x mut XQuery {
+        match nodes {
+            Nodes::Query(expr) | Nodes::Expr(expr) => xquery.expr(expr),
+            Nodes::Hits {
                 needs,
-                partition,
                 steps,
-                merge,
+                in_order,
             } => {
-                xquery.raw(&self.hits(needs, *partition));
-                match merge {
-                    _ if steps.is_empty() => xquery,
+                let text = match needs {
+                    Needs::Stored(set, index) => {
+                        format!(
+                            "{}('{}', {})",
+                            self.dialect.nodes_at(),
+                            set.name,
+                            PartitionSet::pre_of_text(*index)
+                        )
+                    }
+                    _ => format!("${INPUT_VARIABLE}"),
+                };
+                xquery.raw(&self.nodes_at(&format!("tokenize({text}, ' ') ! xs:integer(.)")));
+                match in_order {
                     // Hit by hit, BaseX streams the results and has nothing to sort.
-                    Merge::Concat => xquery.raw(" ! (.").steps(steps).raw(")"),
-                    Merge::Pre => xquery.steps(steps),
+                    true if !steps.is_empty() => xquery.raw(" ! (.").steps(steps).raw(")"),
+                    _ => xquery.steps(steps),
                 }
             }
+            Nodes::Pieces(pieces, steps) => self.pieces(xquery, pieces).steps(steps),
+            Nodes::Reduced { outer, inputs, .. } => {
+                xquery.raw(&format!(
+                    "(let ${INPUT_VARIABLE} := tokenize(${INPUT_VARIABLE}, ' ')"
+                ));
+                for (index, input) in inputs.iter().enumerate() {
+                    let value = match input {
+                        Input::Count(count) => count.to_string(),
+                        Input::Witnesses(range) => self.nodes_at(&format!(
+                            "subsequence(${INPUT_VARIABLE}, {}, {}) ! xs:integer(.)",
+                            range.start + 1,
+                            range.len()
+                        )),
+                    };
+                    xquery
+                        .raw(" let ")
+                        .expr(&Aggregate::variable(index))
+                        .raw(" := ")
+                        .raw(&value);
+                }
+                xquery.raw(" return ").expr(outer).raw(")")
+            }
         }
     }
 
-    fn hits(&self, needs: &Needs, partition: usize) -> String {
-        let nodes_at = self.dialect.nodes_at();
-        let text = match needs {
-            Needs::Stored(set) => {
+    fn pieces<'x>(&self, xquery: &'x mut XQuery, pieces: &[Piece]) -> &'x mut XQuery {
+        for (index, alike) in pieces.chunk_by(|a, b| a.path == b.path).enumerate() {
+            let places: Vec<String> = alike.iter().map(|piece| self.place(piece.place)).collect();
+            xquery.raw(if index == 0 { "((" } else { ", (" });
+            xquery
+                .raw(&places.join(", "))
+                .raw(") ! ")
+                .expr(&alike[0].path);
+        }
+        xquery.raw(")")
+    }
+
+    fn place(&self, place: Place) -> String {
+        let first = self.nodes_at(&place.first().to_string());
+        match place {
+            Place::Siblings(run) if run.count > 1 => {
                 format!(
-                    "{nodes_at}('{}', {})",
-                    set.name,
-                    PartitionSet::pre_of_text(partition)
+                    "{first} ! (., following-sibling::node()[position() < {}])",
+                    run.count
                 )
             }
-            _ => format!("${INPUT_VARIABLE}"),
-        };
-        let database = &self.version.stored_name;
-        format!("{nodes_at}('{database}', tokenize({text}, ' ') ! xs:integer(.))")
+            Place::Documents(run) if run.count > 1 => {
+                let (documents, database) = (self.dialect.documents(), &self.version.stored_name);
+                format!(
+                    "subsequence({documents}('{database}'), {}, {})",
+                    run.position, run.count
+                )
+            }
+            _ => first,
+        }
+    }
+
+    fn nodes_at(&self, pres: &str) -> String {
+        format!(
+            "{}('{}', {pres})",
+            self.dialect.nodes_at(),
+            self.version.stored_name
+        )
     }
 }

@@ -2,6 +2,7 @@
 
 mod answer;
 mod databases;
+mod explain;
 mod fields;
 mod format;
 mod health;
@@ -48,6 +49,7 @@ struct Api;
 fn api() -> OpenApiRouter<Arc<App>> {
     OpenApiRouter::with_openapi(Api::openapi())
         .routes(routes!(query::get_query, query::post_query))
+        .routes(routes!(explain::get_explanation, explain::post_explanation))
         .routes(routes!(queries::list_queries))
         .routes(routes!(queries::get_summary, queries::cancel_query))
         .routes(routes!(databases::list_databases))

@@ -17,6 +17,16 @@ fn share_ends(tasks: usize, lanes: usize) -> Vec<f64> {
         .collect()
 }
 
+/// Like [`run_ends`] for units of equal weight, without looking at each.
+pub fn even_run_ends(units: usize, tasks: usize, lanes: usize) -> Vec<usize> {
+    let shares = share_ends(tasks.min(units), lanes).into_iter();
+    let mut ends: Vec<usize> = shares
+        .map(|end| (end * units as f64).ceil() as usize)
+        .collect();
+    ends.dedup();
+    ends
+}
+
 /// Groups weighted units into runs for `tasks` tasks, and gives the end of each run. No run is
 /// empty, so there are fewer runs only if there are fewer units.
 pub fn run_ends(
@@ -24,20 +34,21 @@ pub fn run_ends(
     tasks: usize,
     lanes: usize,
 ) -> Vec<usize> {
-    let (units, total) = weights
-        .clone()
-        .fold((0, 0), |(units, sum), weight| (units + 1, sum + weight));
+    let (units, total) = weights.clone().fold((0, 0), |(units, sum), weight| {
+        (units + 1, sum + u128::from(weight))
+    });
     let tasks = tasks.min(units);
     let (targets, mut ends) = (share_ends(tasks, lanes), Vec::with_capacity(tasks));
     let mut before = 0;
     for (index, weight) in weights.enumerate() {
         let tasks_after = tasks - ends.len() - 1;
         // A unit belongs to the task in whose share its middle lies.
-        let is_beyond = (before + weight / 2) as f64 >= targets[ends.len()] * total as f64;
+        let is_beyond =
+            (before + u128::from(weight / 2)) as f64 >= targets[ends.len()] * total as f64;
         if index > 0 && tasks_after > 0 && (is_beyond || units - index == tasks_after) {
             ends.push(index);
         }
-        before += weight;
+        before += u128::from(weight);
     }
     ends.extend((units > 0).then_some(units));
     ends

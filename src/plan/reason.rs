@@ -8,7 +8,20 @@ use utoipa::ToSchema;
 pub enum Reason {
     Hinted,
     Requested,
-    NoHint,
+    Ranges,
+    BestCut,
+    IndexSplit,
+    Operands,
+    Aggregates,
+    Cheap,
+    NoGain,
+    IndexLookup,
+    PathIndex,
+    InnerRoot,
+    NotAPath,
+    TooComplex,
+    NoStatistics,
+    WorkersBusy,
     NoSuchStep,
     PrefixNotNodes,
     PrefixUnordered,
@@ -25,9 +38,47 @@ impl Reason {
         match self {
             Self::Hinted => "Cut where the request says.",
             Self::Requested => "Runs whole because the request says split=none.",
-            Self::NoHint => {
-                "Runs whole because split=auto found no hint; give prefix and suffix, or split=N."
+            Self::Ranges => {
+                "Each task finds the prefix's hits in its own range of the database, so nothing \
+                 runs serially."
             }
+            Self::BestCut => "Cut where the prefix is cheap and leaves enough hits to share out.",
+            Self::IndexSplit => "Starts from an index, whose hits are shared out among the tasks.",
+            Self::Operands => {
+                "The operands run as independent queries, and are combined in document order."
+            }
+            Self::Aggregates => {
+                "The aggregated paths run in parallel, and BaseX finishes on the nodes that decide \
+                 the result."
+            }
+            Self::Cheap => {
+                "Runs whole because it is too cheap to repay a split; give partitions to force one."
+            }
+            Self::NoGain => {
+                "Runs whole because no split is estimated to be clearly faster; give partitions to \
+                 force one."
+            }
+            Self::IndexLookup => {
+                "Runs whole because BaseX can answer it from an index, which a split would lose; \
+                 give split=N to cut it anyway."
+            }
+            Self::PathIndex => "Runs whole because BaseX can answer it from its path statistics.",
+            Self::InnerRoot => {
+                "Runs whole because a path inside it starts from /, and only in the whole query can \
+                 BaseX evaluate that once or by an index; pass its value as a variable instead."
+            }
+            Self::NotAPath => {
+                "Runs whole because it is neither a path, nor a union of paths, nor an aggregate \
+                 over one."
+            }
+            Self::TooComplex => {
+                "Runs whole because it is too large to plan quickly; give prefix and suffix."
+            }
+            Self::NoStatistics => {
+                "Runs whole because the database has no statistics: they are still being gathered, \
+                 it needs BaseX's OPTIMIZE after an update, or it has too many distinct paths."
+            }
+            Self::WorkersBusy => "Runs whole because every worker is busy with other queries.",
             Self::NoSuchStep => {
                 "Runs whole because the query is not a path with that many steps; // is no step."
             }

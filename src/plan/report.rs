@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Merge, Plan, Reason, Work};
+use super::{Merge, Plan, Reason, Selection, Source, Work, shape};
 
 /// How partitions reach the workers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -23,6 +23,8 @@ pub enum Mode {
     Whole,
     /// A suffix on partitions of a prefix's hits.
     Data,
+    /// Several independent queries.
+    Query,
 }
 
 impl Mode {
@@ -30,6 +32,42 @@ impl Mode {
         match self {
             Self::Whole => "whole",
             Self::Data => "data",
+            Self::Query => "query",
+        }
+    }
+}
+
+/// What the partitions are made of.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Partitioning {
+    /// The hits of a prefix that runs first.
+    Hits,
+    /// Ranges of PRE values, in which each task finds the prefix's hits itself.
+    Ranges,
+    /// Ranges of positions among the hits of an index.
+    Positions,
+    /// The operands of the query.
+    Operands,
+}
+
+/// The cost model's rough figures.
+#[derive(Clone, Copy, Debug, Serialize, ToSchema)]
+pub struct Estimates {
+    pub whole_ms: f64,
+    /// Of the split that was chosen.
+    pub split_ms: Option<f64>,
+    /// That the path selects.
+    pub nodes: Option<u64>,
+}
+
+impl Estimates {
+    pub(super) fn new(whole: f64, split: Option<f64>, nodes: Option<f64>) -> Self {
+        let millis = |nanos: f64| (nanos.clamp(0.0, 1e18) / 1e4).round() / 100.0;
+        Self {
+            whole_ms: millis(whole),
+            split_ms: split.map(millis),
+            nodes: nodes.map(|count| count.ceil() as u64),
         }
     }
 }
@@ -40,37 +78,74 @@ pub struct PlanReport {
     pub mode: Mode,
     pub prefix: Option<String>,
     pub suffix: Option<String>,
+    /// The paths that run apart, in mode `query`.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub queries: Vec<String>,
     pub strategy: Option<Strategy>,
-    /// Never more than the prefix has hits.
+    pub partitioning: Option<Partitioning>,
+    /// In a summary, as many as there turned out to be.
     pub partitions: usize,
     pub merge: Option<Merge>,
+    /// Whether the items are copied from the image.
+    pub image: bool,
     pub reason: String,
     pub reason_code: Reason,
+    /// Only for a plan that the cost model chose.
+    pub estimates: Option<Estimates>,
 }
 
 impl Plan {
-    pub fn report(&self, strategy: Strategy, partitions: usize) -> PlanReport {
+    pub fn report(&self, strategy: Strategy) -> PlanReport {
         let whole = PlanReport {
             mode: Mode::Whole,
             prefix: None,
             suffix: None,
+            queries: Vec::new(),
             strategy: None,
+            partitioning: None,
             partitions: 1,
             merge: None,
+            image: self.image,
             reason: self.reason.words().to_owned(),
             reason_code: self.reason,
+            estimates: self.estimates,
         };
-        match &self.work {
-            Work::Whole => whole,
-            Work::Split(cut) => PlanReport {
-                mode: Mode::Data,
-                prefix: Some(cut.prefix.to_string()),
-                suffix: Some(cut.suffix().to_string()),
-                strategy: Some(strategy),
-                partitions,
-                merge: Some(cut.merge),
-                ..whole
-            },
+        let selections: Vec<&Selection> = match &self.work {
+            Work::Whole => return whole,
+            Work::Select(selection) => vec![selection],
+            Work::Aggregate(aggregate) => aggregate.inputs.iter().map(|(input, _)| input).collect(),
+        };
+        let sources: Vec<&(Source, usize)> = selections.iter().flat_map(|s| &s.sources).collect();
+        let split = PlanReport {
+            partitions: sources.iter().map(|(_, partitions)| partitions).sum(),
+            merge: Some(selections[0].merge).filter(|_| selections.len() == 1),
+            ..whole
+        };
+        let [(source, _)] = sources[..] else {
+            let path = |(source, _): &&(Source, usize)| {
+                let (prefix, suffix) = source.prefix_and_suffix();
+                shape::path([&[prefix], suffix].concat()).to_string()
+            };
+            return PlanReport {
+                mode: Mode::Query,
+                queries: sources.iter().map(path).collect(),
+                partitioning: Some(Partitioning::Operands),
+                ..split
+            };
+        };
+        let (prefix, suffix) = source.prefix_and_suffix();
+        let (partitioning, strategy) = match source {
+            Source::Cut(_) => (Partitioning::Hits, strategy),
+            Source::Lookup(_) => (Partitioning::Positions, Strategy::Client),
+            Source::Ranges(_) | Source::Whole(_) => (Partitioning::Ranges, Strategy::Client),
+        };
+        PlanReport {
+            mode: Mode::Data,
+            prefix: Some(prefix.to_string()),
+            suffix: Some(shape::path([suffix, selections[0].tail.as_slice()].concat()).to_string()),
+            strategy: Some(strategy),
+            partitioning: Some(partitioning),
+            ..split
         }
     }
 }

@@ -18,7 +18,7 @@ mod tests;
 mod walk;
 
 pub use error::{Error, ErrorKind};
-pub use names::{ARRAY_URI, DB_URI, FN_URI, MAP_URI, MATH_URI, XS_URI};
+pub use names::{ARRAY_URI, DB_URI, FN_URI, MAP_URI, RESERVED_URI, XS_URI};
 pub use parser::parse;
 pub use print::{Target, XQuery};
 pub use scope::Scope;

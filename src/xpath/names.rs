@@ -13,7 +13,7 @@ pub const DB_URI: &str = "http://basex.org/modules/db";
 pub(super) const XML_URI: &str = "http://www.w3.org/XML/1998/namespace";
 pub(super) const XMLNS_URI: &str = "http://www.w3.org/2000/xmlns/";
 /// The namespace of the service's own variables, which clients may not use.
-pub(super) const RESERVED_URI: &str = "urn:pathfork";
+pub const RESERVED_URI: &str = "urn:pathfork";
 
 /// BaseX predeclares all of these too.
 pub(super) const PREDECLARED: [(&str, &str); 8] = [

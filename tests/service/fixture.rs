@@ -51,6 +51,14 @@ pub fn cases_dir() -> PathBuf {
 pub fn database(name: &str) -> &str {
     once(name, || {
         let folder = cases_dir().join("documents").join(name);
+        if let Ok(arguments) = fs::read_to_string(folder.with_extension("generate")) {
+            let mut generate = crate::support::service::pathfork();
+            generate.arg("generate").args(arguments.split_whitespace());
+            return load(
+                name,
+                &crate::support::process::run(&mut generate, b"").stdout,
+            );
+        }
         if !folder.is_dir() {
             return load(name, &fs::read(folder.with_extension("xml")).unwrap());
         }

@@ -14,6 +14,7 @@ mod fixture;
 mod formats;
 mod http;
 mod openapi;
+mod planner;
 mod random;
 mod spans;
 mod startup;

@@ -53,10 +53,14 @@ pub fn whole_query(fields: &Value) -> String {
         query += &format!("declare variable ${name} := {};", literal(value));
     }
     let text = |name: &str| fields[name].as_str();
-    query += &match (text("xpath"), text("prefix"), text("suffix")) {
+    let body = match (text("xpath"), text("prefix"), text("suffix")) {
         (Some(xpath), None, None) => xpath.to_owned(),
         (None, Some(prefix), Some(suffix)) => format!("({prefix})/{suffix}"),
         _ => panic!("neither an xpath nor a prefix and a suffix: {fields}"),
+    };
+    query += &match fields["limit"].as_u64() {
+        Some(limit) => format!("subsequence(({body}), 1, {limit})"),
+        None => body,
     };
     // XPath has `&` only in literals and comments, where XQuery wants it escaped.
     query.replace('&', "&amp;")

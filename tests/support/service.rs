@@ -119,12 +119,28 @@ impl Service {
         Answer::read(self.open_query(&fields))
     }
 
+    pub fn explain(&self, fields: &Value) -> Value {
+        let request = self.request(Method::POST, "/v1/explain").json(fields);
+        Answer::of(request).expect(200).json()
+    }
+
     /// Starts a query, and leaves its body unread.
     pub fn open_query(&self, fields: &Value) -> Response {
         let request = self.request(Method::POST, "/v1/query").json(fields);
         request
             .send()
             .unwrap_or_else(|error| panic!("no answer to {fields}: {error:?}"))
+    }
+
+    /// Waits until every database has its image, which is checked or rebuilt after a start.
+    pub fn await_images(&self) {
+        process::eventually("the images are ready", || {
+            let list = self.get("/v1/databases").expect(200).json();
+            let mut databases = list["databases"].as_array().unwrap().iter();
+            databases
+                .all(|database| database["image_bytes"].is_u64())
+                .then_some(())
+        });
     }
 
     /// A query's summary once it has ended, which may be a moment after its last byte.

@@ -6,6 +6,7 @@ use indicatif::DecimalBytes;
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
+use super::explanation::plan_rows;
 use crate::cli::client::{Problem, counted};
 
 const TIMELINE_WIDTH: usize = 32;
@@ -43,7 +44,7 @@ impl Summary {
     pub fn report(&self) -> String {
         let mut lines = Vec::new();
         for (title, rows) in [
-            ("Plan", self.plan_rows()),
+            ("Plan", self.plan.iter().flat_map(plan_rows).collect()),
             ("Phases", self.phase_rows()),
             ("Workers", self.worker_rows()),
         ] {
@@ -62,15 +63,6 @@ impl Summary {
         }
         lines.push(result);
         lines.join("\n")
-    }
-
-    fn plan_rows(&self) -> Vec<String> {
-        let row = |(name, value): (&String, &Value)| match value {
-            Value::Null => None,
-            Value::String(text) => Some(format!("{name:<11} {text}")),
-            other => Some(format!("{name:<11} {other}")),
-        };
-        self.plan.iter().flatten().filter_map(row).collect()
     }
 
     fn phase_rows(&self) -> Vec<String> {
@@ -136,8 +128,8 @@ mod tests {
         });
         let expected = "\
 Plan
-  mode        data
-  partitions  3
+  mode         data
+  partitions   3
 Phases
   first byte      16.0 ms
   total           32.0 ms

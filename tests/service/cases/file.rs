@@ -13,6 +13,8 @@ pub struct Case {
     pub fields: Value,
     /// What the plan must say.
     pub plan: Value,
+    /// What `/v1/explain` must say, which does not depend on how busy the service is.
+    pub explained: Value,
     items: Option<u64>,
     errors: Option<String>,
 }
@@ -36,6 +38,7 @@ pub fn read(path: &Path) -> Vec<Case> {
                     place,
                     fields: json!({"database": database, key: value}),
                     plan: json!({}),
+                    explained: json!({}),
                     items: None,
                     errors: None,
                 });
@@ -53,10 +56,13 @@ impl Case {
     fn set(&mut self, key: &str, value: &str) -> Option<()> {
         match key.split_once('.').unwrap_or((key, "")) {
             ("suffix", "") => self.fields[key] = value.into(),
-            ("split", "") => self.fields[key] = value.parse().unwrap_or_else(|_| value.into()),
+            ("split" | "partitions" | "limit", "") => {
+                self.fields[key] = value.parse().unwrap_or_else(|_| value.into())
+            }
             ("ns", prefix) => self.fields["namespaces"][prefix] = value.into(),
             ("var", name) => self.fields["variables"][name] = value.parse().ok()?,
             ("mode" | "merge" | "reason_code", "") => self.plan[key] = value.into(),
+            ("plan", name) => self.explained[name] = value.parse().unwrap_or_else(|_| value.into()),
             ("items", "") => self.items = Some(value.parse().ok()?),
             ("error", "") => self.errors = Some(value.to_owned()),
             _ => return None,

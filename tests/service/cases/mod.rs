@@ -38,14 +38,30 @@ fn run(case: &Case, session: &mut Session) -> Result<(), String> {
     fixture::database(fields["database"].as_str().unwrap());
     let expected = Expected::of(session, fields);
     case.agrees_with(&expected)?;
+    check_explanation(case)?;
     let requests = if fields["prefix"].is_string() || fields["split"].is_number() {
         oracle::partitioned(fields, &PARTITIONS)
-    } else if fields["split"].is_null() {
-        vec![fields.clone(), with(fields, json!({"split": "none"}))]
+    } else if fields["split"].is_null() && fields["partitions"].is_null() {
+        let unplanned = case.plan.as_object().is_some_and(|plan| plan.is_empty());
+        let forced = unplanned.then(|| with(fields, json!({"partitions": 3})));
+        let requests = [fields.clone(), with(fields, json!({"split": "none"}))];
+        requests.into_iter().chain(forced).collect()
     } else {
         vec![fields.clone()]
     };
     requests
         .iter()
         .try_for_each(|request| expected.check(&SERVICE, request, &case.plan))
+}
+
+fn check_explanation(case: &Case) -> Result<(), String> {
+    let wanted = case.explained.as_object().unwrap();
+    if wanted.is_empty() {
+        return Ok(());
+    }
+    let plan = &SERVICE.explain(&with(&case.fields, json!({"image": false})))["plan"];
+    match wanted.iter().all(|(name, value)| plan[name] == *value) {
+        true => Ok(()),
+        false => Err(format!("expected the plan {}; got {plan}", case.explained)),
+    }
 }

@@ -3,6 +3,8 @@
 use super::dice::Dice;
 
 pub const NAMES: [&str; 3] = ["a", "b", "c"];
+/// Their sum depends on the order of adding, and two of them are equal but print differently.
+const VALUES: [&str; 7] = ["1", "1", "0.1", "0.7", "1e16", "0", "-0"];
 const MAX_DEPTH: u32 = 5;
 
 pub fn document(dice: &mut Dice) -> String {
@@ -51,6 +53,7 @@ impl Writer<'_> {
             4 => format!("é&amp;{}&lt;", self.id()),
             5 => format!("<!--{}-->", self.id()),
             6 => format!("<?pi {}?>", self.id()),
+            7..=9 => format!("<v>{}</v>", self.dice.pick(&VALUES)),
             _ => return self.element(depth),
         };
         self.xml += &leaf;

@@ -1,5 +1,7 @@
 //! Random paths on random documents, cut at every step. `PATHFORK_TEST_SEED` gives other ones.
 
+use std::collections::BTreeSet;
+
 use serde_json::{Value, json};
 
 use crate::fixture::{SERVICE, STOCK};
@@ -8,11 +10,13 @@ use dice::Dice;
 use document::document;
 use path::Path;
 
+mod combination;
 mod dice;
 mod document;
 mod path;
 
 const PATHS_PER_DATABASE: usize = 50;
+const COMBINATIONS_PER_DATABASE: usize = 100;
 
 #[test]
 fn no_cut_changes_the_answer_on_one_document() {
@@ -50,16 +54,34 @@ fn check_database(index: u64, documents: usize) {
             faults.extend(expected.check(&SERVICE, &request, &json!({})).err());
         }
     }
+    let mut reasons = BTreeSet::new();
+    for _ in 0..COMBINATIONS_PER_DATABASE {
+        let xpath = combination::random(dice);
+        let mut request =
+            json!({"database": name, "xpath": xpath, "partitions": dice.between(1, 9)});
+        if dice.percent(15) {
+            request["limit"] = dice.between(1, 5).into();
+        }
+        reasons.insert(SERVICE.explain(&request)["plan"]["reason_code"].to_string());
+        let expected = Expected::of(&mut session, &request);
+        faults.extend(expected.check(&SERVICE, &request, &json!({})).err());
+    }
     if !faults.is_empty() {
         println!("seed {seed}, documents {documents:#?}");
     }
     oracle::assert_no_faults(&faults);
     assert!(with_hits > PATHS_PER_DATABASE / 3, "too few paths hit");
+    for reason in ["ranges", "operands", "aggregates"] {
+        assert!(reasons.contains(&format!("{reason:?}")), "{reasons:?}");
+    }
 }
 
-/// The path with no hint, then each cut, either by number or as a prefix and a suffix.
+/// The path with no hint and with a split forced, then each cut, either by number or as a prefix and a suffix.
 fn requests(dice: &mut Dice, whole: &Value, path: &Path) -> Vec<Value> {
-    let mut requests = vec![whole.clone()];
+    let mut requests = vec![
+        whole.clone(),
+        with(whole, json!({"partitions": dice.between(1, 9)})),
+    ];
     for after in 1..path.steps() {
         let hint = if dice.percent(50) {
             with(whole, json!({"split": after}))

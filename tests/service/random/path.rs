@@ -57,6 +57,14 @@ impl Path {
         Self(steps)
     }
 
+    /// One that gives nodes.
+    pub fn of_nodes(dice: &mut Dice) -> Self {
+        let mut path = Self::random(dice);
+        path.0.retain(|(_, step)| !ATOMIC.contains(&step.as_str()));
+        path.0.truncate(dice.between(1, 4) as usize);
+        path
+    }
+
     pub fn steps(&self) -> usize {
         self.0.len()
     }
@@ -120,7 +128,20 @@ fn filtered(dice: &mut Dice, mut step: String, depth: u32) -> String {
 }
 
 fn predicate(dice: &mut Dice, depth: u32) -> String {
-    match dice.between(1, 10) {
+    match dice.between(1, 14) {
+        5 => dice
+            .pick(&[
+                "v = \"1\"",
+                "v/text() = \"1\"",
+                "v > 0",
+                "@id > 20",
+                "count(*) > 1",
+            ])
+            .to_owned(),
+        6..=7 if depth < 2 => {
+            let (left, right) = (predicate(dice, depth + 1), predicate(dice, depth + 1));
+            format!("({left}) {} ({right})", dice.pick(&["and", "or"]))
+        }
         1 => "@k".to_owned(),
         2 => format!("@k = \"{}\"", dice.between(1, 3)),
         3 if depth < 2 => step(dice, depth + 1),

@@ -1,69 +1,28 @@
-//! What can be told about an expression from its form alone.
+//! Where an expression's nodes lie, and in what order they come.
 
+use super::{as_step, contains, members};
 use crate::xpath::ast::{Axis, Expr, Kind, KindTest, ListOperator, NodeTest, Operator, Step};
 use crate::xpath::{DB_URI, FN_URI};
 
-/// The members of a path. Anything else is a path of one.
-pub fn members(expr: &Expr) -> &[Expr] {
-    match &expr.kind {
-        Kind::Path(members) => members,
-        _ => std::slice::from_ref(expr),
+/// Whether a split of `prefix/steps/tail` could ask for the siblings of an attribute.
+pub fn meets_attribute_siblings(prefix: &Expr, steps: &[Expr], tail: &[Expr]) -> bool {
+    let mut may_have_attributes = may_give_attributes(prefix);
+    for step in steps.iter().chain(tail) {
+        // A step's own predicates may end up in the suffix, too.
+        let makes_attributes = may_give_attributes(step);
+        if (may_have_attributes || makes_attributes) && visits_siblings(step) {
+            return true;
+        }
+        may_have_attributes = makes_attributes || may_have_attributes && may_keep_attributes(step);
     }
+    false
 }
 
-pub fn path(mut members: Vec<Expr>) -> Expr {
-    if let Some(Kind::Path(_)) = members.first().map(|first| &first.kind) {
-        let leading = self::members(&members[0]).to_vec();
-        members.splice(..1, leading);
-    }
-    match members.len() {
-        0 => Kind::ContextItem.into(),
-        1 => members.swap_remove(0),
-        _ => Kind::Path(members).into(),
-    }
-}
-
-pub fn as_step(expr: &Expr) -> Option<&Step> {
-    match &expr.kind {
-        Kind::Step(step) => Some(step),
-        _ => None,
-    }
-}
-
-pub fn contains(expr: &Expr, wanted: &impl Fn(&Expr) -> bool) -> bool {
-    wanted(expr)
-        || expr
-            .children()
-            .into_iter()
-            .any(|child| contains(child, wanted))
-}
-
-fn names_function(expr: &Expr, locals: &[&str]) -> bool {
-    matches!(&expr.kind, Kind::Call(name, _) | Kind::FunctionReference(name, _)
-        if &*name.uri == FN_URI && locals.contains(&name.local.as_str()))
-}
-
-/// Whether every run gives the same answer, in whichever process.
-pub fn is_repeatable(expr: &Expr) -> bool {
-    const VARYING: [&str; 5] = [
-        "current-date",
-        "current-time",
-        "current-dateTime",
-        "random-number-generator",
-        "generate-id",
-    ];
-    !contains(expr, &|part| names_function(part, &VARYING))
-}
-
-/// Whether it asks for the position or size of its own context, which a partition would change.
-pub fn uses_position(expr: &Expr) -> bool {
-    match &expr.kind {
-        _ if names_function(expr, &["position", "last"]) => true,
-        Kind::Step(_) | Kind::InlineFunction(_) => false,
-        Kind::Filter(base, _) => uses_position(base),
-        Kind::Path(members) | Kind::List(ListOperator::Map, members) => uses_position(&members[0]),
-        _ => expr.children().into_iter().any(uses_position),
-    }
+fn may_keep_attributes(member: &Expr) -> bool {
+    use Axis::{AncestorOrSelf, Attribute, DescendantOrSelf, Itself};
+    as_step(member).is_none_or(|step| {
+        [Attribute, Itself, DescendantOrSelf, AncestorOrSelf].contains(&step.axis)
+    })
 }
 
 /// BaseX finds siblings for an attribute unless it can tell from the query's text that it has one,
@@ -79,19 +38,9 @@ pub fn may_give_attributes(expr: &Expr) -> bool {
         Kind::Step(step) => step.axis == Axis::Attribute,
         Kind::Filter(base, _) => may_give_attributes(base),
         Kind::Call(name, _) if name.is(DB_URI, "attribute") || name.is(FN_URI, "idref") => true,
-        Kind::Path(members) => {
-            let may_keep_context = |member: &&Expr| {
-                use Axis::{AncestorOrSelf, Attribute, DescendantOrSelf, Itself};
-                as_step(member).is_none_or(|step| {
-                    [Attribute, Itself, DescendantOrSelf, AncestorOrSelf].contains(&step.axis)
-                })
-            };
-            members
-                .iter()
-                .rev()
-                .take_while(may_keep_context)
-                .any(may_give_attributes)
-        }
+        Kind::Path(members) => (members.iter().rev())
+            .take_while(|member| may_keep_attributes(member))
+            .any(may_give_attributes),
         _ => expr.children().into_iter().any(may_give_attributes),
     }
 }
@@ -108,7 +57,7 @@ pub fn is_ordered(expr: &Expr) -> bool {
 }
 
 /// Whether it reaches its result from the context by the given axes alone.
-pub fn moves_only_along(expr: &Expr, axes: &[Axis]) -> bool {
+fn moves_only_along(expr: &Expr, axes: &[Axis]) -> bool {
     match &expr.kind {
         Kind::ContextItem => true,
         Kind::Step(step) => axes.contains(&step.axis),
@@ -182,4 +131,21 @@ fn has_fixed_depth(expr: &Expr) -> bool {
             .all(|member| as_step(member).is_some_and(|step| step.axis == Child)),
         _ => false,
     }
+}
+
+/// Whether no result of these steps comes before the node that it was found from.
+pub fn looks_only_ahead(steps: &[Expr]) -> bool {
+    use Axis::{
+        Attribute, Child, Descendant, DescendantOrSelf, Following, FollowingSibling, Itself,
+    };
+    let forward = [
+        Child,
+        Descendant,
+        DescendantOrSelf,
+        Attribute,
+        Itself,
+        FollowingSibling,
+        Following,
+    ];
+    steps.iter().all(|step| moves_only_along(step, &forward))
 }

@@ -1,0 +1,40 @@
+//! `/v1/explain`: a query's plan, without running it.
+
+use std::sync::Arc;
+
+use axum::Json;
+use axum::extract::Request;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::fields::Fields;
+use super::problem::Problem;
+use super::{AppState, query};
+use crate::error::Result;
+use crate::plan::PlanReport;
+
+#[derive(Serialize, ToSchema)]
+pub struct Explanation {
+    plan: PlanReport,
+    /// The whole query; or for each path its serial prefix, if it has one, and its first task.
+    xquery: Vec<String>,
+}
+
+/// Explain a query given as URL parameters
+#[utoipa::path(get, path = "/v1/explain", tag = "queries", params(Fields), responses(
+    (status = 200, description = "The plan for an idle service", body = Explanation),
+    (status = "default", description = "A failure", body = Problem, content_type = "application/problem+json")))]
+pub async fn get_explanation(app: AppState, request: Request) -> Result<Json<Explanation>> {
+    let request = Arc::new(query::read(&app, request).await?.0);
+    let explained = app.engine.explain(&request).await;
+    let (plan, xquery) = explained.map_err(|error| request.text.locate(error))?;
+    Ok(Json(Explanation { plan, xquery }))
+}
+
+/// Explain a query given as JSON
+#[utoipa::path(post, path = "/v1/explain", tag = "queries", request_body = Fields, responses(
+    (status = 200, description = "The plan for an idle service", body = Explanation),
+    (status = "default", description = "A failure", body = Problem, content_type = "application/problem+json")))]
+pub async fn post_explanation(app: AppState, request: Request) -> Result<Json<Explanation>> {
+    get_explanation(app, request).await
+}

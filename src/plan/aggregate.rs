@@ -1,0 +1,227 @@
+//! Aggregates over paths.
+//!
+//! Tasks return no partial values, which would have to be rounded and combined exactly as BaseX
+//! does. They narrow each path down to the nodes that decide the result, and BaseX then evaluates
+//! the original expression on those. Only counts are added up here.
+
+use super::auto::{Planner, REQUIRED_GAIN};
+use super::cost::{self, Flow};
+use super::goal::{Goal, Output};
+use super::statistics::NodeKind;
+use super::{Reason, Selection, rewrite, shape};
+use crate::xpath::ast::{Expr, Kind, ListOperator, Name, Spelling};
+use crate::xpath::{FN_URI, RESERVED_URI};
+
+const MAX_INPUTS: usize = 16;
+
+#[derive(Clone)]
+pub struct Aggregate {
+    /// The query, with a variable in place of each input.
+    pub outer: Expr,
+    pub inputs: Vec<(Selection, Reduction)>,
+}
+
+/// What stands in for a selection.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Reduction {
+    /// The number of its nodes.
+    Count,
+    /// Its first node.
+    First,
+    /// Each task's nodes with the least value, or the greatest.
+    Least,
+    Greatest,
+    /// Each task's first node with each value, which keeps the order of first occurrence.
+    Distinct,
+    /// All its nodes, because the order of a sum changes its rounding.
+    All,
+}
+
+impl Aggregate {
+    pub fn variable(input: usize) -> Expr {
+        Kind::Variable(Name {
+            uri: RESERVED_URI.into(),
+            local: format!("input{input}"),
+            spelling: Spelling::Braced,
+        })
+        .into()
+    }
+}
+
+pub struct Finder<'a> {
+    planner: &'a Planner<'a>,
+    query: &'a Expr,
+    inputs: Vec<(Selection, Reduction)>,
+    pub whole_time: f64,
+    pub split_time: f64,
+    /// Why the last aggregate that was met stays as it is.
+    refusal: Option<Reason>,
+}
+
+impl<'a> Finder<'a> {
+    pub fn new(planner: &'a Planner<'a>, query: &'a Expr) -> Self {
+        Self {
+            planner,
+            query,
+            inputs: Vec::new(),
+            whole_time: 0.0,
+            split_time: cost::TASK,
+            refusal: None,
+        }
+    }
+
+    /// The error is `None` if the query has no aggregate.
+    pub fn find(&mut self) -> Result<Aggregate, Option<Reason>> {
+        let mut outer = self.query.clone();
+        self.visit(&mut outer);
+        let inputs = std::mem::take(&mut self.inputs);
+        if inputs.is_empty() {
+            Err(self.refusal)
+        } else {
+            Ok(Aggregate { outer, inputs })
+        }
+    }
+
+    /// Goes only where the context is still the documents, and evaluation is certain.
+    fn visit(&mut self, expr: &mut Expr) {
+        match &mut expr.kind {
+            Kind::Call(name, arguments) if &*name.uri == FN_URI => {
+                let reduction = reduction_for(&name.local, arguments.len());
+                if let (Some(reduction), Some(Some(argument))) = (reduction, arguments.first_mut())
+                    && let Some(stand_in) = self.reduce(argument, reduction)
+                {
+                    match reduction {
+                        Reduction::Count => *expr = stand_in,
+                        _ => *argument = stand_in,
+                    }
+                    return;
+                }
+            }
+            Kind::Filter(base, predicates)
+                if predicates.first().and_then(shape::number) == Some(1.0) =>
+            {
+                if let Some(stand_in) = self.reduce(base, Reduction::First) {
+                    **base = stand_in;
+                    return;
+                }
+            }
+            _ => {}
+        }
+        let certain = match expr.kind {
+            Kind::Step(_) | Kind::InlineFunction(_) => 0,
+            Kind::Filter(..)
+            | Kind::Path(_)
+            | Kind::If(..)
+            | Kind::Bind(..)
+            | Kind::List(ListOperator::Map | ListOperator::And | ListOperator::Or, _) => 1,
+            _ => usize::MAX,
+        };
+        for child in expr.children_mut().into_iter().take(certain) {
+            self.visit(child);
+        }
+    }
+
+    fn reduce(&mut self, argument: &Expr, mut reduction: Reduction) -> Option<Expr> {
+        let (nodes, tail) =
+            rewrite::split_off_tail(argument).filter(|_| self.inputs.len() < MAX_INPUTS)?;
+        let paths = self.planner.paths;
+        let reach = paths.reach(std::slice::from_ref(&nodes), paths.documents());
+        let all = |holds: &dyn Fn(usize) -> bool| {
+            reach
+                .as_ref()
+                .is_some_and(|r| r.iter().all(|&(id, _)| holds(id)))
+        };
+        let is_plain = tail.is_none() && shape::members(&nodes).iter().all(shape::is_bare_descent);
+        let (has_few_values, is_numeric) = (
+            all(&|id| paths.has_few_values(id)),
+            all(&|id| paths.numbers(id).is_some()),
+        );
+        // The others' values are strings, which compare differently.
+        let is_untyped = all(&|id| {
+            !matches!(
+                paths.facts[id].kind,
+                NodeKind::Comment | NodeKind::Instruction
+            )
+        });
+        let is_in_statistics = is_plain
+            && match reduction {
+                Reduction::Count => true,
+                Reduction::Least | Reduction::Greatest => is_numeric,
+                Reduction::Distinct => has_few_values,
+                Reduction::First | Reduction::All => false,
+            };
+        if is_in_statistics {
+            self.refusal = Some(Reason::PathIndex);
+            return None;
+        }
+        if shape::may_give_attributes(&nodes) && shape::visits_siblings(self.query) {
+            self.refusal = Some(Reason::AttributeSiblings);
+            return None;
+        }
+        reduction = match reduction {
+            Reduction::Count | Reduction::First if tail.is_some() => return None,
+            Reduction::Least | Reduction::Greatest if tail.is_some() || !is_untyped => {
+                Reduction::All
+            }
+            Reduction::Distinct if tail.is_some() || !has_few_values => Reduction::All,
+            other => other,
+        };
+
+        let goal = Goal {
+            output: match reduction {
+                Reduction::Count | Reduction::First => Output::Counted,
+                Reduction::All => Output::Pres,
+                _ => Output::Atomized,
+            },
+            limit: (reduction == Reduction::First).then_some(1),
+        };
+        let choice = self.planner.choose(&nodes, &goal);
+        let serial = if reduction == Reduction::All {
+            self.reading(&choice.results, tail.as_ref())
+        } else {
+            (0.0, 0.0)
+        };
+        let whole_time = choice.whole_time + serial.0;
+        let split = choice.split.and_then(|(selection, _, time)| {
+            let pays = self.planner.is_forced() || time + serial.1 < REQUIRED_GAIN * whole_time;
+            pays.then_some((selection, time + serial.1))
+                .ok_or(Reason::NoGain)
+        });
+        self.whole_time += whole_time;
+        self.split_time += split.as_ref().map_or(whole_time, |(_, time)| *time);
+        let (selection, _) = split.map_err(|reason| self.refusal = Some(reason)).ok()?;
+
+        let variable = Aggregate::variable(self.inputs.len());
+        self.inputs.push((selection, reduction));
+        Some(match tail {
+            Some(tail) => Kind::List(ListOperator::Map, vec![variable, tail]).into(),
+            None => variable,
+        })
+    }
+
+    /// What reading all the nodes' values adds to the whole query, and to a split one.
+    fn reading(&self, results: &Flow, tail: Option<&Expr>) -> (f64, f64) {
+        let costs = self.planner.costs();
+        let values = tail.map_or_else(
+            || costs.atomizing(&results.nodes),
+            |tail| costs.evaluate(tail, &results.nodes, None).cost,
+        );
+        // Finding the nodes again reads the pages of the table a second time.
+        (
+            values - cost::RETURN_PRE * results.count(),
+            values + 2.0 * cost::SEND_PRE * results.count(),
+        )
+    }
+}
+
+fn reduction_for(function: &str, arity: usize) -> Option<Reduction> {
+    Some(match (function, arity) {
+        ("count", 1) => Reduction::Count,
+        ("exists" | "empty" | "boolean" | "not" | "head", 1) => Reduction::First,
+        ("min", 1) => Reduction::Least,
+        ("max", 1) => Reduction::Greatest,
+        ("distinct-values", 1) => Reduction::Distinct,
+        ("sum" | "avg" | "string-join" | "min" | "max" | "distinct-values", _) => Reduction::All,
+        _ => return None,
+    })
+}

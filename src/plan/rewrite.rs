@@ -1,0 +1,161 @@
+//! Rewrites that keep a query's answer, and bring it into the form that the planner can cut.
+
+use super::shape::{self, ANY_NODE};
+use super::statistics::{NodeKind, Paths, Reach};
+use super::yields::{Yields, yields};
+use crate::xpath::ast::{Axis, Binder, Expr, Kind, ListOperator, Name, NodeTest, Spelling, Step};
+
+/// Parts a query into its nodes and what it makes of each of them:
+/// `a/string()`, `a ! f(.)` and `for $x in a return f($x)`.
+pub fn split_off_tail(query: &Expr) -> Option<(Expr, Option<Expr>)> {
+    let (nodes, tail): (Expr, Option<Vec<Expr>>) = match &query.kind {
+        Kind::Path(members) if yields(query) == Yields::Values => {
+            let (last, steps) = members.split_last()?;
+            (shape::path(steps.to_vec()), Some(vec![last.clone()]))
+        }
+        Kind::List(ListOperator::Map, members) => (members[0].clone(), Some(members[1..].to_vec())),
+        Kind::Bind(Binder::For, name, nodes, body)
+            if !shape::uses_context(body) && !shape::has_root(body) =>
+        {
+            let each = Box::new(Kind::ContextItem.into());
+            let tail = Kind::Bind(Binder::Let, name.clone(), each, body.clone());
+            ((**nodes).clone(), Some(vec![tail.into()]))
+        }
+        _ => (query.clone(), None),
+    };
+    let is_local = !tail.iter().flatten().any(shape::uses_position);
+    let tail = tail.map(|mut members| match members.len() {
+        1 => members.swap_remove(0),
+        _ => Kind::List(ListOperator::Map, members).into(),
+    });
+    (is_local && yields(&nodes) == Yields::Nodes && shape::is_ordered(&nodes))
+        .then_some((nodes, tail))
+}
+
+/// The members of a path, with its first made `/` wherever it starts from the documents.
+pub fn from_root(nodes: &Expr) -> Vec<Expr> {
+    let mut members = shape::members(nodes).to_vec();
+    match &members[0].kind {
+        Kind::ContextItem => members[0] = Kind::Root.into(),
+        Kind::Step(_) => members.insert(0, Kind::Root.into()),
+        Kind::Path(_) => drop(members.splice(..1, from_root(&members[0].clone())).count()),
+        Kind::Filter(base, predicates) => {
+            if let Some(inlined) = inline_filter(base, predicates) {
+                members.splice(..1, inlined);
+            }
+        }
+        _ => {}
+    }
+    members
+}
+
+/// `(a/b)[p]` is `a/b[p]`, unless `p` counts.
+fn inline_filter(base: &Expr, predicates: &[Expr]) -> Option<Vec<Expr>> {
+    let mut members = from_root(base);
+    match &mut members.last_mut()?.kind {
+        Kind::Step(last) if predicates.iter().all(shape::is_plain_test) => {
+            last.predicates.extend_from_slice(predicates);
+            last.implied = false;
+        }
+        _ => return None,
+    }
+    Some(members)
+}
+
+/// `//x[p]` is `/descendant::x[p]`, unless `p` counts.
+pub fn fuse_descendant(members: Vec<Expr>) -> Vec<Expr> {
+    let mut fused: Vec<Expr> = Vec::new();
+    for mut member in members {
+        let follows_everything = fused.last().and_then(shape::as_step).is_some_and(|step| {
+            step.axis == Axis::DescendantOrSelf
+                && step.test == ANY_NODE
+                && step.predicates.is_empty()
+        });
+        if let Kind::Step(step) = &mut member.kind
+            && follows_everything
+            && step.axis == Axis::Child
+            && step.predicates.iter().all(shape::is_plain_test)
+        {
+            step.axis = Axis::Descendant;
+            fused.pop();
+        }
+        fused.push(member);
+    }
+    fused
+}
+
+/// `descendant::x` becomes child steps where the database has `x` at only one depth, as in BaseX's
+/// own optimizer.
+pub fn expand_descendant(members: Vec<Expr>, paths: &Paths) -> Vec<Expr> {
+    let (mut expanded, mut context) = (Vec::new(), Some(paths.documents()));
+    for mut member in members {
+        let found =
+            (context.clone()).and_then(|from| paths.reach(std::slice::from_ref(&member), from));
+        if let (Kind::Step(step), Some(from), Some(found)) = (&mut member.kind, &context, &found)
+            && let Some(between) = steps_between(step, from, found, paths)
+        {
+            expanded.extend(between);
+            step.axis = Axis::Child;
+        }
+        expanded.push(member);
+        context = found;
+    }
+    expanded
+}
+
+fn steps_between(step: &Step, from: &Reach, found: &Reach, paths: &Paths) -> Option<Vec<Expr>> {
+    if step.axis != Axis::Descendant || !step.predicates.iter().all(shape::is_plain_test) {
+        return None;
+    }
+    let only_depth = |reach: &Reach| the_same(reach.iter().map(|&(id, _)| paths.facts[id].depth));
+    let levels = only_depth(found)? - only_depth(from)?;
+    let step_at = |up: usize| {
+        let ancestor =
+            |&(id, _): &(usize, f64)| paths.ancestors(id).nth(up).map(|id| &paths.facts[id]);
+        let level = || {
+            found
+                .iter()
+                .filter_map(ancestor)
+                .filter(|path| path.kind == NodeKind::Element)
+        };
+        let local = the_same(level().map(|path| path.local()));
+        let test = match (
+            local,
+            the_same(level().map(|path| path.uri.as_deref())).flatten(),
+        ) {
+            (None, _) => NodeTest::AnyName,
+            (Some(local), None) => NodeTest::Local(local.to_owned()),
+            (Some(local), Some("")) => NodeTest::Name(Name::plain(local)),
+            (Some(local), Some(uri)) => NodeTest::Name(Name {
+                uri: uri.into(),
+                local: local.to_owned(),
+                spelling: Spelling::Braced,
+            }),
+        };
+        shape::step(Axis::Child, test, Vec::new())
+    };
+    Some((0..levels - 1).rev().map(step_at).collect())
+}
+
+fn the_same<T: PartialEq>(mut values: impl Iterator<Item = T>) -> Option<T> {
+    let first = values.next()?;
+    values.all(|value| value == first).then_some(first)
+}
+
+/// `x[1][p]` is `x[1]` and then `self::node()[p]`, so a cut can go in front of a costly `p`.
+pub fn detach_predicates(member: &Expr) -> Option<[Expr; 2]> {
+    let mut step = shape::as_step(member)?.clone();
+    let plain = step
+        .predicates
+        .iter()
+        .rev()
+        .take_while(|p| shape::is_plain_test(p))
+        .count();
+    let detached = step.predicates.split_off(step.predicates.len() - plain);
+    (plain > 0).then(|| {
+        [
+            Kind::Step(step).into(),
+            shape::step(Axis::Itself, ANY_NODE, detached),
+        ]
+    })
+}

@@ -1,0 +1,113 @@
+//! Taking expressions apart and putting them together, and what their form alone tells.
+
+mod focus;
+mod order;
+
+use crate::xpath::ast::{Axis, Expr, Kind, KindTest, NodeTest, Step, Value};
+pub use focus::{as_test, is_plain_test, is_repeatable, uses_context, uses_position};
+pub use order::{
+    cannot_nest, is_ordered, keeps_order, looks_only_ahead, may_give_attributes,
+    meets_attribute_siblings, stays_inside, visits_siblings,
+};
+
+pub const ANY_NODE: NodeTest = NodeTest::Kind(KindTest::Node);
+
+/// The members of a path. Anything else is a path of one.
+pub fn members(expr: &Expr) -> &[Expr] {
+    match &expr.kind {
+        Kind::Path(members) => members,
+        _ => std::slice::from_ref(expr),
+    }
+}
+
+pub fn path(mut members: Vec<Expr>) -> Expr {
+    if let Some(Kind::Path(_)) = members.first().map(|first| &first.kind) {
+        let leading = self::members(&members[0]).to_vec();
+        members.splice(..1, leading);
+    }
+    match members.len() {
+        0 => Kind::ContextItem.into(),
+        1 => members.swap_remove(0),
+        _ => Kind::Path(members).into(),
+    }
+}
+
+pub fn as_step(expr: &Expr) -> Option<&Step> {
+    match &expr.kind {
+        Kind::Step(step) => Some(step),
+        _ => None,
+    }
+}
+
+fn contains(expr: &Expr, wanted: &impl Fn(&Expr) -> bool) -> bool {
+    wanted(expr)
+        || expr
+            .children()
+            .into_iter()
+            .any(|child| contains(child, wanted))
+}
+
+pub fn bare_step(axis: Axis, test: NodeTest) -> Step {
+    Step {
+        axis,
+        test,
+        predicates: Vec::new(),
+        implied: false,
+    }
+}
+
+pub fn step(axis: Axis, test: NodeTest, predicates: Vec<Expr>) -> Expr {
+    Kind::Step(Step {
+        predicates,
+        ..bare_step(axis, test)
+    })
+    .into()
+}
+
+/// A step that goes down, or stays, and whose predicates do not count positions.
+pub fn as_downward_step(expr: &Expr) -> Option<&Step> {
+    use Axis::{Child, Descendant, DescendantOrSelf, Itself};
+    as_step(expr).filter(|step| {
+        matches!(step.axis, Child | Descendant | DescendantOrSelf | Itself)
+            && step.predicates.iter().all(is_plain_test)
+    })
+}
+
+/// A member of a path that BaseX can follow in its path index alone.
+pub fn is_bare_descent(member: &Expr) -> bool {
+    member.kind == Kind::Root || stays_inside(member) && !has_predicate(member)
+}
+
+pub fn has_root(expr: &Expr) -> bool {
+    contains(expr, &|part| part.kind == Kind::Root)
+}
+
+pub fn has_predicate(member: &Expr) -> bool {
+    contains(member, &|part| {
+        matches!(part.kind, Kind::Filter(..))
+            || as_step(part).is_some_and(|step| !step.predicates.is_empty())
+    })
+}
+
+pub fn number(expr: &Expr) -> Option<f64> {
+    match &expr.kind {
+        Kind::Integer(digits) | Kind::Decimal(digits) | Kind::Double(digits) => digits.parse().ok(),
+        Kind::Parameter(_, Value::Integer(number)) => Some(*number as f64),
+        Kind::Parameter(_, Value::Double(number)) => Some(*number),
+        Kind::Negate(operand) => number(operand).map(|number| -number),
+        _ => None,
+    }
+}
+
+pub fn string(expr: &Expr) -> Option<&str> {
+    match &expr.kind {
+        Kind::String(text) => Some(text),
+        Kind::Parameter(_, Value::String(text)) => Some(text),
+        _ => None,
+    }
+}
+
+/// The number of its parts.
+pub fn size(expr: &Expr) -> usize {
+    1 + expr.children().into_iter().map(size).sum::<usize>()
+}
