@@ -90,7 +90,7 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/DatabaseInfo'
+                $ref: '#/components/schemas/Database'
         default:
           description: A failure
           content:
@@ -132,13 +132,13 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/DatabaseInfo'
+                $ref: '#/components/schemas/Database'
         '201':
           description: Created
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/DatabaseInfo'
+                $ref: '#/components/schemas/Database'
         default:
           description: A failure, which changed nothing
           content:
@@ -536,6 +536,18 @@ components:
       - overloaded
       - backend_unavailable
       - timeout
+    Database:
+      allOf:
+      - $ref: '#/components/schemas/DatabaseInfo'
+      - type: object
+        properties:
+          image_bytes:
+            type:
+            - integer
+            - 'null'
+            format: int64
+            description: Null while it has no image.
+            minimum: 0
     DatabaseInfo:
       type: object
       required:
@@ -567,7 +579,7 @@ components:
         databases:
           type: array
           items:
-            $ref: '#/components/schemas/DatabaseInfo'
+            $ref: '#/components/schemas/Database'
     Estimates:
       type: object
       description: The cost model's rough figures.
@@ -890,6 +902,7 @@ components:
       - id
       - database
       - items
+      - image_items
       - bytes
       - timings_ms
       - tasks
@@ -904,6 +917,11 @@ components:
           type: integer
           format: int64
           description: Items in the answer.
+          minimum: 0
+        image_items:
+          type: integer
+          format: int64
+          description: Those of them that were copied from the image.
           minimum: 0
         bytes:
           type: integer

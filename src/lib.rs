@@ -10,6 +10,7 @@ mod config;
 mod error;
 mod exec;
 mod http;
+mod image;
 mod mapping;
 mod plan;
 mod telemetry;

@@ -119,3 +119,32 @@ fn queries_with_no_hint_give_the_bytes_of_basex_and_the_known_counts() {
     }
     oracle::assert_no_faults(&faults);
 }
+
+#[test]
+fn the_image_has_the_bytes_of_basex_for_every_node() {
+    let (stock, service) = &*SERVERS;
+    let mut plays: Vec<_> = fs::read_dir(shared("data/tei"))
+        .unwrap()
+        .map(|file| file.unwrap().path())
+        .collect();
+    plays.sort();
+    for (name, files) in [
+        ("tei", plays),
+        ("uniprot", vec![shared("data/uniprot.xml")]),
+        ("namespaces", vec![shared("data/namespaces.xml")]),
+    ] {
+        let contents: Vec<_> = files.iter().map(|file| fs::read(file).unwrap()).collect();
+        let names = files
+            .iter()
+            .map(|file| file.file_name().unwrap().to_str().unwrap());
+        let documents: Vec<_> = names.zip(contents.iter().map(Vec::as_slice)).collect();
+        let mut session = stock.session();
+        session.create_all(name, &documents).unwrap();
+        service.put_all(name, &documents).expect(201);
+        assert_eq!(
+            oracle::check_every_node(&mut session, service, name),
+            1.0,
+            "{name}"
+        );
+    }
+}

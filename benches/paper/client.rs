@@ -52,6 +52,8 @@ impl Summary {
 
 impl Client {
     pub fn start_service(data_dir: &Path, workers: usize) -> Result<Self> {
+        let service = Service::start(data_dir, &["--workers", &workers.to_string()], &[]);
+        service.await_images();
         Ok(Self {
             runtime: runtime::Builder::new_current_thread()
                 .enable_all()
@@ -60,7 +62,7 @@ impl Client {
                 .no_proxy()
                 .pool_idle_timeout(IDLE_TIMEOUT)
                 .build()?,
-            service: Service::start(data_dir, &["--workers", &workers.to_string()], &[]),
+            service,
         })
     }
 
@@ -135,13 +137,13 @@ impl Contender for Request<'_> {
     }
 
     /// A hinted query that ran whole would give the right bytes and a misleading time.
-    fn check_plan(&self) -> Result<()> {
-        if self.body.get("prefix").is_some() {
-            let plan = self.summary()?.plan;
-            if plan["mode"] != "data" {
-                return Err(format!("the split was not followed: {plan}").into());
-            }
+    fn check_plan(&self) -> Result<f64> {
+        let Summary {
+            plan, load_balance, ..
+        } = self.summary()?;
+        if self.body.get("prefix").is_some() && plan["mode"] != "data" {
+            return Err(format!("the split was not followed: {plan}").into());
         }
-        Ok(())
+        Ok(load_balance.unwrap_or(1.0))
     }
 }

@@ -1,13 +1,13 @@
-//! The columns of the splits table. To add one, add it to [`all`].
+//! The columns of the tables of times. To add one, add it to [`all`].
 
 use serde_json::{Value, json};
 
-pub const DEFAULT: &str = "server,client";
+pub const DEFAULT: &str = "auto,image-alone,image,first-byte,server,client";
 
 #[derive(Clone)]
 pub struct Column {
     /// Its name for `--columns`.
-    key: &'static str,
+    pub key: &'static str,
     pub label: &'static str,
     pub variant: Variant,
     pub reading: Reading,
@@ -20,7 +20,7 @@ pub struct Column {
 pub enum Variant {
     /// The service gets a split's `prefix` and `suffix`.
     Split(Value),
-    /// The service gets the query's `xpath`, once for all of its splits.
+    /// The service gets the query's `xpath`.
     Unhinted(Value),
     /// A second stock BaseX has the database in memory, as the paper's had.
     StockInMemory,
@@ -30,10 +30,17 @@ pub enum Variant {
 pub enum Reading {
     Total,
     FirstByte,
+    LoadBalance,
+}
+
+impl Column {
+    pub fn needs_split(&self) -> bool {
+        matches!(self.variant, Variant::Split(_))
+    }
 }
 
 fn all() -> Vec<Column> {
-    use Reading::{FirstByte, Total};
+    use Reading::{FirstByte, LoadBalance, Total};
     use Variant::{Split, StockInMemory, Unhinted};
 
     let column = |key, label, variant, reading| Column {
@@ -42,29 +49,57 @@ fn all() -> Vec<Column> {
         variant,
         reading,
     };
-    let server = Split(json!({"strategy": "server"}));
-    let client = Split(json!({"strategy": "client"}));
     let auto = Unhinted(json!({"split": "auto"}));
+    let image = Unhinted(json!({"image": true}));
     vec![
-        column("server", "Server strategy", server.clone(), Total),
-        column("client", "Client strategy", client, Total),
-        column(
-            "first-byte",
-            "Server strategy, first byte",
-            server,
-            FirstByte,
-        ),
-        column("auto", "No hint", auto, Total),
         column("in-memory", "Stock BaseX, in memory", StockInMemory, Total),
+        column("auto", "Splitting alone (auto)", auto.clone(), Total),
+        column("balance", "Its load balance", auto, LoadBalance),
+        column(
+            "image-alone",
+            "The image alone",
+            Unhinted(json!({"image": true, "split": "none"})),
+            Total,
+        ),
+        column("image", "Splitting with the image", image.clone(), Total),
+        column("first-byte", "Its first byte", image, FirstByte),
+        column(
+            "server",
+            "Server strategy",
+            Split(json!({"strategy": "server"})),
+            Total,
+        ),
+        column(
+            "client",
+            "Client strategy",
+            Split(json!({"strategy": "client"})),
+            Total,
+        ),
+        column(
+            "server-image",
+            "Server, with the image",
+            Split(json!({"image": true})),
+            Total,
+        ),
+        column(
+            "reused",
+            "The same, sets reused",
+            Split(json!({"image": true, "cache": true})),
+            Total,
+        ),
     ]
 }
 
 pub fn keys() -> Vec<&'static str> {
-    all().iter().map(|column| column.key).collect()
+    all()
+        .iter()
+        .map(|column| column.key)
+        .chain(["all"])
+        .collect()
 }
 
 pub fn select(keys: &[String]) -> Vec<Column> {
-    let all = all();
-    let named = |key: &String| all.iter().find(|column| column.key == key).cloned();
-    keys.iter().filter_map(named).collect()
+    let mut columns = all();
+    columns.retain(|column| keys.iter().any(|key| key == column.key || key == "all"));
+    columns
 }

@@ -134,6 +134,20 @@ impl Dataset {
         })
     }
 
+    /// Has the next loads run, even if their databases are there.
+    pub fn forget_databases(&self) -> Result<()> {
+        for product in ["stock database", "pathfork database"] {
+            fs::write(self.stamp(product), "")?;
+        }
+        Ok(())
+    }
+
+    fn stamp(&self, product: &str) -> PathBuf {
+        self.folder
+            .join(product.replace(' ', "-"))
+            .with_extension("stamp")
+    }
+
     /// Calls `make`, unless `product` exists and was made to the end from this same data.
     pub fn make_once(
         &self,
@@ -141,10 +155,7 @@ impl Dataset {
         exists: bool,
         make: impl FnOnce() -> Result<()>,
     ) -> Result<()> {
-        let stamp = self
-            .folder
-            .join(product.replace(' ', "-"))
-            .with_extension("stamp");
+        let stamp = self.stamp(product);
         if exists && fs::read_to_string(&stamp).is_ok_and(|version| version == self.version) {
             return Ok(());
         }

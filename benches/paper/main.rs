@@ -20,11 +20,14 @@ use queries::Query;
 use stock::Baseline;
 
 mod breakdown;
+mod chart;
 mod client;
 mod columns;
 mod dataset;
 mod fingerprint;
 mod header;
+mod loads;
+mod lookup;
 mod measure;
 mod memory;
 mod options;
@@ -36,6 +39,7 @@ mod splits;
 mod stock;
 #[path = "../../tests/support/mod.rs"]
 mod support;
+mod tools;
 
 type BoxError = Box<dyn Error + Send + Sync>;
 type Result<T> = std::result::Result<T, BoxError>;
@@ -71,12 +75,12 @@ fn run(options: &Options) -> Result<()> {
 
     let mut stock = Baseline::start(&work_dir.join("stock"));
     let client = Client::start_service(&data_dir, cores)?;
-    load(
-        &datasets,
-        &client,
-        wants(Table::Splits).then_some(&mut stock),
-    )?;
     header::print(cores, &stock.version()?, &datasets)?;
+    if wants(Table::Load) {
+        loads::print(&datasets, &client, &stock)?;
+    }
+    let needs_stock = wants(Table::Splits) || wants(Table::Lookup);
+    loads::prepare(&datasets, &client, needs_stock.then_some(&mut stock))?;
 
     let mut answers = Answers::new();
     if wants(Table::Splits) {
@@ -88,7 +92,20 @@ fn run(options: &Options) -> Result<()> {
             columns: &columns,
             runs: options.runs,
         };
-        table.print(&queries, &mut answers)?;
+        let rows = table.print(&queries, &mut answers)?;
+        if let Some(file) = &options.chart {
+            std::fs::write(file, chart::draw(&splits::chart_rows(&rows), cores)?)?;
+        }
+    }
+    if wants(Table::Lookup) {
+        lookup::print(&stock, &client, options.runs)?;
+    }
+    if wants(Table::Tools) {
+        let file = options
+            .xmark
+            .as_deref()
+            .ok_or("the tools table needs --xmark")?;
+        tools::print(file, &queries, &client, options.runs)?;
     }
     drop(stock);
     client.stop_service();
@@ -115,6 +132,9 @@ fn runnable_queries(options: &Options, columns: &[Column]) -> Result<Vec<Query>>
                 .splits
                 .iter()
                 .any(|split| breakdown::includes(split, options)),
+            Table::Load => true,
+            Table::Tools => query.is_headline(),
+            Table::Lookup => query.shape == Shape::Xmark,
             // It has its own query, and takes only the choice of data from here.
             Table::Memory => Some(query.key) == first_key,
         })
@@ -123,22 +143,6 @@ fn runnable_queries(options: &Options, columns: &[Column]) -> Result<Vec<Query>>
         return Err("nothing to run: the selected queries have no file, or no split and no column that does without".into());
     }
     Ok(queries)
-}
-
-/// Loads both sides at once, since each keeps about one core busy for minutes.
-fn load(datasets: &[Dataset], client: &Client, stock: Option<&mut Baseline>) -> Result<()> {
-    thread::scope(|scope| {
-        let loading_stock = scope.spawn(move || match stock {
-            Some(stock) => datasets.iter().try_for_each(|dataset| stock.load(dataset)),
-            None => Ok(()),
-        });
-        datasets
-            .iter()
-            .try_for_each(|dataset| dataset.load_into(&client.service))?;
-        loading_stock
-            .join()
-            .map_err(|_| "stock BaseX failed during the load")?
-    })
 }
 
 fn stock_in_memory(

@@ -7,7 +7,7 @@ use crate::fingerprint::{Fingerprint, Fingerprinter};
 
 const SLOW_RUN: Duration = Duration::from_secs(5);
 const MAX_SLOW_RUNS: u32 = 3;
-const WARM_UP_TIME: Duration = Duration::from_secs(6);
+const WARM_UP_TIME: Duration = Duration::from_secs(3);
 const MAX_WARM_UP_RUNS: u32 = 20;
 
 pub type Sink<'a> = &'a mut dyn FnMut(&[u8]);
@@ -17,15 +17,17 @@ pub trait Contender {
     /// Passes the whole answer, in the `raw` format, to `sink`.
     fn stream(&self, sink: Sink) -> Result<()>;
 
-    /// Checks that the last answer was reached in the way that was asked for.
-    fn check_plan(&self) -> Result<()> {
-        Ok(())
+    /// Checks that the last answer was reached in the way that was asked for, and gives its
+    /// load balance.
+    fn check_plan(&self) -> Result<f64> {
+        Ok(1.0)
     }
 }
 
 pub struct Timing {
     pub first_byte: Duration,
     pub total: Duration,
+    pub load_balance: f64,
 }
 
 /// Runs once to check the answer, and a short query some more times for the JIT compiler.
@@ -69,8 +71,8 @@ pub fn timed_run(contender: &dyn Contender, expected: Fingerprint) -> Result<Tim
     if bytes != expected.bytes {
         return Err(format!("wrong answer: {bytes} bytes, expected {}", expected.bytes).into());
     }
-    contender.check_plan()?;
     Ok(Timing {
+        load_balance: contender.check_plan()?,
         first_byte: first_byte.unwrap_or(total),
         total,
     })

@@ -51,6 +51,9 @@ pub struct Options {
     /// Keep the documents and databases here, and reuse them next time
     #[arg(long, value_name = "DIR")]
     pub work_dir: Option<PathBuf>,
+    /// Draw the columns auto and image to this SVG file
+    #[arg(long, value_name = "FILE")]
+    pub chart: Option<PathBuf>,
     /// Cargo passes this
     #[arg(long = "bench", hide = true)]
     _bench: bool,
@@ -58,7 +61,12 @@ pub struct Options {
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Table {
+    Load,
     Splits,
+    /// Needs wrk
+    Lookup,
+    /// Needs --xmark, xmllint and Saxon-HE
+    Tools,
     Breakdown,
     Memory,
 }

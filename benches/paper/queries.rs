@@ -10,6 +10,15 @@ pub struct Query {
     pub shape: Shape,
     pub xpath: &'static str,
     pub splits: Vec<Split>,
+    /// The paper's best, on 12 cores.
+    pub paper_speedup: Option<f64>,
+}
+
+impl Query {
+    /// The paper's XMark queries, but for its index lookup.
+    pub fn is_headline(&self) -> bool {
+        self.shape == Shape::Xmark && self.paper_speedup.is_some()
+    }
 }
 
 #[derive(PartialEq)]
@@ -66,7 +75,9 @@ fn parse(text: &'static str) -> Result<Vec<Query>> {
                 shape: Shape::named(database).ok_or(format!("{key}: no database {database}"))?,
                 xpath,
                 splits: Vec::new(),
+                paper_speedup: None,
             }),
+            (&["paper", speedup], Some(query)) => query.paper_speedup = Some(speedup.parse()?),
             (&["split", key, prefix, suffix], Some(query)) => query.splits.push(Split {
                 key,
                 prefix,

@@ -62,11 +62,23 @@ impl Baseline {
 
     /// Opens the database, so a query is good only until the next one is made.
     pub fn query<'a>(&'a self, shape: Shape, xpath: &'a str) -> Result<StockQuery<'a>> {
-        self.command(&format!("OPEN {}", shape.name()))?;
-        Ok(StockQuery {
-            session: &self.session,
-            xpath,
-        })
+        self.open(shape)?;
+        Ok(self.on_open_database(xpath))
+    }
+
+    pub fn open(&self, shape: Shape) -> Result<()> {
+        self.command(&format!("OPEN {}", shape.name())).map(drop)
+    }
+
+    pub fn on_open_database<'a>(&'a self, xpath: &'a str) -> StockQuery<'a> {
+        let session = &self.session;
+        StockQuery { session, xpath }
+    }
+
+    pub fn size_bytes(&self, shape: Shape) -> Result<u64> {
+        Ok(self
+            .command(&format!("XQUERY db:property('{}', 'size')", shape.name()))?
+            .parse()?)
     }
 
     fn command(&self, command: &str) -> Result<String> {

@@ -81,6 +81,12 @@ fn options(config: &Config) -> Vec<String> {
             "-XX:+UseSerialGC",
             // After that error BaseX's state is unknown, and a restart is quick.
             "-XX:+ExitOnOutOfMemoryError",
+            // BaseX locks its table for every read. Java 17 can make that nearly free while one
+            // thread at a time uses it; later versions lack the option.
+            "-XX:+IgnoreUnrecognizedVMOptions",
+            "-XX:+UseBiasedLocking",
+            "-XX:BiasedLockingBulkRebiasThreshold=1",
+            "-XX:BiasedLockingDecayTime=500",
             "-XX:-UsePerfData",
             "-Xss16m",
             "-Djava.awt.headless=true",

@@ -54,11 +54,11 @@ pub struct Session {
 pub struct Reply<'a> {
     session: &'a mut Session,
     scanner: ResultScanner,
-    ended: bool,
     received: usize,
     pause: bool,
     closes_database: bool,
-    earlier_fault: Option<Fault>,
+    /// The first of the calls to fail.
+    fault: Option<Fault>,
 }
 
 impl From<ContainsNul> for Error {
@@ -225,11 +225,10 @@ impl Session {
         Ok(Reply {
             session: self,
             scanner: ResultScanner::new(query.framing),
-            ended: false,
             received: 0,
             pause: false,
             closes_database,
-            earlier_fault,
+            fault: earlier_fault,
         })
     }
 
@@ -342,19 +341,29 @@ impl Reply<'_> {
     /// The next bytes of the result, the last of which is NUL. An error can follow any of them,
     /// so the result is only whole once this gives `None`.
     pub async fn chunk(&mut self) -> Result<Option<Bytes>> {
-        while !self.ended {
+        while self.session.in_reply {
             if self.session.buffer.is_empty() {
                 self.receive().await?;
             }
             let buffer = &mut self.session.buffer;
             let end = self.scanner.end_in(buffer);
-            self.ended = end.is_some();
             let chunk = buffer.split_to(end.unwrap_or(buffer.len())).freeze();
-            if !chunk.is_empty() && self.earlier_fault.is_none() {
+            let is_wanted = !chunk.is_empty() && self.fault.is_none();
+            // Before the last chunk, so that a reader who needs no more leaves a usable session.
+            if end.is_some() {
+                self.read_ending().await?;
+            }
+            if is_wanted {
                 return Ok(Some(chunk));
             }
         }
-        let fault = self.session.read_status().await?;
+        self.fault
+            .take()
+            .map_or(Ok(None), |fault| Err(Error::Refused(fault)))
+    }
+
+    async fn read_ending(&mut self) -> Result<()> {
+        self.fault = self.fault.take().or(self.session.read_status().await?);
         self.session.read_string().await?;
         self.session.read_status().await?;
         if self.closes_database {
@@ -365,10 +374,7 @@ impl Reply<'_> {
             // An idle session should not hold a large buffer.
             self.session.buffer = BytesMut::new();
         }
-        match self.earlier_fault.take().or(fault) {
-            Some(fault) => Err(Error::Refused(fault)),
-            None => Ok(None),
-        }
+        Ok(())
     }
 
     async fn receive(&mut self) -> Result<()> {

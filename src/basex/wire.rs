@@ -104,7 +104,7 @@ enum State {
 }
 
 /// Turns a result, cut anywhere, into events. After `Finished` it is ready for the next result.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct ItemDecoder {
     state: State,
 }

@@ -1,6 +1,7 @@
 //! The databases of servers that somebody else runs, and may update at any time.
 
 use std::num::NonZeroUsize;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -9,9 +10,10 @@ use parking_lot::Mutex;
 
 use super::derive::Deriver;
 use super::version::describe;
-use super::{DatabaseInfo, Loaded, Name, TEMPORARY_PREFIX, Upload, Version, build};
+use super::{Loaded, Name, TEMPORARY_PREFIX, Upload, Version, build};
 use crate::backend::{Backend, Server};
 use crate::basex;
+use crate::config::Config;
 use crate::error::{Code, Error, Result};
 
 /// How long a version is assumed to be current without asking.
@@ -29,16 +31,18 @@ struct Seen {
 pub struct Attached {
     backend: Arc<Backend>,
     deriver: Arc<Deriver>,
+    scratch: PathBuf,
     writable: bool,
     seen: Mutex<LruCache<(usize, Name), Seen>>,
 }
 
 impl Attached {
-    pub fn new(backend: Arc<Backend>, writable: bool) -> Self {
+    pub fn new(backend: Arc<Backend>, config: &Config, scratch: PathBuf) -> Self {
         Self {
-            deriver: Deriver::new(backend.clone()),
+            deriver: Deriver::new(backend.clone(), &scratch, config.backend_image),
+            scratch,
             backend,
-            writable,
+            writable: config.backend_writable,
             seen: Mutex::new(LruCache::new(REMEMBERED)),
         }
     }
@@ -48,13 +52,13 @@ impl Attached {
         self.backend.least_busy(&self.backend.all())
     }
 
-    pub async fn list(&self) -> Result<Vec<DatabaseInfo>> {
+    pub async fn list(&self) -> Result<Vec<Arc<Version>>> {
         let server = self.any_server()?;
         let names = server.admin().await?.evaluate("db:list()").await?;
         let mut databases = Vec::new();
         for name in names.lines().filter_map(|name| Name::new(name).ok()) {
             match self.look_up(server, &name).await {
-                Ok(version) => databases.push(version.info.clone()),
+                Ok(version) => databases.push(version),
                 Err(error) if error.code == Code::DatabaseNotFound => {}
                 Err(error) => return Err(error),
             }
@@ -115,15 +119,16 @@ impl Attached {
         let server = self.writable_server()?;
         let draft = format!("{TEMPORARY_PREFIX}load_{:016x}", rand::random::<u64>());
         let swapped = async {
-            build::create(server, name, &draft, upload).await?;
+            let (_, declarations) =
+                build::create(server, name, &draft, upload, self.scratch.clone()).await?;
             let replaced = self.look_up(server, name).await.is_ok();
             change(server, &format!("ALTER DB {draft} {}", name.as_str())).await?;
-            Ok(replaced)
+            Ok((replaced, declarations))
         };
         match swapped.await {
-            Ok(replaced) => {
+            Ok((replaced, declarations)) => {
                 let version = self.look_up(server, name).await?;
-                self.deriver.complete(&version).await;
+                self.deriver.complete(&version, Some(declarations)).await;
                 Ok(Loaded { version, replaced })
             }
             Err(error) => {

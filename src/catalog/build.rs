@@ -1,5 +1,6 @@
 //! Has one server build a database from an upload, under a name that no query uses yet.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -10,7 +11,8 @@ use super::version::describe;
 use super::{DatabaseInfo, Name, Upload};
 use crate::backend::Server;
 use crate::basex::{self, Session, Store};
-use crate::error::{Code, Error, Result};
+use crate::error::{Code, Error, Result, blocking};
+use crate::image::{Declarations, Recorder};
 
 /// BaseX builds an added document in memory unless told to use the disk, which is slower.
 const LARGE_DOCUMENT_BYTES: usize = 2 << 20;
@@ -34,16 +36,19 @@ pub async fn create(
     name: &Name,
     stored_name: &str,
     upload: Upload,
-) -> Result<DatabaseInfo> {
+    scratch: PathBuf,
+) -> Result<(DatabaseInfo, Declarations)> {
+    let log = blocking("create a temporary file", || tempfile::tempfile_in(scratch)).await?;
+    let mut documents = Documents::new(upload.parts, Recorder::new(log));
     let mut lease = server.admin_lease().await?;
     let session = lease.session();
-    let built = async {
+    let built: Result<DatabaseInfo> = async {
         let strip = server.dialect().strip_whitespace_option();
         session
             .command(&format!("SET {strip} {}", upload.strip_whitespace))
             .await?;
         session.set_options(&OPTIONS).await?;
-        fill(session, stored_name, Documents::new(upload.parts)).await?;
+        fill(session, stored_name, &mut documents).await?;
         for command in [
             "CREATE INDEX TEXT",
             "CREATE INDEX ATTRIBUTE",
@@ -57,10 +62,10 @@ pub async fn create(
     .await;
     let _ = tokio::time::timeout(ABANDON_TIMEOUT, session.drain()).await;
     lease.discard();
-    built
+    Ok((built?, documents.finish().await?))
 }
 
-async fn fill(session: &mut Session, stored_name: &str, mut documents: Documents) -> Result<()> {
+async fn fill(session: &mut Session, stored_name: &str, documents: &mut Documents) -> Result<()> {
     let Some(first) = documents.next().await? else {
         return Err(Error::bad_request("the upload holds no document"));
     };

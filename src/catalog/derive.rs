@@ -1,146 +1,184 @@
-//! What is made from a database to speed up its queries. All of it can be made again, and queries
-//! are answered without it meanwhile.
+//! What is made from a database to speed up its queries: its statistics and its image. Both can be
+//! made again, and queries are answered without them meanwhile.
 
-use std::fs;
-use std::io::{self, BufReader};
+use std::fs::{self, File};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
 use tokio::sync::Semaphore;
+use tokio::task::JoinHandle;
 
-use super::directory::write_atomically;
+use super::imaging::Imaging;
 use super::survey::Survey;
 use super::version::describe;
-use super::{Name, Version};
-use crate::backend::Backend;
+use super::{Name, Version, saved_statistics};
+use crate::backend::{Backend, Lease};
 use crate::error::{Code, Error, Result, blocking};
-use crate::plan::statistics::Statistics;
+use crate::image::{Declarations, Identity, Image};
 
-/// Raised whenever the statistics' form or meaning changes.
-const STATISTICS_FORMAT: u32 = 1;
-const STATISTICS_FILE: &str = "statistics.json";
-
-#[derive(Serialize, Deserialize)]
-struct Saved {
-    format: u32,
-    generation: String,
-    /// Of the statistics' JSON, because a plan is only right if they are.
-    checksum: u64,
-    statistics: String,
-}
+const IMAGE_FILE: &str = "image";
 
 pub struct Deriver {
     backend: Arc<Backend>,
-    /// Work in the background takes one session at most.
+    scratch: Arc<Path>,
+    makes_images: bool,
+    /// Work in the background is on one database at a time.
     background: Semaphore,
 }
 
 impl Deriver {
-    pub fn new(backend: Arc<Backend>) -> Arc<Self> {
-        let background = Semaphore::new(1);
+    pub fn new(backend: Arc<Backend>, scratch: &Path, makes_images: bool) -> Arc<Self> {
         Arc::new(Self {
             backend,
-            background,
+            scratch: scratch.into(),
+            makes_images,
+            background: Semaphore::new(1),
         })
     }
 
-    /// Takes up what an earlier run has saved. It blocks.
-    pub fn restore(version: &Version) {
-        if let Some(folder) = &version.folder
-            && let Ok(statistics) = read_statistics(folder, &version.stored_name)
-        {
-            version.set_statistics(Arc::new(statistics));
-        }
+    fn is_complete(&self, version: &Version) -> bool {
+        version.statistics().is_some() && (!self.makes_images || version.image().is_some())
     }
 
     /// Makes whatever the version lacks. A failure only costs speed, so it is logged.
-    pub async fn complete(&self, version: &Arc<Version>) {
-        if version.statistics().is_none()
-            && let Err(error) = self.survey(version).await
-        {
-            tracing::warn!(database = version.info.name, %error, "no statistics");
+    pub async fn complete(&self, version: &Arc<Version>, source: Option<Declarations>) {
+        let (statistics, image) =
+            tokio::join!(self.statistics(version), self.image(version, source));
+        for (what, outcome) in [("statistics", statistics), ("image", image)] {
+            if let Err(error) = outcome {
+                tracing::warn!(database = version.info.name, %error, "no {what}");
+            }
         }
     }
 
     /// Starts on that in the background, unless it is under way or has just failed.
-    pub fn complete_later(self: &Arc<Self>, version: &Arc<Version>) {
-        if version.statistics().is_some() || !version.claim_deriving() {
-            return;
+    pub fn complete_later(self: &Arc<Self>, version: &Arc<Version>) -> Option<JoinHandle<()>> {
+        if self.is_complete(version) || !version.claim_deriving() {
+            return None;
         }
         let (deriver, version) = (self.clone(), Arc::downgrade(version));
-        tokio::spawn(async move {
+        Some(tokio::spawn(async move {
             let _turn = deriver.background.acquire().await;
             if let Some(version) = version.upgrade() {
-                deriver.complete(&version).await;
-                version.end_deriving();
+                deriver.complete(&version, None).await;
+                version.end_deriving(deriver.is_complete(&version));
             }
-        });
+        }))
     }
 
-    async fn survey(&self, version: &Arc<Version>) -> Result<()> {
+    async fn statistics(&self, version: &Arc<Version>) -> Result<()> {
+        if version.statistics().is_some() {
+            return Ok(());
+        }
         let mut lease = self.backend.lease(&version.servers).await?;
         let dialect = lease.server().dialect();
-        let session = lease.session();
-        let statistics = Arc::new(
-            Survey {
-                session,
-                dialect: &dialect,
-                version,
-            }
-            .run()
-            .await?,
-        );
-        if let Some(stamp) = &version.stamp {
-            let name = Name::new(&version.info.name)?;
-            if describe(lease.session(), &name, &version.stored_name)
-                .await?
-                .1
-                != *stamp
-            {
-                return Err(Error::new(
-                    Code::DatabaseChanged,
-                    "it was updated meanwhile",
-                ));
-            }
-        }
+        let survey = Survey {
+            session: lease.session(),
+            dialect: &dialect,
+            version,
+        };
+        let statistics = Arc::new(survey.run().await?);
+        require_unchanged(&mut lease, version).await?;
         drop(lease);
         version.set_statistics(statistics.clone());
-        if let Some(folder) = version.folder.clone() {
-            let generation = version.stored_name.clone();
-            blocking("save statistics", move || {
-                write_statistics(folder, generation, &statistics)
-            })
-            .await?;
+        let saved = version.clone();
+        blocking("save statistics", move || {
+            saved_statistics::write(&saved, &statistics)
+        })
+        .await
+    }
+
+    async fn image(&self, version: &Arc<Version>, source: Option<Declarations>) -> Result<()> {
+        if !self.makes_images || version.image().is_some() {
+            return Ok(());
         }
+        let mut lease = self.backend.lease(&version.servers).await?;
+        let identity = Identity {
+            generation: version.stored_name.clone(),
+            nodes: version.info.nodes,
+            basex: lease.server().dialect().version.clone(),
+        };
+        let path = version
+            .folder
+            .as_ref()
+            .map(|folder| folder.join(IMAGE_FILE));
+        let mut imaging = Imaging {
+            lease: &mut lease,
+            version,
+            identity,
+        };
+        let image = match reopen(&mut imaging, path.clone()).await {
+            Some(image) => image,
+            None => self.build(&mut imaging, path, source).await?,
+        };
+        require_unchanged(&mut lease, version).await?;
+        version.set_image(image);
         Ok(())
     }
-}
 
-fn write_statistics(
-    folder: PathBuf,
-    generation: String,
-    statistics: &Statistics,
-) -> io::Result<()> {
-    let statistics = serde_json::to_string(statistics)?;
-    let saved = Saved {
-        format: STATISTICS_FORMAT,
-        generation,
-        checksum: xxhash_rust::xxh3::xxh3_64(statistics.as_bytes()),
-        statistics,
-    };
-    fs::create_dir_all(&folder)?;
-    write_atomically(&folder.join(STATISTICS_FILE), &serde_json::to_vec(&saved)?)
-}
-
-fn read_statistics(folder: &Path, generation: &str) -> io::Result<Statistics> {
-    let file = fs::File::open(folder.join(STATISTICS_FILE))?;
-    let saved: Saved = serde_json::from_reader(BufReader::new(file))?;
-    let checksum = xxhash_rust::xxh3::xxh3_64(saved.statistics.as_bytes());
-    if (saved.format, saved.generation.as_str(), saved.checksum)
-        != (STATISTICS_FORMAT, generation, checksum)
-    {
-        return Err(io::ErrorKind::InvalidData.into());
+    /// It gets its name last, and needs no sync: a file that a crash has cut fails its checksum.
+    async fn build(
+        &self,
+        imaging: &mut Imaging<'_>,
+        path: Option<PathBuf>,
+        source: Option<Declarations>,
+    ) -> Result<Arc<Image>> {
+        let scratch = self.scratch.clone();
+        let draft = blocking("create the image", move || {
+            tempfile::NamedTempFile::new_in(scratch)
+        })
+        .await?;
+        let (file, draft) = draft.into_parts();
+        let built = imaging.build(file, self.scratch.clone(), source).await;
+        let is_good = built.is_ok();
+        let keep = move || match path.filter(|_| is_good) {
+            Some(path) => {
+                fs::create_dir_all(path.parent().unwrap_or(&path))?;
+                Ok(draft.persist(path)?)
+            }
+            None => draft.close(),
+        };
+        blocking("save the image", keep).await?;
+        built
     }
-    Ok(serde_json::from_str(&saved.statistics)?)
+}
+
+/// The image of an earlier run, if there is one and it is still right.
+async fn reopen(imaging: &mut Imaging<'_>, path: Option<PathBuf>) -> Option<Arc<Image>> {
+    let (path, identity) = (path?, imaging.identity.clone());
+    let open = move || match File::open(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+        file => Ok(Some(Arc::new(Image::open(file?, &identity)?))),
+    };
+    let checked: Result<Option<Arc<Image>>> = async {
+        let image = blocking("open the image", open).await?;
+        if let Some(image) = &image {
+            imaging.check(image).await?;
+        }
+        Ok(image)
+    }
+    .await;
+    let database = &imaging.version.info.name;
+    checked
+        .inspect_err(|error| tracing::warn!(database, %error, "rebuilding the image"))
+        .ok()?
+}
+
+async fn require_unchanged(lease: &mut Lease, version: &Version) -> Result<()> {
+    let Some(stamp) = &version.stamp else {
+        return Ok(());
+    };
+    let name = Name::new(&version.info.name)?;
+    match describe(lease.session(), &name, &version.stored_name)
+        .await?
+        .1
+        == *stamp
+    {
+        true => Ok(()),
+        false => Err(Error::new(
+            Code::DatabaseChanged,
+            "it was updated meanwhile",
+        )),
+    }
 }

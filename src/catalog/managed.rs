@@ -3,14 +3,20 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
+use std::time::Duration;
 
+use futures_util::future::join_all;
 use parking_lot::RwLock;
 
 use super::derive::Deriver;
 use super::directory::{Directory, Entry};
-use super::{DatabaseInfo, Loaded, Name, Upload, Version, build};
+use super::{Loaded, Name, Upload, Version, build, saved_statistics};
 use crate::backend::Backend;
 use crate::error::{Error, Result, blocking};
+use crate::image::Declarations;
+
+/// How long a start waits for the images to be checked. The rest goes on in the background.
+const START_UP_CHECKS: Duration = Duration::from_secs(5);
 
 pub struct Managed {
     backend: Arc<Backend>,
@@ -22,21 +28,30 @@ pub struct Managed {
 }
 
 impl Managed {
-    pub async fn open(backend: Arc<Backend>, directory: Arc<Directory>) -> Result<Self> {
+    pub async fn open(
+        backend: Arc<Backend>,
+        directory: Arc<Directory>,
+        makes_images: bool,
+    ) -> Result<Self> {
         let (recovering, servers) = (directory.clone(), backend.all());
         let recover = move || {
             let restored = |(name, entry): (Name, Entry)| {
                 let version = version_of(entry, servers.clone(), &recovering);
-                Deriver::restore(&version);
+                if let Some(statistics) = saved_statistics::read(&version) {
+                    version.set_statistics(statistics);
+                }
                 (name, version)
             };
             Ok(recovering.recover()?.into_iter().map(restored).collect())
         };
         let versions: BTreeMap<Name, Arc<Version>> = blocking("read the catalog", recover).await?;
-        let deriver = Deriver::new(backend.clone());
-        versions
-            .values()
-            .for_each(|version| deriver.complete_later(version));
+        let deriver = Deriver::new(backend.clone(), &directory.scratch(), makes_images);
+        let checks = join_all(
+            versions
+                .values()
+                .filter_map(|version| deriver.complete_later(version)),
+        );
+        let _ = tokio::time::timeout(START_UP_CHECKS, checks).await;
         Ok(Self {
             backend,
             directory,
@@ -46,21 +61,20 @@ impl Managed {
         })
     }
 
-    pub fn list(&self) -> Vec<DatabaseInfo> {
-        let versions = self.versions.read();
-        versions.values().map(|v| v.info.clone()).collect()
+    pub fn list(&self) -> Vec<Arc<Version>> {
+        self.versions.read().values().cloned().collect()
     }
 
     pub fn current(&self, name: &Name) -> Result<Arc<Version>> {
         let version = self.versions.read().get(name).cloned();
-        let version = version.inspect(|version| self.deriver.complete_later(version));
+        let version = version.inspect(|version| drop(self.deriver.complete_later(version)));
         version.ok_or_else(|| Error::no_database(name.as_str()))
     }
 
     pub async fn load(&self, name: &Name, upload: Upload) -> Result<Loaded> {
         let generation = format!("{}-{:016x}", name.as_str(), rand::random::<u64>());
-        let entry = match self.build(name, &generation, upload).await {
-            Ok(entry) => entry,
+        let (entry, declarations) = match self.build(name, &generation, upload).await {
+            Ok(built) => built,
             Err(error) => {
                 let directory = self.directory.clone();
                 tokio::task::spawn_blocking(move || directory.remove_generation(&generation))
@@ -69,7 +83,7 @@ impl Managed {
             }
         };
         let version = version_of(entry.clone(), self.backend.all(), &self.directory);
-        self.deriver.complete(&version).await;
+        self.deriver.complete(&version, Some(declarations)).await;
 
         let _changing = self.changing.lock().await;
         let directory = self.directory.clone();
@@ -80,18 +94,22 @@ impl Managed {
         Ok(Loaded { version, replaced })
     }
 
-    async fn build(&self, name: &Name, generation: &str, upload: Upload) -> Result<Entry> {
+    async fn build(
+        &self,
+        name: &Name,
+        generation: &str,
+        upload: Upload,
+    ) -> Result<(Entry, Declarations)> {
         let server = self.backend.least_busy(&self.backend.all())?;
-        let info = build::create(server, name, generation, upload).await?;
+        let (info, declarations) =
+            build::create(server, name, generation, upload, self.directory.scratch()).await?;
         let (directory, synced) = (self.directory.clone(), generation.to_owned());
         blocking("save the database", move || {
             directory.sync_generation(&synced)
         })
         .await?;
-        Ok(Entry {
-            generation: generation.to_owned(),
-            info,
-        })
+        let generation = generation.to_owned();
+        Ok((Entry { generation, info }, declarations))
     }
 
     pub async fn remove(&self, name: &Name) -> Result<()> {

@@ -4,7 +4,9 @@ mod attached;
 mod build;
 mod derive;
 mod directory;
+mod imaging;
 mod managed;
+mod saved_statistics;
 mod survey;
 mod upload;
 mod version;
@@ -57,7 +59,7 @@ pub struct Loaded {
 }
 
 impl Catalog {
-    pub async fn list(&self) -> Result<Vec<DatabaseInfo>> {
+    pub async fn list(&self) -> Result<Vec<Arc<Version>>> {
         match self {
             Self::Managed(catalog) => Ok(catalog.list()),
             Self::Attached(catalog) => catalog.list().await,

@@ -153,9 +153,12 @@ impl Survey<'_> {
         for (path, uris) in uris {
             if let Some(facts) = paths.as_mut().map(|paths| &mut paths.facts[path])
                 && facts.count == uris.len() as u64
-                && uris.iter().all(|uri| *uri == uris[0])
             {
-                facts.uri = uris.into_iter().next();
+                facts.is_on_spine = true;
+                facts.uri = uris
+                    .first()
+                    .filter(|first| uris.iter().all(|uri| uri == *first))
+                    .cloned();
             }
         }
         Ok(())
@@ -220,6 +223,7 @@ fn path_facts(line: &str) -> Option<PathFacts> {
         numbers: (least.parse().ok().zip(most.parse().ok()))
             .filter(|(least, most): &(f64, f64)| least.is_finite() && most.is_finite()),
         has_few_values: has_few_values == "true",
+        is_on_spine: false,
         uri: None,
     })
 }

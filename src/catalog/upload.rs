@@ -1,16 +1,19 @@
 //! What a client sends for a load, and the thread that checks each document on its way to BaseX.
 
 use std::io::{self, Write};
+use std::sync::Arc;
 
 use bytes::Bytes;
 use futures_util::stream::{self, BoxStream};
 use futures_util::{StreamExt, TryStreamExt};
+use parking_lot::Mutex;
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 use tokio_util::io::{StreamReader, SyncIoBridge};
 
 use crate::basex::Input;
-use crate::error::{Code, Error, Result};
+use crate::error::{Code, Error, Result, blocking};
+use crate::image::{Declarations, Recorder};
 use crate::xml;
 
 /// All the DTDs of one load, which are held in memory.
@@ -38,13 +41,27 @@ pub struct Document {
 
 pub struct Documents {
     parts: BoxStream<'static, Result<Part>>,
-    dtds: Vec<(String, std::sync::Arc<[u8]>)>,
+    dtds: Vec<(String, Arc<[u8]>)>,
+    /// Held by the thread of each document in turn.
+    recorder: Arc<Mutex<Recorder>>,
 }
 
 impl Documents {
-    pub fn new(parts: BoxStream<'static, Result<Part>>) -> Self {
-        let dtds = Vec::new();
-        Self { parts, dtds }
+    pub fn new(parts: BoxStream<'static, Result<Part>>, recorder: Recorder) -> Self {
+        Self {
+            parts,
+            dtds: Vec::new(),
+            recorder: Arc::new(Mutex::new(recorder)),
+        }
+    }
+
+    /// After every document's verdict.
+    pub async fn finish(self) -> Result<Declarations> {
+        let recorder = Arc::into_inner(self.recorder).ok_or(io::ErrorKind::ResourceBusy);
+        blocking("note namespace declarations", || {
+            recorder?.into_inner().finish()
+        })
+        .await
     }
 
     /// A DTD applies to the documents after it.
@@ -87,10 +104,14 @@ impl Documents {
         };
         let input = SyncIoBridge::new(StreamReader::new(part.content));
         let (sender, mut receiver) = mpsc::channel(4);
-        let name = part.name.clone();
+        let (name, recorder) = (part.name.clone(), self.recorder.clone());
         let verdict = tokio::task::spawn_blocking(move || {
             let mut output = Chunks(sender);
-            xml::normalize(input, &mut output, &options).map_err(|error| {
+            let mut recorder = recorder.lock();
+            xml::normalize(input, &mut output, &options, &mut |prefixes| {
+                recorder.element(prefixes)
+            })
+            .map_err(|error| {
                 let _ = output
                     .0
                     .blocking_send(Err(io::ErrorKind::InvalidData.into()));

@@ -13,6 +13,7 @@ use utoipa::ToSchema;
 use super::Name;
 use crate::basex::{Context, Dialect, Session};
 use crate::error::{Error, Result};
+use crate::image::Image;
 use crate::plan::statistics::Statistics;
 
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
@@ -24,13 +25,13 @@ pub struct DatabaseInfo {
     pub size_bytes: u64,
 }
 
-/// After an attempt that left something missing.
-const DERIVE_AGAIN_AFTER: Duration = Duration::from_secs(30);
+/// After an attempt that left something missing. It doubles with each further one.
+const DERIVE_AGAIN_AFTER: Duration = Duration::from_secs(10);
 
-#[derive(Clone, Copy)]
-enum Deriving {
-    Due(Instant),
-    Running,
+struct Deriving {
+    /// `None` while an attempt runs.
+    due: Option<Instant>,
+    failures: u32,
 }
 
 type Cleanup = Box<dyn FnOnce() + Send>;
@@ -48,6 +49,7 @@ pub struct Version {
     /// Where what is derived from the database is saved, if anywhere.
     pub(super) folder: Option<PathBuf>,
     statistics: OnceLock<Arc<Statistics>>,
+    image: Mutex<Option<Arc<Image>>>,
     deriving: Mutex<Deriving>,
     cleanup: Mutex<Option<Cleanup>>,
 }
@@ -69,7 +71,11 @@ impl Version {
             stamp,
             folder,
             statistics: OnceLock::new(),
-            deriving: Mutex::new(Deriving::Due(Instant::now())),
+            image: Mutex::new(None),
+            deriving: Mutex::new(Deriving {
+                due: Some(Instant::now()),
+                failures: 0,
+            }),
             cleanup: Mutex::new(None),
         }
     }
@@ -89,23 +95,38 @@ impl Version {
         let _ = self.statistics.set(statistics);
     }
 
-    /// Gives whether the caller is the one to derive what is missing.
-    pub(super) fn claim_deriving(&self) -> bool {
-        let mut deriving = self.deriving.lock();
-        let is_due = matches!(*deriving, Deriving::Due(from) if from <= Instant::now());
-        if is_due {
-            *deriving = Deriving::Running;
-        }
-        is_due
+    pub fn image(&self) -> Option<Arc<Image>> {
+        self.image.lock().clone()
     }
 
-    pub(super) fn end_deriving(&self) {
-        let pause = if self.statistics().is_some() {
-            Duration::ZERO
+    pub(super) fn set_image(&self, image: Arc<Image>) {
+        *self.image.lock() = Some(image);
+    }
+
+    /// The next query has it checked again, and rebuilt if need be.
+    pub fn discard_image(&self, image: &Arc<Image>) {
+        self.image
+            .lock()
+            .take_if(|current| Arc::ptr_eq(current, image));
+    }
+
+    /// Gives whether the caller is the one to derive what is missing.
+    pub(super) fn claim_deriving(&self) -> bool {
+        self.deriving
+            .lock()
+            .due
+            .take_if(|due| *due <= Instant::now())
+            .is_some()
+    }
+
+    pub(super) fn end_deriving(&self, succeeded: bool) {
+        let mut deriving = self.deriving.lock();
+        deriving.failures = if succeeded {
+            0
         } else {
-            DERIVE_AGAIN_AFTER
+            (deriving.failures + 1).min(12)
         };
-        *self.deriving.lock() = Deriving::Due(Instant::now() + pause);
+        deriving.due = Some(Instant::now() + DERIVE_AGAIN_AFTER * ((1 << deriving.failures) - 1));
     }
 
     /// Runs `cleanup` when the last query on this version has ended.

@@ -90,11 +90,11 @@ async fn start(config: Config, directory: &Arc<Directory>) -> Result<Engine, Box
     let (backend, catalog) = if config.backends.is_empty() {
         let backend =
             Arc::new(Backend::managed(&config, &directory.generations(), &scratch).await?);
-        let catalog = Managed::open(backend.clone(), directory.clone()).await?;
+        let catalog = Managed::open(backend.clone(), directory.clone(), config.image).await?;
         (backend, Catalog::Managed(catalog))
     } else {
         let backend = Arc::new(Backend::attached(&config).await?);
-        let catalog = Attached::new(backend.clone(), config.backend_writable);
+        let catalog = Attached::new(backend.clone(), &config, scratch.clone());
         (backend, Catalog::Attached(catalog))
     };
     Ok(Engine::new(config, backend, catalog, &scratch))

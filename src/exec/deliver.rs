@@ -18,7 +18,7 @@ const RENDER_NODES: (usize, usize) = (64, 8192);
 
 /// For tasks that give serialized items, already in order.
 pub async fn items(mut stage: Stage, sink: &mut Sink) -> Result<()> {
-    while !sink.is_full()
+    while !sink.writer.is_full()
         && let Some(output) = stage.next().await?
     {
         if let Output::Bytes(framed) = output {
@@ -35,9 +35,9 @@ pub async fn nodes(
     tail: Option<&Expr>,
     sink: &mut Sink,
 ) -> Result<()> {
-    let mut stage = Stage::new(run, Box::new(std::iter::empty()));
+    let mut stage = Stage::empty(run);
     let mut finding = true;
-    while !sink.is_full() {
+    while !sink.writer.is_full() {
         tokio::select! {
             biased;
             batch = pres.next(), if finding && stage.has_room() => match batch? {
@@ -55,10 +55,13 @@ pub async fn nodes(
     Ok(())
 }
 
-fn push_render_tasks(run: &Run, stage: &mut Stage, pres: &[u32], tail: Option<&Expr>) {
+pub fn push_render_tasks(run: &Run, stage: &mut Stage, pres: &[u32], tail: Option<&Expr>) {
     let share = pres.len().div_ceil(run.lanes);
     for pres in pres.chunks(share.clamp(RENDER_NODES.0, RENDER_NODES.1)) {
-        let nodes = Nodes::hits(Needs::Sent(Hits::of(pres)), Arc::new([]), Merge::Concat);
+        let nodes = match pres.is_sorted_by(|a, b| a < b) {
+            true => Nodes::hits(Needs::Sent(Hits::of(pres)), Arc::new([]), Merge::Concat),
+            false => Nodes::Listed(Hits::of(pres)),
+        };
         let (tail, limit) = (tail.cloned(), run.request.limit);
         stage.push(run.task(Phase::Render, &nodes, Returns::Items { tail, limit }));
     }

@@ -14,10 +14,8 @@ use crate::telemetry::Phase;
 pub fn queries(run: &Run, plan: &Plan) -> Vec<String> {
     let mut tasks: Vec<(Nodes, Returns)> = Vec::new();
     match &plan.work {
-        Work::Whole => tasks.push((Nodes::Query(plan.query.clone()), run.returns_of_whole(plan))),
-        Work::Select(selection) => {
-            add(&mut tasks, run, selection, &run.returns_of(plan, selection))
-        }
+        Work::Whole => tasks.push((run.whole(plan, true), run.returns_of_whole())),
+        Work::Select(selection) => add(&mut tasks, run, selection, &run.returns_of(selection)),
         Work::Aggregate(aggregate) => {
             let mut inputs = Vec::new();
             for (selection, reduction) in &aggregate.inputs {
@@ -37,7 +35,7 @@ pub fn queries(run: &Run, plan: &Plan) -> Vec<String> {
                 inputs,
                 witnesses: Hits::default(),
             };
-            tasks.push((last, run.returns_of_whole(plan)));
+            tasks.push((last, run.returns_of_whole()));
         }
     }
     let text = |(nodes, returns): (Nodes, Returns)| {

@@ -4,6 +4,7 @@
 
 mod aggregate;
 mod budget;
+mod copy;
 mod deliver;
 mod explain;
 mod hits;
@@ -19,6 +20,7 @@ mod sink;
 mod spool;
 mod stage;
 mod task;
+mod writer;
 mod xquery;
 
 use std::path::Path;
@@ -37,7 +39,8 @@ use plans::{PlanCache, PlanKey};
 pub use request::{Request, Split, Text};
 use run::Run;
 use sets::SetCache;
-pub use sink::{Chunk, Encoder, Sink};
+pub use sink::Sink;
+pub use writer::{Chunk, Encoder, Writer};
 
 pub struct Engine {
     pub config: Config,
@@ -117,7 +120,7 @@ impl Engine {
             lanes: self.backend.lanes,
             partitions: request.partitions,
             limit: request.limit,
-            image: request.image && false,
+            image: request.image && version.image().is_some(),
         };
         let key = PlanKey::of(request, version.id, &situation);
         if let Some(plan) = key.as_ref().and_then(|key| self.plans.get(key)) {
@@ -152,27 +155,31 @@ impl Engine {
         loop {
             let run = Run::new(self, request, record, &version, &plan);
             let error = match run.execute(&plan, sink).await {
-                Ok(()) if sink.has_caught_up() => return Ok(()),
+                Ok(()) if sink.writer.has_caught_up() => return Ok(()),
                 Ok(()) => Error::new(Code::DatabaseChanged, "the answer changed between two runs"),
                 Err(error) => error,
             };
             plan = match error.code {
-                _ if matches!(plan.work, Work::Whole) => return Err(error),
+                Code::BackendError if plan.image && version.image().is_none() => {
+                    self.plan(request, &version)?
+                }
+                Code::XpathError if matches!(plan.work, Work::Whole) => return Err(error),
+                _ if matches!(plan.work, Work::Whole) && !plan.image => return Err(error),
                 // BaseX need not evaluate what it can do without, so only the whole query can tell
                 // whether an error belongs to the answer.
                 Code::XpathError | Code::BackendError => {
-                    plan.made_whole(Reason::ErrorInSplit).into()
+                    plan.left_to_basex(Reason::ErrorInSplit).into()
                 }
-                Code::DatabaseChanged if sink.is_untouched() => {
+                Code::DatabaseChanged if sink.writer.is_untouched() => {
                     version = self.catalog.latest(&request.database).await?;
                     match std::mem::replace(&mut has_restarted, true) {
                         false => self.plan(request, &version)?,
-                        true => plan.made_whole(Reason::DatabaseChanging).into(),
+                        true => plan.left_to_basex(Reason::DatabaseChanging).into(),
                     }
                 }
                 _ => return Err(error),
             };
-            sink.expect_repeat();
+            sink.writer.expect_repeat();
         }
     }
 }

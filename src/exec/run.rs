@@ -4,15 +4,17 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use super::budget::Budget;
+use super::pres::Pres;
 use super::select::Shares;
 use super::spool::Storage;
 use super::stage::Stage;
 use super::xquery::{Nodes, Returns};
-use super::{Engine, Request, Sink, aggregate, deliver};
+use super::{Engine, Request, Sink, aggregate, copy, deliver};
 use crate::backend::Lease;
 use crate::basex::Dialect;
 use crate::catalog::Version;
 use crate::error::Result;
+use crate::image::Image;
 use crate::plan::{Merge, Plan, Selection, Work};
 use crate::telemetry::{Phase, Record};
 
@@ -22,6 +24,8 @@ pub struct Run {
     pub record: Arc<Record>,
     pub version: Arc<Version>,
     pub dialect: Arc<Dialect>,
+    /// Present if the plan uses it.
+    image: Option<Arc<Image>>,
     pub storage: Arc<Storage>,
     /// How many tasks of a stage run at once.
     pub lanes: usize,
@@ -46,6 +50,7 @@ impl Run {
             record: record.clone(),
             version: version.clone(),
             dialect: engine.backend.servers[version.servers.start].dialect(),
+            image: version.image().filter(|_| plan.image),
             storage: Storage::new(memory, engine.disk.clone(), engine.scratch.clone()),
             lanes: engine.backend.lanes,
             repeatable: plan.repeatable,
@@ -66,51 +71,55 @@ impl Run {
         self.record
             .set_plan(Arc::new(plan.report(self.request.strategy)));
         let (phase, last) = match &plan.work {
-            _ if sink.is_full() => return Ok(()),
-            Work::Select(selection) => return self.select(plan, selection, sink).await,
+            _ if sink.writer.is_full() => return Ok(()),
+            Work::Select(selection) => return self.select(selection, sink).await,
             Work::Aggregate(aggregate) => {
                 (Phase::Render, aggregate::reduce(self, aggregate).await?)
             }
-            Work::Whole => match sink.is_untouched() {
-                true => (
-                    Phase::Suffix { partition: 0 },
-                    Nodes::Query(plan.query.clone()),
-                ),
-                false => (
-                    Phase::Suffix { partition: 0 },
-                    Nodes::Expr(plan.query.clone()),
-                ),
-            },
+            Work::Whole => (
+                Phase::Suffix { partition: 0 },
+                self.whole(plan, sink.writer.is_untouched()),
+            ),
         };
-        let stage = Stage::of(self, self.task(phase, &last, self.returns_of_whole(plan)));
-        deliver::items(stage, sink).await
-    }
-
-    async fn select(
-        self: &Arc<Self>,
-        plan: &Plan,
-        selection: &Selection,
-        sink: &mut Sink,
-    ) -> Result<()> {
-        let shares = Shares::of(self, selection).await?;
-        match self.returns_of(plan, selection) {
-            items @ Returns::Items { .. } => deliver::items(shares.start(self, items), sink).await,
-            pres => {
-                let pres = shares.pres(self, pres, selection.sources.len()).await?;
-                deliver::nodes(self, pres, selection.tail.as_ref(), sink).await
-            }
+        let stage = Stage::of(self, self.task(phase, &last, self.returns_of_whole()));
+        match &self.image {
+            Some(image) => copy::nodes(self, image, Pres::concatenated(stage), sink).await,
+            None => deliver::items(stage, sink).await,
         }
     }
 
-    pub fn returns_of_whole(&self, _plan: &Plan) -> Returns {
-        let limit = self.request.limit;
-        Returns::Items { tail: None, limit }
+    async fn select(self: &Arc<Self>, selection: &Selection, sink: &mut Sink) -> Result<()> {
+        let shares = Shares::of(self, selection).await?;
+        let returns = self.returns_of(selection);
+        if let Returns::Items { .. } = returns {
+            return deliver::items(shares.start(self, returns), sink).await;
+        }
+        let pres = shares.pres(self, returns, selection.sources.len()).await?;
+        match &self.image {
+            Some(image) => copy::nodes(self, image, pres, sink).await,
+            None => deliver::nodes(self, pres, selection.tail.as_ref(), sink).await,
+        }
     }
 
-    pub fn returns_of(&self, _plan: &Plan, selection: &Selection) -> Returns {
+    pub fn whole(&self, plan: &Plan, is_from_the_start: bool) -> Nodes {
+        match is_from_the_start && self.image.is_none() {
+            true => Nodes::Query(plan.query.clone()),
+            false => Nodes::Expr(plan.query.clone()),
+        }
+    }
+
+    pub fn returns_of_whole(&self) -> Returns {
+        let limit = self.request.limit;
+        match self.image {
+            Some(_) => Returns::Pres { limit },
+            None => Returns::Items { tail: None, limit },
+        }
+    }
+
+    pub fn returns_of(&self, selection: &Selection) -> Returns {
         let (tail, limit) = (selection.tail.clone(), self.request.limit);
         match selection.merge {
-            Merge::Concat => Returns::Items { tail, limit },
+            Merge::Concat if self.image.is_none() => Returns::Items { tail, limit },
             // A tail can give nothing for a node, so there is no telling how many nodes will do.
             _ if tail.is_some() => Returns::ALL_PRES,
             _ => Returns::Pres { limit },

@@ -63,14 +63,20 @@ impl Shares {
         let first = run.partitions_made.fetch_add(self.shares.len(), Relaxed);
         run.record
             .amend_plan(|plan| plan.partitions = first + self.shares.len());
+        let is_streamed = self.merge == Merge::Concat && returns.limit().is_some();
         let owner = run.clone();
         let task = move |(share, partition): (Share, usize)| {
             owner.task(Phase::Suffix { partition }, &share.nodes, returns.clone())
         };
-        Stage::new(
+        let stage = Stage::new(
             run,
             Box::new(self.shares.into_iter().zip(first..).map(task)),
-        )
+        );
+        if is_streamed {
+            stage.with_head_start()
+        } else {
+            stage
+        }
     }
 
     /// The PRE values in document order. `returns` may thin out each task's nodes.

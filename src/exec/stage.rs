@@ -2,9 +2,11 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::time::Duration;
 
 use bytes::Bytes;
 use parking_lot::Mutex;
+use tokio::time::{Instant, timeout_at};
 use tokio_util::sync::{CancellationToken, DropGuard};
 
 use super::Run;
@@ -14,6 +16,9 @@ use crate::error::{Error, Result};
 
 /// How many tasks per lane may be ahead of the reader.
 const LOOKAHEAD: usize = 16;
+
+/// How long a first task runs alone if it may well give all that is needed.
+const HEAD_START: Duration = Duration::from_millis(10);
 
 pub type Tasks = Box<dyn Iterator<Item = Task> + Send>;
 
@@ -27,6 +32,8 @@ pub struct Stage {
     shared: Arc<Shared>,
     upcoming: Tasks,
     outputs: VecDeque<spool::Reader>,
+    /// Until then, or until the first task ends, no other starts.
+    alone_until: Option<Instant>,
     _stop: DropGuard,
 }
 
@@ -59,11 +66,25 @@ impl Stage {
             }),
             upcoming,
             outputs: VecDeque::new(),
+            alone_until: None,
         }
     }
 
     pub fn of(run: &Arc<Run>, task: Task) -> Self {
         Self::new(run, Box::new(std::iter::once(task)))
+    }
+
+    pub fn empty(run: &Arc<Run>) -> Self {
+        Self::new(run, Box::new(std::iter::empty()))
+    }
+
+    /// Spares a short answer the cost of starting other tasks and stopping them again.
+    pub fn with_head_start(mut self) -> Self {
+        if let Some(first) = self.upcoming.next() {
+            self.push(first);
+            self.alone_until = Some(Instant::now() + HEAD_START);
+        }
+        self
     }
 
     pub fn has_room(&self) -> bool {
@@ -90,11 +111,21 @@ impl Stage {
 
     /// Loses nothing if it is dropped before it returns.
     pub async fn next(&mut self) -> Result<Option<Output>> {
+        if let Some(deadline) = self.alone_until.filter(|_| self.has_output())
+            && let Ok(output) = timeout_at(deadline, self.next_output()).await
+        {
+            return output;
+        }
+        self.alone_until = None;
         while self.has_room()
             && let Some(task) = self.upcoming.next()
         {
             self.push(task);
         }
+        self.next_output().await
+    }
+
+    async fn next_output(&mut self) -> Result<Option<Output>> {
         let Some(first) = self.outputs.front_mut() else {
             return Ok(None);
         };

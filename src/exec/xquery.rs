@@ -30,6 +30,8 @@ pub enum Nodes {
         /// Whether each hit's results follow those of the hit before.
         in_order: bool,
     },
+    /// The nodes with these PRE values, in this order.
+    Listed(Hits),
     /// Steps from what the pieces give.
     Pieces(Vec<Piece>, Arc<[Expr]>),
     /// A query whose aggregates have their inputs.
@@ -77,6 +79,16 @@ pub enum Returns {
 impl Returns {
     pub const ALL_PRES: Self = Self::Pres { limit: None };
 
+    pub fn limit(&self) -> Option<u64> {
+        match self {
+            // BaseX counts with doubles.
+            Self::Items { limit, .. } | Self::Pres { limit } => {
+                limit.filter(|&limit| limit < 1 << 53)
+            }
+            _ => None,
+        }
+    }
+
     pub fn reduced(reduction: Reduction, merge: Merge) -> Self {
         match reduction {
             Reduction::Count if merge == Merge::Concat => Self::Count,
@@ -107,7 +119,10 @@ impl Run {
         );
         let needs = match nodes {
             Nodes::Hits { needs, .. } => needs.clone(),
-            Nodes::Reduced { witnesses, .. } => Needs::Sent(witnesses.clone()),
+            Nodes::Listed(hits)
+            | Nodes::Reduced {
+                witnesses: hits, ..
+            } => Needs::Sent(hits.clone()),
             _ => Needs::Nothing,
         };
         let framing = match returns {
@@ -146,16 +161,9 @@ impl Run {
 
     fn body(&self, xquery: &mut XQuery, nodes: &Nodes, returns: &Returns) {
         // BaseX holds back its first 4 KiB, so it must be told when it can stop.
-        let (open, close) = match returns {
-            Returns::Items {
-                limit: Some(limit), ..
-            }
-            | Returns::Pres { limit: Some(limit) }
-                if *limit < 1 << 53 =>
-            {
-                ("subsequence(", format!(", 1, {limit})"))
-            }
-            _ => ("", String::new()),
+        let (open, close) = match returns.limit() {
+            Some(limit) => ("subsequence(", format!(", 1, {limit})")),
+            None => ("", String::new()),
         };
         match returns {
             Returns::Items { tail, .. } => {
@@ -204,6 +212,10 @@ impl Run {
                     true if !steps.is_empty() => xquery.raw(" ! (.").steps(steps).raw(")"),
                     _ => xquery.steps(steps),
                 }
+            }
+            Nodes::Listed(_) => {
+                let each = self.nodes_at("xs:integer(.)");
+                xquery.raw(&format!("tokenize(${INPUT_VARIABLE}, ' ') ! {each}"))
             }
             Nodes::Pieces(pieces, steps) => self.pieces(xquery, pieces).steps(steps),
             Nodes::Reduced { outer, inputs, .. } => {

@@ -17,7 +17,7 @@ use tracing::Span;
 use super::App;
 use super::format::Format;
 use crate::error::{Code, Error, Result};
-use crate::exec::{Chunk, Request, Sink};
+use crate::exec::{Chunk, Request, Sink, Writer};
 use crate::telemetry::{Phase, Record};
 
 const HOLD_BYTES: usize = 64 << 10;
@@ -96,7 +96,11 @@ impl Answer {
         let (sender, chunks) = mpsc::channel(2);
         let (engine, record) = (self.app.engine.clone(), self.record.clone());
         let query = tokio::spawn(async move {
-            let mut sink = Sink::new(format.encoder(), request.limit, sender);
+            let writer = Writer::new(format.encoder(), request.limit);
+            let mut sink = Sink {
+                writer,
+                chunks: sender,
+            };
             let answered = engine.answer(&request, &record, &mut sink).await;
             let answered = answered.map_err(|error| request.text.locate(error));
             answered.inspect_err(|error| record.finish(Some(error)))

@@ -8,12 +8,27 @@ use utoipa::ToSchema;
 
 use super::problem::Problem;
 use super::{AppState, Segment, upload};
-use crate::catalog::{DatabaseInfo, Name};
+use crate::catalog::{DatabaseInfo, Name, Version};
 use crate::error::Result;
 
 #[derive(Serialize, ToSchema)]
+pub struct Database {
+    #[serde(flatten)]
+    info: DatabaseInfo,
+    /// Null while it has no image.
+    image_bytes: Option<u64>,
+}
+
+fn describe(version: &Version) -> Database {
+    Database {
+        info: version.info.clone(),
+        image_bytes: version.image().map(|image| image.size_bytes()),
+    }
+}
+
+#[derive(Serialize, ToSchema)]
 pub struct DatabaseList {
-    databases: Vec<DatabaseInfo>,
+    databases: Vec<Database>,
 }
 
 /// List the databases
@@ -21,18 +36,19 @@ pub struct DatabaseList {
     (status = 200, description = "Sorted by name", body = DatabaseList),
     (status = "default", description = "A failure", body = Problem, content_type = "application/problem+json")))]
 pub async fn list_databases(app: AppState) -> Result<Json<DatabaseList>> {
-    let databases = app.engine.catalog.list().await?;
+    let versions = app.engine.catalog.list().await?;
+    let databases = versions.iter().map(|version| describe(version)).collect();
     Ok(Json(DatabaseList { databases }))
 }
 
 /// Describe a database
 #[utoipa::path(get, path = "/v1/databases/{name}", tag = "databases",
     params(("name" = String, Path, pattern = "^[A-Za-z0-9_-]{1,64}$")), responses(
-    (status = 200, description = "The database", body = DatabaseInfo),
+    (status = 200, description = "The database", body = Database),
     (status = "default", description = "A failure", body = Problem, content_type = "application/problem+json")))]
-pub async fn get_database(app: AppState, Segment(name): Segment) -> Result<Json<DatabaseInfo>> {
+pub async fn get_database(app: AppState, Segment(name): Segment) -> Result<Json<Database>> {
     let version = app.engine.catalog.latest(&Name::new(&name)?).await?;
-    Ok(Json(version.info.clone()))
+    Ok(Json(describe(&version)))
 }
 
 /// Load or replace a database
@@ -44,20 +60,20 @@ pub async fn get_database(app: AppState, Segment(name): Segment) -> Result<Json<
     request_body(description = "One document, or a form of files: DTDs (`*.dtd`) first, then the documents in order",
         content((String = "application/xml"), (Object = "multipart/form-data"))),
     responses(
-    (status = 200, description = "Replaced", body = DatabaseInfo),
-    (status = 201, description = "Created", body = DatabaseInfo),
+    (status = 200, description = "Replaced", body = Database),
+    (status = 201, description = "Created", body = Database),
     (status = "default", description = "A failure, which changed nothing", body = Problem, content_type = "application/problem+json")))]
 pub async fn put_database(
     app: AppState,
     Segment(name): Segment,
     request: Request,
-) -> Result<(StatusCode, Json<DatabaseInfo>)> {
+) -> Result<(StatusCode, Json<Database>)> {
     app.check_not_stopping()?;
     let name = Name::new(&name)?;
     let upload = upload::read(&name, request)?;
     let engine = app.engine.clone();
     let loaded = tokio::spawn(async move { engine.catalog.load(&name, upload).await }).await??;
-    let info = loaded.version.info.clone();
+    let info = &loaded.version.info;
     tracing::info!(
         database = info.name,
         documents = info.documents,
@@ -69,7 +85,7 @@ pub async fn put_database(
     } else {
         StatusCode::CREATED
     };
-    Ok((status, Json(info)))
+    Ok((status, Json(describe(&loaded.version))))
 }
 
 /// Drop a database

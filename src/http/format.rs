@@ -57,12 +57,18 @@ impl Format {
         }
     }
 
-    pub fn encoder(self) -> Box<dyn Encoder> {
+    pub fn encoder(self) -> &'static dyn Encoder {
         match self {
-            Self::Raw => Box::new(Raw),
-            Self::Xml => Box::new(Xml(ItemKind::Other)),
-            Self::Ndjson => Box::new(JsonStrings::new(br#"{"item":""#, br#"{"item":""#, b"\"}\n")),
-            Self::Json => Box::new(JsonStrings::new(b"\"", b",\"", b"\"")),
+            Self::Raw => &Raw,
+            Self::Xml => &Xml,
+            Self::Ndjson => &JsonStrings {
+                before: [br#"{"item":""#; 2],
+                after: b"\"}\n",
+            },
+            Self::Json => &JsonStrings {
+                before: [b",\"", b"\""],
+                after: b"\"",
+            },
         }
     }
 
@@ -97,27 +103,26 @@ impl Format {
 struct Raw;
 
 impl Encoder for Raw {
-    fn start(&mut self, _: ItemKind, _: &mut Vec<u8>) {}
+    fn start(&self, _: bool, _: &mut Vec<u8>) {}
 
-    fn text(&mut self, text: &[u8], out: &mut Vec<u8>) {
+    fn text(&self, _: ItemKind, text: &[u8], out: &mut Vec<u8>) {
         out.extend_from_slice(text);
     }
 
-    fn end(&mut self, out: &mut Vec<u8>) {
+    fn end(&self, out: &mut Vec<u8>) {
         out.push(b'\n');
     }
 }
 
-struct Xml(ItemKind);
+struct Xml;
 
 impl Encoder for Xml {
-    fn start(&mut self, kind: ItemKind, out: &mut Vec<u8>) {
-        self.0 = kind;
+    fn start(&self, _: bool, out: &mut Vec<u8>) {
         out.extend_from_slice(b"<item>");
     }
 
-    fn text(&mut self, text: &[u8], out: &mut Vec<u8>) {
-        if self.0 == ItemKind::Markup {
+    fn text(&self, kind: ItemKind, text: &[u8], out: &mut Vec<u8>) {
+        if kind == ItemKind::Markup {
             return out.extend_from_slice(text);
         }
         for &byte in text {
@@ -131,37 +136,27 @@ impl Encoder for Xml {
         }
     }
 
-    fn end(&mut self, out: &mut Vec<u8>) {
+    fn end(&self, out: &mut Vec<u8>) {
         out.extend_from_slice(b"</item>");
     }
 }
 
 struct JsonStrings {
-    before_next: &'static [u8],
-    before_later: &'static [u8],
+    /// For a later item, and for the first.
+    before: [&'static [u8]; 2],
     after: &'static [u8],
 }
 
-impl JsonStrings {
-    fn new(before_first: &'static [u8], before_later: &'static [u8], after: &'static [u8]) -> Self {
-        Self {
-            before_next: before_first,
-            before_later,
-            after,
-        }
-    }
-}
-
 impl Encoder for JsonStrings {
-    fn start(&mut self, _: ItemKind, out: &mut Vec<u8>) {
-        out.extend_from_slice(std::mem::replace(&mut self.before_next, self.before_later));
+    fn start(&self, is_first: bool, out: &mut Vec<u8>) {
+        out.extend_from_slice(self.before[usize::from(is_first)]);
     }
 
-    fn text(&mut self, text: &[u8], out: &mut Vec<u8>) {
+    fn text(&self, _: ItemKind, text: &[u8], out: &mut Vec<u8>) {
         super::json_escape::escape(text, out);
     }
 
-    fn end(&mut self, out: &mut Vec<u8>) {
+    fn end(&self, out: &mut Vec<u8>) {
         out.extend_from_slice(self.after);
     }
 }

@@ -116,7 +116,7 @@ impl Planner<'_> {
 
     pub fn options(&self, nodes: &Expr, goal: &Goal) -> Options {
         let written = rewrite::fuse_descendant(rewrite::from_root(nodes));
-        let members = rewrite::expand_descendant(written, self.paths);
+        let members = rewrite::expand_descendant(&written, self.paths);
         let results = self.costs().advance(&self.start(), &members);
         let mut options = Options {
             whole_time: goal.cost(self.costs(), &results),
@@ -141,7 +141,7 @@ impl Planner<'_> {
         };
         let may_scan = match indexes.use_in(&members) {
             IndexUse::None => true,
-            IndexUse::Known(lookup) => self.add_lookup(&mut options, &members, lookup, goal),
+            IndexUse::Known(lookup) => self.add_lookup(&mut options, &members, *lookup, goal),
             IndexUse::Possible => {
                 (options.otherwise, options.whole_time) = (Reason::IndexLookup, 0.0);
                 false
@@ -221,11 +221,17 @@ impl Planner<'_> {
     fn ranges(&self, members: &[Expr], goal: &Goal, results: &Flow) -> Option<Candidate> {
         let ranges = Ranges::new(members, self.statistics, goal)?;
         let layout = ranges.layout(&Verdicts::new());
+        // The layout takes every open predicate to hold, which the other estimates do not.
+        let kept = if layout.question.is_some() {
+            cost::SELECTIVITY
+        } else {
+            1.0
+        };
         let costs = || {
             layout
                 .pieces
                 .iter()
-                .map(|piece| piece.cost * RANGE_OVERHEAD)
+                .map(|piece| piece.cost * kept * RANGE_OVERHEAD)
         };
         let merge = if ranges.in_order {
             Merge::Concat

@@ -10,7 +10,7 @@ use crate::xpath::ast::{Axis, Comparison, Expr, Kind, ListOperator, Operator, St
 /// Looking at one node on an axis.
 const VISIT: f64 = 45.0;
 /// Reading one page of the table, which a step over large siblings does for each of them.
-const PAGE: f64 = 800.0;
+pub const PAGE: f64 = 800.0;
 const PAGE_NODES: f64 = 256.0;
 /// One evaluation of an operator or a function.
 const OPERATION: f64 = 25.0;
@@ -27,7 +27,7 @@ pub const INDEX_HIT: f64 = 5000.0;
 /// A round trip, with compiling its query.
 pub const TASK: f64 = 600_000.0;
 /// The share of nodes that a predicate is taken to keep.
-const SELECTIVITY: f64 = 0.5;
+pub const SELECTIVITY: f64 = 0.5;
 
 /// Functions that do not read their argument's text.
 const STRUCTURAL: [&str; 9] = [
@@ -88,7 +88,14 @@ impl Costs<'_> {
         ATOMIZE * self.subtree_nodes(nodes)
     }
 
-    fn subtree_nodes(self, nodes: &Reach) -> f64 {
+    /// Going from each of these siblings to the next, past its subtree.
+    pub fn stepping_over(self, nodes: &Reach) -> f64 {
+        let pages =
+            |&(id, count): &(usize, f64)| count * (self.0.subtree_size(id) / PAGE_NODES).min(1.0);
+        PAGE * nodes.iter().map(pages).sum::<f64>()
+    }
+
+    pub fn subtree_nodes(self, nodes: &Reach) -> f64 {
         nodes
             .iter()
             .map(|&(id, count)| count * self.0.subtree_size(id))
@@ -177,15 +184,12 @@ impl Costs<'_> {
             step.axis,
             Axis::Child | Axis::FollowingSibling | Axis::PrecedingSibling
         );
-        let visit = |&(id, count): &(usize, f64)| {
-            let pages = if skips_subtrees {
-                self.0.subtree_size(id) / PAGE_NODES
-            } else {
-                0.0
-            };
-            count * (VISIT + PAGE * pages.min(1.0))
+        let reading = if skips_subtrees {
+            self.stepping_over(&visited)
+        } else {
+            0.0
         };
-        let visiting: f64 = visited.iter().map(visit).sum();
+        let visiting = VISIT * total(&visited) + reading;
         let mut nodes = self.0.tested(step, visited);
         let enough = step.predicates.first().map_or(enough, last_position);
         let needed = enough.map_or(1.0, |each| {
@@ -193,7 +197,12 @@ impl Costs<'_> {
         });
         nodes.iter_mut().for_each(|(_, count)| *count *= needed);
         let cost = VISIT * total(context) + visiting * needed;
-        self.filter(Flow { nodes, cost }, &step.predicates)
+        let mut flow = self.filter(Flow { nodes, cost }, &step.predicates);
+        if step.predicates.iter().any(picks_one) {
+            let share = (total(context) / flow.count().max(1.0)).min(1.0);
+            flow.nodes.iter_mut().for_each(|(_, count)| *count *= share);
+        }
+        flow
     }
 
     fn filter(self, mut flow: Flow, predicates: &[Expr]) -> Flow {
@@ -204,6 +213,15 @@ impl Costs<'_> {
                 .for_each(|(_, count)| *count *= SELECTIVITY);
         }
         flow
+    }
+}
+
+/// `[3]`, `[last()]` and `[last() - 1]`.
+fn picks_one(predicate: &Expr) -> bool {
+    match &predicate.kind {
+        Kind::Call(name, _) => name.is(FN_URI, "last"),
+        Kind::Binary(Operator::Subtract, left, _) => picks_one(left),
+        _ => shape::number(predicate).is_some(),
     }
 }
 

@@ -42,7 +42,9 @@ impl Goal {
     pub fn merging_cost(&self, flow: &Flow) -> f64 {
         flow.count()
             * match self.output {
-                Output::Serialized | Output::Tail(_) => cost::RETURN_PRE + cost::SEND_PRE,
+                Output::Serialized | Output::Tail(_) => {
+                    cost::RETURN_PRE + cost::SEND_PRE + cost::PAGE
+                }
                 Output::Counted => cost::RETURN_PRE,
                 Output::Pres | Output::Atomized => 0.0,
             }

@@ -14,7 +14,7 @@ pub enum IndexUse {
     None,
     /// BaseX may use an index in a way that no other plan is known to match.
     Possible,
-    Known(Lookup),
+    Known(Box<Lookup>),
 }
 
 /// A path that starts from the hits of an index, like the paper's XM2c and XM4c.
@@ -44,6 +44,7 @@ impl Indexes<'_> {
         {
             return self
                 .explicit(name, arguments, members)
+                .map(Box::new)
                 .map_or(IndexUse::Possible, IndexUse::Known);
         }
         let mut best: Option<Lookup> = None;
@@ -76,7 +77,7 @@ impl Indexes<'_> {
                 );
             }
         }
-        best.map_or(IndexUse::None, IndexUse::Known)
+        best.map(Box::new).map_or(IndexUse::None, IndexUse::Known)
     }
 
     fn explicit(

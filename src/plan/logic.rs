@@ -10,6 +10,9 @@ use crate::xpath::ast::{Expr, Kind, ListOperator, Operator};
 /// More are not worth a round trip each.
 const MAX_OPERANDS: usize = 16;
 
+/// Operands that are estimated alike seldom are.
+const UNEVENNESS: f64 = 1.25;
+
 const PRES: Goal = Goal {
     output: Output::Pres,
     limit: None,
@@ -102,7 +105,7 @@ pub fn predicate_operands(
             step.predicates.push(shape::as_test(operand));
         }
         let cost = PRES.cost(costs, &costs.advance(&planner.start(), &members));
-        (work, largest) = (work + cost, largest.max(cost));
+        (work, largest) = (work + cost, largest.max(cost * UNEVENNESS));
         sources.push((Source::Whole(shape::path(members)), 1));
     }
     let results = Flow {

@@ -184,12 +184,20 @@ impl Plan {
         self.work = Work::Select(selection);
     }
 
-    pub fn made_whole(&self, reason: Reason) -> Self {
+    fn made_whole(&self, reason: Reason) -> Self {
         Self {
             query: self.query.clone(),
             work: Work::Whole,
             reason,
             ..*self
+        }
+    }
+
+    /// The query just as the client would have sent it to BaseX.
+    pub fn left_to_basex(&self, reason: Reason) -> Self {
+        Self {
+            image: false,
+            ..self.made_whole(reason)
         }
     }
 

@@ -10,7 +10,7 @@ use super::balance;
 use super::cost::{Costs, Flow};
 use super::goal::Goal;
 use super::shape::{self, ANY_NODE};
-use super::statistics::{Entry, Paths, Siblings, Skeleton, Spine, Statistics};
+use super::statistics::{Entry, Paths, Reach, Siblings, Skeleton, Spine, Statistics};
 use crate::xpath::ast::{Axis, Expr, Kind, KindTest, ListOperator, NodeTest, Step};
 
 #[derive(Clone)]
@@ -222,7 +222,10 @@ impl Walk<'_> {
 
     fn hit(&mut self, node: &Spine, index: usize) {
         let mut members = vec![self.own_test(index)];
-        let cost = self.cost_from(node.path, &members).unwrap_or(1.0) * f64::from(node.nodes);
+        let known = self.paths.zip(node.path);
+        let cost =
+            known.and_then(|(paths, path)| self.cost_from(paths, &vec![(path, 1.0)], &members));
+        let cost = cost.unwrap_or(1.0) * f64::from(node.nodes);
         if self.ranges.in_order {
             members.extend_from_slice(&self.ranges.suffix);
         }
@@ -256,35 +259,36 @@ impl Walk<'_> {
         true
     }
 
-    /// `None` if no node below `parent` can be a hit.
+    /// For each node in the runs below `parent`, or `None` if none of them can be a hit.
     fn cost_per_node(&self, parent: Option<&Spine>, open: &[usize]) -> Option<f64> {
-        let path = parent.map_or(Some(0), |node| node.path);
-        let cost_of = |&index: &usize| {
-            let steps = self.ranges.prefix[index..].iter();
-            let steps: Vec<Expr> = steps.map(|step| Kind::Step(step.clone()).into()).collect();
-            self.cost_from(path, &steps)
+        let (Some(paths), Some(path)) = (self.paths, parent.map_or(Some(0), |node| node.path))
+        else {
+            return Some(1.0);
         };
+        let candidates = match parent {
+            Some(_) => paths.along(Axis::Child, &vec![(path, paths.count(path))]),
+            None => paths.documents(),
+        };
+        let in_runs: Reach = (candidates.into_iter())
+            .filter(|&(id, _)| !paths.facts[id].is_on_spine)
+            .collect();
+        let cost_of =
+            |&index: &usize| self.cost_from(paths, &in_runs, &self.ranges.steps_from(index));
         open.iter()
             .filter_map(cost_of)
             .reduce(|sum, cost| sum + cost)
     }
 
-    /// For each node in the subtree of a node of `path`.
-    fn cost_from(&self, path: Option<usize>, steps: &[Expr]) -> Option<f64> {
-        let (Some(paths), Some(path)) = (self.paths, path) else {
-            return Some(1.0);
-        };
-        let start = Flow {
-            nodes: vec![(path, 1.0)],
-            cost: 0.0,
-        };
+    /// For each node in the subtrees of `from`.
+    fn cost_from(&self, paths: &Paths, from: &Reach, steps: &[Expr]) -> Option<f64> {
         let costs = Costs(paths);
-        let hits = costs.advance(&start, steps);
-        if hits.nodes.is_empty() {
-            return None;
-        }
+        let start = Flow {
+            nodes: from.clone(),
+            cost: costs.stepping_over(from),
+        };
+        let hits = Some(costs.advance(&start, steps)).filter(|hits| !hits.nodes.is_empty())?;
         let results = costs.advance(&hits, &self.ranges.suffix);
-        Some(self.ranges.goal.cost(costs, &results) / paths.subtree_size(path))
+        Some(self.ranges.goal.cost(costs, &results) / costs.subtree_nodes(from))
     }
 }
 

@@ -62,15 +62,17 @@ fn inline_filter(base: &Expr, predicates: &[Expr]) -> Option<Vec<Expr>> {
     Some(members)
 }
 
+fn is_double_slash(member: &Expr) -> bool {
+    shape::as_step(member).is_some_and(|step| {
+        step.axis == Axis::DescendantOrSelf && step.test == ANY_NODE && step.predicates.is_empty()
+    })
+}
+
 /// `//x[p]` is `/descendant::x[p]`, unless `p` counts.
 pub fn fuse_descendant(members: Vec<Expr>) -> Vec<Expr> {
     let mut fused: Vec<Expr> = Vec::new();
     for mut member in members {
-        let follows_everything = fused.last().and_then(shape::as_step).is_some_and(|step| {
-            step.axis == Axis::DescendantOrSelf
-                && step.test == ANY_NODE
-                && step.predicates.is_empty()
-        });
+        let follows_everything = fused.last().is_some_and(is_double_slash);
         if let Kind::Step(step) = &mut member.kind
             && follows_everything
             && step.axis == Axis::Child
@@ -84,29 +86,38 @@ pub fn fuse_descendant(members: Vec<Expr>) -> Vec<Expr> {
     fused
 }
 
-/// `descendant::x` becomes child steps where the database has `x` at only one depth, as in BaseX's
-/// own optimizer.
-pub fn expand_descendant(members: Vec<Expr>, paths: &Paths) -> Vec<Expr> {
-    let (mut expanded, mut context) = (Vec::new(), Some(paths.documents()));
-    for mut member in members {
-        let found =
-            (context.clone()).and_then(|from| paths.reach(std::slice::from_ref(&member), from));
-        if let (Kind::Step(step), Some(from), Some(found)) = (&mut member.kind, &context, &found)
-            && let Some(between) = steps_between(step, from, found, paths)
-        {
-            expanded.extend(between);
-            step.axis = Axis::Child;
+/// `descendant::x`, `//x[1]` and `//@x` become child steps where the database has `x` at only one
+/// depth, as in BaseX's own optimizer.
+pub fn expand_descendant(members: &[Expr], paths: &Paths) -> Vec<Expr> {
+    let (mut expanded, mut context, mut rest) = (Vec::new(), Some(paths.documents()), members);
+    while let Some(first) = rest.first() {
+        let is_direct = |next: &Step| matches!(next.axis, Axis::Child | Axis::Attribute);
+        let is_pair =
+            is_double_slash(first) && rest.get(1).and_then(shape::as_step).is_some_and(is_direct);
+        let descends = is_pair
+            || shape::as_downward_step(first).is_some_and(|step| step.axis == Axis::Descendant);
+        let (own, later) = rest.split_at(1 + usize::from(is_pair));
+        let found = context.clone().and_then(|from| paths.reach(own, from));
+        let between = (context.as_ref().zip(found.as_ref()).filter(|_| descends))
+            .and_then(|(from, found)| steps_between(from, found, paths));
+        match between.zip(own.last().and_then(shape::as_step)) {
+            Some((between, last)) => {
+                let axis = if is_pair { last.axis } else { Axis::Child };
+                expanded.extend(between);
+                expanded.push(shape::step(
+                    axis,
+                    last.test.clone(),
+                    last.predicates.clone(),
+                ));
+            }
+            None => expanded.extend_from_slice(own),
         }
-        expanded.push(member);
-        context = found;
+        (context, rest) = (found, later);
     }
     expanded
 }
 
-fn steps_between(step: &Step, from: &Reach, found: &Reach, paths: &Paths) -> Option<Vec<Expr>> {
-    if step.axis != Axis::Descendant || !step.predicates.iter().all(shape::is_plain_test) {
-        return None;
-    }
+fn steps_between(from: &Reach, found: &Reach, paths: &Paths) -> Option<Vec<Expr>> {
     let only_depth = |reach: &Reach| the_same(reach.iter().map(|&(id, _)| paths.facts[id].depth));
     let levels = only_depth(found)? - only_depth(from)?;
     let step_at = |up: usize| {

@@ -134,6 +134,10 @@ impl Record {
         (summary.items, summary.bytes) = (items, bytes);
     }
 
+    pub fn add_image_items(&self, items: u64) {
+        self.measured.lock().summary.image_items += items;
+    }
+
     pub fn mark_first_byte(&self) {
         self.measured.lock().summary.timings_ms.first_byte = millis(self.started.elapsed());
     }

@@ -14,6 +14,8 @@ pub struct Summary {
     pub database: String,
     /// Items in the answer.
     pub items: u64,
+    /// Those of them that were copied from the image.
+    pub image_items: u64,
     /// Bytes of the answer's body, not counting the summary.
     pub bytes: u64,
     /// Null if the query failed before it had one.

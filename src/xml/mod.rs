@@ -53,17 +53,25 @@ pub enum Error {
     },
 }
 
+/// Is told of each element in turn, with the prefixes that it declares.
+pub type OnElement<'a> = &'a mut (dyn FnMut(&mut dyn Iterator<Item = &str>) -> io::Result<()> + 'a);
+
 type Result<T> = std::result::Result<T, Error>;
 
 /// Checks one XML 1.0 document and writes it as UTF-8 with no XML declaration and no DOCTYPE, its
 /// entities expanded and its default attributes applied. Both sides are buffered here.
 ///
 /// After an error the output must be discarded: it may be well-formed and yet incomplete.
-pub fn normalize(mut input: impl Read, mut output: impl Write, options: &Options) -> Result<()> {
+pub fn normalize(
+    mut input: impl Read,
+    mut output: impl Write,
+    options: &Options,
+    mut on_element: OnElement<'_>,
+) -> Result<()> {
     let source = source::Source::open(&mut input, options.charset.as_deref())?;
     document::copy(
         scanner::Scanner::new(source),
-        output::Output::new(&mut output),
+        output::Output::new(&mut output, &mut on_element),
         &options.dtds,
     )
 }

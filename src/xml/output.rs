@@ -6,7 +6,7 @@
 use std::io::Write;
 
 use super::chars::Stops;
-use super::{Error, Result};
+use super::{Error, OnElement, Result};
 
 const WRITE_BYTES: usize = 64 * 1024;
 
@@ -17,12 +17,24 @@ static VALUE_ESCAPES: Stops = Stops::at(b"<&\"\t\n\r");
 pub struct Output<'a> {
     sink: &'a mut dyn Write,
     buffer: Vec<u8>,
+    on_element: OnElement<'a>,
 }
 
 impl<'a> Output<'a> {
-    pub fn new(sink: &'a mut dyn Write) -> Self {
+    pub fn new(sink: &'a mut dyn Write, on_element: OnElement<'a>) -> Self {
         let buffer = Vec::with_capacity(2 * WRITE_BYTES);
-        Self { sink, buffer }
+        Self {
+            sink,
+            buffer,
+            on_element,
+        }
+    }
+
+    pub fn report_element<'p>(
+        &mut self,
+        mut prefixes: impl Iterator<Item = &'p str>,
+    ) -> Result<()> {
+        (self.on_element)(&mut prefixes).map_err(Error::Write)
     }
 
     #[inline]

@@ -68,6 +68,9 @@ impl Tags {
         self.namespaces.resolve(scanner, name)?;
         self.attributes.check(scanner, &self.namespaces)?;
 
+        let prefixes = self.attributes.names().filter_map(declared_prefix);
+        output.report_element(prefixes.filter(|&prefix| prefix != "xml"))?;
+
         self.open.push(element);
         if scanner.eat(">")? {
             return output.raw(">");

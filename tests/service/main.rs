@@ -13,6 +13,7 @@ mod errors;
 mod fixture;
 mod formats;
 mod http;
+mod image;
 mod openapi;
 mod planner;
 mod random;

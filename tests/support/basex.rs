@@ -126,8 +126,10 @@ impl Session {
 
     /// Creates a database of named documents, in this order, and leaves it open.
     pub fn create_all(&mut self, name: &str, documents: &[(&str, &[u8])]) -> Result<(), String> {
-        self.create(name, io::empty())?;
-        for (path, document) in documents {
+        let ((path, first), others) = documents.split_first().unwrap();
+        self.create(name, *first)?;
+        self.command(&format!("RENAME {name}.xml {path}"))?;
+        for (path, document) in others {
             self.upload(ADD, path, *document)?;
         }
         self.command("OPTIMIZE").map(drop)

@@ -140,6 +140,23 @@ fn judge_error(service: &Service, answer: &Answer, code: &str) -> Result<(), Str
     Ok(())
 }
 
+/// Compares every node of a database with BaseX's, and gives the share that the image served.
+#[track_caller]
+pub fn check_every_node(session: &mut Session, service: &Service, database: &str) -> f64 {
+    let fields = json!({"database": database, "xpath": "/descendant-or-self::node() ! (., @*)", "split": "none"});
+    let expected = Expected::of(session, &fields);
+    let answer = service.query(fields);
+    if let Err(fault) = expected.judge(service, &answer, &json!({})) {
+        panic!("{database}: {fault}");
+    }
+    let described = service.get(&format!("/v1/databases/{database}")).json();
+    assert_eq!(described["nodes"], expected.count());
+    service.summary(answer.id())["image_items"]
+        .as_f64()
+        .unwrap()
+        / expected.count() as f64
+}
+
 /// Shows where two answers first differ, as they may be too long to print.
 pub fn difference(expected: &[u8], actual: &[u8]) -> Option<String> {
     if expected == actual {

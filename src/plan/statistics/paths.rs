@@ -27,7 +27,9 @@ pub struct PathFacts {
     /// The least and greatest value, if all are numbers.
     pub numbers: Option<(f64, f64)>,
     pub has_few_values: bool,
-    /// Known if every node of the path is on the spine, in one namespace.
+    /// Whether all its nodes are.
+    pub is_on_spine: bool,
+    /// Known if they are on the spine, and in one namespace.
     pub uri: Option<String>,
 }
 

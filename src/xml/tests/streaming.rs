@@ -131,7 +131,13 @@ fn long_nodes_are_not_buffered() {
         let document = format!("{open}{}{close}", "x".repeat(600_000));
         let backlog = Cell::new(0);
         let input = Backlog(document.as_bytes(), &backlog);
-        normalize(input, Backlog(io::sink(), &backlog), &Options::default()).unwrap();
+        normalize(
+            input,
+            Backlog(io::sink(), &backlog),
+            &Options::default(),
+            &mut |_| Ok(()),
+        )
+        .unwrap();
     }
 }
 
@@ -146,6 +152,6 @@ fn failures_say_which_side_failed() {
     let options = Options::default();
     let result = run(b"<a>text".chain(Broken), &options);
     assert!(matches!(result, Err(Error::Read(_))));
-    let result = normalize(&b"<a/>"[..], &mut [0u8; 2][..], &options);
+    let result = normalize(&b"<a/>"[..], &mut [0u8; 2][..], &options, &mut |_| Ok(()));
     assert!(matches!(result, Err(Error::Write(_))));
 }

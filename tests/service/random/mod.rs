@@ -11,8 +11,9 @@ use document::document;
 use path::Path;
 
 mod combination;
-mod dice;
+pub mod dice;
 mod document;
+pub mod namespaced;
 mod path;
 
 const PATHS_PER_DATABASE: usize = 50;
@@ -29,8 +30,12 @@ fn no_cut_changes_the_answer_on_several_documents() {
     check_database(2, 3);
 }
 
+pub fn seed() -> u64 {
+    std::env::var("PATHFORK_TEST_SEED").map_or(0, |seed| seed.parse().unwrap())
+}
+
 fn check_database(index: u64, documents: usize) {
-    let seed = std::env::var("PATHFORK_TEST_SEED").map_or(0, |seed| seed.parse::<u64>().unwrap());
+    let seed = seed();
     let dice = &mut Dice::new(seed * 100 + index);
     let name = format!("random{index}");
     let documents: Vec<_> = (0..documents)

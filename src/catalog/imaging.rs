@@ -1,0 +1,128 @@
+//! Has BaseX serialize a database into an image, and compares the two.
+
+use std::fs::File;
+use std::path::Path;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use tokio::sync::mpsc;
+
+use super::Version;
+use crate::backend::Lease;
+use crate::basex::{Dialect, Event, Framing, ItemDecoder, ItemKind, Query};
+use crate::error::{Result, blocking};
+use crate::image::{Declarations, Draft, Identity, Image};
+
+pub struct Imaging<'a> {
+    pub lease: &'a mut Lease,
+    pub version: &'a Version,
+    pub identity: Identity,
+}
+
+impl Imaging<'_> {
+    pub async fn build(
+        &mut self,
+        file: File,
+        scratch: Arc<Path>,
+        source: Option<Declarations>,
+    ) -> Result<Arc<Image>> {
+        let (sender, mut chunks) = mpsc::channel::<Bytes>(8);
+        let write = blocking("write the image", move || {
+            let scratch_files = [
+                tempfile::tempfile_in(&scratch)?,
+                tempfile::tempfile_in(&scratch)?,
+            ];
+            let mut draft = Draft::new(file, scratch_files);
+            while let Some(chunk) = chunks.blocking_recv() {
+                draft.write_framed(&chunk)?;
+            }
+            Ok(draft)
+        });
+        let (draft, ()) = tokio::try_join!(write, self.serialize(sender))?;
+
+        let identity = self.identity.clone();
+        let (image, samples) = blocking("index the image", move || {
+            let image = draft.finish(&identity, source)?;
+            let samples = image.samples();
+            Ok((Arc::new(image), samples))
+        })
+        .await?;
+        self.compare(&image, samples).await?;
+        Ok(image)
+    }
+
+    /// Compares an image from an earlier run with the database as it is now.
+    pub async fn check(&mut self, image: &Arc<Image>) -> Result<()> {
+        let sampled = image.clone();
+        let samples = blocking("read the image", move || Ok(sampled.samples())).await?;
+        self.compare(image, samples).await
+    }
+
+    async fn run(&mut self, body: &str, chunks: mpsc::Sender<Bytes>) -> Result<()> {
+        let marker = format!("pathfork-image-{:016x}", rand::random::<u64>());
+        self.lease.expect_marker(&marker);
+        let text = Dialect::marking(&marker) + body;
+        let query = Query {
+            context: self.version.context(),
+            framing: Framing::Items,
+            ..Query::plain(&text)
+        };
+        let mut reply = self.lease.session().query(query).await?;
+        while let Some(chunk) = reply.chunk().await? {
+            // If the receiver is gone, its own error ends the work.
+            let _ = chunks.send(chunk).await;
+        }
+        Ok(())
+    }
+
+    async fn serialize(&mut self, chunks: mpsc::Sender<Bytes>) -> Result<()> {
+        let documents = self.lease.server().dialect().documents();
+        let query = format!("{documents}('{}')", self.version.stored_name);
+        self.run(&query, chunks).await
+    }
+
+    async fn compare(&mut self, image: &Arc<Image>, samples: Vec<u32>) -> Result<()> {
+        let pres: Vec<String> = samples.iter().map(u32::to_string).collect();
+        let nodes_at = self.lease.server().dialect().nodes_at();
+        let query = format!(
+            "{nodes_at}('{}', ({}))",
+            self.version.stored_name,
+            pres.join(",")
+        );
+        let (sender, mut chunks) = mpsc::channel::<Bytes>(8);
+        let image = image.clone();
+        let read = blocking("check the image", move || {
+            let (reader, mut decoder, mut samples) =
+                (image.reader(), ItemDecoder::default(), samples.into_iter());
+            let mut expected: (ItemKind, Vec<u8>) = (ItemKind::Other, Vec::new());
+            let mut matched = 0;
+            while let Some(chunk) = chunks.blocking_recv() {
+                let mut framed = &chunk[..];
+                while let Some(event) = decoder.next(&mut framed) {
+                    let agrees = match event {
+                        Event::Start(kind) => samples
+                            .next()
+                            .and_then(|pre| reader.node(pre))
+                            .is_some_and(|node| {
+                                (expected, matched) = ((node.kind, node.pieces.concat()), 0);
+                                kind == expected.0
+                            }),
+                        Event::Text(text) => {
+                            matched += text.len();
+                            expected.1.get(matched - text.len()..matched) == Some(text)
+                        }
+                        Event::End => matched == expected.1.len(),
+                        Event::Finished => samples.next().is_none(),
+                        Event::Broken => false,
+                    };
+                    if !agrees {
+                        return Err(std::io::Error::other("a node differs from BaseX's"));
+                    }
+                }
+            }
+            Ok(())
+        });
+        let ask = self.run(&query, sender);
+        tokio::try_join!(read, ask).map(drop)
+    }
+}

@@ -1,0 +1,195 @@
+//! Encodes items into a buffer, counts them, and applies the limit. It does no I/O.
+
+use bytes::Bytes;
+
+use crate::basex::{Event, ItemDecoder, ItemKind};
+
+/// An item is held back until it is whole, unless it is larger than this.
+pub const LARGE_ITEM_BYTES: usize = 256 << 10;
+
+/// Writes items in a response format. An item's text can come in any number of pieces.
+pub trait Encoder: Sync {
+    fn start(&self, is_first: bool, out: &mut Vec<u8>);
+    fn text(&self, kind: ItemKind, text: &[u8], out: &mut Vec<u8>);
+    fn end(&self, out: &mut Vec<u8>);
+}
+
+pub struct Chunk {
+    pub bytes: Bytes,
+    /// Items that have ended so far.
+    pub items: u64,
+    pub ends_inside_item: bool,
+}
+
+#[derive(Clone)]
+pub struct Writer {
+    encoder: &'static dyn Encoder,
+    decoder: ItemDecoder,
+    kind: ItemKind,
+    buffer: Vec<u8>,
+    /// The length of the buffer up to the end of its last whole item.
+    whole_length: usize,
+    limit: u64,
+    written: Progress,
+    /// What a second run must drop, because the first has written it.
+    repeated: Progress,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Progress {
+    items: u64,
+    /// The text of the item that has begun, if one has.
+    partial_bytes: Option<usize>,
+}
+
+impl Writer {
+    pub fn new(encoder: &'static dyn Encoder, limit: Option<u64>) -> Self {
+        Self {
+            encoder,
+            decoder: ItemDecoder::default(),
+            kind: ItemKind::Other,
+            buffer: Vec::new(),
+            whole_length: 0,
+            limit: limit.unwrap_or(u64::MAX),
+            written: Progress::default(),
+            repeated: Progress::default(),
+        }
+    }
+
+    pub fn items(&self) -> u64 {
+        self.written.items
+    }
+
+    pub fn buffered(&self) -> usize {
+        self.buffer.len()
+    }
+
+    pub fn reserve(&mut self, bytes: usize) {
+        self.buffer.reserve(bytes);
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.written.items >= self.limit
+    }
+
+    pub fn is_untouched(&self) -> bool {
+        self.written.items == 0 && self.written.partial_bytes.is_none()
+    }
+
+    /// Prepares for the same answer to come again from its beginning.
+    pub fn expect_repeat(&mut self) {
+        self.repeated = self.written;
+        self.decoder = ItemDecoder::default();
+    }
+
+    /// An answer that ends before it has repeated everything was not the same answer.
+    pub fn has_caught_up(&self) -> bool {
+        self.repeated.items == 0 && self.written.partial_bytes.is_none()
+    }
+
+    /// Takes results as BaseX frames them.
+    pub fn framed(&mut self, mut framed: &[u8]) {
+        self.reserve(framed.len() + framed.len() / 8);
+        while !self.is_full()
+            && let Some(event) = self.decoder.next(&mut framed)
+        {
+            match event {
+                Event::Start(kind) => self.start(kind),
+                Event::Text(text) => self.text(text),
+                Event::End => self.end(),
+                Event::Finished => {}
+                Event::Broken => break,
+            }
+        }
+    }
+
+    #[inline]
+    pub fn start(&mut self, kind: ItemKind) {
+        self.kind = kind;
+        if self.repeated.items == 0 && self.repeated.partial_bytes.is_none() {
+            self.encoder
+                .start(self.written.items == 0, &mut self.buffer);
+            self.written.partial_bytes = Some(0);
+        }
+    }
+
+    #[inline]
+    pub fn text(&mut self, mut text: &[u8]) {
+        if self.repeated.items > 0 {
+            return;
+        }
+        if let Some(repeated) = &mut self.repeated.partial_bytes {
+            let known = text.len().min(*repeated);
+            *repeated -= known;
+            text = &text[known..];
+        }
+        self.encoder.text(self.kind, text, &mut self.buffer);
+        *self.written.partial_bytes.get_or_insert(0) += text.len();
+    }
+
+    #[inline]
+    pub fn end(&mut self) {
+        if self.repeated.items > 0 {
+            self.repeated.items -= 1;
+            return;
+        }
+        self.encoder.end(&mut self.buffer);
+        self.whole_length = self.buffer.len();
+        self.written.items += 1;
+        (self.written.partial_bytes, self.repeated.partial_bytes) = (None, None);
+    }
+
+    pub fn take_chunk(&mut self) -> Option<Chunk> {
+        let ends_inside_item = self.buffer.len() - self.whole_length >= LARGE_ITEM_BYTES;
+        let length = if ends_inside_item {
+            self.buffer.len()
+        } else {
+            self.whole_length
+        };
+        if length == 0 {
+            return None;
+        }
+        let rest = self.buffer.split_off(length);
+        self.whole_length = 0;
+        Some(Chunk {
+            bytes: std::mem::replace(&mut self.buffer, rest).into(),
+            items: self.written.items,
+            ends_inside_item,
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    struct Brackets;
+
+    impl Encoder for Brackets {
+        fn start(&self, is_first: bool, out: &mut Vec<u8>) {
+            out.extend_from_slice(if is_first { b"[" } else { b",[" });
+        }
+        fn text(&self, _: ItemKind, text: &[u8], out: &mut Vec<u8>) {
+            out.extend_from_slice(text);
+        }
+        fn end(&self, out: &mut Vec<u8>) {
+            out.push(b']');
+        }
+    }
+
+    #[test]
+    fn a_second_run_goes_on_from_any_byte() {
+        let framed = b"\x26abc\0\x26\0\x26de\0\0";
+        for cut in 0..=framed.len() {
+            let mut writer = Writer::new(&Brackets, None);
+            writer.framed(&framed[..cut]);
+            let first = writer.take_chunk();
+            writer.expect_repeat();
+            writer.framed(framed);
+            assert!(writer.has_caught_up());
+            let chunks = first.into_iter().chain(writer.take_chunk());
+            let body: Vec<u8> = chunks.flat_map(|chunk| chunk.bytes).collect();
+            assert_eq!(body, b"[abc],[],[de]", "cut at {cut}");
+        }
+    }
+}

@@ -1,0 +1,129 @@
+//! An image while it is written. The text comes first; a scan of it then adds the rest.
+
+use std::fs::File;
+use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
+
+use xxhash_rust::xxh3::Xxh3Default;
+
+use super::index::BLOCK_BYTES;
+use super::manifest::Manifest;
+use super::scan::Scanner;
+use super::{Declarations, Identity, Image};
+use crate::basex::{Event, ItemDecoder};
+use crate::mapping;
+
+const BUFFER_BYTES: usize = 256 << 10;
+
+pub struct Draft {
+    out: BufWriter<Hashed>,
+    length: usize,
+    decoder: ItemDecoder,
+    /// Where each document ends.
+    ends: BufWriter<File>,
+    documents: u64,
+    runs: File,
+}
+
+struct Hashed {
+    file: File,
+    hash: Box<Xxh3Default>,
+}
+
+impl Write for Hashed {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let written = self.file.write(bytes)?;
+        self.hash.update(&bytes[..written]);
+        Ok(written)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.file.flush()
+    }
+}
+
+impl Draft {
+    /// The files must be empty, and open for reading too. The last two are for scratch.
+    pub fn new(file: File, [ends, runs]: [File; 2]) -> Self {
+        let hash = Box::default();
+        Self {
+            out: BufWriter::with_capacity(BUFFER_BYTES, Hashed { file, hash }),
+            length: 0,
+            decoder: ItemDecoder::default(),
+            ends: BufWriter::new(ends),
+            documents: 0,
+            runs,
+        }
+    }
+
+    /// Takes the documents as BaseX frames them.
+    pub fn write_framed(&mut self, mut framed: &[u8]) -> io::Result<()> {
+        while let Some(event) = self.decoder.next(&mut framed) {
+            match event {
+                Event::Text(text) => {
+                    self.out.write_all(text)?;
+                    self.length += text.len();
+                }
+                Event::End => {
+                    self.ends.write_all(&self.length.to_ne_bytes())?;
+                    self.documents += 1;
+                }
+                Event::Broken => break,
+                Event::Start(_) | Event::Finished => {}
+            }
+        }
+        Ok(())
+    }
+
+    pub fn finish(
+        mut self,
+        identity: &Identity,
+        source: Option<Declarations>,
+    ) -> io::Result<Image> {
+        self.out.flush()?;
+        let text = mapping::read(&self.out.get_ref().file)?;
+        let mut ends = BufReader::new(self.ends.into_inner()?);
+        ends.rewind()?;
+        let mut runs = BufWriter::new(self.runs);
+
+        let padding = self.length.next_multiple_of(BLOCK_BYTES) - self.length;
+        self.out.write_all(&[0; BLOCK_BYTES][..padding])?;
+        let mut scanner = Scanner::new(&text, source, &mut self.out, &mut runs);
+        let mut start = 0;
+        for _ in 0..self.documents {
+            let mut end = [0; size_of::<usize>()];
+            ends.read_exact(&mut end)?;
+            let end = usize::from_ne_bytes(end);
+            scanner.document(std::mem::replace(&mut start, end)..end)?;
+        }
+        let (found, headers) = (scanner.blocks.nodes, scanner.headers);
+        if u64::from(found) != identity.nodes {
+            let expected = identity.nodes;
+            return Err(io::Error::other(format!(
+                "the text has {found} nodes, and the database {expected}"
+            )));
+        }
+        let [blocks, large] = scanner.blocks.finish()?;
+        let mut runs = runs.into_inner()?;
+        runs.rewind()?;
+        let runs = io::copy(&mut runs, &mut self.out)? as usize;
+
+        let mut at = 0;
+        let sections = [self.length + padding, blocks, large, runs].map(|length| {
+            at += length;
+            at - length..at
+        });
+        let manifest = Manifest::new(
+            identity.clone(),
+            sections,
+            headers.texts,
+            headers.first_uses,
+        );
+        self.out.write_all(&manifest.bytes()?)?;
+        let Hashed { mut file, hash } = self
+            .out
+            .into_inner()
+            .map_err(io::IntoInnerError::into_error)?;
+        file.write_all(&hash.digest().to_le_bytes())?;
+        Image::open(file, identity)
+    }
+}

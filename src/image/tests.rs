@@ -1,0 +1,108 @@
+use std::os::unix::fs::FileExt;
+
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
+
+use super::*;
+
+fn identity(nodes: u64) -> Identity {
+    Identity {
+        generation: "db-1".into(),
+        nodes,
+        basex: "10.5".into(),
+    }
+}
+
+fn build(documents: &[&str], nodes: u64) -> io::Result<Image> {
+    let file = || tempfile::tempfile().unwrap();
+    let mut draft = Draft::new(file(), [file(), file()]);
+    for document in documents {
+        draft.write_framed(&[b"\x0c", document.as_bytes(), b"\0"].concat())?;
+    }
+    draft.write_framed(b"\0")?;
+    draft.finish(&identity(nodes), None)
+}
+
+fn text(image: &Image, pre: u32) -> Option<String> {
+    Some(String::from_utf8(image.reader().node(pre)?.pieces.concat()).unwrap())
+}
+
+#[test]
+fn every_kind_of_node_has_its_range() {
+    let first = r#"<?p <a>?><a k="1 2" xmlnsx="">x <!--<b>--> y<b/></a>"#;
+    let image = build(&[first, "<c/>"], 11).unwrap();
+    let expected = [
+        first,
+        "<?p <a>?>",
+        &first[9..],
+        r#"k="1 2""#,
+        r#"xmlnsx="""#,
+        "x ",
+        "<!--<b>-->",
+        " y",
+        "<b/>",
+        "<c/>",
+        "<c/>",
+    ];
+    for (pre, wanted) in (0..).zip(expected) {
+        assert_eq!(text(&image, pre).unwrap(), wanted);
+        let is_attribute = image.reader().node(pre).unwrap().kind == ItemKind::Other;
+        assert_eq!(is_attribute, pre == 3 || pre == 4);
+    }
+    assert_eq!(text(&image, 11), None);
+}
+
+#[test]
+fn large_and_distant_nodes_are_found() {
+    let (long, many) = ("x".repeat(70_000), "<b/>".repeat(70_000));
+    let document = format!("<a>{long}<c>{many}</c><d/></a>");
+    let image = build(&[&document], 70_005).unwrap();
+    assert_eq!(text(&image, 1).unwrap(), document);
+    assert_eq!(text(&image, 2).unwrap(), long);
+    assert_eq!(text(&image, 3).unwrap(), format!("<c>{many}</c>"));
+    assert_eq!(text(&image, 4).unwrap(), "<b/>");
+    assert_eq!(text(&image, 70_004).unwrap(), "<d/>");
+}
+
+#[test]
+fn without_the_source_an_open_order_of_declarations_is_left_to_basex() {
+    let image = build(
+        &[r#"<a xmlns="u:a" xmlns:p="u:p"><p:b k="1"/><c xmlns:q="u:q"/></a>"#],
+        5,
+    )
+    .unwrap();
+    assert_eq!(
+        text(&image, 2).unwrap(),
+        r#"<p:b xmlns:p="u:p" xmlns="u:a" k="1"/>"#
+    );
+    assert_eq!(text(&image, 4), None);
+}
+
+#[test]
+fn a_wrong_count_another_database_or_any_changed_byte_is_refused() {
+    assert!(build(&["<a/>"], 3).is_err());
+    let image = build(&["<a>text</a>"], 3).unwrap();
+    let reopen = |identity| Image::open(image.file.try_clone().unwrap(), &identity);
+    let newer = Identity {
+        basex: "12.4".into(),
+        ..identity(3)
+    };
+    assert!(reopen(identity(3)).is_ok() && reopen(newer).is_err());
+    let original = image.bytes.to_vec();
+    for (at, byte) in original.into_iter().enumerate() {
+        image.file.write_all_at(&[byte ^ 1], at as u64).unwrap();
+        assert!(reopen(identity(3)).is_err(), "byte {at}");
+        image.file.write_all_at(&[byte], at as u64).unwrap();
+    }
+}
+
+proptest! {
+    #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+
+    #[test]
+    fn no_text_makes_the_scan_panic(document in r#"(<|>|</|/>|<a|<p:a| k="| xmlns="| xmlns:p="|"|x|<!--|-->|<\?|\?>){0,12}"#, nodes in 1..5u64) {
+        if let Ok(image) = build(&[&document], nodes) {
+            prop_assert_eq!(text(&image, 0).unwrap(), document);
+        }
+    }
+}
