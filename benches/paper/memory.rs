@@ -39,6 +39,7 @@ pub fn print(shape: Shape, data_dir: &Path, cores: usize) -> Result<()> {
     let plans = [
         ("split", json!({"prefix": records, "suffix": "."})),
         ("whole", json!({"xpath": records, "split": "none"})),
+        ("no hint, image", json!({"xpath": records, "image": true})),
     ];
     let mut first_answer = None;
     for (plan, fields) in &plans {

@@ -118,5 +118,5 @@ fn saxon(file: &Path, xpath: &str) -> Option<[f64; 2]> {
     ];
     let (said, _) = timed(&arguments)?;
     let parsing = milliseconds(&said, "Tree built in")?;
-    Some([milliseconds(&said, "Execution time")? - parsing, parsing])
+    Some([milliseconds(&said, "Execution time")?, parsing])
 }

@@ -7,9 +7,9 @@
 use super::auto::{Planner, REQUIRED_GAIN};
 use super::cost::{self, Flow};
 use super::goal::{Goal, Output};
-use super::statistics::NodeKind;
+use super::statistics::{NodeKind, PathFacts, Paths, Reach};
 use super::{Reason, Selection, rewrite, shape};
-use crate::xpath::ast::{Expr, Kind, ListOperator, Name, Spelling};
+use crate::xpath::ast::{Expr, Kind, ListOperator, Name, Operator, Spelling};
 use crate::xpath::{FN_URI, RESERVED_URI};
 
 const MAX_INPUTS: usize = 16;
@@ -88,7 +88,7 @@ impl<'a> Finder<'a> {
             Kind::Call(name, arguments) if &*name.uri == FN_URI => {
                 let reduction = reduction_for(&name.local, arguments.len());
                 if let (Some(reduction), Some(Some(argument))) = (reduction, arguments.first_mut())
-                    && let Some(stand_in) = self.reduce(argument, reduction)
+                    && let Some(stand_in) = self.reduce(argument, &name.local, reduction)
                 {
                     match reduction {
                         Reduction::Count => *expr = stand_in,
@@ -100,7 +100,7 @@ impl<'a> Finder<'a> {
             Kind::Filter(base, predicates)
                 if predicates.first().and_then(shape::number) == Some(1.0) =>
             {
-                if let Some(stand_in) = self.reduce(base, Reduction::First) {
+                if let Some(stand_in) = self.reduce(base, "head", Reduction::First) {
                     **base = stand_in;
                     return;
                 }
@@ -121,7 +121,12 @@ impl<'a> Finder<'a> {
         }
     }
 
-    fn reduce(&mut self, argument: &Expr, mut reduction: Reduction) -> Option<Expr> {
+    fn reduce(
+        &mut self,
+        argument: &Expr,
+        function: &str,
+        mut reduction: Reduction,
+    ) -> Option<Expr> {
         let (nodes, tail) =
             rewrite::split_off_tail(argument).filter(|_| self.inputs.len() < MAX_INPUTS)?;
         let paths = self.planner.paths;
@@ -131,11 +136,7 @@ impl<'a> Finder<'a> {
                 .as_ref()
                 .is_some_and(|r| r.iter().all(|&(id, _)| holds(id)))
         };
-        let is_plain = tail.is_none() && shape::members(&nodes).iter().all(shape::is_bare_descent);
-        let (has_few_values, is_numeric) = (
-            all(&|id| paths.has_few_values(id)),
-            all(&|id| paths.numbers(id).is_some()),
-        );
+        let has_few_values = all(&|id| paths.has_few_values(id));
         // The others' values are strings, which compare differently.
         let is_untyped = all(&|id| {
             !matches!(
@@ -143,14 +144,7 @@ impl<'a> Finder<'a> {
                 NodeKind::Comment | NodeKind::Instruction
             )
         });
-        let is_in_statistics = is_plain
-            && match reduction {
-                Reduction::Count => true,
-                Reduction::Least | Reduction::Greatest => is_numeric,
-                Reduction::Distinct => has_few_values,
-                Reduction::First | Reduction::All => false,
-            };
-        if is_in_statistics {
+        if tail.is_none() && may_use_statistics(function, &nodes, reach.as_ref(), paths) {
             self.refusal = Some(Reason::PathIndex);
             return None;
         }
@@ -212,6 +206,55 @@ impl<'a> Finder<'a> {
             values + 2.0 * cost::SEND_PRE * results.count(),
         )
     }
+}
+
+/// Whether BaseX may take the aggregate from its path statistics. That is instant, and it also adds
+/// and lists values in the statistics' order, and not in document order.
+fn may_use_statistics(function: &str, nodes: &Expr, reach: Option<&Reach>, paths: &Paths) -> bool {
+    let is_bare = shape::members(nodes).iter().all(shape::is_bare_descent);
+    let any = |holds: &dyn Fn(&PathFacts) -> bool| {
+        let with_children = |&(id, _): &(usize, f64)| paths.children(id).chain([id]);
+        reach.is_none_or(|reach| {
+            reach
+                .iter()
+                .flat_map(with_children)
+                .any(|id| holds(&paths.facts[id]))
+        })
+    };
+    let may_end_up_bare = !shape::members(nodes).iter().any(has_lasting_predicate);
+    match function {
+        "count" => is_bare,
+        // Only 0 and -0 make the order of a minimum matter.
+        "min" | "max" => {
+            let matters = |(least, most): (f64, f64)| is_bare || least <= 0.0 && most >= 0.0;
+            may_end_up_bare && any(&|path| path.numbers.is_some_and(matters))
+        }
+        "sum" | "avg" | "distinct-values" => may_end_up_bare && any(&|path| path.has_few_values),
+        _ => false,
+    }
+}
+
+/// BaseX drops predicates that it finds always true, which a test of a node's value never is.
+fn has_lasting_predicate(member: &Expr) -> bool {
+    let is_nodes = |operand: &Expr| {
+        shape::members(operand).iter().all(shape::is_bare_descent) && !shape::has_root(operand)
+    };
+    let is_literal = |operand: &Expr| {
+        shape::number(operand).is_some()
+            || shape::string(operand).is_some_and(|text| !text.is_empty())
+    };
+    let tests_value = |test: &&Expr| {
+        let is_test = match &test.kind {
+            Kind::Binary(Operator::General(_) | Operator::Value(_), ..) => true,
+            Kind::Call(name, _) => ["contains", "starts-with", "ends-with"]
+                .iter()
+                .any(|local| name.is(FN_URI, local)),
+            _ => false,
+        };
+        is_test && matches!(test.children()[..], [nodes, key] if is_nodes(nodes) && is_literal(key))
+    };
+    shape::as_step(member)
+        .is_some_and(|step| shape::conjuncts(&step.predicates).iter().any(tests_value))
 }
 
 fn reduction_for(function: &str, arity: usize) -> Option<Reduction> {

@@ -3,10 +3,10 @@
 //! The optimized query that BaseX prints is neither always valid nor always equivalent, and asking
 //! for it takes milliseconds. So its rule is predicted here, erring towards "it would".
 
-use super::shape;
+use super::shape::{self, conjuncts};
 use super::statistics::{NodeKind, Paths, Reach, Statistics};
 use crate::xpath::ast::{
-    Axis, Comparison, Expr, Kind, KindTest, ListOperator, Name, NodeTest, Operator, Spelling, Step,
+    Axis, Comparison, Expr, Kind, KindTest, Name, NodeTest, Operator, Spelling, Step,
 };
 use crate::xpath::{DB_URI, FN_URI, XS_URI};
 
@@ -313,18 +313,6 @@ fn ancestry(step: &Step, above: &[&Step]) -> Expr {
             .map(upward)
             .collect(),
     )
-}
-
-/// All that must hold for the predicates to hold.
-fn conjuncts(predicates: &[Expr]) -> Vec<&Expr> {
-    let mut all = Vec::new();
-    for predicate in predicates {
-        match &predicate.kind {
-            Kind::List(ListOperator::And, operands) => all.extend(conjuncts(operands)),
-            _ => all.push(predicate),
-        }
-    }
-    all
 }
 
 /// A comparison, read from the left and from the right.

@@ -62,7 +62,7 @@ impl Reason {
                 "Runs whole because BaseX can answer it from an index, which a split would lose; \
                  give split=N to cut it anyway."
             }
-            Self::PathIndex => "Runs whole because BaseX can answer it from its path statistics.",
+            Self::PathIndex => "Runs whole because BaseX may answer it from its path statistics.",
             Self::InnerRoot => {
                 "Runs whole because a path inside it starts from /, and only in the whole query can \
                  BaseX evaluate that once or by an index; pass its value as a variable instead."

@@ -3,7 +3,7 @@
 mod focus;
 mod order;
 
-use crate::xpath::ast::{Axis, Expr, Kind, KindTest, NodeTest, Step, Value};
+use crate::xpath::ast::{Axis, Expr, Kind, KindTest, ListOperator, NodeTest, Step, Value};
 pub use focus::{as_test, is_plain_test, is_repeatable, uses_context, uses_position};
 pub use order::{
     cannot_nest, is_ordered, keeps_order, looks_only_ahead, may_give_attributes,
@@ -110,4 +110,16 @@ pub fn string(expr: &Expr) -> Option<&str> {
 /// The number of its parts.
 pub fn size(expr: &Expr) -> usize {
     1 + expr.children().into_iter().map(size).sum::<usize>()
+}
+
+/// All that must hold for the predicates to hold.
+pub fn conjuncts(predicates: &[Expr]) -> Vec<&Expr> {
+    let mut all = Vec::new();
+    for predicate in predicates {
+        match &predicate.kind {
+            Kind::List(ListOperator::And, operands) => all.extend(conjuncts(operands)),
+            _ => all.push(predicate),
+        }
+    }
+    all
 }

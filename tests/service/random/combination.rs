@@ -38,7 +38,14 @@ fn aggregate(dice: &mut Dice) -> String {
     if dice.percent(50) {
         return format!("{}({})", dice.pick(&OF_NODES), nodes(dice));
     }
-    let numbers = dice.pick(&["//v", "/v", "//@k", "/v/text()"]);
+    let numbers = dice.pick(&[
+        "//v",
+        "/v",
+        "//@k",
+        "/v/text()",
+        "//v[. < 1e17]",
+        "//*[@id > 3]/v",
+    ]);
     format!(
         "{}({}{numbers})",
         dice.pick(&OF_NUMBERS),
