@@ -117,7 +117,7 @@ paths:
         schema:
           type: boolean
       requestBody:
-        description: 'One document, or a form of files: DTDs (`*.dtd`) first, then the documents in order'
+        description: One document or archive, or a form of documents, archives and DTDs (`*.dtd`). Any of them may be compressed.
         content:
           application/xml:
             schema:
@@ -230,6 +230,7 @@ paths:
           - xml
           - ndjson
           - json
+          - csv
       - name: limit
         in: query
         description: At most this many items; work stops when they are out.
@@ -419,6 +420,7 @@ paths:
           - xml
           - ndjson
           - json
+          - csv
       - name: limit
         in: query
         description: At most this many items; work stops when they are out.
@@ -449,8 +451,12 @@ paths:
           type: boolean
       responses:
         '200':
-          description: The items, in order. After a late failure, `raw` and `xml` break off without a final chunk, and the JSON formats end with `error`.
+          description: The items, in order. After a late failure, `raw`, `xml` and `csv` break off without a final chunk, and the JSON formats end with `error`.
           headers:
+            X-Query-Hint:
+              schema:
+                type: string
+              description: Advice on an answer that found nothing, percent-encoded beyond ASCII
             X-Query-Id:
               schema:
                 type: string
@@ -460,6 +466,9 @@ paths:
               schema:
                 type: string
             application/xml:
+              schema:
+                type: string
+            text/csv:
               schema:
                 type: string
             application/x-ndjson:
@@ -489,6 +498,10 @@ paths:
         '200':
           description: As for GET
           headers:
+            X-Query-Hint:
+              schema:
+                type: string
+              description: Advice on an answer that found nothing, percent-encoded beyond ASCII
             X-Query-Id:
               schema:
                 type: string
@@ -498,6 +511,9 @@ paths:
               schema:
                 type: string
             application/xml:
+              schema:
+                type: string
+            text/csv:
               schema:
                 type: string
             application/x-ndjson:
@@ -523,6 +539,7 @@ components:
       - forbidden_xpath
       - xpath_error
       - malformed_xml
+      - damaged_archive
       - database_not_found
       - query_not_found
       - route_not_found
@@ -536,28 +553,40 @@ components:
       - overloaded
       - backend_unavailable
       - timeout
-    Database:
-      allOf:
-      - $ref: '#/components/schemas/DatabaseInfo'
-      - type: object
-        properties:
-          image_bytes:
-            type:
-            - integer
-            - 'null'
-            format: int64
-            description: Null while it has no image.
-            minimum: 0
-    DatabaseInfo:
+      - disk_full
+    Column:
       type: object
       required:
       - name
-      - documents
-      - nodes
-      - size_bytes
+      - xpath
       properties:
         name:
           type: string
+        xpath:
+          type: string
+          description: Evaluated on each item. Its values become text, joined by `; `.
+      additionalProperties: false
+    CommonPath:
+      type: object
+      required:
+      - path
+      - count
+      properties:
+        path:
+          type: string
+        count:
+          type: integer
+          format: int64
+          minimum: 0
+    Content:
+      type: object
+      required:
+      - documents
+      - nodes
+      - size_bytes
+      - namespaces
+      - paths
+      properties:
         documents:
           type: integer
           format: int64
@@ -571,6 +600,45 @@ components:
           format: int64
           description: The size of BaseX's files.
           minimum: 0
+        image_bytes:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: Null while it has no image.
+          minimum: 0
+        namespaces:
+          type: array
+          items:
+            $ref: '#/components/schemas/Namespace'
+          description: Those of the root elements and of a sample of the others. The empty prefix is the default.
+        paths:
+          type: array
+          items:
+            $ref: '#/components/schemas/CommonPath'
+          description: The most common paths of elements and attributes, with prefixes as the documents write them.
+    Database:
+      allOf:
+      - oneOf:
+        - $ref: '#/components/schemas/Content'
+        - type: 'null'
+      - type: object
+        required:
+        - name
+        properties:
+          name:
+            type: string
+          loading:
+            oneOf:
+            - $ref: '#/components/schemas/Loading'
+              description: A load that is under way.
+            - type: 'null'
+          skipped:
+            type: array
+            items:
+              type: string
+            description: 'In the answer to a load: the first files of archives that were neither documents nor DTDs.'
+      description: Until its first load has ended, it has only `name` and `loading`.
     DatabaseList:
       type: object
       required:
@@ -622,6 +690,36 @@ components:
       - xml
       - ndjson
       - json
+      - csv
+    LoadPhase:
+      type: string
+      enum:
+      - reading
+      - indexing
+      - imaging
+    Loading:
+      type: object
+      required:
+      - phase
+      - received_bytes
+      - documents
+      - elapsed_ms
+      properties:
+        phase:
+          $ref: '#/components/schemas/LoadPhase'
+        received_bytes:
+          type: integer
+          format: int64
+          minimum: 0
+        documents:
+          type: integer
+          format: int64
+          description: That have been read to their end.
+          minimum: 0
+        elapsed_ms:
+          type: integer
+          format: int64
+          minimum: 0
     Merge:
       type: string
       description: How the tasks' results become one.
@@ -635,6 +733,16 @@ components:
       - whole
       - data
       - query
+    Namespace:
+      type: object
+      required:
+      - prefix
+      - uri
+      properties:
+        prefix:
+          type: string
+        uri:
+          type: string
     Partitioning:
       type: string
       description: What the partitions are made of.
@@ -749,6 +857,11 @@ components:
           oneOf:
           - $ref: '#/components/schemas/Position'
           - type: 'null'
+        rewrite:
+          type:
+          - string
+          - 'null'
+          description: 'For an XPath 1.0 habit: the query, with the meaning that it has there.'
     Query:
       type: object
       required:
@@ -807,6 +920,13 @@ components:
           - $ref: '#/components/schemas/Format'
             description: When absent, `Accept` decides.
           - type: 'null'
+        columns:
+          type:
+          - array
+          - 'null'
+          items:
+            $ref: '#/components/schemas/Column'
+          description: 'Makes a row of each item, for `csv`, `ndjson` and `json`. In a URL: `col.name=…`.'
         limit:
           type:
           - integer

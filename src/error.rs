@@ -10,10 +10,12 @@ pub type Result<T> = std::result::Result<T, Error>;
 pub struct Error {
     pub code: Code,
     pub detail: String,
-    pub xpath_code: Option<String>,
+    pub xpath_code: Option<Box<str>>,
     pub at: Option<crate::xpath::ast::Position>,
     /// `at` as clients count it, once the text is at hand.
     pub place: Option<Box<Place>>,
+    /// A query that means what the failed one probably meant.
+    pub rewrite: Option<Box<str>>,
 }
 
 /// Where in the client's own text an XPath error is.
@@ -38,6 +40,7 @@ pub enum Code {
     ForbiddenXpath,
     XpathError,
     MalformedXml,
+    DamagedArchive,
     DatabaseNotFound,
     QueryNotFound,
     RouteNotFound,
@@ -51,6 +54,7 @@ pub enum Code {
     Overloaded,
     BackendUnavailable,
     Timeout,
+    DiskFull,
 }
 
 impl Error {
@@ -61,6 +65,7 @@ impl Error {
             xpath_code: None,
             at: None,
             place: None,
+            rewrite: None,
         }
     }
 
@@ -70,6 +75,21 @@ impl Error {
 
     pub fn internal(doing: &str, cause: impl std::fmt::Display) -> Self {
         Self::new(Code::Internal, format!("cannot {doing}: {cause}"))
+    }
+
+    pub fn from_disk(doing: &str, cause: &std::io::Error) -> Self {
+        use std::io::ErrorKind::{QuotaExceeded, StorageFull};
+        let mut error = Self::internal(doing, cause);
+        if matches!(cause.kind(), StorageFull | QuotaExceeded) {
+            error.code = Code::DiskFull;
+        }
+        error
+    }
+
+    /// Names the file that it is about.
+    pub fn about(mut self, name: &str) -> Self {
+        self.detail = format!("{name}: {}", self.detail);
+        self
     }
 
     pub fn no_database(name: &str) -> Self {
@@ -90,9 +110,10 @@ impl From<crate::xpath::Error> for Error {
                 ErrorKind::TooDeep => Code::LimitExceeded,
             },
             detail: error.message,
-            xpath_code: Some(error.code.to_owned()),
+            xpath_code: Some(error.code.into()),
             at: Some(error.at),
             place: None,
+            rewrite: None,
         }
     }
 }
@@ -100,6 +121,9 @@ impl From<crate::xpath::Error> for Error {
 impl From<crate::basex::Error> for Error {
     fn from(error: crate::basex::Error) -> Self {
         match error {
+            crate::basex::Error::Refused(fault) if fault.message.contains("No space left") => {
+                Self::new(Code::DiskFull, "BaseX's disk is full")
+            }
             crate::basex::Error::Refused(fault) => Self::new(
                 Code::BackendError,
                 format!("BaseX failed: {}", fault.message),
@@ -122,5 +146,5 @@ pub async fn blocking<T: Send + 'static>(
 ) -> Result<T> {
     tokio::task::spawn_blocking(work)
         .await?
-        .map_err(|cause| Error::internal(doing, cause))
+        .map_err(|cause| Error::from_disk(doing, &cause))
 }

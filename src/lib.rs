@@ -2,6 +2,7 @@
 //!
 //! Its interfaces are the command line and HTTP. The library only exists to be the binary.
 
+mod advice;
 mod backend;
 mod basex;
 mod catalog;
@@ -14,6 +15,7 @@ mod image;
 mod mapping;
 mod plan;
 mod telemetry;
+mod unpack;
 mod xml;
 mod xpath;
 

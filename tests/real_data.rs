@@ -148,3 +148,60 @@ fn the_image_has_the_bytes_of_basex_for_every_node() {
         );
     }
 }
+
+fn command(args: &[&str]) -> Result<String, String> {
+    let mut command = support::service::pathfork();
+    command
+        .args(args)
+        .env("PATHFORK_URL", &SERVERS.1.url)
+        .current_dir(shared("data"));
+    let output = process::run(&mut command, b"");
+    let said = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
+    if output.status.success() {
+        Ok(said)
+    } else {
+        Err(said)
+    }
+}
+
+#[test]
+fn real_files_load_whole() {
+    for (name, path, xpath, expected) in [
+        (
+            "soc",
+            "dblp-soc/dblp-soc-papers.xml",
+            "count(//author[.='Peep Küngas'])",
+            "7\n",
+        ),
+        (
+            "winpath",
+            "dblp-soc-winpath",
+            "exists(//author[.='Peep Küngas'])",
+            "true\n",
+        ),
+        (
+            "medline",
+            "medline16n0902.xml.gz",
+            "count(//MedlineCitation)",
+            "604\n",
+        ),
+        ("plays", "tei", "count(/)", "3\n"),
+    ] {
+        command(&["load", name, path]).unwrap();
+        assert_eq!(
+            command(&["query", name, xpath]).unwrap(),
+            expected,
+            "{name}"
+        );
+    }
+    let hint = command(&["query", "plays", "//speaker"]).unwrap();
+    assert!(
+        hint.starts_with("hint:") && hint.contains("http://www.tei-c.org/ns/1.0"),
+        "{hint}"
+    );
+    let refusal = command(&["load", "rootless", "dblp-no-root"]).unwrap_err();
+    assert!(
+        refusal.contains("test.xml: line ") && refusal.contains("second root"),
+        "{refusal}"
+    );
+}

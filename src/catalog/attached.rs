@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 
 use super::derive::Deriver;
 use super::version::describe;
-use super::{Loaded, Name, TEMPORARY_PREFIX, Upload, Version, build};
+use super::{Loaded, Name, Progress, TEMPORARY_PREFIX, Upload, Version, build};
 use crate::backend::{Backend, Server};
 use crate::basex;
 use crate::config::Config;
@@ -115,21 +115,32 @@ impl Attached {
         Err(Error::new(Code::NotWritable, refusal))
     }
 
-    pub async fn load(&self, name: &Name, upload: Upload) -> Result<Loaded> {
+    pub async fn load(
+        &self,
+        name: &Name,
+        upload: Upload,
+        progress: &Arc<Progress>,
+    ) -> Result<Loaded> {
         let server = self.writable_server()?;
         let draft = format!("{TEMPORARY_PREFIX}load_{:016x}", rand::random::<u64>());
         let swapped = async {
-            let (_, declarations) =
-                build::create(server, name, &draft, upload, self.scratch.clone()).await?;
+            let (_, notes) =
+                build::create(server, name, &draft, upload, self.scratch.clone(), progress).await?;
             let replaced = self.look_up(server, name).await.is_ok();
             change(server, &format!("ALTER DB {draft} {}", name.as_str())).await?;
-            Ok((replaced, declarations))
+            Ok((replaced, notes))
         };
         match swapped.await {
-            Ok((replaced, declarations)) => {
+            Ok((replaced, notes)) => {
                 let version = self.look_up(server, name).await?;
-                self.deriver.complete(&version, Some(declarations)).await;
-                Ok(Loaded { version, replaced })
+                self.deriver
+                    .complete(&version, Some(notes.declarations))
+                    .await;
+                Ok(Loaded {
+                    version,
+                    replaced,
+                    skipped: notes.skipped,
+                })
             }
             Err(error) => {
                 let _ = change(server, &format!("DROP DB {draft}")).await;

@@ -1,18 +1,18 @@
 //! Has one server build a database from an upload, under a name that no query uses yet.
 
+use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::{StreamExt, stream};
 
-use super::upload::{Document, Documents};
+use super::upload::{Document, Documents, Notes};
 use super::version::describe;
-use super::{DatabaseInfo, Name, Upload};
+use super::{DatabaseInfo, LoadPhase, Name, Progress, Upload};
 use crate::backend::Server;
 use crate::basex::{self, Session, Store};
-use crate::error::{Code, Error, Result, blocking};
-use crate::image::{Declarations, Recorder};
+use crate::error::{Code, Error, Result};
 
 /// BaseX builds an added document in memory unless told to use the disk, which is slower.
 const LARGE_DOCUMENT_BYTES: usize = 2 << 20;
@@ -37,18 +37,18 @@ pub async fn create(
     stored_name: &str,
     upload: Upload,
     scratch: PathBuf,
-) -> Result<(DatabaseInfo, Declarations)> {
-    let log = blocking("create a temporary file", || tempfile::tempfile_in(scratch)).await?;
-    let mut documents = Documents::new(upload.parts, Recorder::new(log));
+    progress: &Arc<Progress>,
+) -> Result<(DatabaseInfo, Notes)> {
     let mut lease = server.admin_lease().await?;
     let session = lease.session();
-    let built: Result<DatabaseInfo> = async {
+    let built: Result<(DatabaseInfo, Notes)> = async {
         let strip = server.dialect().strip_whitespace_option();
         session
             .command(&format!("SET {strip} {}", upload.strip_whitespace))
             .await?;
         session.set_options(&OPTIONS).await?;
-        fill(session, stored_name, &mut documents).await?;
+        let notes = fill(session, stored_name, upload.read(scratch, progress.clone())).await?;
+        progress.enter(LoadPhase::Indexing);
         for command in [
             "CREATE INDEX TEXT",
             "CREATE INDEX ATTRIBUTE",
@@ -57,52 +57,89 @@ pub async fn create(
         ] {
             session.command(command).await?;
         }
-        Ok(describe(session, name, stored_name).await?.0)
+        progress.enter(LoadPhase::Imaging);
+        Ok((describe(session, name, stored_name).await?.0, notes))
     }
     .await;
     let _ = tokio::time::timeout(ABANDON_TIMEOUT, session.drain()).await;
     lease.discard();
-    Ok((built?, documents.finish().await?))
+    built
 }
 
-async fn fill(session: &mut Session, stored_name: &str, documents: &mut Documents) -> Result<()> {
-    let Some(first) = documents.next().await? else {
-        return Err(Error::bad_request("the upload holds no document"));
-    };
-    // Creating from the first document is much faster than adding it, but cannot name it.
-    let rename = format!(
-        "<rename path='{stored_name}.xml' newpath='{}'/>",
-        escaped(&path_of(&first.name))
-    );
-    store(session, Store::NewDatabase(stored_name), first).await?;
-    session.command(&rename).await?;
-
-    while let Some(mut document) = documents.next().await? {
-        let is_large = peek_size(&mut document).await >= LARGE_DOCUMENT_BYTES;
-        session.command(&format!("SET ADDCACHE {is_large}")).await?;
-        store(
-            session,
-            Store::NewDocument(&path_of(&document.name)),
-            document,
-        )
-        .await?;
+async fn fill(session: &mut Session, stored_name: &str, mut documents: Documents) -> Result<Notes> {
+    let mut is_empty = true;
+    while let Some(document) = documents.checked.recv().await {
+        let name = document.name.clone();
+        let stored = match std::mem::take(&mut is_empty) {
+            true => create_from(session, stored_name, document).await,
+            false => add(session, document).await,
+        };
+        match stored {
+            Ok(()) => {}
+            Err(basex::Error::Io(cause)) if cause.kind() == io::ErrorKind::InvalidData => {
+                return Err(documents
+                    .verdict
+                    .await?
+                    .err()
+                    .unwrap_or_else(|| Error::internal("load", cause)));
+            }
+            Err(error) => return Err(refusal(error).about(&name)),
+        }
     }
-    Ok(())
+    let notes = documents.verdict.await??;
+    if is_empty {
+        return Err(Error::bad_request(
+            "the upload holds no document; in an archive, their names must end in .xml",
+        ));
+    }
+    Ok(notes)
 }
 
-async fn store(session: &mut Session, target: Store<'_>, document: Document) -> Result<()> {
-    let stored = session.store(target, document.text).await;
-    document.verdict.await??;
-    stored.map_err(|error| match error {
-        basex::Error::Refused(fault) => Error::new(
-            Code::MalformedXml,
+/// This is much faster than adding the document to an empty database, but cannot name it.
+async fn create_from(
+    session: &mut Session,
+    stored_name: &str,
+    document: Document,
+) -> basex::Result<()> {
+    session
+        .store(Store::NewDatabase(stored_name), document.text)
+        .await?;
+    let path = escaped(&path_of(&document.name));
+    let rename = format!("<rename path='{stored_name}.xml' newpath='{path}'/>");
+    session.command(&rename).await.map(drop)
+}
+
+async fn add(session: &mut Session, mut document: Document) -> basex::Result<()> {
+    let is_large = peek_size(&mut document).await >= LARGE_DOCUMENT_BYTES;
+    session.command(&format!("SET ADDCACHE {is_large}")).await?;
+    session
+        .store(Store::NewDocument(&path_of(&document.name)), document.text)
+        .await
+}
+
+fn refusal(error: basex::Error) -> Error {
+    match error {
+        // The line that it names is one of the checked text, and not of the client's file.
+        basex::Error::Refused(fault)
+            if fault.message.contains("limit") || fault.message.contains("too large") =>
+        {
+            let message = fault
+                .message
+                .rsplit_once("): ")
+                .map_or(&*fault.message, |(_, rest)| rest);
+            Error::new(
+                Code::LimitExceeded,
+                format!("it passes a limit of BaseX: {message}"),
+            )
+        }
+        basex::Error::Io(cause) => Error::new(
+            Code::BackendUnavailable,
             format!(
-                "{}: BaseX cannot store it: {}",
-                document.name, fault.message
+                "BaseX was lost while storing it ({cause}). If it has very long texts, raise worker_heap_mb."
             ),
         ),
         other => other.into(),
-    })
+    }
 }
 
 /// The document's size, or at least `LARGE_DOCUMENT_BYTES`.

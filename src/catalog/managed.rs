@@ -10,10 +10,10 @@ use parking_lot::RwLock;
 
 use super::derive::Deriver;
 use super::directory::{Directory, Entry};
-use super::{Loaded, Name, Upload, Version, build, saved_statistics};
+use super::upload::Notes;
+use super::{Loaded, Name, Progress, Upload, Version, build, saved_statistics};
 use crate::backend::Backend;
 use crate::error::{Error, Result, blocking};
-use crate::image::Declarations;
 
 /// How long a start waits for the images to be checked. The rest goes on in the background.
 const START_UP_CHECKS: Duration = Duration::from_secs(5);
@@ -71,9 +71,14 @@ impl Managed {
         version.ok_or_else(|| Error::no_database(name.as_str()))
     }
 
-    pub async fn load(&self, name: &Name, upload: Upload) -> Result<Loaded> {
+    pub async fn load(
+        &self,
+        name: &Name,
+        upload: Upload,
+        progress: &Arc<Progress>,
+    ) -> Result<Loaded> {
         let generation = format!("{}-{:016x}", name.as_str(), rand::random::<u64>());
-        let (entry, declarations) = match self.build(name, &generation, upload).await {
+        let (entry, notes) = match self.build(name, &generation, upload, progress).await {
             Ok(built) => built,
             Err(error) => {
                 let directory = self.directory.clone();
@@ -83,7 +88,9 @@ impl Managed {
             }
         };
         let version = version_of(entry.clone(), self.backend.all(), &self.directory);
-        self.deriver.complete(&version, Some(declarations)).await;
+        self.deriver
+            .complete(&version, Some(notes.declarations))
+            .await;
 
         let _changing = self.changing.lock().await;
         let directory = self.directory.clone();
@@ -91,7 +98,11 @@ impl Managed {
         blocking("update the catalog", move || directory.write_entry(&entry)).await?;
         let previous = self.versions.write().insert(name.clone(), version.clone());
         let replaced = previous.inspect(|previous| self.retire(previous)).is_some();
-        Ok(Loaded { version, replaced })
+        Ok(Loaded {
+            version,
+            replaced,
+            skipped: notes.skipped,
+        })
     }
 
     async fn build(
@@ -99,17 +110,25 @@ impl Managed {
         name: &Name,
         generation: &str,
         upload: Upload,
-    ) -> Result<(Entry, Declarations)> {
+        progress: &Arc<Progress>,
+    ) -> Result<(Entry, Notes)> {
         let server = self.backend.least_busy(&self.backend.all())?;
-        let (info, declarations) =
-            build::create(server, name, generation, upload, self.directory.scratch()).await?;
+        let (info, notes) = build::create(
+            server,
+            name,
+            generation,
+            upload,
+            self.directory.scratch(),
+            progress,
+        )
+        .await?;
         let (directory, synced) = (self.directory.clone(), generation.to_owned());
         blocking("save the database", move || {
             directory.sync_generation(&synced)
         })
         .await?;
         let generation = generation.to_owned();
-        Ok((Entry { generation, info }, declarations))
+        Ok((Entry { generation, info }, notes))
     }
 
     pub async fn remove(&self, name: &Name) -> Result<()> {

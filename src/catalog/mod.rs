@@ -6,6 +6,7 @@ mod derive;
 mod directory;
 mod imaging;
 mod managed;
+mod progress;
 mod saved_statistics;
 mod survey;
 mod upload;
@@ -17,6 +18,8 @@ use crate::error::{Error, Result};
 pub use attached::Attached;
 pub use directory::Directory;
 pub use managed::Managed;
+use progress::{LoadPhase, Progress};
+pub use progress::{Loading, Loads};
 pub use upload::{Part, Upload};
 pub use version::{DatabaseInfo, Version};
 
@@ -56,6 +59,7 @@ pub enum Catalog {
 pub struct Loaded {
     pub version: Arc<Version>,
     pub replaced: bool,
+    pub skipped: Vec<String>,
 }
 
 impl Catalog {
@@ -84,10 +88,11 @@ impl Catalog {
     }
 
     /// Must run to its end, so that a failure is cleaned up.
-    pub async fn load(&self, name: &Name, upload: Upload) -> Result<Loaded> {
+    pub async fn load(&self, name: &Name, upload: Upload, loads: &Loads) -> Result<Loaded> {
+        let listed = loads.begin(name)?;
         match self {
-            Self::Managed(catalog) => catalog.load(name, upload).await,
-            Self::Attached(catalog) => catalog.load(name, upload).await,
+            Self::Managed(catalog) => catalog.load(name, upload, &listed.progress).await,
+            Self::Attached(catalog) => catalog.load(name, upload, &listed.progress).await,
         }
     }
 

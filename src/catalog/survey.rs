@@ -8,13 +8,14 @@ use super::Version;
 use crate::basex::{Dialect, NumberDecoder, Query, Session};
 use crate::error::{Error, Result};
 use crate::plan::statistics::{
-    Level, NodeKind, PathFacts, Paths, Skeleton, Statistics, ValueIndex,
+    Binding, Level, NodeKind, PathFacts, Paths, Skeleton, Statistics, ValueIndex,
 };
 
 const MAX_PATHS: usize = 20_000;
 /// Nodes that are looked at to find common values. One with a few thousand hits in 50 million
 /// nodes is rarely missed, and a missed one only makes its queries run whole.
 const SAMPLE: u64 = 100_000;
+const NAMESPACE_SAMPLE: u64 = 5000;
 const MAX_COMMON_VALUES: usize = 2048;
 
 pub struct Survey<'a> {
@@ -31,6 +32,7 @@ impl Survey<'_> {
         Ok(Statistics {
             paths,
             skeleton,
+            namespaces: self.namespaces().await?,
             text_index: self.value_index("text", "text").await?,
             attribute_index: self.value_index("attribute", "attr").await?,
         })
@@ -162,6 +164,37 @@ impl Survey<'_> {
             }
         }
         Ok(())
+    }
+
+    /// An element in no namespace gives the empty prefix and URI.
+    async fn namespaces(&mut self) -> Result<Vec<Binding>> {
+        let (database, nodes) = (&self.version.stored_name, self.version.info.nodes);
+        let stride = nodes.div_ceil(NAMESPACE_SAMPLE).max(1);
+        let query = format!(
+            "subsequence(distinct-values( \
+               for $element in (subsequence({documents}('{database}'), 1, {NAMESPACE_SAMPLE})/*, \
+                 {nodes_at}('{database}', (0 to {last}) ! (. * {stride}))/self::*) \
+               return (' '[namespace-uri($element) eq ''], \
+                 for $prefix in in-scope-prefixes($element)[. ne 'xml'] \
+                 return $prefix || ' ' || encode-for-uri(namespace-uri-for-prefix($prefix, $element))) \
+             ), 1, 256)",
+            documents = self.dialect.documents(),
+            nodes_at = self.dialect.nodes_at(),
+            last = (nodes / stride) as i64 - 1,
+        );
+        let binding = |line: &str| {
+            let (prefix, uri) = line.split_once(' ')?;
+            Some(Binding {
+                prefix: prefix.to_owned(),
+                uri: percent_decode_str(uri).decode_utf8_lossy().into_owned(),
+            })
+        };
+        Ok(self
+            .ask(&query)
+            .await?
+            .lines()
+            .filter_map(binding)
+            .collect())
     }
 
     /// `kind` names the nodes and their lookup function, and `option` the index's properties.

@@ -1,27 +1,28 @@
-//! What a client sends for a load, and the thread that checks each document on its way to BaseX.
+//! What a client sends for a load, and the thread that turns it into checked documents.
 
 use std::io::{self, Write};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use futures_util::stream::{self, BoxStream};
 use futures_util::{StreamExt, TryStreamExt};
-use parking_lot::Mutex;
+use tokio::runtime::Handle;
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 use tokio_util::io::{StreamReader, SyncIoBridge};
 
+use super::Progress;
 use crate::basex::Input;
-use crate::error::{Code, Error, Result, blocking};
+use crate::error::{Code, Error, Result};
 use crate::image::{Declarations, Recorder};
+use crate::unpack::{self, Dtds, File, Unpacker};
 use crate::xml;
-
-/// All the DTDs of one load, which are held in memory.
-const MAX_DTD_BYTES: usize = 16 << 20;
 
 pub struct Upload {
     /// A part's content must be dropped before the next part is asked for.
     pub parts: BoxStream<'static, Result<Part>>,
+    pub is_form: bool,
     pub strip_whitespace: bool,
 }
 
@@ -34,106 +35,101 @@ pub struct Part {
 /// A document on its way through the XML reader.
 pub struct Document {
     pub name: String,
-    /// Fails if the reader does, and never just ends early.
+    /// Fails with `InvalidData` if the reader does, and never just ends early.
     pub text: Input,
-    pub verdict: JoinHandle<Result<()>>,
+}
+
+/// What the reading of a whole upload leaves.
+pub struct Notes {
+    pub declarations: Declarations,
+    pub skipped: Vec<String>,
 }
 
 pub struct Documents {
-    parts: BoxStream<'static, Result<Part>>,
-    dtds: Vec<(String, Arc<[u8]>)>,
-    /// Held by the thread of each document in turn.
-    recorder: Arc<Mutex<Recorder>>,
+    pub checked: mpsc::Receiver<Document>,
+    /// Only this tells whether the documents were all of the upload.
+    pub verdict: JoinHandle<Result<Notes>>,
 }
 
-impl Documents {
-    pub fn new(parts: BoxStream<'static, Result<Part>>, recorder: Recorder) -> Self {
-        Self {
-            parts,
-            dtds: Vec::new(),
-            recorder: Arc::new(Mutex::new(recorder)),
-        }
+impl Upload {
+    pub fn read(self, scratch: PathBuf, progress: Arc<Progress>) -> Documents {
+        let (sender, checked) = mpsc::channel(1);
+        let verdict =
+            tokio::task::spawn_blocking(move || self.check_all(scratch, &sender, &progress));
+        Documents { checked, verdict }
     }
 
-    /// After every document's verdict.
-    pub async fn finish(self) -> Result<Declarations> {
-        let recorder = Arc::into_inner(self.recorder).ok_or(io::ErrorKind::ResourceBusy);
-        blocking("note namespace declarations", || {
-            recorder?.into_inner().finish()
-        })
-        .await
-    }
-
-    /// A DTD applies to the documents after it.
-    pub async fn next(&mut self) -> Result<Option<Document>> {
-        while let Some(part) = self.parts.try_next().await? {
-            if !part.name.to_ascii_lowercase().ends_with(".dtd") {
-                return Ok(Some(self.check(part)));
-            }
-            self.keep_dtd(part).await?;
-        }
-        Ok(None)
-    }
-
-    async fn keep_dtd(&mut self, mut part: Part) -> Result<()> {
-        let held: usize = self
-            .dtds
-            .iter()
-            .map(|(name, dtd)| name.len() + dtd.len())
-            .sum();
-        let mut dtd = Vec::new();
-        loop {
-            if held + dtd.len() > MAX_DTD_BYTES {
-                let detail = format!("the DTDs of a load are limited to {MAX_DTD_BYTES} bytes");
-                return Err(Error::new(Code::LimitExceeded, detail));
-            }
-            match part.content.try_next().await {
-                Ok(Some(chunk)) => dtd.extend_from_slice(&chunk),
-                Ok(None) => break,
-                Err(cause) => return Err(refusal(&part.name, xml::Error::Read(cause))),
-            }
-        }
-        self.dtds.push((part.name, dtd.into()));
-        Ok(())
-    }
-
-    fn check(&self, part: Part) -> Document {
-        let options = xml::Options {
-            charset: part.charset,
-            dtds: self.dtds.clone(),
-        };
-        let input = SyncIoBridge::new(StreamReader::new(part.content));
-        let (sender, mut receiver) = mpsc::channel(4);
-        let (name, recorder) = (part.name.clone(), self.recorder.clone());
-        let verdict = tokio::task::spawn_blocking(move || {
+    fn check_all(
+        mut self,
+        scratch: PathBuf,
+        checked: &mpsc::Sender<Document>,
+        progress: &Arc<Progress>,
+    ) -> Result<Notes> {
+        let no_file = |cause: io::Error| Error::from_disk("use a temporary file", &cause);
+        let mut recorder = Recorder::new(tempfile::tempfile_in(&scratch).map_err(no_file)?);
+        let mut vocabulary = xml::Vocabulary::default();
+        let mut check = |file: File<'_>, dtds: &Dtds| {
+            let (sender, mut receiver) = mpsc::channel(4);
+            let document = Document {
+                name: file.name.to_owned(),
+                text: stream::poll_fn(move |cx| receiver.poll_recv(cx)).boxed(),
+            };
+            checked
+                .blocking_send(document)
+                .map_err(|_| Error::new(Code::Cancelled, "the load has ended"))?;
+            let options = xml::Options {
+                charset: file.charset.map(String::from),
+                dtds: dtds.clone(),
+            };
             let mut output = Chunks(sender);
-            let mut recorder = recorder.lock();
-            xml::normalize(input, &mut output, &options, &mut |prefixes| {
-                recorder.element(prefixes)
-            })
+            let on_element: xml::OnElement<'_> = &mut |prefixes| recorder.element(prefixes);
+            xml::normalize(
+                file.content,
+                &mut output,
+                &options,
+                &mut vocabulary,
+                on_element,
+            )
             .map_err(|error| {
                 let _ = output
                     .0
                     .blocking_send(Err(io::ErrorKind::InvalidData.into()));
-                refusal(&name, error)
-            })
-        });
-        Document {
-            name: part.name,
-            text: stream::poll_fn(move |cx| receiver.poll_recv(cx)).boxed(),
-            verdict,
+                refusal(file.name, error)
+            })?;
+            progress.add_document();
+            Ok(())
+        };
+
+        let mut unpacker = Unpacker::new(scratch, &mut check);
+        while let Some(part) = Handle::current().block_on(self.parts.try_next())? {
+            let progress = progress.clone();
+            let content = part
+                .content
+                .inspect_ok(move |chunk| progress.add_bytes(chunk.len()));
+            let file = File {
+                name: &part.name,
+                charset: part.charset.as_deref(),
+                content: &mut SyncIoBridge::new(StreamReader::new(content)),
+            };
+            unpacker.add(file, self.is_form)?;
         }
+        let skipped = unpacker.finish()?;
+        let declarations = recorder.finish().map_err(no_file)?;
+        Ok(Notes {
+            declarations,
+            skipped,
+        })
     }
 }
 
 fn refusal(name: &str, error: xml::Error) -> Error {
     let code = match error {
-        xml::Error::Read(_) => Code::BadRequest,
-        xml::Error::Write(_) => Code::BackendUnavailable,
+        xml::Error::Read(cause) => return unpack::read_failure(name, cause),
+        xml::Error::Write(cause) => return Error::from_disk("pass it on", &cause).about(name),
         xml::Error::Malformed { .. } => Code::MalformedXml,
         xml::Error::Limit { .. } => Code::LimitExceeded,
     };
-    Error::new(code, format!("{name}: {error}"))
+    Error::new(code, error.to_string()).about(name)
 }
 
 struct Chunks(mpsc::Sender<io::Result<Bytes>>);

@@ -8,7 +8,6 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
 use super::Name;
 use crate::basex::{Context, Dialect, Session};
@@ -16,7 +15,7 @@ use crate::error::{Error, Result};
 use crate::image::Image;
 use crate::plan::statistics::Statistics;
 
-#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct DatabaseInfo {
     pub name: String,
     pub documents: u64,

@@ -12,6 +12,7 @@ use super::client::{self, BoxError, Client, ServiceArgs, counted};
 use progress::Progress;
 use upload::Upload;
 
+mod dtds;
 mod parts;
 mod progress;
 mod upload;
@@ -20,10 +21,10 @@ mod upload;
 pub struct Args {
     /// The database to create or replace
     name: String,
-    /// Files, folders to search for *.xml, or - for standard input
+    /// Files, archives, folders to search for *.xml, or - for standard input
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
-    /// A DTD that the documents refer to (repeatable)
+    /// A DTD to use in place of the one beside the documents (repeatable)
     #[arg(long, value_name = "FILE")]
     dtd: Vec<PathBuf>,
     /// Drop the whitespace between elements
@@ -39,6 +40,8 @@ struct Database {
     documents: u64,
     nodes: u64,
     size_bytes: u64,
+    #[serde(default)]
+    skipped: Vec<String>,
 }
 
 pub async fn run(args: Args) -> Result<(), BoxError> {
@@ -59,6 +62,7 @@ pub async fn run(args: Args) -> Result<(), BoxError> {
     progress.clear();
     let database = answer.map_err(|error| upload.read_failure.try_recv().unwrap_or(error))?;
 
+    parts::note_skipped(&database.skipped);
     let line = format!(
         "Loaded {}: {}, {}, {}, in {:.1} s\n",
         database.name,

@@ -11,7 +11,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::client::{self, BoxError};
 use crate::backend::Backend;
-use crate::catalog::{Attached, Catalog, Directory, Managed};
+use crate::catalog::{Attached, Catalog, Directory, Loads, Managed};
 use crate::config::Config;
 use crate::exec::Engine;
 use crate::http::{self, App};
@@ -77,6 +77,7 @@ pub async fn run(args: Args) -> Result<(), BoxError> {
     let app = App {
         engine,
         history,
+        loads: Loads::default(),
         stopping,
     };
     http::serve(listener, Arc::new(app), grace).await;

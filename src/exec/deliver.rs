@@ -62,7 +62,7 @@ pub fn push_render_tasks(run: &Run, stage: &mut Stage, pres: &[u32], tail: Optio
             true => Nodes::hits(Needs::Sent(Hits::of(pres)), Arc::new([]), Merge::Concat),
             false => Nodes::Listed(Hits::of(pres)),
         };
-        let (tail, limit) = (tail.cloned(), run.request.limit);
+        let (tail, limit) = (tail.cloned(), run.request.cell_limit());
         stage.push(run.task(Phase::Render, &nodes, Returns::Items { tail, limit }));
     }
 }

@@ -4,6 +4,7 @@
 
 mod aggregate;
 mod budget;
+mod columns;
 mod copy;
 mod deliver;
 mod explain;
@@ -28,6 +29,7 @@ use std::sync::Arc;
 
 use tokio::sync::Semaphore;
 
+use crate::advice;
 use crate::backend::Backend;
 use crate::catalog::{Catalog, Version};
 use crate::config::Config;
@@ -35,12 +37,13 @@ use crate::error::{Code, Error, Result};
 use crate::plan::{self, Plan, PlanReport, Reason, Situation, Work};
 use crate::telemetry::{Phase, Record};
 use budget::Budget;
+pub use columns::Column;
 use plans::{PlanCache, PlanKey};
 pub use request::{Request, Split, Text};
 use run::Run;
 use sets::SetCache;
 pub use sink::Sink;
-pub use writer::{Chunk, Encoder, Writer};
+pub use writer::{Chunk, Encoder, Piece, Writer};
 
 pub struct Engine {
     pub config: Config,
@@ -126,7 +129,9 @@ impl Engine {
         if let Some(plan) = key.as_ref().and_then(|key| self.plans.get(key)) {
             return Ok(plan);
         }
-        let plan = Arc::new(plan::plan(&request.text.parse(&request.scope)?, &situation));
+        let ask = request.text.parse(&request.scope)?;
+        let row = columns::row(&request.columns, &request.scope)?;
+        let plan = Arc::new(plan::plan(&ask, row, &situation));
         if let Some(key) = key {
             self.plans.put(key, plan.clone());
         }
@@ -155,7 +160,14 @@ impl Engine {
         loop {
             let run = Run::new(self, request, record, &version, &plan);
             let error = match run.execute(&plan, sink).await {
-                Ok(()) if sink.writer.has_caught_up() => return Ok(()),
+                Ok(()) if sink.writer.has_caught_up() => {
+                    if let Some(statistics) = version.statistics()
+                        && plan.may_have_found_nothing(sink.writer.items())
+                    {
+                        record.set_hints(advice::hints(&plan.query, statistics));
+                    }
+                    return Ok(());
+                }
                 Ok(()) => Error::new(Code::DatabaseChanged, "the answer changed between two runs"),
                 Err(error) => error,
             };
@@ -163,7 +175,12 @@ impl Engine {
                 Code::BackendError if plan.image && version.image().is_none() => {
                     self.plan(request, &version)?
                 }
-                Code::XpathError if matches!(plan.work, Work::Whole) => return Err(error),
+                Code::XpathError if matches!(plan.work, Work::Whole) => {
+                    return Err(match request.columns.is_empty() {
+                        true => advice::explain_habit(error, &plan.query),
+                        false => error,
+                    });
+                }
                 _ if matches!(plan.work, Work::Whole) && !plan.image => return Err(error),
                 // BaseX need not evaluate what it can do without, so only the whole query can tell
                 // whether an error belongs to the answer.

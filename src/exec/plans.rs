@@ -26,7 +26,10 @@ impl PlanKey {
     /// `None` if the plan is not to be cached.
     pub fn of(request: &Request, version: u64, situation: &Situation<'_>) -> Option<Self> {
         let scope = request.cache.then_some(&request.scope)?;
-        let bindings = format!("{:?}{:?}", scope.namespaces, scope.variables);
+        let bindings = format!(
+            "{:?}{:?}{:?}",
+            scope.namespaces, scope.variables, request.columns
+        );
         (request.text.len() + bindings.len() <= MAX_KEY_BYTES).then(|| Self {
             version,
             text: request.text.clone(),

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::Column;
 use crate::catalog::Name;
 use crate::error::{Error, Place, Result};
 use crate::plan::{Ask, Strategy};
@@ -11,6 +12,7 @@ use crate::xpath::{self, Scope};
 pub struct Request {
     pub database: Name,
     pub text: Text,
+    pub columns: Vec<Column>,
     pub scope: Scope,
     pub partitions: Option<usize>,
     pub strategy: Strategy,
@@ -36,26 +38,32 @@ pub enum Split {
     After(usize),
 }
 
-impl Text {
-    pub fn len(&self) -> usize {
-        match self {
-            Self::Xpath(text, _) => text.len(),
-            Self::Halves { prefix, suffix } => prefix.len() + suffix.len(),
-        }
+impl Request {
+    pub fn cells_per_row(&self) -> u64 {
+        self.columns.len().max(1) as u64
+    }
+
+    /// The limit as BaseX must apply it, to whom each cell is an item.
+    pub fn cell_limit(&self) -> Option<u64> {
+        self.limit
+            .map(|rows| rows.saturating_mul(self.cells_per_row()))
     }
 
     /// Says where an error is in lines and characters.
     pub fn locate(&self, error: Error) -> Error {
         let place = |at: Position| {
-            let (field, text) = match (self, at.field) {
-                (Self::Xpath(text, _), Field::Xpath) => ("xpath", text),
-                (Self::Halves { prefix, .. }, Field::Prefix) => ("prefix", prefix),
-                (Self::Halves { suffix, .. }, Field::Suffix) => ("suffix", suffix),
+            let (field, text) = match (&self.text, at.field) {
+                (Text::Xpath(text, _), Field::Xpath) => ("xpath".to_owned(), text),
+                (Text::Halves { prefix, .. }, Field::Prefix) => ("prefix".to_owned(), prefix),
+                (Text::Halves { suffix, .. }, Field::Suffix) => ("suffix".to_owned(), suffix),
+                (_, Field::Column(index)) => {
+                    (format!("columns[{index}]"), &self.columns.get(index)?.xpath)
+                }
                 _ => return None,
             };
             let before = text.get(..at.offset)?;
             Some(Box::new(Place {
-                field: field.to_owned(),
+                field,
                 offset: before.chars().count(),
                 line: before.split('\n').count(),
                 column: before.rsplit('\n').next()?.chars().count() + 1,
@@ -64,6 +72,15 @@ impl Text {
         Error {
             place: error.at.and_then(place),
             ..error
+        }
+    }
+}
+
+impl Text {
+    pub fn len(&self) -> usize {
+        match self {
+            Self::Xpath(text, _) => text.len(),
+            Self::Halves { prefix, suffix } => prefix.len() + suffix.len(),
         }
     }
 

@@ -109,7 +109,7 @@ impl Run {
     }
 
     pub fn returns_of_whole(&self) -> Returns {
-        let limit = self.request.limit;
+        let limit = self.request.cell_limit();
         match self.image {
             Some(_) => Returns::Pres { limit },
             None => Returns::Items { tail: None, limit },
@@ -117,7 +117,7 @@ impl Run {
     }
 
     pub fn returns_of(&self, selection: &Selection) -> Returns {
-        let (tail, limit) = (selection.tail.clone(), self.request.limit);
+        let (tail, limit) = (selection.tail.clone(), self.request.cell_limit());
         match selection.merge {
             Merge::Concat if self.image.is_none() => Returns::Items { tail, limit },
             // A tail can give nothing for a node, so there is no telling how many nodes will do.

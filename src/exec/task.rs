@@ -141,12 +141,12 @@ impl Task {
                 format!("database '{name}' was updated while the query ran; send it again"),
             ),
             Some(code) => Error {
-                xpath_code: Some(code),
+                xpath_code: Some(code.into()),
                 at: fault.column.and_then(|column| self.xquery.locate(column)),
                 ..Error::new(Code::XpathError, message)
             },
             None if message.contains("Stack Overflow") => Error {
-                xpath_code: Some("XPDY0130".to_owned()),
+                xpath_code: Some("XPDY0130".into()),
                 ..Error::new(
                     Code::XpathError,
                     "the query recurses too deeply for BaseX's stack",

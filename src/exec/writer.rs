@@ -1,5 +1,7 @@
 //! Encodes items into a buffer, counts them, and applies the limit. It does no I/O.
 
+use std::sync::Arc;
+
 use bytes::Bytes;
 
 use crate::basex::{Event, ItemDecoder, ItemKind};
@@ -7,11 +9,21 @@ use crate::basex::{Event, ItemDecoder, ItemKind};
 /// An item is held back until it is whole, unless it is larger than this.
 pub const LARGE_ITEM_BYTES: usize = 256 << 10;
 
-/// Writes items in a response format. An item's text can come in any number of pieces.
-pub trait Encoder: Sync {
-    fn start(&self, is_first: bool, out: &mut Vec<u8>);
-    fn text(&self, kind: ItemKind, text: &[u8], out: &mut Vec<u8>);
-    fn end(&self, out: &mut Vec<u8>);
+/// Writes cells in a response format. They are numbered from 0 through all rows, and without
+/// columns each item is a row of one cell.
+pub trait Encoder: Send + Sync {
+    fn start(&self, cell: u64, out: &mut Vec<u8>);
+    fn text(&self, piece: Piece<'_>, out: &mut Vec<u8>);
+    /// `length` is that of the cell's text before it was encoded.
+    fn end(&self, cell: u64, length: usize, out: &mut Vec<u8>);
+}
+
+/// A cell's text can come in any number of pieces.
+#[derive(Clone, Copy)]
+pub struct Piece<'a> {
+    pub kind: ItemKind,
+    pub is_first: bool,
+    pub text: &'a [u8],
 }
 
 pub struct Chunk {
@@ -23,7 +35,9 @@ pub struct Chunk {
 
 #[derive(Clone)]
 pub struct Writer {
-    encoder: &'static dyn Encoder,
+    encoder: Arc<dyn Encoder>,
+    /// BaseX gives an item for each cell.
+    cells_per_row: u64,
     decoder: ItemDecoder,
     kind: ItemKind,
     buffer: Vec<u8>,
@@ -43,21 +57,22 @@ struct Progress {
 }
 
 impl Writer {
-    pub fn new(encoder: &'static dyn Encoder, limit: Option<u64>) -> Self {
+    pub fn new(encoder: Arc<dyn Encoder>, cells_per_row: u64, limit: Option<u64>) -> Self {
         Self {
             encoder,
+            cells_per_row,
             decoder: ItemDecoder::default(),
             kind: ItemKind::Other,
             buffer: Vec::new(),
             whole_length: 0,
-            limit: limit.unwrap_or(u64::MAX),
+            limit: limit.unwrap_or(u64::MAX).saturating_mul(cells_per_row),
             written: Progress::default(),
             repeated: Progress::default(),
         }
     }
 
     pub fn items(&self) -> u64 {
-        self.written.items
+        self.written.items / self.cells_per_row
     }
 
     pub fn buffered(&self) -> usize {
@@ -107,8 +122,7 @@ impl Writer {
     pub fn start(&mut self, kind: ItemKind) {
         self.kind = kind;
         if self.repeated.items == 0 && self.repeated.partial_bytes.is_none() {
-            self.encoder
-                .start(self.written.items == 0, &mut self.buffer);
+            self.encoder.start(self.written.items, &mut self.buffer);
             self.written.partial_bytes = Some(0);
         }
     }
@@ -123,7 +137,15 @@ impl Writer {
             *repeated -= known;
             text = &text[known..];
         }
-        self.encoder.text(self.kind, text, &mut self.buffer);
+        let (kind, is_first) = (self.kind, self.written.partial_bytes == Some(0));
+        self.encoder.text(
+            Piece {
+                kind,
+                is_first,
+                text,
+            },
+            &mut self.buffer,
+        );
         *self.written.partial_bytes.get_or_insert(0) += text.len();
     }
 
@@ -133,9 +155,13 @@ impl Writer {
             self.repeated.items -= 1;
             return;
         }
-        self.encoder.end(&mut self.buffer);
-        self.whole_length = self.buffer.len();
+        let length = self.written.partial_bytes.unwrap_or(0);
+        self.encoder
+            .end(self.written.items, length, &mut self.buffer);
         self.written.items += 1;
+        if self.cells_per_row == 1 || self.written.items.is_multiple_of(self.cells_per_row) {
+            self.whole_length = self.buffer.len();
+        }
         (self.written.partial_bytes, self.repeated.partial_bytes) = (None, None);
     }
 
@@ -153,7 +179,7 @@ impl Writer {
         self.whole_length = 0;
         Some(Chunk {
             bytes: std::mem::replace(&mut self.buffer, rest).into(),
-            items: self.written.items,
+            items: self.items(),
             ends_inside_item,
         })
     }
@@ -166,13 +192,13 @@ mod tests {
     struct Brackets;
 
     impl Encoder for Brackets {
-        fn start(&self, is_first: bool, out: &mut Vec<u8>) {
-            out.extend_from_slice(if is_first { b"[" } else { b",[" });
+        fn start(&self, cell: u64, out: &mut Vec<u8>) {
+            out.extend_from_slice(if cell == 0 { b"[" } else { b",[" });
         }
-        fn text(&self, _: ItemKind, text: &[u8], out: &mut Vec<u8>) {
-            out.extend_from_slice(text);
+        fn text(&self, piece: Piece<'_>, out: &mut Vec<u8>) {
+            out.extend_from_slice(piece.text);
         }
-        fn end(&self, out: &mut Vec<u8>) {
+        fn end(&self, _: u64, _: usize, out: &mut Vec<u8>) {
             out.push(b']');
         }
     }
@@ -181,7 +207,7 @@ mod tests {
     fn a_second_run_goes_on_from_any_byte() {
         let framed = b"\x26abc\0\x26\0\x26de\0\0";
         for cut in 0..=framed.len() {
-            let mut writer = Writer::new(&Brackets, None);
+            let mut writer = Writer::new(Arc::new(Brackets), 1, None);
             writer.framed(&framed[..cut]);
             let first = writer.take_chunk();
             writer.expect_repeat();

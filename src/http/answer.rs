@@ -6,9 +6,10 @@ use std::time::Duration;
 
 use axum::body::Body;
 use axum::http::header::{CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS};
-use axum::response::{IntoResponse, Response};
+use axum::response::{AppendHeaders, IntoResponse, Response};
 use bytes::Bytes;
 use futures_util::{StreamExt, stream};
+use percent_encoding::{CONTROLS, utf8_percent_encode};
 use tokio::sync::mpsc;
 use tokio::time::{Instant, timeout_at};
 use tokio_util::task::AbortOnDropHandle;
@@ -67,8 +68,20 @@ impl Answer {
     }
 
     pub async fn stream(self, request: Request, format: Format) -> Response {
-        let mut running = self.start(Arc::new(request), format);
-        let mut held = format.opening().to_vec();
+        let columns: Vec<&str> = request
+            .columns
+            .iter()
+            .map(|column| column.name.as_str())
+            .collect();
+        let mut held = format.opening(&columns);
+        let writer = Writer::new(
+            format.encoder(&columns),
+            request.cells_per_row(),
+            request.limit,
+        );
+        let mut running = self.start(Arc::new(request), format, writer);
+        running.bytes = held.len() as u64;
+        let mut hints = Vec::new();
         let ended = running.hold(&mut held).await;
         running.answer.record.mark_first_byte();
         let body = if ended {
@@ -76,6 +89,7 @@ impl Answer {
                 Ok(closing) => held.extend_from_slice(&closing),
                 Err(error) => return running.answer.refuse(error),
             }
+            hints = running.answer.record.hints();
             Body::from(held)
         } else {
             let rest = stream::unfold(Some(running), |running| async {
@@ -87,22 +101,27 @@ impl Answer {
             (CONTENT_TYPE, format.media_type()),
             (X_CONTENT_TYPE_OPTIONS, "nosniff"),
         ];
-        (headers, body).into_response()
+        let hint = |hint: &String| {
+            (
+                "x-query-hint",
+                utf8_percent_encode(hint, CONTROLS).to_string(),
+            )
+        };
+        (headers, AppendHeaders(hints.iter().map(hint)), body).into_response()
     }
 
     /// The query is a task of its own, so that it times out even while nobody reads.
-    fn start(self, request: Arc<Request>, format: Format) -> Running {
+    fn start(self, request: Arc<Request>, format: Format, writer: Writer) -> Running {
         self.record.set_database(request.database.as_str());
         let (sender, chunks) = mpsc::channel(2);
         let (engine, record) = (self.app.engine.clone(), self.record.clone());
         let query = tokio::spawn(async move {
-            let writer = Writer::new(format.encoder(), request.limit);
             let mut sink = Sink {
                 writer,
                 chunks: sender,
             };
             let answered = engine.answer(&request, &record, &mut sink).await;
-            let answered = answered.map_err(|error| request.text.locate(error));
+            let answered = answered.map_err(|error| request.locate(error));
             answered.inspect_err(|error| record.finish(Some(error)))
         });
         Running {
@@ -112,7 +131,7 @@ impl Answer {
             chunks,
             query: AbortOnDropHandle::new(query),
             items: 0,
-            bytes: format.opening().len() as u64,
+            bytes: 0,
             inside_item: false,
         }
     }

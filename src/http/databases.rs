@@ -6,25 +6,11 @@ use axum::http::StatusCode;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::description::Database;
 use super::problem::Problem;
 use super::{AppState, Segment, upload};
-use crate::catalog::{DatabaseInfo, Name, Version};
-use crate::error::Result;
-
-#[derive(Serialize, ToSchema)]
-pub struct Database {
-    #[serde(flatten)]
-    info: DatabaseInfo,
-    /// Null while it has no image.
-    image_bytes: Option<u64>,
-}
-
-fn describe(version: &Version) -> Database {
-    Database {
-        info: version.info.clone(),
-        image_bytes: version.image().map(|image| image.size_bytes()),
-    }
-}
+use crate::catalog::Name;
+use crate::error::{Code, Result};
 
 #[derive(Serialize, ToSchema)]
 pub struct DatabaseList {
@@ -37,7 +23,10 @@ pub struct DatabaseList {
     (status = "default", description = "A failure", body = Problem, content_type = "application/problem+json")))]
 pub async fn list_databases(app: AppState) -> Result<Json<DatabaseList>> {
     let versions = app.engine.catalog.list().await?;
-    let databases = versions.iter().map(|version| describe(version)).collect();
+    let databases = versions
+        .iter()
+        .map(|version| Database::of(version))
+        .collect();
     Ok(Json(DatabaseList { databases }))
 }
 
@@ -47,8 +36,15 @@ pub async fn list_databases(app: AppState) -> Result<Json<DatabaseList>> {
     (status = 200, description = "The database", body = Database),
     (status = "default", description = "A failure", body = Problem, content_type = "application/problem+json")))]
 pub async fn get_database(app: AppState, Segment(name): Segment) -> Result<Json<Database>> {
-    let version = app.engine.catalog.latest(&Name::new(&name)?).await?;
-    Ok(Json(describe(&version)))
+    let loading = app.loads.of(&name);
+    let mut database = match app.engine.catalog.latest(&Name::new(&name)?).await {
+        Err(error) if error.code == Code::DatabaseNotFound && loading.is_some() => {
+            Database::unfinished(&name)
+        }
+        version => Database::of(&*version?),
+    };
+    database.loading = loading;
+    Ok(Json(database))
 }
 
 /// Load or replace a database
@@ -57,7 +53,7 @@ pub async fn get_database(app: AppState, Segment(name): Segment) -> Result<Json<
 #[utoipa::path(put, path = "/v1/databases/{name}", tag = "databases",
     params(("name" = String, Path, pattern = "^[A-Za-z0-9_-]{1,64}$"),
         ("strip_whitespace" = Option<bool>, Query, description = "Drop whitespace around elements")),
-    request_body(description = "One document, or a form of files: DTDs (`*.dtd`) first, then the documents in order",
+    request_body(description = "One document or archive, or a form of documents, archives and DTDs (`*.dtd`). Any of them may be compressed.",
         content((String = "application/xml"), (Object = "multipart/form-data"))),
     responses(
     (status = 200, description = "Replaced", body = Database),
@@ -71,8 +67,8 @@ pub async fn put_database(
     app.check_not_stopping()?;
     let name = Name::new(&name)?;
     let upload = upload::read(&name, request)?;
-    let engine = app.engine.clone();
-    let loaded = tokio::spawn(async move { engine.catalog.load(&name, upload).await }).await??;
+    let load = async move { app.engine.catalog.load(&name, upload, &app.loads).await };
+    let loaded = tokio::spawn(load).await??;
     let info = &loaded.version.info;
     tracing::info!(
         database = info.name,
@@ -85,7 +81,9 @@ pub async fn put_database(
     } else {
         StatusCode::CREATED
     };
-    Ok((status, Json(describe(&loaded.version))))
+    let mut database = Database::of(&loaded.version);
+    database.skipped = loaded.skipped;
+    Ok((status, Json(database)))
 }
 
 /// Drop a database

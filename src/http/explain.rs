@@ -27,7 +27,7 @@ pub struct Explanation {
 pub async fn get_explanation(app: AppState, request: Request) -> Result<Json<Explanation>> {
     let request = Arc::new(query::read(&app, request).await?.0);
     let explained = app.engine.explain(&request).await;
-    let (plan, xquery) = explained.map_err(|error| request.text.locate(error))?;
+    let (plan, xquery) = explained.map_err(|error| request.locate(error))?;
     Ok(Json(Explanation { plan, xquery }))
 }
 

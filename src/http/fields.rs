@@ -1,6 +1,6 @@
 //! A query's fields, from JSON or from URL parameters.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use serde::Deserialize;
@@ -11,10 +11,11 @@ use super::format::Format;
 use crate::catalog::Name;
 use crate::config::Config;
 use crate::error::{Code, Error, Result};
-use crate::exec::{Request, Split, Text};
+use crate::exec::{Column, Request, Split, Text};
 use crate::plan::Strategy;
 use crate::xpath::{Scope, ast};
 
+const MAX_COLUMNS: usize = 256;
 const MAX_PARTITIONS: usize = 4096;
 
 #[derive(Deserialize, ToSchema, IntoParams)]
@@ -46,7 +47,10 @@ pub struct Fields {
     variables: Option<BTreeMap<String, Value>>,
     /// When absent, `Accept` decides.
     #[param(inline)]
-    pub format: Option<Format>,
+    format: Option<Format>,
+    /// Makes a row of each item, for `csv`, `ndjson` and `json`. In a URL: `col.name=…`.
+    #[param(ignore)]
+    columns: Option<Vec<Column>>,
     /// At most this many items; work stops when they are out.
     limit: Option<u64>,
     /// For the whole request, up to the configured maximum.
@@ -73,6 +77,7 @@ impl Fields {
             let repeated = match key.split_once('.') {
                 Some(("ns", prefix)) => add_entry(&mut members, "namespaces", prefix, text),
                 Some(("var", name)) => add_entry(&mut members, "variables", name, text),
+                Some(("col", name)) => add_column(&mut members, name, text),
                 _ => members.insert(key.clone(), typed(&key, text)).is_some(),
             };
             if repeated {
@@ -90,6 +95,18 @@ impl Fields {
                 false => format!("{}: {message}", error.path()),
             })
         })
+    }
+
+    pub fn format(&self, accept: Option<&str>) -> Format {
+        let has_columns = self
+            .columns
+            .as_ref()
+            .is_some_and(|columns| !columns.is_empty());
+        self.format
+            .unwrap_or_else(|| match accept.map(Format::accepted).unwrap_or_default() {
+                Format::Raw | Format::Xml if has_columns => Format::Csv,
+                accepted => accepted,
+            })
     }
 
     pub fn into_request(self, format: Format, config: &Config) -> Result<Request> {
@@ -136,6 +153,8 @@ impl Fields {
         if timeout_ms == 0 {
             return Err(Error::bad_request("timeout_ms must be at least 1"));
         }
+        let columns = self.columns.unwrap_or_default();
+        check_columns(&columns, format, config)?;
         let scope = Scope {
             database: self.database,
             namespaces: self.namespaces.unwrap_or_default(),
@@ -147,6 +166,7 @@ impl Fields {
         Ok(Request {
             database,
             text,
+            columns,
             scope,
             partitions: self.partitions,
             strategy: self.strategy.unwrap_or_default(),
@@ -184,6 +204,42 @@ fn add_entry(members: &mut Map<String, Value>, field: &str, key: &str, text: Str
     let object = members.entry(field).or_insert_with(|| Map::new().into());
     (object.as_object_mut())
         .is_none_or(|object| object.insert(key.to_owned(), text.into()).is_some())
+}
+
+/// Gives whether the field was there in another form.
+fn add_column(members: &mut Map<String, Value>, name: &str, xpath: String) -> bool {
+    let list = members
+        .entry("columns")
+        .or_insert_with(|| Value::Array(Vec::new()));
+    let column = serde_json::json!({"name": name, "xpath": xpath});
+    list.as_array_mut().map(|list| list.push(column)).is_none()
+}
+
+fn check_columns(columns: &[Column], format: Format, config: &Config) -> Result<()> {
+    let length: usize = columns
+        .iter()
+        .map(|column| column.name.len() + column.xpath.len())
+        .sum();
+    if columns.len() > MAX_COLUMNS || length > config.max_query_bytes {
+        let most = config.max_query_bytes;
+        let detail = format!(
+            "columns are limited to {MAX_COLUMNS}, and together to max_query_bytes, {most}"
+        );
+        return Err(Error::new(Code::LimitExceeded, detail));
+    }
+    let mut names: BTreeSet<&str> = BTreeSet::new();
+    if let Some(second) = columns.iter().find(|column| !names.insert(&column.name)) {
+        return Err(Error::bad_request(format!(
+            "columns has two named '{}'",
+            second.name
+        )));
+    }
+    match format {
+        Format::Raw | Format::Xml if !columns.is_empty() => Err(Error::bad_request(
+            "columns need the format csv, ndjson or json",
+        )),
+        _ => Ok(()),
+    }
 }
 
 /// Text that is not of its field's type stays text, to be refused by name.

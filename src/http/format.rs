@@ -1,10 +1,12 @@
 //! The formats of an answer.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::encoders::{Csv, Json, Raw, Xml};
 use super::problem::Problem;
-use crate::basex::ItemKind;
 use crate::exec::Encoder;
 use crate::telemetry::Summary;
 
@@ -20,6 +22,8 @@ pub enum Format {
     Ndjson,
     /// `{"items":["…"],"summary":…}`, with `error` in place of `summary` after a failure.
     Json,
+    /// RFC 4180, with a header row.
+    Csv,
 }
 
 impl Format {
@@ -34,6 +38,7 @@ impl Format {
                 "application/x-ndjson" | "application/ndjson" | "application/jsonl" => {
                     (Self::Ndjson, true)
                 }
+                "text/csv" => (Self::Csv, true),
                 "application/json" => (Self::Json, true),
                 _ => return None,
             };
@@ -54,35 +59,38 @@ impl Format {
             Self::Xml => "application/xml",
             Self::Ndjson => "application/x-ndjson",
             Self::Json => "application/json",
+            Self::Csv => "text/csv; charset=utf-8; header=present",
         }
     }
 
-    pub fn encoder(self) -> &'static dyn Encoder {
+    pub fn encoder(self, columns: &[&str]) -> Arc<dyn Encoder> {
         match self {
-            Self::Raw => &Raw,
-            Self::Xml => &Xml,
-            Self::Ndjson => &JsonStrings {
-                before: [br#"{"item":""#; 2],
-                after: b"\"}\n",
-            },
-            Self::Json => &JsonStrings {
-                before: [b",\"", b"\""],
-                after: b"\"",
-            },
+            Self::Raw => Arc::new(Raw),
+            Self::Xml => Arc::new(Xml),
+            Self::Ndjson => Arc::new(Json::new(columns, "", [r#"{"item":"#, "}\n"])),
+            Self::Json => Arc::new(Json::new(columns, ",", ["", ""])),
+            Self::Csv => Arc::new(Csv {
+                columns: columns.len().max(1) as u64,
+            }),
         }
     }
 
-    pub fn opening(self) -> &'static [u8] {
+    pub fn opening(self, columns: &[&str]) -> Vec<u8> {
         match self {
-            Self::Raw | Self::Ndjson => b"",
-            Self::Xml => b"<results>",
-            Self::Json => br#"{"items":["#,
+            Self::Raw | Self::Ndjson => Vec::new(),
+            Self::Xml => b"<results>".to_vec(),
+            Self::Json => br#"{"items":["#.to_vec(),
+            Self::Csv => Csv::header(if columns.is_empty() {
+                &["item"]
+            } else {
+                columns
+            }),
         }
     }
 
     pub fn closing(self, summary: impl FnOnce() -> Summary) -> Vec<u8> {
         match self {
-            Self::Raw => Vec::new(),
+            Self::Raw | Self::Csv => Vec::new(),
             Self::Xml => b"</results>\n".to_vec(),
             Self::Ndjson | Self::Json => self.last_member("summary", &summary()),
         }
@@ -97,67 +105,6 @@ impl Format {
         let before = if self == Self::Json { "]," } else { "{" };
         let value = serde_json::to_string(value).unwrap_or_else(|_| "null".to_owned());
         format!("{before}\"{name}\":{value}}}\n").into_bytes()
-    }
-}
-
-struct Raw;
-
-impl Encoder for Raw {
-    fn start(&self, _: bool, _: &mut Vec<u8>) {}
-
-    fn text(&self, _: ItemKind, text: &[u8], out: &mut Vec<u8>) {
-        out.extend_from_slice(text);
-    }
-
-    fn end(&self, out: &mut Vec<u8>) {
-        out.push(b'\n');
-    }
-}
-
-struct Xml;
-
-impl Encoder for Xml {
-    fn start(&self, _: bool, out: &mut Vec<u8>) {
-        out.extend_from_slice(b"<item>");
-    }
-
-    fn text(&self, kind: ItemKind, text: &[u8], out: &mut Vec<u8>) {
-        if kind == ItemKind::Markup {
-            return out.extend_from_slice(text);
-        }
-        for &byte in text {
-            match byte {
-                b'&' => out.extend_from_slice(b"&amp;"),
-                b'<' => out.extend_from_slice(b"&lt;"),
-                b'>' => out.extend_from_slice(b"&gt;"),
-                b'\r' => out.extend_from_slice(b"&#xD;"),
-                _ => out.push(byte),
-            }
-        }
-    }
-
-    fn end(&self, out: &mut Vec<u8>) {
-        out.extend_from_slice(b"</item>");
-    }
-}
-
-struct JsonStrings {
-    /// For a later item, and for the first.
-    before: [&'static [u8]; 2],
-    after: &'static [u8],
-}
-
-impl Encoder for JsonStrings {
-    fn start(&self, is_first: bool, out: &mut Vec<u8>) {
-        out.extend_from_slice(self.before[usize::from(is_first)]);
-    }
-
-    fn text(&self, _: ItemKind, text: &[u8], out: &mut Vec<u8>) {
-        super::json_escape::escape(text, out);
-    }
-
-    fn end(&self, out: &mut Vec<u8>) {
-        out.extend_from_slice(self.after);
     }
 }
 

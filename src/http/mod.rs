@@ -2,6 +2,8 @@
 
 mod answer;
 mod databases;
+mod description;
+mod encoders;
 mod explain;
 mod fields;
 mod format;
@@ -25,6 +27,7 @@ use utoipa::OpenApi;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
+use crate::catalog::Loads;
 use crate::error::{Code, Error};
 use crate::exec::Engine;
 use crate::telemetry::History;
@@ -33,6 +36,7 @@ pub use server::serve;
 pub struct App {
     pub engine: Arc<Engine>,
     pub history: History,
+    pub loads: Loads,
     pub stopping: CancellationToken,
 }
 

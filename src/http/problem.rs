@@ -23,6 +23,9 @@ pub struct Problem {
     xpath_code: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     position: Option<crate::error::Place>,
+    /// For an XPath 1.0 habit: the query, with the meaning that it has there.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    rewrite: Option<String>,
 }
 
 fn status_of(code: Code) -> StatusCode {
@@ -31,6 +34,7 @@ fn status_of(code: Code) -> StatusCode {
         | Code::InvalidXpath
         | Code::ForbiddenXpath
         | Code::XpathError
+        | Code::DamagedArchive
         | Code::MalformedXml => StatusCode::BAD_REQUEST,
         Code::DatabaseNotFound | Code::QueryNotFound | Code::RouteNotFound => StatusCode::NOT_FOUND,
         Code::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
@@ -39,6 +43,7 @@ fn status_of(code: Code) -> StatusCode {
         Code::Internal => StatusCode::INTERNAL_SERVER_ERROR,
         Code::BackendError => StatusCode::BAD_GATEWAY,
         Code::Overloaded | Code::BackendUnavailable => StatusCode::SERVICE_UNAVAILABLE,
+        Code::DiskFull => StatusCode::INSUFFICIENT_STORAGE,
         Code::Timeout => StatusCode::GATEWAY_TIMEOUT,
     }
 }
@@ -52,7 +57,8 @@ impl From<Error> for Problem {
             status: status.as_u16(),
             code: error.code,
             detail: error.detail,
-            xpath_code: error.xpath_code,
+            xpath_code: error.xpath_code.map(String::from),
+            rewrite: error.rewrite.map(String::from),
             position: error.place.map(|place| *place),
         }
     }

@@ -18,9 +18,10 @@ use crate::error::{Code, Error, Result};
 
 /// Run a query given as URL parameters
 #[utoipa::path(get, path = "/v1/query", tag = "queries", params(Fields), responses(
-    (status = 200, description = "The items, in order. After a late failure, `raw` and `xml` break off without a final chunk, and the JSON formats end with `error`.",
-        headers(("X-Query-Id" = String, description = "The id for `/v1/queries/{id}`")),
-        content((String = "text/plain"), (String = "application/xml"),
+    (status = 200, description = "The items, in order. After a late failure, `raw`, `xml` and `csv` break off without a final chunk, and the JSON formats end with `error`.",
+        headers(("X-Query-Id" = String, description = "The id for `/v1/queries/{id}`"),
+            ("X-Query-Hint" = String, description = "Advice on an answer that found nothing, percent-encoded beyond ASCII")),
+        content((String = "text/plain"), (String = "application/xml"), (String = "text/csv"),
             (String = "application/x-ndjson"), (Object = "application/json"))),
     (status = "default", description = "A failure before the first byte", body = Problem, content_type = "application/problem+json")))]
 pub async fn get_query(app: AppState, request: Request) -> Response {
@@ -30,8 +31,9 @@ pub async fn get_query(app: AppState, request: Request) -> Response {
 /// Run a query given as JSON
 #[utoipa::path(post, path = "/v1/query", tag = "queries", request_body = Fields, responses(
     (status = 200, description = "As for GET",
-        headers(("X-Query-Id" = String, description = "The id for `/v1/queries/{id}`")),
-        content((String = "text/plain"), (String = "application/xml"),
+        headers(("X-Query-Id" = String, description = "The id for `/v1/queries/{id}`"),
+            ("X-Query-Hint" = String, description = "Advice on an answer that found nothing, percent-encoded beyond ASCII")),
+        content((String = "text/plain"), (String = "application/xml"), (String = "text/csv"),
             (String = "application/x-ndjson"), (Object = "application/json"))),
     (status = "default", description = "A failure before the first byte", body = Problem, content_type = "application/problem+json")))]
 pub async fn post_query(app: AppState, request: Request) -> Response {
@@ -69,10 +71,7 @@ pub async fn read(app: &App, request: Request) -> Result<(crate::exec::Request, 
         .headers
         .get(ACCEPT)
         .and_then(|value| value.to_str().ok());
-    let format = fields
-        .format
-        .or(accept.map(Format::accepted))
-        .unwrap_or_default();
+    let format = fields.format(accept);
     Ok((fields.into_request(format, config)?, format))
 }
 

@@ -27,7 +27,8 @@ pub fn read(name: &Name, request: Request) -> Result<Upload> {
         .and_then(|value| value.to_str().ok());
     let media_type = media_type.unwrap_or_default();
     let content: Input = body.into_data_stream().map_err(io::Error::other).boxed();
-    let parts = if media_type.to_ascii_lowercase().starts_with("multipart/") {
+    let is_form = media_type.to_ascii_lowercase().starts_with("multipart/");
+    let parts = if is_form {
         form_parts(
             content,
             multer::parse_boundary(media_type).map_err(bad_form)?,
@@ -44,6 +45,7 @@ pub fn read(name: &Name, request: Request) -> Result<Upload> {
     };
     Ok(Upload {
         parts,
+        is_form,
         strip_whitespace,
     })
 }

@@ -72,6 +72,28 @@ impl Cut {
     }
 }
 
+/// Adds to the tail what makes a row of each item.
+pub fn with_row((cut, tail): CutAndTail, row: Option<Expr>) -> Result<CutAndTail, Reason> {
+    let Some(row) = row else {
+        return Ok((cut, tail));
+    };
+    if shape::uses_position(&row) {
+        Err(Reason::UsesPosition)
+    } else if !shape::is_repeatable(&row) {
+        Err(Reason::NotRepeatable)
+    } else if shape::meets_attribute_siblings(&cut.prefix, &cut.steps, std::slice::from_ref(&row)) {
+        Err(Reason::AttributeSiblings)
+    } else {
+        Ok((
+            cut,
+            Some(tail.map_or_else(
+                || row.clone(),
+                |tail| shape::mapped(tail, Some(row.clone())),
+            )),
+        ))
+    }
+}
+
 /// Cuts after a step, counted from 1 as it was written: a leading `/` and `//` are no steps.
 pub fn after_step(
     query: &Expr,

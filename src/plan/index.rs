@@ -277,10 +277,9 @@ impl Indexes<'_> {
             [self.database, value].map(|text| Some(Kind::String(text.to_owned()).into()));
         let has_namespaces = self
             .statistics
-            .skeleton
-            .spine
+            .namespaces
             .iter()
-            .any(|node| !node.uri.is_empty());
+            .any(|binding| !binding.uri.is_empty());
         Some(Lookup {
             call: Kind::Call(function, arguments.into()).into(),
             hits: self.hits(is_text, value)?,

@@ -19,7 +19,7 @@ mod yields;
 
 use std::sync::Arc;
 
-use crate::xpath::ast::Expr;
+use crate::xpath::ast::{Expr, Kind};
 pub use aggregate::{Aggregate, Reduction};
 use auto::Planner;
 pub use cut::Cut;
@@ -72,12 +72,13 @@ pub struct Plan {
     pub image: bool,
 }
 
-pub fn plan(ask: &Ask, situation: &Situation<'_>) -> Plan {
+/// `row` makes the answer's items from each item of the query, if they are not the answer.
+pub fn plan(ask: &Ask, row: Option<Expr>, situation: &Situation<'_>) -> Plan {
     let paths = situation
         .statistics
         .and_then(|statistics| statistics.paths.as_ref());
     let (query, cut) = match ask {
-        Ask::Auto(query) => return automatic(query, situation),
+        Ask::Auto(query) => return automatic(&shape::mapped(query.clone(), row), situation),
         Ask::Whole(query) => (query.clone(), Err(Reason::Requested)),
         Ask::CutAfter(query, step) => (query.clone(), cut::after_step(query, *step, paths)),
         Ask::Hint { prefix, suffix } => {
@@ -88,8 +89,8 @@ pub fn plan(ask: &Ask, situation: &Situation<'_>) -> Plan {
             )
         }
     };
-    let mut plan = Plan::whole(query, situation, Reason::Hinted);
-    match cut {
+    let mut plan = Plan::whole(shape::mapped(query, row.clone()), situation, Reason::Hinted);
+    match cut.and_then(|cut| cut::with_row(cut, row)) {
         Ok((cut, tail)) => {
             let partitions = situation
                 .partitions
@@ -191,6 +192,14 @@ impl Plan {
             reason,
             ..*self
         }
+    }
+
+    /// No item at all, or a single value such as a count.
+    pub fn may_have_found_nothing(&self, items: u64) -> bool {
+        items == 0
+            || items == 1
+                && matches!(self.query.kind, Kind::Call(..))
+                && yields::yields(&self.query) == yields::Yields::Values
     }
 
     /// The query just as the client would have sent it to BaseX.

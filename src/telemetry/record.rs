@@ -138,6 +138,14 @@ impl Record {
         self.measured.lock().summary.image_items += items;
     }
 
+    pub fn set_hints(&self, hints: Vec<String>) {
+        self.measured.lock().summary.hints = hints;
+    }
+
+    pub fn hints(&self) -> Vec<String> {
+        self.measured.lock().summary.hints.clone()
+    }
+
     pub fn mark_first_byte(&self) {
         self.measured.lock().summary.timings_ms.first_byte = millis(self.started.elapsed());
     }

@@ -5,12 +5,10 @@ use encoding_rs::{DecoderResult, Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use super::chars::is_space;
 
 /// Signatures of files that people upload by mistake.
-const NOT_READABLE: [(&[u8], &str); 11] = [
-    (b"\x1F\x8B", "compressed with gzip; unpack it first"),
-    (b"\xFD7zXZ", "compressed with xz; unpack it first"),
-    (b"BZh", "compressed with bzip2; unpack it first"),
-    (b"\x28\xB5\x2F\xFD", "compressed with zstd; unpack it first"),
-    (b"PK\x03\x04", "a ZIP archive; unpack it first"),
+const NOT_READABLE: [(&[u8], &str); 9] = [
+    (b"\x1F\x8B", "compressed twice; unpack it once"),
+    (b"PK\x03\x04", "an archive within an archive; unpack it"),
+    (b"7z\xBC\xAF", "a 7z archive; unpack it, or use zip or tar"),
     (b"%PDF", "a PDF, not XML"),
     (b"\xFF\xFE\0\0", "in UTF-32; convert it to UTF-8"),
     (b"\0\0\xFE\xFF", "in UTF-32; convert it to UTF-8"),

@@ -4,6 +4,9 @@ pub const MIB: usize = 1 << 20;
 
 /// Elements within elements. BaseX overflows its stack not far above this.
 pub const NESTING: usize = 4096;
+/// Of elements, and of attributes, in one database.
+pub const DISTINCT_NAMES: usize = 32_767;
+pub const DISTINCT_NAMESPACES: usize = 255;
 pub const NAME_BYTES: usize = 1000;
 /// On one element, counting namespace declarations and defaults.
 pub const ATTRIBUTES: usize = 10_000;

@@ -19,9 +19,12 @@ mod source;
 mod tag;
 #[cfg(test)]
 mod tests;
+mod vocabulary;
 
 use std::io::{self, Read, Write};
 use std::sync::Arc;
+
+pub use vocabulary::Vocabulary;
 
 /// What came with a document.
 #[derive(Debug, Default)]
@@ -66,12 +69,13 @@ pub fn normalize(
     mut input: impl Read,
     mut output: impl Write,
     options: &Options,
+    vocabulary: &mut Vocabulary,
     mut on_element: OnElement<'_>,
 ) -> Result<()> {
     let source = source::Source::open(&mut input, options.charset.as_deref())?;
     document::copy(
         scanner::Scanner::new(source),
-        output::Output::new(&mut output, &mut on_element),
+        output::Output::new(&mut output, vocabulary, &mut on_element),
         &options.dtds,
     )
 }

@@ -6,7 +6,7 @@
 use std::io::Write;
 
 use super::chars::Stops;
-use super::{Error, OnElement, Result};
+use super::{Error, OnElement, Result, Vocabulary};
 
 const WRITE_BYTES: usize = 64 * 1024;
 
@@ -17,15 +17,21 @@ static VALUE_ESCAPES: Stops = Stops::at(b"<&\"\t\n\r");
 pub struct Output<'a> {
     sink: &'a mut dyn Write,
     buffer: Vec<u8>,
+    pub vocabulary: &'a mut Vocabulary,
     on_element: OnElement<'a>,
 }
 
 impl<'a> Output<'a> {
-    pub fn new(sink: &'a mut dyn Write, on_element: OnElement<'a>) -> Self {
+    pub fn new(
+        sink: &'a mut dyn Write,
+        vocabulary: &'a mut Vocabulary,
+        on_element: OnElement<'a>,
+    ) -> Self {
         let buffer = Vec::with_capacity(2 * WRITE_BYTES);
         Self {
             sink,
             buffer,
+            vocabulary,
             on_element,
         }
     }

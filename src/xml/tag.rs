@@ -68,6 +68,15 @@ impl Tags {
         self.namespaces.resolve(scanner, name)?;
         self.attributes.check(scanner, &self.namespaces)?;
 
+        let too_many = |message: String| scanner.limit(message);
+        output.vocabulary.element(name).map_err(too_many)?;
+        for attribute in self
+            .attributes
+            .names()
+            .filter(|name| declared_prefix(name).is_none())
+        {
+            output.vocabulary.attribute(attribute).map_err(too_many)?;
+        }
         let prefixes = self.attributes.names().filter_map(declared_prefix);
         output.report_element(prefixes.filter(|&prefix| prefix != "xml"))?;
 
@@ -148,6 +157,10 @@ impl Tags {
             if let Some(prefix) = declared_prefix(name) {
                 let uri = collect_value(scanner, dtd, spaces, NAMESPACE_URI_BYTES)?;
                 self.namespaces.declare(scanner, prefix, &uri)?;
+                output
+                    .vocabulary
+                    .namespace(&uri)
+                    .map_err(|message| scanner.limit(message))?;
                 write_attribute(output, name, &uri)?;
             } else {
                 open_attribute(output, name)?;
@@ -168,6 +181,10 @@ impl Tags {
             self.attributes.add(scanner, name)?;
             if let Some(prefix) = declared_prefix(name) {
                 self.namespaces.declare(scanner, prefix, value)?;
+                output
+                    .vocabulary
+                    .namespace(value)
+                    .map_err(|message| scanner.limit(message))?;
             }
             write_attribute(output, name, value)?;
         }

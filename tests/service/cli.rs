@@ -25,20 +25,20 @@ const DBLP_QUERIES: [&str; 3] = [
     "/dblp/book[count(./following-sibling::book[1]/author) < count(./author)]",
 ];
 
-fn client(args: &[&str], input: &[u8]) -> Output {
+pub fn client(args: &[&str], input: &[u8]) -> Output {
     let mut command = pathfork();
     process::run(command.args(args).env("PATHFORK_URL", &SERVICE.url), input)
 }
 
 #[track_caller]
-fn stdout(output: Output) -> String {
+pub fn stdout(output: Output) -> String {
     let stderr = String::from_utf8_lossy(&output.stderr);
     assert!(output.status.success(), "{stderr}");
     String::from_utf8(output.stdout).unwrap()
 }
 
 #[track_caller]
-fn complaint(output: Output) -> String {
+pub fn complaint(output: Output) -> String {
     assert!(!output.status.success(), "the command did not fail");
     String::from_utf8(output.stderr).unwrap()
 }

@@ -5,6 +5,7 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod advice;
 mod attached;
 mod cases;
 mod cli;
@@ -14,12 +15,15 @@ mod fixture;
 mod formats;
 mod http;
 mod image;
+mod loading;
 mod openapi;
+mod packed;
 mod planner;
 mod random;
 mod spans;
 mod startup;
 mod storage;
 mod streaming;
+mod tables;
 #[cfg(target_os = "linux")]
 mod workers;

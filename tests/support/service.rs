@@ -106,7 +106,7 @@ impl Service {
 
     /// Loads named documents as `multipart/form-data`.
     pub fn put_all(&self, name: &str, documents: &[(&str, &[u8])]) -> Answer {
-        let mut form = multipart::Form::new();
+        let mut form = multipart::Form::new().percent_encode_noop();
         for &(file_name, bytes) in documents {
             let part = multipart::Part::bytes(bytes.to_vec()).file_name(file_name.to_owned());
             form = form.part("file", part);

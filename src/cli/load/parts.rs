@@ -4,7 +4,8 @@ use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::cli::client::BoxError;
+use crate::cli::client::{self, BoxError};
+use crate::unpack::names;
 
 pub struct Part {
     /// The file name that the service sees.
@@ -17,11 +18,11 @@ pub struct Part {
 
 impl Part {
     pub fn is_dtd(&self) -> bool {
-        has_extension(&self.name, "dtd")
+        names::is_dtd(&self.name)
     }
 }
 
-/// Lists the DTDs, which the service needs first, then the documents. Opens no file.
+/// Lists the DTDs, which the service needs first, then the documents.
 pub fn collect(dtds: &[PathBuf], paths: &[PathBuf]) -> Result<Vec<Part>, BoxError> {
     let mut parts = Vec::new();
     for path in dtds {
@@ -44,7 +45,9 @@ pub fn collect(dtds: &[PathBuf], paths: &[PathBuf]) -> Result<Vec<Part>, BoxErro
             });
         } else if path.is_dir() {
             let before = parts.len();
-            walk(path, "", &mut parts)?;
+            let mut skipped = Vec::new();
+            walk(path, "", &mut parts, &mut skipped)?;
+            note_skipped(&skipped);
             if parts.len() == before {
                 return Err(format!("there is no *.xml file in {}", path.display()).into());
             }
@@ -52,11 +55,33 @@ pub fn collect(dtds: &[PathBuf], paths: &[PathBuf]) -> Result<Vec<Part>, BoxErro
             parts.push(file(path, file_name(path))?);
         }
     }
+    let files = parts
+        .iter()
+        .filter(|part| !part.is_dtd() && part.size.is_some());
+    for dtd in super::dtds::named_by(files.filter_map(|part| part.path.as_deref()), dtds) {
+        parts.push(file(&dtd, file_name(&dtd))?);
+    }
     parts.sort_by_key(|part| !part.is_dtd());
     Ok(parts)
 }
 
-fn walk(folder: &Path, prefix: &str, parts: &mut Vec<Part>) -> Result<(), BoxError> {
+pub fn note_skipped(names: &[String]) {
+    const SHOWN: usize = 5;
+    if !names.is_empty() {
+        let more = if names.len() > SHOWN { " and more" } else { "" };
+        let shown = names[..names.len().min(SHOWN)].join(", ");
+        client::note(format_args!(
+            "Left out, as not named like XML: {shown}{more}"
+        ));
+    }
+}
+
+fn walk(
+    folder: &Path,
+    prefix: &str,
+    parts: &mut Vec<Part>,
+    skipped: &mut Vec<String>,
+) -> Result<(), BoxError> {
     let mut entries: Vec<_> = fs::read_dir(folder)
         .and_then(Iterator::collect)
         .map_err(|error| unreadable(folder, &error))?;
@@ -65,10 +90,14 @@ fn walk(folder: &Path, prefix: &str, parts: &mut Vec<Part>) -> Result<(), BoxErr
         let path = entry.path();
         let name = format!("{prefix}{}", file_name(&path));
         // Links to folders are not followed, because they can form a cycle.
-        if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
-            walk(&path, &format!("{name}/"), parts)?;
-        } else if has_extension(&name, "xml") {
+        if names::is_hidden(&name) || names::is_dtd(&name) {
+            continue;
+        } else if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
+            walk(&path, &format!("{name}/"), parts, skipped)?;
+        } else if names::is_document(&name) {
             parts.push(file(&path, name)?);
+        } else {
+            skipped.push(name);
         }
     }
     Ok(())
@@ -86,11 +115,6 @@ fn file(path: &Path, name: String) -> Result<Part, BoxError> {
 fn file_name(path: &Path) -> String {
     let name = path.file_name().unwrap_or(path.as_os_str());
     name.to_string_lossy().into_owned()
-}
-
-fn has_extension(name: &str, wanted: &str) -> bool {
-    name.rsplit_once('.')
-        .is_some_and(|(_, extension)| extension.eq_ignore_ascii_case(wanted))
 }
 
 pub fn unreadable(path: &Path, error: &io::Error) -> BoxError {
@@ -112,16 +136,16 @@ mod tests {
             "in/a.xml",
             "in/notes.txt",
             "z.dtd",
-            "names.ent",
+            "names.txt",
         ] {
             fs::write(at(name), "").unwrap();
         }
-        let parts = collect(&[at("names.ent")], &["-".into(), at("in"), at("z.dtd")]).unwrap();
+        let parts = collect(&[at("names.txt")], &["-".into(), at("in"), at("z.dtd")]).unwrap();
         let names: Vec<_> = parts.iter().map(|part| part.name.as_str()).collect();
         assert_eq!(
             names,
             [
-                "names.ent.dtd",
+                "names.txt.dtd",
                 "z.dtd",
                 "stdin.xml",
                 "a.xml",

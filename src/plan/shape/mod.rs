@@ -47,6 +47,18 @@ fn contains(expr: &Expr, wanted: &impl Fn(&Expr) -> bool) -> bool {
             .any(|child| contains(child, wanted))
 }
 
+/// `items ! each`
+pub fn mapped(items: Expr, each: Option<Expr>) -> Expr {
+    let Some(each) = each else {
+        return items;
+    };
+    let members = match &items.kind {
+        Kind::List(ListOperator::Map, members) => [&members[..], &[each]].concat(),
+        _ => vec![items, each],
+    };
+    Kind::List(ListOperator::Map, members).into()
+}
+
 pub fn bare_step(axis: Axis, test: NodeTest) -> Step {
     Step {
         axis,

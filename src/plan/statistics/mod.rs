@@ -15,6 +15,8 @@ pub struct Statistics {
     /// Missing if BaseX's path index is out of date, or has too many paths.
     pub paths: Option<Paths>,
     pub skeleton: Skeleton,
+    /// Those of the root elements and of a sample of the others.
+    pub namespaces: Vec<Binding>,
     /// Missing if there is no such index, or it covers only some names.
     pub text_index: Option<ValueIndex>,
     pub attribute_index: Option<ValueIndex>,
@@ -26,4 +28,11 @@ pub struct ValueIndex {
     pub max_bytes: usize,
     /// The exact number of hits of each common value. Any other value is rare.
     pub common: HashMap<String, u64>,
+}
+
+#[derive(Clone, Serialize, Deserialize, utoipa::ToSchema)]
+#[schema(as = Namespace)]
+pub struct Binding {
+    pub prefix: String,
+    pub uri: String,
 }

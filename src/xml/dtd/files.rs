@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::rc::Rc;
 use std::sync::Arc;
 
+pub use crate::unpack::names::last_segment as file_name;
 use crate::xml::limits::{DTD_BYTES, MIB};
 use crate::xml::position::Position;
 use crate::xml::scanner::{Replacement, Scanner};
@@ -13,11 +14,6 @@ use crate::xml::{Error, Result};
 pub struct Files<'a> {
     sent: &'a [(String, Arc<[u8]>)],
     decoded: HashMap<usize, Rc<Replacement>>,
-}
-
-/// The last segment of a URL, a Unix path or a Windows path.
-pub fn file_name(system_id: &str) -> &str {
-    system_id.rsplit(['/', '\\']).next().unwrap_or(system_id)
 }
 
 impl<'a> Files<'a> {

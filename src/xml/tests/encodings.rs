@@ -48,5 +48,5 @@ fn contradictions_are_errors() {
     assert_malformed(declared("runes", b""), "unknown encoding `runes`");
     assert_malformed_with(b"<\0a\0/\0>\0", &charset("utf-8"), "looks like UTF-16");
     assert_malformed(b"<\0\0\0a\0\0\0", "UTF-32");
-    assert_malformed(b"\x1F\x8B\x08\0", "gzip");
+    assert_malformed(b"\x1F\x8B\x08\0", "compressed twice");
 }

@@ -18,7 +18,13 @@ fn with_dtds(dtds: &[(&str, &str)]) -> Options {
 
 fn run(input: impl Read, options: &Options) -> Result<String, Error> {
     let mut output = Vec::new();
-    normalize(input, &mut output, options, &mut |_| Ok(()))?;
+    normalize(
+        input,
+        &mut output,
+        options,
+        &mut Default::default(),
+        &mut |_| Ok(()),
+    )?;
     Ok(String::from_utf8(output).unwrap())
 }
 

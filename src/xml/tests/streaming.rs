@@ -135,6 +135,7 @@ fn long_nodes_are_not_buffered() {
             input,
             Backlog(io::sink(), &backlog),
             &Options::default(),
+            &mut Default::default(),
             &mut |_| Ok(()),
         )
         .unwrap();
@@ -152,6 +153,12 @@ fn failures_say_which_side_failed() {
     let options = Options::default();
     let result = run(b"<a>text".chain(Broken), &options);
     assert!(matches!(result, Err(Error::Read(_))));
-    let result = normalize(&b"<a/>"[..], &mut [0u8; 2][..], &options, &mut |_| Ok(()));
+    let result = normalize(
+        &b"<a/>"[..],
+        &mut [0u8; 2][..],
+        &options,
+        &mut Default::default(),
+        &mut |_| Ok(()),
+    );
     assert!(matches!(result, Err(Error::Write(_))));
 }

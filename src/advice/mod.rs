@@ -1,0 +1,7 @@
+//! Help for a person whose query finds nothing, or fails for a common reason. It does no I/O.
+
+mod habits;
+mod names;
+
+pub use habits::explain_habit;
+pub use names::hints;

@@ -1,0 +1,108 @@
+//! A database as clients see it: enough for a newcomer to write a first query.
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::catalog::{DatabaseInfo, Loading, Version};
+use crate::plan::statistics::{Binding, NodeKind, Paths};
+
+const COMMON_PATHS: usize = 25;
+
+/// Until its first load has ended, it has only `name` and `loading`.
+#[derive(Default, Serialize, ToSchema)]
+pub struct Database {
+    name: String,
+    #[serde(flatten)]
+    content: Option<Content>,
+    /// A load that is under way.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub loading: Option<Loading>,
+    /// In the answer to a load: the first files of archives that were neither documents nor DTDs.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub skipped: Vec<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Content {
+    documents: u64,
+    nodes: u64,
+    /// The size of BaseX's files.
+    size_bytes: u64,
+    /// Null while it has no image.
+    image_bytes: Option<u64>,
+    /// Those of the root elements and of a sample of the others. The empty prefix is the default.
+    namespaces: Vec<Binding>,
+    /// The most common paths of elements and attributes, with prefixes as the documents write them.
+    paths: Vec<CommonPath>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct CommonPath {
+    path: String,
+    count: u64,
+}
+
+impl Database {
+    pub fn unfinished(name: &str) -> Self {
+        let name = name.to_owned();
+        Self {
+            name,
+            ..Self::default()
+        }
+    }
+
+    pub fn of(version: &Version) -> Self {
+        let DatabaseInfo {
+            documents,
+            nodes,
+            size_bytes,
+            ..
+        } = version.info;
+        let statistics = version.statistics();
+        let bindings = statistics
+            .into_iter()
+            .flat_map(|statistics| &statistics.namespaces);
+        let content = Content {
+            documents,
+            nodes,
+            size_bytes,
+            image_bytes: version.image().map(|image| image.size_bytes()),
+            namespaces: bindings
+                .filter(|binding| !binding.uri.is_empty())
+                .cloned()
+                .collect(),
+            paths: statistics
+                .and_then(|s| s.paths.as_ref())
+                .map(common_paths)
+                .unwrap_or_default(),
+        };
+        Self {
+            content: Some(content),
+            ..Self::unfinished(&version.info.name)
+        }
+    }
+}
+
+fn common_paths(paths: &Paths) -> Vec<CommonPath> {
+    let mut named: Vec<usize> = (0..paths.facts.len())
+        .filter(|&id| !paths.facts[id].name.is_empty())
+        .collect();
+    named.sort_by_key(|&id| std::cmp::Reverse(paths.facts[id].count));
+    let step = |id: usize| match &paths.facts[id] {
+        path if path.kind == NodeKind::Attribute => format!("@{}", path.name),
+        path => path.name.clone(),
+    };
+    let describe = |id: usize| {
+        let mut steps: Vec<String> = [id]
+            .into_iter()
+            .chain(paths.ancestors(id))
+            .map(step)
+            .collect();
+        steps.reverse();
+        CommonPath {
+            path: steps.join("/"),
+            count: paths.facts[id].count,
+        }
+    };
+    named.into_iter().take(COMMON_PATHS).map(describe).collect()
+}

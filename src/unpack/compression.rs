@@ -1,0 +1,92 @@
+//! Compressed streams, known by their first bytes.
+
+use std::io::{self, Cursor, Read};
+
+use super::meter::Meter;
+
+const SIGNATURE_BYTES: u64 = 6;
+/// Enough for a DOCTYPE after a long licence comment.
+const HEAD_BYTES: u64 = 32 << 10;
+/// A bzip2 block gives nothing before its end.
+const MAX_HEAD_INPUT_BYTES: u64 = 2 << 20;
+/// What a decoder may ask for: enough for `xz -9` and `zstd --long`.
+const WINDOW_LOG: u32 = 27;
+
+pub struct Content<'a> {
+    pub reader: Box<dyn Read + 'a>,
+    pub is_compressed: bool,
+}
+
+pub fn open<'a>(input: &'a mut dyn Read, meter: &Meter) -> io::Result<Content<'a>> {
+    let mut signature = Vec::new();
+    input.take(SIGNATURE_BYTES).read_to_end(&mut signature)?;
+    let input = Cursor::new(signature.clone()).chain(input);
+    let reader: Box<dyn Read + 'a> = match signature[..] {
+        [0x1F, 0x8B, ..] => {
+            Box::new(meter.unpacked("gzip", flate2::read::MultiGzDecoder::new(input)))
+        }
+        [b'B', b'Z', b'h', ..] => {
+            Box::new(meter.unpacked("bzip2", bzip2::read::MultiBzDecoder::new(input)))
+        }
+        [0xFD, b'7', b'z', b'X', b'Z', ..] => {
+            let stream = liblzma::stream::Stream::new_stream_decoder(
+                1 << WINDOW_LOG,
+                liblzma::stream::CONCATENATED,
+            )?;
+            Box::new(meter.unpacked("xz", liblzma::read::XzDecoder::new_stream(input, stream)))
+        }
+        // The second is a skippable frame, with which pzstd begins.
+        [0x28, 0xB5, 0x2F, 0xFD, ..] | [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..] => {
+            let mut decoder = zstd::Decoder::new(input)?;
+            decoder.window_log_max(WINDOW_LOG)?;
+            Box::new(meter.unpacked("zstd", decoder))
+        }
+        _ => {
+            return Ok(Content {
+                reader: Box::new(input),
+                is_compressed: false,
+            });
+        }
+    };
+    Ok(Content {
+        reader,
+        is_compressed: true,
+    })
+}
+
+/// The first bytes of the content, as far as they can be had, and what was read of `input` for that.
+pub fn head_of(input: &mut dyn Read) -> (Vec<u8>, io::Result<Cursor<Vec<u8>>>) {
+    let mut copying = Copying {
+        input: input.take(MAX_HEAD_INPUT_BYTES),
+        copy: Ok(Vec::new()),
+    };
+    let mut head = Vec::new();
+    // Damage is reported when the file is read in earnest.
+    if let Ok(content) = open(&mut copying, &Meter::default()) {
+        let _ = content.reader.take(HEAD_BYTES).read_to_end(&mut head);
+    }
+    (head, copying.copy.map(Cursor::new))
+}
+
+struct Copying<R> {
+    input: R,
+    copy: io::Result<Vec<u8>>,
+}
+
+impl<R: Read> Read for Copying<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let Ok(copy) = &mut self.copy else {
+            return Ok(0);
+        };
+        match self.input.read(buffer) {
+            Ok(count) => {
+                copy.extend_from_slice(&buffer[..count]);
+                Ok(count)
+            }
+            Err(error) => {
+                self.copy = Err(error);
+                Ok(0)
+            }
+        }
+    }
+}

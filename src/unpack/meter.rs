@@ -1,0 +1,76 @@
+//! Bounds unpacking by what was received, and keeps the cause of a failed read through the layers.
+
+use std::cell::Cell;
+use std::io::{self, Read};
+use std::rc::Rc;
+
+use crate::error::{Code, Error};
+
+/// Any upload may unpack to this much...
+const ALLOWANCE: u64 = 32 << 20;
+/// ...and this many bytes more for each byte received. XML usually shrinks 5 to 30 times.
+const RATIO: u64 = 300;
+
+#[derive(Clone, Default)]
+pub struct Meter {
+    received: Rc<Cell<u64>>,
+    unpacked: Rc<Cell<u64>>,
+}
+
+struct Watched<R, F>(R, F);
+
+impl<R: Read, F: FnMut(io::Result<usize>) -> io::Result<usize>> Read for Watched<R, F> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        (self.1)(self.0.read(buffer))
+    }
+}
+
+impl Meter {
+    pub fn received<R: Read>(&self, reader: R) -> impl Read + use<R> {
+        let received = self.received.clone();
+        Watched(reader, move |read: io::Result<usize>| {
+            let broke_off =
+                |cause: io::Error| Error::bad_request(format!("the upload broke off: {cause}"));
+            let count = read.map_err(|cause| io::Error::other(broke_off(cause)))?;
+            received.set(received.get() + count as u64);
+            Ok(count)
+        })
+    }
+
+    /// For the output of a decoder of this format.
+    pub fn unpacked<R: Read>(&self, format: &'static str, reader: R) -> impl Read + use<R> {
+        let meter = self.clone();
+        Watched(reader, move |read: io::Result<usize>| {
+            let count = read.map_err(|cause| io::Error::other(damaged(format, cause)))?;
+            meter.unpacked.set(meter.unpacked.get() + count as u64);
+            if meter.unpacked.get() > ALLOWANCE + RATIO * meter.received.get() {
+                let detail = format!(
+                    "its {format} data unpacks to more than the limit of {RATIO} times its size; \
+                     if that is meant, send it uncompressed"
+                );
+                return Err(io::Error::other(Error::new(Code::LimitExceeded, detail)));
+            }
+            Ok(count)
+        })
+    }
+}
+
+/// Blames the format, unless a layer below has already named a cause.
+pub fn damaged(format: &str, cause: io::Error) -> Error {
+    cause.downcast::<Error>().unwrap_or_else(|cause| {
+        Error::new(
+            Code::DamagedArchive,
+            format!("its {format} data is cut short or damaged ({cause})"),
+        )
+    })
+}
+
+pub fn failure(name: &str) -> impl Fn(io::Error) -> Error {
+    move |cause| {
+        let of_spool = |cause: io::Error| Error::from_disk("keep it in a temporary file", &cause);
+        cause
+            .downcast::<Error>()
+            .unwrap_or_else(of_spool)
+            .about(name)
+    }
+}

@@ -1,0 +1,61 @@
+//! Counts the distinct names of a database. BaseX has room for only so many, and does not check
+//! that when a document is added to others.
+
+use std::collections::HashSet;
+
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::limits::{DISTINCT_NAMES, DISTINCT_NAMESPACES};
+
+const RECENT: usize = 256;
+
+#[derive(Default)]
+pub struct Vocabulary {
+    elements: Distinct,
+    attributes: Distinct,
+    namespaces: Distinct,
+}
+
+/// Hashes stand for the names, so that long ones take no more memory.
+struct Distinct {
+    all: HashSet<u64>,
+    /// Spares nearly every name the look-up in the set.
+    recent: [u64; RECENT],
+}
+
+impl Default for Distinct {
+    fn default() -> Self {
+        Self {
+            all: HashSet::new(),
+            recent: [0; RECENT],
+        }
+    }
+}
+
+impl Distinct {
+    #[inline]
+    fn add(&mut self, text: &str, limit: usize, what: &str) -> Result<(), String> {
+        let hash = xxh3_64(text.as_bytes());
+        let is_recent = std::mem::replace(&mut self.recent[hash as usize % RECENT], hash) == hash;
+        match !is_recent && self.all.insert(hash) && self.all.len() > limit {
+            true => Err(format!(
+                "the database passes BaseX's limit of {limit} distinct {what}"
+            )),
+            false => Ok(()),
+        }
+    }
+}
+
+impl Vocabulary {
+    pub(super) fn element(&mut self, name: &str) -> Result<(), String> {
+        self.elements.add(name, DISTINCT_NAMES, "element names")
+    }
+
+    pub(super) fn attribute(&mut self, name: &str) -> Result<(), String> {
+        self.attributes.add(name, DISTINCT_NAMES, "attribute names")
+    }
+
+    pub(super) fn namespace(&mut self, uri: &str) -> Result<(), String> {
+        self.namespaces.add(uri, DISTINCT_NAMESPACES, "namespaces")
+    }
+}
