@@ -540,6 +540,8 @@ components:
       - xpath_error
       - malformed_xml
       - damaged_archive
+      - unauthorized
+      - forbidden
       - database_not_found
       - query_not_found
       - route_not_found

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use serde::Deserialize;
 use toml::{Table, Value};
@@ -16,7 +17,15 @@ pub struct Config {
     pub data_dir: PathBuf,
     pub log_format: LogFormat,
     pub shutdown_grace_ms: u64,
+    pub idle_timeout_ms: u64,
+    /// Is moved to `tokens`.
+    token: Secret,
+    pub tokens: Vec<Arc<Token>>,
+    pub allow_anonymous: bool,
+    pub allowed_hosts: Vec<String>,
+    pub cors_origins: Vec<String>,
     pub workers: usize,
+    pub worker_hang_ms: u64,
     pub basex_jar: String,
     pub java: String,
     pub java_options: Vec<String>,
@@ -48,6 +57,22 @@ pub struct Config {
 pub enum LogFormat {
     Text,
     Json,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Token {
+    pub secret: Secret,
+    pub rights: Vec<Right>,
+    /// All, if absent.
+    pub databases: Option<Vec<String>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Right {
+    Query,
+    Manage,
 }
 
 /// Text that may hold a password, and so never prints.
@@ -90,8 +115,22 @@ impl Config {
             }
         }
         settings.extend(flags);
-        let mut config: Self = serde_path_to_error::deserialize(settings)
-            .map_err(|e| format!("setting {}: {}", e.path(), e.inner().message()))?;
+        let mut config: Self = serde_path_to_error::deserialize(settings).map_err(|error| {
+            let key = error.path().to_string();
+            // The parser's own message would quote the value.
+            let problem = match key.starts_with("tokens") {
+                true => r#"must be like { secret = "…", rights = ["query", "manage"], databases = ["…"] }"#,
+                false => error.inner().message(),
+            };
+            format!("setting {key}: {problem}")
+        })?;
+        if !config.token.0.is_empty() {
+            config.tokens.push(Arc::new(Token {
+                secret: config.token.clone(),
+                rights: vec![Right::Query, Right::Manage],
+                databases: None,
+            }));
+        }
         config.check()?;
         if config.workers == 0 {
             config.workers = std::thread::available_parallelism().map_or(1, usize::from);
@@ -100,7 +139,19 @@ impl Config {
     }
 
     fn check(&self) -> Result<(), String> {
-        let ranges: [(&str, usize, usize, usize); 4] = [
+        let is_usable =
+            |secret: &str| !secret.is_empty() && secret.bytes().all(|byte| byte.is_ascii_graphic());
+        if !self.tokens.iter().all(|token| is_usable(&token.secret.0)) {
+            return Err("a token must be visible ASCII characters, with no space".to_owned());
+        }
+        let ranges: [(&str, usize, usize, usize); 6] = [
+            (
+                "idle_timeout_ms",
+                self.idle_timeout_ms as usize,
+                100,
+                1 << 30,
+            ),
+            ("worker_hang_ms", self.worker_hang_ms as usize, 100, 1 << 30),
             ("workers", self.workers, 0, 1024),
             ("sessions_per_worker", self.sessions_per_worker, 1, 1024),
             ("max_queries", self.max_queries, 1, 1 << 20),
@@ -138,7 +189,7 @@ fn kind_of(default: &Value) -> &'static str {
     match default {
         Value::Integer(_) => "a whole number",
         Value::Boolean(_) => "true or false",
-        Value::Array(_) => "a list of strings",
+        Value::Array(_) => "a list",
         _ => "a string",
     }
 }
@@ -175,6 +226,7 @@ mod tests {
         for (file, expected) in [
             ("wrokers = 1", "unknown key 'wrokers'"),
             ("workers = -1", "workers"),
+            ("tokens = ['4242']", "tokens[0]"),
             (
                 "backend_password = 4242",
                 "backend_password must be a string",

@@ -41,6 +41,8 @@ pub enum Code {
     XpathError,
     MalformedXml,
     DamagedArchive,
+    Unauthorized,
+    Forbidden,
     DatabaseNotFound,
     QueryNotFound,
     RouteNotFound,

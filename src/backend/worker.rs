@@ -2,14 +2,14 @@
 
 use std::io;
 use std::path::{Path, PathBuf};
-use std::process::Stdio;
+use std::process::{ExitStatus, Stdio};
 use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::try_join_all;
 use tokio::net::TcpListener;
 use tokio::process::{Child, Command};
-use tokio::time::{Instant, sleep};
+use tokio::time::{Instant, sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
 use super::Supervision;
@@ -31,6 +31,7 @@ struct Launcher {
     accounts: Accounts,
     databases: PathBuf,
     home: PathBuf,
+    hang_after: Duration,
 }
 
 struct Process {
@@ -52,6 +53,7 @@ pub async fn start_all(
         },
         databases: databases.to_owned(),
         home: home.to_owned(),
+        hang_after: Duration::from_millis(config.worker_hang_ms),
     });
     launcher
         .write_users()
@@ -199,7 +201,9 @@ async fn supervise(
     let mut backoff = FIRST_BACKOFF;
     loop {
         let started = Instant::now();
-        let ended = stop.run_until_cancelled(child.wait()).await;
+        let ended = stop
+            .run_until_cancelled(watch(&mut child, &server, launcher.hang_after))
+            .await;
         server.mark_down();
         let Some(status) = ended else {
             // Databases in use are never written to, so there is nothing to flush.
@@ -220,6 +224,26 @@ async fn supervise(
         server.mark_up(process.endpoint);
         tracing::info!(worker = server.name, "worker restarted");
     }
+}
+
+/// Waits for the worker to end, and ends it if it hangs.
+async fn watch(child: &mut Child, server: &Server, hang_after: Duration) -> io::Result<ExitStatus> {
+    let hung = async {
+        // BaseX refuses an unknown command without taking a lock, so a busy worker still reacts.
+        let ping = async || server.admin().await?.command("PING").await;
+        loop {
+            sleep(hang_after / 4).await;
+            if timeout(hang_after, ping()).await.is_err() {
+                return;
+            }
+        }
+    };
+    tokio::select! {
+        status = child.wait() => return status,
+        () = hung => tracing::warn!(worker = server.name, "worker hangs"),
+    }
+    child.kill().await?;
+    child.wait().await
 }
 
 async fn restart(launcher: &Launcher, name: &str, backoff: &mut Duration) -> Process {

@@ -30,6 +30,9 @@ pub struct ServiceArgs {
     url: String,
 }
 
+/// It is no flag, because other users can see a command's arguments.
+const TOKEN_VARIABLE: &str = "PATHFORK_TOKEN";
+
 pub struct Client {
     http: reqwest::Client,
     base: Url,
@@ -57,7 +60,11 @@ impl Client {
         if let Ok(mut path) = url.path_segments_mut() {
             path.pop_if_empty().push("v1").extend(segments);
         }
-        self.http.request(method, url)
+        let request = self.http.request(method, url);
+        match std::env::var(TOKEN_VARIABLE) {
+            Ok(token) if !token.is_empty() => request.bearer_auth(token),
+            _ => request,
+        }
     }
 
     /// Sends a request. Any status but success is an error, and a [`Problem`] if the body is one.

@@ -57,6 +57,15 @@ pub async fn run(args: Args) -> Result<(), BoxError> {
         let address = &config.listen;
         format!("cannot listen on {address}: {error}. Choose another address with --listen.")
     })?;
+    let is_exposed = !listener.local_addr()?.ip().to_canonical().is_loopback();
+    if is_exposed && config.tokens.is_empty() && !config.allow_anonymous {
+        let address = &config.listen;
+        return Err(format!(
+            "anyone who can reach {address} could read and drop the databases. \
+             Set PATHFORK_TOKEN, or allow_anonymous = true if that is meant."
+        )
+        .into());
+    }
     let directory = Arc::new(Directory::open(&config.data_dir)?);
 
     let grace = Duration::from_millis(config.shutdown_grace_ms);

@@ -8,8 +8,9 @@ use utoipa::ToSchema;
 
 use super::description::Database;
 use super::problem::Problem;
-use super::{AppState, Segment, upload};
+use super::{AppState, Granted, Segment, upload};
 use crate::catalog::Name;
+use crate::config::Right;
 use crate::error::{Code, Result};
 
 #[derive(Serialize, ToSchema)]
@@ -21,10 +22,11 @@ pub struct DatabaseList {
 #[utoipa::path(get, path = "/v1/databases", tag = "databases", responses(
     (status = 200, description = "Sorted by name", body = DatabaseList),
     (status = "default", description = "A failure", body = Problem, content_type = "application/problem+json")))]
-pub async fn list_databases(app: AppState) -> Result<Json<DatabaseList>> {
+pub async fn list_databases(app: AppState, grant: Granted) -> Result<Json<DatabaseList>> {
     let versions = app.engine.catalog.list().await?;
     let databases = versions
         .iter()
+        .filter(|version| grant.sees(&version.info.name))
         .map(|version| Database::of(version))
         .collect();
     Ok(Json(DatabaseList { databases }))
@@ -35,7 +37,14 @@ pub async fn list_databases(app: AppState) -> Result<Json<DatabaseList>> {
     params(("name" = String, Path, pattern = "^[A-Za-z0-9_-]{1,64}$")), responses(
     (status = 200, description = "The database", body = Database),
     (status = "default", description = "A failure", body = Problem, content_type = "application/problem+json")))]
-pub async fn get_database(app: AppState, Segment(name): Segment) -> Result<Json<Database>> {
+pub async fn get_database(
+    app: AppState,
+    grant: Granted,
+    Segment(name): Segment,
+) -> Result<Json<Database>> {
+    grant
+        .require(Right::Query, &name)
+        .or_else(|_| grant.require(Right::Manage, &name))?;
     let loading = app.loads.of(&name);
     let mut database = match app.engine.catalog.latest(&Name::new(&name)?).await {
         Err(error) if error.code == Code::DatabaseNotFound && loading.is_some() => {
@@ -61,12 +70,14 @@ pub async fn get_database(app: AppState, Segment(name): Segment) -> Result<Json<
     (status = "default", description = "A failure, which changed nothing", body = Problem, content_type = "application/problem+json")))]
 pub async fn put_database(
     app: AppState,
+    grant: Granted,
     Segment(name): Segment,
     request: Request,
 ) -> Result<(StatusCode, Json<Database>)> {
+    grant.require(Right::Manage, &name)?;
     app.check_not_stopping()?;
     let name = Name::new(&name)?;
-    let upload = upload::read(&name, request)?;
+    let upload = upload::read(&name, request, &app.engine.config)?;
     let load = async move { app.engine.catalog.load(&name, upload, &app.loads).await };
     let loaded = tokio::spawn(load).await??;
     let info = &loaded.version.info;
@@ -91,7 +102,12 @@ pub async fn put_database(
     params(("name" = String, Path, pattern = "^[A-Za-z0-9_-]{1,64}$")), responses(
     (status = 204, description = "Dropped; running queries finish first"),
     (status = "default", description = "A failure", body = Problem, content_type = "application/problem+json")))]
-pub async fn delete_database(app: AppState, Segment(name): Segment) -> Result<StatusCode> {
+pub async fn delete_database(
+    app: AppState,
+    grant: Granted,
+    Segment(name): Segment,
+) -> Result<StatusCode> {
+    grant.require(Right::Manage, &name)?;
     let (engine, name) = (app.engine.clone(), Name::new(&name)?);
     tokio::spawn(async move { engine.catalog.remove(&name).await }).await??;
     Ok(StatusCode::NO_CONTENT)

@@ -1,6 +1,8 @@
 //! The HTTP contract: routes, fields, formats and errors. Nothing outside this module knows axum.
 
+mod access;
 mod answer;
+mod body;
 mod databases;
 mod description;
 mod encoders;
@@ -40,6 +42,7 @@ pub struct App {
     pub stopping: CancellationToken,
 }
 
+type Granted = axum::Extension<access::Grant>;
 type AppState = axum::extract::State<Arc<App>>;
 
 #[derive(OpenApi)]
@@ -92,6 +95,10 @@ fn router(app: Arc<App>) -> Router {
                 "this route does not take that method",
             )
         })
+        .layer(axum::middleware::from_fn_with_state(
+            app.clone(),
+            access::guard,
+        ))
         .with_state(app)
 }
 

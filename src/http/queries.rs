@@ -8,7 +8,8 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::problem::Problem;
-use super::{App, AppState, Segment};
+use super::{App, AppState, Granted, Segment};
+use crate::config::Right;
 use crate::error::{Code, Error, Result};
 use crate::telemetry::{Record, State, Summary};
 
@@ -36,24 +37,29 @@ fn status_of(record: &Record) -> QueryStatus {
     }
 }
 
-fn find(app: &App, id: &str) -> Result<Arc<Record>> {
+/// A query that the token could not have sent does not exist for it.
+fn find(app: &App, grant: &Granted, id: &str) -> Result<Arc<Record>> {
     let unknown = || {
         Error::new(
             Code::QueryNotFound,
             "no running or recent query has that id",
         )
     };
-    app.history.find(id).ok_or_else(unknown)
+    app.history
+        .find(id)
+        .filter(|record| grant.allows(Right::Query, &record.database()))
+        .ok_or_else(unknown)
 }
 
 /// List running and recent queries
 #[utoipa::path(get, path = "/v1/queries", tag = "queries",
     responses((status = 200, description = "The queries", body = QueryList)))]
-pub async fn list_queries(app: AppState) -> Json<QueryList> {
+pub async fn list_queries(app: AppState, grant: Granted) -> Json<QueryList> {
     let queries = app
         .history
         .all()
         .iter()
+        .filter(|record| grant.allows(Right::Query, &record.database()))
         .map(|record| status_of(record))
         .collect();
     Json(QueryList { queries })
@@ -64,8 +70,12 @@ pub async fn list_queries(app: AppState) -> Json<QueryList> {
     params(("id" = String, Path, description = "From `X-Query-Id`")), responses(
     (status = 200, description = "The query", body = QueryStatus),
     (status = "default", description = "A failure", body = Problem, content_type = "application/problem+json")))]
-pub async fn get_summary(app: AppState, Segment(id): Segment) -> Result<Json<QueryStatus>> {
-    Ok(Json(status_of(&*find(&app, &id)?)))
+pub async fn get_summary(
+    app: AppState,
+    grant: Granted,
+    Segment(id): Segment,
+) -> Result<Json<QueryStatus>> {
+    Ok(Json(status_of(&*find(&app, &grant, &id)?)))
 }
 
 /// Cancel a query
@@ -73,7 +83,11 @@ pub async fn get_summary(app: AppState, Segment(id): Segment) -> Result<Json<Que
     params(("id" = String, Path, description = "From `X-Query-Id`")), responses(
     (status = 204, description = "It is stopping, or had ended"),
     (status = "default", description = "A failure", body = Problem, content_type = "application/problem+json")))]
-pub async fn cancel_query(app: AppState, Segment(id): Segment) -> Result<StatusCode> {
-    find(&app, &id)?.cancel.cancel();
+pub async fn cancel_query(
+    app: AppState,
+    grant: Granted,
+    Segment(id): Segment,
+) -> Result<StatusCode> {
+    find(&app, &grant, &id)?.cancel.cancel();
     Ok(StatusCode::NO_CONTENT)
 }

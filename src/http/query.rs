@@ -2,19 +2,19 @@
 
 use std::sync::Arc;
 
-use axum::body::Body;
 use axum::extract::Request;
 use axum::http::header::{ACCEPT, CONTENT_TYPE};
 use axum::http::{HeaderMap, Method};
 use axum::response::{IntoResponse, Response};
-use futures_util::StreamExt;
 
+use super::access::Grant;
 use super::answer::Answer;
 use super::fields::Fields;
 use super::format::Format;
 use super::problem::Problem;
 use super::{App, AppState};
-use crate::error::{Code, Error, Result};
+use crate::config::Right;
+use crate::error::{Error, Result};
 
 /// Run a query given as URL parameters
 #[utoipa::path(get, path = "/v1/query", tag = "queries", params(Fields), responses(
@@ -58,10 +58,7 @@ pub async fn read(app: &App, request: Request) -> Result<(crate::exec::Request, 
     let fields = if head.method != Method::POST {
         Fields::from_url(parameters.as_bytes())?
     } else if parameters.is_empty() {
-        fields_of_body(
-            &head.headers,
-            &read_body(body, config.max_body_bytes).await?,
-        )?
+        fields_of_body(&head.headers, &super::body::whole(body, config).await?)?
     } else {
         return Err(Error::bad_request(
             "POST takes its fields in the body, and none in the URL",
@@ -72,7 +69,13 @@ pub async fn read(app: &App, request: Request) -> Result<(crate::exec::Request, 
         .get(ACCEPT)
         .and_then(|value| value.to_str().ok());
     let format = fields.format(accept);
-    Ok((fields.into_request(format, config)?, format))
+    let request = fields.into_request(format, config)?;
+    let grant = head
+        .extensions
+        .get::<Grant>()
+        .ok_or_else(|| Error::internal("admit the request", "it has no grant"))?;
+    grant.require(Right::Query, request.database.as_str())?;
+    Ok((request, format))
 }
 
 /// `curl -d` calls everything a form, so the content decides.
@@ -86,17 +89,4 @@ fn fields_of_body(headers: &HeaderMap, body: &[u8]) -> Result<Fields> {
         true => Fields::from_url(body),
         false => Fields::from_json(body.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(body)),
     }
-}
-
-async fn read_body(body: Body, most: usize) -> Result<Vec<u8>> {
-    let (mut chunks, mut bytes) = (body.into_data_stream(), Vec::new());
-    while let Some(chunk) = chunks.next().await {
-        let chunk = chunk.map_err(|e| Error::bad_request(format!("cannot read the body: {e}")))?;
-        if bytes.len() + chunk.len() > most {
-            let detail = format!("the body is longer than max_body_bytes, {most}");
-            return Err(Error::new(Code::LimitExceeded, detail));
-        }
-        bytes.extend_from_slice(&chunk);
-    }
-    Ok(bytes)
 }

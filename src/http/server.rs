@@ -19,7 +19,6 @@ use tower::ServiceExt;
 
 use super::App;
 
-const HEADER_TIMEOUT: Duration = Duration::from_secs(60);
 const LINGER: Duration = Duration::from_secs(2);
 /// After running out of file descriptors, say.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
@@ -27,12 +26,13 @@ const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
 /// Serves until `app.stopping`, and then until the requests have ended or `grace` has passed.
 pub async fn serve(listener: TcpListener, app: Arc<App>, grace: Duration) {
     let (router, stopping) = (super::router(app.clone()), app.stopping.clone());
+    let patience = Duration::from_millis(app.engine.config.idle_timeout_ms);
     let connections = TaskTracker::new();
     let accept = async {
         loop {
             match listener.accept().await {
                 Ok((socket, _)) => {
-                    connections.spawn(converse(socket, router.clone(), stopping.clone()));
+                    connections.spawn(converse(socket, router.clone(), stopping.clone(), patience));
                 }
                 Err(error) => {
                     tracing::warn!(%error, "cannot accept a connection");
@@ -53,8 +53,16 @@ pub async fn serve(listener: TcpListener, app: Arc<App>, grace: Duration) {
     }
 }
 
-async fn converse(mut socket: TcpStream, router: Router, stopping: CancellationToken) {
+async fn converse(
+    mut socket: TcpStream,
+    router: Router,
+    stopping: CancellationToken,
+    patience: Duration,
+) {
     let _ = socket.set_nodelay(true);
+    // The kernel then ends a connection whose reader takes nothing for that long.
+    #[cfg(target_os = "linux")]
+    let _ = rustix::net::sockopt::set_tcp_user_timeout(&socket, patience.as_millis() as u32);
     let lacks_chunks = AtomicBool::new(false);
     let service = service_fn(|request: Request<Incoming>| {
         lacks_chunks.store(request.version() < Version::HTTP_11, Relaxed);
@@ -67,7 +75,7 @@ async fn converse(mut socket: TcpStream, router: Router, stopping: CancellationT
         let mut connection = std::pin::pin!(
             http1::Builder::new()
                 .timer(TokioTimer::new())
-                .header_read_timeout(HEADER_TIMEOUT)
+                .header_read_timeout(patience)
                 .keep_alive(keep_alive)
                 .serve_connection(TokioIo::new(&mut socket), service)
         );

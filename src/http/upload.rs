@@ -13,12 +13,13 @@ use multer::Multipart;
 use super::fields::decode_parameters;
 use crate::basex::Input;
 use crate::catalog::{Name, Part, Upload};
+use crate::config::Config;
 use crate::error::{Error, Result};
 
 /// The form's parser keeps whatever it cannot hand on yet, such as a header that never ends.
 const MAX_UNPARSED_BYTES: usize = 8 << 20;
 
-pub fn read(name: &Name, request: Request) -> Result<Upload> {
+pub fn read(name: &Name, request: Request, config: &Config) -> Result<Upload> {
     let (head, body) = request.into_parts();
     let strip_whitespace = strips_whitespace(head.uri.query().unwrap_or_default())?;
     let media_type = head
@@ -26,7 +27,7 @@ pub fn read(name: &Name, request: Request) -> Result<Upload> {
         .get(CONTENT_TYPE)
         .and_then(|value| value.to_str().ok());
     let media_type = media_type.unwrap_or_default();
-    let content: Input = body.into_data_stream().map_err(io::Error::other).boxed();
+    let content: Input = super::body::streamed(body, config);
     let is_form = media_type.to_ascii_lowercase().starts_with("multipart/");
     let parts = if is_form {
         form_parts(

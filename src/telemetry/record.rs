@@ -119,6 +119,11 @@ impl Record {
         measured.summary.database = name.to_owned();
     }
 
+    /// Empty if the request was refused before it was known.
+    pub fn database(&self) -> String {
+        self.measured.lock().summary.database.clone()
+    }
+
     pub fn set_plan(&self, plan: Arc<PlanReport>) {
         self.measured.lock().summary.plan = Some(plan);
     }

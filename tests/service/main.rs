@@ -5,12 +5,14 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod access;
 mod advice;
 mod attached;
 mod cases;
 mod cli;
 mod databases;
 mod errors;
+mod faults;
 mod fixture;
 mod formats;
 mod http;
@@ -20,8 +22,10 @@ mod openapi;
 mod packed;
 mod planner;
 mod random;
+mod relay;
 mod spans;
 mod startup;
+mod stopping;
 mod storage;
 mod streaming;
 mod tables;

@@ -34,3 +34,12 @@ fn a_newer_format_is_refused_and_left_alone() {
     assert!(message.contains("947"), "{message}");
     assert_eq!(fs::read_to_string(file).unwrap(), "947\n");
 }
+
+#[test]
+fn two_services_cannot_share_a_directory() {
+    let data_dir = scratch_dir();
+    let service = Service::start(&data_dir, &["--workers", "1"], &[]);
+    let message = refusal(&[("--data-dir", data_dir.to_str().unwrap())], &[]);
+    assert!(message.contains("another pathfork"), "{message}");
+    service.put("unharmed", "<a/>").expect(201);
+}

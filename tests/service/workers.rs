@@ -2,6 +2,8 @@
 
 use std::fs;
 
+use std::io::Read;
+
 use serde_json::json;
 
 use crate::support::process::{eventually, scratch_dir, signal};
@@ -80,4 +82,49 @@ fn workers_do_not_outlive_a_killed_service() {
 
     signal(service.pid(), "KILL");
     await_end(&pids);
+}
+
+#[test]
+fn a_query_outlives_a_worker_that_is_killed_or_hangs() {
+    let env = [("PATHFORK_WORKER_HANG_MS", "5000")];
+    let service = Service::start(&scratch_dir(), &["--workers", "2"], &env);
+    service
+        .put("db", format!("<a>{}</a>", "<b>some text</b>".repeat(40)))
+        .expect(201);
+    let each = "(let $text := string() return for $n in 1 to 30000 return $text || $n)";
+    let expected = (1..=30_000)
+        .map(|n| format!("some text{n}\n"))
+        .collect::<String>()
+        .repeat(40);
+    let split = json!({"database": "db", "prefix": "/a/b", "suffix": each, "partitions": 8});
+    let whole = json!({"database": "db", "xpath": format!("/a/b/{each}"), "split": "none"});
+    for (fields, harm) in [(&split, "KILL"), (&whole, "KILL"), (&split, "STOP")] {
+        let pids = eventually("both workers are up", || {
+            Some(workers(&service)).filter(|pids| pids.len() == 2)
+        });
+        eventually("the service is ready", || {
+            (service.get("/readyz").status == 200).then_some(())
+        });
+        let mut response = service.open_query(fields).error_for_status().unwrap();
+        pids.iter().for_each(|&pid| signal(pid, harm));
+        let mut body = String::new();
+        response.read_to_string(&mut body).unwrap();
+        assert!(body == expected, "{harm}: {fields}");
+        await_end(&pids[..1]);
+    }
+}
+
+#[test]
+fn a_query_that_exhausts_the_heap_fails_clearly_and_others_go_on() {
+    let env = [("PATHFORK_WORKER_HEAP_MB", "48")];
+    let service = Service::start(&scratch_dir(), &["--workers", "1"], &env);
+    service.put("db", "<a>text</a>").expect(201);
+    let greedy = json!({"database": "db", "xpath": "count(sort(for $n in 1 to 100000000 return /a || $n)[. = 'x'])"});
+    let refusal = service.query(greedy).expect(503).text();
+    assert!(refusal.contains("worker_heap_mb"), "{refusal}");
+    let modest = json!({"database": "db", "xpath": "string(/a)"});
+    let answer = eventually("the worker is back", || {
+        Some(service.query(modest.clone())).filter(|answer| answer.status != 503)
+    });
+    assert_eq!(answer.text(), "text\n");
 }

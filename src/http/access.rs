@@ -1,0 +1,165 @@
+//! Who may do what: bearer tokens, and without them the checks that keep other web pages out.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use axum::extract::Request;
+use axum::http::header::{self, HeaderMap, HeaderName, HeaderValue};
+use axum::http::uri::Authority;
+use axum::http::{Method, StatusCode};
+use axum::middleware::Next;
+use axum::response::{IntoResponse, Response};
+use subtle::ConstantTimeEq;
+
+use super::AppState;
+use crate::config::{Config, Right, Token};
+use crate::error::{Code, Error, Result};
+
+/// They tell nothing about the data, and probes have no token.
+const OPEN_PATHS: [&str; 3] = ["/healthz", "/readyz", "/openapi.yaml"];
+
+/// What a request may do. With no token it is everything.
+#[derive(Clone)]
+pub struct Grant(Option<Arc<Token>>);
+
+impl Grant {
+    pub fn sees(&self, database: &str) -> bool {
+        let databases = self.0.as_ref().and_then(|token| token.databases.as_ref());
+        databases.is_none_or(|names| names.iter().any(|name| name == database))
+    }
+
+    pub fn allows(&self, right: Right, database: &str) -> bool {
+        self.sees(database)
+            && self
+                .0
+                .as_ref()
+                .is_none_or(|token| token.rights.contains(&right))
+    }
+
+    pub fn require(&self, right: Right, database: &str) -> Result<()> {
+        let verb = match right {
+            Right::Query => "query",
+            Right::Manage => "manage",
+        };
+        let refusal = || {
+            Error::new(
+                Code::Forbidden,
+                format!("this token may not {verb} that database"),
+            )
+        };
+        self.allows(right, database)
+            .then_some(())
+            .ok_or_else(refusal)
+    }
+}
+
+pub async fn guard(app: AppState, mut request: Request, next: Next) -> Response {
+    let config = &app.engine.config;
+    let origin = request.headers().get(header::ORIGIN);
+    let friend = origin
+        .filter(|origin| config.cors_origins.iter().any(|known| *origin == known))
+        .cloned();
+    let mut response = if friend.is_some() && request.method() == Method::OPTIONS {
+        let methods = (
+            header::ACCESS_CONTROL_ALLOW_METHODS,
+            "GET, POST, PUT, DELETE",
+        );
+        let headers = (
+            header::ACCESS_CONTROL_ALLOW_HEADERS,
+            "authorization, content-type",
+        );
+        (StatusCode::NO_CONTENT, [methods, headers]).into_response()
+    } else if OPEN_PATHS.contains(&request.uri().path()) {
+        next.run(request).await
+    } else {
+        match admit(request.headers(), config, friend.is_some()) {
+            Ok(grant) => {
+                request.extensions_mut().insert(grant);
+                next.run(request).await
+            }
+            Err(error) => error.into_response(),
+        }
+    };
+    if let Some(origin) = friend {
+        let exposed = HeaderValue::from_static("x-query-id, x-query-hint, retry-after");
+        response.headers_mut().extend([
+            (header::ACCESS_CONTROL_ALLOW_ORIGIN, origin),
+            (header::ACCESS_CONTROL_EXPOSE_HEADERS, exposed),
+            (header::VARY, HeaderValue::from_static("origin")),
+        ]);
+    }
+    response
+}
+
+fn admit(headers: &HeaderMap, config: &Config, is_from_friend: bool) -> Result<Grant> {
+    let text = |name: HeaderName| {
+        headers
+            .get(name)
+            .map(|value| value.to_str().unwrap_or_default())
+    };
+    if !config.tokens.is_empty() {
+        let offered = text(header::AUTHORIZATION).and_then(|value| value.split_once(' '));
+        let offered = offered.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
+        let is_offered = |token: &&Arc<Token>| {
+            offered.is_some_and(|(_, secret)| {
+                secret
+                    .trim()
+                    .as_bytes()
+                    .ct_eq(token.secret.0.as_bytes())
+                    .into()
+            })
+        };
+        // Every token is compared, so the time does not tell which one matched.
+        let token = config
+            .tokens
+            .iter()
+            .filter(is_offered)
+            .fold(None, |found, token| found.or(Some(token)));
+        let refusal = || {
+            Error::new(
+                Code::Unauthorized,
+                "send a valid token as Authorization: Bearer TOKEN",
+            )
+        };
+        return token
+            .map(|token| Grant(Some(token.clone())))
+            .ok_or_else(refusal);
+    }
+
+    // A page can point a name of its own at this address, and would then count as the same origin.
+    let host = text(header::HOST);
+    if !host.is_none_or(|host| is_own_host(host, config)) {
+        let detail =
+            "with no token set, the Host must be an address, localhost, or one of allowed_hosts";
+        return Err(Error::new(Code::Forbidden, detail));
+    }
+    let is_same_origin = match text(header::ORIGIN) {
+        Some(origin) => origin
+            .split_once("://")
+            .is_some_and(|(_, authority)| Some(authority) == host),
+        // Browsers leave out the origin when a page embeds an answer, but not when a person opens it.
+        None => {
+            !matches!(
+                text(HeaderName::from_static("sec-fetch-site")),
+                Some("cross-site" | "same-site")
+            ) || text(HeaderName::from_static("sec-fetch-dest")) == Some("document")
+        }
+    };
+    if !is_same_origin && !is_from_friend {
+        let detail = "with no token set, only pages of cors_origins may call this service";
+        return Err(Error::new(Code::Forbidden, detail));
+    }
+    Ok(Grant(None))
+}
+
+fn is_own_host(host: &str, config: &Config) -> bool {
+    host.parse::<Authority>().is_ok_and(|authority| {
+        let name = authority.host();
+        name.trim_matches(['[', ']']).parse::<IpAddr>().is_ok()
+            || name.eq_ignore_ascii_case("localhost")
+            || config
+                .allowed_hosts
+                .iter()
+                .any(|known| known.eq_ignore_ascii_case(name))
+    })
+}

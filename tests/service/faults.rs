@@ -1,0 +1,91 @@
+//! Cut connections, and updates under a query.
+
+use std::io::Read;
+
+use serde_json::json;
+
+use crate::fixture::{STOCK, expected_raw, records, shop};
+use crate::relay::Relay;
+use crate::support::basex::PASSWORD;
+use crate::support::oracle::{difference, with};
+use crate::support::process::{eventually, scratch_dir};
+use crate::support::service::Service;
+
+#[test]
+fn a_connection_cut_after_any_number_of_bytes_changes_no_byte() {
+    let relay = Relay::to(STOCK.port);
+    let url = format!("basex://admin:{PASSWORD}@127.0.0.1:{}", relay.port);
+    let service = Service::start(&scratch_dir(), &["--backend", &url], &[]);
+    let short: Vec<usize> = (0..150).step_by(3).collect();
+    let long: Vec<usize> = (1..6).map(|n| n * 17_389).collect();
+    for (fields, cuts) in [
+        (
+            json!({"database": shop(), "xpath": "//name", "split": "none"}),
+            &short,
+        ),
+        (
+            json!({"database": shop(), "prefix": "//name", "suffix": "..", "partitions": 3}),
+            &short,
+        ),
+        (
+            json!({"database": records(), "xpath": "//r", "split": "none"}),
+            &long,
+        ),
+        (
+            json!({"database": records(), "prefix": "//r", "suffix": "text()", "strategy": "client"}),
+            &long,
+        ),
+    ] {
+        let (expected, fields) = (
+            expected_raw(&fields),
+            with(&fields, json!({"cache": false})),
+        );
+        service.query(fields.clone()).expect(200);
+        for &cut in cuts {
+            relay.cut_after(cut);
+            let answer = service.query(fields.clone()).expect(200);
+            assert!(relay.has_cut() && answer.complete, "{fields} after {cut}");
+            assert_eq!(
+                difference(&expected, &answer.body),
+                None,
+                "{fields} after {cut}"
+            );
+        }
+    }
+}
+
+#[test]
+fn an_update_after_the_first_byte_fails_the_query_visibly() {
+    let mut owner = STOCK.session();
+    owner
+        .create(
+            "shifting",
+            format!("<a>{}</a>", "<b>text</b>".repeat(400)).as_bytes(),
+        )
+        .unwrap();
+    let service = Service::start(
+        &scratch_dir(),
+        &["--backend", &STOCK.url(), "--workers", "1"],
+        &[],
+    );
+    // The reader stalls, so most of the tasks have not begun when the update comes.
+    let suffix = "(let $text := string() return for $n in 1 to 20000 return $text || $n)";
+    let fields = json!({"database": "shifting", "prefix": "/a/b", "suffix": suffix, "partitions": 400, "format": "ndjson"});
+    let mut response = service.open_query(&fields);
+    owner
+        .items("insert node <b>new</b> as first into /a")
+        .unwrap();
+    let mut body = String::new();
+    response.read_to_string(&mut body).unwrap();
+    assert!(!body.contains("new"));
+    assert!(
+        body.lines()
+            .last()
+            .unwrap()
+            .contains(r#""code":"database_changed""#)
+    );
+    let first = json!({"database": "shifting", "prefix": "/a/b", "suffix": "string()", "limit": 1});
+    eventually("the update shows", || {
+        (service.query(first.clone()).text() == "new\n").then_some(())
+    });
+}
