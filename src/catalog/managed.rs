@@ -10,7 +10,6 @@ use parking_lot::RwLock;
 
 use super::derive::Deriver;
 use super::directory::{Directory, Entry};
-use super::upload::Notes;
 use super::{Loaded, Name, Progress, Upload, Version, build, saved_statistics};
 use crate::backend::Backend;
 use crate::error::{Error, Result, blocking};
@@ -78,7 +77,7 @@ impl Managed {
         progress: &Arc<Progress>,
     ) -> Result<Loaded> {
         let generation = format!("{}-{:016x}", name.as_str(), rand::random::<u64>());
-        let (entry, notes) = match self.build(name, &generation, upload, progress).await {
+        let (version, skipped) = match self.build(name, &generation, upload, progress).await {
             Ok(built) => built,
             Err(error) => {
                 let directory = self.directory.clone();
@@ -87,10 +86,10 @@ impl Managed {
                 return Err(error);
             }
         };
-        let version = version_of(entry.clone(), self.backend.all(), &self.directory);
-        self.deriver
-            .complete(&version, Some(notes.declarations))
-            .await;
+        let entry = Entry {
+            generation,
+            info: version.info.clone(),
+        };
 
         let _changing = self.changing.lock().await;
         let directory = self.directory.clone();
@@ -101,17 +100,18 @@ impl Managed {
         Ok(Loaded {
             version,
             replaced,
-            skipped: notes.skipped,
+            skipped,
         })
     }
 
+    /// Gives a version that is on disk and ready at full speed, and the files that were left out.
     async fn build(
         &self,
         name: &Name,
         generation: &str,
         upload: Upload,
         progress: &Arc<Progress>,
-    ) -> Result<(Entry, Notes)> {
+    ) -> Result<(Arc<Version>, Vec<String>)> {
         let server = self.backend.least_busy(&self.backend.all())?;
         let (info, notes) = build::create(
             server,
@@ -123,12 +123,20 @@ impl Managed {
         )
         .await?;
         let (directory, synced) = (self.directory.clone(), generation.to_owned());
-        blocking("save the database", move || {
+        let sync = blocking("save the database", move || {
             directory.sync_generation(&synced)
-        })
-        .await?;
+        });
         let generation = generation.to_owned();
-        Ok((Entry { generation, info }, notes))
+        let version = version_of(
+            Entry { generation, info },
+            self.backend.all(),
+            &self.directory,
+        );
+        let (synced, ()) = tokio::join!(
+            sync,
+            self.deriver.complete(&version, Some(notes.declarations))
+        );
+        synced.map(|()| (version, notes.skipped))
     }
 
     pub async fn remove(&self, name: &Name) -> Result<()> {

@@ -93,7 +93,8 @@ fn a_short_query_runs_whole_while_every_worker_is_busy() {
     let endless = json!({"database": "db", "split": "none", "timeout_ms": 60_000,
         "xpath": "count(for $a in //x, $b in //x, $c in //r return ($a || $b || $c)[. = 'no'])"});
     std::thread::scope(|scope| {
-        let blockers = [(); 2].map(|()| scope.spawn(|| service.query(endless.clone())));
+        // More than the workers, because two can land on one while a probe has the other.
+        let blockers = [(); 4].map(|()| scope.spawn(|| service.query(endless.clone())));
         eventually("the workers are busy", || {
             (reason() == "workers_busy").then_some(())
         });
