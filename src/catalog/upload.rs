@@ -124,7 +124,7 @@ impl Upload {
 
 fn refusal(name: &str, error: xml::Error) -> Error {
     let code = match error {
-        xml::Error::Read(cause) => return unpack::read_failure(name, cause),
+        xml::Error::Read(cause) => return unpack::failure(name)(cause),
         xml::Error::Write(cause) => return Error::from_disk("pass it on", &cause).about(name),
         xml::Error::Malformed { .. } => Code::MalformedXml,
         xml::Error::Limit { .. } => Code::LimitExceeded,

@@ -3,7 +3,7 @@
 use std::io::{self, Read, Seek};
 use std::path::Path;
 
-use super::meter::{Meter, damaged};
+use super::meter::{Meter, cause_of, damaged};
 use crate::error::{Code, Error, Result};
 
 const TAR_BLOCK_BYTES: u64 = 512;
@@ -49,10 +49,7 @@ fn read_zip(input: &mut dyn Read, scratch: &Path, meter: &Meter, visit: Visitor<
         io::copy(input, &mut file)?;
         file.rewind().map(|()| io::BufReader::new(file))
     };
-    let file = keep(input).map_err(|cause| {
-        (cause.downcast::<Error>())
-            .unwrap_or_else(|cause| Error::from_disk("keep it in a temporary file", &cause))
-    })?;
+    let file = keep(input).map_err(cause_of)?;
     let unreadable = |cause: zip::result::ZipError| {
         Error::new(
             Code::DamagedArchive,

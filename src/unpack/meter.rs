@@ -65,12 +65,13 @@ pub fn damaged(format: &str, cause: io::Error) -> Error {
     })
 }
 
+/// The cause that a layer below has named, or else that of our own temporary file.
+pub fn cause_of(error: io::Error) -> Error {
+    let of_spool = |cause: io::Error| Error::from_disk("keep it in a temporary file", &cause);
+    error.downcast::<Error>().unwrap_or_else(of_spool)
+}
+
+/// What reading the named file failed with, as the client should hear it.
 pub fn failure(name: &str) -> impl Fn(io::Error) -> Error {
-    move |cause| {
-        let of_spool = |cause: io::Error| Error::from_disk("keep it in a temporary file", &cause);
-        cause
-            .downcast::<Error>()
-            .unwrap_or_else(of_spool)
-            .about(name)
-    }
+    move |error| cause_of(error).about(name)
 }

@@ -14,7 +14,8 @@ use std::sync::Arc;
 use crate::error::{Code, Error, Result};
 pub use compression::head_of;
 use compression::{Content, open};
-use meter::{Meter, failure};
+use meter::Meter;
+pub use meter::failure;
 use spool::{Spool, Waiting};
 
 /// All the DTDs of one load, which are held in memory.
@@ -184,9 +185,4 @@ impl<'a> Unpacker<'a> {
         }
         Ok(())
     }
-}
-
-/// What a reader of a [`File`] failed with, as the client should hear it.
-pub fn read_failure(name: &str, cause: io::Error) -> Error {
-    failure(name)(cause)
 }
