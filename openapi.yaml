@@ -1129,3 +1129,11 @@ components:
         total:
           type: number
           format: double
+  securitySchemes:
+    token:
+      type: http
+      scheme: bearer
+      description: Needed under /v1 if the service has any token.
+security:
+- {}
+- token: []

@@ -25,7 +25,8 @@ use axum::http::header::CONTENT_TYPE;
 use axum::http::request::Parts;
 use axum::response::IntoResponse;
 use tokio_util::sync::CancellationToken;
-use utoipa::OpenApi;
+use utoipa::openapi::security::{HttpAuthScheme, HttpBuilder, SecurityScheme};
+use utoipa::{Modify, OpenApi};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
@@ -46,11 +47,23 @@ type Granted = axum::Extension<access::Grant>;
 type AppState = axum::extract::State<Arc<App>>;
 
 #[derive(OpenApi)]
-#[openapi(info(
+#[openapi(modifiers(&Tokens), security((), ("token" = [])), info(
     title = "pathfork",
     description = "XPath queries, answered in parallel on BaseX and streamed in order."
 ))]
 struct Api;
+
+struct Tokens;
+
+impl Modify for Tokens {
+    fn modify(&self, api: &mut utoipa::openapi::OpenApi) {
+        let bearer = HttpBuilder::new()
+            .scheme(HttpAuthScheme::Bearer)
+            .description(Some("Needed under /v1 if the service has any token."));
+        let components = api.components.get_or_insert_default();
+        components.add_security_scheme("token", SecurityScheme::Http(bearer.build()));
+    }
+}
 
 /// One registration makes both the routes and their specification.
 fn api() -> OpenApiRouter<Arc<App>> {
