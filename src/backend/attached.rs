@@ -29,9 +29,8 @@ pub async fn connect_all(
             reader: account.clone(),
             admin: account.clone(),
         };
-        let sessions = config.sessions_per_worker * config.workers;
         let endpoint = (address.clone(), dialect);
-        let server = Server::new(index, address, endpoint, &accounts, sessions);
+        let server = Server::new(index, address, endpoint, &accounts);
         let stop = supervision.stop.clone();
         supervision
             .tasks

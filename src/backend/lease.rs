@@ -3,14 +3,16 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::OwnedSemaphorePermit;
-use tokio::time::timeout;
+use tokio::time::{Instant, sleep, timeout};
 
 use super::server::{Occupied, Server};
+use super::turn::Turn;
 use crate::basex::{Pooled, Session};
 
 const STOP_PAUSE: Duration = Duration::from_millis(25);
 const STOP_TIMEOUT: Duration = Duration::from_secs(10);
+/// BaseX checks for a stop between items, but not inside a regular expression or a sort.
+const OBEY_TIME: Duration = Duration::from_secs(2);
 
 pub struct Lease {
     server: Arc<Server>,
@@ -21,15 +23,11 @@ pub struct Lease {
 struct Held {
     session: Pooled,
     occupied: Occupied,
-    turn: Option<OwnedSemaphorePermit>,
+    turn: Turn,
 }
 
 impl Lease {
-    pub(super) fn new(
-        session: Pooled,
-        occupied: Occupied,
-        turn: Option<OwnedSemaphorePermit>,
-    ) -> Self {
+    pub(super) fn new(session: Pooled, occupied: Occupied, turn: Turn) -> Self {
         Self {
             server: occupied.server.clone(),
             held: Some(Held {
@@ -46,7 +44,12 @@ impl Lease {
     }
 
     pub fn session(&mut self) -> &mut Session {
-        &mut self.held.as_mut().expect("held until dropped").session
+        self.session_and_turn().0
+    }
+
+    pub fn session_and_turn(&mut self) -> (&mut Session, &mut Turn) {
+        let held = self.held.as_mut().expect("held until dropped");
+        (&mut held.session, &mut held.turn)
     }
 
     /// Names the marker of the query that is about to run, by which it can be stopped.
@@ -73,11 +76,9 @@ impl Drop for Lease {
             let (occupied, turn) = (held.occupied, held.turn);
             runtime.spawn(async move {
                 let server = &occupied.server;
-                if timeout(STOP_TIMEOUT, stop(server, session, &marker))
-                    .await
-                    .is_err()
-                {
+                if timeout(STOP_TIMEOUT, stop(server, session, &marker)).await != Ok(true) {
                     tracing::warn!(worker = server.name, "an abandoned query did not stop");
+                    server.stuck.notify_waiters();
                 }
                 drop(turn);
             });
@@ -85,21 +86,30 @@ impl Drop for Lease {
     }
 }
 
-/// Closing the socket only ends a query that is writing, so the job is stopped as well. A job that
-/// is not found has either ended or not yet begun, and only the server hanging up tells which.
-async fn stop(server: &Server, mut session: Session, marker: &str) {
+/// Closing the socket only ends a query that is writing, so the job is stopped as well. Gives
+/// whether it has ended.
+async fn stop(server: &Server, mut session: Session, marker: &str) -> bool {
     let request = server.dialect().stop_marked(marker);
+    // `None` if the server cannot be asked, which is for its supervisor to deal with.
+    let find_and_stop = async || {
+        let found = server.admin().await.ok()?.evaluate(&request).await.ok()?;
+        Some(found == "true")
+    };
+    // A job that is not found has either ended or not yet begun, and only a hang-up tells which.
+    while find_and_stop().await == Some(false) {
+        if timeout(STOP_PAUSE, session.drain()).await.is_ok() {
+            return true;
+        }
+    }
+    drop(session);
+    let (deadline, mut pause) = (Instant::now() + OBEY_TIME, Duration::from_millis(1));
     loop {
-        let Ok(mut admin) = server.admin().await else {
-            return;
-        };
-        let missed = admin
-            .evaluate(&request)
-            .await
-            .is_ok_and(|found| found == "false");
-        drop(admin);
-        if !missed || timeout(STOP_PAUSE, session.drain()).await.is_ok() {
-            return;
+        sleep(pause).await;
+        let is_late = Instant::now() >= deadline;
+        match find_and_stop().await {
+            Some(true) if is_late => return false,
+            Some(true) => pause = (pause * 2).min(STOP_PAUSE * 4),
+            _ => return true,
         }
     }
 }

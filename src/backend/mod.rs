@@ -4,6 +4,7 @@ mod attached;
 mod java;
 mod lease;
 mod server;
+mod turn;
 mod worker;
 
 use std::ops::Range;
@@ -12,7 +13,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use tokio::sync::Semaphore;
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
@@ -21,6 +21,8 @@ use crate::config::Config;
 use crate::error::{Code, Error, Result};
 pub use lease::Lease;
 pub use server::Server;
+use turn::Turns;
+pub use turn::{Expired, Queue};
 
 /// How long a running query waits for a worker to restart.
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -29,8 +31,7 @@ pub struct Backend {
     pub servers: Vec<Arc<Server>>,
     /// How many tasks of one query run at once.
     pub lanes: usize,
-    /// One for each pooled session, so that tasks wait in one fair queue and not one per pool.
-    sessions: Arc<Semaphore>,
+    turns: Turns,
     /// Makes finding the least busy server and occupying it one step.
     choosing: Mutex<()>,
     supervision: Supervision,
@@ -62,11 +63,15 @@ impl Backend {
     }
 
     fn new(config: &Config, servers: Vec<Arc<Server>>, supervision: Supervision) -> Self {
-        let sessions = servers.iter().map(|server| server.capacity()).sum();
+        let turns_each = match config.backends.is_empty() {
+            true => 1,
+            false => config.workers,
+        };
+        let express = turns_each * servers.len();
         Self {
             servers,
             lanes: config.workers,
-            sessions: Arc::new(Semaphore::new(sessions)),
+            turns: Turns::new(express * config.sessions_per_worker, express),
             choosing: Mutex::new(()),
             supervision,
         }
@@ -89,9 +94,8 @@ impl Backend {
     }
 
     /// Waits for a session on the least busy of the servers.
-    pub async fn lease(&self, among: &Range<usize>) -> Result<Lease> {
-        let turn = self.sessions.clone().acquire_owned().await;
-        let turn = turn.map_err(|closed| Error::internal("wait for a session", closed))?;
+    pub async fn lease(&self, among: &Range<usize>, queue: Queue) -> Result<Lease> {
+        let turn = self.turns.take(queue).await;
         let deadline = Instant::now() + PATIENCE;
         loop {
             let chosen = {
@@ -100,7 +104,7 @@ impl Backend {
             };
             let failure = match chosen {
                 Ok(occupied) => match occupied.server.reader().await {
-                    Ok(session) => return Ok(Lease::new(session, occupied, Some(turn))),
+                    Ok(session) => return Ok(Lease::new(session, occupied, turn)),
                     Err(error) => error.into(),
                 },
                 Err(none_up) => none_up,
@@ -116,5 +120,29 @@ impl Backend {
         self.supervision.stop.cancel();
         self.supervision.tasks.close();
         self.supervision.tasks.wait().await;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn workers_run_queries_as_a_user_who_can_only_read() {
+        let folder = tempfile::tempdir().unwrap();
+        let flags = "workers = 1".parse().unwrap();
+        let config = Config::load(None, |name| std::env::var(name).ok(), flags).unwrap();
+        let backend = Backend::managed(&config, folder.path(), folder.path());
+        let backend = backend.await.unwrap();
+        let mut lease = backend.lease(&backend.all(), Queue::Regular).await.unwrap();
+        for query in [
+            "db:create('new')",
+            "file:exists('.')",
+            "proc:system('true')",
+        ] {
+            let refusal = lease.session().evaluate(query).await.unwrap_err();
+            assert!(refusal.to_string().contains("permission"), "{refusal}");
+        }
+        backend.shut_down().await;
     }
 }

@@ -4,12 +4,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use parking_lot::Mutex;
+use tokio::sync::Notify;
 
 use super::Lease;
+use super::turn::Turn;
 use crate::basex::{self, Account, Address, Dialect, Pool, Pooled};
 
-/// Never reached: stopping a query must not wait, and admission bounds what else needs these.
-const ADMIN_SESSIONS: usize = 1 << 16;
+/// Never reached: turns and admission bound the sessions, and stopping a query must not wait.
+const POOL_SIZE: usize = 1 << 16;
 
 pub struct Server {
     pub index: usize,
@@ -20,6 +22,8 @@ pub struct Server {
     dialect: Mutex<Arc<Dialect>>,
     up: AtomicBool,
     busy: AtomicUsize,
+    /// Tells its supervisor, if it has one, that only a restart will free it.
+    pub(super) stuck: Notify,
 }
 
 pub struct Accounts {
@@ -55,18 +59,18 @@ impl Server {
         name: String,
         (address, dialect): (String, Dialect),
         accounts: &Accounts,
-        sessions: usize,
     ) -> Arc<Self> {
         let address: Address = Arc::new(address.into());
         Arc::new(Self {
             index,
             name,
-            readers: basex::new_pool(address.clone(), accounts.reader.clone(), sessions),
-            admins: basex::new_pool(address.clone(), accounts.admin.clone(), ADMIN_SESSIONS),
+            readers: basex::new_pool(address.clone(), accounts.reader.clone(), POOL_SIZE),
+            admins: basex::new_pool(address.clone(), accounts.admin.clone(), POOL_SIZE),
             address,
             dialect: Arc::new(dialect).into(),
             up: true.into(),
             busy: 0.into(),
+            stuck: Notify::new(),
         })
     }
 
@@ -80,10 +84,6 @@ impl Server {
 
     pub fn busy(&self) -> usize {
         self.busy.load(Relaxed)
-    }
-
-    pub(super) fn capacity(&self) -> usize {
-        self.readers.status().max_size
     }
 
     pub(super) fn mark_up(&self, (address, dialect): (String, Dialect)) {
@@ -117,7 +117,7 @@ impl Server {
     /// A session for long work of our own. It counts as load, so queries prefer other servers.
     pub async fn admin_lease(self: &Arc<Self>) -> basex::Result<Lease> {
         let occupied = self.occupy();
-        Ok(Lease::new(self.admin().await?, occupied, None))
+        Ok(Lease::new(self.admin().await?, occupied, Turn::default()))
     }
 
     /// Ends the idle sessions that have a database open, so that the server lets go of its files.

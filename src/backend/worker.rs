@@ -64,8 +64,7 @@ pub async fn start_all(
 
     let mut servers = Vec::new();
     for (index, (name, process)) in names.into_iter().zip(processes).enumerate() {
-        let sessions = config.sessions_per_worker;
-        let server = Server::new(index, name, process.endpoint, &launcher.accounts, sessions);
+        let server = Server::new(index, name, process.endpoint, &launcher.accounts);
         supervision.tasks.spawn(supervise(
             launcher.clone(),
             server.clone(),
@@ -226,7 +225,7 @@ async fn supervise(
     }
 }
 
-/// Waits for the worker to end, and ends it if it hangs.
+/// Waits for the worker to end, and ends it if it hangs or cannot stop a query.
 async fn watch(child: &mut Child, server: &Server, hang_after: Duration) -> io::Result<ExitStatus> {
     let hung = async {
         // BaseX refuses an unknown command without taking a lock, so a busy worker still reacts.
@@ -241,6 +240,7 @@ async fn watch(child: &mut Child, server: &Server, hang_after: Duration) -> io::
     tokio::select! {
         status = child.wait() => return status,
         () = hung => tracing::warn!(worker = server.name, "worker hangs"),
+        () = server.stuck.notified() => {}
     }
     child.kill().await?;
     child.wait().await
@@ -252,7 +252,7 @@ async fn restart(launcher: &Launcher, name: &str, backoff: &mut Duration) -> Pro
         *backoff = (*backoff * 2).min(LONGEST_BACKOFF);
         match launcher.start(name).await {
             Ok(process) => return process,
-            Err(error) => tracing::error!(worker = name, "{error}"),
+            Err(error) => tracing::error!(worker = name, pause_ms = backoff.as_millis(), "{error}"),
         }
     }
 }

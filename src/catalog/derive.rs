@@ -13,7 +13,7 @@ use super::imaging::Imaging;
 use super::survey::Survey;
 use super::version::describe;
 use super::{Name, Version, saved_statistics};
-use crate::backend::{Backend, Lease};
+use crate::backend::{Backend, Lease, Queue};
 use crate::error::{Code, Error, Result, blocking};
 use crate::image::{Declarations, Identity, Image};
 
@@ -71,7 +71,7 @@ impl Deriver {
         if version.statistics().is_some() {
             return Ok(());
         }
-        let mut lease = self.backend.lease(&version.servers).await?;
+        let mut lease = self.backend.lease(&version.servers, Queue::Regular).await?;
         let dialect = lease.server().dialect();
         let survey = Survey {
             session: lease.session(),
@@ -93,7 +93,7 @@ impl Deriver {
         if !self.makes_images || version.image().is_some() {
             return Ok(());
         }
-        let mut lease = self.backend.lease(&version.servers).await?;
+        let mut lease = self.backend.lease(&version.servers, Queue::Regular).await?;
         let identity = Identity {
             generation: version.stored_name.clone(),
             nodes: version.info.nodes,

@@ -10,7 +10,7 @@ use super::spool::Storage;
 use super::stage::Stage;
 use super::xquery::{Nodes, Returns};
 use super::{Engine, Request, Sink, aggregate, copy, deliver};
-use crate::backend::Lease;
+use crate::backend::{Lease, Queue};
 use crate::basex::Dialect;
 use crate::catalog::Version;
 use crate::error::Result;
@@ -33,6 +33,8 @@ pub struct Run {
     pub tasks_made: AtomicUsize,
     pub partitions_made: AtomicUsize,
     has_queued: AtomicBool,
+    /// One of its tasks has outlasted an express turn.
+    pub is_long: AtomicBool,
 }
 
 impl Run {
@@ -58,13 +60,21 @@ impl Run {
             tasks_made: AtomicUsize::new(rand::random::<u32>() as usize),
             partitions_made: AtomicUsize::new(0),
             has_queued: AtomicBool::new(false),
+            is_long: AtomicBool::new(false),
         })
     }
 
     pub async fn lease(&self) -> Result<Lease> {
         let is_first = !self.has_queued.swap(true, Relaxed);
         let _queue = is_first.then(|| self.record.time(Phase::Queue));
-        self.engine.backend.lease(&self.version.servers).await
+        let queue = match self.repeatable && !self.is_long.load(Relaxed) {
+            true => Queue::Either,
+            false => Queue::Regular,
+        };
+        self.engine
+            .backend
+            .lease(&self.version.servers, queue)
+            .await
     }
 
     pub async fn execute(self: &Arc<Self>, plan: &Plan, sink: &mut Sink) -> Result<()> {

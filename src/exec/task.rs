@@ -1,6 +1,7 @@
 //! One query on one session. If the connection is lost, it goes on elsewhere from the same byte.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use bytes::{Buf, Bytes};
@@ -11,7 +12,7 @@ use super::hits::Hits;
 use super::sets::PartitionSet;
 use super::spool::Writer;
 use super::xquery::{CHANGED_CODE, INPUT_VARIABLE};
-use crate::backend::Lease;
+use crate::backend::{Expired, Lease};
 use crate::basex::{self, Fault, Framing, Query};
 use crate::error::{Code, Error, Result};
 use crate::telemetry::Phase;
@@ -43,6 +44,14 @@ pub enum Needs {
 enum Failure {
     Passing(String),
     Final(Error),
+    /// Its express turn ran out.
+    Overtaken,
+}
+
+impl From<Expired> for Failure {
+    fn from(_: Expired) -> Self {
+        Self::Overtaken
+    }
 }
 
 impl From<Error> for Failure {
@@ -59,7 +68,6 @@ impl Task {
         let mut passed = Passed::default();
         let mut attempts = 0;
         let failure = loop {
-            attempts += 1;
             let mut lease = run.lease().await?;
             match self
                 .attempt(run, lane, &mut lease, &mut passed, output)
@@ -70,7 +78,9 @@ impl Task {
                     return output.finish().await;
                 }
                 Err(Failure::Final(error)) => break error,
+                Err(Failure::Overtaken) => run.is_long.store(true, Relaxed),
                 Err(Failure::Passing(cause)) => {
+                    attempts += 1;
                     let worker = &lease.server().name;
                     tracing::warn!(query_id = run.record.id, worker, cause, "task was lost");
                     if attempts == ATTEMPTS || passed.length > 0 && !run.repeatable {
@@ -116,14 +126,15 @@ impl Task {
             (other, _) => Failure::Passing(other.to_string()),
         };
         lease.expect_marker(&self.marker);
-        let mut reply = lease.session().query(query).await.map_err(failed)?;
+        let (session, turn) = lease.session_and_turn();
+        let mut reply = turn.working(session.query(query)).await?.map_err(failed)?;
         let mut replay = passed.replay();
-        while let Some(mut chunk) = reply.chunk().await.map_err(failed)? {
+        while let Some(mut chunk) = turn.working(reply.chunk()).await?.map_err(failed)? {
             timer.items = reply.items();
             replay.skip(&mut chunk)?;
             if !chunk.is_empty() {
                 passed.add(&chunk);
-                output.write(chunk).await?;
+                turn.writing(output.write(chunk)).await?;
             }
         }
         Ok(replay.finish()?)

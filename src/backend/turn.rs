@@ -1,0 +1,81 @@
+//! Whose turn it is to use a session. Tasks wait in one fair queue, and not in one for each pool.
+//!
+//! Long tasks can hold every regular turn for minutes. So there are a few express turns as well,
+//! which a task loses if it does not end soon.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::time::{Instant, timeout, timeout_at};
+
+const EXPRESS_TIME: Duration = Duration::from_secs(1);
+/// A task whose output has not moved for this long is waiting for its reader.
+const STALL_TIME: Duration = Duration::from_millis(100);
+
+pub struct Turns {
+    regular: Arc<Semaphore>,
+    express: Arc<Semaphore>,
+}
+
+/// Whether a task could start over if it lost an express turn.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Queue {
+    Regular,
+    Either,
+}
+
+#[derive(Default)]
+pub struct Turn {
+    permit: Option<OwnedSemaphorePermit>,
+    /// When an express turn runs out, and the turns to change it for.
+    expiry: Option<(Instant, Arc<Semaphore>)>,
+}
+
+pub struct Expired;
+
+impl Turns {
+    pub fn new(regular: usize, express: usize) -> Self {
+        Self {
+            regular: Arc::new(Semaphore::new(regular)),
+            express: Arc::new(Semaphore::new(express)),
+        }
+    }
+
+    pub async fn take(&self, queue: Queue) -> Turn {
+        tokio::select! {
+            biased;
+            permit = self.regular.clone().acquire_owned() => Turn { permit: permit.ok(), expiry: None },
+            permit = self.express.clone().acquire_owned(), if queue == Queue::Either => Turn {
+                permit: permit.ok(),
+                expiry: Some((Instant::now() + EXPRESS_TIME, self.regular.clone())),
+            },
+        }
+    }
+}
+
+impl Turn {
+    /// Waits for BaseX, for as long as the turn lasts.
+    pub async fn working<T>(&mut self, step: impl Future<Output = T>) -> Result<T, Expired> {
+        let mut step = std::pin::pin!(step);
+        if let Some((deadline, regular)) = &self.expiry {
+            if let Ok(done) = timeout_at(*deadline, &mut step).await {
+                return Ok(done);
+            }
+            self.permit = Some(regular.clone().try_acquire_owned().map_err(|_| Expired)?);
+            self.expiry = None;
+        }
+        Ok(step.await)
+    }
+
+    /// Waits for room for output. A task that goes at its reader's pace gives up its turn, since it
+    /// could otherwise hold up the very task that the reader is waiting for.
+    pub async fn writing<T>(&mut self, step: impl Future<Output = T>) -> T {
+        let mut step = std::pin::pin!(step);
+        if let Ok(done) = timeout(STALL_TIME, &mut step).await {
+            return done;
+        }
+        *self = Self::default();
+        step.await
+    }
+}
