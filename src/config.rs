@@ -14,6 +14,8 @@ const DEFAULTS: &str = include_str!("../config/default.toml");
 #[serde(deny_unknown_fields)]
 pub struct Config {
     pub listen: String,
+    pub tls_certificate: String,
+    pub tls_key: String,
     pub data_dir: PathBuf,
     pub log_format: LogFormat,
     pub shutdown_grace_ms: u64,

@@ -59,6 +59,7 @@ impl Client {
                 .enable_all()
                 .build()?,
             http: reqwest::Client::builder()
+                .tls_certs_only([])
                 .no_proxy()
                 .pool_idle_timeout(IDLE_TIMEOUT)
                 .build()?,

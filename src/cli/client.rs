@@ -42,15 +42,21 @@ impl Client {
     pub fn new(args: &ServiceArgs) -> Result<Self, BoxError> {
         let base = Url::parse(&args.url)
             .ok()
-            .filter(|url| url.scheme() == "http")
-            .ok_or("--url (or PATHFORK_URL) must look like http://HOST:PORT")?;
+            .filter(|url| matches!(url.scheme(), "http" | "https"))
+            .ok_or(
+                "--url (or PATHFORK_URL) must look like http://HOST:PORT or https://HOST:PORT",
+            )?;
         let mut builder = reqwest::Client::builder()
             .connect_timeout(CONNECT_TIMEOUT)
             .redirect(reqwest::redirect::Policy::none());
         if is_loopback(&base) {
             builder = builder.no_proxy();
         }
-        let http = builder.build()?;
+        if base.scheme() == "http" {
+            // Reading the system's certificates takes time, and fails where there are none.
+            builder = builder.tls_certs_only([]);
+        }
+        let http = builder.build().map_err(|error| root_cause(&error))?;
         Ok(Self { http, base })
     }
 
@@ -90,7 +96,12 @@ impl Client {
 
     fn unanswered(&self, error: &reqwest::Error) -> String {
         let (origin, cause) = (self.origin(), root_cause(error));
-        if error.is_connect() {
+        if cause.contains("certificate") {
+            format!(
+                "cannot trust the service at {origin}: {cause}\n\
+                 For a certificate of your own, name its authority's file in SSL_CERT_FILE."
+            )
+        } else if error.is_connect() {
             format!(
                 "cannot reach the service at {origin}: {cause}\n\
                  Start it with `pathfork serve`, or say where it is with --url."

@@ -52,6 +52,7 @@ pub async fn run(args: Args) -> Result<(), BoxError> {
         toml::Table::try_from(&args)?,
     )?;
     let _logging = telemetry::start_logging(config.log_format);
+    let tls = http::acceptor(&config)?;
     let stopping = stop_on_signal()?;
     let listener = TcpListener::bind(&config.listen).await.map_err(|error| {
         let address = &config.listen;
@@ -81,7 +82,8 @@ pub async fn run(args: Args) -> Result<(), BoxError> {
     let address = listener.local_addr()?;
     let (servers, basex) = (backend.servers.len(), backend.servers[0].dialect());
     tracing::info!(%address, servers, basex = basex.version, "ready");
-    client::print(format!("listening on http://{address}\n").as_bytes())?;
+    let scheme = if tls.is_some() { "https" } else { "http" };
+    client::print(format!("listening on {scheme}://{address}\n").as_bytes())?;
 
     let app = App {
         engine,
@@ -89,7 +91,7 @@ pub async fn run(args: Args) -> Result<(), BoxError> {
         loads: Loads::default(),
         stopping,
     };
-    http::serve(listener, Arc::new(app), grace).await;
+    http::serve(listener, tls, Arc::new(app), grace).await;
     backend.shut_down().await;
     tracing::info!("stopped");
     Ok(())

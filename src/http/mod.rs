@@ -15,6 +15,7 @@ mod problem;
 mod queries;
 mod query;
 mod server;
+mod tls;
 mod upload;
 
 use std::sync::Arc;
@@ -35,6 +36,7 @@ use crate::error::{Code, Error};
 use crate::exec::Engine;
 use crate::telemetry::History;
 pub use server::serve;
+pub use tls::acceptor;
 
 pub struct App {
     pub engine: Arc<Engine>,

@@ -10,9 +10,10 @@ use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
-use tokio::io::AsyncWriteExt;
+use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::time::timeout;
+use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use tower::ServiceExt;
@@ -23,16 +24,33 @@ const LINGER: Duration = Duration::from_secs(2);
 /// After running out of file descriptors, say.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
 
+#[derive(Clone)]
+struct Host {
+    router: Router,
+    tls: Option<TlsAcceptor>,
+    stopping: CancellationToken,
+    patience: Duration,
+}
+
 /// Serves until `app.stopping`, and then until the requests have ended or `grace` has passed.
-pub async fn serve(listener: TcpListener, app: Arc<App>, grace: Duration) {
-    let (router, stopping) = (super::router(app.clone()), app.stopping.clone());
-    let patience = Duration::from_millis(app.engine.config.idle_timeout_ms);
+pub async fn serve(
+    listener: TcpListener,
+    tls: Option<TlsAcceptor>,
+    app: Arc<App>,
+    grace: Duration,
+) {
+    let host = Host {
+        router: super::router(app.clone()),
+        tls,
+        stopping: app.stopping.clone(),
+        patience: Duration::from_millis(app.engine.config.idle_timeout_ms),
+    };
     let connections = TaskTracker::new();
     let accept = async {
         loop {
             match listener.accept().await {
                 Ok((socket, _)) => {
-                    connections.spawn(converse(socket, router.clone(), stopping.clone(), patience));
+                    connections.spawn(host.clone().attend(socket));
                 }
                 Err(error) => {
                     tracing::warn!(%error, "cannot accept a connection");
@@ -42,7 +60,7 @@ pub async fn serve(listener: TcpListener, app: Arc<App>, grace: Duration) {
         }
     };
     let drain = async {
-        stopping.cancelled().await;
+        host.stopping.cancelled().await;
         connections.close();
         let _ = timeout(grace, connections.wait()).await;
     };
@@ -53,48 +71,56 @@ pub async fn serve(listener: TcpListener, app: Arc<App>, grace: Duration) {
     }
 }
 
-async fn converse(
-    mut socket: TcpStream,
-    router: Router,
-    stopping: CancellationToken,
-    patience: Duration,
-) {
-    let _ = socket.set_nodelay(true);
-    // The kernel then ends a connection whose reader takes nothing for that long.
-    #[cfg(target_os = "linux")]
-    let _ = rustix::net::sockopt::set_tcp_user_timeout(&socket, patience.as_millis() as u32);
-    let lacks_chunks = AtomicBool::new(false);
-    let service = service_fn(|request: Request<Incoming>| {
-        lacks_chunks.store(request.version() < Version::HTTP_11, Relaxed);
-        router.clone().oneshot(request)
-    });
-    // A socket that ends unexpectedly must not look like the end of an HTTP/1.0 body.
-    let _ = socket.set_zero_linger();
-    let ended = {
-        let keep_alive = !stopping.is_cancelled();
+impl Host {
+    async fn attend(self, mut socket: TcpStream) {
+        let _ = socket.set_nodelay(true);
+        // The kernel then ends a connection whose reader takes nothing for that long.
+        #[cfg(target_os = "linux")]
+        let _ =
+            rustix::net::sockopt::set_tcp_user_timeout(&socket, self.patience.as_millis() as u32);
+        // A socket that ends unexpectedly must not look like the end of an HTTP/1.0 body.
+        let _ = socket.set_zero_linger();
+        let may_close = match &self.tls {
+            None => self.converse(&mut socket).await,
+            Some(tls) => match timeout(self.patience, tls.accept(&mut socket)).await {
+                Ok(Ok(encrypted)) => self.converse(encrypted).await,
+                _ => true,
+            },
+        };
+        if !may_close {
+            return;
+        }
+        let _ = rustix::net::sockopt::set_socket_linger(&socket, None);
+        // Closing with unread input would reset the connection, and lose an answer that came early.
+        let _ = socket.shutdown().await;
+        let mut nowhere = tokio::io::sink();
+        let discard = timeout(LINGER, tokio::io::copy(&mut socket, &mut nowhere));
+        self.stopping.run_until_cancelled(discard).await;
+    }
+
+    /// Gives `false` if an orderly close would make a cut answer look whole.
+    async fn converse(&self, stream: impl AsyncRead + AsyncWrite + Unpin) -> bool {
+        let lacks_chunks = AtomicBool::new(false);
+        let service = service_fn(|request: Request<Incoming>| {
+            lacks_chunks.store(request.version() < Version::HTTP_11, Relaxed);
+            self.router.clone().oneshot(request)
+        });
+        let keep_alive = !self.stopping.is_cancelled();
         let mut connection = std::pin::pin!(
             http1::Builder::new()
                 .timer(TokioTimer::new())
-                .header_read_timeout(patience)
+                .header_read_timeout(self.patience)
                 .keep_alive(keep_alive)
-                .serve_connection(TokioIo::new(&mut socket), service)
+                .serve_connection(TokioIo::new(stream), service)
         );
-        tokio::select! {
+        let ended = tokio::select! {
             biased;
             ended = connection.as_mut() => ended,
-            () = stopping.cancelled(), if keep_alive => {
+            () = self.stopping.cancelled(), if keep_alive => {
                 connection.as_mut().graceful_shutdown();
                 connection.await
             }
-        }
-    };
-    if ended.is_err() && lacks_chunks.load(Relaxed) {
-        return;
+        };
+        ended.is_ok() || !lacks_chunks.load(Relaxed)
     }
-    let _ = rustix::net::sockopt::set_socket_linger(&socket, None);
-    // Closing with unread input would reset the connection, and lose an answer that came early.
-    let _ = socket.shutdown().await;
-    let mut nowhere = tokio::io::sink();
-    let discard = timeout(LINGER, tokio::io::copy(&mut socket, &mut nowhere));
-    stopping.run_until_cancelled(discard).await;
 }
