@@ -3,7 +3,7 @@ PORT ?= 8080
 # A toolchain that scripts/setup has just installed is not on the caller's PATH yet.
 CARGO = PATH="$${CARGO_HOME:-$$HOME/.cargo}/bin:$$PATH" cargo
 
-.PHONY: build demo stop test lint bench setup
+.PHONY: build demo stop test lint bench soak setup
 
 build: setup
 	$(CARGO) build --release --locked
@@ -24,6 +24,9 @@ lint: setup
 
 bench: setup
 	$(CARGO) bench --locked --bench paper -- $(BENCH_ARGS)
+
+soak: setup
+	$(CARGO) bench --locked --bench soak -- $(SOAK_ARGS)
 
 setup:
 	@scripts/setup

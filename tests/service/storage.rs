@@ -1,10 +1,14 @@
 //! The data directory, across restarts and versions.
 
 use std::fs;
+use std::thread;
+
+use reqwest::Method;
+use serde_json::json;
 
 use crate::databases::{children, listed};
 use crate::startup::refusal;
-use crate::support::process::scratch_dir;
+use crate::support::process::{await_end, scratch_dir, signal};
 use crate::support::service::Service;
 
 #[test]
@@ -42,4 +46,60 @@ fn two_services_cannot_share_a_directory() {
     let message = refusal(&[("--data-dir", data_dir.to_str().unwrap())], &[]);
     assert!(message.contains("another pathfork"), "{message}");
     service.put("unharmed", "<a/>").expect(201);
+}
+
+#[test]
+fn sigkill_at_any_moment_of_a_load_leaves_the_old_or_the_new_database_whole() {
+    let data_dir = scratch_dir();
+    let count = |folder: &str| {
+        let entries = fs::read_dir(data_dir.join(folder))
+            .into_iter()
+            .flatten()
+            .flatten();
+        entries.filter(|entry| entry.path().is_dir()).count()
+    };
+    let entry = || fs::read(data_dir.join("catalog/db.json")).unwrap();
+    let items = |round: usize| format!("<b>{round}</b>\n").repeat(60_000);
+    let start = || Service::start(&data_dir, &["--workers", "1"], &[]);
+    let mut service = start();
+    service
+        .put("db", format!("<a>{}</a>", items(0)))
+        .expect(201);
+    let mut stored = 0;
+
+    let moments = [
+        "reading", "created", "indexing", "imaging", "derived", "swapped",
+    ];
+    for (round, moment) in (1..).zip(moments) {
+        let (workers, old_entry) = (service.workers(), entry());
+        let has_come = || match moment {
+            "created" => count("basex") > 1,
+            "derived" => count("derived") > 1,
+            "swapped" => entry() != old_entry,
+            phase => service.get("/v1/databases/db").json()["loading"]["phase"] == phase,
+        };
+        let load = service.request(Method::PUT, "/v1/databases/db");
+        let load = load.body(format!("<a>{}</a>", items(round)));
+        let load = thread::spawn(|| load.send().is_ok_and(|answer| answer.status() == 200));
+        while !has_come() && !load.is_finished() {
+            thread::yield_now();
+        }
+        signal(service.pid(), "KILL");
+        let was_confirmed = load.join().unwrap();
+        await_end(&[workers, vec![service.pid()]].concat());
+
+        if was_confirmed || entry() != old_entry {
+            stored = round;
+        }
+        service = start();
+        for image in [true, false] {
+            let answer = service.query(json!({"database": "db", "xpath": "/a/b", "image": image}));
+            assert!(
+                answer.expect(200).text() == items(stored),
+                "killed when {moment}"
+            );
+        }
+        assert_eq!((count("basex"), count("derived")), (1, 1), "{moment}");
+    }
+    assert_eq!(stored, moments.len());
 }

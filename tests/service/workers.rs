@@ -1,54 +1,18 @@
 //! The BaseX processes that the service manages, as `/proc` shows them.
 
 use std::fs;
-
 use std::io::Read;
+use std::os::unix::fs::PermissionsExt;
 
 use serde_json::json;
 
-use crate::support::process::{eventually, scratch_dir, signal};
+use crate::support::process::{await_end, eventually, scratch_dir, signal};
 use crate::support::service::Service;
-
-struct Status {
-    name: String,
-    parent: u32,
-}
-
-/// `None` once a process has ended, even if nobody has reaped it.
-fn status(pid: u32) -> Option<Status> {
-    let stat = fs::read_to_string(format!("/proc/{pid}/stat")).ok()?;
-    let (name, rest) = stat.split_once('(')?.1.rsplit_once(") ")?;
-    let mut fields = rest.split(' ');
-    fields.next().filter(|&state| state != "Z")?;
-    Some(Status {
-        name: name.to_owned(),
-        parent: fields.next()?.parse().ok()?,
-    })
-}
-
-fn descends_from(pid: u32, ancestor: u32) -> bool {
-    status(pid).is_some_and(|s| s.parent == ancestor || descends_from(s.parent, ancestor))
-}
-
-fn workers(service: &Service) -> Vec<u32> {
-    let entries = fs::read_dir("/proc").unwrap();
-    entries
-        .filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok())
-        .filter(|&pid| descends_from(pid, service.pid()))
-        .filter(|&pid| status(pid).is_some_and(|status| status.name == "java"))
-        .collect()
-}
-
-fn await_end(pids: &[u32]) {
-    eventually("the workers have ended", || {
-        pids.iter().all(|&pid| status(pid).is_none()).then_some(())
-    });
-}
 
 #[test]
 fn killed_workers_are_started_again() {
     let service = Service::start(&scratch_dir(), &["--workers", "2"], &[]);
-    let first = workers(&service);
+    let first = service.workers();
     assert_eq!(first.len(), 2);
     service.put("db", "<a><b/><c/><d/></a>").expect(201);
     let fields = json!({"database": "db", "prefix": "/a/*", "suffix": ".", "partitions": 3});
@@ -64,7 +28,7 @@ fn killed_workers_are_started_again() {
     });
     assert_eq!(answer.expect(200).text(), expected);
     let second = eventually("both workers are back", || {
-        Some(workers(&service)).filter(|pids| pids.len() == 2)
+        Some(service.workers()).filter(|pids| pids.len() == 2)
     });
 
     assert!(service.stop().success());
@@ -75,7 +39,7 @@ fn killed_workers_are_started_again() {
 fn workers_do_not_outlive_a_killed_service() {
     let env = [("PATHFORK_WORKER_HEAP_MB", "333")];
     let service = Service::start(&scratch_dir(), &["--workers", "1"], &env);
-    let pids = workers(&service);
+    let pids = service.workers();
     assert_eq!(pids.len(), 1);
     let arguments = fs::read_to_string(format!("/proc/{}/cmdline", pids[0])).unwrap();
     assert!(arguments.to_lowercase().contains("-xmx333m"), "{arguments}");
@@ -100,7 +64,7 @@ fn a_query_outlives_a_worker_that_is_killed_or_hangs() {
     let whole = json!({"database": "db", "xpath": format!("/a/b/{each}"), "split": "none"});
     for (fields, harm) in [(&split, "KILL"), (&whole, "KILL"), (&split, "STOP")] {
         let pids = eventually("both workers are up", || {
-            Some(workers(&service)).filter(|pids| pids.len() == 2)
+            Some(service.workers()).filter(|pids| pids.len() == 2)
         });
         eventually("the service is ready", || {
             (service.get("/readyz").status == 200).then_some(())
@@ -127,4 +91,38 @@ fn a_query_that_exhausts_the_heap_fails_clearly_and_others_go_on() {
         Some(service.query(modest.clone())).filter(|answer| answer.status != 503)
     });
     assert_eq!(answer.text(), "text\n");
+}
+
+#[test]
+fn a_worker_that_cannot_start_is_tried_ever_more_rarely_and_service_resumes() {
+    let folder = scratch_dir();
+    let (launcher, broken) = (folder.join("java"), folder.join("java.broken"));
+    fs::write(
+        &launcher,
+        "#!/bin/sh\n[ -e \"$0.broken\" ] && exit 1\nexec java \"$@\"\n",
+    )
+    .unwrap();
+    fs::set_permissions(&launcher, PermissionsExt::from_mode(0o755)).unwrap();
+    let env = [("PATHFORK_JAVA", launcher.to_str().unwrap())];
+    let service = Service::start(&scratch_dir(), &["--workers", "1"], &env);
+    service.put("db", "<a/>").expect(201);
+
+    fs::write(&broken, "").unwrap();
+    signal(service.workers()[0], "KILL");
+    eventually("the pauses have grown", || {
+        let logs = service.logs();
+        let has_pause = |ms: &u32| logs.contains(&format!("pause_ms={ms}"));
+        [100, 200, 400].iter().all(has_pause).then_some(())
+    });
+    let fields = json!({"database": "db", "xpath": "/a"});
+    let refusal = service.query(fields.clone()).expect(503);
+    assert_eq!(refusal.json()["code"], "backend_unavailable");
+    assert_eq!(service.summary(refusal.id())["timings_ms"]["queue"], 0.0);
+    service.get("/readyz").expect(503);
+
+    fs::remove_file(broken).unwrap();
+    eventually("it is ready", || {
+        (service.get("/readyz").status == 200).then_some(())
+    });
+    assert_eq!(service.query(fields).expect(200).text(), "<a/>\n");
 }

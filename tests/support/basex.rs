@@ -26,6 +26,10 @@ pub fn jar() -> PathBuf {
         .map_or_else(|| "/usr/share/java/basex.jar".into(), PathBuf::from)
 }
 
+fn md5(text: &str) -> String {
+    hex::encode(Md5::digest(text))
+}
+
 /// A BaseX server with its default settings, on a free loopback port.
 pub struct Stock {
     pub port: u16,
@@ -77,6 +81,16 @@ impl Stock {
         format!("basex://admin:{PASSWORD}@127.0.0.1:{}", self.port)
     }
 
+    /// How many of the service's tasks are running here.
+    pub fn running_tasks(&self) -> usize {
+        let mut session = self.session();
+        let locks = session
+            .items("jobs:list-details()/@reads")
+            .or_else(|_| session.items("job:list-details()/@reads"));
+        let is_marked = |locks: &&Vec<u8>| String::from_utf8_lossy(locks).contains("pathfork");
+        locks.unwrap().iter().filter(is_marked).count()
+    }
+
     pub fn session(&self) -> Session {
         Session::connect(self.port).expect("cannot log in to BaseX")
     }
@@ -92,6 +106,11 @@ pub struct Session {
 
 impl Session {
     fn connect(port: u16) -> io::Result<Self> {
+        Self::log_in(port, &md5(&format!("admin:BaseX:{PASSWORD}")))
+    }
+
+    /// As `admin`, with the digest that `users.xml` has for the password.
+    pub fn log_in(port: u16, digest: &str) -> io::Result<Self> {
         let socket = TcpStream::connect(("127.0.0.1", port))?;
         socket.set_nodelay(true)?;
         let mut session = Self {
@@ -99,10 +118,8 @@ impl Session {
             writer: BufWriter::with_capacity(BUFFER_BYTES, socket),
         };
         let greeting = session.text();
-        let (realm, nonce) = greeting.split_once(':').expect("a realm and a nonce");
-        let md5 = |text: String| hex::encode(Md5::digest(text));
-        let digest = md5(md5(format!("admin:{realm}:{PASSWORD}")) + nonce);
-        session.send(&[], &["admin", &digest]);
+        let (_, nonce) = greeting.split_once(':').expect("a realm and a nonce");
+        session.send(&[], &["admin", &md5(&format!("{digest}{nonce}"))]);
         assert_eq!(session.byte(), 0, "BaseX refused the password");
         session
             .command("SET SERIALIZER method=basex,indent=no")

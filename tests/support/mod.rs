@@ -5,6 +5,7 @@
 #![allow(dead_code, reason = "each binary that includes this uses a part of it")]
 
 pub mod basex;
+pub mod endings;
 pub mod oracle;
 pub mod process;
 pub mod service;

@@ -130,3 +130,39 @@ pub fn eventually<T>(what: &str, mut check: impl FnMut() -> Option<T>) -> T {
         pause = (pause * 2).min(Duration::from_millis(50));
     }
 }
+
+struct Status {
+    name: String,
+    parent: u32,
+}
+
+/// `None` once a process has ended, even if nobody has reaped it.
+fn status(pid: u32) -> Option<Status> {
+    let stat = std::fs::read_to_string(format!("/proc/{pid}/stat")).ok()?;
+    let (name, rest) = stat.split_once('(')?.1.rsplit_once(") ")?;
+    let mut fields = rest.split(' ');
+    fields.next().filter(|&state| state != "Z")?;
+    Some(Status {
+        name: name.to_owned(),
+        parent: fields.next()?.parse().ok()?,
+    })
+}
+
+fn descends_from(pid: u32, ancestor: u32) -> bool {
+    status(pid).is_some_and(|s| s.parent == ancestor || descends_from(s.parent, ancestor))
+}
+
+pub fn java_descendants(ancestor: u32) -> Vec<u32> {
+    let entries = std::fs::read_dir("/proc").unwrap();
+    entries
+        .filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok())
+        .filter(|&pid| descends_from(pid, ancestor))
+        .filter(|&pid| status(pid).is_some_and(|status| status.name == "java"))
+        .collect()
+}
+
+pub fn await_end(pids: &[u32]) {
+    eventually("the workers have ended", || {
+        pids.iter().all(|&pid| status(pid).is_none()).then_some(())
+    });
+}

@@ -2,13 +2,14 @@
 
 use std::fmt;
 use std::fs::{self, File};
-use std::io::{BufRead, BufReader, Read};
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::TcpStream;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus, Stdio};
 use std::sync::mpsc;
 
 use reqwest::Method;
-use reqwest::blocking::{Body, Client, RequestBuilder, Response, multipart};
+use reqwest::blocking::{Body, Client, ClientBuilder, RequestBuilder, Response, multipart};
 use reqwest::header::{CONTENT_TYPE, HeaderMap};
 use serde_json::Value;
 
@@ -17,7 +18,14 @@ use super::process::{self, PATIENCE, Process};
 
 /// The binary under test, with no setting from the caller's environment but the BaseX jar.
 pub fn pathfork() -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_pathfork"));
+    pathfork_under(&[])
+}
+
+/// The same, run by a command such as `prlimit`, which must end by becoming it.
+pub fn pathfork_under(wrapper: &[&str]) -> Command {
+    let words = [wrapper, &[env!("CARGO_BIN_EXE_pathfork")]].concat();
+    let mut command = Command::new(words[0]);
+    command.args(&words[1..]);
     for (name, _) in std::env::vars_os() {
         if name.to_string_lossy().starts_with("PATHFORK_") {
             command.env_remove(name);
@@ -27,10 +35,16 @@ pub fn pathfork() -> Command {
     command
 }
 
+/// A client that trusts no certificate until it is given one.
+pub fn client() -> ClientBuilder {
+    let builder = Client::builder().no_proxy().tls_certs_only([]);
+    builder.timeout(PATIENCE * 10)
+}
+
 pub struct Service {
     /// Such as `http://127.0.0.1:40000`.
     pub url: String,
-    http: Client,
+    pub http: Client,
     log: PathBuf,
     process: Process,
 }
@@ -38,9 +52,18 @@ pub struct Service {
 impl Service {
     /// Runs `pathfork serve` on a free port, and waits until it is ready.
     pub fn start(data_dir: &Path, args: &[&str], env: &[(&str, &str)]) -> Self {
+        Self::start_under(&[], data_dir, args, env)
+    }
+
+    pub fn start_under(
+        wrapper: &[&str],
+        data_dir: &Path,
+        args: &[&str],
+        env: &[(&str, &str)],
+    ) -> Self {
         let log = process::scratch_dir().join("stderr.log");
         let mut process = Process::spawn(
-            pathfork()
+            pathfork_under(wrapper)
                 .args(["serve", "--listen", "127.0.0.1:0", "--data-dir"])
                 .arg(data_dir)
                 .args(args)
@@ -62,10 +85,9 @@ impl Service {
             let log = fs::read_to_string(&log).unwrap_or_default();
             panic!("the service did not start; it printed {line:?} and logged:\n{log}");
         };
-        let http = Client::builder().no_proxy().timeout(PATIENCE * 10);
         Self {
             url: url.to_owned(),
-            http: http.build().unwrap(),
+            http: client().build().unwrap(),
             log,
             process,
         }
@@ -73,6 +95,40 @@ impl Service {
 
     pub fn pid(&self) -> u32 {
         self.process.pid()
+    }
+
+    /// The BaseX processes that it runs.
+    pub fn workers(&self) -> Vec<u32> {
+        process::java_descendants(self.pid())
+    }
+
+    /// A connection on which `request` has been sent as it is.
+    pub fn send_raw(&self, request: &str) -> TcpStream {
+        let mut socket = TcpStream::connect(self.url.split_once("://").unwrap().1).unwrap();
+        socket.write_all(request.as_bytes()).unwrap();
+        socket
+    }
+
+    /// Sends a query on a connection of its own, and does not wait for the answer.
+    pub fn send_query(&self, fields: &Value) -> TcpStream {
+        let body = fields.to_string();
+        let length = body.len();
+        self.send_raw(&format!(
+            "POST /v1/query HTTP/1.1\r\nHost: localhost\r\nContent-Length: {length}\r\n\r\n{body}"
+        ))
+    }
+
+    /// The ids of the running queries, once there are so many.
+    pub fn await_running(&self, count: usize) -> Vec<String> {
+        process::eventually("the queries run", || {
+            let list = self.get("/v1/queries").json();
+            let queries = list["queries"].as_array().unwrap().iter();
+            let running = queries.filter(|query| query["state"] == "running");
+            let ids: Vec<_> = running
+                .map(|query| query["id"].as_str().unwrap().to_owned())
+                .collect();
+            (ids.len() == count).then_some(ids)
+        })
     }
 
     /// Its standard error so far.
