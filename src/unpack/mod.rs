@@ -6,6 +6,9 @@ mod compression;
 mod meter;
 pub mod names;
 mod spool;
+#[cfg(test)]
+mod tests;
+mod zip_table;
 
 use std::io::{self, Read};
 use std::path::PathBuf;
