@@ -79,7 +79,16 @@ impl Document<'_> {
     }
 
     fn comment_or_instruction(&mut self) -> Result<bool> {
-        let sink = |text: &str| self.output.raw(text);
+        let in_entity = self.scanner.depth() > 0;
+        let sink = |text: &str| {
+            if in_entity && text.contains('\r') {
+                // No reference can stand for it here, and any reader would take it for a line end.
+                return self
+                    .output
+                    .raw(&text.replace("\r\n", "\n").replace('\r', "\n"));
+            }
+            self.output.raw(text)
+        };
         if self.scanner.eat("<!--")? {
             markup::comment(&mut self.scanner, sink)?;
         } else if self.scanner.eat("<?")? {

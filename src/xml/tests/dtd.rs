@@ -18,6 +18,11 @@ fn the_internal_subset_applies() {
             "<a b='&e;'>&e;</a>",
             "<a b=\"  &#10;\">&#13;\n\n</a>",
         ),
+        (
+            "<!ENTITY e '<!--&#13;a&#13;&#10;--><?p b&#13;?><![CDATA[&#13;]]>'>",
+            "<a>&e;</a>",
+            "<a><!--\na\n--><?p b\n?>&#13;</a>",
+        ),
         ("<!ENTITY e ']]'>", "<a>&e;></a>", "<a>]]&gt;</a>"),
         (
             "<!ENTITY % p '<!ENTITY e \"x\">'>%p;",
