@@ -1,5 +1,8 @@
 //! Numbers the nodes of serialized documents as BaseX does. A document, an element, an attribute,
 //! a text, a comment and a processing instruction each take one PRE value; a declaration takes none.
+//!
+//! A reader tells a node's kind by its first bytes and the byte before, so text that would mislead
+//! it is refused.
 
 use std::io::{self, Write};
 use std::ops::Range;
@@ -58,6 +61,10 @@ impl<'a, B: Write, R: Write> Scanner<'a, B, R> {
 
     pub fn document(&mut self, range: Range<usize>) -> io::Result<()> {
         let text = self.text.get(..range.end).ok_or_else(malformed)?;
+        let (before, document) = text.split_at(range.start);
+        if before.ends_with(b" ") && !document.starts_with(b"<") {
+            return Err(malformed());
+        }
         let pre = self.blocks.begin(range.start)?;
         self.is_first_document = pre == 0;
         self.runs.set(pre, Header::VERBATIM)?;
@@ -73,6 +80,7 @@ impl<'a, B: Write, R: Write> Scanner<'a, B, R> {
                     self.close(at + memchr(b'>', rest).ok_or_else(malformed)? + 1)?
                 }
                 [b'<', b'!', b'-', b'-', ..] => self.leaf(at..past(4, b"-->")?)?,
+                [b'<', b'!', ..] => return Err(malformed()),
                 [b'<', b'?', ..] => self.leaf(at..past(2, b"?>")?)?,
                 [b'<', ..] => self.open(text, at)?,
                 _ => self.leaf(at..at + memchr(b'<', rest).unwrap_or(rest.len()))?,
@@ -106,6 +114,7 @@ impl<'a, B: Write, R: Write> Scanner<'a, B, R> {
             at = range.end;
             match attribute.declared_prefix() {
                 Some(prefix) => shown.push((prefix, attribute.value)),
+                None if attribute.name.starts_with(b"<") => return Err(malformed()),
                 None => drop(self.leaf(range)?),
             }
         }

@@ -96,6 +96,21 @@ fn a_wrong_count_another_database_or_any_changed_byte_is_refused() {
     }
 }
 
+#[test]
+fn a_node_that_would_be_read_as_another_kind_is_refused() {
+    for (documents, nodes) in [
+        (&[r#"<a <k="1"/>"#][..], 3),
+        (&["<!a/>"], 2),
+        (&["x ", "y"], 4),
+        (&["x ", ""], 3),
+    ] {
+        let refusal = build(documents, nodes).err().map(|error| error.kind());
+        assert_eq!(refusal, Some(io::ErrorKind::InvalidData), "{documents:?}");
+    }
+    let image = build(&["x ", "<a/>"], 4).unwrap();
+    assert_eq!(image.reader().node(2).unwrap().kind, ItemKind::Markup);
+}
+
 proptest! {
     #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
 
