@@ -1,12 +1,43 @@
 openapi: 3.1.0
 info:
   title: pathfork
-  description: XPath queries, answered in parallel on BaseX and streamed in order.
+  description: |-
+    XPath queries, answered in parallel on BaseX and streamed in order.
+
+    The examples work once `PUT /v1/databases/library` has been sent with its own.
   license:
     name: Apache-2.0
     identifier: Apache-2.0
   version: 0.1.0
 paths:
+  /:
+    get:
+      tags:
+      - service
+      summary: The dashboard
+      operationId: get_dashboard
+      responses:
+        '200':
+          description: A page
+          content:
+            text/html:
+              schema:
+                type: string
+      security: []
+  /docs:
+    get:
+      tags:
+      - service
+      summary: This specification, rendered
+      operationId: get_docs
+      responses:
+        '200':
+          description: A page
+          content:
+            text/html:
+              schema:
+                type: string
+      security: []
   /healthz:
     get:
       tags:
@@ -20,6 +51,57 @@ paths:
             text/plain:
               schema:
                 type: string
+      security: []
+  /metrics:
+    get:
+      tags:
+      - service
+      summary: Metrics for Prometheus
+      description: A token must not be limited to some databases. It needs no right.
+      operationId: get_metrics
+      responses:
+        '200':
+          description: Prometheus's text format
+          content:
+            text/plain:
+              schema:
+                type: string
+        '401':
+          description: '`unauthorized`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - unauthorized
+          headers:
+            WWW-Authenticate:
+              description: '`Bearer`'
+              required: true
+              schema:
+                type: string
+        '403':
+          description: '`forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - forbidden
+        '500':
+          description: '`internal`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - internal
   /openapi.yaml:
     get:
       tags:
@@ -30,9 +112,8 @@ paths:
         '200':
           description: OpenAPI 3.1
           content:
-            application/yaml:
-              schema:
-                type: string
+            application/yaml: {}
+      security: []
   /readyz:
     get:
       tags:
@@ -47,11 +128,23 @@ paths:
               schema:
                 type: string
         '503':
-          description: No back end is up, or the service is stopping
+          description: '`overloaded`, `backend_unavailable`'
           content:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - overloaded
+                    - backend_unavailable
+          headers:
+            Retry-After:
+              description: In seconds
+              required: true
+              schema:
+                type: string
+      security: []
   /v1/databases:
     get:
       tags:
@@ -65,12 +158,68 @@ paths:
             application/json:
               schema:
                 $ref: '#/components/schemas/DatabaseList'
-        default:
-          description: A failure
+        '401':
+          description: '`unauthorized`'
           content:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - unauthorized
+          headers:
+            WWW-Authenticate:
+              description: '`Bearer`'
+              required: true
+              schema:
+                type: string
+        '403':
+          description: '`forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - forbidden
+        '500':
+          description: '`internal`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - internal
+        '502':
+          description: '`backend_error`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - backend_error
+        '503':
+          description: '`backend_unavailable`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - backend_unavailable
+          headers:
+            Retry-After:
+              description: In seconds
+              required: true
+              schema:
+                type: string
   /v1/databases/{name}:
     get:
       tags:
@@ -80,10 +229,12 @@ paths:
       parameters:
       - name: name
         in: path
+        description: Must not begin with `tmp_`
         required: true
         schema:
           type: string
           pattern: ^[A-Za-z0-9_-]{1,64}$
+        example: library
       responses:
         '200':
           description: The database
@@ -91,12 +242,88 @@ paths:
             application/json:
               schema:
                 $ref: '#/components/schemas/Database'
-        default:
-          description: A failure
+        '400':
+          description: '`bad_request`'
           content:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - bad_request
+        '401':
+          description: '`unauthorized`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - unauthorized
+          headers:
+            WWW-Authenticate:
+              description: '`Bearer`'
+              required: true
+              schema:
+                type: string
+        '403':
+          description: '`forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - forbidden
+        '404':
+          description: '`database_not_found`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - database_not_found
+        '500':
+          description: '`internal`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - internal
+        '502':
+          description: '`backend_error`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - backend_error
+        '503':
+          description: '`backend_unavailable`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - backend_unavailable
+          headers:
+            Retry-After:
+              description: In seconds
+              required: true
+              schema:
+                type: string
     put:
       tags:
       - databases
@@ -106,10 +333,12 @@ paths:
       parameters:
       - name: name
         in: path
+        description: Must not begin with `tmp_`
         required: true
         schema:
           type: string
           pattern: ^[A-Za-z0-9_-]{1,64}$
+        example: library
       - name: strip_whitespace
         in: query
         description: Drop whitespace around elements
@@ -122,9 +351,20 @@ paths:
           application/xml:
             schema:
               type: string
+            example: <library><book year="1851"><title>Moby-Dick</title></book><book year="1922"><title>Ulysses</title></book></library>
           multipart/form-data:
             schema:
               type: object
+              properties:
+                file:
+                  type: array
+                  items:
+                    type: string
+                    format: binary
+          application/octet-stream:
+            schema:
+              type: string
+              format: binary
         required: true
       responses:
         '200':
@@ -139,12 +379,111 @@ paths:
             application/json:
               schema:
                 $ref: '#/components/schemas/Database'
-        default:
-          description: A failure, which changed nothing
+        '400':
+          description: '`bad_request`, `malformed_xml`, `damaged_archive`'
           content:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - bad_request
+                    - malformed_xml
+                    - damaged_archive
+        '401':
+          description: '`unauthorized`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - unauthorized
+          headers:
+            WWW-Authenticate:
+              description: '`Bearer`'
+              required: true
+              schema:
+                type: string
+        '403':
+          description: '`forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - forbidden
+        '409':
+          description: '`not_writable`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - not_writable
+        '413':
+          description: '`limit_exceeded`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - limit_exceeded
+        '500':
+          description: '`internal`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - internal
+        '502':
+          description: '`backend_error`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - backend_error
+        '503':
+          description: '`overloaded`, `backend_unavailable`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - overloaded
+                    - backend_unavailable
+          headers:
+            Retry-After:
+              description: In seconds
+              required: true
+              schema:
+                type: string
+        '507':
+          description: '`disk_full`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - disk_full
     delete:
       tags:
       - databases
@@ -153,19 +492,107 @@ paths:
       parameters:
       - name: name
         in: path
+        description: Must not begin with `tmp_`
         required: true
         schema:
           type: string
           pattern: ^[A-Za-z0-9_-]{1,64}$
+        example: library
       responses:
         '204':
           description: Dropped; running queries finish first
-        default:
-          description: A failure
+        '400':
+          description: '`bad_request`'
           content:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - bad_request
+        '401':
+          description: '`unauthorized`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - unauthorized
+          headers:
+            WWW-Authenticate:
+              description: '`Bearer`'
+              required: true
+              schema:
+                type: string
+        '403':
+          description: '`forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - forbidden
+        '404':
+          description: '`database_not_found`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - database_not_found
+        '409':
+          description: '`not_writable`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - not_writable
+        '500':
+          description: '`internal`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - internal
+        '502':
+          description: '`backend_error`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - backend_error
+        '503':
+          description: '`backend_unavailable`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - backend_unavailable
+          headers:
+            Retry-After:
+              description: In seconds
+              required: true
+              schema:
+                type: string
   /v1/explain:
     get:
       tags:
@@ -179,12 +606,15 @@ paths:
         required: true
         schema:
           type: string
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+        example: library
       - name: xpath
         in: query
         description: An XPath 3.1 expression.
         required: false
         schema:
           type: string
+        example: //book[@year > 1900]/title
       - name: prefix
         in: query
         description: 'With `suffix`, in place of `xpath`: a split hint that means `(prefix)/suffix`.'
@@ -199,9 +629,15 @@ paths:
           type: string
       - name: split
         in: query
-        description: 'With `xpath`: `auto` (the default), `none`, or N to cut after the Nth step as written.'
         required: false
-        schema: {}
+        schema:
+          oneOf:
+          - type: string
+            pattern: ^(auto|none|\+?0*[1-9][0-9]*)$
+          - type: integer
+            minimum: 1
+          - type: 'null'
+          description: 'With `xpath`: `auto` (the default), `none`, or N to cut after the Nth step as written.'
       - name: partitions
         in: query
         description: By default the planner chooses.
@@ -246,7 +682,7 @@ paths:
         schema:
           type: integer
           format: int64
-          minimum: 0
+          minimum: 1
       - name: cache
         in: query
         description: '`false` reuses no plan and no partition set.'
@@ -259,6 +695,19 @@ paths:
         required: false
         schema:
           type: boolean
+      - name: bindings
+        in: query
+        style: form
+        explode: true
+        description: Parameters named `ns.PREFIX`, `var.NAME` and `col.NAME`, for `namespaces`, `variables` and `columns`.
+        schema:
+          type: object
+          patternProperties:
+            ^(ns|var|col)\.:
+              type: string
+          additionalProperties: false
+        example:
+          var.year: '1900'
       responses:
         '200':
           description: The plan for an idle service
@@ -266,12 +715,101 @@ paths:
             application/json:
               schema:
                 $ref: '#/components/schemas/Explanation'
-        default:
-          description: A failure
+        '400':
+          description: '`bad_request`, `invalid_xpath`, `forbidden_xpath`'
           content:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - bad_request
+                    - invalid_xpath
+                    - forbidden_xpath
+        '401':
+          description: '`unauthorized`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - unauthorized
+          headers:
+            WWW-Authenticate:
+              description: '`Bearer`'
+              required: true
+              schema:
+                type: string
+        '403':
+          description: '`forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - forbidden
+        '404':
+          description: '`database_not_found`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - database_not_found
+        '413':
+          description: '`limit_exceeded`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - limit_exceeded
+        '500':
+          description: '`internal`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - internal
+        '502':
+          description: '`backend_error`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - backend_error
+        '503':
+          description: '`overloaded`, `backend_unavailable`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - overloaded
+                    - backend_unavailable
+          headers:
+            Retry-After:
+              description: In seconds
+              required: true
+              schema:
+                type: string
     post:
       tags:
       - queries
@@ -290,12 +828,101 @@ paths:
             application/json:
               schema:
                 $ref: '#/components/schemas/Explanation'
-        default:
-          description: A failure
+        '400':
+          description: '`bad_request`, `invalid_xpath`, `forbidden_xpath`'
           content:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - bad_request
+                    - invalid_xpath
+                    - forbidden_xpath
+        '401':
+          description: '`unauthorized`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - unauthorized
+          headers:
+            WWW-Authenticate:
+              description: '`Bearer`'
+              required: true
+              schema:
+                type: string
+        '403':
+          description: '`forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - forbidden
+        '404':
+          description: '`database_not_found`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - database_not_found
+        '413':
+          description: '`limit_exceeded`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - limit_exceeded
+        '500':
+          description: '`internal`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - internal
+        '502':
+          description: '`backend_error`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - backend_error
+        '503':
+          description: '`overloaded`, `backend_unavailable`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - overloaded
+                    - backend_unavailable
+          headers:
+            Retry-After:
+              description: In seconds
+              required: true
+              schema:
+                type: string
   /v1/queries:
     get:
       tags:
@@ -309,6 +936,42 @@ paths:
             application/json:
               schema:
                 $ref: '#/components/schemas/QueryList'
+        '401':
+          description: '`unauthorized`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - unauthorized
+          headers:
+            WWW-Authenticate:
+              description: '`Bearer`'
+              required: true
+              schema:
+                type: string
+        '403':
+          description: '`forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - forbidden
+        '500':
+          description: '`internal`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - internal
   /v1/queries/{id}:
     get:
       tags:
@@ -328,13 +991,63 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/QueryStatus'
-        default:
-          description: A failure
+                $ref: '#/components/schemas/QueryDetail'
+        '400':
+          description: '`bad_request`'
           content:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - bad_request
+        '401':
+          description: '`unauthorized`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - unauthorized
+          headers:
+            WWW-Authenticate:
+              description: '`Bearer`'
+              required: true
+              schema:
+                type: string
+        '403':
+          description: '`forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - forbidden
+        '404':
+          description: '`query_not_found`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - query_not_found
+        '500':
+          description: '`internal`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - internal
     delete:
       tags:
       - queries
@@ -350,12 +1063,62 @@ paths:
       responses:
         '204':
           description: It is stopping, or had ended
-        default:
-          description: A failure
+        '400':
+          description: '`bad_request`'
           content:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - bad_request
+        '401':
+          description: '`unauthorized`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - unauthorized
+          headers:
+            WWW-Authenticate:
+              description: '`Bearer`'
+              required: true
+              schema:
+                type: string
+        '403':
+          description: '`forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - forbidden
+        '404':
+          description: '`query_not_found`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - query_not_found
+        '500':
+          description: '`internal`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - internal
   /v1/query:
     get:
       tags:
@@ -369,12 +1132,15 @@ paths:
         required: true
         schema:
           type: string
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+        example: library
       - name: xpath
         in: query
         description: An XPath 3.1 expression.
         required: false
         schema:
           type: string
+        example: //book[@year > 1900]/title
       - name: prefix
         in: query
         description: 'With `suffix`, in place of `xpath`: a split hint that means `(prefix)/suffix`.'
@@ -389,9 +1155,15 @@ paths:
           type: string
       - name: split
         in: query
-        description: 'With `xpath`: `auto` (the default), `none`, or N to cut after the Nth step as written.'
         required: false
-        schema: {}
+        schema:
+          oneOf:
+          - type: string
+            pattern: ^(auto|none|\+?0*[1-9][0-9]*)$
+          - type: integer
+            minimum: 1
+          - type: 'null'
+          description: 'With `xpath`: `auto` (the default), `none`, or N to cut after the Nth step as written.'
       - name: partitions
         in: query
         description: By default the planner chooses.
@@ -436,7 +1208,7 @@ paths:
         schema:
           type: integer
           format: int64
-          minimum: 0
+          minimum: 1
       - name: cache
         in: query
         description: '`false` reuses no plan and no partition set.'
@@ -449,40 +1221,337 @@ paths:
         required: false
         schema:
           type: boolean
+      - name: bindings
+        in: query
+        style: form
+        explode: true
+        description: Parameters named `ns.PREFIX`, `var.NAME` and `col.NAME`, for `namespaces`, `variables` and `columns`.
+        schema:
+          type: object
+          patternProperties:
+            ^(ns|var|col)\.:
+              type: string
+          additionalProperties: false
+        example:
+          var.year: '1900'
+      - name: traceparent
+        in: header
+        schema:
+          type: string
+        description: W3C Trace Context. The query's spans continue that trace.
+      - name: tracestate
+        in: header
+        schema:
+          type: string
+        description: W3C Trace Context. The query's spans continue that trace.
       responses:
-        '200':
-          description: The items, in order. After a late failure, `raw`, `xml` and `csv` break off without a final chunk, and the JSON formats end with `error`.
-          headers:
-            X-Query-Hint:
-              schema:
-                type: string
-              description: Advice on an answer that found nothing, percent-encoded beyond ASCII
-            X-Query-Id:
-              schema:
-                type: string
-              description: The id for `/v1/queries/{id}`
-          content:
-            text/plain:
-              schema:
-                type: string
-            application/xml:
-              schema:
-                type: string
-            text/csv:
-              schema:
-                type: string
-            application/x-ndjson:
-              schema:
-                type: string
-            application/json:
-              schema:
-                type: object
-        default:
-          description: A failure before the first byte
+        '400':
+          description: '`bad_request`, `invalid_xpath`, `forbidden_xpath`, `xpath_error`'
           content:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - bad_request
+                    - invalid_xpath
+                    - forbidden_xpath
+                    - xpath_error
+          headers:
+            X-Query-Id:
+              description: The id for `/v1/queries/{id}`
+              required: true
+              schema:
+                type: string
+            Server-Timing:
+              description: The phases so far, in milliseconds
+              required: true
+              schema:
+                type: string
+        '401':
+          description: '`unauthorized`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - unauthorized
+          headers:
+            WWW-Authenticate:
+              description: '`Bearer`'
+              required: true
+              schema:
+                type: string
+            X-Query-Id:
+              description: The id for `/v1/queries/{id}`
+              required: false
+              schema:
+                type: string
+            Server-Timing:
+              description: The phases so far, in milliseconds
+              required: false
+              schema:
+                type: string
+        '403':
+          description: '`forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - forbidden
+          headers:
+            X-Query-Id:
+              description: The id for `/v1/queries/{id}`
+              required: false
+              schema:
+                type: string
+            Server-Timing:
+              description: The phases so far, in milliseconds
+              required: false
+              schema:
+                type: string
+        '404':
+          description: '`database_not_found`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - database_not_found
+          headers:
+            X-Query-Id:
+              description: The id for `/v1/queries/{id}`
+              required: true
+              schema:
+                type: string
+            Server-Timing:
+              description: The phases so far, in milliseconds
+              required: true
+              schema:
+                type: string
+        '409':
+          description: '`database_changed`, `cancelled`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - database_changed
+                    - cancelled
+          headers:
+            X-Query-Id:
+              description: The id for `/v1/queries/{id}`
+              required: true
+              schema:
+                type: string
+            Server-Timing:
+              description: The phases so far, in milliseconds
+              required: true
+              schema:
+                type: string
+        '413':
+          description: '`limit_exceeded`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - limit_exceeded
+          headers:
+            X-Query-Id:
+              description: The id for `/v1/queries/{id}`
+              required: true
+              schema:
+                type: string
+            Server-Timing:
+              description: The phases so far, in milliseconds
+              required: true
+              schema:
+                type: string
+        '500':
+          description: '`internal`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - internal
+          headers:
+            X-Query-Id:
+              description: The id for `/v1/queries/{id}`
+              required: true
+              schema:
+                type: string
+            Server-Timing:
+              description: The phases so far, in milliseconds
+              required: true
+              schema:
+                type: string
+        '502':
+          description: '`backend_error`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - backend_error
+          headers:
+            X-Query-Id:
+              description: The id for `/v1/queries/{id}`
+              required: true
+              schema:
+                type: string
+            Server-Timing:
+              description: The phases so far, in milliseconds
+              required: true
+              schema:
+                type: string
+        '503':
+          description: '`overloaded`, `backend_unavailable`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - overloaded
+                    - backend_unavailable
+          headers:
+            Retry-After:
+              description: In seconds
+              required: true
+              schema:
+                type: string
+            X-Query-Id:
+              description: The id for `/v1/queries/{id}`
+              required: true
+              schema:
+                type: string
+            Server-Timing:
+              description: The phases so far, in milliseconds
+              required: true
+              schema:
+                type: string
+        '504':
+          description: '`timeout`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - timeout
+          headers:
+            X-Query-Id:
+              description: The id for `/v1/queries/{id}`
+              required: true
+              schema:
+                type: string
+            Server-Timing:
+              description: The phases so far, in milliseconds
+              required: true
+              schema:
+                type: string
+        '507':
+          description: '`disk_full`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - disk_full
+          headers:
+            X-Query-Id:
+              description: The id for `/v1/queries/{id}`
+              required: true
+              schema:
+                type: string
+            Server-Timing:
+              description: The phases so far, in milliseconds
+              required: true
+              schema:
+                type: string
+        '200':
+          description: The items, in order. After a late failure, `raw`, `xml` and `csv` break off without a final chunk, and the JSON formats have `error` in place of `summary`.
+          headers:
+            X-Query-Hint:
+              description: Advice on an empty answer, percent-encoded beyond ASCII
+              required: false
+              schema:
+                type: string
+            X-Query-Id:
+              description: The id for `/v1/queries/{id}`
+              required: true
+              schema:
+                type: string
+            Server-Timing:
+              description: The phases so far, in milliseconds
+              required: true
+              schema:
+                type: string
+          content:
+            text/plain:
+              schema:
+                type: string
+              example: |
+                <title>Ulysses</title>
+            application/xml:
+              schema:
+                type: string
+              example: <results><item><title>Ulysses</title></item></results>
+            text/csv:
+              schema:
+                type: string
+              example: "\"title\"\r\n\"Ulysses\"\r\n"
+            application/x-ndjson:
+              schema:
+                type: string
+              example: |
+                {"item":"<title>Ulysses</title>"}
+                {"summary":{…}}
+            application/json:
+              schema:
+                type: object
+                required:
+                - items
+                properties:
+                  items:
+                    type: array
+                    items:
+                      oneOf:
+                      - type: string
+                      - type: object
+                        additionalProperties:
+                          type: string
+                  summary:
+                    $ref: '#/components/schemas/Summary'
+                  error:
+                    $ref: '#/components/schemas/Problem'
+                oneOf:
+                - required:
+                  - summary
+                - required:
+                  - error
     post:
       tags:
       - queries
@@ -495,41 +1564,435 @@ paths:
               $ref: '#/components/schemas/Query'
         required: true
       responses:
-        '200':
-          description: As for GET
-          headers:
-            X-Query-Hint:
-              schema:
-                type: string
-              description: Advice on an answer that found nothing, percent-encoded beyond ASCII
-            X-Query-Id:
-              schema:
-                type: string
-              description: The id for `/v1/queries/{id}`
-          content:
-            text/plain:
-              schema:
-                type: string
-            application/xml:
-              schema:
-                type: string
-            text/csv:
-              schema:
-                type: string
-            application/x-ndjson:
-              schema:
-                type: string
-            application/json:
-              schema:
-                type: object
-        default:
-          description: A failure before the first byte
+        '400':
+          description: '`bad_request`, `invalid_xpath`, `forbidden_xpath`, `xpath_error`'
           content:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - bad_request
+                    - invalid_xpath
+                    - forbidden_xpath
+                    - xpath_error
+          headers:
+            X-Query-Id:
+              description: The id for `/v1/queries/{id}`
+              required: true
+              schema:
+                type: string
+            Server-Timing:
+              description: The phases so far, in milliseconds
+              required: true
+              schema:
+                type: string
+        '401':
+          description: '`unauthorized`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - unauthorized
+          headers:
+            WWW-Authenticate:
+              description: '`Bearer`'
+              required: true
+              schema:
+                type: string
+            X-Query-Id:
+              description: The id for `/v1/queries/{id}`
+              required: false
+              schema:
+                type: string
+            Server-Timing:
+              description: The phases so far, in milliseconds
+              required: false
+              schema:
+                type: string
+        '403':
+          description: '`forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - forbidden
+          headers:
+            X-Query-Id:
+              description: The id for `/v1/queries/{id}`
+              required: false
+              schema:
+                type: string
+            Server-Timing:
+              description: The phases so far, in milliseconds
+              required: false
+              schema:
+                type: string
+        '404':
+          description: '`database_not_found`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - database_not_found
+          headers:
+            X-Query-Id:
+              description: The id for `/v1/queries/{id}`
+              required: true
+              schema:
+                type: string
+            Server-Timing:
+              description: The phases so far, in milliseconds
+              required: true
+              schema:
+                type: string
+        '409':
+          description: '`database_changed`, `cancelled`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - database_changed
+                    - cancelled
+          headers:
+            X-Query-Id:
+              description: The id for `/v1/queries/{id}`
+              required: true
+              schema:
+                type: string
+            Server-Timing:
+              description: The phases so far, in milliseconds
+              required: true
+              schema:
+                type: string
+        '413':
+          description: '`limit_exceeded`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - limit_exceeded
+          headers:
+            X-Query-Id:
+              description: The id for `/v1/queries/{id}`
+              required: true
+              schema:
+                type: string
+            Server-Timing:
+              description: The phases so far, in milliseconds
+              required: true
+              schema:
+                type: string
+        '500':
+          description: '`internal`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - internal
+          headers:
+            X-Query-Id:
+              description: The id for `/v1/queries/{id}`
+              required: true
+              schema:
+                type: string
+            Server-Timing:
+              description: The phases so far, in milliseconds
+              required: true
+              schema:
+                type: string
+        '502':
+          description: '`backend_error`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - backend_error
+          headers:
+            X-Query-Id:
+              description: The id for `/v1/queries/{id}`
+              required: true
+              schema:
+                type: string
+            Server-Timing:
+              description: The phases so far, in milliseconds
+              required: true
+              schema:
+                type: string
+        '503':
+          description: '`overloaded`, `backend_unavailable`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - overloaded
+                    - backend_unavailable
+          headers:
+            Retry-After:
+              description: In seconds
+              required: true
+              schema:
+                type: string
+            X-Query-Id:
+              description: The id for `/v1/queries/{id}`
+              required: true
+              schema:
+                type: string
+            Server-Timing:
+              description: The phases so far, in milliseconds
+              required: true
+              schema:
+                type: string
+        '504':
+          description: '`timeout`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - timeout
+          headers:
+            X-Query-Id:
+              description: The id for `/v1/queries/{id}`
+              required: true
+              schema:
+                type: string
+            Server-Timing:
+              description: The phases so far, in milliseconds
+              required: true
+              schema:
+                type: string
+        '507':
+          description: '`disk_full`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - disk_full
+          headers:
+            X-Query-Id:
+              description: The id for `/v1/queries/{id}`
+              required: true
+              schema:
+                type: string
+            Server-Timing:
+              description: The phases so far, in milliseconds
+              required: true
+              schema:
+                type: string
+        '200':
+          description: The items, in order. After a late failure, `raw`, `xml` and `csv` break off without a final chunk, and the JSON formats have `error` in place of `summary`.
+          headers:
+            X-Query-Hint:
+              description: Advice on an empty answer, percent-encoded beyond ASCII
+              required: false
+              schema:
+                type: string
+            X-Query-Id:
+              description: The id for `/v1/queries/{id}`
+              required: true
+              schema:
+                type: string
+            Server-Timing:
+              description: The phases so far, in milliseconds
+              required: true
+              schema:
+                type: string
+          content:
+            text/plain:
+              schema:
+                type: string
+              example: |
+                <title>Ulysses</title>
+            application/xml:
+              schema:
+                type: string
+              example: <results><item><title>Ulysses</title></item></results>
+            text/csv:
+              schema:
+                type: string
+              example: "\"title\"\r\n\"Ulysses\"\r\n"
+            application/x-ndjson:
+              schema:
+                type: string
+              example: |
+                {"item":"<title>Ulysses</title>"}
+                {"summary":{…}}
+            application/json:
+              schema:
+                type: object
+                required:
+                - items
+                properties:
+                  items:
+                    type: array
+                    items:
+                      oneOf:
+                      - type: string
+                      - type: object
+                        additionalProperties:
+                          type: string
+                  summary:
+                    $ref: '#/components/schemas/Summary'
+                  error:
+                    $ref: '#/components/schemas/Problem'
+                oneOf:
+                - required:
+                  - summary
+                - required:
+                  - error
+      parameters:
+      - name: traceparent
+        in: header
+        schema:
+          type: string
+        description: W3C Trace Context. The query's spans continue that trace.
+      - name: tracestate
+        in: header
+        schema:
+          type: string
+        description: W3C Trace Context. The query's spans continue that trace.
+  /v1/stats:
+    get:
+      tags:
+      - service
+      summary: The dashboard's figures
+      operationId: get_stats
+      responses:
+        '200':
+          description: The figures
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Stats'
+        '401':
+          description: '`unauthorized`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - unauthorized
+          headers:
+            WWW-Authenticate:
+              description: '`Bearer`'
+              required: true
+              schema:
+                type: string
+        '403':
+          description: '`forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - forbidden
+        '500':
+          description: '`internal`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - internal
 components:
   schemas:
+    Brief:
+      type: object
+      description: One row of a list of queries.
+      required:
+      - id
+      - database
+      - state
+      - text
+      - items
+      - total_ms
+      - started_at_ms
+      properties:
+        id:
+          type: string
+        database:
+          type: string
+        state:
+          $ref: '#/components/schemas/State'
+        text:
+          type: string
+          description: The first 300 characters of the XPath.
+        mode:
+          oneOf:
+          - $ref: '#/components/schemas/Mode'
+          - type: 'null'
+        items:
+          type: integer
+          format: int64
+          minimum: 0
+        total_ms:
+          type: number
+          format: double
+        started_at_ms:
+          type: integer
+          format: int64
+          description: Since 1970.
+          minimum: 0
+        error:
+          oneOf:
+          - $ref: '#/components/schemas/Code'
+          - type: 'null'
+    Buffers:
+      type: object
+      description: Results that wait for their turn or their reader.
+      required:
+      - memory_bytes
+      - spill_bytes
+      - spilled_bytes
+      properties:
+        memory_bytes:
+          type: integer
+          minimum: 0
+        spill_bytes:
+          type: integer
+          minimum: 0
+        spilled_bytes:
+          type: integer
+          format: int64
+          description: Written to disk so far.
+          minimum: 0
     Code:
       type: string
       description: The stable name of a failure.
@@ -745,6 +2208,48 @@ components:
           type: string
         uri:
           type: string
+    Overview:
+      type: object
+      required:
+      - queries
+      - series
+      properties:
+        queries:
+          $ref: '#/components/schemas/Totals'
+        latency_ms:
+          oneOf:
+          - $ref: '#/components/schemas/Percentiles'
+            description: Of the last minute. Null if it had no query.
+          - type: 'null'
+        series:
+          type: array
+          items:
+            $ref: '#/components/schemas/Point'
+          description: The last 120 whole seconds, oldest first. A query counts when it ends.
+    PartitionSets:
+      type: object
+      description: The `tmp` databases that are kept for later requests.
+      required:
+      - count
+      - bytes
+      - hits
+      - misses
+      properties:
+        count:
+          type: integer
+          minimum: 0
+        bytes:
+          type: integer
+          description: On each worker, as an upper estimate.
+          minimum: 0
+        hits:
+          type: integer
+          format: int64
+          minimum: 0
+        misses:
+          type: integer
+          format: int64
+          minimum: 0
     Partitioning:
       type: string
       description: What the partitions are made of.
@@ -753,6 +2258,23 @@ components:
       - ranges
       - positions
       - operands
+    Percentiles:
+      type: object
+      description: Within 4%.
+      required:
+      - p50
+      - p95
+      - p99
+      properties:
+        p50:
+          type: number
+          format: double
+        p95:
+          type: number
+          format: double
+        p99:
+          type: number
+          format: double
     Plan:
       type: object
       required:
@@ -804,6 +2326,40 @@ components:
           oneOf:
           - $ref: '#/components/schemas/Estimates'
             description: Only for a plan that the cost model chose.
+          - type: 'null'
+    Point:
+      type: object
+      required:
+      - at_ms
+      - queries
+      - errors
+      - items
+      - bytes
+      properties:
+        at_ms:
+          type: integer
+          format: int64
+          description: Since 1970.
+          minimum: 0
+        queries:
+          type: integer
+          format: int64
+          minimum: 0
+        errors:
+          type: integer
+          format: int64
+          minimum: 0
+        items:
+          type: integer
+          format: int64
+          minimum: 0
+        bytes:
+          type: integer
+          format: int64
+          minimum: 0
+        latency_ms:
+          oneOf:
+          - $ref: '#/components/schemas/Percentiles'
           - type: 'null'
     Position:
       type: object
@@ -864,6 +2420,25 @@ components:
           - string
           - 'null'
           description: 'For an XPath 1.0 habit: the query, with the meaning that it has there.'
+    Process:
+      type: object
+      required:
+      - resident_bytes
+      - cpu_seconds
+      - open_files
+      properties:
+        resident_bytes:
+          type: integer
+          format: int64
+          description: Includes the pages of images that the kernel has cached.
+          minimum: 0
+        cpu_seconds:
+          type: number
+          format: double
+        open_files:
+          type: integer
+          format: int64
+          minimum: 0
     Query:
       type: object
       required:
@@ -872,6 +2447,7 @@ components:
         database:
           type: string
           description: Its documents are the context.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
         xpath:
           type:
           - string
@@ -888,6 +2464,12 @@ components:
           - 'null'
           description: A relative path.
         split:
+          oneOf:
+          - type: string
+            pattern: ^(auto|none|\+?0*[1-9][0-9]*)$
+          - type: integer
+            minimum: 1
+          - type: 'null'
           description: 'With `xpath`: `auto` (the default), `none`, or N to cut after the Nth step as written.'
         partitions:
           type:
@@ -913,10 +2495,12 @@ components:
           type:
           - object
           - 'null'
-          description: 'Name to string, number or boolean, for `$name`. In a URL: `var.name=…`, a string.'
-          additionalProperties: {}
-          propertyNames:
-            type: string
+          description: 'Values by name, for `$name`. In a URL: `var.name=…`, a string.'
+          additionalProperties:
+            type:
+            - string
+            - number
+            - boolean
         format:
           oneOf:
           - $ref: '#/components/schemas/Format'
@@ -942,7 +2526,7 @@ components:
           - 'null'
           format: int64
           description: For the whole request, up to the configured maximum.
-          minimum: 0
+          minimum: 1
         cache:
           type:
           - boolean
@@ -954,6 +2538,38 @@ components:
           - 'null'
           description: '`false` has BaseX serialize the items.'
       additionalProperties: false
+      examples:
+      - database: library
+        xpath: //book[@year > 1900]/title
+      - database: library
+        prefix: /library/book
+        suffix: title[. = $t]
+        variables:
+          t: Ulysses
+        format: json
+      - database: library
+        xpath: //book
+        columns:
+        - name: title
+          xpath: title
+        format: csv
+    QueryDetail:
+      allOf:
+      - $ref: '#/components/schemas/QueryStatus'
+      - type: object
+        required:
+        - timeline
+        properties:
+          request:
+            type:
+            - object
+            - 'null'
+            description: Its fields, fit to be sent again. Null if they were refused, or longer than 16 KiB.
+          timeline:
+            type: array
+            items:
+              $ref: '#/components/schemas/Step'
+            description: Its first 1024 steps, in the order of their starts.
     QueryList:
       type: object
       required:
@@ -970,6 +2586,7 @@ components:
       - type: object
         required:
         - state
+        - started_at_ms
         properties:
           state:
             $ref: '#/components/schemas/State'
@@ -977,6 +2594,11 @@ components:
             oneOf:
             - $ref: '#/components/schemas/Problem'
             - type: 'null'
+          started_at_ms:
+            type: integer
+            format: int64
+            description: Since 1970.
+            minimum: 0
     Reason:
       type: string
       enum:
@@ -1005,6 +2627,61 @@ components:
       - not_repeatable
       - error_in_split
       - database_changing
+    RunningLoad:
+      allOf:
+      - $ref: '#/components/schemas/Loading'
+      - type: object
+        required:
+        - database
+        properties:
+          database:
+            type: string
+    ServiceState:
+      type: object
+      required:
+      - sessions
+      - workers
+      - partition_sets
+      - buffers
+      properties:
+        sessions:
+          $ref: '#/components/schemas/Sessions'
+        workers:
+          type: array
+          items:
+            $ref: '#/components/schemas/Worker'
+        partition_sets:
+          $ref: '#/components/schemas/PartitionSets'
+        buffers:
+          $ref: '#/components/schemas/Buffers'
+    Sessions:
+      type: object
+      description: The sessions that run clients' queries, over all workers.
+      required:
+      - in_use
+      - capacity
+      - waiting
+      - waits
+      - waited_seconds
+      properties:
+        in_use:
+          type: integer
+          minimum: 0
+        capacity:
+          type: integer
+          minimum: 0
+        waiting:
+          type: integer
+          description: Tasks that wait for one.
+          minimum: 0
+        waits:
+          type: integer
+          format: int64
+          description: How often a task has had to wait.
+          minimum: 0
+        waited_seconds:
+          type: number
+          format: double
     State:
       type: string
       enum:
@@ -1012,6 +2689,82 @@ components:
       - done
       - failed
       - cancelled
+    Stats:
+      allOf:
+      - $ref: '#/components/schemas/Overview'
+      - $ref: '#/components/schemas/ServiceState'
+      - type: object
+        required:
+        - version
+        - uptime_s
+        - ready
+        - loads
+        - recent
+        properties:
+          version:
+            type: string
+          uptime_s:
+            type: integer
+            format: int64
+            minimum: 0
+          ready:
+            type: boolean
+            description: As `/readyz` would say.
+          process:
+            oneOf:
+            - $ref: '#/components/schemas/Process'
+              description: Null outside Linux.
+            - type: 'null'
+          loads:
+            type: array
+            items:
+              $ref: '#/components/schemas/RunningLoad'
+          recent:
+            type: array
+            items:
+              $ref: '#/components/schemas/Brief'
+            description: 'At most 100: the running ones, then those that ended, newest first.'
+      description: Queries and loads are those of the databases that the token sees.
+    Step:
+      type: object
+      description: One bar of a query's timeline.
+      required:
+      - phase
+      - start_ms
+      - duration_ms
+      - items
+      - running
+      properties:
+        phase:
+          type: string
+          description: '`queue`, `plan`, `prefix`, `store`, `suffix` or `render`. A whole query is one `suffix`.'
+        partition:
+          type:
+          - integer
+          - 'null'
+          minimum: 0
+        worker:
+          type:
+          - string
+          - 'null'
+        lane:
+          type:
+          - integer
+          - 'null'
+          description: A lane runs one task after another.
+          minimum: 0
+        start_ms:
+          type: number
+          format: double
+        duration_ms:
+          type: number
+          format: double
+        items:
+          type: integer
+          format: int64
+          minimum: 0
+        running:
+          type: boolean
     Strategy:
       type: string
       description: How partitions reach the workers.
@@ -1129,11 +2882,98 @@ components:
         total:
           type: number
           format: double
+    Totals:
+      type: object
+      description: Since the start.
+      required:
+      - running
+      - done
+      - failed
+      - cancelled
+      - items
+      - bytes
+      - retries
+      properties:
+        running:
+          type: integer
+          format: int64
+          minimum: 0
+        done:
+          type: integer
+          format: int64
+          minimum: 0
+        failed:
+          type: integer
+          format: int64
+          minimum: 0
+        cancelled:
+          type: integer
+          format: int64
+          minimum: 0
+        items:
+          type: integer
+          format: int64
+          minimum: 0
+        bytes:
+          type: integer
+          format: int64
+          minimum: 0
+        retries:
+          type: integer
+          format: int64
+          description: Tasks that ran again after losing their session.
+          minimum: 0
+    Worker:
+      type: object
+      required:
+      - name
+      - up
+      - basex
+      - busy
+      - sessions
+      - tasks
+      - restarts
+      properties:
+        name:
+          type: string
+        up:
+          type: boolean
+        basex:
+          type: string
+          description: Its version.
+        busy:
+          type: integer
+          description: Tasks and loads that it is running.
+          minimum: 0
+        sessions:
+          type: integer
+          description: Open connections to it.
+          minimum: 0
+        tasks:
+          type: integer
+          format: int64
+          description: That it has been given so far.
+          minimum: 0
+        restarts:
+          type: integer
+          format: int64
+          description: How often it has come back after being down.
+          minimum: 0
   securitySchemes:
     token:
       type: http
       scheme: bearer
-      description: Needed under /v1 if the service has any token.
+      description: Needed if the service has any token.
+tags:
+- name: queries
+  description: Run, explain, watch and cancel
+- name: databases
+  description: Load, describe and drop
+- name: service
+  description: Probes, figures and pages
+servers:
+- url: .
+  description: The service that serves this file
 security:
 - {}
 - token: []

@@ -18,6 +18,7 @@ pub struct Config {
     pub tls_key: String,
     pub data_dir: PathBuf,
     pub log_format: LogFormat,
+    pub slow_query_ms: u64,
     pub shutdown_grace_ms: u64,
     pub idle_timeout_ms: u64,
     /// Is moved to `tokens`.

@@ -94,6 +94,13 @@ impl Error {
         self
     }
 
+    pub fn no_route() -> Self {
+        Self::new(
+            Code::RouteNotFound,
+            "there is no such route; /docs lists them",
+        )
+    }
+
     pub fn no_database(name: &str) -> Self {
         Self::new(
             Code::DatabaseNotFound,

@@ -145,7 +145,12 @@ fn ask(service: &Service, fields: &Value, is_ndjson: bool) -> Result<Vec<u8>, St
         .send();
     let answer = Answer::read(response.map_err(|error| error.to_string())?);
     if answer.status != 200 || !answer.complete {
-        return Err(format!("{answer:?}"));
+        let summary = service.get(&format!("/v1/queries/{}", answer.id()));
+        return Err(format!(
+            "status {}: {}",
+            answer.status,
+            summary.json()["error"]
+        ));
     }
     if !is_ndjson {
         return Ok(answer.body);

@@ -31,7 +31,7 @@ pub struct Backend {
     pub servers: Vec<Arc<Server>>,
     /// How many tasks of one query run at once.
     pub lanes: usize,
-    turns: Turns,
+    pub turns: Turns,
     /// Makes finding the least busy server and occupying it one step.
     choosing: Mutex<()>,
     supervision: Supervision,

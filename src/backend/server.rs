@@ -1,7 +1,7 @@
 //! One BaseX server: its pools, its health and its load.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 use tokio::sync::Notify;
@@ -9,6 +9,7 @@ use tokio::sync::Notify;
 use super::Lease;
 use super::turn::Turn;
 use crate::basex::{self, Account, Address, Dialect, Pool, Pooled};
+use crate::telemetry::WorkerState;
 
 /// Never reached: turns and admission bound the sessions, and stopping a query must not wait.
 const POOL_SIZE: usize = 1 << 16;
@@ -22,6 +23,8 @@ pub struct Server {
     dialect: Mutex<Arc<Dialect>>,
     up: AtomicBool,
     busy: AtomicUsize,
+    tasks: AtomicU64,
+    restarts: AtomicU64,
     /// Tells its supervisor, if it has one, that only a restart will free it.
     pub(super) stuck: Notify,
 }
@@ -70,6 +73,8 @@ impl Server {
             dialect: Arc::new(dialect).into(),
             up: true.into(),
             busy: 0.into(),
+            tasks: 0.into(),
+            restarts: 0.into(),
             stuck: Notify::new(),
         })
     }
@@ -86,9 +91,22 @@ impl Server {
         self.busy.load(Relaxed)
     }
 
+    pub fn state(&self) -> WorkerState {
+        WorkerState {
+            name: self.name.clone(),
+            up: self.is_up(),
+            basex: self.dialect().version.clone(),
+            busy: self.busy(),
+            sessions: self.readers.status().size + self.admins.status().size,
+            tasks: self.tasks.load(Relaxed),
+            restarts: self.restarts.load(Relaxed),
+        }
+    }
+
     pub(super) fn mark_up(&self, (address, dialect): (String, Dialect)) {
         *self.address.lock() = address;
         *self.dialect.lock() = Arc::new(dialect);
+        self.restarts.fetch_add(1, Relaxed);
         self.up.store(true, Relaxed);
     }
 
@@ -100,6 +118,7 @@ impl Server {
 
     pub(super) fn occupy(self: &Arc<Self>) -> Occupied {
         self.busy.fetch_add(1, Relaxed);
+        self.tasks.fetch_add(1, Relaxed);
         Occupied {
             server: self.clone(),
         }

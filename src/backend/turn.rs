@@ -4,10 +4,13 @@
 //! which a task loses if it does not end soon.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::{Instant, timeout, timeout_at};
+
+use crate::telemetry::Sessions;
 
 const EXPRESS_TIME: Duration = Duration::from_secs(1);
 /// A task whose output has not moved for this long is waiting for its reader.
@@ -16,6 +19,24 @@ const STALL_TIME: Duration = Duration::from_millis(100);
 pub struct Turns {
     regular: Arc<Semaphore>,
     express: Arc<Semaphore>,
+    capacity: usize,
+    waiting: AtomicUsize,
+    waits: AtomicU64,
+    waited_micros: AtomicU64,
+}
+
+/// Counts a wait, also one that is given up.
+struct Wait<'a>(&'a Turns, Instant);
+
+impl Drop for Wait<'_> {
+    fn drop(&mut self) {
+        let Self(turns, since) = self;
+        turns.waiting.fetch_sub(1, Relaxed);
+        turns.waits.fetch_add(1, Relaxed);
+        turns
+            .waited_micros
+            .fetch_add(since.elapsed().as_micros() as u64, Relaxed);
+    }
 }
 
 /// Whether a task could start over if it lost an express turn.
@@ -39,10 +60,29 @@ impl Turns {
         Self {
             regular: Arc::new(Semaphore::new(regular)),
             express: Arc::new(Semaphore::new(express)),
+            capacity: regular + express,
+            waiting: 0.into(),
+            waits: 0.into(),
+            waited_micros: 0.into(),
+        }
+    }
+
+    pub fn state(&self) -> Sessions {
+        let free = self.regular.available_permits() + self.express.available_permits();
+        Sessions {
+            in_use: self.capacity.saturating_sub(free),
+            capacity: self.capacity,
+            waiting: self.waiting.load(Relaxed),
+            waits: self.waits.load(Relaxed),
+            waited_seconds: self.waited_micros.load(Relaxed) as f64 / 1e6,
         }
     }
 
     pub async fn take(&self, queue: Queue) -> Turn {
+        let _wait = (self.regular.available_permits() == 0).then(|| {
+            self.waiting.fetch_add(1, Relaxed);
+            Wait(self, Instant::now())
+        });
         tokio::select! {
             biased;
             permit = self.regular.clone().acquire_owned() => Turn { permit: permit.ok(), expiry: None },

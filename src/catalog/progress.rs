@@ -39,6 +39,13 @@ pub struct Progress {
 }
 
 impl Progress {
+    fn now(&self) -> Loading {
+        Loading {
+            elapsed_ms: self.started.elapsed().as_millis() as u64,
+            ..self.so_far.lock().clone()
+        }
+    }
+
     pub(super) fn add_bytes(&self, bytes: usize) {
         self.so_far.lock().received_bytes += bytes as u64;
     }
@@ -85,10 +92,13 @@ impl Loads {
     pub fn of(&self, name: &str) -> Option<Loading> {
         let loads = self.0.lock();
         let (_, progress) = loads.iter().rfind(|(loaded, _)| loaded.as_str() == name)?;
-        Some(Loading {
-            elapsed_ms: progress.started.elapsed().as_millis() as u64,
-            ..progress.so_far.lock().clone()
-        })
+        Some(progress.now())
+    }
+
+    pub fn all(&self) -> Vec<(String, Loading)> {
+        let now =
+            |(name, progress): &(Name, Arc<Progress>)| (name.as_str().to_owned(), progress.now());
+        self.0.lock().iter().map(now).collect()
     }
 }
 

@@ -38,7 +38,7 @@ enum Command {
 
 pub fn run() -> ExitCode {
     let outcome = match Arguments::parse().command {
-        Command::Serve(args) => block_on(serve::run(args)),
+        Command::Serve(args) => serve::run(args),
         Command::Load(args) => block_on(load::run(args)),
         Command::Query(args) => block_on(query::run(*args)),
         Command::Generate(args) => generate::run(args),

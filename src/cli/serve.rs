@@ -7,6 +7,7 @@ use std::time::Duration;
 use serde::Serialize;
 use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
+use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 
 use super::client::{self, BoxError};
@@ -15,7 +16,7 @@ use crate::catalog::{Attached, Catalog, Directory, Loads, Managed};
 use crate::config::Config;
 use crate::exec::Engine;
 use crate::http::{self, App};
-use crate::telemetry::{self, History};
+use crate::telemetry::{self, Monitor};
 
 /// Each flag is named after the setting that it overrides.
 #[derive(clap::Args, Serialize)]
@@ -44,15 +45,19 @@ pub struct Args {
     config: Option<PathBuf>,
 }
 
-pub async fn run(args: Args) -> Result<(), BoxError> {
+pub fn run(args: Args) -> Result<(), BoxError> {
     let variable = |name: &str| std::env::var(name).ok();
     let config = Config::load(
         args.config.as_deref(),
         variable,
         toml::Table::try_from(&args)?,
     )?;
-    let _logging = telemetry::start_logging(config.log_format);
+    let _logging = telemetry::start_logging(config.log_format)?;
     let tls = http::acceptor(&config)?;
+    super::block_on(serve(config, tls))
+}
+
+async fn serve(config: Config, tls: Option<TlsAcceptor>) -> Result<(), BoxError> {
     let stopping = stop_on_signal()?;
     let listener = TcpListener::bind(&config.listen).await.map_err(|error| {
         let address = &config.listen;
@@ -70,7 +75,7 @@ pub async fn run(args: Args) -> Result<(), BoxError> {
     let directory = Arc::new(Directory::open(&config.data_dir)?);
 
     let grace = Duration::from_millis(config.shutdown_grace_ms);
-    let history = History::new(config.history);
+    let monitor = Monitor::new(&config)?;
     let Some(engine) = stopping
         .run_until_cancelled(start(config, &directory))
         .await
@@ -87,7 +92,7 @@ pub async fn run(args: Args) -> Result<(), BoxError> {
 
     let app = App {
         engine,
-        history,
+        monitor,
         loads: Loads::default(),
         stopping,
     };

@@ -1,11 +1,12 @@
 //! Counted amounts of memory or disk.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 pub struct Budget {
     limit: usize,
     used: AtomicUsize,
+    ever_reserved: AtomicU64,
     /// A larger budget that this one draws on.
     parent: Option<Arc<Budget>>,
 }
@@ -23,8 +24,17 @@ impl Budget {
         Arc::new(Self {
             limit,
             used,
+            ever_reserved: AtomicU64::new(0),
             parent,
         })
+    }
+
+    pub fn used(&self) -> usize {
+        self.used.load(Relaxed)
+    }
+
+    pub fn ever_reserved(&self) -> u64 {
+        self.ever_reserved.load(Relaxed)
     }
 
     pub fn reserve(self: &Arc<Self>, bytes: usize) -> Option<Reservation> {
@@ -34,6 +44,7 @@ impl Budget {
         };
         let add = |used: usize| used.checked_add(bytes).filter(|&sum| sum <= self.limit);
         self.used.fetch_update(Relaxed, Relaxed, add).ok()?;
+        self.ever_reserved.fetch_add(bytes as u64, Relaxed);
         Some(Reservation {
             budget: self.clone(),
             bytes,

@@ -35,7 +35,7 @@ use crate::catalog::{Catalog, Version};
 use crate::config::Config;
 use crate::error::{Code, Error, Result};
 use crate::plan::{self, Plan, PlanReport, Reason, Situation, Work};
-use crate::telemetry::{Phase, Record};
+use crate::telemetry::{Buffers, Phase, Record, ServiceState};
 use budget::Budget;
 pub use columns::Column;
 use plans::{PlanCache, PlanKey};
@@ -69,6 +69,24 @@ impl Engine {
             disk: Budget::new(config.spill_bytes, None),
             scratch: scratch.into(),
             config,
+        }
+    }
+
+    pub fn state(&self) -> ServiceState {
+        ServiceState {
+            sessions: self.backend.turns.state(),
+            workers: self
+                .backend
+                .servers
+                .iter()
+                .map(|server| server.state())
+                .collect(),
+            partition_sets: self.sets.state(),
+            buffers: Buffers {
+                memory_bytes: self.memory.used(),
+                spill_bytes: self.disk.used(),
+                spilled_bytes: self.disk.ever_reserved(),
+            },
         }
     }
 
@@ -106,7 +124,7 @@ impl Engine {
     ) -> Result<(PlanReport, Vec<String>)> {
         let version = self.version_for(request).await?;
         let plan = self.plan(request, &version)?;
-        let run = Run::new(self, request, &Record::start(), &version, &plan);
+        let run = Run::new(self, request, &Record::untraced(), &version, &plan);
         Ok((plan.report(request.strategy), explain::queries(&run, &plan)))
     }
 
@@ -146,6 +164,7 @@ impl Engine {
     ) -> Result<()> {
         let planning = record.time(Phase::Plan);
         let mut version = self.version_for(request).await?;
+        record.confirm_database();
         let least_busy = self.backend.least_busy(&version.servers)?;
         let mut plan = self.plan(request, &version)?;
         if request.partitions.is_none()

@@ -1,7 +1,7 @@
 //! One plan carried out on one version of a database: what all its tasks share.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering::Relaxed};
 
 use super::budget::Budget;
 use super::pres::Pres;
@@ -30,7 +30,7 @@ pub struct Run {
     /// How many tasks of a stage run at once.
     pub lanes: usize,
     pub repeatable: bool,
-    pub tasks_made: AtomicUsize,
+    pub markers_made: AtomicU32,
     pub partitions_made: AtomicUsize,
     has_queued: AtomicBool,
     /// One of its tasks has outlasted an express turn.
@@ -57,7 +57,7 @@ impl Run {
             lanes: engine.backend.lanes,
             repeatable: plan.repeatable,
             // A second run of the same request must not be stopped by the first one's markers.
-            tasks_made: AtomicUsize::new(rand::random::<u32>() as usize),
+            markers_made: AtomicU32::new(rand::random()),
             partitions_made: AtomicUsize::new(0),
             has_queued: AtomicBool::new(false),
             is_long: AtomicBool::new(false),

@@ -4,6 +4,7 @@
 //! written once, takes no lock on anything else, and cannot outlive the service.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use bytes::Bytes;
 use futures_util::{StreamExt, stream};
@@ -15,6 +16,7 @@ use crate::backend::Server;
 use crate::basex::{Fault, Input, Pooled, Store};
 use crate::catalog::TEMPORARY_PREFIX;
 use crate::error::Result;
+use crate::telemetry::PartitionSets;
 
 /// An upper estimate of one PRE value as text.
 const BYTES_PER_HIT: usize = 10;
@@ -120,6 +122,8 @@ pub struct SetCache {
     max_count: usize,
     max_bytes: usize,
     sets: Mutex<LruCache<SetKey, Arc<PartitionSet>>>,
+    hits: AtomicU64,
+    misses: AtomicU64,
 }
 
 impl SetCache {
@@ -128,11 +132,30 @@ impl SetCache {
             max_count,
             max_bytes,
             sets: Mutex::new(LruCache::unbounded()),
+            hits: AtomicU64::new(0),
+            misses: AtomicU64::new(0),
         }
     }
 
     pub fn get(&self, key: &SetKey) -> Option<Arc<PartitionSet>> {
-        self.sets.lock().get(key).cloned()
+        let set = self.sets.lock().get(key).cloned();
+        let count = if set.is_some() {
+            &self.hits
+        } else {
+            &self.misses
+        };
+        count.fetch_add(1, Relaxed);
+        set
+    }
+
+    pub fn state(&self) -> PartitionSets {
+        let sets = self.sets.lock();
+        PartitionSets {
+            count: sets.len(),
+            bytes: sets.iter().map(|(_, set)| set.bytes()).sum(),
+            hits: self.hits.load(Relaxed),
+            misses: self.misses.load(Relaxed),
+        }
     }
 
     pub fn put(&self, key: SetKey, set: Arc<PartitionSet>) {

@@ -81,6 +81,7 @@ impl Task {
                 Err(Failure::Overtaken) => run.is_long.store(true, Relaxed),
                 Err(Failure::Passing(cause)) => {
                     attempts += 1;
+                    run.record.add_retry();
                     let worker = &lease.server().name;
                     tracing::warn!(query_id = run.record.id, worker, cause, "task was lost");
                     if attempts == ATTEMPTS || passed.length > 0 && !run.repeatable {
@@ -112,8 +113,11 @@ impl Task {
             Needs::Sent(hits) => Some((INPUT_VARIABLE, hits.text())),
             Needs::Stored(set, _) => set.store_on(&server).await.map(|()| None)?,
         };
+        // An earlier attempt may still be being stopped by its own marker.
+        let marker = run.new_marker();
+        let text = self.xquery.text().replacen(&self.marker, &marker, 1);
         let query = Query {
-            text: self.xquery.text(),
+            text: &text,
             context: run.version.context(),
             binding,
             framing: self.framing,
@@ -125,7 +129,7 @@ impl Task {
             (basex::Error::Refused(fault), _) => Failure::Final(self.explain(fault, run)),
             (other, _) => Failure::Passing(other.to_string()),
         };
-        lease.expect_marker(&self.marker);
+        lease.expect_marker(&marker);
         let (session, turn) = lease.session_and_turn();
         let mut reply = turn.working(session.query(query)).await?.map_err(failed)?;
         let mut replay = passed.replay();

@@ -111,12 +111,14 @@ impl Run {
         xquery
     }
 
+    /// All are equally long, so that one can take another's place in a text.
+    pub fn new_marker(&self) -> String {
+        let number = self.markers_made.fetch_add(1, Relaxed);
+        format!("pathfork-{}-{number:08x}", self.record.id)
+    }
+
     pub fn task(&self, phase: Phase, nodes: &Nodes, returns: Returns) -> Task {
-        let marker = format!(
-            "pathfork-{}-{}",
-            self.record.id,
-            self.tasks_made.fetch_add(1, Relaxed)
-        );
+        let marker = self.new_marker();
         let needs = match nodes {
             Nodes::Hits { needs, .. } => needs.clone(),
             Nodes::Listed(hits)

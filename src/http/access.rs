@@ -15,8 +15,13 @@ use super::AppState;
 use crate::config::{Config, Right, Token};
 use crate::error::{Code, Error, Result};
 
-/// They tell nothing about the data, and probes have no token.
-const OPEN_PATHS: [&str; 3] = ["/healthz", "/readyz", "/openapi.yaml"];
+/// These tell nothing about the data, and neither probes nor a page's first requests have a token.
+pub fn is_open(path: &str) -> bool {
+    matches!(
+        path,
+        "/healthz" | "/readyz" | "/openapi.yaml" | "/" | "/docs"
+    ) || path.starts_with("/assets/")
+}
 
 /// What a request may do. With no token it is everything.
 #[derive(Clone)]
@@ -26,6 +31,20 @@ impl Grant {
     pub fn sees(&self, database: &str) -> bool {
         let databases = self.0.as_ref().and_then(|token| token.databases.as_ref());
         databases.is_none_or(|names| names.iter().any(|name| name == database))
+    }
+
+    pub fn require_every_database(&self) -> Result<()> {
+        match self
+            .0
+            .as_ref()
+            .is_some_and(|token| token.databases.is_some())
+        {
+            true => Err(Error::new(
+                Code::Forbidden,
+                "this needs a token that is not limited to some databases",
+            )),
+            false => Ok(()),
+        }
     }
 
     pub fn allows(&self, right: Right, database: &str) -> bool {
@@ -66,10 +85,10 @@ pub async fn guard(app: AppState, mut request: Request, next: Next) -> Response 
         );
         let headers = (
             header::ACCESS_CONTROL_ALLOW_HEADERS,
-            "authorization, content-type",
+            "authorization, content-type, traceparent, tracestate",
         );
         (StatusCode::NO_CONTENT, [methods, headers]).into_response()
-    } else if OPEN_PATHS.contains(&request.uri().path()) {
+    } else if is_open(request.uri().path()) {
         next.run(request).await
     } else {
         match admit(request.headers(), config, friend.is_some()) {
@@ -81,7 +100,8 @@ pub async fn guard(app: AppState, mut request: Request, next: Next) -> Response 
         }
     };
     if let Some(origin) = friend {
-        let exposed = HeaderValue::from_static("x-query-id, x-query-hint, retry-after");
+        let exposed =
+            HeaderValue::from_static("x-query-id, x-query-hint, retry-after, server-timing");
         response.headers_mut().extend([
             (header::ACCESS_CONTROL_ALLOW_ORIGIN, origin),
             (header::ACCESS_CONTROL_EXPOSE_HEADERS, exposed),

@@ -19,7 +19,7 @@ use super::App;
 use super::format::Format;
 use crate::error::{Code, Error, Result};
 use crate::exec::{Chunk, Request, Sink, Writer};
-use crate::telemetry::{Phase, Record};
+use crate::telemetry::{Phase, Record, TraceParent};
 
 const HOLD_BYTES: usize = 64 << 10;
 const HOLD_TIME: Duration = Duration::from_millis(200);
@@ -29,7 +29,7 @@ const ABORT_DELAY: Duration = Duration::from_millis(10);
 /// A query's place in the history. Dropping it before the end means that the client has gone.
 pub struct Answer {
     app: Arc<App>,
-    record: Arc<Record>,
+    pub record: Arc<Record>,
 }
 
 /// Dropping it stops the query.
@@ -48,18 +48,14 @@ impl Drop for Answer {
     fn drop(&mut self) {
         let gone = Error::new(Code::Cancelled, "the client hung up");
         self.record.finish(Some(&gone));
-        self.app.history.end(&self.record.id);
+        self.app.monitor.count(&self.record);
     }
 }
 
 impl Answer {
-    pub fn begin(app: Arc<App>) -> Self {
-        let record = app.history.begin();
+    pub fn begin(app: Arc<App>, parent: &TraceParent<'_>) -> Self {
+        let record = app.monitor.history.begin(parent);
         Self { app, record }
-    }
-
-    pub fn id(&self) -> &str {
-        &self.record.id
     }
 
     pub fn refuse(&self, error: Error) -> Response {

@@ -7,7 +7,6 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::description::Database;
-use super::problem::Problem;
 use super::{AppState, Granted, Segment, upload};
 use crate::catalog::Name;
 use crate::config::Right;
@@ -20,8 +19,7 @@ pub struct DatabaseList {
 
 /// List the databases
 #[utoipa::path(get, path = "/v1/databases", tag = "databases", responses(
-    (status = 200, description = "Sorted by name", body = DatabaseList),
-    (status = "default", description = "A failure", body = Problem, content_type = "application/problem+json")))]
+    (status = 200, description = "Sorted by name", body = DatabaseList)))]
 pub async fn list_databases(app: AppState, grant: Granted) -> Result<Json<DatabaseList>> {
     let versions = app.engine.catalog.list().await?;
     let databases = versions
@@ -34,9 +32,8 @@ pub async fn list_databases(app: AppState, grant: Granted) -> Result<Json<Databa
 
 /// Describe a database
 #[utoipa::path(get, path = "/v1/databases/{name}", tag = "databases",
-    params(("name" = String, Path, pattern = "^[A-Za-z0-9_-]{1,64}$")), responses(
-    (status = 200, description = "The database", body = Database),
-    (status = "default", description = "A failure", body = Problem, content_type = "application/problem+json")))]
+    params(("name" = String, Path, pattern = "^[A-Za-z0-9_-]{1,64}$", description = "Must not begin with `tmp_`")), responses(
+    (status = 200, description = "The database", body = Database)))]
 pub async fn get_database(
     app: AppState,
     grant: Granted,
@@ -60,14 +57,13 @@ pub async fn get_database(
 ///
 /// Queries see the previous version until the new one is whole.
 #[utoipa::path(put, path = "/v1/databases/{name}", tag = "databases",
-    params(("name" = String, Path, pattern = "^[A-Za-z0-9_-]{1,64}$"),
+    params(("name" = String, Path, pattern = "^[A-Za-z0-9_-]{1,64}$", description = "Must not begin with `tmp_`"),
         ("strip_whitespace" = Option<bool>, Query, description = "Drop whitespace around elements")),
     request_body(description = "One document or archive, or a form of documents, archives and DTDs (`*.dtd`). Any of them may be compressed.",
         content((String = "application/xml"), (Object = "multipart/form-data"))),
     responses(
     (status = 200, description = "Replaced", body = Database),
-    (status = 201, description = "Created", body = Database),
-    (status = "default", description = "A failure, which changed nothing", body = Problem, content_type = "application/problem+json")))]
+    (status = 201, description = "Created", body = Database)))]
 pub async fn put_database(
     app: AppState,
     grant: Granted,
@@ -78,7 +74,13 @@ pub async fn put_database(
     app.check_not_stopping()?;
     let name = Name::new(&name)?;
     let upload = upload::read(&name, request, &app.engine.config)?;
-    let load = async move { app.engine.catalog.load(&name, upload, &app.loads).await };
+    let load = async move {
+        let started = std::time::Instant::now();
+        let loaded = app.engine.catalog.load(&name, upload, &app.loads).await;
+        let error = loaded.as_ref().err().map(|error| error.code);
+        app.monitor.metrics.add_load(started.elapsed(), error);
+        loaded
+    };
     let loaded = tokio::spawn(load).await??;
     let info = &loaded.version.info;
     tracing::info!(
@@ -99,9 +101,8 @@ pub async fn put_database(
 
 /// Drop a database
 #[utoipa::path(delete, path = "/v1/databases/{name}", tag = "databases",
-    params(("name" = String, Path, pattern = "^[A-Za-z0-9_-]{1,64}$")), responses(
-    (status = 204, description = "Dropped; running queries finish first"),
-    (status = "default", description = "A failure", body = Problem, content_type = "application/problem+json")))]
+    params(("name" = String, Path, pattern = "^[A-Za-z0-9_-]{1,64}$", description = "Must not begin with `tmp_`")), responses(
+    (status = 204, description = "Dropped; running queries finish first")))]
 pub async fn delete_database(
     app: AppState,
     grant: Granted,

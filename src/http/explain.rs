@@ -8,7 +8,6 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::fields::Fields;
-use super::problem::Problem;
 use super::{AppState, query};
 use crate::error::Result;
 use crate::plan::PlanReport;
@@ -22,10 +21,9 @@ pub struct Explanation {
 
 /// Explain a query given as URL parameters
 #[utoipa::path(get, path = "/v1/explain", tag = "queries", params(Fields), responses(
-    (status = 200, description = "The plan for an idle service", body = Explanation),
-    (status = "default", description = "A failure", body = Problem, content_type = "application/problem+json")))]
+    (status = 200, description = "The plan for an idle service", body = Explanation)))]
 pub async fn get_explanation(app: AppState, request: Request) -> Result<Json<Explanation>> {
-    let request = Arc::new(query::read(&app, request).await?.0);
+    let request = Arc::new(query::read(&app, request).await?.request);
     let explained = app.engine.explain(&request).await;
     let (plan, xquery) = explained.map_err(|error| request.locate(error))?;
     Ok(Json(Explanation { plan, xquery }))
@@ -33,8 +31,7 @@ pub async fn get_explanation(app: AppState, request: Request) -> Result<Json<Exp
 
 /// Explain a query given as JSON
 #[utoipa::path(post, path = "/v1/explain", tag = "queries", request_body = Fields, responses(
-    (status = 200, description = "The plan for an idle service", body = Explanation),
-    (status = "default", description = "A failure", body = Problem, content_type = "application/problem+json")))]
+    (status = 200, description = "The plan for an idle service", body = Explanation)))]
 pub async fn post_explanation(app: AppState, request: Request) -> Result<Json<Explanation>> {
     get_explanation(app, request).await
 }

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use serde::Deserialize;
 use serde_json::{Map, Value};
+use utoipa::openapi::schema::{ObjectBuilder, OneOfBuilder, SchemaType, Type};
 use utoipa::{IntoParams, ToSchema};
 
 use super::format::Format;
@@ -24,6 +25,8 @@ const MAX_PARTITIONS: usize = 4096;
 #[into_params(parameter_in = Query)]
 pub struct Fields {
     /// Its documents are the context.
+    #[schema(pattern = "^[A-Za-z0-9_-]{1,64}$")]
+    #[param(pattern = "^[A-Za-z0-9_-]{1,64}$")]
     database: String,
     /// An XPath 3.1 expression.
     xpath: Option<String>,
@@ -31,7 +34,8 @@ pub struct Fields {
     prefix: Option<String>,
     /// A relative path.
     suffix: Option<String>,
-    /// With `xpath`: `auto` (the default), `none`, or N to cut after the Nth step as written.
+    #[schema(schema_with = split_schema)]
+    #[param(schema_with = split_schema)]
     split: Option<Value>,
     /// By default the planner chooses.
     #[schema(minimum = 1, maximum = 4096)]
@@ -42,8 +46,8 @@ pub struct Fields {
     /// Prefix to URI; the empty prefix is the default element namespace. In a URL: `ns.tei=…`.
     #[param(ignore)]
     namespaces: Option<BTreeMap<String, String>>,
-    /// Name to string, number or boolean, for `$name`. In a URL: `var.name=…`, a string.
     #[param(ignore)]
+    #[schema(schema_with = variables_schema)]
     variables: Option<BTreeMap<String, Value>>,
     /// When absent, `Accept` decides.
     #[param(inline)]
@@ -54,6 +58,8 @@ pub struct Fields {
     /// At most this many items; work stops when they are out.
     limit: Option<u64>,
     /// For the whole request, up to the configured maximum.
+    #[schema(minimum = 1)]
+    #[param(minimum = 1)]
     timeout_ms: Option<u64>,
     /// `false` reuses no plan and no partition set.
     cache: Option<bool>,
@@ -61,34 +67,34 @@ pub struct Fields {
     image: Option<bool>,
 }
 
+fn split_schema() -> OneOfBuilder {
+    let word = ObjectBuilder::new()
+        .schema_type(Type::String)
+        .pattern(Some(r"^(auto|none|\+?0*[1-9][0-9]*)$"));
+    OneOfBuilder::new()
+        .item(word)
+        .item(ObjectBuilder::new().schema_type(Type::Integer).minimum(Some(1)))
+        .item(ObjectBuilder::new().schema_type(Type::Null))
+        .description(Some("With `xpath`: `auto` (the default), `none`, or N to cut after the Nth step as written."))
+}
+
+fn variables_schema() -> ObjectBuilder {
+    let value = ObjectBuilder::new().schema_type(SchemaType::from_iter([
+        Type::String,
+        Type::Number,
+        Type::Boolean,
+    ]));
+    ObjectBuilder::new()
+        .schema_type(SchemaType::from_iter([Type::Object, Type::Null]))
+        .additional_properties(Some(value))
+        .description(Some(
+            "Values by name, for `$name`. In a URL: `var.name=…`, a string.",
+        ))
+}
+
 impl Fields {
-    pub fn from_json(body: &[u8]) -> Result<Self> {
-        let members: Map<String, Value> = serde_json::from_slice(body).map_err(|error| {
-            Error::bad_request(format!(
-                "the body must be a JSON object of query fields: {error}"
-            ))
-        })?;
-        Self::from_members(members)
-    }
-
-    pub fn from_url(parameters: &[u8]) -> Result<Self> {
-        let mut members = Map::new();
-        for (key, text) in decode_parameters(parameters)? {
-            let repeated = match key.split_once('.') {
-                Some(("ns", prefix)) => add_entry(&mut members, "namespaces", prefix, text),
-                Some(("var", name)) => add_entry(&mut members, "variables", name, text),
-                Some(("col", name)) => add_column(&mut members, name, text),
-                _ => members.insert(key.clone(), typed(&key, text)).is_some(),
-            };
-            if repeated {
-                return Err(Error::bad_request(format!("{key} is given twice")));
-            }
-        }
-        Self::from_members(members)
-    }
-
-    fn from_members(members: Map<String, Value>) -> Result<Self> {
-        serde_path_to_error::deserialize(Value::Object(members)).map_err(|error| {
+    pub fn of(members: &Value) -> Result<Self> {
+        serde_path_to_error::deserialize(members).map_err(|error| {
             let message = error.inner().to_string();
             Error::bad_request(match message.contains(" field `") {
                 true => message,
@@ -177,6 +183,31 @@ impl Fields {
             text_only: format != Format::Raw,
         })
     }
+}
+
+pub fn from_json(body: &[u8]) -> Result<Value> {
+    let members: Map<String, Value> = serde_json::from_slice(body).map_err(|error| {
+        Error::bad_request(format!(
+            "the body must be a JSON object of query fields: {error}"
+        ))
+    })?;
+    Ok(members.into())
+}
+
+pub fn from_url(parameters: &[u8]) -> Result<Value> {
+    let mut members = Map::new();
+    for (key, text) in decode_parameters(parameters)? {
+        let repeated = match key.split_once('.') {
+            Some(("ns", prefix)) => add_entry(&mut members, "namespaces", prefix, text),
+            Some(("var", name)) => add_entry(&mut members, "variables", name, text),
+            Some(("col", name)) => add_column(&mut members, name, text),
+            _ => members.insert(key.clone(), typed(&key, text)).is_some(),
+        };
+        if repeated {
+            return Err(Error::bad_request(format!("{key} is given twice")));
+        }
+    }
+    Ok(members.into())
 }
 
 /// Bytes that are not UTF-8 are an error, where the usual decoders would replace them.

@@ -1,7 +1,6 @@
 //! Probes.
 
 use super::AppState;
-use super::problem::Problem;
 use crate::error::{Code, Error, Result};
 
 /// Whether the service is alive
@@ -13,21 +12,23 @@ pub async fn healthz() -> &'static str {
 
 /// Whether it can answer a query
 #[utoipa::path(get, path = "/readyz", tag = "service", responses(
-    (status = 200, description = "Ready", body = String, content_type = "text/plain"),
-    (status = 503, description = "No back end is up, or the service is stopping",
-        body = Problem, content_type = "application/problem+json")))]
+    (status = 200, description = "Ready", body = String, content_type = "text/plain")))]
 pub async fn readyz(app: AppState) -> Result<&'static str> {
-    app.check_not_stopping()?;
-    match app.engine.backend.is_up() {
-        true => Ok("ready\n"),
-        false => Err(Error::new(
-            Code::BackendUnavailable,
-            "no BaseX server is up",
-        )),
-    }
+    app.check_ready().map(|()| "ready\n")
 }
 
 impl super::App {
+    pub(super) fn check_ready(&self) -> Result<()> {
+        self.check_not_stopping()?;
+        match self.engine.backend.is_up() {
+            true => Ok(()),
+            false => Err(Error::new(
+                Code::BackendUnavailable,
+                "no BaseX server is up",
+            )),
+        }
+    }
+
     pub(super) fn check_not_stopping(&self) -> Result<()> {
         match self.stopping.is_cancelled() {
             true => Err(Error::new(Code::Overloaded, "the service is stopping")),

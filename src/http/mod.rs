@@ -11,10 +11,13 @@ mod fields;
 mod format;
 mod health;
 mod json_escape;
+mod monitoring;
+mod pages;
 mod problem;
 mod queries;
 mod query;
 mod server;
+mod specification;
 mod tls;
 mod upload;
 
@@ -22,25 +25,23 @@ use std::sync::Arc;
 
 use axum::Router;
 use axum::extract::{FromRequestParts, Path};
-use axum::http::header::CONTENT_TYPE;
 use axum::http::request::Parts;
-use axum::response::IntoResponse;
 use tokio_util::sync::CancellationToken;
-use utoipa::openapi::security::{HttpAuthScheme, HttpBuilder, SecurityScheme};
-use utoipa::{Modify, OpenApi};
+use utoipa::OpenApi;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use crate::catalog::Loads;
 use crate::error::{Code, Error};
 use crate::exec::Engine;
-use crate::telemetry::History;
+use crate::telemetry::Monitor;
 pub use server::serve;
+pub use specification::specification;
 pub use tls::acceptor;
 
 pub struct App {
     pub engine: Arc<Engine>,
-    pub history: History,
+    pub monitor: Monitor,
     pub loads: Loads,
     pub stopping: CancellationToken,
 }
@@ -48,28 +49,9 @@ pub struct App {
 type Granted = axum::Extension<access::Grant>;
 type AppState = axum::extract::State<Arc<App>>;
 
-#[derive(OpenApi)]
-#[openapi(modifiers(&Tokens), security((), ("token" = [])), info(
-    title = "pathfork",
-    description = "XPath queries, answered in parallel on BaseX and streamed in order."
-))]
-struct Api;
-
-struct Tokens;
-
-impl Modify for Tokens {
-    fn modify(&self, api: &mut utoipa::openapi::OpenApi) {
-        let bearer = HttpBuilder::new()
-            .scheme(HttpAuthScheme::Bearer)
-            .description(Some("Needed under /v1 if the service has any token."));
-        let components = api.components.get_or_insert_default();
-        components.add_security_scheme("token", SecurityScheme::Http(bearer.build()));
-    }
-}
-
 /// One registration makes both the routes and their specification.
 fn api() -> OpenApiRouter<Arc<App>> {
-    OpenApiRouter::with_openapi(Api::openapi())
+    OpenApiRouter::with_openapi(specification::Api::openapi())
         .routes(routes!(query::get_query, query::post_query))
         .routes(routes!(explain::get_explanation, explain::post_explanation))
         .routes(routes!(queries::list_queries))
@@ -82,28 +64,17 @@ fn api() -> OpenApiRouter<Arc<App>> {
         ))
         .routes(routes!(health::healthz))
         .routes(routes!(health::readyz))
-        .routes(routes!(get_specification))
-}
-
-pub fn specification() -> Result<String, Error> {
-    (api().into_openapi().to_yaml()).map_err(|e| Error::internal("write the specification", e))
-}
-
-/// This specification
-#[utoipa::path(get, path = "/openapi.yaml", tag = "service",
-    responses((status = 200, description = "OpenAPI 3.1", body = String, content_type = "application/yaml")))]
-async fn get_specification() -> Result<impl IntoResponse, Error> {
-    Ok(([(CONTENT_TYPE, "application/yaml")], specification()?))
+        .routes(routes!(monitoring::get_stats))
+        .routes(routes!(monitoring::get_metrics))
+        .routes(routes!(pages::get_dashboard))
+        .routes(routes!(pages::get_docs))
+        .routes(routes!(specification::get_specification))
 }
 
 fn router(app: Arc<App>) -> Router {
     Router::from(api())
-        .fallback(async || {
-            Error::new(
-                Code::RouteNotFound,
-                "there is no such route; /openapi.yaml lists them",
-            )
-        })
+        .route("/assets/{*path}", axum::routing::get(pages::get_asset))
+        .fallback(async || Error::no_route())
         .method_not_allowed_fallback(async || {
             Error::new(
                 Code::MethodNotAllowed,

@@ -28,7 +28,7 @@ pub struct Problem {
     rewrite: Option<String>,
 }
 
-fn status_of(code: Code) -> StatusCode {
+pub fn status_of(code: Code) -> StatusCode {
     match code {
         Code::BadRequest
         | Code::InvalidXpath

@@ -11,7 +11,7 @@ use super::problem::Problem;
 use super::{App, AppState, Granted, Segment};
 use crate::config::Right;
 use crate::error::{Code, Error, Result};
-use crate::telemetry::{Record, State, Summary};
+use crate::telemetry::{Record, State, Step, Summary};
 
 #[derive(Serialize, ToSchema)]
 pub struct QueryStatus {
@@ -20,6 +20,19 @@ pub struct QueryStatus {
     state: State,
     #[serde(skip_serializing_if = "Option::is_none")]
     error: Option<Problem>,
+    /// Since 1970.
+    started_at_ms: u64,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct QueryDetail {
+    #[serde(flatten)]
+    status: QueryStatus,
+    /// Its fields, fit to be sent again. Null if they were refused, or longer than 16 KiB.
+    #[schema(value_type = Option<Object>)]
+    request: Option<serde_json::Value>,
+    /// Its first 1024 steps, in the order of their starts.
+    timeline: Vec<Step>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -34,6 +47,7 @@ fn status_of(record: &Record) -> QueryStatus {
         summary,
         state: outcome.state,
         error: outcome.error.map(Problem::from),
+        started_at_ms: record.started_at_ms,
     }
 }
 
@@ -45,7 +59,8 @@ fn find(app: &App, grant: &Granted, id: &str) -> Result<Arc<Record>> {
             "no running or recent query has that id",
         )
     };
-    app.history
+    app.monitor
+        .history
         .find(id)
         .filter(|record| grant.allows(Right::Query, &record.database()))
         .ok_or_else(unknown)
@@ -56,6 +71,7 @@ fn find(app: &App, grant: &Granted, id: &str) -> Result<Arc<Record>> {
     responses((status = 200, description = "The queries", body = QueryList)))]
 pub async fn list_queries(app: AppState, grant: Granted) -> Json<QueryList> {
     let queries = app
+        .monitor
         .history
         .all()
         .iter()
@@ -68,21 +84,24 @@ pub async fn list_queries(app: AppState, grant: Granted) -> Json<QueryList> {
 /// Get a query's summary or error
 #[utoipa::path(get, path = "/v1/queries/{id}", tag = "queries",
     params(("id" = String, Path, description = "From `X-Query-Id`")), responses(
-    (status = 200, description = "The query", body = QueryStatus),
-    (status = "default", description = "A failure", body = Problem, content_type = "application/problem+json")))]
+    (status = 200, description = "The query", body = QueryDetail)))]
 pub async fn get_summary(
     app: AppState,
     grant: Granted,
     Segment(id): Segment,
-) -> Result<Json<QueryStatus>> {
-    Ok(Json(status_of(&*find(&app, &grant, &id)?)))
+) -> Result<Json<QueryDetail>> {
+    let record = find(&app, &grant, &id)?;
+    Ok(Json(QueryDetail {
+        status: status_of(&record),
+        request: record.fields(),
+        timeline: record.timeline(),
+    }))
 }
 
 /// Cancel a query
 #[utoipa::path(delete, path = "/v1/queries/{id}", tag = "queries",
     params(("id" = String, Path, description = "From `X-Query-Id`")), responses(
-    (status = 204, description = "It is stopping, or had ended"),
-    (status = "default", description = "A failure", body = Problem, content_type = "application/problem+json")))]
+    (status = 204, description = "It is stopping, or had ended")))]
 pub async fn cancel_query(
     app: AppState,
     grant: Granted,

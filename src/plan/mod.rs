@@ -25,7 +25,7 @@ use auto::Planner;
 pub use cut::Cut;
 use goal::{Goal, Output};
 pub use reason::Reason;
-pub use report::{Estimates, PlanReport, Strategy};
+pub use report::{Estimates, Mode, PlanReport, Strategy};
 pub use shape::looks_only_ahead;
 use statistics::{Paths, Statistics};
 pub use work::{Merge, Selection, Source, Work};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::Record;
+use super::{Record, TraceParent};
 
 pub struct History {
     capacity: usize,
@@ -27,8 +27,8 @@ impl History {
         }
     }
 
-    pub fn begin(&self) -> Arc<Record> {
-        let record = Record::start();
+    pub fn begin(&self, parent: &TraceParent<'_>) -> Arc<Record> {
+        let record = Record::start(parent);
         let running = &mut self.queries.lock().running;
         running.insert(record.id.clone(), record.clone());
         record
@@ -48,10 +48,16 @@ impl History {
         queries.running.get(id).or_else(ended).cloned()
     }
 
-    /// Running queries first.
+    pub fn running(&self) -> usize {
+        self.queries.lock().running.len()
+    }
+
+    /// The running queries and then the others, each newest first.
     pub fn all(&self) -> Vec<Arc<Record>> {
         let queries = self.queries.lock();
-        let running = queries.running.values();
-        running.chain(&queries.ended).cloned().collect()
+        let mut all: Vec<Arc<Record>> = queries.running.values().cloned().collect();
+        all.sort_by_key(|record| std::cmp::Reverse(record.started));
+        all.extend(queries.ended.iter().cloned());
+        all
     }
 }

@@ -1,38 +1,69 @@
-//! Logs, the spans and timings of each query, and the list of recent ones.
+//! What the service tells about itself: logs, spans, metrics, and its recent queries.
 
+mod activity;
+mod exposition;
 mod history;
+mod logging;
+mod metrics;
+mod otlp;
 mod record;
+mod state;
 mod summary;
+mod timer;
 
-use std::io::IsTerminal;
+use std::time::{Duration, Instant};
 
-use tracing_appender::non_blocking::{NonBlockingBuilder, WorkerGuard};
-use tracing_subscriber::EnvFilter;
-use tracing_subscriber::fmt::format::FmtSpan;
-
-use crate::config::LogFormat;
+use crate::config::Config;
+pub use activity::{Activity, Overview};
+pub use exposition::{ProcessState, exposition};
 pub use history::History;
-pub use record::{Phase, Record};
-pub use summary::{State, Summary};
+pub use logging::start_logging;
+pub use metrics::Metrics;
+pub use otlp::TraceParent;
+pub use record::Record;
+pub use state::{Buffers, PartitionSets, ServiceState, Sessions, WorkerState};
+pub use summary::{Brief, State, Step, Summary};
+pub use timer::Phase;
 
-/// Lines that wait for a slow terminal or pipe. More are dropped, so that queries never wait.
-const LOG_BACKLOG: usize = 8192;
+pub struct Monitor {
+    pub started: Instant,
+    pub history: History,
+    pub metrics: Metrics,
+    pub activity: Activity,
+    slow_after: Option<Duration>,
+}
 
-/// Logs to standard error until the guard is dropped.
-pub fn start_logging(format: LogFormat) -> WorkerGuard {
-    let level = std::env::var("PATHFORK_LOG").or_else(|_| std::env::var("RUST_LOG"));
-    let (writer, guard) = NonBlockingBuilder::default()
-        .buffered_lines_limit(LOG_BACKLOG)
-        .finish(std::io::stderr());
-    let logs = tracing_subscriber::fmt()
-        .with_env_filter(EnvFilter::new(level.as_deref().unwrap_or("info")))
-        .with_span_events(FmtSpan::CLOSE)
-        .with_target(false)
-        .with_ansi(std::io::stderr().is_terminal())
-        .with_writer(writer);
-    match format {
-        LogFormat::Text => logs.init(),
-        LogFormat::Json => logs.json().init(),
+impl Monitor {
+    pub fn new(config: &Config) -> prometheus::Result<Self> {
+        Ok(Self {
+            started: Instant::now(),
+            history: History::new(config.history),
+            metrics: Metrics::new()?,
+            activity: Activity::default(),
+            slow_after: Some(Duration::from_millis(config.slow_query_ms))
+                .filter(|threshold| !threshold.is_zero()),
+        })
     }
-    guard
+
+    /// Takes note of a finished query.
+    pub fn count(&self, record: &Record) {
+        let ended = record.ended();
+        let label = self.activity.add(&ended);
+        self.metrics.add_query(&label, &ended);
+        if self
+            .slow_after
+            .is_some_and(|slow| ended.timings.total >= millis(slow))
+        {
+            record.log_as_slow();
+        }
+        self.history.end(&record.id);
+    }
+}
+
+fn millis(duration: Duration) -> f64 {
+    duration.as_micros() as f64 / 1000.0
+}
+
+fn unix_time() -> Duration {
+    std::time::UNIX_EPOCH.elapsed().unwrap_or_default()
 }

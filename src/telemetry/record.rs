@@ -1,116 +1,101 @@
-//! The measurements of one query. A phase's span and its timing begin and end together.
+//! What is known about one query, from its arrival until the history forgets it.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use parking_lot::Mutex;
+use serde_json::Value;
 use tokio_util::sync::CancellationToken;
 use tracing::field::Empty;
 use tracing::{Span, debug_span};
 
-use super::summary::{Outcome, State, Summary, TaskReport};
+use super::summary::{Brief, Ended, Outcome, State, Step, Summary, Timings};
+use super::{TraceParent, millis};
 use crate::error::{Code, Error};
 use crate::plan::PlanReport;
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Phase {
-    Queue,
-    Plan,
-    Prefix,
-    Store,
-    /// One partition's task, or the whole query.
-    Suffix {
-        partition: usize,
-    },
-    /// A task that turns merged PRE values into items.
-    Render,
-    Response,
-}
+const BRIEF_CHARS: usize = 300;
+const LOGGED_CHARS: usize = 2000;
 
 pub struct Record {
     pub id: String,
     pub cancel: CancellationToken,
-    started: Instant,
-    measured: Mutex<Measured>,
+    /// Since 1970.
+    pub started_at_ms: u64,
+    pub(super) started: Instant,
+    pub(super) measured: Mutex<Measured>,
 }
 
-struct Measured {
+pub(super) struct Measured {
     /// Taken at the end, since the record outlives the request.
-    request: Span,
-    summary: Summary,
+    pub request: Span,
+    pub summary: Summary,
+    pub first_task_ms: Option<f64>,
+    pub lane_busy_ms: Vec<f64>,
+    pub timeline: Vec<Step>,
     outcome: Outcome,
-    first_task_ms: Option<f64>,
-    lane_busy_ms: Vec<f64>,
-}
-
-/// A running phase, which ends when dropped.
-pub struct Timer<'a> {
-    record: &'a Record,
-    phase: Phase,
-    started: Instant,
-    span: Span,
-    worker: Option<(String, usize)>,
-    pub items: u64,
-}
-
-fn millis(duration: Duration) -> f64 {
-    duration.as_micros() as f64 / 1000.0
+    fields: Option<Value>,
+    has_database: bool,
+    retries: u64,
 }
 
 impl Record {
-    pub fn start() -> Arc<Self> {
-        let id = format!("{:016x}", rand::random::<u64>());
+    pub fn start(parent: &TraceParent<'_>) -> Arc<Self> {
+        let record = Self::untraced();
         let request = debug_span!(
             "request",
-            query_id = id,
+            query_id = record.id,
             database = Empty,
+            mode = Empty,
             items = Empty,
-            bytes = Empty
+            bytes = Empty,
+            otel.kind = "server",
+            otel.status_description = Empty,
         );
+        parent.adopt(&request);
+        record.measured.lock().request = request;
+        record
+    }
+
+    pub fn untraced() -> Arc<Self> {
+        let id = format!("{:016x}", rand::random::<u64>());
         Arc::new(Self {
             cancel: CancellationToken::new(),
+            started_at_ms: super::unix_time().as_millis() as u64,
             started: Instant::now(),
             measured: Mutex::new(Measured {
-                request,
+                request: Span::none(),
                 summary: Summary {
                     id: id.clone(),
                     ..Summary::default()
                 },
-                outcome: Outcome::default(),
                 first_task_ms: None,
                 lane_busy_ms: Vec::new(),
+                timeline: Vec::new(),
+                outcome: Outcome::default(),
+                fields: None,
+                has_database: false,
+                retries: 0,
             }),
             id,
         })
     }
 
-    pub fn time(&self, phase: Phase) -> Timer<'_> {
-        Timer {
-            record: self,
-            phase,
-            started: Instant::now(),
-            span: self.span(phase),
-            worker: None,
-            items: 0,
-        }
+    pub fn set_fields(&self, fields: Option<Value>) {
+        self.measured.lock().fields = fields;
     }
 
-    pub fn span(&self, phase: Phase) -> Span {
-        let request = self.measured.lock().request.clone();
-        macro_rules! child {
-            ($name:literal $(, $field:ident)*) => {
-                debug_span!(parent: &request, $name, query_id = self.id, $($field,)* worker = Empty, items = Empty)
-            };
-        }
-        match phase {
-            Phase::Queue => child!("queue"),
-            Phase::Plan => child!("plan"),
-            Phase::Prefix => child!("prefix"),
-            Phase::Store => child!("store"),
-            Phase::Suffix { partition } => child!("suffix", partition),
-            Phase::Render => child!("render"),
-            Phase::Response => child!("response"),
-        }
+    pub fn fields(&self) -> Option<Value> {
+        self.measured.lock().fields.clone()
+    }
+
+    /// Only a database that exists gets metrics of its own.
+    pub fn confirm_database(&self) {
+        self.measured.lock().has_database = true;
+    }
+
+    pub fn add_retry(&self) {
+        self.measured.lock().retries += 1;
     }
 
     pub fn set_database(&self, name: &str) {
@@ -173,80 +158,130 @@ impl Record {
         let request = std::mem::replace(&mut measured.request, Span::none());
         let summary = &mut measured.summary;
         summary.timings_ms.total = millis(self.started.elapsed());
+        let mode = summary.plan.as_ref().map(|plan| plan.mode.name());
+        let detail = error.map(|error| error.detail.as_str());
+        request.record("mode", mode);
+        request.record(
+            "otel.status_description",
+            detail.filter(|_| state == State::Failed),
+        );
         request.record("items", summary.items);
         request.record("bytes", summary.bytes);
         tracing::info!(
             query_id = self.id,
             database = summary.database,
-            mode = summary.plan.as_ref().map(|plan| plan.mode.name()),
+            mode,
             items = summary.items,
             bytes = summary.bytes,
             ms = summary.timings_ms.total,
-            error = error.map(|error| error.detail.as_str()),
+            error = detail,
             "query"
         );
+    }
+
+    pub fn state(&self) -> State {
+        self.measured.lock().outcome.state
+    }
+
+    pub fn timings(&self) -> Timings {
+        self.timings_of(&self.measured.lock())
+    }
+
+    fn timings_of(&self, measured: &Measured) -> Timings {
+        let mut timings = measured.summary.timings_ms.clone();
+        if measured.outcome.state == State::Running {
+            timings.total = millis(self.started.elapsed());
+        }
+        timings
     }
 
     pub fn report(&self) -> (Summary, Outcome) {
         let measured = self.measured.lock();
         let mut summary = measured.summary.clone();
-        if measured.outcome.state == State::Running {
-            summary.timings_ms.total = millis(self.started.elapsed());
-        }
+        summary.timings_ms = self.timings_of(&measured);
         summary.tasks.sort_by_key(|task| task.partition);
-        let longest = measured.lane_busy_ms.iter().copied().fold(0.0, f64::max);
-        let balance = measured.lane_busy_ms.iter().sum::<f64>() / longest;
-        summary.load_balance = match longest > 0.0 {
-            true => (balance * 100.0).round() / 100.0,
-            false => 1.0,
-        };
+        summary.load_balance = measured.load_balance();
         (summary, measured.outcome.clone())
     }
-}
 
-impl Timer<'_> {
-    /// A lane runs one task of its query after another, like one session in the paper.
-    pub fn runs_on(&mut self, worker: &str, lane: usize) {
-        self.span.record("worker", worker);
-        self.worker = Some((worker.to_owned(), lane));
+    pub fn timeline(&self) -> Vec<Step> {
+        let mut timeline = self.measured.lock().timeline.clone();
+        for step in timeline.iter_mut().filter(|step| step.running) {
+            step.duration_ms = millis(self.started.elapsed()) - step.start_ms;
+        }
+        timeline
+    }
+
+    pub fn brief(&self) -> Brief {
+        let measured = self.measured.lock();
+        Brief {
+            id: self.id.clone(),
+            database: measured.summary.database.clone(),
+            state: measured.outcome.state,
+            text: measured.text(BRIEF_CHARS),
+            mode: measured.summary.plan.as_ref().map(|plan| plan.mode),
+            items: measured.summary.items,
+            total_ms: self.timings_of(&measured).total,
+            started_at_ms: self.started_at_ms,
+            error: measured.outcome.error.as_ref().map(|error| error.code),
+        }
+    }
+
+    pub(super) fn ended(&self) -> Ended {
+        let measured = self.measured.lock();
+        let summary = &measured.summary;
+        Ended {
+            database: measured.has_database.then(|| summary.database.clone()),
+            mode: summary.plan.as_ref().map(|plan| plan.mode),
+            state: measured.outcome.state,
+            error: measured.outcome.error.as_ref().map(|error| error.code),
+            items: summary.items,
+            bytes: summary.bytes,
+            retries: measured.retries,
+            timings: summary.timings_ms.clone(),
+            load_balance: measured.load_balance(),
+        }
+    }
+
+    pub(super) fn log_as_slow(&self) {
+        let measured = self.measured.lock();
+        let (summary, timings) = (&measured.summary, &measured.summary.timings_ms);
+        tracing::warn!(
+            query_id = self.id,
+            database = summary.database,
+            xpath = measured.text(LOGGED_CHARS),
+            reason = summary.plan.as_ref().map(|plan| plan.reason.as_str()),
+            ms = timings.total,
+            queue_ms = timings.queue,
+            prefix_ms = timings.prefix,
+            store_ms = timings.store,
+            suffix_ms = timings.suffix,
+            load_balance = measured.load_balance(),
+            "slow query"
+        );
     }
 }
 
-impl Drop for Timer<'_> {
-    fn drop(&mut self) {
-        self.span.record("items", self.items);
-        let start_ms = millis(self.started - self.record.started);
-        let duration_ms = millis(self.started.elapsed());
-        let measured = &mut *self.record.measured.lock();
-        let timings = &mut measured.summary.timings_ms;
-        match self.phase {
-            Phase::Queue => timings.queue += duration_ms,
-            Phase::Plan => timings.plan += duration_ms,
-            Phase::Prefix => timings.prefix += duration_ms,
-            Phase::Store => timings.store += duration_ms,
-            Phase::Response => {}
-            Phase::Suffix { .. } | Phase::Render => {
-                let first = measured
-                    .first_task_ms
-                    .map_or(start_ms, |ms| ms.min(start_ms));
-                measured.first_task_ms = Some(first);
-                timings.suffix = ((start_ms + duration_ms - first) * 1000.0).round() / 1000.0;
-                let Some((worker, lane)) = self.worker.take() else {
-                    return;
-                };
-                let lanes = &mut measured.lane_busy_ms;
-                lanes.resize(lanes.len().max(lane + 1), 0.0);
-                lanes[lane] += duration_ms;
-                if let Phase::Suffix { partition } = self.phase {
-                    measured.summary.tasks.push(TaskReport {
-                        partition,
-                        worker,
-                        start_ms,
-                        duration_ms,
-                        items: self.items,
-                    });
-                }
-            }
+impl Measured {
+    fn load_balance(&self) -> f64 {
+        let longest = self.lane_busy_ms.iter().copied().fold(0.0, f64::max);
+        let balance = self.lane_busy_ms.iter().sum::<f64>() / longest;
+        match longest > 0.0 {
+            true => (balance * 100.0).round() / 100.0,
+            false => 1.0,
         }
+    }
+
+    fn text(&self, most_chars: usize) -> String {
+        let field = |name: &str| self.fields.as_ref()?[name].as_str();
+        let pieces: [&str; 4] = match (field("prefix"), field("suffix")) {
+            (Some(prefix), Some(suffix)) => ["(", prefix, ")/", suffix],
+            _ => [field("xpath").unwrap_or_default(), "", "", ""],
+        };
+        pieces
+            .into_iter()
+            .flat_map(str::chars)
+            .take(most_chars)
+            .collect()
     }
 }

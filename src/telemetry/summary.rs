@@ -5,8 +5,8 @@ use std::sync::Arc;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::error::Error;
-use crate::plan::PlanReport;
+use crate::error::{Code, Error};
+use crate::plan::{Mode, PlanReport};
 
 #[derive(Clone, Default, Serialize, ToSchema)]
 pub struct Summary {
@@ -41,6 +41,65 @@ pub struct Timings {
     pub suffix: f64,
     pub first_byte: f64,
     pub total: f64,
+}
+
+impl Timings {
+    /// Those that the query has had.
+    pub fn phases(&self) -> impl Iterator<Item = (&'static str, f64)> {
+        let all = [
+            ("queue", self.queue),
+            ("plan", self.plan),
+            ("prefix", self.prefix),
+            ("store", self.store),
+            ("suffix", self.suffix),
+        ];
+        all.into_iter().filter(|&(_, millis)| millis > 0.0)
+    }
+}
+
+/// One bar of a query's timeline.
+#[derive(Clone, Default, Serialize, ToSchema)]
+pub struct Step {
+    /// `queue`, `plan`, `prefix`, `store`, `suffix` or `render`. A whole query is one `suffix`.
+    pub phase: &'static str,
+    pub partition: Option<usize>,
+    pub worker: Option<String>,
+    /// A lane runs one task after another.
+    pub lane: Option<usize>,
+    pub start_ms: f64,
+    pub duration_ms: f64,
+    pub items: u64,
+    pub running: bool,
+}
+
+/// One row of a list of queries.
+#[derive(Serialize, ToSchema)]
+pub struct Brief {
+    pub id: String,
+    pub database: String,
+    pub state: State,
+    /// The first 300 characters of the XPath.
+    pub text: String,
+    pub mode: Option<Mode>,
+    pub items: u64,
+    pub total_ms: f64,
+    /// Since 1970.
+    pub started_at_ms: u64,
+    pub error: Option<Code>,
+}
+
+/// What metrics count of a query.
+#[derive(Default)]
+pub struct Ended {
+    pub database: Option<String>,
+    pub mode: Option<Mode>,
+    pub state: State,
+    pub error: Option<Code>,
+    pub items: u64,
+    pub bytes: u64,
+    pub retries: u64,
+    pub timings: Timings,
+    pub load_balance: f64,
 }
 
 #[derive(Clone, Serialize, ToSchema)]

@@ -20,6 +20,7 @@ mod hostile;
 mod http;
 mod image;
 mod loading;
+mod monitoring;
 mod openapi;
 mod overload;
 mod packed;
@@ -33,5 +34,6 @@ mod storage;
 mod streaming;
 mod tables;
 mod tls;
+mod traces;
 #[cfg(target_os = "linux")]
 mod workers;

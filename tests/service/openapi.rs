@@ -2,6 +2,8 @@
 
 use std::fs;
 
+use serde_json::Value;
+
 use crate::fixture::SERVICE;
 use crate::support::process;
 use crate::support::service::pathfork;
@@ -19,16 +21,29 @@ fn the_committed_printed_and_served_specifications_are_the_same() {
 }
 
 #[test]
-fn the_specification_has_the_routes() {
-    let specification = SERVICE.get("/openapi.yaml").expect(200).text();
-    for route in [
-        "/v1/query",
-        "/v1/queries/{id}",
-        "/v1/databases",
-        "/v1/databases/{name}",
-        "/healthz",
-        "/readyz",
-    ] {
-        assert!(specification.contains(&format!("{route}:")), "{route}");
+fn its_examples_work() {
+    let api: Value = yaml_serde::from_slice(&SERVICE.get("/openapi.yaml").body).unwrap();
+    let load = &api["paths"]["/v1/databases/{name}"]["put"];
+    let name = load["parameters"][0]["example"].as_str().unwrap();
+    let document = load["requestBody"]["content"]["application/xml"]["example"].as_str();
+    SERVICE.put(name, document.unwrap().to_owned()).expect(201);
+
+    let queries = api["components"]["schemas"]["Query"]["examples"]
+        .as_array()
+        .unwrap();
+    for fields in queries {
+        assert!(
+            SERVICE
+                .query(fields.clone())
+                .expect(200)
+                .text()
+                .contains("Ulysses"),
+            "{fields}"
+        );
     }
+    let answers = &api["paths"]["/v1/query"]["post"]["responses"]["200"]["content"];
+    assert_eq!(
+        answers["text/plain"]["example"],
+        SERVICE.query(queries[0].clone()).text()
+    );
 }

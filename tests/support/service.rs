@@ -27,7 +27,10 @@ pub fn pathfork_under(wrapper: &[&str]) -> Command {
     let mut command = Command::new(words[0]);
     command.args(&words[1..]);
     for (name, _) in std::env::vars_os() {
-        if name.to_string_lossy().starts_with("PATHFORK_") {
+        if ["PATHFORK_", "OTEL_"]
+            .iter()
+            .any(|ours| name.to_string_lossy().starts_with(ours))
+        {
             command.env_remove(name);
         }
     }

@@ -1,0 +1,69 @@
+//! Traces for an OpenTelemetry collector, set up by the standard `OTEL_*` variables.
+
+use std::collections::HashMap;
+
+use opentelemetry::propagation::TextMapPropagator;
+use opentelemetry_otlp::SpanExporter;
+use opentelemetry_sdk::Resource;
+use opentelemetry_sdk::propagation::TraceContextPropagator;
+use opentelemetry_sdk::trace::SdkTracerProvider;
+use tracing::Span;
+use tracing_opentelemetry::OpenTelemetrySpanExt;
+
+/// The caller's trace, as its headers give it.
+#[derive(Default)]
+pub struct TraceParent<'a> {
+    pub traceparent: Option<&'a str>,
+    pub tracestate: Option<&'a str>,
+}
+
+impl TraceParent<'_> {
+    pub(super) fn adopt(&self, span: &Span) {
+        let Some(parent) = self.traceparent.filter(|_| !span.is_disabled()) else {
+            return;
+        };
+        let state = self.tracestate.unwrap_or_default();
+        let headers: HashMap<String, String> = [("traceparent", parent), ("tracestate", state)]
+            .map(|(name, value)| (name.to_owned(), value.to_owned()))
+            .into();
+        // It fails when nothing is exported.
+        let _ = span.set_parent(TraceContextPropagator::new().extract(&headers));
+    }
+}
+
+fn variable(name: &str) -> Option<String> {
+    let value = std::env::var(name).ok()?;
+    Some(value.trim().to_ascii_lowercase()).filter(|value| !value.is_empty())
+}
+
+fn exporter_setting(name: &str) -> Option<String> {
+    variable(&format!("OTEL_EXPORTER_OTLP_TRACES_{name}"))
+        .or_else(|| variable(&format!("OTEL_EXPORTER_OTLP_{name}")))
+}
+
+/// `None` unless the variables ask for traces.
+pub fn provider() -> Result<Option<SdkTracerProvider>, String> {
+    let is_wanted = match variable("OTEL_TRACES_EXPORTER") {
+        Some(exporters) => exporters.split(',').any(|name| name.trim() == "otlp"),
+        None => exporter_setting("ENDPOINT").is_some(),
+    };
+    if !is_wanted || variable("OTEL_SDK_DISABLED").as_deref() == Some("true") {
+        return Ok(None);
+    }
+    if let Some(other) = exporter_setting("PROTOCOL").filter(|name| !name.starts_with("http/")) {
+        return Err(format!(
+            "cannot export traces by {other}. Set OTEL_EXPORTER_OTLP_PROTOCOL to http/protobuf \
+             or http/json; collectors take those on port 4318."
+        ));
+    }
+    let exporter = SpanExporter::builder().with_http().build();
+    let exporter = exporter.map_err(|error| format!("cannot export traces: {error}"))?;
+    let is_named = variable("OTEL_SERVICE_NAME").is_some()
+        || variable("OTEL_RESOURCE_ATTRIBUTES").is_some_and(|all| all.contains("service.name="));
+    let resource = match is_named {
+        true => Resource::builder(),
+        false => Resource::builder().with_service_name("pathfork"),
+    };
+    let provider = SdkTracerProvider::builder().with_resource(resource.build());
+    Ok(Some(provider.with_batch_exporter(exporter).build()))
+}
