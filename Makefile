@@ -3,7 +3,7 @@ PORT ?= 8080
 # A toolchain that scripts/setup has just installed is not on the caller's PATH yet.
 CARGO = PATH="$${CARGO_HOME:-$$HOME/.cargo}/bin:$$PATH" cargo
 
-.PHONY: build demo stop test lint bench soak setup
+.PHONY: build demo stop test test-tools lint bench soak setup setup-tools
 
 build: setup
 	$(CARGO) build --release --locked
@@ -17,10 +17,15 @@ stop:
 test: setup
 	$(CARGO) test --locked
 
-lint: setup
+test-tools: setup-tools
+	$(CARGO) test --locked --features tools --test tools
+	cd dashboard && npm test
+
+lint: setup-tools
 	$(CARGO) fmt --check
 	$(CARGO) clippy --locked --all-targets --all-features -- -D warnings
 	$(CARGO) check --locked
+	cd dashboard && npm run lint
 
 bench: setup
 	$(CARGO) bench --locked --bench paper -- $(BENCH_ARGS)
@@ -30,3 +35,6 @@ soak: setup
 
 setup:
 	@scripts/setup
+
+setup-tools:
+	@scripts/setup --tools

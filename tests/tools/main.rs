@@ -1,0 +1,24 @@
+//! The service as other people's programs see it. `scripts/setup --tools` installs those.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod examples;
+mod prometheus;
+mod schemathesis;
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+fn in_project(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+/// Demands success, and gives the standard output.
+#[track_caller]
+fn output_of(command: &mut Command, input: &str) -> String {
+    let output = support::process::run(command, input.as_bytes());
+    let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+    assert!(output.status.success(), "{command:?} failed:\n{out}\n{err}");
+    out
+}
