@@ -1,0 +1,151 @@
+/** The parts of openapi.yaml that the dashboard reads. */
+declare namespace Api {
+  type State = "running" | "done" | "failed" | "cancelled";
+  type Mode = "whole" | "data" | "query";
+  type Phase = "queue" | "plan" | "prefix" | "store" | "suffix" | "render";
+  type LoadPhase = "reading" | "indexing" | "imaging";
+
+  interface Percentiles {
+    p50: number;
+    p95: number;
+    p99: number;
+  }
+
+  interface Second {
+    at_ms: number;
+    queries: number;
+    errors: number;
+    items: number;
+    bytes: number;
+    latency_ms: Percentiles | null;
+  }
+
+  interface Worker {
+    name: string;
+    up: boolean;
+    basex: string | null;
+    busy: number;
+    sessions: number;
+    tasks: number;
+    restarts: number;
+  }
+
+  interface Load {
+    database: string;
+    phase: LoadPhase;
+    received_bytes: number;
+    documents: number;
+    elapsed_ms: number;
+  }
+
+  interface RecentQuery {
+    id: string;
+    database: string;
+    state: State;
+    text: string;
+    mode: Mode | null;
+    items: number;
+    total_ms: number;
+    started_at_ms: number;
+    error: string | null;
+  }
+
+  interface Stats {
+    version: string;
+    uptime_s: number;
+    ready: boolean;
+    queries: Record<State | "items" | "bytes" | "retries", number>;
+    latency_ms: Percentiles | null;
+    series: Second[];
+    sessions: { in_use: number; capacity: number; waiting: number };
+    workers: Worker[];
+    partition_sets: { count: number; bytes: number; hits: number; misses: number };
+    buffers: { memory_bytes: number; spill_bytes: number };
+    process: { resident_bytes: number; cpu_seconds: number; open_files: number } | null;
+    loads: Load[];
+    recent: RecentQuery[];
+  }
+
+  interface Namespace {
+    prefix: string;
+    uri: string;
+  }
+
+  /** Until its first load has ended, it has only a name. */
+  interface Database {
+    name: string;
+    documents?: number;
+    nodes?: number;
+    size_bytes?: number;
+    image_bytes?: number | null;
+    namespaces?: Namespace[];
+    paths?: { path: string; count: number }[];
+    skipped?: string[];
+  }
+
+  interface Query {
+    database: string;
+    xpath?: string | null;
+    prefix?: string | null;
+    suffix?: string | null;
+    split?: string | number | null;
+    partitions?: number | null;
+    strategy?: string | null;
+    namespaces?: Record<string, string> | null;
+    variables?: Record<string, unknown> | null;
+    format?: string | null;
+    limit?: number | null;
+    image?: boolean | null;
+  }
+
+  interface Problem {
+    code: string;
+    detail: string;
+    xpath_code?: string | null;
+    position?: { field: string; offset: number; line: number; column: number } | null;
+    rewrite?: string | null;
+  }
+
+  interface Plan {
+    mode: Mode;
+    prefix?: string | null;
+    suffix?: string | null;
+    queries?: string[];
+    partitioning?: string | null;
+    partitions: number;
+    image: boolean;
+    reason: string;
+    reason_code: string;
+  }
+
+  interface Summary {
+    id: string;
+    database: string;
+    items: number;
+    image_items: number;
+    bytes: number;
+    plan?: Plan | null;
+    timings_ms: Record<Exclude<Phase, "render"> | "first_byte" | "total", number>;
+    load_balance: number;
+    hints: string[];
+  }
+
+  interface Step {
+    phase: Phase;
+    partition: number | null;
+    worker: string | null;
+    lane: number | null;
+    start_ms: number;
+    duration_ms: number;
+    items: number;
+    running: boolean;
+  }
+
+  interface QueryStatus extends Summary {
+    state: State;
+    error?: Problem | null;
+    started_at_ms: number;
+    request: Query | null;
+    timeline: Step[];
+  }
+}

@@ -1,0 +1,101 @@
+import { h, refresh } from "../lib/dom.js";
+import { counted } from "../lib/format.js";
+import { field } from "../widgets/layout.js";
+
+/** @param {string} text Lines of `prefix=URI`. */
+function parseNamespaces(text) {
+  const lines = text.split("\n").filter((line) => line.trim() !== "");
+  const bindings = lines.map((line) => /^\s*([^\s=:]*)\s*=\s*(.*?)\s*$/.exec(line));
+  return bindings.includes(null) ? null : Object.fromEntries(bindings.map((match) => [match?.[1], match?.[2]]));
+}
+
+/** @param {string} text */
+function parseVariables(text) {
+  try {
+    const variables = JSON.parse(text.trim() || "{}");
+    return typeof variables === "object" && !Array.isArray(variables) ? variables : null;
+  } catch {
+    return null;
+  }
+}
+
+/** The request's fields beside its database and XPath. */
+export function options() {
+  const split = h("input", { placeholder: "auto", pattern: "auto|none|\\d+", title: "auto, none, or a step's number" });
+  const partitions = h("input", { type: "number", min: 1, max: 4096, placeholder: "auto" });
+  const limit = h("input", { type: "number", min: 0, placeholder: "none" });
+  const image = h("input", { type: "checkbox", checked: true });
+  const namespaces = h("textarea", {
+    rows: 2,
+    spellcheck: "false",
+    placeholder: "prefix=URI, or =URI for the default",
+  });
+  const variables = h("textarea", { rows: 2, spellcheck: "false", placeholder: '{"year": 2005}' });
+  const digest = h("span", { class: "muted" });
+  const element = h(
+    "details",
+    { oninput: () => review() },
+    h("summary", {}, "Options", digest),
+    h(
+      "div",
+      { class: "options" },
+      field("Split", split),
+      field("Partitions", partitions),
+      field("Limit", limit),
+      h("label", { class: "check" }, image, "Use the image"),
+      field("Namespaces", namespaces),
+      field("Variables", variables),
+    ),
+  );
+  // The browser cannot point at a field that is folded away.
+  element.addEventListener("invalid", () => (element.open = true), { capture: true });
+
+  function review() {
+    const [bindings, values] = [parseNamespaces(namespaces.value), parseVariables(variables.value)];
+    namespaces.setCustomValidity(bindings ? "" : "Write one prefix=URI on each line.");
+    variables.setCustomValidity(values ? "" : "Write a JSON object.");
+    const [bindingCount, valueCount] = [Object.keys(bindings ?? {}).length, Object.keys(values ?? {}).length];
+    const notes = [
+      split.value && `split ${split.value}`,
+      partitions.value && counted(partitions.valueAsNumber, "partition"),
+      limit.value && `limit ${limit.value}`,
+      !image.checked && "no image",
+      bindingCount > 0 && counted(bindingCount, "namespace"),
+      valueCount > 0 && counted(valueCount, "variable"),
+    ];
+    refresh(digest, ...notes.filter(Boolean).map((note) => ` · ${note}`));
+  }
+
+  /** @param {Record<string, string>} bindings */
+  function setNamespaces(bindings) {
+    namespaces.value = Object.entries(bindings)
+      .map(([prefix, uri]) => `${prefix}=${uri}`)
+      .join("\n");
+    review();
+  }
+
+  return {
+    element,
+    setNamespaces,
+    /** @param {Record<string, string>} bindings */
+    addNamespaces: (bindings) => setNamespaces({ ...parseNamespaces(namespaces.value), ...bindings }),
+    /** @returns {Omit<Api.Query, "database">} */
+    read: () => ({
+      split: /^\d+$/.test(split.value) ? Number(split.value) : split.value || undefined,
+      partitions: partitions.value ? partitions.valueAsNumber : undefined,
+      limit: limit.value ? limit.valueAsNumber : undefined,
+      image: image.checked && undefined,
+      namespaces: parseNamespaces(namespaces.value),
+      variables: parseVariables(variables.value),
+    }),
+    /** @param {Api.Query} request */
+    write(request) {
+      split.value = String(request.split ?? "");
+      partitions.value = String(request.partitions ?? "");
+      limit.value = String(request.limit ?? "");
+      image.checked = request.image !== false;
+      variables.value = Object.keys(request.variables ?? {}).length > 0 ? JSON.stringify(request.variables) : "";
+      setNamespaces(request.namespaces ?? {});
+    },
+  };
+}

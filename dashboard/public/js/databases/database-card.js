@@ -1,0 +1,66 @@
+import { h, refresh } from "../lib/dom.js";
+import { namespacesOf, xpathOfPath } from "../console/examples.js";
+import { bytes, count } from "../lib/format.js";
+import { icon } from "../widgets/icon.js";
+import { button, fact } from "../widgets/layout.js";
+import { confirmDrop } from "./drop-dialog.js";
+import { loadProgress } from "./load-progress.js";
+
+/** @typedef {{name: string, database?: Api.Database, load?: Api.Load}} Entry */
+/** @typedef {(request: Api.Query) => void} OpenInConsole */
+
+/** @param {Api.Database} database */
+const factsOf = ({ documents = 0, nodes = 0, size_bytes = 0, image_bytes }) => [
+  fact("Documents", count(documents)),
+  fact("Nodes", count(nodes)),
+  fact("On disk", bytes(size_bytes)),
+  fact("Image", image_bytes == null ? "None" : bytes(image_bytes)),
+];
+
+/** @param {Api.Database} database @param {OpenInConsole} openInConsole */
+function structureOf(database, openInConsole) {
+  const { name, namespaces = [], paths = [] } = database;
+  /** @param {string} path */
+  const query = (path) =>
+    openInConsole({ database: name, xpath: xpathOfPath(path, database), namespaces: namespacesOf(database) });
+  const rows = [
+    ...namespaces.map(({ prefix, uri }) => h("li", {}, h("code", {}, `xmlns${prefix && ":"}${prefix}="${uri}"`))),
+    ...paths.map(({ path, count: nodes }) =>
+      h(
+        "li",
+        {},
+        button(path, () => query(path), "link"),
+        h("small", {}, count(nodes)),
+      ),
+    ),
+  ];
+  return rows.length > 0
+    ? h("ul", { class: "paths" }, ...rows)
+    : h("p", { class: "muted" }, "It has no statistics of paths.");
+}
+
+/** @param {string} name @param {OpenInConsole} openInConsole */
+export function databaseCard(name, openInConsole) {
+  const actions = h(
+    "div",
+    { class: "actions" },
+    button("Query", () => openInConsole({ database: name }), "small"),
+    button("Drop", () => confirmDrop(name), "small danger"),
+  );
+  const facts = h("dl", { class: "facts" });
+  const progress = h("div", { class: "stack tight" });
+  const structure = h("div");
+  const details = h("details", {}, h("summary", {}, "Common paths and namespaces"), structure);
+
+  const header = h("header", {}, h("h2", {}, icon("database"), name), actions);
+  return {
+    element: h("section", { class: "card database", "aria-label": name }, header, facts, progress, details),
+    /** @param {Entry} entry */
+    update({ database, load }) {
+      actions.hidden = details.hidden = !database;
+      refresh(facts, ...(database ? factsOf(database) : []));
+      refresh(structure, database && structureOf(database, openInConsole));
+      refresh(progress, ...(load ? loadProgress(load) : []));
+    },
+  };
+}

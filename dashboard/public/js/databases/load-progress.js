@@ -1,0 +1,24 @@
+import { h } from "../lib/dom.js";
+import { bytes, capitalized, counted, duration } from "../lib/format.js";
+import { icon } from "../widgets/icon.js";
+
+/** @type {Api.LoadPhase[]} */
+const PHASES = ["reading", "indexing", "imaging"];
+
+/** @param {Api.Load | undefined} load Undefined until a poll has seen it. */
+export function loadProgress(load) {
+  const current = PHASES.indexOf(load?.phase ?? "reading");
+  const phases = PHASES.map((phase, index) => {
+    const [color, mark] =
+      index < current
+        ? ["color-good", icon("check")]
+        : index === current
+          ? ["color-accent", icon("spinner")]
+          : ["muted", icon("dash")];
+    return h("li", { class: color, "aria-current": index === current && "step" }, mark, capitalized(phase));
+  });
+  const figures =
+    load &&
+    `${bytes(load.received_bytes)} received · ${counted(load.documents, "document")} · ${duration(load.elapsed_ms)}`;
+  return [h("ol", { class: "load-phases" }, ...phases), h("small", {}, figures)];
+}

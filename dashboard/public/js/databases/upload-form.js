@@ -1,0 +1,125 @@
+import { fill, h, onSubmit, refresh } from "../lib/dom.js";
+import { bytes, counted } from "../lib/format.js";
+import { databases, reading, refreshDatabases } from "../service/monitor.js";
+import { problemOf } from "../service/problem.js";
+import { isDtd, uploadDatabase } from "../service/upload.js";
+import { callout } from "../widgets/callout.js";
+import { button, card, field } from "../widgets/layout.js";
+import { problemCallout } from "../widgets/problem.js";
+import { filePicker } from "./file-picker.js";
+import { loadProgress } from "./load-progress.js";
+
+const MAX_NAME_LENGTH = 64;
+
+/** @param {File[]} files */
+function suggestName(files) {
+  const stem = files.find((file) => !isDtd(file))?.name.split(".")[0] ?? "";
+  return stem.replace(/[^\w-]+/g, "-").slice(0, MAX_NAME_LENGTH);
+}
+
+/** @param {Api.Database} database @param {(request: Api.Query) => void} openInConsole */
+function loadedCallout({ name, documents = 0, nodes = 0, skipped = [] }, openInConsole) {
+  return callout(
+    "good",
+    `Loaded ${name}.`,
+    `${counted(documents, "document")}, ${counted(nodes, "node")}. `,
+    button("Query it", () => openInConsole({ database: name }), "link"),
+    skipped.length > 0 && h("p", {}, `Left out: ${skipped.join(", ")}`),
+  );
+}
+
+/** @param {(request: Api.Query) => void} openInConsole */
+export function uploadForm(openInConsole) {
+  const picker = filePicker();
+  const name = h("input", {
+    required: true,
+    maxlength: MAX_NAME_LENGTH,
+    pattern: "(?!tmp_)[A-Za-z0-9_\\-]+",
+    title: "Letters, digits, _ and -, not beginning with tmp_",
+    autocomplete: "off",
+    autocapitalize: "off",
+    spellcheck: "false",
+    oninput: () => reviewName(),
+  });
+  const strip = h("input", { type: "checkbox" });
+  const warning = h("div");
+  const submit = h("button", { class: "button primary" });
+  const fields = h(
+    "fieldset",
+    { class: "stack" },
+    picker.element,
+    field("Name", name),
+    h("label", { class: "check" }, strip, "Strip whitespace around elements"),
+    warning,
+    submit,
+  );
+  const sentText = h("span");
+  const sentBar = h("progress", { "aria-label": "Sent" });
+  const phases = h("div", { class: "stack tight" });
+  const cancel = button("Cancel the load", () => upload?.abort(), "danger");
+  const progress = h("div", { class: "stack tight", hidden: true }, sentText, sentBar, phases, cancel);
+  const result = h("div", { role: "status", tabindex: -1 });
+  const form = h("form", { class: "stack" }, fields, progress, result);
+
+  /** @type {AbortController | null} */
+  let upload = null;
+  let suggestedName = "";
+
+  function reviewName() {
+    const isTaken = databases.value?.some((database) => database.name === name.value) ?? false;
+    refresh(
+      warning,
+      isTaken && callout("warn", `${name.value} exists.`, "It is replaced once the load has succeeded."),
+    );
+    refresh(submit, isTaken ? "Replace" : "Load");
+  }
+
+  function showPhases() {
+    refresh(phases, ...loadProgress(reading.value.stats?.loads.find((load) => load.database === name.value)));
+  }
+
+  /** @param {number} sent @param {number} total */
+  function showSent(sent, total) {
+    sentBar.value = total > 0 ? sent / total : 0;
+    sentText.textContent = total > 0 ? `Sent ${bytes(sent)} of ${bytes(total)}` : "Sending…";
+  }
+
+  /** @param {AbortController | null} current */
+  function setUpload(current) {
+    upload = current;
+    fields.disabled = current !== null;
+    progress.hidden = current === null;
+  }
+
+  async function sendFiles() {
+    const controller = new AbortController();
+    const wanted = { name: name.value, files: picker.files.value, stripWhitespace: strip.checked };
+    setUpload(controller);
+    fill(result);
+    showSent(0, 0);
+    showPhases();
+    cancel.focus();
+    try {
+      const database = await uploadDatabase(wanted, showSent, controller.signal);
+      await refreshDatabases();
+      fill(result, loadedCallout(database, openInConsole));
+      name.value = "";
+      picker.files.value = [];
+    } catch (error) {
+      const isCancelled = controller.signal.aborted;
+      fill(result, isCancelled ? callout("idle", "Cancelled.") : problemCallout("The load failed.", problemOf(error)));
+    }
+    if (document.activeElement === cancel) result.focus();
+    setUpload(null);
+  }
+
+  picker.files.watch((files) => {
+    if (["", suggestedName].includes(name.value)) name.value = suggestedName = suggestName(files);
+    reviewName();
+  });
+  databases.watch(reviewName);
+  reading.watch(() => upload && showPhases());
+  onSubmit(form, sendFiles);
+  addEventListener("beforeunload", (event) => upload && event.preventDefault());
+  return card("Load a database", null, form);
+}

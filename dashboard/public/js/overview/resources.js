@@ -1,0 +1,85 @@
+import { h, refresh } from "../lib/dom.js";
+import { NONE, bytes, count, counted, duration, percent } from "../lib/format.js";
+import { databases, reading } from "../service/monitor.js";
+import { card } from "../widgets/layout.js";
+import { meter } from "../widgets/meter.js";
+
+/** @typedef {import("../lib/dom.js").Child} Child */
+
+/** @param {Child} name @param {string} value @param {(string | false | null)[]} notes @param {Child} [bar] */
+function row(name, value, notes, bar) {
+  const note = h("small", {}, notes.filter(Boolean).join(" · "));
+  return h("li", {}, h("span", { class: "resource-name" }, name), h("span", {}, value), bar, note);
+}
+
+/** @param {Api.Stats} stats */
+function workerRows({ workers, sessions: { capacity } }) {
+  return workers.map(({ name, up, basex, busy, sessions, tasks, restarts }) => {
+    const label = h("span", {}, h("i", { class: `dot ${up ? "color-good" : "color-bad"}` }), name);
+    const activity = busy > 0 ? `${count(busy)} running` : "Idle";
+    const notes = [
+      basex && `BaseX ${basex}`,
+      counted(sessions, "session"),
+      counted(tasks, "task"),
+      counted(restarts, "restart"),
+    ];
+    return row(label, up ? activity : "Down", notes, meter(busy / (capacity / workers.length)));
+  });
+}
+
+/** @param {Api.Stats} stats */
+function poolRows({ sessions, partition_sets: sets, buffers, process, queries }) {
+  const lookups = sets.hits + sets.misses;
+  return [
+    row(
+      "Sessions",
+      `${sessions.in_use} of ${sessions.capacity} in use`,
+      [`${count(sessions.waiting)} waiting`, counted(queries.retries, "retry", "retries")],
+      meter(sessions.in_use / sessions.capacity, sessions.waiting > 0 ? "color-warn" : ""),
+    ),
+    row("Partition sets", count(sets.count), [
+      bytes(sets.bytes),
+      lookups > 0 && `${percent(sets.hits / lookups)} reused`,
+    ]),
+    row("Result buffers", bytes(buffers.memory_bytes), [`${bytes(buffers.spill_bytes)} more on disk`]),
+    process &&
+      row("Process memory", bytes(process.resident_bytes), [
+        `${duration(process.cpu_seconds * 1000)} of CPU`,
+        counted(process.open_files, "open file"),
+      ]),
+  ];
+}
+
+function databaseRows() {
+  const loads = reading.value.stats?.loads ?? [];
+  const settled = (databases.value ?? []).filter(({ name }) => loads.every((load) => load.database !== name));
+  return [
+    ...loads.map((load) => row(load.database, `${load.phase}…`, [`${bytes(load.received_bytes)} received`])),
+    ...settled.map(({ name, size_bytes = 0, documents = 0, nodes = 0 }) =>
+      row(name, bytes(size_bytes), [counted(documents, "document"), counted(nodes, "node")]),
+    ),
+  ];
+}
+
+/** @param {string} title @param {Child} aside @param {() => Child[] | undefined} rowsNow */
+function resourceCard(title, aside, rowsNow) {
+  const list = h("ul", { class: "resources" });
+  const update = () => {
+    const rows = rowsNow();
+    refresh(list, ...(rows?.length ? rows : [h("li", { class: "muted" }, rows ? "None" : NONE)]));
+  };
+  reading.watch(update);
+  databases.watch(update);
+  return card(title, aside, list);
+}
+
+export const workersCard = () =>
+  resourceCard("Workers", null, () => (reading.value.stats ? workerRows(reading.value.stats) : undefined));
+
+export const poolsCard = () =>
+  resourceCard("Pools", null, () => (reading.value.stats ? poolRows(reading.value.stats) : undefined));
+
+export const databasesCard = () =>
+  resourceCard("Databases", h("a", { href: "#/databases" }, "Manage"), () =>
+    databases.value ? databaseRows() : undefined,
+  );

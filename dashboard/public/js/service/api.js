@@ -1,0 +1,77 @@
+import { sleep } from "../lib/sleep.js";
+import { ServiceError, parseProblem } from "./problem.js";
+import { authorization, noteRefusal, token } from "./token.js";
+
+const READ_TIMEOUT_MS = 5000;
+const FOLLOW_INTERVAL_MS = 500;
+
+/** @param {string} name */
+export const databaseUrl = (name) => `v1/databases/${encodeURIComponent(name)}`;
+
+/** @param {string} id */
+const queryUrl = (id) => `v1/queries/${encodeURIComponent(id)}`;
+
+/** @param {string} url @param {RequestInit} options */
+async function send(url, options) {
+  const secret = token.value;
+  const headers = { ...options.headers, ...authorization(secret) };
+  const response = await fetch(url, { ...options, headers, cache: "no-store" });
+  if (response.status === 401) noteRefusal(secret);
+  return response;
+}
+
+/** @param {Response} response */
+export async function requireSuccess(response) {
+  if (!response.ok) throw new ServiceError(parseProblem(response.status, await response.text()));
+  return response;
+}
+
+/** @param {string} url */
+async function read(url) {
+  const response = await send(url, { signal: AbortSignal.timeout(READ_TIMEOUT_MS) });
+  return (await requireSuccess(response)).json();
+}
+
+/** @param {string} url */
+async function remove(url) {
+  await requireSuccess(await send(url, { method: "DELETE" }));
+}
+
+/** @returns {Promise<Api.Stats>} */
+export const getStats = () => read("v1/stats");
+
+/** @returns {Promise<Api.Database[]>} */
+export const listDatabases = async () => (await read("v1/databases")).databases;
+
+/** @param {string} name */
+export const dropDatabase = (name) => remove(databaseUrl(name));
+
+/** @param {string} id */
+export const cancelQuery = (id) => remove(queryUrl(id));
+
+/**
+ * A failure is returned too, because its headers name the query.
+ * @param {Api.Query} query
+ * @param {AbortSignal} signal
+ */
+export function postQuery(query, signal) {
+  const headers = { "Content-Type": "application/json" };
+  return send("v1/query", { method: "POST", headers, body: JSON.stringify(query), signal });
+}
+
+/**
+ * The query's status, again and again until it has ended.
+ * @param {string} id
+ * @param {AbortSignal} signal
+ * @returns {AsyncGenerator<Api.QueryStatus>}
+ */
+export async function* followQuery(id, signal) {
+  while (!signal.aborted) {
+    /** @type {Api.QueryStatus} */
+    const status = await read(queryUrl(id));
+    if (signal.aborted) return;
+    yield status;
+    if (status.state !== "running") return;
+    await sleep(FOLLOW_INTERVAL_MS);
+  }
+}

@@ -1,0 +1,55 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { createInterface } from "node:readline";
+import { fileURLToPath } from "node:url";
+
+const BINARY = process.env.PATHFORK_BIN ?? fileURLToPath(new URL("../../target/debug/pathfork", import.meta.url));
+
+/** Starts pathfork on a directory of its own. @param {string[]} [flags] */
+export async function startService(flags = []) {
+  const directory = await mkdtemp(join(tmpdir(), "pathfork-dashboard-"));
+  const child = spawn(BINARY, [
+    "serve",
+    "--listen",
+    "127.0.0.1:0",
+    "--data-dir",
+    directory,
+    "--workers",
+    "2",
+    ...flags,
+  ]);
+  let log = "";
+  child.stderr.on("data", (chunk) => (log += chunk));
+  const closed = once(child, "close");
+
+  async function stop() {
+    child.kill();
+    await closed.catch(() => {});
+    await rm(directory, { recursive: true, force: true });
+  }
+
+  /** @type {Promise<string>} */
+  const listening = new Promise((resolve, reject) => {
+    createInterface(child.stdout).on("line", (line) => {
+      const url = /^listening on (\S+)/.exec(line)?.[1];
+      if (url) resolve(url);
+    });
+    closed.then(() => reject(new Error(`${BINARY} ended before it listened:\n${log}`)), reject);
+  });
+  try {
+    return { url: await listening, stop };
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+}
+
+/** @param {string} url @param {string} name @param {string} xml @param {string} [token] */
+export async function loadDatabase(url, name, xml, token) {
+  const headers = token ? { Authorization: `Bearer ${token}` } : undefined;
+  const response = await fetch(`${url}/v1/databases/${name}`, { method: "PUT", body: xml, headers });
+  if (!response.ok) throw new Error(await response.text());
+}
