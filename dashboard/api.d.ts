@@ -3,7 +3,8 @@ declare namespace Api {
   type State = "running" | "done" | "failed" | "cancelled";
   type Mode = "whole" | "data" | "query";
   type Phase = "queue" | "plan" | "prefix" | "store" | "suffix" | "render";
-  type LoadPhase = "reading" | "indexing" | "imaging";
+  type LoadPhase = "reading" | "indexing" | "imaging" | "copying";
+  type ReplicaState = "serving" | "checking" | "copying" | "differs" | "lags" | "missing" | "down";
 
   interface Percentiles {
     p50: number;
@@ -23,11 +24,18 @@ declare namespace Api {
   interface Worker {
     name: string;
     up: boolean;
-    basex: string | null;
+    /** Empty until it has been up once. */
+    basex: string;
     busy: number;
     sessions: number;
     tasks: number;
     restarts: number;
+  }
+
+  interface Replica {
+    database: string;
+    worker: string;
+    state: ReplicaState;
   }
 
   interface Load {
@@ -59,6 +67,7 @@ declare namespace Api {
     series: Second[];
     sessions: { in_use: number; capacity: number; waiting: number };
     workers: Worker[];
+    replicas?: Replica[];
     partition_sets: { count: number; bytes: number; hits: number; misses: number };
     buffers: { memory_bytes: number; spill_bytes: number };
     process: { resident_bytes: number; cpu_seconds: number; open_files: number } | null;

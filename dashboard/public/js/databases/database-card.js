@@ -5,8 +5,10 @@ import { icon } from "../widgets/icon.js";
 import { button, fact } from "../widgets/layout.js";
 import { confirmDrop } from "./drop-dialog.js";
 import { loadProgress } from "./load-progress.js";
+import { replicaStatus } from "./replica-status.js";
 
-/** @typedef {{name: string, database?: Api.Database, load?: Api.Load}} Entry */
+/** @typedef {import("../service/replicas.js").Replication} Replication */
+/** @typedef {{name: string, database?: Api.Database, load?: Api.Load, replication?: Replication}} Entry */
 /** @typedef {(request: Api.Query) => void} OpenInConsole */
 
 /** @param {Api.Database} database */
@@ -48,19 +50,29 @@ export function databaseCard(name, openInConsole) {
     button("Drop", () => confirmDrop(name), "small danger"),
   );
   const facts = h("dl", { class: "facts" });
+  const replicas = replicaStatus();
   const progress = h("div", { class: "stack tight" });
   const structure = h("div");
   const details = h("details", {}, h("summary", {}, "Common paths and namespaces"), structure);
 
   const header = h("header", {}, h("h2", {}, icon("database"), name), actions);
   return {
-    element: h("section", { class: "card database", "aria-label": name }, header, facts, progress, details),
+    element: h(
+      "section",
+      { class: "card database", "aria-label": name },
+      header,
+      facts,
+      progress,
+      replicas.element,
+      details,
+    ),
     /** @param {Entry} entry */
-    update({ database, load }) {
+    update({ database, load, replication }) {
       actions.hidden = details.hidden = !database;
       refresh(facts, ...(database ? factsOf(database) : []));
       refresh(structure, database && structureOf(database, openInConsole));
       refresh(progress, ...(load ? loadProgress(load) : []));
+      replicas.update(replication);
     },
   };
 }

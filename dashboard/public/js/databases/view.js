@@ -1,6 +1,7 @@
 import { h, refresh } from "../lib/dom.js";
 import { keyedList } from "../lib/keyed-list.js";
 import { databases, reading, refreshDatabases } from "../service/monitor.js";
+import { replicationsOf } from "../service/replicas.js";
 import { emptyState, viewHeader } from "../widgets/layout.js";
 import { databaseCard } from "./database-card.js";
 import { uploadForm } from "./upload-form.js";
@@ -9,8 +10,14 @@ import { uploadForm } from "./upload-form.js";
 function currentEntries() {
   const loaded = new Map(databases.value?.map((database) => [database.name, database]));
   const loads = new Map(reading.value.stats?.loads.map((load) => [load.database, load]));
-  const names = [...new Set([...loaded.keys(), ...loads.keys()])].sort();
-  return names.map((name) => ({ name, database: loaded.get(name), load: loads.get(name) }));
+  const replications = replicationsOf(reading.value.stats);
+  const names = [...new Set([...loaded.keys(), ...loads.keys(), ...replications.keys()])].sort();
+  return names.map((name) => ({
+    name,
+    database: loaded.get(name),
+    load: loads.get(name),
+    replication: replications.get(name),
+  }));
 }
 
 /**

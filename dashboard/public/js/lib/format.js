@@ -2,6 +2,8 @@ const WHOLE = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
 const COMPACT = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
 const ROUNDED = new Intl.NumberFormat("en", { maximumSignificantDigits: 3, maximumFractionDigits: 2 });
 const CLOCK = new Intl.DateTimeFormat("en-GB", { timeStyle: "medium" });
+const LIST = new Intl.ListFormat("en-GB");
+const NAMES_IN_A_SENTENCE = 3;
 const BYTE_UNITS = ["B", "kB", "MB", "GB", "TB"];
 
 export const NONE = "–";
@@ -23,6 +25,16 @@ export const counted = (value, one, many = `${one}s`) => `${count(value)} ${valu
 
 /** @param {string} text */
 export const capitalized = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+/** Puts worker-2 before worker-10. */
+export const byName = new Intl.Collator("en", { numeric: true }).compare;
+
+/** "a and b", or "a, b and 7 more". @param {string[]} names */
+export function someOf(names) {
+  if (names.length <= NAMES_IN_A_SENTENCE) return LIST.format(names);
+  const named = names.slice(0, NAMES_IN_A_SENTENCE - 1);
+  return LIST.format([...named, `${count(names.length - named.length)} more`]);
+}
 
 /** @param {number} value */
 export function bytes(value) {

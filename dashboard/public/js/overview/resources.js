@@ -1,20 +1,22 @@
 import { h, refresh } from "../lib/dom.js";
-import { NONE, bytes, count, counted, duration, percent } from "../lib/format.js";
+import { NONE, byName, bytes, count, counted, duration, percent } from "../lib/format.js";
 import { databases, reading } from "../service/monitor.js";
+import { absencesText, replicationsOf, servingText, toneOf } from "../service/replicas.js";
 import { card } from "../widgets/layout.js";
 import { meter } from "../widgets/meter.js";
 
 /** @typedef {import("../lib/dom.js").Child} Child */
 
-/** @param {Child} name @param {string} value @param {(string | false | null)[]} notes @param {Child} [bar] */
-function row(name, value, notes, bar) {
+/** @param {Child} name @param {string} value @param {(string | false | null)[]} notes @param {Child} [status] */
+function row(name, value, notes, status) {
   const note = h("small", {}, notes.filter(Boolean).join(" · "));
-  return h("li", {}, h("span", { class: "resource-name" }, name), h("span", {}, value), bar, note);
+  return h("li", {}, h("span", { class: "resource-name" }, name), h("span", {}, value), status, note);
 }
 
 /** @param {Api.Stats} stats */
 function workerRows({ workers, sessions: { capacity } }) {
-  return workers.map(({ name, up, basex, busy, sessions, tasks, restarts }) => {
+  const downFirst = workers.toSorted((a, b) => Number(a.up) - Number(b.up) || byName(a.name, b.name));
+  return downFirst.map(({ name, up, basex, busy, sessions, tasks, restarts }) => {
     const label = h("span", {}, h("i", { class: `dot ${up ? "color-good" : "color-bad"}` }), name);
     const activity = busy > 0 ? `${count(busy)} running` : "Idle";
     const notes = [
@@ -50,14 +52,23 @@ function poolRows({ sessions, partition_sets: sets, buffers, process, queries })
   ];
 }
 
+/** @param {import("../service/replicas.js").Replication} replication */
+function replicaLine(replication) {
+  const text = [servingText(replication), absencesText(replication)].filter(Boolean).join(" · ");
+  return h("small", { class: `color-${toneOf(replication)}` }, text);
+}
+
 function databaseRows() {
+  const replications = replicationsOf(reading.value.stats);
   const loads = reading.value.stats?.loads ?? [];
   const settled = (databases.value ?? []).filter(({ name }) => loads.every((load) => load.database !== name));
   return [
     ...loads.map((load) => row(load.database, `${load.phase}…`, [`${bytes(load.received_bytes)} received`])),
-    ...settled.map(({ name, size_bytes = 0, documents = 0, nodes = 0 }) =>
-      row(name, bytes(size_bytes), [counted(documents, "document"), counted(nodes, "node")]),
-    ),
+    ...settled.map(({ name, size_bytes = 0, documents = 0, nodes = 0 }) => {
+      const replication = replications.get(name);
+      const notes = [counted(documents, "document"), counted(nodes, "node")];
+      return row(name, bytes(size_bytes), notes, replication && replicaLine(replication));
+    }),
   ];
 }
 
@@ -73,8 +84,16 @@ function resourceCard(title, aside, rowsNow) {
   return card(title, aside, list);
 }
 
-export const workersCard = () =>
-  resourceCard("Workers", null, () => (reading.value.stats ? workerRows(reading.value.stats) : undefined));
+export function workersCard() {
+  const tally = h("span", { class: "muted" });
+  reading.watch(({ stats }) =>
+    refresh(
+      tally,
+      stats && `${count(stats.workers.filter(({ up }) => up).length)} of ${count(stats.workers.length)} up`,
+    ),
+  );
+  return resourceCard("Workers", tally, () => (reading.value.stats ? workerRows(reading.value.stats) : undefined));
+}
 
 export const poolsCard = () =>
   resourceCard("Pools", null, () => (reading.value.stats ? poolRows(reading.value.stats) : undefined));

@@ -1,5 +1,5 @@
 import { h, svg } from "../lib/dom.js";
-import { counted, duration, percent } from "../lib/format.js";
+import { byName, counted, duration, percent } from "../lib/format.js";
 import { roundStep, shareLength, sum } from "../lib/scale.js";
 import { endOf, phaseLabel, stepLabel, stepsWithDelivery } from "./phases.js";
 
@@ -23,11 +23,7 @@ function packRows(steps) {
     row.steps.push(step);
     row.endMs = endOf(step);
   }
-  return rows.sort(
-    (a, b) =>
-      Number(b.owner === SERVICE) - Number(a.owner === SERVICE) ||
-      a.owner.localeCompare(b.owner, "en", { numeric: true }),
-  );
+  return rows.sort((a, b) => Number(b.owner === SERVICE) - Number(a.owner === SERVICE) || byName(a.owner, b.owner));
 }
 
 /** @param {Step} step @param {Api.QueryStatus} status @param {number} totalMs */
