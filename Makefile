@@ -2,11 +2,17 @@ PORT ?= 8080
 
 # A toolchain that scripts/setup has just installed is not on the caller's PATH yet.
 CARGO = PATH="$${CARGO_HOME:-$$HOME/.cargo}/bin:$$PATH" cargo
+FUZZ_CRATE = --manifest-path fuzz/Cargo.toml
+CHECK_LICENCES = scripts/python-tool python scripts/check-licences
 
-.PHONY: build demo stop test test-tools lint bench soak setup setup-tools
+.PHONY: build deb demo stop test test-tools lint fuzz bench soak setup setup-tools
 
 build: setup
 	$(CARGO) build --release --locked
+
+deb: build
+	@scripts/setup --deb
+	scripts/build-deb
 
 demo: build
 	@PORT=$(PORT) scripts/demo start
@@ -25,7 +31,14 @@ lint: setup-tools
 	$(CARGO) fmt --check
 	$(CARGO) clippy --locked --all-targets --all-features -- -D warnings
 	$(CARGO) check --locked
+	$(CARGO) fmt $(FUZZ_CRATE) --check
+	$(CARGO) clippy $(FUZZ_CRATE) --locked --target-dir "$${CARGO_TARGET_DIR:-target}" -- -D warnings
+	$(CARGO) metadata --locked --all-features --format-version 1 | $(CHECK_LICENCES)
+	$(CARGO) metadata $(FUZZ_CRATE) --locked --format-version 1 | $(CHECK_LICENCES)
 	cd dashboard && npm run lint
+
+fuzz: setup
+	scripts/fuzz $(FUZZ_ARGS)
 
 bench: setup
 	$(CARGO) bench --locked --bench paper -- $(BENCH_ARGS)
