@@ -4,8 +4,10 @@ mod client;
 mod generate;
 mod load;
 mod query;
+mod reference;
 mod serve;
 
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
@@ -34,6 +36,10 @@ enum Command {
     Generate(generate::Args),
     /// Write the OpenAPI specification to standard output
     Openapi,
+    /// Write the manual pages into a folder
+    Manual { dir: PathBuf },
+    /// Write a shell's completions to standard output
+    Completions { shell: clap_complete::Shell },
 }
 
 pub fn run() -> ExitCode {
@@ -42,7 +48,9 @@ pub fn run() -> ExitCode {
         Command::Load(args) => block_on(load::run(args)),
         Command::Query(args) => block_on(query::run(*args)),
         Command::Generate(args) => generate::run(args),
-        Command::Openapi => print_specification(),
+        Command::Openapi => reference::print_specification(),
+        Command::Manual { dir } => reference::write_manual(&dir),
+        Command::Completions { shell } => reference::print_completions(shell),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
@@ -61,8 +69,4 @@ fn block_on(command: impl Future<Output = Result<(), BoxError>>) -> Result<(), B
     let outcome = runtime.block_on(command);
     runtime.shutdown_timeout(std::time::Duration::from_secs(1));
     outcome
-}
-
-fn print_specification() -> Result<(), BoxError> {
-    client::print(crate::http::specification()?.as_bytes()).map(drop)
 }
