@@ -120,7 +120,7 @@ declare namespace Api {
     prefix?: string | null;
     suffix?: string | null;
     queries?: string[];
-    partitioning?: string | null;
+    partitioning?: "hits" | "ranges" | "positions" | "operands" | null;
     partitions: number;
     image: boolean;
     reason: string;

@@ -173,6 +173,15 @@ scenario("cancels a long query from the console and from the list", "/#/console"
   await see(page, "Cancelled.");
 });
 
+scenario("shows the first items while the query still runs", "/#/console", async (page) => {
+  // Enough items to fill the buffers on the way.
+  await runQuery(page, "tiny", `((1 to 100000) ! ("item " || .), ${ENDLESS})`);
+  await see(items(page), "item 100");
+  await see(region(page, "Answer"), "Running…");
+  await press(page, "Cancel");
+  await see(page, "The answer is cut after");
+});
+
 scenario("shows markup in documents and queries as text", "/#/console", async (page) => {
   await runQuery(page, "tiny", `/page[. != '${SCRIPT}']`);
   await see(items(page), SCRIPT);

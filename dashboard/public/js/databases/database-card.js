@@ -19,6 +19,9 @@ const factsOf = ({ documents = 0, nodes = 0, size_bytes = 0, image_bytes }) => [
   fact("Image", image_bytes == null ? "None" : bytes(image_bytes)),
 ];
 
+/** @param {string} path */
+const breakableAtSteps = (path) => h("span", {}, ...path.split(/(?=\/)/).flatMap((step) => [step, h("wbr")]));
+
 /** @param {Api.Database} database @param {OpenInConsole} openInConsole */
 function structureOf(database, openInConsole) {
   const { name, namespaces = [], paths = [] } = database;
@@ -31,7 +34,7 @@ function structureOf(database, openInConsole) {
       h(
         "li",
         {},
-        button(path, () => query(path), "link"),
+        h("button", { type: "button", class: "button link", onclick: () => query(path) }, breakableAtSteps(path)),
         h("small", {}, count(nodes)),
       ),
     ),

@@ -25,7 +25,7 @@ function workerRows({ workers, sessions: { capacity } }) {
       counted(tasks, "task"),
       counted(restarts, "restart"),
     ];
-    return row(label, up ? activity : "Down", notes, meter(busy / (capacity / workers.length)));
+    return row(label, up ? activity : "Down", notes, up && meter(busy / (capacity / workers.length)));
   });
 }
 

@@ -9,17 +9,21 @@ function piece(label, xpath, phase) {
 }
 
 /** The query as the planner cut it. @param {Api.Plan} plan */
-export function cut({ mode, prefix, suffix, queries, partitions }) {
+export function cut({ mode, prefix, suffix, queries, partitioning, partitions }) {
   if (queries?.length) {
     return h("div", { class: "cut" }, ...queries.map((query, index) => piece(`path ${index + 1}`, query, "suffix")));
   }
   if (mode === "whole" || prefix == null) return null;
+  const share = `in ${counted(partitions, "partition")}`;
+  if (partitioning === "ranges" && suffix === ".") {
+    return h("div", { class: "cut" }, piece(`the whole path, ${share} of the database`, prefix, "suffix"));
+  }
   return h(
     "div",
     { class: "cut" },
     piece("prefix", prefix, "prefix"),
     h("span", { class: "cut-line", role: "img", "aria-label": "cut" }),
-    piece(`suffix, in ${counted(partitions, "partition")}`, suffix ?? ".", "suffix"),
+    piece(`suffix, ${share}`, suffix ?? ".", "suffix"),
   );
 }
 

@@ -9,8 +9,8 @@ const SERVICE = "service";
 const MAX_TICKS = 5;
 /** Times are rounded, so steps that follow each other can seem to overlap. */
 const OVERLAP_TOLERANCE_MS = 0.01;
-/** A narrower bar has no room for its number on a phone. */
-const LABELLED_SHARE = 0.06;
+/** The share of a track that a character takes. The style sheet shows the labels of one layout. */
+const CHARACTER_SHARES = { wide: 0.013, narrow: 0.04 };
 
 /** One row for each worker, and more where its steps overlap. @param {Step[]} steps */
 function packRows(steps) {
@@ -31,8 +31,11 @@ function bar(step, status, totalMs) {
   const share = step.duration_ms / totalMs;
   const name = stepLabel(step, status);
   const items = step.phase === "suffix" ? `, ${counted(step.items, "item")}` : "";
-  const label =
-    share > 4 * LABELLED_SHARE ? name : share > LABELLED_SHARE && step.partition !== null && String(step.partition);
+  const middle = shareLength(step.start_ms / totalMs + share / 2);
+  const labels = Object.entries(CHARACTER_SHARES).map(([layout, characterShare]) => {
+    const label = [name, String(step.partition ?? "")].find((text) => (text.length + 0.5) * characterShare < share);
+    return label && svg("text", { class: layout, x: middle, y: 20 }, label);
+  });
   return svg(
     "g",
     { class: `step color-${step.phase}${step.running ? " running" : ""}` },
@@ -45,7 +48,7 @@ function bar(step, status, totalMs) {
       height: 24,
       rx: 3,
     }),
-    label && svg("text", { x: shareLength(step.start_ms / totalMs + share / 2), y: 20 }, label),
+    ...labels,
   );
 }
 

@@ -38,7 +38,7 @@ function replicaTroubles(replications) {
   return [
     unserved.length > 0 && `No replica serves ${namesOf(unserved)}.`,
     sole && `${servingText(sole)} ${sole.database} (${absencesText(sole)}).`,
-    reduced.length > 1 && `Replicas of ${namesOf(reduced)} are left out.`,
+    reduced.length > 1 && `Some replicas of ${namesOf(reduced)} are left out.`,
   ].filter((trouble) => typeof trouble === "string");
 }
 

@@ -51,6 +51,7 @@ async function poll() {
 export async function monitorService() {
   // Another token may see other databases.
   token.watch(() => (databases.value = null));
+  locked.watch((isLocked) => isLocked && (databases.value = null));
   for (;;) {
     const interval = sleep(POLL_INTERVAL_MS);
     if (!document.hidden && !locked.value) await poll().catch(reportError);

@@ -20,7 +20,7 @@ function currentNotice() {
   if (stats?.ready === false) {
     return callout("bad", "The service is not ready.", "Queries fail until a worker is up.");
   }
-  if (databases.value?.length === 0) {
+  if (databases.value?.length === 0 && !stats?.loads.length) {
     const title = token.value ? "There are no databases for this token." : "There are no databases yet.";
     return callout("info", title, h("a", { href: "#/databases" }, "Load some XML"), " to run a first query.");
   }
