@@ -1,0 +1,128 @@
+//! `deploy/compose.yaml`, as Compose resolves it.
+
+use std::fs;
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use serde_json::Value;
+
+use crate::dockerfile::Image;
+use crate::launch::{Launch, free_address, list, read, text, words};
+use crate::support::process::{Process, eventually, run, scratch_dir};
+use crate::support::service::client;
+use crate::{in_project, output_of, python_tool};
+
+const SECRETS: [(&str, &str); 2] = [("PATHFORK_TOKEN", "t"), ("GRAFANA_PASSWORD", "g")];
+
+fn compose_config() -> Command {
+    let mut command = python_tool("docker-compose");
+    command
+        .args(["--env-file", "/dev/null", "--file"])
+        .arg(in_project("deploy/compose.yaml"))
+        .args(["config", "--format", "json"])
+        .envs(SECRETS);
+    command
+}
+
+fn resolved() -> Value {
+    serde_json::from_str(&output_of(&mut compose_config(), "")).unwrap()
+}
+
+/// Where a service listens inside its container.
+fn port(service: &Value) -> &Value {
+    &service["ports"][0]["target"]
+}
+
+/// The files of the project that a service sees, by their paths there.
+fn files(service: &Value) -> impl Iterator<Item = (&str, String)> {
+    let mounts = list(&service["volumes"]).iter();
+    let bound = mounts.filter(|mount| mount["type"] == "bind");
+    bound.map(|mount| (text(&mount["target"]), read(text(&mount["source"]))))
+}
+
+#[test]
+fn no_secret_has_a_default_and_no_port_is_open_beyond_loopback() {
+    for (name, _) in SECRETS {
+        let refusal = run(compose_config().env_remove(name), b"");
+        assert!(!refusal.status.success());
+        assert!(String::from_utf8_lossy(&refusal.stderr).contains(name));
+    }
+    let project = resolved();
+    let services = project["services"].as_object().unwrap().values();
+    let ports = services.flat_map(|service| list(&service["ports"]));
+    let hosts: Vec<_> = ports.map(|port| &port["host_ip"]).collect();
+    assert_eq!(hosts, ["127.0.0.1"; 3]);
+}
+
+#[test]
+fn the_service_answers_and_prometheus_scrapes_it() {
+    let project = resolved();
+    let [service, prometheus] = ["pathfork", "prometheus"].map(|name| &project["services"][name]);
+    let build = &service["build"];
+    let dockerfile = Path::new(text(&build["context"])).join(text(&build["dockerfile"]));
+    assert_eq!(read(dockerfile), read(in_project("deploy/Dockerfile")));
+
+    let address = free_address();
+    let mut launch = Image::read().launch(words(&service["command"]));
+    for (name, value) in service["environment"].as_object().unwrap() {
+        launch.env.insert(name.clone(), text(value).into());
+    }
+    let running = launch
+        .mount(text(&service["volumes"][0]["target"]))
+        .replace(&format!("0.0.0.0:{}", port(service)), &address)
+        .start();
+    running.get("/metrics", "").expect(401);
+    running.load_and_query("t");
+
+    let root = scratch_dir().display().to_string();
+    let secret = &prometheus["secrets"][0];
+    let variable = &project["secrets"][text(&secret["source"])]["environment"];
+    let (_, token) = SECRETS.iter().find(|(name, _)| variable == name).unwrap();
+    let secret_path = text(&secret["target"]);
+    for (path, content) in files(prometheus).chain([(secret_path, token.to_string())]) {
+        let content = content
+            .replace(&format!("pathfork:{}", port(service)), &address)
+            .replace(secret_path, &format!("{root}{secret_path}"))
+            // Only so that the test need not wait.
+            .replace("_interval: 15s", "_interval: 1s");
+        let path = format!("{root}{path}");
+        fs::create_dir_all(Path::new(&path).parent().unwrap()).unwrap();
+        fs::write(path, content).unwrap();
+    }
+    let web = free_address();
+    let launch = Launch {
+        words: [vec!["prometheus".into()], words(&prometheus["command"])].concat(),
+        ..Launch::default()
+    }
+    .replace("=/", &format!("={root}/"))
+    .replace(&format!("0.0.0.0:{}", port(prometheus)), &web);
+    let _prometheus = Process::spawn(launch.command().stderr(Stdio::null()));
+    let http = client().build().unwrap();
+    let ask = |path: &str| {
+        let answer = http.get(format!("http://{web}/api/v1/{path}")).send();
+        answer.and_then(|a| a.json::<Value>()).unwrap_or_default()["data"].take()
+    };
+    eventually("Prometheus has counted the query", || {
+        let counted = ask("query?query=sum(pathfork_queries_total)");
+        (counted["result"][0]["value"][1] == "1").then_some(())
+    });
+    assert_eq!(ask("rules")["groups"][0]["name"], "pathfork");
+    running.stop();
+}
+
+#[test]
+fn grafanas_provisioning_names_prometheus_and_the_dashboards_folder() {
+    let services = &resolved()["services"];
+    let file_in = |folder: &str| -> Value {
+        let mut files = files(&services["grafana"]);
+        let found = files.find(|(path, _)| Path::new(path).parent() == Some(Path::new(folder)));
+        yaml_serde::from_str(&found.expect(folder).1).unwrap()
+    };
+    assert_eq!(
+        file_in("/etc/grafana/provisioning/datasources")["datasources"][0]["url"],
+        format!("http://prometheus:{}", port(&services["prometheus"]))
+    );
+    let provider = &file_in("/etc/grafana/provisioning/dashboards")["providers"][0];
+    let dashboard = file_in(text(&provider["options"]["path"]));
+    assert_eq!(dashboard["uid"], "pathfork");
+}

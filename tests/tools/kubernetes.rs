@@ -1,0 +1,185 @@
+//! `deploy/kubernetes`, as Kustomize renders it.
+
+use std::fs;
+use std::net::TcpStream;
+use std::sync::LazyLock;
+
+use serde_json::{Value, json};
+
+use crate::dockerfile::Image;
+use crate::launch::{Launch, free_address, list, read, text, words};
+use crate::support::process::{eventually, run, scratch_dir};
+use crate::support::service::client;
+use crate::{in_project, output_of, python_tool};
+
+static RENDERED: LazyLock<String> = LazyLock::new(|| {
+    let folder = in_project("deploy/kubernetes");
+    output_of(python_tool("kubectl").arg("kustomize").arg(folder), "")
+});
+
+fn resources() -> impl Iterator<Item = Value> {
+    let documents = RENDERED.split("\n---\n");
+    documents.map(|document| yaml_serde::from_str(document).unwrap())
+}
+
+fn specs(kind: &str) -> Vec<Value> {
+    let all = resources().filter(|resource| resource["kind"] == kind);
+    all.map(|mut resource| resource["spec"].take()).collect()
+}
+
+/// The templates of a coordinator and of a worker.
+fn pods() -> [Value; 2] {
+    ["Deployment", "StatefulSet"].map(|kind| specs(kind)[0]["template"].take())
+}
+
+fn container(pod: &Value) -> &Value {
+    let [only] = list(&pod["spec"]["containers"]) else {
+        panic!("not one container in {pod}");
+    };
+    only
+}
+
+/// The number of the port that a probe or a service names.
+fn port<'a>(pod: &'a Value, name: &Value) -> &'a Value {
+    let mut ports = list(&container(pod)["ports"]).iter();
+    &ports.find(|port| port["name"] == *name).unwrap()["containerPort"]
+}
+
+fn service_of(pod: &Value) -> Value {
+    let mut services = resources().filter(|resource| resource["kind"] == "Service");
+    let selects = |service: &Value| service["spec"]["selector"] == pod["metadata"]["labels"];
+    services.find(selects).unwrap()
+}
+
+/// The port to which a pod's service leads.
+fn served_port(pod: &Value) -> Value {
+    port(pod, &service_of(pod)["spec"]["ports"][0]["targetPort"]).clone()
+}
+
+/// A pod's command, moved to `address`. Each secret's value is its key.
+fn launch(pod: &Value, address: &str) -> Launch {
+    let manual = read(in_project("docs/deployment.md"));
+    let container = container(pod);
+    let mut launch = Image::read().launch(words(&container["args"]));
+    for variable in list(&container["env"]) {
+        let value = variable["value"].as_str().unwrap_or_else(|| {
+            let secret = &variable["valueFrom"]["secretKeyRef"];
+            let (name, key) = (text(&secret["name"]), text(&secret["key"]));
+            assert!(manual.contains(&format!("create secret generic {name} ")));
+            assert!(manual.contains(&format!("--from-literal={key}=")));
+            key
+        });
+        let name = text(&variable["name"]);
+        launch.env.insert(name.into(), value.into());
+    }
+    let mut mounts = list(&container["volumeMounts"]).iter();
+    let data = mounts.find(|mount| mount["name"] == "data").unwrap();
+    launch
+        .mount(text(&data["mountPath"]))
+        .replace(&format!("0.0.0.0:{}", served_port(pod)), address)
+}
+
+/// Runs one of a pod's probes as the kubelet would.
+fn passes(pod: &Value, probe: &str, address: &str) -> bool {
+    let probe = &container(pod)[probe];
+    let action = probe.get("httpGet").unwrap_or(&probe["tcpSocket"]);
+    assert_eq!(*port(pod, &action["port"]), served_port(pod));
+    let Some(path) = action["path"].as_str() else {
+        return TcpStream::connect(address).is_ok();
+    };
+    let http = client().build().unwrap();
+    let answer = http.get(format!("http://{address}{path}")).send();
+    answer.is_ok_and(|answer| answer.status().is_success())
+}
+
+#[test]
+fn every_resource_fits_its_schema_strictly() {
+    let validate = |version: &str, manifests: &str| {
+        let file = scratch_dir().join("all.yaml");
+        fs::write(&file, manifests).unwrap();
+        let mut command = python_tool("kubernetes-validate");
+        let output = run(command.args(["--strict", "-k", version]).arg(file), b"");
+        String::from_utf8([output.stdout, output.stderr].concat()).unwrap()
+    };
+    // Counted, since a kind without a schema is only a warning.
+    let passed = |report: &str| report.matches(" passed for resource ").count();
+    for version in ["1.30", "1.37"] {
+        let report = validate(version, &RENDERED);
+        assert_eq!(passed(&report), resources().count(), "{report}");
+    }
+    let misspelt = RENDERED.replace("readinessProbe", "readynessProbe");
+    let report = validate("1.37", &misspelt);
+    assert_eq!(passed(&report), resources().count() - 2, "{report}");
+}
+
+#[test]
+fn both_pods_run_this_version_as_the_images_user_and_get_no_service_links() {
+    for pod in pods() {
+        let tag = concat!(":", env!("CARGO_PKG_VERSION"));
+        assert!(text(&container(&pod)["image"]).ends_with(tag));
+        let context = &pod["spec"]["securityContext"];
+        let user = format!("{}:{}", context["runAsUser"], context["fsGroup"]);
+        assert_eq!(user, Image::read().get("USER"));
+        assert_eq!(context["runAsNonRoot"], true);
+        assert_eq!(pod["spec"]["enableServiceLinks"], false);
+    }
+}
+
+#[test]
+fn the_policy_lets_only_coordinators_reach_workers_and_each_has_a_budget() {
+    let [coordinators, workers] =
+        pods().map(|pod| json!({"matchLabels": pod["metadata"]["labels"]}));
+    assert_ne!(coordinators, workers);
+    let policy = json!({
+        "podSelector": workers,
+        "policyTypes": ["Ingress", "Egress"],
+        "ingress": [{"from": [{"podSelector": coordinators}]}],
+    });
+    assert_eq!(specs("NetworkPolicy"), [policy]);
+    let budgets = specs("PodDisruptionBudget");
+    let covered: Vec<_> = budgets.iter().map(|budget| &budget["selector"]).collect();
+    assert_eq!(covered, [&coordinators, &workers]);
+}
+
+#[test]
+fn the_pods_commands_pass_their_probes_and_a_new_coordinator_finds_the_database() {
+    let [front, back] = pods();
+    let (front_address, back_address) = (free_address(), free_address());
+    let headless = service_of(&back);
+    assert_eq!(headless["spec"]["clusterIP"], "None");
+    let name = text(&headless["metadata"]["name"]);
+    assert_eq!(specs("StatefulSet")[0]["serviceName"], name);
+    let start_coordinator = || {
+        launch(&front, &front_address)
+            .replace(&format!("{name}:{}", served_port(&back)), &back_address)
+            .start()
+    };
+    let await_ready = || {
+        eventually("the coordinator is ready", || {
+            passes(&front, "readinessProbe", &front_address).then_some(())
+        })
+    };
+
+    let coordinator = start_coordinator();
+    assert!(passes(&front, "livenessProbe", &front_address));
+    assert!(!passes(&front, "readinessProbe", &front_address));
+
+    let worker = launch(&back, &back_address).start();
+    for probe in ["startupProbe", "readinessProbe", "livenessProbe"] {
+        assert!(passes(&back, probe, &back_address), "{probe}");
+    }
+    await_ready();
+    coordinator.get("/v1/databases", "").expect(401);
+    coordinator.load_and_query("token");
+    coordinator.stop();
+
+    // Its volume starts empty, and it gets requests as soon as it is ready.
+    let coordinator = start_coordinator();
+    await_ready();
+    let query = "/v1/query?database=xmark&xpath=name(/*)";
+    let answer = coordinator.get(query, "token").expect(200);
+    assert_eq!(answer.text().trim(), "site");
+    coordinator.stop();
+    worker.stop();
+    assert!(!passes(&back, "readinessProbe", &back_address));
+}
