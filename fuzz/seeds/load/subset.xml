@@ -1,0 +1,1 @@
+<?xml version="1.0" standalone="no"?><!DOCTYPE a [<!ENTITY e "<b>&#38;lt;<!--c--><?p d?></b>"><!ENTITY % p "<!ENTITY f 'v'>">%p;<!ELEMENT a (#PCDATA|b)*><!NOTATION n PUBLIC "n"><!ATTLIST a k NMTOKENS " &f; " xmlns:p CDATA #FIXED "u" m (x|y) #IMPLIED>]><a p:c="&f;">&e;<![CDATA[<]]></a>
