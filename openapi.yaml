@@ -2162,6 +2162,7 @@ components:
       - reading
       - indexing
       - imaging
+      - copying
     Loading:
       type: object
       required:
@@ -2627,6 +2628,21 @@ components:
       - not_repeatable
       - error_in_split
       - database_changing
+    Replica:
+      type: object
+      description: One database on one machine.
+      required:
+      - database
+      - worker
+      - state
+      properties:
+        database:
+          type: string
+        worker:
+          type: string
+          description: The first of the machine's workers.
+        state:
+          $ref: '#/components/schemas/Standing'
     RunningLoad:
       allOf:
       - $ref: '#/components/schemas/Loading'
@@ -2641,6 +2657,7 @@ components:
       required:
       - sessions
       - workers
+      - replicas
       - partition_sets
       - buffers
       properties:
@@ -2650,6 +2667,11 @@ components:
           type: array
           items:
             $ref: '#/components/schemas/Worker'
+        replicas:
+          type: array
+          items:
+            $ref: '#/components/schemas/Replica'
+          description: Empty if the service runs BaseX itself. A stock server's databases appear once they are used.
         partition_sets:
           $ref: '#/components/schemas/PartitionSets'
         buffers:
@@ -2682,6 +2704,19 @@ components:
         waited_seconds:
           type: number
           format: double
+    Standing:
+      type: string
+      description: |-
+        Only a copy that is `serving` takes tasks. One that `differs` has other content or another
+        release of BaseX, and one that `lags` has an older version of the database.
+      enum:
+      - serving
+      - checking
+      - copying
+      - differs
+      - lags
+      - missing
+      - down
     State:
       type: string
       enum:
@@ -2724,7 +2759,7 @@ components:
             items:
               $ref: '#/components/schemas/Brief'
             description: 'At most 100: the running ones, then those that ended, newest first.'
-      description: Queries and loads are those of the databases that the token sees.
+      description: Queries, loads and replicas are those of the databases that the token sees.
     Step:
       type: object
       description: One bar of a query's timeline.
@@ -2940,7 +2975,7 @@ components:
           type: boolean
         basex:
           type: string
-          description: Its version.
+          description: Its version. Empty until it has been up.
         busy:
           type: integer
           description: Tasks and loads that it is running.

@@ -67,7 +67,7 @@ declare namespace Api {
     series: Second[];
     sessions: { in_use: number; capacity: number; waiting: number };
     workers: Worker[];
-    replicas?: Replica[];
+    replicas: Replica[];
     partition_sets: { count: number; bytes: number; hits: number; misses: number };
     buffers: { memory_bytes: number; spill_bytes: number };
     process: { resident_bytes: number; cpu_seconds: number; open_files: number } | null;

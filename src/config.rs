@@ -28,6 +28,7 @@ pub struct Config {
     pub allowed_hosts: Vec<String>,
     pub cors_origins: Vec<String>,
     pub workers: usize,
+    pub worker_listen: String,
     pub worker_hang_ms: u64,
     pub basex_jar: String,
     pub java: String,

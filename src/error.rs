@@ -101,6 +101,17 @@ impl Error {
         )
     }
 
+    pub fn no_server() -> Self {
+        Self::new(Code::BackendUnavailable, "no BaseX server is up")
+    }
+
+    pub fn no_replica() -> Self {
+        Self::new(
+            Code::BackendUnavailable,
+            "no server that is up has a good copy of the database; /v1/stats shows its replicas",
+        )
+    }
+
     pub fn no_database(name: &str) -> Self {
         Self::new(
             Code::DatabaseNotFound,

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep, timeout};
 
+use super::Stamp;
 use super::server::{Occupied, Server};
 use super::turn::Turn;
 use crate::basex::{Pooled, Session};
@@ -16,6 +17,8 @@ const OBEY_TIME: Duration = Duration::from_secs(2);
 
 pub struct Lease {
     server: Arc<Server>,
+    /// What the server's copy of the database must still have, if it can be updated.
+    pub stamp: Option<Stamp>,
     held: Option<Held>,
     marker: Option<String>,
 }
@@ -27,9 +30,15 @@ struct Held {
 }
 
 impl Lease {
-    pub(super) fn new(session: Pooled, occupied: Occupied, turn: Turn) -> Self {
+    pub(super) fn new(
+        session: Pooled,
+        occupied: Occupied,
+        turn: Turn,
+        stamp: Option<Stamp>,
+    ) -> Self {
         Self {
             server: occupied.server.clone(),
+            stamp,
             held: Some(Held {
                 session,
                 occupied,
@@ -89,7 +98,7 @@ impl Drop for Lease {
 /// Closing the socket only ends a query that is writing, so the job is stopped as well. Gives
 /// whether it has ended.
 async fn stop(server: &Server, mut session: Session, marker: &str) -> bool {
-    let request = server.dialect().stop_marked(marker);
+    let request = server.dialect.stop_marked(marker);
     // `None` if the server cannot be asked, which is for its supervisor to deal with.
     let find_and_stop = async || {
         let found = server.admin().await.ok()?.evaluate(&request).await.ok()?;

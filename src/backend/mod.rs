@@ -1,26 +1,42 @@
-//! The BaseX servers that run queries: workers of our own, or servers that we attach to.
+//! The BaseX servers that run queries: processes of our own, those of `pathfork worker` on other
+//! machines, or servers that somebody else runs.
 
-mod attached;
+mod copies;
+mod discovery;
+mod greeting;
 mod java;
+mod launcher;
 mod lease;
+mod remote;
+mod roster;
 mod server;
+mod supervisor;
+mod target;
 mod turn;
-mod worker;
 
-use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::future::try_join_all;
 use parking_lot::Mutex;
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use crate::config::Config;
-use crate::error::{Code, Error, Result};
+use crate::error::{Error, Result};
+use crate::telemetry::Standing;
+pub use copies::{Copies, Replica, Site, Stamp};
+use discovery::Discovery;
+pub use launcher::Exposure;
+use launcher::Launcher;
 pub use lease::Lease;
+pub use roster::Machine;
+use roster::Roster;
 pub use server::Server;
+use supervisor::Supervisor;
+pub use target::{Kind, shared_password};
 use turn::Turns;
 pub use turn::{Expired, Queue};
 
@@ -28,84 +44,131 @@ pub use turn::{Expired, Queue};
 const PATIENCE: Duration = Duration::from_secs(10);
 
 pub struct Backend {
-    pub servers: Vec<Arc<Server>>,
-    /// How many tasks of one query run at once.
-    pub lanes: usize,
+    pub roster: Arc<Roster>,
     pub turns: Turns,
+    sessions_per_lane: usize,
+    /// Its own processes are back in a moment, so plans count on them even while they are down.
+    is_managed: bool,
     /// Makes finding the least busy server and occupying it one step.
     choosing: Mutex<()>,
-    supervision: Supervision,
-}
-
-/// The tasks that keep servers up.
-#[derive(Default)]
-struct Supervision {
-    tasks: TaskTracker,
+    background: TaskTracker,
     stop: CancellationToken,
 }
 
 impl Backend {
-    /// Starts workers whose databases are in `databases`, with their other files in `home`.
+    /// Starts processes whose databases are in `databases`, with their other files in `home`.
     pub async fn managed(
         config: &Config,
         databases: &Path,
         home: &Path,
-    ) -> std::result::Result<Self, String> {
-        let supervision = Supervision::default();
-        let servers = worker::start_all(config, databases, home, &supervision).await?;
-        Ok(Self::new(config, servers, supervision))
-    }
-
-    pub async fn attached(config: &Config) -> std::result::Result<Self, String> {
-        let supervision = Supervision::default();
-        let servers = attached::connect_all(config, &supervision).await?;
-        Ok(Self::new(config, servers, supervision))
-    }
-
-    fn new(config: &Config, servers: Vec<Arc<Server>>, supervision: Supervision) -> Self {
-        let turns_each = match config.backends.is_empty() {
-            true => 1,
-            false => config.workers,
-        };
-        let express = turns_each * servers.len();
-        Self {
-            servers,
-            lanes: config.workers,
-            turns: Turns::new(express * config.sessions_per_worker, express),
-            choosing: Mutex::new(()),
-            supervision,
+        exposure: Option<Exposure>,
+    ) -> std::result::Result<Arc<Self>, String> {
+        let launcher = Arc::new(Launcher::new(config, databases, home, exposure).await?);
+        let processes =
+            try_join_all((0..config.workers).map(|index| launcher.start(index))).await?;
+        let backend = Self::new(config, true);
+        let machine = launcher::name_of(0);
+        for (index, process) in processes.into_iter().enumerate() {
+            let supervisor = Supervisor {
+                launcher: launcher.clone(),
+                index,
+                seat: backend.roster.join(&launcher::name_of(index), &machine, 0),
+                hang_after: Duration::from_millis(config.worker_hang_ms),
+            };
+            let running = supervisor.adopt(process);
+            let stop = backend.stop.clone();
+            backend.background.spawn(supervisor.run(running, stop));
         }
+        backend.fit_turns();
+        Ok(backend)
     }
 
-    pub fn all(&self) -> Range<usize> {
-        0..self.servers.len()
+    pub async fn attached(config: &Config) -> std::result::Result<(Arc<Self>, Kind), String> {
+        let targets = target::targets(config).await?;
+        let (backend, kind) = (Self::new(config, false), targets[0].kind);
+        let mut discovery = Discovery::new(backend.clone(), targets, config);
+        discovery.start().await?;
+        backend.in_background(discovery.follow());
+        Ok((backend, kind))
+    }
+
+    fn new(config: &Config, is_managed: bool) -> Arc<Self> {
+        Arc::new(Self {
+            roster: Arc::default(),
+            turns: Turns::default(),
+            sessions_per_lane: config.sessions_per_worker,
+            is_managed,
+            choosing: Mutex::new(()),
+            background: TaskTracker::new(),
+            stop: CancellationToken::new(),
+        })
+    }
+
+    /// Runs `work` until it ends or the back end is shut down.
+    pub fn in_background(&self, work: impl Future<Output = ()> + Send + 'static) {
+        self.background
+            .spawn(self.stop.clone().run_until_cancelled_owned(work));
+    }
+
+    fn fit_turns(&self) {
+        let lanes: usize = self.roster.up().iter().map(|server| server.lanes).sum();
+        // With no turn at all, tasks would wait instead of failing.
+        let lanes = lanes.max(1);
+        self.turns.resize(lanes * self.sessions_per_lane, lanes);
     }
 
     pub fn is_up(&self) -> bool {
-        self.servers.iter().any(|server| server.is_up())
+        !self.roster.up().is_empty()
     }
 
-    pub fn least_busy(&self, among: &Range<usize>) -> Result<&Arc<Server>> {
-        self.servers[among.clone()]
-            .iter()
-            .filter(|server| server.is_up())
-            .min_by_key(|server| server.busy())
-            .ok_or_else(|| Error::new(Code::BackendUnavailable, "no BaseX server is up"))
+    /// How many tasks of one query run at once.
+    pub fn lanes(&self, copies: &Copies) -> usize {
+        if self.is_managed {
+            return self.roster.seats();
+        }
+        let up = self.roster.up();
+        let serving = up.iter().filter(|server| copies.serves(server.site));
+        serving.map(|server| server.lanes).sum::<usize>().max(1)
     }
 
-    /// Waits for a session on the least busy of the servers.
-    pub async fn lease(&self, among: &Range<usize>, queue: Queue) -> Result<Lease> {
+    /// Of the servers whose site is wanted, the one with the fewest tasks for each of its lanes.
+    pub fn least_busy(&self, wanted: impl Fn(Site) -> bool) -> Result<Arc<Server>> {
+        let up = self.roster.up();
+        let candidates = up.iter().filter(|server| wanted(server.site));
+        let least = candidates.min_by(|a, b| (a.busy() * b.lanes).cmp(&(b.busy() * a.lanes)));
+        least.cloned().ok_or_else(|| match up.is_empty() {
+            true => Error::no_server(),
+            false => Error::no_replica(),
+        })
+    }
+
+    /// Waits for a session on the least busy server that has a good copy. So the faster a server
+    /// ends its tasks, the more it gets. A `suspect` site is only used if there is no other.
+    pub async fn lease(
+        &self,
+        copies: &Copies,
+        queue: Queue,
+        suspect: Option<Site>,
+    ) -> Result<Lease> {
         let turn = self.turns.take(queue).await;
         let deadline = Instant::now() + PATIENCE;
         loop {
             let chosen = {
                 let _choosing = self.choosing.lock();
-                self.least_busy(among).map(Server::occupy)
+                let server = self.least_busy(|site| copies.serves(site) && Some(site) != suspect);
+                let server = server.or_else(|_| self.least_busy(|site| copies.serves(site)));
+                server.map(|server| server.occupy())
             };
             let failure = match chosen {
-                Ok(occupied) => match occupied.server.reader().await {
-                    Ok(session) => return Ok(Lease::new(session, occupied, turn)),
-                    Err(error) => error.into(),
+                Ok(occupied) => match (
+                    occupied.server.reader().await,
+                    copies.get(occupied.server.site),
+                ) {
+                    (Ok(session), Some(replica)) if replica.standing == Standing::Serving => {
+                        return Ok(Lease::new(session, occupied, turn, replica.stamp));
+                    }
+                    (Ok(_), _) => Error::no_replica(),
+                    (Err(error), _) => error.into(),
                 },
                 Err(none_up) => none_up,
             };
@@ -116,10 +179,17 @@ impl Backend {
         }
     }
 
+    /// Has every server let go of a database's files.
+    pub fn release(&self, stored_name: &str) {
+        for server in self.roster.up().iter() {
+            server.release(stored_name);
+        }
+    }
+
     pub async fn shut_down(&self) {
-        self.supervision.stop.cancel();
-        self.supervision.tasks.close();
-        self.supervision.tasks.wait().await;
+        self.stop.cancel();
+        self.background.close();
+        self.background.wait().await;
     }
 }
 
@@ -132,9 +202,10 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let flags = "workers = 1".parse().unwrap();
         let config = Config::load(None, |name| std::env::var(name).ok(), flags).unwrap();
-        let backend = Backend::managed(&config, folder.path(), folder.path());
+        let backend = Backend::managed(&config, folder.path(), folder.path(), None);
         let backend = backend.await.unwrap();
-        let mut lease = backend.lease(&backend.all(), Queue::Regular).await.unwrap();
+        let copies = Copies::on(backend.roster.up()[0].site, None);
+        let mut lease = backend.lease(&copies, Queue::Regular, None).await.unwrap();
         for query in [
             "db:create('new')",
             "file:exists('.')",

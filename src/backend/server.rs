@@ -1,39 +1,47 @@
-//! One BaseX server: its pools, its health and its load.
+//! One BaseX server for as long as it stays up: its pools and its load.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
-use parking_lot::Mutex;
 use tokio::sync::Notify;
+use tokio_util::sync::CancellationToken;
 
-use super::Lease;
 use super::turn::Turn;
-use crate::basex::{self, Account, Address, Dialect, Pool, Pooled};
-use crate::telemetry::WorkerState;
+use super::{Lease, Site};
+use crate::basex::{self, Account, Dialect, Endpoint, Pool, Pooled};
 
 /// Never reached: turns and admission bound the sessions, and stopping a query must not wait.
 const POOL_SIZE: usize = 1 << 16;
 
 pub struct Server {
-    pub index: usize,
     pub name: String,
-    address: Address,
+    pub site: Site,
+    /// How many tasks of one query it runs at once.
+    pub lanes: usize,
+    pub dialect: Arc<Dialect>,
+    lost: CancellationToken,
     readers: Pool,
     admins: Pool,
-    dialect: Mutex<Arc<Dialect>>,
-    up: AtomicBool,
     busy: AtomicUsize,
-    tasks: AtomicU64,
-    restarts: AtomicU64,
+    pub(super) tasks: AtomicU64,
     /// Tells its supervisor, if it has one, that only a restart will free it.
     pub(super) stuck: Notify,
 }
 
+#[derive(Clone)]
 pub struct Accounts {
     /// Runs the clients' queries.
     pub reader: Account,
     /// Loads databases, stores partitions and stops queries.
     pub admin: Account,
+}
+
+/// A server that has answered.
+pub struct Found {
+    pub address: String,
+    pub dialect: Dialect,
+    pub site: Site,
+    pub lanes: usize,
 }
 
 /// Counts as one task on its server for as long as it lives.
@@ -47,73 +55,50 @@ impl Drop for Occupied {
     }
 }
 
-/// Logs in to learn which BaseX is there.
-pub async fn greet(address: &str, account: &Account) -> basex::Result<Dialect> {
-    let pool = basex::new_pool(Arc::new(address.to_owned().into()), account.clone(), 1);
-    let info = basex::take_session(&pool).await?.command("INFO").await?;
-    Dialect::from_info(&info)
-        .filter(Dialect::is_supported)
-        .ok_or(basex::Error::Protocol("it is not BaseX 9.7 or later"))
-}
-
 impl Server {
-    pub fn new(
-        index: usize,
-        name: String,
-        (address, dialect): (String, Dialect),
-        accounts: &Accounts,
-    ) -> Arc<Self> {
-        let address: Address = Arc::new(address.into());
+    pub(super) fn new(name: &str, found: Found, accounts: &Accounts) -> Arc<Self> {
+        let lost = CancellationToken::new();
+        let pool = |account: &Account| {
+            let endpoint = Endpoint {
+                address: found.address.clone(),
+                account: account.clone(),
+                lost: lost.clone(),
+            };
+            basex::new_pool(endpoint, POOL_SIZE)
+        };
         Arc::new(Self {
-            index,
-            name,
-            readers: basex::new_pool(address.clone(), accounts.reader.clone(), POOL_SIZE),
-            admins: basex::new_pool(address.clone(), accounts.admin.clone(), POOL_SIZE),
-            address,
-            dialect: Arc::new(dialect).into(),
-            up: true.into(),
+            name: name.to_owned(),
+            site: found.site,
+            lanes: found.lanes,
+            readers: pool(&accounts.reader),
+            admins: pool(&accounts.admin),
+            dialect: Arc::new(found.dialect),
+            lost,
             busy: 0.into(),
             tasks: 0.into(),
-            restarts: 0.into(),
             stuck: Notify::new(),
         })
-    }
-
-    pub fn dialect(&self) -> Arc<Dialect> {
-        self.dialect.lock().clone()
-    }
-
-    pub fn is_up(&self) -> bool {
-        self.up.load(Relaxed)
     }
 
     pub fn busy(&self) -> usize {
         self.busy.load(Relaxed)
     }
 
-    pub fn state(&self) -> WorkerState {
-        WorkerState {
-            name: self.name.clone(),
-            up: self.is_up(),
-            basex: self.dialect().version.clone(),
-            busy: self.busy(),
-            sessions: self.readers.status().size + self.admins.status().size,
-            tasks: self.tasks.load(Relaxed),
-            restarts: self.restarts.load(Relaxed),
-        }
+    /// Whether anything may be waiting for it.
+    pub(super) fn is_in_use(&self) -> bool {
+        let admins = self.admins.status();
+        self.busy() > 0 || admins.size > admins.available
     }
 
-    pub(super) fn mark_up(&self, (address, dialect): (String, Dialect)) {
-        *self.address.lock() = address;
-        *self.dialect.lock() = Arc::new(dialect);
-        self.restarts.fetch_add(1, Relaxed);
-        self.up.store(true, Relaxed);
+    pub(super) fn sessions(&self) -> usize {
+        self.readers.status().size + self.admins.status().size
     }
 
-    pub(super) fn mark_down(&self) {
-        self.up.store(false, Relaxed);
-        self.readers.retain(|_, _| false);
-        self.admins.retain(|_, _| false);
+    /// Fails every session at once. A machine that is cut off would never close them.
+    pub(super) fn abandon(&self) {
+        self.lost.cancel();
+        self.readers.close();
+        self.admins.close();
     }
 
     pub(super) fn occupy(self: &Arc<Self>) -> Occupied {
@@ -136,7 +121,8 @@ impl Server {
     /// A session for long work of our own. It counts as load, so queries prefer other servers.
     pub async fn admin_lease(self: &Arc<Self>) -> basex::Result<Lease> {
         let occupied = self.occupy();
-        Ok(Lease::new(self.admin().await?, occupied, Turn::default()))
+        let session = self.admin().await?;
+        Ok(Lease::new(session, occupied, Turn::default(), None))
     }
 
     /// Ends the idle sessions that have a database open, so that the server lets go of its files.

@@ -16,13 +16,38 @@ const EXPRESS_TIME: Duration = Duration::from_secs(1);
 /// A task whose output has not moved for this long is waiting for its reader.
 const STALL_TIME: Duration = Duration::from_millis(100);
 
+#[derive(Default)]
 pub struct Turns {
-    regular: Arc<Semaphore>,
-    express: Arc<Semaphore>,
-    capacity: usize,
+    regular: Permits,
+    express: Permits,
     waiting: AtomicUsize,
     waits: AtomicU64,
     waited_micros: AtomicU64,
+}
+
+struct Permits {
+    free: Arc<Semaphore>,
+    count: AtomicUsize,
+}
+
+impl Default for Permits {
+    fn default() -> Self {
+        Self {
+            free: Arc::new(Semaphore::new(0)),
+            count: 0.into(),
+        }
+    }
+}
+
+impl Permits {
+    /// Those in use cannot be withdrawn, so shrinking may take several calls.
+    fn resize(&self, wanted: usize) {
+        let count = self.count.load(Relaxed);
+        let added = wanted.saturating_sub(count);
+        self.free.add_permits(added);
+        let withdrawn = self.free.forget_permits(count.saturating_sub(wanted));
+        self.count.store(count + added - withdrawn, Relaxed);
+    }
 }
 
 /// Counts a wait, also one that is given up.
@@ -56,22 +81,19 @@ pub struct Turn {
 pub struct Expired;
 
 impl Turns {
-    pub fn new(regular: usize, express: usize) -> Self {
-        Self {
-            regular: Arc::new(Semaphore::new(regular)),
-            express: Arc::new(Semaphore::new(express)),
-            capacity: regular + express,
-            waiting: 0.into(),
-            waits: 0.into(),
-            waited_micros: 0.into(),
-        }
+    /// For one caller at a time.
+    pub(super) fn resize(&self, regular: usize, express: usize) {
+        self.regular.resize(regular);
+        self.express.resize(express);
     }
 
     pub fn state(&self) -> Sessions {
-        let free = self.regular.available_permits() + self.express.available_permits();
+        let both = [&self.regular, &self.express];
+        let capacity: usize = both.iter().map(|p| p.count.load(Relaxed)).sum();
+        let free: usize = both.iter().map(|p| p.free.available_permits()).sum();
         Sessions {
-            in_use: self.capacity.saturating_sub(free),
-            capacity: self.capacity,
+            in_use: capacity.saturating_sub(free),
+            capacity,
             waiting: self.waiting.load(Relaxed),
             waits: self.waits.load(Relaxed),
             waited_seconds: self.waited_micros.load(Relaxed) as f64 / 1e6,
@@ -79,16 +101,16 @@ impl Turns {
     }
 
     pub async fn take(&self, queue: Queue) -> Turn {
-        let _wait = (self.regular.available_permits() == 0).then(|| {
+        let _wait = (self.regular.free.available_permits() == 0).then(|| {
             self.waiting.fetch_add(1, Relaxed);
             Wait(self, Instant::now())
         });
         tokio::select! {
             biased;
-            permit = self.regular.clone().acquire_owned() => Turn { permit: permit.ok(), expiry: None },
-            permit = self.express.clone().acquire_owned(), if queue == Queue::Either => Turn {
+            permit = self.regular.free.clone().acquire_owned() => Turn { permit: permit.ok(), expiry: None },
+            permit = self.express.free.clone().acquire_owned(), if queue == Queue::Either => Turn {
                 permit: permit.ok(),
-                expiry: Some((Instant::now() + EXPRESS_TIME, self.regular.clone())),
+                expiry: Some((Instant::now() + EXPRESS_TIME, self.regular.free.clone())),
             },
         }
     }

@@ -35,6 +35,11 @@ impl Dialect {
         self.pick("db:open-pre", "db:get-pre")
     }
 
+    /// The function from bytes to their MD5 hash.
+    pub fn md5(&self) -> &'static str {
+        if self.major < 11 { "hash:md5" } else { "hash" }
+    }
+
     pub fn strip_whitespace_option(&self) -> &'static str {
         self.pick("CHOP", "STRIPWS")
     }

@@ -2,14 +2,15 @@
 
 mod dialect;
 mod fault;
-mod pace;
 mod pool;
+mod reply;
 mod session;
+mod socket;
 mod wire;
 
 pub use dialect::Dialect;
 pub use fault::Fault;
-pub use pool::{Account, Address, Pool, Pooled, new_pool, take_session};
+pub use pool::{Account, Endpoint, Pool, Pooled, new_pool, take_session};
 pub use session::{Context, Input, Query, Session, Store};
 pub use wire::{Event, Framing, ItemDecoder, ItemKind, NumberDecoder};
 

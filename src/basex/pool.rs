@@ -1,11 +1,10 @@
 //! Pools of sessions.
 
 use std::io;
-use std::sync::Arc;
 use std::time::Duration;
 
 use deadpool::managed::{self, Metrics, PoolError, QueueMode, RecycleError, RecycleResult};
-use parking_lot::Mutex;
+use tokio_util::sync::CancellationToken;
 
 use super::{Error, Result, Session};
 use crate::config::Secret;
@@ -13,11 +12,8 @@ use crate::config::Secret;
 /// BaseX delays its answer to a wrong password, and a new JVM is slow.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
-pub type Pool = managed::Pool<Connector>;
-pub type Pooled = managed::Object<Connector>;
-
-/// `host:port`. A worker gets a new one each time it starts.
-pub type Address = Arc<Mutex<String>>;
+pub type Pool = managed::Pool<Endpoint>;
+pub type Pooled = managed::Object<Endpoint>;
 
 #[derive(Clone, Debug)]
 pub struct Account {
@@ -25,20 +21,28 @@ pub struct Account {
     pub password: Secret,
 }
 
-pub struct Connector {
-    address: Address,
-    account: Account,
+pub struct Endpoint {
+    /// `host:port`.
+    pub address: String,
+    pub account: Account,
+    /// Fails all its sessions.
+    pub lost: CancellationToken,
 }
 
-impl managed::Manager for Connector {
+impl Endpoint {
+    pub async fn log_in(&self) -> Result<Session> {
+        tokio::time::timeout(CONNECT_TIMEOUT, Session::connect(self))
+            .await
+            .map_err(|_| io::Error::new(io::ErrorKind::TimedOut, "no login within 10 s"))?
+    }
+}
+
+impl managed::Manager for Endpoint {
     type Type = Session;
     type Error = Error;
 
     async fn create(&self) -> Result<Session> {
-        let address = self.address.lock().clone();
-        tokio::time::timeout(CONNECT_TIMEOUT, Session::connect(&address, &self.account))
-            .await
-            .map_err(|_| io::Error::new(io::ErrorKind::TimedOut, "no login within 10 s"))?
+        self.log_in().await
     }
 
     async fn recycle(&self, session: &mut Session, _: &Metrics) -> RecycleResult<Error> {
@@ -50,8 +54,8 @@ impl managed::Manager for Connector {
     }
 }
 
-pub fn new_pool(address: Address, account: Account, size: usize) -> Pool {
-    Pool::builder(Connector { address, account })
+pub fn new_pool(endpoint: Endpoint, size: usize) -> Pool {
+    Pool::builder(endpoint)
         .max_size(size)
         // The session used last most likely has the right database open.
         .queue_mode(QueueMode::Lifo)
@@ -62,6 +66,6 @@ pub fn new_pool(address: Address, account: Account, size: usize) -> Pool {
 pub async fn take_session(pool: &Pool) -> Result<Pooled> {
     pool.get().await.map_err(|error| match error {
         PoolError::Backend(cause) => cause,
-        other => io::Error::other(other.to_string()).into(),
+        _ => super::socket::lost().into(),
     })
 }

@@ -5,17 +5,15 @@ use std::io;
 use bytes::{Buf, Bytes, BytesMut};
 use futures_util::StreamExt;
 use futures_util::stream::BoxStream;
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::TcpStream;
 
-use super::wire::{self, ContainsNul, Framing, Opcode, ResultScanner};
-use super::{Account, Error, Fault, Result};
+use super::reply::Reply;
+use super::socket::Socket;
+use super::wire::{self, ContainsNul, Framing, Opcode};
+use super::{Endpoint, Error, Fault, Result};
 
-const READ_BYTES: usize = 128 << 10;
+pub(super) const READ_BYTES: usize = 128 << 10;
 /// Of anything that is read whole. Results are streamed and have no limit.
 const MAX_STRING_BYTES: usize = 16 << 20;
-/// A result is read in paces once it has proved this long.
-const PACE_AFTER_BYTES: usize = 64 << 10;
 
 pub type Input = BoxStream<'static, io::Result<Bytes>>;
 
@@ -42,23 +40,12 @@ pub enum Store<'a> {
 }
 
 pub struct Session {
-    socket: TcpStream,
-    buffer: BytesMut,
+    pub(super) socket: Socket,
+    pub(super) buffer: BytesMut,
     /// A request is out, and its reply has not been read to the end.
-    in_reply: bool,
+    pub(super) in_reply: bool,
     next_query_id: u64,
     open_database: Option<String>,
-}
-
-/// A query's result, still framed.
-pub struct Reply<'a> {
-    session: &'a mut Session,
-    scanner: ResultScanner,
-    received: usize,
-    pause: bool,
-    closes_database: bool,
-    /// The first of the calls to fail.
-    fault: Option<Fault>,
 }
 
 impl From<ContainsNul> for Error {
@@ -68,11 +55,10 @@ impl From<ContainsNul> for Error {
 }
 
 impl Session {
-    pub async fn connect(address: &str, account: &Account) -> Result<Self> {
-        let socket = TcpStream::connect(address).await?;
-        socket.set_nodelay(true)?;
+    pub async fn connect(endpoint: &Endpoint) -> Result<Self> {
+        let account = &endpoint.account;
         let mut session = Self {
-            socket,
+            socket: Socket::connect(&endpoint.address, endpoint.lost.clone()).await?,
             buffer: BytesMut::new(),
             in_reply: false,
             next_query_id: 0,
@@ -97,8 +83,7 @@ impl Session {
 
     /// Whether the next bytes from the server will answer the next request.
     pub fn is_usable(&self) -> bool {
-        let quiet = |error: io::Error| error.kind() == io::ErrorKind::WouldBlock;
-        !self.in_reply && self.buffer.is_empty() && self.socket.try_read(&mut [0]).is_err_and(quiet)
+        !self.in_reply && self.buffer.is_empty() && self.socket.is_quiet()
     }
 
     pub fn in_reply(&self) -> bool {
@@ -116,6 +101,25 @@ impl Session {
         let outcome = self.read_command_reply().await?;
         self.in_reply = false;
         outcome.map_err(Error::Refused)
+    }
+
+    /// BaseX refuses an unknown command without taking a lock, so a busy server still reacts.
+    pub async fn ping(&mut self) -> Result<()> {
+        match self.command("PING").await {
+            Ok(_) | Err(Error::Refused(_)) => Ok(()),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// From now on it fails within seconds if the server's machine cannot be reached.
+    pub fn probe_the_network(&self) -> io::Result<()> {
+        self.socket.probe_the_network()
+    }
+
+    /// Waits until an idle session is over.
+    pub async fn ended(&mut self) -> Error {
+        let unasked = Error::Protocol("it spoke unasked");
+        self.fill().await.err().unwrap_or(unasked)
     }
 
     /// Each option is `NAME value`.
@@ -222,19 +226,17 @@ impl Session {
             self.read_string().await?;
             earlier_fault = earlier_fault.or(self.read_status().await?);
         }
-        Ok(Reply {
-            session: self,
-            scanner: ResultScanner::new(query.framing),
-            received: 0,
-            pause: false,
+        Ok(Reply::new(
+            self,
+            query.framing,
             closes_database,
-            fault: earlier_fault,
-        })
+            earlier_fault,
+        ))
     }
 
     /// Says that no request will follow, and waits until the server has finished and hung up.
     pub async fn drain(&mut self) {
-        let _ = self.socket.shutdown().await;
+        self.socket.end_writing().await;
         while self.fill().await.is_ok() {
             self.buffer.clear();
         }
@@ -269,7 +271,7 @@ impl Session {
         self.fill_with_room(4 << 10).await
     }
 
-    async fn fill_with_room(&mut self, room: usize) -> Result<()> {
+    pub(super) async fn fill_with_room(&mut self, room: usize) -> Result<()> {
         self.buffer.reserve(room);
         match self.socket.read_buf(&mut self.buffer).await? {
             0 => Err(io::Error::new(io::ErrorKind::UnexpectedEof, "the server hung up").into()),
@@ -288,7 +290,7 @@ impl Session {
         }
     }
 
-    async fn read_string(&mut self) -> Result<String> {
+    pub(super) async fn read_string(&mut self) -> Result<String> {
         let mut searched = 0;
         loop {
             if let Some(at) = memchr::memchr(0, &self.buffer[searched..]) {
@@ -305,7 +307,7 @@ impl Session {
     }
 
     /// After a query opcode the flag comes before the message.
-    async fn read_status(&mut self) -> Result<Option<Fault>> {
+    pub(super) async fn read_status(&mut self) -> Result<Option<Fault>> {
         if self.read_flag().await? {
             return Ok(None);
         }
@@ -313,7 +315,9 @@ impl Session {
     }
 
     /// After a command it comes last.
-    async fn read_command_reply(&mut self) -> Result<std::result::Result<String, Fault>> {
+    pub(super) async fn read_command_reply(
+        &mut self,
+    ) -> Result<std::result::Result<String, Fault>> {
         let (result, info) = (self.read_string().await?, self.read_string().await?);
         Ok(match self.read_flag().await? {
             true => Ok(result),
@@ -330,62 +334,5 @@ impl<'a> Query<'a> {
             binding: None,
             framing: Framing::Text,
         }
-    }
-}
-
-impl Reply<'_> {
-    pub fn items(&self) -> u64 {
-        self.scanner.items
-    }
-
-    /// The next bytes of the result, the last of which is NUL. An error can follow any of them,
-    /// so the result is only whole once this gives `None`.
-    pub async fn chunk(&mut self) -> Result<Option<Bytes>> {
-        while self.session.in_reply {
-            if self.session.buffer.is_empty() {
-                self.receive().await?;
-            }
-            let buffer = &mut self.session.buffer;
-            let end = self.scanner.end_in(buffer);
-            let chunk = buffer.split_to(end.unwrap_or(buffer.len())).freeze();
-            let is_wanted = !chunk.is_empty() && self.fault.is_none();
-            // Before the last chunk, so that a reader who needs no more leaves a usable session.
-            if end.is_some() {
-                self.read_ending().await?;
-            }
-            if is_wanted {
-                return Ok(Some(chunk));
-            }
-        }
-        self.fault
-            .take()
-            .map_or(Ok(None), |fault| Err(Error::Refused(fault)))
-    }
-
-    async fn read_ending(&mut self) -> Result<()> {
-        self.fault = self.fault.take().or(self.session.read_status().await?);
-        self.session.read_string().await?;
-        self.session.read_status().await?;
-        if self.closes_database {
-            self.session.read_command_reply().await?.ok();
-        }
-        self.session.in_reply = false;
-        if self.received > READ_BYTES && self.session.buffer.is_empty() {
-            // An idle session should not hold a large buffer.
-            self.session.buffer = BytesMut::new();
-        }
-        Ok(())
-    }
-
-    async fn receive(&mut self) -> Result<()> {
-        if self.pause {
-            super::pace::let_fill(&self.session.socket).await;
-        }
-        let room = (2 * self.received).clamp(4 << 10, READ_BYTES);
-        self.session.fill_with_room(room).await?;
-        let got = self.session.buffer.len();
-        self.received += got;
-        self.pause = self.received > PACE_AFTER_BYTES && got < room;
-        Ok(())
     }
 }

@@ -42,7 +42,7 @@ pub async fn create(
     let mut lease = server.admin_lease().await?;
     let session = lease.session();
     let built: Result<(DatabaseInfo, Notes)> = async {
-        let strip = server.dialect().strip_whitespace_option();
+        let strip = server.dialect.strip_whitespace_option();
         session
             .command(&format!("SET {strip} {}", upload.strip_whitespace))
             .await?;

@@ -11,10 +11,10 @@ use tokio::task::JoinHandle;
 
 use super::imaging::Imaging;
 use super::survey::Survey;
-use super::version::describe;
-use super::{Name, Version, saved_statistics};
+use super::version::require_stamp;
+use super::{Version, saved_statistics};
 use crate::backend::{Backend, Lease, Queue};
-use crate::error::{Code, Error, Result, blocking};
+use crate::error::{Result, blocking};
 use crate::image::{Declarations, Identity, Image};
 
 const IMAGE_FILE: &str = "image";
@@ -71,11 +71,13 @@ impl Deriver {
         if version.statistics().is_some() {
             return Ok(());
         }
-        let mut lease = self.backend.lease(&version.servers, Queue::Regular).await?;
-        let dialect = lease.server().dialect();
+        let mut lease = self
+            .backend
+            .lease(&version.copies, Queue::Regular, None)
+            .await?;
         let survey = Survey {
             session: lease.session(),
-            dialect: &dialect,
+            dialect: &version.dialect,
             version,
         };
         let statistics = Arc::new(survey.run().await?);
@@ -93,11 +95,14 @@ impl Deriver {
         if !self.makes_images || version.image().is_some() {
             return Ok(());
         }
-        let mut lease = self.backend.lease(&version.servers, Queue::Regular).await?;
+        let mut lease = self
+            .backend
+            .lease(&version.copies, Queue::Regular, None)
+            .await?;
         let identity = Identity {
             generation: version.stored_name.clone(),
             nodes: version.info.nodes,
-            basex: lease.server().dialect().version.clone(),
+            basex: version.dialect.version.clone(),
         };
         let path = version
             .folder
@@ -166,19 +171,8 @@ async fn reopen(imaging: &mut Imaging<'_>, path: Option<PathBuf>) -> Option<Arc<
 }
 
 async fn require_unchanged(lease: &mut Lease, version: &Version) -> Result<()> {
-    let Some(stamp) = &version.stamp else {
-        return Ok(());
-    };
-    let name = Name::new(&version.info.name)?;
-    match describe(lease.session(), &name, &version.stored_name)
-        .await?
-        .1
-        == *stamp
-    {
-        true => Ok(()),
-        false => Err(Error::new(
-            Code::DatabaseChanged,
-            "it was updated meanwhile",
-        )),
+    match lease.stamp.clone() {
+        Some(stamp) => require_stamp(lease.session(), &version.stored_name, &stamp).await,
+        None => Ok(()),
     }
 }

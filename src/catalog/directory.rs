@@ -16,6 +16,7 @@ const LOCK_FILE: &str = "lock";
 const CATALOG: &str = "catalog";
 const GENERATIONS: &str = "basex";
 const DERIVED: &str = "derived";
+const REPLICAS: &str = "replicas";
 const SCRATCH: &str = "scratch";
 const FOLDERS: [&str; 4] = [CATALOG, GENERATIONS, DERIVED, SCRATCH];
 
@@ -65,6 +66,12 @@ impl Directory {
         self.root.join(GENERATIONS)
     }
 
+    /// The database directory of `pathfork worker`, which its coordinators look after.
+    pub fn replicas(&self) -> io::Result<PathBuf> {
+        let folder = self.root.join(REPLICAS);
+        fs::create_dir_all(&folder).map(|()| folder)
+    }
+
     /// For files that need not survive a restart.
     pub fn scratch(&self) -> PathBuf {
         self.root.join(SCRATCH)
@@ -73,6 +80,15 @@ impl Directory {
     /// For what is made from a generation, and can be made again.
     pub(super) fn derived(&self, generation: &str) -> PathBuf {
         self.root.join(DERIVED).join(generation)
+    }
+
+    pub(super) fn sweep_derived(&self, is_stale: impl Fn(&str) -> bool) {
+        let folders = fs::read_dir(self.root.join(DERIVED)).into_iter().flatten();
+        for folder in folders.flatten() {
+            if let Some(generation) = folder.file_name().to_str().filter(|name| is_stale(name)) {
+                self.remove_generation(generation);
+            }
+        }
     }
 
     fn entry_path(&self, name: &str) -> PathBuf {
@@ -156,7 +172,11 @@ fn check_format(root: &Path) -> io::Result<bool> {
         ))),
         Err(error) if error.kind() == io::ErrorKind::NotFound => {
             // Start-up cleans these folders out, so they must not be somebody else's.
-            match FOLDERS.iter().find(|f| root.join(f).exists()) {
+            match FOLDERS
+                .iter()
+                .chain(&[REPLICAS])
+                .find(|f| root.join(f).exists())
+            {
                 None => Ok(true),
                 Some(folder) => Err(io::Error::other(format!(
                     "it has '{folder}' but no {FORMAT_FILE} file, so it is not pathfork's. \

@@ -76,14 +76,14 @@ impl Imaging<'_> {
     }
 
     async fn serialize(&mut self, chunks: mpsc::Sender<Bytes>) -> Result<()> {
-        let documents = self.lease.server().dialect().documents();
+        let documents = self.version.dialect.documents();
         let query = format!("{documents}('{}')", self.version.stored_name);
         self.run(&query, chunks).await
     }
 
     async fn compare(&mut self, image: &Arc<Image>, samples: Vec<u32>) -> Result<()> {
         let pres: Vec<String> = samples.iter().map(u32::to_string).collect();
-        let nodes_at = self.lease.server().dialect().nodes_at();
+        let nodes_at = self.version.dialect.nodes_at();
         let query = format!(
             "{nodes_at}('{}', ({}))",
             self.version.stored_name,

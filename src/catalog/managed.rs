@@ -1,7 +1,6 @@
 //! The databases in our own data directory. Each load makes a generation, which never changes.
 
 use std::collections::BTreeMap;
-use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -10,8 +9,9 @@ use parking_lot::RwLock;
 
 use super::derive::Deriver;
 use super::directory::{Directory, Entry};
+use super::version::{Home, Location};
 use super::{Loaded, Name, Progress, Upload, Version, build, saved_statistics};
-use crate::backend::Backend;
+use crate::backend::{Backend, Copies, Server};
 use crate::error::{Error, Result, blocking};
 
 /// How long a start waits for the images to be checked. The rest goes on in the background.
@@ -32,13 +32,11 @@ impl Managed {
         directory: Arc<Directory>,
         makes_images: bool,
     ) -> Result<Self> {
-        let (recovering, servers) = (directory.clone(), backend.all());
+        let (recovering, server) = (directory.clone(), backend.least_busy(|_| true)?);
         let recover = move || {
             let restored = |(name, entry): (Name, Entry)| {
-                let version = version_of(entry, servers.clone(), &recovering);
-                if let Some(statistics) = saved_statistics::read(&version) {
-                    version.set_statistics(statistics);
-                }
+                let version = version_of(entry, &server, &recovering);
+                saved_statistics::restore(&version);
                 (name, version)
             };
             Ok(recovering.recover()?.into_iter().map(restored).collect())
@@ -112,9 +110,9 @@ impl Managed {
         upload: Upload,
         progress: &Arc<Progress>,
     ) -> Result<(Arc<Version>, Vec<String>)> {
-        let server = self.backend.least_busy(&self.backend.all())?;
+        let server = self.backend.least_busy(|_| true)?;
         let (info, notes) = build::create(
-            server,
+            &server,
             name,
             generation,
             upload,
@@ -127,11 +125,7 @@ impl Managed {
             directory.sync_generation(&synced)
         });
         let generation = generation.to_owned();
-        let version = version_of(
-            Entry { generation, info },
-            self.backend.all(),
-            &self.directory,
-        );
+        let version = version_of(Entry { generation, info }, &server, &self.directory);
         let (synced, ()) = tokio::join!(
             sync,
             self.deriver.complete(&version, Some(notes.declarations))
@@ -157,21 +151,19 @@ impl Managed {
         let generation = version.stored_name.clone();
         let runtime = tokio::runtime::Handle::current();
         version.retire(move || {
-            for server in &backend.servers {
-                server.release(&generation);
-            }
+            backend.release(&generation);
             runtime.spawn_blocking(move || directory.remove_generation(&generation));
         });
     }
 }
 
-fn version_of(entry: Entry, servers: Range<usize>, directory: &Directory) -> Arc<Version> {
+fn version_of(entry: Entry, any_worker: &Server, directory: &Directory) -> Arc<Version> {
     let folder = Some(directory.derived(&entry.generation));
-    Arc::new(Version::new(
-        entry.info,
-        entry.generation,
-        servers,
-        None,
-        folder,
-    ))
+    let location = Location {
+        stored_name: entry.generation,
+        home: Home::DataDirectory,
+        copies: Copies::on(any_worker.site, None),
+        dialect: any_worker.dialect.clone(),
+    };
+    Version::new(entry.info, location, folder)
 }

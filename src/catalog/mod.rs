@@ -7,21 +7,25 @@ mod directory;
 mod imaging;
 mod managed;
 mod progress;
+mod replicated;
 mod saved_statistics;
 mod survey;
+mod transfer;
 mod upload;
 mod version;
 
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
+use crate::telemetry::ReplicaState;
 pub use attached::Attached;
 pub use directory::Directory;
 pub use managed::Managed;
 use progress::{LoadPhase, Progress};
 pub use progress::{Loading, Loads};
+pub use replicated::Replicated;
 pub use upload::{Part, Upload};
-pub use version::{DatabaseInfo, Version};
+pub use version::{DatabaseInfo, Home, Version};
 
 const MAX_NAME_LENGTH: usize = 64;
 pub const TEMPORARY_PREFIX: &str = "tmp_";
@@ -53,7 +57,8 @@ impl Name {
 
 pub enum Catalog {
     Managed(Managed),
-    Attached(Attached),
+    Attached(Arc<Attached>),
+    Replicated(Arc<Replicated>),
 }
 
 pub struct Loaded {
@@ -67,6 +72,15 @@ impl Catalog {
         match self {
             Self::Managed(catalog) => Ok(catalog.list()),
             Self::Attached(catalog) => catalog.list().await,
+            Self::Replicated(catalog) => Ok(catalog.list()),
+        }
+    }
+
+    pub fn replicas(&self) -> Vec<ReplicaState> {
+        match self {
+            Self::Managed(_) => Vec::new(),
+            Self::Attached(catalog) => catalog.replicas(),
+            Self::Replicated(catalog) => catalog.replicas(),
         }
     }
 
@@ -76,14 +90,15 @@ impl Catalog {
         match self {
             Self::Managed(catalog) => catalog.current(name),
             Self::Attached(catalog) => catalog.recent(name).await,
+            Self::Replicated(catalog) => catalog.current(name).await,
         }
     }
 
-    /// Like `current`, and never out of date.
+    /// Like `current`, but asks an attached server.
     pub async fn latest(&self, name: &Name) -> Result<Arc<Version>> {
         match self {
-            Self::Managed(catalog) => catalog.current(name),
             Self::Attached(catalog) => catalog.latest(name).await,
+            _ => self.current(name).await,
         }
     }
 
@@ -93,6 +108,7 @@ impl Catalog {
         match self {
             Self::Managed(catalog) => catalog.load(name, upload, &listed.progress).await,
             Self::Attached(catalog) => catalog.load(name, upload, &listed.progress).await,
+            Self::Replicated(catalog) => catalog.load(name, upload, &listed.progress).await,
         }
     }
 
@@ -101,6 +117,7 @@ impl Catalog {
         match self {
             Self::Managed(catalog) => catalog.remove(name).await,
             Self::Attached(catalog) => catalog.remove(name).await,
+            Self::Replicated(catalog) => catalog.remove(name).await,
         }
     }
 }

@@ -22,6 +22,8 @@ pub enum LoadPhase {
     Indexing,
     /// The statistics and the image are made.
     Imaging,
+    /// It is sent to the other replicas.
+    Copying,
 }
 
 #[derive(Clone, Default, Serialize, ToSchema)]

@@ -39,7 +39,13 @@ pub fn write(version: &Version, statistics: &Statistics) -> io::Result<()> {
     write_atomically(&folder.join(FILE), &serde_json::to_vec(&saved)?)
 }
 
-pub fn read(version: &Version) -> Option<Arc<Statistics>> {
+pub fn restore(version: &Version) {
+    if let Some(statistics) = read(version) {
+        version.set_statistics(statistics);
+    }
+}
+
+fn read(version: &Version) -> Option<Arc<Statistics>> {
     let bytes = fs::read(version.folder.as_ref()?.join(FILE)).ok()?;
     let saved: Saved = serde_json::from_slice(&bytes).ok()?;
     let is_right = saved.format == FORMAT

@@ -1,6 +1,5 @@
 //! One state of one database. A query holds on to the version that it began with.
 
-use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
@@ -10,8 +9,9 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use super::Name;
+use crate::backend::{Copies, Site, Stamp};
 use crate::basex::{Context, Dialect, Session};
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 use crate::image::Image;
 use crate::plan::statistics::Statistics;
 
@@ -35,16 +35,29 @@ struct Deriving {
 
 type Cleanup = Box<dyn FnOnce() + Send>;
 
+pub enum Home {
+    DataDirectory,
+    Workers,
+    /// Servers whose owner can update it, and the one whose copy defines it.
+    Stock(Mutex<Site>),
+}
+
+pub(super) struct Location {
+    pub stored_name: String,
+    pub home: Home,
+    pub copies: Arc<Copies>,
+    pub dialect: Arc<Dialect>,
+}
+
 pub struct Version {
     /// Unique within this process, for the keys of caches.
     pub id: u64,
     pub info: DatabaseInfo,
     /// What BaseX calls the database.
     pub stored_name: String,
-    /// The servers on which a PRE value means the same node.
-    pub servers: Range<usize>,
-    /// Set if somebody else can update the database.
-    pub stamp: Option<String>,
+    pub home: Home,
+    pub copies: Arc<Copies>,
+    pub dialect: Arc<Dialect>,
     /// Where what is derived from the database is saved, if anywhere.
     pub(super) folder: Option<PathBuf>,
     statistics: OnceLock<Arc<Statistics>>,
@@ -56,18 +69,17 @@ pub struct Version {
 impl Version {
     pub(super) fn new(
         info: DatabaseInfo,
-        stored_name: String,
-        servers: Range<usize>,
-        stamp: Option<String>,
+        location: Location,
         folder: Option<PathBuf>,
-    ) -> Self {
+    ) -> Arc<Self> {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
-        Self {
+        Arc::new(Self {
             id: NEXT_ID.fetch_add(1, Relaxed),
             info,
-            stored_name,
-            servers,
-            stamp,
+            stored_name: location.stored_name,
+            home: location.home,
+            copies: location.copies,
+            dialect: location.dialect,
             folder,
             statistics: OnceLock::new(),
             image: Mutex::new(None),
@@ -76,13 +88,20 @@ impl Version {
                 failures: 0,
             }),
             cleanup: Mutex::new(None),
+        })
+    }
+
+    pub fn reference(&self) -> Option<Site> {
+        match &self.home {
+            Home::Stock(reference) => Some(*reference.lock()),
+            _ => None,
         }
     }
 
     pub fn context(&self) -> Context<'_> {
-        match self.stamp {
-            Some(_) => Context::Borrowed(&self.stored_name),
-            None => Context::Kept(&self.stored_name),
+        match self.home {
+            Home::Stock(_) => Context::Borrowed(&self.stored_name),
+            _ => Context::Kept(&self.stored_name),
         }
     }
 
@@ -147,7 +166,7 @@ pub async fn describe(
     session: &mut Session,
     name: &Name,
     stored_name: &str,
-) -> Result<(DatabaseInfo, String)> {
+) -> Result<(DatabaseInfo, Stamp)> {
     let query = format!(
         "('documents', 'nodes', 'size') ! db:property('{stored_name}', .), {}",
         Dialect::version_stamp(stored_name)
@@ -166,7 +185,21 @@ pub async fn describe(
             nodes: lines.next()?.parse().ok()?,
             size_bytes: lines.next()?.parse().ok()?,
         };
-        Some((info, lines.next()?.to_owned()))
+        Some((info, lines.next()?.into()))
     };
     parse().ok_or_else(|| Error::internal("understand BaseX's description", &answer))
+}
+
+pub async fn require_stamp(session: &mut Session, stored_name: &str, stamp: &str) -> Result<()> {
+    match session
+        .evaluate(&Dialect::version_stamp(stored_name))
+        .await?
+        == stamp
+    {
+        true => Ok(()),
+        false => Err(Error::new(
+            Code::DatabaseChanged,
+            "it was updated meanwhile",
+        )),
+    }
 }

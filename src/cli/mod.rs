@@ -6,6 +6,8 @@ mod load;
 mod query;
 mod reference;
 mod serve;
+mod settings;
+mod worker;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -28,6 +30,8 @@ struct Arguments {
 enum Command {
     /// Run the service
     Serve(serve::Args),
+    /// Run this machine's BaseX processes for a service elsewhere
+    Worker(worker::Args),
     /// Send XML files or folders to a running service, as one database
     Load(load::Args),
     /// Run a query on a running service
@@ -45,6 +49,7 @@ enum Command {
 pub fn run() -> ExitCode {
     let outcome = match Arguments::parse().command {
         Command::Serve(args) => serve::run(args),
+        Command::Worker(args) => worker::run(args),
         Command::Load(args) => block_on(load::run(args)),
         Command::Query(args) => block_on(query::run(*args)),
         Command::Generate(args) => generate::run(args),

@@ -39,10 +39,10 @@ pub fn queries(run: &Run, plan: &Plan) -> Vec<String> {
         }
     }
     let text = |(nodes, returns): (Nodes, Returns)| {
-        run.task(Phase::Plan, &nodes, returns)
-            .xquery
-            .text()
-            .to_owned()
+        let task = run.task(Phase::Plan, &nodes, returns);
+        let reference = run.version.reference();
+        let stamp = reference.and_then(|site| run.version.copies.serving_stamp(site));
+        task.text(&task.check(run, stamp.as_deref(), true))
     };
     tasks.into_iter().map(text).collect()
 }
@@ -52,7 +52,7 @@ fn add(tasks: &mut Vec<(Nodes, Returns)>, run: &Run, selection: &Selection, retu
         let first = if let Source::Cut(cut) = source {
             tasks.push((Nodes::Expr(cut.prefix.clone()), Returns::ALL_PRES));
             let needs = match run.request.strategy {
-                Strategy::Server => Needs::Stored(PartitionSet::new(Arc::new([]), 0), 0),
+                Strategy::Server => Needs::Stored(PartitionSet::new(Arc::new([])), 0),
                 Strategy::Client => Needs::Sent(Hits::default()),
             };
             Some(Nodes::hits(needs, cut.steps.as_slice().into(), cut.merge))

@@ -75,12 +75,8 @@ impl Engine {
     pub fn state(&self) -> ServiceState {
         ServiceState {
             sessions: self.backend.turns.state(),
-            workers: self
-                .backend
-                .servers
-                .iter()
-                .map(|server| server.state())
-                .collect(),
+            workers: self.backend.roster.states(),
+            replicas: self.catalog.replicas(),
             partition_sets: self.sets.state(),
             buffers: Buffers {
                 memory_bytes: self.memory.used(),
@@ -138,7 +134,7 @@ impl Engine {
         let situation = Situation {
             database: &version.info.name,
             statistics: version.statistics(),
-            lanes: self.backend.lanes,
+            lanes: self.backend.lanes(&version.copies),
             partitions: request.partitions,
             limit: request.limit,
             image: request.image && version.image().is_some(),
@@ -165,10 +161,12 @@ impl Engine {
         let planning = record.time(Phase::Plan);
         let mut version = self.version_for(request).await?;
         record.confirm_database();
-        let least_busy = self.backend.least_busy(&version.servers)?;
+        let least_busy = self
+            .backend
+            .least_busy(|site| version.copies.serves(site))?;
         let mut plan = self.plan(request, &version)?;
         if request.partitions.is_none()
-            && least_busy.busy() * version.servers.len() >= self.backend.lanes
+            && least_busy.busy() >= least_busy.lanes
             && let Some(lighter) = plan.under_load()
         {
             plan = Arc::new(lighter);

@@ -94,19 +94,17 @@ async fn stored(run: &Arc<Run>, cut: &Cut, wanted: usize) -> Result<Arc<Partitio
     if let Some(set) = sets.and_then(|sets| sets.get(&key)) {
         return Ok(set);
     }
-    let servers = &run.engine.backend.servers;
-    let set = PartitionSet::new(find(run, cut, wanted).await?, servers.len());
+    let set = PartitionSet::new(find(run, cut, wanted).await?);
     // An empty set is not kept: it leads to no task, so nothing would notice an update.
     if set.partitions.is_empty() {
         return Ok(set);
     }
     let mut timer = run.record.time(Phase::Store);
     timer.items = set.partitions.len() as u64;
-    let up = servers[run.version.servers.clone()]
-        .iter()
-        .filter(|server| server.is_up());
+    let up = run.engine.backend.roster.up();
+    let serving = up.iter().filter(|s| run.version.copies.serves(s.site));
     // Each task makes sure of its own server's copy, and reports what goes wrong with it.
-    join_all(up.map(|server| set.store_on(server))).await;
+    join_all(serving.map(|server| set.store_on(server))).await;
     if let Some(sets) = sets {
         sets.put(key, set.clone());
     }

@@ -10,8 +10,7 @@ use super::spool::Storage;
 use super::stage::Stage;
 use super::xquery::{Nodes, Returns};
 use super::{Engine, Request, Sink, aggregate, copy, deliver};
-use crate::backend::{Lease, Queue};
-use crate::basex::Dialect;
+use crate::backend::{Lease, Queue, Site};
 use crate::catalog::Version;
 use crate::error::Result;
 use crate::image::Image;
@@ -23,11 +22,10 @@ pub struct Run {
     pub request: Arc<Request>,
     pub record: Arc<Record>,
     pub version: Arc<Version>,
-    pub dialect: Arc<Dialect>,
     /// Present if the plan uses it.
     image: Option<Arc<Image>>,
     pub storage: Arc<Storage>,
-    /// How many tasks of a stage run at once.
+    /// How many tasks of a stage run at once, unless more replicas join.
     pub lanes: usize,
     pub repeatable: bool,
     pub markers_made: AtomicU32,
@@ -51,10 +49,9 @@ impl Run {
             request: request.clone(),
             record: record.clone(),
             version: version.clone(),
-            dialect: engine.backend.servers[version.servers.start].dialect(),
             image: version.image().filter(|_| plan.image),
             storage: Storage::new(memory, engine.disk.clone(), engine.scratch.clone()),
-            lanes: engine.backend.lanes,
+            lanes: engine.backend.lanes(&version.copies),
             repeatable: plan.repeatable,
             // A second run of the same request must not be stopped by the first one's markers.
             markers_made: AtomicU32::new(rand::random()),
@@ -64,7 +61,7 @@ impl Run {
         })
     }
 
-    pub async fn lease(&self) -> Result<Lease> {
+    pub async fn lease(&self, suspect: Option<Site>) -> Result<Lease> {
         let is_first = !self.has_queued.swap(true, Relaxed);
         let _queue = is_first.then(|| self.record.time(Phase::Queue));
         let queue = match self.repeatable && !self.is_long.load(Relaxed) {
@@ -73,7 +70,7 @@ impl Run {
         };
         self.engine
             .backend
-            .lease(&self.version.servers, queue)
+            .lease(&self.version.copies, queue, suspect)
             .await
     }
 

@@ -3,6 +3,7 @@
 //! Such a database lives for as long as the session that created it keeps it open. So a set is
 //! written once, takes no lock on anything else, and cannot outlive the service.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -13,7 +14,7 @@ use parking_lot::Mutex;
 
 use super::hits::Partition;
 use crate::backend::Server;
-use crate::basex::{Fault, Input, Pooled, Store};
+use crate::basex::{Input, Pooled, Store};
 use crate::catalog::TEMPORARY_PREFIX;
 use crate::error::Result;
 use crate::telemetry::PartitionSets;
@@ -29,18 +30,34 @@ const OPTIONS: [&str; 4] = [
 ];
 
 pub struct PartitionSet {
+    /// Stands in a task's text for the name of its server's copy, and is as long.
     pub name: String,
     pub partitions: Arc<[Partition]>,
-    /// For each server, the session that holds its copy.
-    keepers: Vec<tokio::sync::Mutex<Option<Keeper>>>,
+    /// By the server's name.
+    keepers: Mutex<HashMap<String, Arc<tokio::sync::Mutex<Keeper>>>>,
 }
 
-/// Closes its database when dropped, and only then returns to the pool.
-struct Keeper(Option<Pooled>);
+/// The session that holds a copy. It closes it when dropped, and only then returns to the pool.
+#[derive(Default)]
+struct Keeper {
+    session: Option<Pooled>,
+    name: String,
+}
+
+/// Random, so that neither other coordinators nor a session that was cut off can have it.
+fn new_name() -> String {
+    format!("{TEMPORARY_PREFIX}{:016x}", rand::random::<u64>())
+}
+
+impl Keeper {
+    fn holds(&self) -> bool {
+        (self.session.as_ref()).is_some_and(|session| session.is_usable())
+    }
+}
 
 impl Drop for Keeper {
     fn drop(&mut self) {
-        let Some(mut session) = self.0.take() else {
+        let Some(mut session) = self.session.take() else {
             return;
         };
         match tokio::runtime::Handle::try_current() {
@@ -53,13 +70,11 @@ impl Drop for Keeper {
 }
 
 impl PartitionSet {
-    pub fn new(partitions: Arc<[Partition]>, servers: usize) -> Arc<Self> {
+    pub fn new(partitions: Arc<[Partition]>) -> Arc<Self> {
         Arc::new(Self {
-            name: format!("{TEMPORARY_PREFIX}{:016x}", rand::random::<u64>()),
+            name: new_name(),
             partitions,
-            keepers: (0..servers)
-                .map(|_| tokio::sync::Mutex::new(None))
-                .collect(),
+            keepers: Mutex::default(),
         })
     }
 
@@ -68,26 +83,34 @@ impl PartitionSet {
         2 * partition + 3
     }
 
-    /// Does nothing if the server has its copy. One that has restarted gets a new one.
-    pub async fn store_on(&self, server: &Server) -> Result<()> {
-        let mut slot = self.keepers[server.index].lock().await;
-        let holder = slot.as_ref().and_then(|keeper| keeper.0.as_ref());
-        if holder.is_some_and(|session| session.is_usable()) {
-            return Ok(());
+    /// Gives the name of the server's copy, which is made if it has none or has restarted.
+    pub async fn store_on(&self, server: &Server) -> Result<String> {
+        let slot = self.slot_of(server);
+        let mut slot = slot.lock().await;
+        if !slot.holds() {
+            let mut keeper = Keeper {
+                session: None,
+                name: new_name(),
+            };
+            let session = keeper.session.insert(server.admin().await?);
+            session.set_options(&OPTIONS).await?;
+            session
+                .store(Store::NewDatabase(&keeper.name), self.document())
+                .await?;
+            *slot = keeper;
         }
-        *slot = None;
-        let mut keeper = Keeper(None);
-        let session = keeper.0.insert(server.admin().await?);
-        session.set_options(&OPTIONS).await?;
-        session
-            .store(Store::NewDatabase(&self.name), self.document())
-            .await?;
-        *slot = Some(keeper);
-        Ok(())
+        Ok(slot.name.clone())
     }
 
-    pub fn is_missed_by(&self, fault: &Fault) -> bool {
-        fault.is_missing_database() && fault.message.contains(&self.name)
+    fn slot_of(&self, server: &Server) -> Arc<tokio::sync::Mutex<Keeper>> {
+        let mut keepers = self.keepers.lock();
+        if !keepers.contains_key(&server.name) {
+            // Servers that have left would otherwise add up.
+            keepers.retain(|_, slot| {
+                Arc::strong_count(slot) > 1 || slot.try_lock().is_ok_and(|keeper| keeper.holds())
+            });
+        }
+        keepers.entry(server.name.clone()).or_default().clone()
     }
 
     fn document(&self) -> Input {

@@ -45,6 +45,7 @@ struct Shared {
 
 struct State {
     waiting: VecDeque<(Task, spool::Writer)>,
+    lanes: usize,
     idle_lanes: Vec<usize>,
     failure: Option<Error>,
 }
@@ -54,6 +55,7 @@ impl Stage {
         let stop = CancellationToken::new();
         let state = State {
             waiting: VecDeque::new(),
+            lanes: run.lanes,
             idle_lanes: (0..run.lanes).rev().collect(),
             failure: None,
         };
@@ -104,8 +106,7 @@ impl Stage {
         }
         state.waiting.push_back((task, writer));
         if let Some(lane) = state.idle_lanes.pop() {
-            let stop = self.shared.stop.clone();
-            tokio::spawn(stop.run_until_cancelled_owned(self.shared.clone().work(lane)));
+            self.shared.open(lane);
         }
     }
 
@@ -142,6 +143,21 @@ impl Stage {
 }
 
 impl Shared {
+    fn open(self: &Arc<Self>, lane: usize) {
+        let stop = self.stop.clone();
+        tokio::spawn(stop.run_until_cancelled_owned(self.clone().work(lane)));
+    }
+
+    /// Gives lanes to replicas that have joined.
+    fn widen(self: &Arc<Self>) {
+        let mut state = self.state.lock();
+        if !state.waiting.is_empty() {
+            let lanes = self.run.engine.backend.lanes(&self.run.version.copies);
+            (state.lanes..lanes).for_each(|lane| self.open(lane));
+            state.lanes = state.lanes.max(lanes);
+        }
+    }
+
     async fn work(self: Arc<Self>, lane: usize) {
         while let Some((task, mut output)) = self.take(lane) {
             if let Err(error) = task.run(&self.run, lane, &mut output).await {
@@ -151,6 +167,7 @@ impl Shared {
                 self.stop.cancel();
                 return;
             }
+            self.widen();
         }
     }
 

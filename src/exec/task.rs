@@ -12,8 +12,9 @@ use super::hits::Hits;
 use super::sets::PartitionSet;
 use super::spool::Writer;
 use super::xquery::{CHANGED_CODE, INPUT_VARIABLE};
-use crate::backend::{Expired, Lease};
+use crate::backend::{Expired, Lease, Site};
 use crate::basex::{self, Fault, Framing, Query};
+use crate::catalog::Home;
 use crate::error::{Code, Error, Result};
 use crate::telemetry::Phase;
 use crate::xpath::XQuery;
@@ -26,6 +27,9 @@ const RETRY_PAUSE: Duration = Duration::from_millis(20);
 pub struct Task {
     pub phase: Phase,
     pub xquery: XQuery,
+    /// The offset in its text at which the declarations end.
+    pub body_start: usize,
+    pub fits_any_version: bool,
     pub marker: String,
     pub framing: Framing,
     pub needs: Needs,
@@ -46,6 +50,8 @@ enum Failure {
     Final(Error),
     /// Its express turn ran out.
     Overtaken,
+    /// Its replica has changed, and another has not.
+    Misplaced,
 }
 
 impl From<Expired> for Failure {
@@ -66,9 +72,9 @@ impl From<Error> for Failure {
 impl Task {
     pub async fn run(&self, run: &Run, lane: usize, output: &mut Writer) -> Result<()> {
         let mut passed = Passed::default();
-        let mut attempts = 0;
+        let (mut attempts, mut suspect) = (0, None);
         let failure = loop {
-            let mut lease = run.lease().await?;
+            let mut lease = run.lease(suspect).await?;
             match self
                 .attempt(run, lane, &mut lease, &mut passed, output)
                 .await
@@ -79,7 +85,10 @@ impl Task {
                 }
                 Err(Failure::Final(error)) => break error,
                 Err(Failure::Overtaken) => run.is_long.store(true, Relaxed),
+                Err(Failure::Misplaced) => run.record.add_retry(),
                 Err(Failure::Passing(cause)) => {
+                    // The rest of its machine may be gone too, and not yet known to be.
+                    suspect = Some(lease.server().site);
                     attempts += 1;
                     run.record.add_retry();
                     let worker = &lease.server().name;
@@ -97,6 +106,18 @@ impl Task {
         Err(failure)
     }
 
+    /// What must come before its body on a copy with this stamp. Any version of the reference is
+    /// the database, but a replica that has changed is not.
+    pub fn check(&self, run: &Run, stamp: Option<&str>, is_reference: bool) -> String {
+        let stamp = stamp.filter(|_| !(self.fits_any_version && is_reference));
+        stamp.map_or_else(String::new, |stamp| run.version_check(stamp, &self.marker))
+    }
+
+    pub fn text(&self, check: &str) -> String {
+        let (declarations, body) = self.xquery.text().split_at(self.body_start);
+        [declarations, check, body].concat()
+    }
+
     async fn attempt(
         &self,
         run: &Run,
@@ -108,26 +129,44 @@ impl Task {
         let server = lease.server().clone();
         let mut timer = run.record.time(self.phase);
         timer.runs_on(&server.name, lane);
-        let binding = match &self.needs {
-            Needs::Nothing => None,
-            Needs::Sent(hits) => Some((INPUT_VARIABLE, hits.text())),
-            Needs::Stored(set, _) => set.store_on(&server).await.map(|()| None)?,
-        };
+        let is_reference = run.version.reference() == Some(server.site);
+        let check = self.check(run, lease.stamp.as_deref(), is_reference);
         // An earlier attempt may still be being stopped by its own marker.
         let marker = run.new_marker();
-        let text = self.xquery.text().replacen(&self.marker, &marker, 1);
+        let mut text = self.text(&check).replace(&self.marker, &marker);
+        let (mut binding, mut stored_set) = (None, None);
+        match &self.needs {
+            Needs::Nothing => {}
+            Needs::Sent(hits) => binding = Some((INPUT_VARIABLE, hits.text())),
+            Needs::Stored(set, _) => {
+                text = text.replacen(
+                    &set.name,
+                    stored_set.insert(set.store_on(&server).await?),
+                    1,
+                );
+            }
+        }
         let query = Query {
             text: &text,
             context: run.version.context(),
             binding,
             framing: self.framing,
         };
-        let failed = |error: basex::Error| match (error, &self.needs) {
-            (basex::Error::Refused(fault), Needs::Stored(set, _)) if set.is_missed_by(&fault) => {
+        let failed = |error: basex::Error| {
+            let basex::Error::Refused(fault) = error else {
+                return Failure::Passing(error.to_string());
+            };
+            // A client's `error()` can have any code and text, but always has a code, and cannot
+            // know these names.
+            let is_missing = fault.is_missing_database();
+            let is_changed = fault.code.as_deref() == Some(CHANGED_CODE) && fault.message == marker;
+            if is_missing && (stored_set.as_ref()).is_some_and(|set| fault.message.contains(set)) {
                 Failure::Passing(fault.message)
+            } else if is_missing && fault.code.is_none() || is_changed {
+                copy_is_lost(run, server.site, fault)
+            } else {
+                Failure::Final(self.explain(fault, &check, run))
             }
-            (basex::Error::Refused(fault), _) => Failure::Final(self.explain(fault, run)),
-            (other, _) => Failure::Passing(other.to_string()),
         };
         lease.expect_marker(&marker);
         let (session, turn) = lease.session_and_turn();
@@ -144,20 +183,16 @@ impl Task {
         Ok(replay.finish()?)
     }
 
-    fn explain(&self, fault: Fault, run: &Run) -> Error {
+    fn explain(&self, fault: Fault, check: &str, run: &Run) -> Error {
         let name = &run.version.info.name;
-        if fault.is_missing_database() {
-            return Error::no_database(name);
-        }
         let message = fault.message.replace(&run.version.stored_name, name);
         match fault.code {
-            Some(code) if code == CHANGED_CODE => Error::new(
-                Code::DatabaseChanged,
-                format!("database '{name}' was updated while the query ran; send it again"),
-            ),
             Some(code) => Error {
                 xpath_code: Some(code.into()),
-                at: fault.column.and_then(|column| self.xquery.locate(column)),
+                at: (fault
+                    .column
+                    .and_then(|column| column.checked_sub(check.chars().count())))
+                .and_then(|column| self.xquery.locate(column)),
                 ..Error::new(Code::XpathError, message)
             },
             None if message.contains("Stack Overflow") => Error {
@@ -170,6 +205,28 @@ impl Task {
             None => Error::new(Code::BackendError, format!("BaseX failed: {message}")),
         }
     }
+}
+
+/// What follows when a copy of the database is gone, or is no longer the one that was proved.
+fn copy_is_lost(run: &Run, site: Site, fault: Fault) -> Failure {
+    let (version, is_missing) = (&run.version, fault.is_missing_database());
+    let name = &version.info.name;
+    let is_other = |other: Site| other != site && version.copies.serves(other);
+    let has_others = run.engine.backend.least_busy(is_other).is_ok();
+    let changed = Failure::Final(Error::new(
+        Code::DatabaseChanged,
+        format!("database '{name}' was updated while the query ran; send it again"),
+    ));
+    let is_reference = version.reference() == Some(site);
+    let failure = match version.home {
+        Home::Stock(_) if is_reference && !is_missing => return changed,
+        Home::Stock(_) if has_others => Failure::Misplaced,
+        Home::Stock(_) if !is_reference => changed,
+        Home::Workers => Failure::Passing(fault.message),
+        _ => return Failure::Final(Error::no_database(name)),
+    };
+    version.copies.doubt(site);
+    failure
 }
 
 fn gave_up(attempts: u32, cause: &str) -> Error {

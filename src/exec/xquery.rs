@@ -139,26 +139,29 @@ impl Run {
         if let Needs::Sent(_) = needs {
             xquery.raw(&format!("declare variable ${INPUT_VARIABLE} external;"));
         }
-        if !matches!(nodes, Nodes::Query(_)) {
-            self.check_version(&mut xquery);
-        }
+        let body_start = xquery.text().len();
         self.body(&mut xquery, nodes, &returns);
         Task {
             phase,
             xquery,
+            body_start,
+            fits_any_version: matches!(nodes, Nodes::Query(_)),
             marker,
             framing,
             needs,
         }
     }
 
-    /// The check runs under the same read lock as the rest of the task.
-    fn check_version(&self, xquery: &mut XQuery) {
-        if let Some(stamp) = &self.version.stamp {
-            let now = Dialect::version_stamp(&self.version.stored_name);
-            xquery.raw(&format!("if (({now}) ne ")).string(stamp);
-            xquery.raw(") then error(QName('urn:pathfork', 'changed')) else ");
-        }
+    /// What goes before a task's body, so that it runs under the same read lock.
+    pub fn version_check(&self, stamp: &str, marker: &str) -> String {
+        let mut xquery = self.printer();
+        let start = xquery.text().len();
+        let now = Dialect::version_stamp(&self.version.stored_name);
+        xquery.raw(&format!("if (({now}) ne ")).string(stamp);
+        xquery.raw(&format!(
+            ") then error(QName('urn:pathfork', 'changed'), '{marker}') else "
+        ));
+        xquery.text()[start..].to_owned()
     }
 
     fn body(&self, xquery: &mut XQuery, nodes: &Nodes, returns: &Returns) {
@@ -201,7 +204,7 @@ impl Run {
                     Needs::Stored(set, index) => {
                         format!(
                             "{}('{}', {})",
-                            self.dialect.nodes_at(),
+                            self.version.dialect.nodes_at(),
                             set.name,
                             PartitionSet::pre_of_text(*index)
                         )
@@ -266,7 +269,8 @@ impl Run {
                 )
             }
             Place::Documents(run) if run.count > 1 => {
-                let (documents, database) = (self.dialect.documents(), &self.version.stored_name);
+                let (documents, database) =
+                    (self.version.dialect.documents(), &self.version.stored_name);
                 format!(
                     "subsequence({documents}('{database}'), {}, {})",
                     run.position, run.count
@@ -279,7 +283,7 @@ impl Run {
     fn nodes_at(&self, pres: &str) -> String {
         format!(
             "{}('{}', {pres})",
-            self.dialect.nodes_at(),
+            self.version.dialect.nodes_at(),
             self.version.stored_name
         )
     }

@@ -22,10 +22,7 @@ impl super::App {
         self.check_not_stopping()?;
         match self.engine.backend.is_up() {
             true => Ok(()),
-            false => Err(Error::new(
-                Code::BackendUnavailable,
-                "no BaseX server is up",
-            )),
+            false => Err(Error::no_server()),
         }
     }
 

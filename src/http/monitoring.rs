@@ -14,7 +14,7 @@ use crate::telemetry::{self, Brief, Overview, ProcessState, ServiceState, State}
 
 const RECENT: usize = 100;
 
-/// Queries and loads are those of the databases that the token sees.
+/// Queries, loads and replicas are those of the databases that the token sees.
 #[derive(Serialize, ToSchema)]
 pub struct Stats {
     version: &'static str,
@@ -52,12 +52,16 @@ pub async fn get_stats(app: AppState, grant: Granted) -> Result<Json<Stats>> {
             .filter(|record| record.state() == State::Running);
         overview.queries.running = running.count() as u64;
         let loads = app.loads.all().into_iter();
+        let mut state = app.engine.state();
+        state
+            .replicas
+            .retain(|replica| grant.sees(&replica.database));
         Stats {
             version: env!("CARGO_PKG_VERSION"),
             uptime_s: app.monitor.started.elapsed().as_secs(),
             ready: app.check_ready().is_ok(),
             overview,
-            state: app.engine.state(),
+            state,
             process: ProcessState::read(),
             loads: loads
                 .filter(|(database, _)| grant.sees(database))

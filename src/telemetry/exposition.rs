@@ -6,7 +6,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::metrics::register;
-use super::{Monitor, ServiceState};
+use super::{Monitor, ServiceState, Standing};
 
 #[derive(Serialize, ToSchema)]
 #[schema(as = Process)]
@@ -84,6 +84,7 @@ pub fn exposition(monitor: &Monitor, state: &ServiceState, loads: usize) -> Resu
         register(&now, Counter::with_opts(named(name, help)))?.inc_by(value);
     }
     add_workers(&now, state)?;
+    add_replicas(&now, state)?;
     let version = named("build_info", "The release, as a label.");
     let version = version.const_label("version", env!("CARGO_PKG_VERSION"));
     register(&now, Gauge::with_opts(version))?.set(1.0);
@@ -119,6 +120,21 @@ fn add_workers(now: &Registry, state: &ServiceState) -> Result<()> {
             .set(worker.sessions as i64);
         tasks.with_label_values(&label).inc_by(worker.tasks);
         restarts.with_label_values(&label).inc_by(worker.restarts);
+    }
+    Ok(())
+}
+
+fn add_replicas(now: &Registry, state: &ServiceState) -> Result<()> {
+    let options = named(
+        "replicas",
+        "Copies of databases on other machines, by state.",
+    );
+    let replicas = register(now, IntGaugeVec::new(options, &["state"]))?;
+    for (standing, label) in Standing::LABELLED {
+        let alike = state.replicas.iter().filter(|r| r.state == standing);
+        replicas
+            .with_label_values(&[label])
+            .set(alike.count() as i64);
     }
     Ok(())
 }

@@ -21,7 +21,9 @@ pub use logging::start_logging;
 pub use metrics::Metrics;
 pub use otlp::TraceParent;
 pub use record::Record;
-pub use state::{Buffers, PartitionSets, ServiceState, Sessions, WorkerState};
+pub use state::{
+    Buffers, PartitionSets, ReplicaState, ServiceState, Sessions, Standing, WorkerState,
+};
 pub use summary::{Brief, State, Step, Summary};
 pub use timer::Phase;
 

@@ -7,6 +7,8 @@ use utoipa::ToSchema;
 pub struct ServiceState {
     pub sessions: Sessions,
     pub workers: Vec<WorkerState>,
+    /// Empty if the service runs BaseX itself. A stock server's databases appear once they are used.
+    pub replicas: Vec<ReplicaState>,
     pub partition_sets: PartitionSets,
     pub buffers: Buffers,
 }
@@ -28,7 +30,7 @@ pub struct Sessions {
 pub struct WorkerState {
     pub name: String,
     pub up: bool,
-    /// Its version.
+    /// Its version. Empty until it has been up.
     pub basex: String,
     /// Tasks and loads that it is running.
     pub busy: usize,
@@ -38,6 +40,42 @@ pub struct WorkerState {
     pub tasks: u64,
     /// How often it has come back after being down.
     pub restarts: u64,
+}
+
+/// One database on one machine.
+#[derive(Serialize, ToSchema)]
+#[schema(as = Replica)]
+pub struct ReplicaState {
+    pub database: String,
+    /// The first of the machine's workers.
+    pub worker: String,
+    pub state: Standing,
+}
+
+/// Only a copy that is `serving` takes tasks. One that `differs` has other content or another
+/// release of BaseX, and one that `lags` has an older version of the database.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Standing {
+    Serving,
+    Checking,
+    Copying,
+    Differs,
+    Lags,
+    Missing,
+    Down,
+}
+
+impl Standing {
+    pub(super) const LABELLED: [(Self, &str); 7] = [
+        (Self::Serving, "serving"),
+        (Self::Checking, "checking"),
+        (Self::Copying, "copying"),
+        (Self::Differs, "differs"),
+        (Self::Lags, "lags"),
+        (Self::Missing, "missing"),
+        (Self::Down, "down"),
+    ];
 }
 
 /// The `tmp` databases that are kept for later requests.

@@ -38,6 +38,10 @@ pub struct Stock {
 
 impl Stock {
     pub fn start(home: &Path, jvm_args: &[&str]) -> Self {
+        Self::start_on(process::free_port(), home, jvm_args)
+    }
+
+    pub fn start_on(port: u16, home: &Path, jvm_args: &[&str]) -> Self {
         fs::create_dir_all(home).unwrap();
         let java = |class: &str| {
             let mut command = Command::new("java");
@@ -54,7 +58,6 @@ impl Stock {
         let stderr = String::from_utf8_lossy(&output.stderr);
         assert!(output.status.success(), "cannot run BaseX: {stderr}");
 
-        let port = process::free_port();
         let log = home.join("stderr.log");
         let mut process = Process::spawn(
             java("org.basex.BaseXServer")

@@ -8,4 +8,5 @@ pub mod basex;
 pub mod endings;
 pub mod oracle;
 pub mod process;
+pub mod replicas;
 pub mod service;

@@ -44,6 +44,31 @@ pub fn client() -> ClientBuilder {
     builder.timeout(PATIENCE * 10)
 }
 
+/// Starts `serve` or `worker`, and gives the URL that it prints and the file of its log.
+pub fn await_listening(command: &mut Command) -> (String, PathBuf, Process) {
+    let log = process::scratch_dir().join("stderr.log");
+    let mut process = Process::spawn(
+        command
+            .stdin(Stdio::null())
+            .stdout(Stdio::piped())
+            .stderr(File::create(&log).unwrap()),
+    );
+    let stdout = BufReader::new(process.take_stdout());
+    let (sender, lines) = mpsc::channel();
+    // Reads to the end, so that the service never writes to a closed pipe.
+    std::thread::spawn(move || {
+        for line in stdout.lines().map_while(Result::ok) {
+            let _ = sender.send(line);
+        }
+    });
+    let line = lines.recv_timeout(PATIENCE).unwrap_or_default();
+    let Some(url) = line.strip_prefix("listening on ") else {
+        let log = fs::read_to_string(&log).unwrap_or_default();
+        panic!("the service did not start; it printed {line:?} and logged:\n{log}");
+    };
+    (url.to_owned(), log, process)
+}
+
 pub struct Service {
     /// Such as `http://127.0.0.1:40000`.
     pub url: String,
@@ -64,32 +89,15 @@ impl Service {
         args: &[&str],
         env: &[(&str, &str)],
     ) -> Self {
-        let log = process::scratch_dir().join("stderr.log");
-        let mut process = Process::spawn(
+        let (url, log, process) = await_listening(
             pathfork_under(wrapper)
                 .args(["serve", "--listen", "127.0.0.1:0", "--data-dir"])
                 .arg(data_dir)
                 .args(args)
-                .envs(env.iter().copied())
-                .stdin(Stdio::null())
-                .stdout(Stdio::piped())
-                .stderr(File::create(&log).unwrap()),
+                .envs(env.iter().copied()),
         );
-        let stdout = BufReader::new(process.take_stdout());
-        let (sender, lines) = mpsc::channel();
-        // Reads to the end, so that the service never writes to a closed pipe.
-        std::thread::spawn(move || {
-            for line in stdout.lines().map_while(Result::ok) {
-                let _ = sender.send(line);
-            }
-        });
-        let line = lines.recv_timeout(PATIENCE).unwrap_or_default();
-        let Some(url) = line.strip_prefix("listening on ") else {
-            let log = fs::read_to_string(&log).unwrap_or_default();
-            panic!("the service did not start; it printed {line:?} and logged:\n{log}");
-        };
         Self {
-            url: url.to_owned(),
+            url,
             http: client().build().unwrap(),
             log,
             process,

@@ -1,0 +1,137 @@
+//! Keeps in touch with one server that is not our own process.
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU16, Ordering::Relaxed};
+use std::time::Duration;
+
+use tokio::sync::oneshot;
+use tokio::time::{sleep, timeout};
+use tokio_util::sync::CancellationToken;
+
+use super::Site;
+use super::greeting::{Badge, greet};
+use super::roster::Seat;
+use super::server::{Found, Server};
+use super::target::{Kind, Target};
+use crate::basex::{self, Session};
+
+const PROBE_EVERY: Duration = Duration::from_millis(500);
+
+pub struct Remote {
+    pub target: Arc<Target>,
+    /// Its name is the server's address.
+    pub seat: Seat,
+    pub lanes: usize,
+    pub hang_after: Duration,
+    /// How many processes its machine runs, as last heard.
+    pub processes: Arc<AtomicU16>,
+    pub dismissed: CancellationToken,
+}
+
+impl Remote {
+    /// Runs until it is dismissed. `first` gets the outcome of the first login.
+    pub async fn keep(self, first: oneshot::Sender<basex::Result<()>>) {
+        let (name, mut first) = (&self.seat.name, Some(first));
+        let mut complaint = String::new();
+        while let Some(reached) = self.dismissed.run_until_cancelled(self.reach()).await {
+            let (sentinel, found) = match reached {
+                Ok(reached) => reached,
+                Err(error) => {
+                    let advice = self.target.advice(name, &error);
+                    if advice != complaint {
+                        tracing::warn!(backend = name, "{advice}");
+                        complaint = advice;
+                    }
+                    first.take().map(|first| first.send(Err(error)));
+                    sleep(PROBE_EVERY).await;
+                    continue;
+                }
+            };
+            let server = Server::new(name, found, &self.target.accounts);
+            self.seat.mark_up(&server);
+            tracing::info!(backend = name, "back end is up");
+            first.take().map(|first| first.send(Ok(())));
+            complaint.clear();
+            tokio::select! {
+                cause = self.watch(sentinel, &server) => {
+                    tracing::warn!(backend = name, %cause, "back end is down");
+                }
+                () = self.finish_when_dismissed(&server) => {}
+            }
+            self.seat.mark_down();
+            server.abandon();
+        }
+    }
+
+    async fn reach(&self) -> basex::Result<(Session, Found)> {
+        let address = self.seat.name.clone();
+        let introduce = async {
+            let (mut session, dialect) = greet(&address, &self.target.accounts.admin).await?;
+            let site = match self.target.kind {
+                Kind::Stock => Site::named(&format!("{address} {}", dialect.version)),
+                Kind::Worker => {
+                    let badge = Badge::ask(&mut session).await?;
+                    self.processes.store(badge.processes, Relaxed);
+                    Site::named(&badge.run.to_string())
+                }
+            };
+            let found = Found {
+                address: address.clone(),
+                dialect,
+                site,
+                lanes: self.lanes,
+            };
+            Ok((session, found))
+        };
+        timeout(self.hang_after, introduce)
+            .await
+            .map_err(io::Error::from)?
+    }
+
+    /// Gives why the server is lost. It is only pinged while in use, to spare its owner's log.
+    async fn watch(&self, mut sentinel: Session, server: &Server) -> basex::Error {
+        loop {
+            let ending = match sentinel.probe_the_network() {
+                Ok(()) => self.until_silent(&mut sentinel, server).await,
+                Err(error) => return error.into(),
+            };
+            // BaseX also hangs up on a session that has been idle for long.
+            let hung_up = matches!(&ending, basex::Error::Io(cause) if matches!(
+                cause.kind(),
+                io::ErrorKind::UnexpectedEof | io::ErrorKind::ConnectionReset
+            ));
+            if !hung_up {
+                return ending;
+            }
+            match self.reach().await {
+                Ok((session, found)) if found.site == server.site => sentinel = session,
+                _ => return ending,
+            }
+            sleep(PROBE_EVERY / 10).await;
+        }
+    }
+
+    async fn until_silent(&self, sentinel: &mut Session, server: &Server) -> basex::Error {
+        loop {
+            if let Ok(ending) = timeout(self.hang_after / 4, sentinel.ended()).await {
+                return ending;
+            }
+            if server.is_in_use() {
+                match timeout(self.hang_after, sentinel.ping()).await {
+                    Ok(Ok(())) => {}
+                    Ok(Err(error)) => return error,
+                    Err(silence) => return io::Error::from(silence).into(),
+                }
+            }
+        }
+    }
+
+    async fn finish_when_dismissed(&self, server: &Server) {
+        self.dismissed.cancelled().await;
+        self.seat.mark_down();
+        while server.busy() > 0 {
+            sleep(PROBE_EVERY).await;
+        }
+    }
+}

@@ -1,0 +1,197 @@
+//! The databases of servers that somebody else runs, and may update at any time.
+//!
+//! The first server that has a database is its reference. The others serve it once their copy is
+//! proved the same.
+
+mod fingerprint;
+mod judge;
+mod known;
+mod write;
+
+use std::collections::BTreeSet;
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use futures_util::future::join_all;
+use lru::LruCache;
+use parking_lot::Mutex;
+
+use super::derive::Deriver;
+use super::version::describe;
+use super::{DatabaseInfo, Name, Version};
+use crate::backend::{Backend, Machine, Server, Stamp};
+use crate::config::Config;
+use crate::error::{Code, Error, Result};
+use crate::telemetry::ReplicaState;
+use known::Known;
+
+/// How long a single server's version is assumed to be current without asking.
+const TRUSTED_FOR: Duration = Duration::from_secs(1);
+const REMEMBERED: NonZeroUsize = NonZeroUsize::new(256).unwrap();
+
+struct Seen {
+    known: Arc<Known>,
+    at: Instant,
+}
+
+pub struct Attached {
+    backend: Arc<Backend>,
+    deriver: Arc<Deriver>,
+    scratch: PathBuf,
+    writable: bool,
+    seen: Mutex<LruCache<Name, Seen>>,
+    /// Held while databases are swapped in or dropped, so that all servers see one order.
+    changing: tokio::sync::Mutex<()>,
+}
+
+impl Attached {
+    pub async fn open(backend: Arc<Backend>, config: &Config, scratch: PathBuf) -> Arc<Self> {
+        let catalog = Arc::new(Self {
+            deriver: Deriver::new(backend.clone(), &scratch, config.backend_image),
+            scratch,
+            backend,
+            writable: config.backend_writable,
+            seen: Mutex::new(LruCache::new(REMEMBERED)),
+            changing: tokio::sync::Mutex::new(()),
+        });
+        catalog.start_judging().await;
+        catalog
+    }
+
+    pub async fn list(&self) -> Result<Vec<Arc<Version>>> {
+        let ask = async |server: &Arc<Server>| -> Result<String> {
+            Ok(server.admin().await?.evaluate("db:list()").await?)
+        };
+        let lists = join_all(self.backend.roster.up().iter().map(ask)).await;
+        let any = lists.iter().cloned().reduce(Result::or);
+        any.unwrap_or_else(|| Err(Error::no_server()))?;
+        let names = lists.iter().flatten().flat_map(|list| list.lines());
+        let names: BTreeSet<Name> = names.filter_map(|name| Name::new(name).ok()).collect();
+        let mut databases = Vec::new();
+        for name in names {
+            match self.latest(&name).await {
+                Ok(version) => databases.push(version),
+                Err(error) if error.code == Code::DatabaseNotFound => {}
+                // Its reference is down, and the other copies differ.
+                Err(error) => match self.remembered(&name) {
+                    Some(known) => databases.push(known.version.clone()),
+                    None => return Err(error),
+                },
+            }
+        }
+        Ok(databases)
+    }
+
+    pub fn replicas(&self) -> Vec<ReplicaState> {
+        let machines = self.backend.roster.machines();
+        let mut used: Vec<Arc<Known>> = self.used().into_iter().map(|(known, _)| known).collect();
+        used.sort_by(|a, b| a.name.cmp(&b.name));
+        let report = |k: &Arc<Known>| k.version.copies.report(k.name.as_str(), &machines);
+        used.iter().flat_map(report).collect()
+    }
+
+    /// The databases that have been queried, and how long ago each was looked up.
+    fn used(&self) -> Vec<(Arc<Known>, Duration)> {
+        let seen = self.seen.lock();
+        let used = seen.iter().filter(|(_, seen)| seen.known.is_used());
+        used.map(|(_, seen)| (seen.known.clone(), seen.at.elapsed()))
+            .collect()
+    }
+
+    pub async fn recent(self: &Arc<Self>, name: &Name) -> Result<Arc<Version>> {
+        // A replica that missed an update of the reference would not notice it.
+        let is_alone = self.backend.roster.seats() == 1;
+        let trusted = (self.seen.lock().get(name))
+            .filter(|seen| is_alone && seen.at.elapsed() < TRUSTED_FOR && seen.known.is_used())
+            .map(|seen| seen.known.clone());
+        let known = match trusted {
+            Some(known) => known,
+            None => {
+                let known = self.look_up(name).await?;
+                self.judge_later(&known);
+                known
+            }
+        };
+        self.deriver.complete_later(&known.version);
+        Ok(known.version.clone())
+    }
+
+    pub async fn latest(&self, name: &Name) -> Result<Arc<Version>> {
+        Ok(self.look_up(name).await?.version.clone())
+    }
+
+    fn remembered(&self, name: &Name) -> Option<Arc<Known>> {
+        self.seen.lock().peek(name).map(|seen| seen.known.clone())
+    }
+
+    async fn look_up(&self, name: &Name) -> Result<Arc<Known>> {
+        let before = self.remembered(name);
+        let found = self.find_reference(name, before.as_deref()).await;
+        let (server, info, stamp) = found.inspect_err(|error| {
+            if error.code == Code::DatabaseNotFound {
+                self.seen.lock().pop(name);
+            }
+        })?;
+        let mut seen = self.seen.lock();
+        let known = match seen.pop(name).map(|seen| seen.known) {
+            Some(known) if known.follow(server.site, &stamp) => known,
+            before => Known::new(name, &server, info, stamp, before.as_deref()),
+        };
+        let (at, current) = (Instant::now(), known.clone());
+        seen.put(name.clone(), Seen { known, at });
+        Ok(current)
+    }
+
+    async fn find_reference(
+        &self,
+        name: &Name,
+        known: Option<&Known>,
+    ) -> Result<(Arc<Server>, DatabaseInfo, Stamp)> {
+        let machines = self.backend.roster.machines();
+        let reference = known.and_then(|known| known.version.reference());
+        let is_reference = |machine: &Machine| reference.is_some() && machine.site == reference;
+        let mut is_unreachable = machines
+            .iter()
+            .any(|m| is_reference(m) && m.server.is_none());
+        let mut failure = match (self.backend.is_up(), is_unreachable) {
+            (false, _) => Error::no_server(),
+            (true, true) => Error::no_replica(),
+            (true, false) => Error::no_database(name.as_str()),
+        };
+        for machine in &machines {
+            let Some(server) = &machine.server else {
+                continue;
+            };
+            // A copy that was never proved the same must not stand in, nor undo a load.
+            let is_unproved = |known: &Known| {
+                (is_unreachable || known.is_loaded_here())
+                    && !is_reference(machine)
+                    && !known.version.copies.serves(server.site)
+            };
+            if known.is_some_and(is_unproved) {
+                continue;
+            }
+            match ask(server, name).await {
+                Ok((_, stamp)) if known.is_some_and(|known| known.lags(server.site, &stamp)) => {}
+                Ok((info, stamp)) => return Ok((server.clone(), info, stamp)),
+                Err(error) if error.code == Code::DatabaseNotFound => {}
+                Err(error) => {
+                    is_unreachable |= is_reference(machine);
+                    failure = error;
+                }
+            }
+        }
+        Err(failure)
+    }
+}
+
+async fn ask(server: &Server, name: &Name) -> Result<(DatabaseInfo, Stamp)> {
+    let ask = async || describe(&mut *server.admin().await?, name, name.as_str()).await;
+    match ask().await {
+        // An idle session can die without a sign.
+        Err(error) if error.code == Code::BackendUnavailable => ask().await,
+        other => other,
+    }
+}

@@ -1,0 +1,205 @@
+//! The databases of `pathfork worker`s. The workers hold the catalog, so a coordinator keeps
+//! nothing that it cannot learn again, and several can share them.
+
+mod generation;
+mod reconcile;
+mod repair;
+mod shelf;
+mod write;
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use tokio::sync::Semaphore;
+use tokio::time::{Instant, sleep};
+
+use super::derive::Deriver;
+use super::version::{Home, Location};
+use super::{DatabaseInfo, Directory, Name, Version};
+use crate::backend::{Backend, Copies};
+use crate::basex::Dialect;
+use crate::error::{Error, Result};
+use crate::telemetry::{ReplicaState, Standing};
+use generation::Generation;
+
+const LOOK_EVERY: Duration = Duration::from_secs(1);
+/// How long a start or a query waits for a first copy to be checked.
+const CHECK_PATIENCE: Duration = Duration::from_secs(5);
+const CHECKS_AT_ONCE: usize = 16;
+const TRANSFERS_AT_ONCE: usize = 2;
+
+pub struct Replicated {
+    backend: Arc<Backend>,
+    directory: Arc<Directory>,
+    deriver: Arc<Deriver>,
+    state: Mutex<State>,
+    /// Held from listing the workers until acting on it, and by whoever would outdate the listing.
+    round: tokio::sync::Mutex<reconcile::Round>,
+    checks: Semaphore,
+    transfers: Semaphore,
+}
+
+#[derive(Default)]
+struct State {
+    /// Releases of BaseX can answer differently, so only the workers with this one serve.
+    dialect: Option<Arc<Dialect>>,
+    databases: BTreeMap<Name, Tracked>,
+    /// The folders that loads, copies and queries need.
+    claims: Vec<Weak<str>>,
+}
+
+struct Tracked {
+    newest: Generation,
+    copies: Arc<Copies>,
+    /// Of an earlier generation, until a copy of the newest is checked.
+    version: Option<Arc<Version>>,
+    /// When the next transfer may start. `None` while one runs.
+    transfer_due: Option<Instant>,
+}
+
+impl Tracked {
+    fn new(newest: Generation, version: Option<Arc<Version>>) -> Self {
+        Self {
+            version: version.filter(|_| !newest.is_dropped()),
+            newest,
+            copies: Arc::default(),
+            transfer_due: Some(Instant::now()),
+        }
+    }
+}
+
+impl State {
+    /// Gives its entry if it is newer than all that was known.
+    fn learn(&mut self, generation: Generation) -> Option<&mut Tracked> {
+        let name = generation.name.clone();
+        let known = self.databases.get(&name);
+        if known.is_some_and(|known| known.newest >= generation) {
+            return None;
+        }
+        let version = known.and_then(|known| known.version.clone());
+        self.databases
+            .insert(name.clone(), Tracked::new(generation, version));
+        self.databases.get_mut(&name)
+    }
+
+    fn newest(&self, name: &Name) -> Option<&Generation> {
+        self.databases.get(name).map(|tracked| &tracked.newest)
+    }
+
+    fn live(&self) -> impl Iterator<Item = &Tracked> {
+        let all = self.databases.values();
+        all.filter(|tracked| !tracked.newest.is_dropped())
+    }
+
+    /// Keeps every coordinator from removing the folder, until the claim is dropped.
+    fn claim(&mut self, folder: &str) -> Arc<str> {
+        let claim: Arc<str> = folder.into();
+        self.claims.push(Arc::downgrade(&claim));
+        claim
+    }
+}
+
+impl Replicated {
+    pub async fn open(
+        backend: Arc<Backend>,
+        directory: Arc<Directory>,
+        makes_images: bool,
+    ) -> Arc<Self> {
+        let catalog = Arc::new(Self {
+            deriver: Deriver::new(backend.clone(), &directory.scratch(), makes_images),
+            backend,
+            directory,
+            state: Mutex::default(),
+            round: Default::default(),
+            checks: Semaphore::new(CHECKS_AT_ONCE),
+            transfers: Semaphore::new(TRANSFERS_AT_ONCE),
+        });
+        let _ = catalog.look().await;
+        catalog.await_checks(|_| true).await;
+        let watched = catalog.clone();
+        catalog.backend.in_background(async move {
+            loop {
+                sleep(LOOK_EVERY).await;
+                let _ = watched.look().await;
+            }
+        });
+        catalog
+    }
+
+    pub fn list(&self) -> Vec<Arc<Version>> {
+        let state = self.state.lock();
+        state.live().filter_map(|t| t.version.clone()).collect()
+    }
+
+    pub fn replicas(&self) -> Vec<ReplicaState> {
+        let (machines, state) = (self.backend.roster.machines(), self.state.lock());
+        let report = |t: &Tracked| t.copies.report(t.newest.name.as_str(), &machines);
+        state.live().flat_map(report).collect()
+    }
+
+    pub async fn current(self: &Arc<Self>, name: &Name) -> Result<Arc<Version>> {
+        let version = match self.known(name) {
+            Ok(version) if self.is_served(&version) => version,
+            // Another coordinator may just have loaded it, or a worker have come back.
+            _ => {
+                self.look().await?;
+                let is_awaited = |tracked: &Tracked| {
+                    let version = tracked.version.as_ref();
+                    tracked.newest.name == *name && version.is_none_or(|v| !self.is_served(v))
+                };
+                self.await_checks(is_awaited).await;
+                self.known(name)?
+            }
+        };
+        self.deriver.complete_later(&version);
+        Ok(version)
+    }
+
+    fn known(&self, name: &Name) -> Result<Arc<Version>> {
+        let state = self.state.lock();
+        let tracked = state.databases.get(name);
+        let tracked = tracked.filter(|tracked| !tracked.newest.is_dropped());
+        let tracked = tracked.ok_or_else(|| Error::no_database(name.as_str()))?;
+        tracked.version.clone().ok_or_else(Error::no_replica)
+    }
+
+    fn is_served(&self, version: &Version) -> bool {
+        let up = self.backend.roster.up();
+        up.iter().any(|server| version.copies.serves(server.site))
+    }
+
+    async fn await_checks(&self, is_awaited: impl Fn(&Tracked) -> bool) {
+        let is_checking = |tracked: &Tracked| {
+            let up = self.backend.roster.up();
+            let mut standings = up.iter().map(|server| tracked.copies.standing(server.site));
+            is_awaited(tracked) && standings.any(|standing| standing == Some(Standing::Checking))
+        };
+        let deadline = Instant::now() + CHECK_PATIENCE;
+        while Instant::now() < deadline && self.state.lock().live().any(is_checking) {
+            sleep(Duration::from_millis(10)).await;
+        }
+    }
+
+    fn version_of(
+        &self,
+        info: DatabaseInfo,
+        generation: &Generation,
+        copies: Arc<Copies>,
+        dialect: Arc<Dialect>,
+    ) -> Arc<Version> {
+        let stored_name = generation.to_string();
+        let (claim, backend) = (self.state.lock().claim(&stored_name), self.backend.clone());
+        let folder = Some(self.directory.derived(&stored_name));
+        let location = Location {
+            stored_name,
+            home: Home::Workers,
+            copies,
+            dialect,
+        };
+        let version = Version::new(info, location, folder);
+        version.retire(move || backend.release(&claim));
+        version
+    }
+}

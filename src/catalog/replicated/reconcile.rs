@@ -1,0 +1,181 @@
+//! One look at every worker's shelf, and what follows from it.
+
+use std::collections::HashSet;
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use futures_util::future::join_all;
+use tokio::time::{Instant, timeout};
+
+use super::generation::Generation;
+use super::shelf::{self, Shelf};
+use super::{Replicated, State, Tracked};
+use crate::backend::Server;
+use crate::basex::Dialect;
+use crate::catalog::transfer;
+use crate::error::{Error, Result};
+use crate::telemetry::Standing;
+
+/// A worker that takes longer is left out of the round.
+const LIST_TIMEOUT: Duration = Duration::from_secs(3);
+
+#[derive(Default)]
+pub struct Round {
+    began: Option<Instant>,
+    was_answered: bool,
+    /// The generations whose statistics and images were last kept.
+    kept: Option<HashSet<String>>,
+}
+
+type Shelves = [(Arc<Server>, Shelf)];
+
+impl Replicated {
+    /// Fails if no worker answers. Callers that wait together share one round.
+    pub(super) async fn look(self: &Arc<Self>) -> Result<()> {
+        let asked = Instant::now();
+        let mut round = self.round.lock().await;
+        if round.began.is_none_or(|began| began <= asked) {
+            let began = Instant::now();
+            let shelves = self.read_shelves().await;
+            (round.began, round.was_answered) = (Some(began), !shelves.is_empty());
+            if round.was_answered {
+                self.reconcile(&shelves);
+                self.sweep_derived(&mut round);
+            }
+        }
+        round
+            .was_answered
+            .then_some(())
+            .ok_or_else(Error::no_server)
+    }
+
+    /// One server of each machine that is up.
+    pub(super) fn machines(&self) -> Vec<Arc<Server>> {
+        let machines = self.backend.roster.machines().into_iter();
+        machines.filter_map(|machine| machine.server).collect()
+    }
+
+    async fn read_shelves(&self) -> Vec<(Arc<Server>, Shelf)> {
+        let used = self.state.lock().claimed_but_not_current();
+        let read = async |server: Arc<Server>| {
+            let shelf = timeout(LIST_TIMEOUT, Shelf::read(&server, &used)).await;
+            let complain =
+                |error: &Error| tracing::warn!(backend = server.name, %error, "no listing");
+            let shelf = shelf.ok()?.inspect_err(complain).ok()?;
+            Some((server, shelf))
+        };
+        let shelves = join_all(self.machines().into_iter().map(read)).await;
+        shelves.into_iter().flatten().collect()
+    }
+
+    fn reconcile(self: &Arc<Self>, shelves: &Shelves) {
+        let machines = self.backend.roster.machines();
+        let mut state = self.state.lock();
+        let dialect = state.settle_dialect(&self.machines(), &shelves[0].0.dialect);
+        for generation in shelves.iter().flat_map(|(_, shelf)| shelf.published()) {
+            state.learn(generation);
+        }
+        for tracked in state.databases.values_mut() {
+            if !tracked.newest.is_dropped() {
+                tracked.copies.keep_only(&machines);
+                self.judge(tracked, shelves, &dialect);
+            }
+        }
+        for (server, shelf) in shelves {
+            let newest = state.databases.values().map(|tracked| &tracked.newest);
+            let unknown: Vec<Generation> = newest.filter(|g| !shelf.knows_of(g)).cloned().collect();
+            let garbage = shelf.garbage(|name| state.newest(name)).join(" ");
+            if !unknown.is_empty() || !garbage.is_empty() {
+                self.backend
+                    .in_background(tidy(server.clone(), unknown, garbage));
+            }
+        }
+    }
+
+    fn judge(self: &Arc<Self>, tracked: &mut Tracked, shelves: &Shelves, dialect: &Arc<Dialect>) {
+        let (generation, copies) = (&tracked.newest, &tracked.copies);
+        let mut needy: Vec<Arc<Server>> = Vec::new();
+        for (server, shelf) in shelves {
+            match (copies.standing(server.site), shelf.holds(generation)) {
+                _ if server.dialect != *dialect => copies.set(server.site, Standing::Differs),
+                (Some(Standing::Checking | Standing::Copying), _) => {}
+                (Some(Standing::Serving), true) => {}
+                (Some(Standing::Differs), true) => needy.push(server.clone()),
+                (_, true) => self.check_later(server, generation, copies),
+                (_, false) => {
+                    let standing = match shelf.holds_older(generation) {
+                        true => Standing::Lags,
+                        false => Standing::Missing,
+                    };
+                    copies.set(server.site, standing);
+                    needy.push(server.clone());
+                }
+            }
+        }
+        // The version before is only served for as long as the newest is about to be.
+        let is_checking = |(server, _): &(Arc<Server>, Shelf)| {
+            copies.standing(server.site) == Some(Standing::Checking)
+        };
+        if !shelves.iter().any(is_checking) {
+            tracked
+                .version
+                .take_if(|version| !Arc::ptr_eq(&version.copies, copies));
+        }
+        if !needy.is_empty()
+            && let Ok(source) = self.backend.least_busy(|site| copies.serves(site))
+            && (tracked.transfer_due.take_if(|due| *due <= Instant::now())).is_some()
+        {
+            self.catch_up_later(source, needy, generation, copies);
+        }
+    }
+
+    fn sweep_derived(&self, round: &mut Round) {
+        let kept: HashSet<String> = {
+            let mut state = self.state.lock();
+            let claimed = state.claimed_but_not_current().into_iter();
+            let current = state.live().map(|tracked| tracked.newest.to_string());
+            current.chain(claimed.map(|c| c.to_string())).collect()
+        };
+        if round.kept.replace(kept.clone()).as_ref() != Some(&kept) {
+            let directory = self.directory.clone();
+            let is_stale =
+                move |name: &str| Generation::parse(name).is_some() && !kept.contains(name);
+            tokio::task::spawn_blocking(move || directory.sweep_derived(is_stale));
+        }
+    }
+}
+
+impl State {
+    fn claimed_but_not_current(&mut self) -> Vec<Arc<str>> {
+        self.claims.retain(|claim| claim.strong_count() > 0);
+        let is_current = |claim: &str| {
+            Generation::parse(claim).is_some_and(|g| self.newest(&g.name) == Some(&g))
+        };
+        let claims = self.claims.iter().filter_map(Weak::upgrade);
+        claims.filter(|claim| !is_current(claim)).collect()
+    }
+
+    /// Stays with a release of BaseX for as long as any worker that is up has it.
+    fn settle_dialect(&mut self, up: &[Arc<Server>], other: &Arc<Dialect>) -> Arc<Dialect> {
+        let is_running = |dialect: &Arc<Dialect>| up.iter().any(|s| s.dialect == *dialect);
+        if let Some(dialect) = self.dialect.clone().filter(is_running) {
+            return dialect;
+        }
+        for tracked in self.databases.values_mut() {
+            *tracked = Tracked::new(tracked.newest.clone(), None);
+        }
+        self.dialect.insert(other.clone()).clone()
+    }
+}
+
+async fn tidy(server: Arc<Server>, unknown: Vec<Generation>, garbage: String) {
+    let tidied = async {
+        for generation in &unknown {
+            shelf::publish(&server, generation).await?;
+        }
+        transfer::remove(&server, &[&garbage]).await
+    };
+    if let Err(error) = tidied.await {
+        tracing::warn!(backend = server.name, %error, "cannot update the worker's catalog");
+    }
+}

@@ -1,0 +1,158 @@
+//! Makes a worker's copy fit to serve: by checking its files, or by sending it good ones.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::future::join_all;
+use tokio::time::Instant;
+
+use super::generation::Generation;
+use super::{Replicated, State, Tracked, shelf};
+use crate::backend::{Copies, Server};
+use crate::catalog::transfer::{self, Manifest, Transfer};
+use crate::catalog::version::describe;
+use crate::catalog::{Version, saved_statistics};
+use crate::error::{Code, Error, Result};
+use crate::telemetry::Standing;
+
+const TRANSFER_AGAIN_AFTER: Duration = Duration::from_secs(10);
+
+impl State {
+    /// `None` if the generation has been replaced meanwhile.
+    fn still_tracked(&mut self, of: &Generation, copies: &Arc<Copies>) -> Option<&mut Tracked> {
+        let tracked = self.databases.get_mut(&of.name);
+        tracked.filter(|tracked| Arc::ptr_eq(&tracked.copies, copies))
+    }
+}
+
+impl Replicated {
+    pub(super) fn check_later(
+        self: &Arc<Self>,
+        server: &Arc<Server>,
+        generation: &Generation,
+        copies: &Arc<Copies>,
+    ) {
+        copies.set(server.site, Standing::Checking);
+        let (catalog, server) = (self.clone(), server.clone());
+        let (generation, copies) = (generation.clone(), copies.clone());
+        self.backend.in_background(async move {
+            match catalog.check(&server, &generation, &copies).await {
+                Ok(version) => catalog.admit(&server, &generation, version).await,
+                Err(error) if error.code == Code::BackendUnavailable => copies.doubt(server.site),
+                Err(error) => {
+                    let database = generation.name.as_str();
+                    tracing::warn!(backend = server.name, database, %error, "bad copy");
+                    copies.set(server.site, Standing::Differs);
+                }
+            }
+        });
+    }
+
+    async fn check(
+        &self,
+        server: &Arc<Server>,
+        generation: &Generation,
+        copies: &Arc<Copies>,
+    ) -> Result<Arc<Version>> {
+        let (_turn, folder) = (self.checks.acquire().await, generation.to_string());
+        intact(server, generation).await?;
+        let (info, _) = describe(&mut *server.admin().await?, &generation.name, &folder).await?;
+        let version = self.version_of(info, generation, copies.clone(), server.dialect.clone());
+        let restored = version.clone();
+        tokio::task::spawn_blocking(move || saved_statistics::restore(&restored)).await?;
+        Ok(version)
+    }
+
+    /// The first good copy of a generation makes it visible.
+    async fn admit(&self, server: &Server, generation: &Generation, version: Arc<Version>) {
+        let _round = self.round.lock().await;
+        let mut state = self.state.lock();
+        version.copies.set(server.site, Standing::Serving);
+        if let Some(tracked) = state.still_tracked(generation, &version.copies)
+            && (tracked.version.as_ref()).is_none_or(|v| !Arc::ptr_eq(&v.copies, &version.copies))
+        {
+            self.deriver.complete_later(&version);
+            tracked.version = Some(version);
+        }
+    }
+
+    pub(super) fn catch_up_later(
+        self: &Arc<Self>,
+        source: Arc<Server>,
+        targets: Vec<Arc<Server>>,
+        generation: &Generation,
+        copies: &Arc<Copies>,
+    ) {
+        let is_damaged = |t: &&Arc<Server>| copies.standing(t.site) == Some(Standing::Differs);
+        let damaged: Vec<Arc<Server>> = targets.iter().filter(is_damaged).cloned().collect();
+        for target in &targets {
+            copies.set(target.site, Standing::Copying);
+        }
+        let (catalog, generation, copies) = (self.clone(), generation.clone(), copies.clone());
+        self.backend.in_background(async move {
+            let _turn = catalog.transfers.acquire().await;
+            let pause = match intact(&source, &generation).await {
+                Ok(manifest) => {
+                    let folder = [&*generation.to_string()];
+                    join_all(damaged.iter().map(|t| transfer::remove(t, &folder))).await;
+                    let spread = catalog.spread(&source, &manifest, &targets, &generation, &copies);
+                    (!spread.await).then_some(TRANSFER_AGAIN_AFTER)
+                }
+                Err(_) => {
+                    for server in targets.iter().chain([&source]) {
+                        copies.doubt(server.site);
+                    }
+                    None
+                }
+            };
+            if let Some(tracked) = catalog.state.lock().still_tracked(&generation, &copies) {
+                tracked.transfer_due = Some(Instant::now() + pause.unwrap_or_default());
+            }
+        });
+    }
+
+    /// Sends the generation to the targets, and gives whether all of them serve it now.
+    pub(super) async fn spread(
+        &self,
+        source: &Arc<Server>,
+        manifest: &Manifest,
+        targets: &[Arc<Server>],
+        generation: &Generation,
+        copies: &Copies,
+    ) -> bool {
+        let draft = self.state.lock().claim(&transfer::new_draft());
+        let transfer = Transfer {
+            source,
+            folder: &generation.to_string(),
+            manifest,
+            draft: &draft,
+        };
+        let finish = async |(target, sent): (&Arc<Server>, Result<()>)| {
+            let put = async { sent.map(|()| shelf::put(target, &draft, generation))?.await };
+            let (backend, database) = (&target.name, generation.name.as_str());
+            match put.await {
+                Ok(()) => {
+                    let _round = self.round.lock().await;
+                    copies.set(target.site, Standing::Serving);
+                    tracing::info!(backend, database, "copied");
+                }
+                Err(error) => {
+                    tracing::warn!(backend, database, %error, "cannot copy");
+                    let _ = transfer::remove(target, &[&draft]).await;
+                    copies.doubt(target.site);
+                }
+            }
+            copies.serves(target.site)
+        };
+        let outcomes = targets.iter().zip(transfer.to(targets).await);
+        !join_all(outcomes.map(finish)).await.contains(&false)
+    }
+}
+
+async fn intact(server: &Arc<Server>, generation: &Generation) -> Result<Manifest> {
+    let manifest = Manifest::of(server, &generation.to_string()).await?;
+    match manifest.digest == generation.digest {
+        true => Ok(manifest),
+        false => Err(Error::new(Code::BackendError, "its files have changed")),
+    }
+}
