@@ -54,6 +54,10 @@ impl Client {
     pub fn start_service(data_dir: &Path, workers: usize) -> Result<Self> {
         let service = Service::start(data_dir, &["--workers", &workers.to_string()], &[]);
         service.await_images();
+        Self::of(service)
+    }
+
+    pub fn of(service: Service) -> Result<Self> {
         Ok(Self {
             runtime: runtime::Builder::new_current_thread()
                 .enable_all()

@@ -122,16 +122,18 @@ impl Dataset {
     pub fn load_into(&self, service: &Service) -> Result<()> {
         let name = self.shape.name();
         let exists = service.get(&format!("/v1/databases/{name}")).status == 200;
-        self.make_once("pathfork database", exists, || {
-            let mut load = pathfork();
-            load.args(["load", name])
-                .arg(&self.file)
-                .args(["--url", &service.url]);
-            if let Some(dtd) = &self.dtd {
-                load.arg("--dtd").arg(dtd);
-            }
-            run(load.stdout(std::io::stderr()))
-        })
+        self.make_once("pathfork database", exists, || self.send_to(service))
+    }
+
+    pub fn send_to(&self, service: &Service) -> Result<()> {
+        let mut load = pathfork();
+        load.args(["load", self.shape.name()])
+            .arg(&self.file)
+            .args(["--url", &service.url]);
+        if let Some(dtd) = &self.dtd {
+            load.arg("--dtd").arg(dtd);
+        }
+        run(load.stdout(std::io::stderr()))
     }
 
     /// Has the next loads run, even if their databases are there.

@@ -12,7 +12,7 @@ use crate::stock::Baseline;
 
 const SCRIPT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/benches/wrk/lookup.lua");
 const PERSONS: u32 = 1000;
-const SECONDS: u64 = 3;
+pub const SECONDS: u64 = 3;
 const WARM_UP_ROUNDS: u32 = 2;
 const CONNECTIONS: [u32; 3] = [1, 4, 64];
 const HEADINGS: [&str; 6] = [
@@ -78,7 +78,7 @@ fn bare_rate(stock: &Baseline) -> Result<f64> {
     Ok(f64::from(requests) / started.elapsed().as_secs_f64())
 }
 
-fn wrk(url: &str, connections: u32) -> Result<Reading> {
+pub fn wrk(url: &str, connections: u32) -> Result<Reading> {
     let output = Command::new("wrk")
         .args([
             "-t1",

@@ -31,9 +31,11 @@ mod lookup;
 mod measure;
 mod memory;
 mod options;
+mod polling;
 mod procfs;
 mod queries;
 mod repeat;
+mod replicas;
 mod report;
 mod splits;
 mod stock;
@@ -79,7 +81,9 @@ fn run(options: &Options) -> Result<()> {
     if wants(Table::Load) {
         loads::print(&datasets, &client, &stock)?;
     }
-    let needs_stock = wants(Table::Splits) || wants(Table::Lookup);
+    let needs_stock = [Table::Splits, Table::Lookup, Table::Replicas]
+        .into_iter()
+        .any(wants);
     loads::prepare(&datasets, &client, needs_stock.then_some(&mut stock))?;
 
     let mut answers = Answers::new();
@@ -99,6 +103,12 @@ fn run(options: &Options) -> Result<()> {
     }
     if wants(Table::Lookup) {
         lookup::print(&stock, &client, options.runs)?;
+    }
+    if wants(Table::Polling) {
+        polling::print(&client.service, options.runs)?;
+    }
+    if wants(Table::Replicas) {
+        replicas::print(&datasets, &queries, &stock, options.runs)?;
     }
     if wants(Table::Tools) {
         let file = options
@@ -132,9 +142,9 @@ fn runnable_queries(options: &Options, columns: &[Column]) -> Result<Vec<Query>>
                 .splits
                 .iter()
                 .any(|split| breakdown::includes(split, options)),
-            Table::Load => true,
+            Table::Load | Table::Replicas => true,
             Table::Tools => query.is_headline(),
-            Table::Lookup => query.shape == Shape::Xmark,
+            Table::Lookup | Table::Polling => query.shape == Shape::Xmark,
             // It has its own query, and takes only the choice of data from here.
             Table::Memory => Some(query.key) == first_key,
         })

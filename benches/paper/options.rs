@@ -65,6 +65,10 @@ pub enum Table {
     Splits,
     /// Needs wrk
     Lookup,
+    /// Needs wrk
+    Polling,
+    /// Needs taskset and two cores
+    Replicas,
     /// Needs --xmark, xmllint and Saxon-HE
     Tools,
     Breakdown,

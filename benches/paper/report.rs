@@ -26,7 +26,7 @@ impl Spread {
 impl fmt::Display for Spread {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let Self { median, min, max } = self;
-        let decimals = usize::from(*median < 10.0);
+        let decimals = f.precision().unwrap_or(usize::from(*median < 10.0));
         write!(f, "{median:.decimals$} ({min:.decimals$}–{max:.decimals$})")
     }
 }
