@@ -3,7 +3,14 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod compose;
+mod dockerfile;
 mod examples;
+mod kubernetes;
+mod launch;
+mod licences;
+mod network;
+mod package;
 mod prometheus;
 mod schemathesis;
 
@@ -12,6 +19,12 @@ use std::process::Command;
 
 fn in_project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+fn python_tool(name: &str) -> Command {
+    let mut command = Command::new(in_project("scripts/python-tool"));
+    command.arg(name);
+    command
 }
 
 /// Demands success, and gives the standard output.
