@@ -7,7 +7,7 @@ pub struct Dialect {
 }
 
 impl Dialect {
-    /// Reads the reply to `INFO`, which any user may ask for. Its labels may be translated.
+    /// Reads the reply to `INFO`, which takes the right to read. Its labels may be translated.
     pub fn from_info(info: &str) -> Option<Self> {
         let version = info.lines().nth(1)?.split_once(':')?.1.trim();
         let major = version.split('.').next()?.parse().ok()?;

@@ -11,26 +11,31 @@ use super::sets::{PartitionSet, SetKey};
 use super::stage::Stage;
 use super::task::Needs;
 use super::xquery::{Nodes, Returns};
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 use crate::plan::statistics::Statistics;
 use crate::plan::{Cut, Strategy, balance};
 use crate::telemetry::Phase;
 
 /// The first hit of each partition, and where its task gets all of them.
 pub async fn partitions(run: &Arc<Run>, cut: &Cut, wanted: usize) -> Result<Vec<(u32, Needs)>> {
-    Ok(match run.request.strategy {
-        Strategy::Client => {
-            let sent =
-                |partition: &Partition| (partition.first, Needs::Sent(partition.hits.clone()));
-            find(run, cut, wanted).await?.iter().map(sent).collect()
-        }
-        Strategy::Server => {
-            let set = stored(run, cut, wanted).await?;
-            let each = set.partitions.iter().enumerate();
-            each.map(|(index, partition)| (partition.first, Needs::Stored(set.clone(), index)))
-                .collect()
-        }
-    })
+    let sent = |partitions: &[Partition]| {
+        let sent = |partition: &Partition| (partition.first, Needs::Sent(partition.hits.clone()));
+        partitions.iter().map(sent).collect()
+    };
+    if run.request.strategy == Strategy::Client {
+        return Ok(sent(&find(run, cut, wanted).await?));
+    }
+    let (set, is_stored) = stored(run, cut, wanted).await?;
+    if !is_stored {
+        run.record
+            .amend_plan(|plan| plan.strategy = plan.strategy.and(Some(Strategy::Client)));
+        return Ok(sent(&set.partitions));
+    }
+    let each = set.partitions.iter().enumerate();
+    let stored = |(index, partition): (usize, &Partition)| {
+        (partition.first, Needs::Stored(set.clone(), index))
+    };
+    Ok(each.map(stored).collect())
 }
 
 async fn find(run: &Arc<Run>, cut: &Cut, wanted: usize) -> Result<Arc<[Partition]>> {
@@ -84,7 +89,8 @@ fn share_out(
         .collect()
 }
 
-async fn stored(run: &Arc<Run>, cut: &Cut, wanted: usize) -> Result<Arc<PartitionSet>> {
+/// Also gives whether the servers took it. An attached one may not let us create databases.
+async fn stored(run: &Arc<Run>, cut: &Cut, wanted: usize) -> Result<(Arc<PartitionSet>, bool)> {
     let key = SetKey {
         version: run.version.id,
         prefix: run.printer().expr(&cut.prefix).text().to_owned(),
@@ -92,21 +98,23 @@ async fn stored(run: &Arc<Run>, cut: &Cut, wanted: usize) -> Result<Arc<Partitio
     };
     let sets = run.request.cache.then_some(&run.engine.sets);
     if let Some(set) = sets.and_then(|sets| sets.get(&key)) {
-        return Ok(set);
+        return Ok((set, true));
     }
     let set = PartitionSet::new(find(run, cut, wanted).await?);
     // An empty set is not kept: it leads to no task, so nothing would notice an update.
     if set.partitions.is_empty() {
-        return Ok(set);
+        return Ok((set, true));
     }
     let mut timer = run.record.time(Phase::Store);
     timer.items = set.partitions.len() as u64;
     let up = run.engine.backend.roster.up();
     let serving = up.iter().filter(|s| run.version.copies.serves(s.site));
-    // Each task makes sure of its own server's copy, and reports what goes wrong with it.
-    join_all(serving.map(|server| set.store_on(server))).await;
-    if let Some(sets) = sets {
+    // Each task makes sure of its own server's copy, and deals with a lost connection.
+    let outcomes = join_all(serving.map(|server| set.store_on(server))).await;
+    let mut errors = outcomes.into_iter().filter_map(Result::err);
+    let is_stored = errors.all(|error| error.code != Code::BackendError);
+    if is_stored && let Some(sets) = sets {
         sets.put(key, set.clone());
     }
-    Ok(set)
+    Ok((set, is_stored))
 }

@@ -4,17 +4,15 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use bytes::{Buf, Bytes};
-use xxhash_rust::xxh3::Xxh3Default;
-
 use super::Run;
+use super::failure::{Failure, Sent};
 use super::hits::Hits;
+use super::replay::Passed;
 use super::sets::PartitionSet;
 use super::spool::Writer;
-use super::xquery::{CHANGED_CODE, INPUT_VARIABLE};
-use crate::backend::{Expired, Lease, Site};
-use crate::basex::{self, Fault, Framing, Query};
-use crate::catalog::Home;
+use super::xquery::INPUT_VARIABLE;
+use crate::backend::Lease;
+use crate::basex::{self, Framing, Query};
 use crate::error::{Code, Error, Result};
 use crate::telemetry::Phase;
 use crate::xpath::XQuery;
@@ -43,30 +41,6 @@ pub enum Needs {
     Sent(Hits),
     /// One partition of a set.
     Stored(Arc<PartitionSet>, usize),
-}
-
-enum Failure {
-    Passing(String),
-    Final(Error),
-    /// Its express turn ran out.
-    Overtaken,
-    /// Its replica has changed, and another has not.
-    Misplaced,
-}
-
-impl From<Expired> for Failure {
-    fn from(_: Expired) -> Self {
-        Self::Overtaken
-    }
-}
-
-impl From<Error> for Failure {
-    fn from(error: Error) -> Self {
-        match error.code {
-            Code::BackendUnavailable => Self::Passing(error.detail),
-            _ => Self::Final(error),
-        }
-    }
 }
 
 impl Task {
@@ -139,11 +113,8 @@ impl Task {
             Needs::Nothing => {}
             Needs::Sent(hits) => binding = Some((INPUT_VARIABLE, hits.text())),
             Needs::Stored(set, _) => {
-                text = text.replacen(
-                    &set.name,
-                    stored_set.insert(set.store_on(&server).await?),
-                    1,
-                );
+                let name = stored_set.insert(set.store_on(&server).await?);
+                text = text.replacen(&set.name, name, 1);
             }
         }
         let query = Query {
@@ -152,22 +123,15 @@ impl Task {
             binding,
             framing: self.framing,
         };
-        let failed = |error: basex::Error| {
-            let basex::Error::Refused(fault) = error else {
-                return Failure::Passing(error.to_string());
-            };
-            // A client's `error()` can have any code and text, but always has a code, and cannot
-            // know these names.
-            let is_missing = fault.is_missing_database();
-            let is_changed = fault.code.as_deref() == Some(CHANGED_CODE) && fault.message == marker;
-            if is_missing && (stored_set.as_ref()).is_some_and(|set| fault.message.contains(set)) {
-                Failure::Passing(fault.message)
-            } else if is_missing && fault.code.is_none() || is_changed {
-                copy_is_lost(run, server.site, fault)
-            } else {
-                Failure::Final(self.explain(fault, &check, run))
-            }
+        let sent = Sent {
+            run,
+            site: server.site,
+            xquery: &self.xquery,
+            check: &check,
+            marker: &marker,
+            stored_set: stored_set.as_deref(),
         };
+        let failed = |error: basex::Error| sent.failure(error);
         lease.expect_marker(&marker);
         let (session, turn) = lease.session_and_turn();
         let mut reply = turn.working(session.query(query)).await?.map_err(failed)?;
@@ -182,51 +146,6 @@ impl Task {
         }
         Ok(replay.finish()?)
     }
-
-    fn explain(&self, fault: Fault, check: &str, run: &Run) -> Error {
-        let name = &run.version.info.name;
-        let message = fault.message.replace(&run.version.stored_name, name);
-        match fault.code {
-            Some(code) => Error {
-                xpath_code: Some(code.into()),
-                at: (fault
-                    .column
-                    .and_then(|column| column.checked_sub(check.chars().count())))
-                .and_then(|column| self.xquery.locate(column)),
-                ..Error::new(Code::XpathError, message)
-            },
-            None if message.contains("Stack Overflow") => Error {
-                xpath_code: Some("XPDY0130".into()),
-                ..Error::new(
-                    Code::XpathError,
-                    "the query recurses too deeply for BaseX's stack",
-                )
-            },
-            None => Error::new(Code::BackendError, format!("BaseX failed: {message}")),
-        }
-    }
-}
-
-/// What follows when a copy of the database is gone, or is no longer the one that was proved.
-fn copy_is_lost(run: &Run, site: Site, fault: Fault) -> Failure {
-    let (version, is_missing) = (&run.version, fault.is_missing_database());
-    let name = &version.info.name;
-    let is_other = |other: Site| other != site && version.copies.serves(other);
-    let has_others = run.engine.backend.least_busy(is_other).is_ok();
-    let changed = Failure::Final(Error::new(
-        Code::DatabaseChanged,
-        format!("database '{name}' was updated while the query ran; send it again"),
-    ));
-    let is_reference = version.reference() == Some(site);
-    let failure = match version.home {
-        Home::Stock(_) if is_reference && !is_missing => return changed,
-        Home::Stock(_) if has_others => Failure::Misplaced,
-        Home::Stock(_) if !is_reference => changed,
-        Home::Workers => Failure::Passing(fault.message),
-        _ => return Failure::Final(Error::no_database(name)),
-    };
-    version.copies.doubt(site);
-    failure
 }
 
 fn gave_up(attempts: u32, cause: &str) -> Error {
@@ -235,58 +154,4 @@ fn gave_up(attempts: u32, cause: &str) -> Error {
          If it needs much memory, raise worker_heap_mb."
     );
     Error::new(Code::BackendUnavailable, detail)
-}
-
-/// The output that earlier attempts have handed on.
-#[derive(Default)]
-struct Passed {
-    length: u64,
-    hash: Xxh3Default,
-}
-
-/// Drops that output from a new attempt, and makes sure that it was the same.
-struct Replay {
-    left: u64,
-    hash: Xxh3Default,
-    expected: u64,
-}
-
-impl Passed {
-    fn add(&mut self, bytes: &[u8]) {
-        self.length += bytes.len() as u64;
-        self.hash.update(bytes);
-    }
-
-    fn replay(&self) -> Replay {
-        Replay {
-            left: self.length,
-            hash: Xxh3Default::new(),
-            expected: self.hash.digest(),
-        }
-    }
-}
-
-impl Replay {
-    fn skip(&mut self, chunk: &mut Bytes) -> Result<()> {
-        if self.left == 0 {
-            return Ok(());
-        }
-        let known = self.left.min(chunk.len() as u64) as usize;
-        self.hash.update(&chunk[..known]);
-        chunk.advance(known);
-        self.left -= known as u64;
-        if self.left == 0 {
-            self.finish()
-        } else {
-            Ok(())
-        }
-    }
-
-    fn finish(&self) -> Result<()> {
-        if self.left == 0 && self.hash.digest() == self.expected {
-            return Ok(());
-        }
-        let detail = "the connection to BaseX was lost, and a second run began differently";
-        Err(Error::new(Code::DatabaseChanged, detail))
-    }
 }

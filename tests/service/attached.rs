@@ -6,7 +6,7 @@ use crate::databases::{children, listed};
 use crate::fixture::{self, STOCK, assert_same, problem, shop};
 use crate::support::basex::{PASSWORD, Stock};
 use crate::support::oracle;
-use crate::support::process::scratch_dir;
+use crate::support::process::{eventually, scratch_dir};
 use crate::support::service::Service;
 
 fn attach(stock: &Stock, env: &[(&str, &str)]) -> Service {
@@ -107,4 +107,50 @@ fn closed_sessions_are_replaced_unnoticed_and_a_lost_server_is_a_503() {
     assert!(answer.headers.contains_key("retry-after"), "{answer:?}");
     problem(answer, 503);
     service.get("/healthz").expect(200);
+}
+
+#[test]
+fn a_user_who_can_only_read_gets_split_answers() {
+    let stock = fixture::start_stock();
+    let mut owner = stock.session();
+    let document = std::fs::read(fixture::cases_dir().join("documents/shop.xml")).unwrap();
+    owner.create(shop(), &document[..]).unwrap();
+    owner.create("hidden", &b"<a/>"[..]).unwrap();
+    for command in [
+        "CREATE USER guest plain",
+        "GRANT read TO guest",
+        "GRANT none ON hidden TO guest",
+    ] {
+        owner.command(command).unwrap();
+    }
+    let url = format!("basex://guest:plain@127.0.0.1:{}", stock.port);
+    let service = Service::start(&scratch_dir(), &["--backend", &url], &[]);
+    let hint = json!({"database": "shop", "prefix": "//section", "suffix": "item/name"});
+    for fields in oracle::partitioned(&hint, &[3]) {
+        assert_same(
+            &service,
+            &fields,
+            &json!({"mode": "data", "strategy": "client"}),
+        );
+    }
+    let unhinted = json!({"database": "shop", "xpath": "//item/name", "partitions": 3});
+    eventually("it has statistics", || {
+        (service.explain(&unhinted)["plan"]["mode"] == "data").then_some(())
+    });
+    assert_same(&service, &unhinted, &json!({"mode": "data"}));
+    let names: Vec<_> = listed(&service).iter().map(|d| d["name"].clone()).collect();
+    assert_eq!(names, ["shop"]);
+    assert_ne!(
+        service
+            .query(json!({"database": "hidden", "xpath": "/"}))
+            .status,
+        200
+    );
+
+    owner.command("GRANT create TO guest").unwrap();
+    assert_same(
+        &service,
+        &hint,
+        &json!({"mode": "data", "strategy": "server"}),
+    );
 }
