@@ -9,7 +9,7 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::Machine;
 use crate::telemetry::{ReplicaState, Standing};
 
-/// Servers with the same site read the same files.
+/// Servers with the same site read the same files with the same release of BaseX.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Site(u64);
 

@@ -73,7 +73,7 @@ impl Remote {
                 Kind::Worker => {
                     let badge = Badge::ask(&mut session).await?;
                     self.processes.store(badge.processes, Relaxed);
-                    Site::named(&badge.run.to_string())
+                    Site::named(&format!("{} {}", badge.run, dialect.version))
                 }
             };
             let found = Found {

@@ -37,8 +37,14 @@ impl Machine {
         entries
     }
 
-    fn let_time_pass(&self) {
-        for path in entries(&self.disk.join("replicas")) {
+    fn files(&self, ending: &str) -> Vec<PathBuf> {
+        let mut entries = entries(&self.disk.join("replicas"));
+        entries.retain(|path| path.to_str().unwrap().ends_with(ending));
+        entries
+    }
+
+    fn age(paths: Vec<PathBuf>) {
+        for path in paths {
             let _ = File::open(path).and_then(|file| file.set_modified(SystemTime::UNIX_EPOCH));
         }
     }
@@ -106,8 +112,7 @@ fn coordinators_share_the_workers_and_their_databases() {
     one.delete("/v1/databases/shop").expect(204);
     problem(other.delete("/v1/databases/shop"), 404);
     eventually("what was replaced or dropped is gone", || {
-        a.let_time_pass();
-        b.let_time_pass();
+        Machine::age([a.files(""), b.files("")].concat());
         (a.folders().len() == 1 && b.folders().len() == 1).then_some(())
     });
     assert_eq!(children(&other, "shared"), "<b/>\n");
@@ -186,6 +191,33 @@ fn workers_join_and_leave_during_a_query() {
         let workers = service.workers_behind(query.join().unwrap(), &expected);
         assert!(workers.contains(&b.address), "{workers:?}");
         drop(second);
+    });
+}
+
+#[test]
+fn a_dropped_database_stays_for_as_long_as_any_coordinator_has_a_query_on_it() {
+    let machine = Machine::new();
+    let _worker = machine.start(1);
+    let (one, other) = (coordinate(&[&machine]), coordinate(&[&machine]));
+    one.put("held", numbered("held", 600)).expect(201);
+    let query = one.send_query(&laborious("held", 2_000_000_000));
+    one.await_busy(&machine.address);
+    other.delete("/v1/databases/held").expect(204);
+    let folder = machine.folders().remove(0);
+    eventually("the folder is claimed", || {
+        (folder.with_extension("used").exists()).then_some(())
+    });
+    eventually("the worker is tidied", || {
+        Machine::age([machine.folders(), machine.files(".published")].concat());
+        (machine.files(".published").len() == 1).then_some(())
+    });
+    assert!(folder.join("tbl.basex").exists());
+    one.await_running(1);
+
+    drop(query);
+    eventually("the folder is gone", || {
+        Machine::age(machine.files(""));
+        (!folder.exists()).then_some(())
     });
 }
 

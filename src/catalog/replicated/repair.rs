@@ -23,6 +23,13 @@ impl State {
         let tracked = self.databases.get_mut(&of.name);
         tracked.filter(|tracked| Arc::ptr_eq(&tracked.copies, copies))
     }
+
+    /// The same, and `None` as well if queries see the generation already.
+    fn unseen(&mut self, of: &Generation, copies: &Arc<Copies>) -> Option<&mut Tracked> {
+        let is_other = |version: &Arc<Version>| !Arc::ptr_eq(&version.copies, copies);
+        let tracked = self.still_tracked(of, copies);
+        tracked.filter(|tracked| tracked.version.as_ref().is_none_or(is_other))
+    }
 }
 
 impl Replicated {
@@ -37,7 +44,7 @@ impl Replicated {
         let (generation, copies) = (generation.clone(), copies.clone());
         self.backend.in_background(async move {
             match catalog.check(&server, &generation, &copies).await {
-                Ok(version) => catalog.admit(&server, &generation, version).await,
+                Ok(()) => {}
                 Err(error) if error.code == Code::BackendUnavailable => copies.doubt(server.site),
                 Err(error) => {
                     let database = generation.name.as_str();
@@ -48,32 +55,43 @@ impl Replicated {
         });
     }
 
+    /// The first good copy of a generation makes it visible.
     async fn check(
         &self,
         server: &Arc<Server>,
         generation: &Generation,
         copies: &Arc<Copies>,
-    ) -> Result<Arc<Version>> {
-        let (_turn, folder) = (self.checks.acquire().await, generation.to_string());
+    ) -> Result<()> {
+        let _turn = self.checks.acquire().await;
         intact(server, generation).await?;
+        let is_first = (self.state.lock().unseen(generation, copies)).is_some();
+        let version = match is_first {
+            true => Some(self.open_version(server, generation, copies).await?),
+            false => None,
+        };
+        let _round = self.round.lock().await;
+        copies.set(server.site, Standing::Serving);
+        if let Some(version) = version
+            && let Some(tracked) = self.state.lock().unseen(generation, copies)
+        {
+            self.deriver.complete_later(&version);
+            tracked.version = Some(version);
+        }
+        Ok(())
+    }
+
+    async fn open_version(
+        &self,
+        server: &Server,
+        generation: &Generation,
+        copies: &Arc<Copies>,
+    ) -> Result<Arc<Version>> {
+        let folder = generation.to_string();
         let (info, _) = describe(&mut *server.admin().await?, &generation.name, &folder).await?;
         let version = self.version_of(info, generation, copies.clone(), server.dialect.clone());
         let restored = version.clone();
         tokio::task::spawn_blocking(move || saved_statistics::restore(&restored)).await?;
         Ok(version)
-    }
-
-    /// The first good copy of a generation makes it visible.
-    async fn admit(&self, server: &Server, generation: &Generation, version: Arc<Version>) {
-        let _round = self.round.lock().await;
-        let mut state = self.state.lock();
-        version.copies.set(server.site, Standing::Serving);
-        if let Some(tracked) = state.still_tracked(generation, &version.copies)
-            && (tracked.version.as_ref()).is_none_or(|v| !Arc::ptr_eq(&v.copies, &version.copies))
-        {
-            self.deriver.complete_later(&version);
-            tracked.version = Some(version);
-        }
     }
 
     pub(super) fn catch_up_later(
@@ -91,12 +109,13 @@ impl Replicated {
         let (catalog, generation, copies) = (self.clone(), generation.clone(), copies.clone());
         self.backend.in_background(async move {
             let _turn = catalog.transfers.acquire().await;
+            let began = Instant::now();
             let pause = match intact(&source, &generation).await {
                 Ok(manifest) => {
                     let folder = [&*generation.to_string()];
                     join_all(damaged.iter().map(|t| transfer::remove(t, &folder))).await;
                     let spread = catalog.spread(&source, &manifest, &targets, &generation, &copies);
-                    (!spread.await).then_some(TRANSFER_AGAIN_AFTER)
+                    (!spread.await).then(|| TRANSFER_AGAIN_AFTER + began.elapsed())
                 }
                 Err(_) => {
                     for server in targets.iter().chain([&source]) {
