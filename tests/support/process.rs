@@ -140,11 +140,12 @@ struct Status {
 fn status(pid: u32) -> Option<Status> {
     let stat = std::fs::read_to_string(format!("/proc/{pid}/stat")).ok()?;
     let (name, rest) = stat.split_once('(')?.1.rsplit_once(") ")?;
-    let mut fields = rest.split(' ');
-    fields.next().filter(|&state| state != "Z")?;
-    Some(Status {
+    let fields: Vec<_> = rest.split(' ').collect();
+    let (state, parent, threads) = (fields[0], fields[1], fields[17]);
+    // Its files stay open for as long as any thread lives, such as one that waits for the disk.
+    (state != "Z" || threads != "1").then_some(Status {
         name: name.to_owned(),
-        parent: fields.next()?.parse().ok()?,
+        parent: parent.parse().ok()?,
     })
 }
 
