@@ -71,6 +71,16 @@ impl Client {
         })
     }
 
+    /// What the service has used so far, without its workers. Linux counts in ticks of 10 ms.
+    pub fn cpu_ms(&self) -> Result<f64> {
+        let stat = std::fs::read_to_string(format!("/proc/{}/stat", self.service.pid()))?;
+        let (_, fields) = stat.rsplit_once(") ").ok_or("/proc has another format")?;
+        let user_and_system = fields.split(' ').skip(11).take(2);
+        user_and_system
+            .map(|ticks| Ok(ticks.parse::<f64>()? * 10.0))
+            .sum()
+    }
+
     /// Waits for the service to end, so that the next one finds its data directory free.
     pub fn stop_service(self) {
         // Open connections would hold up a graceful stop.

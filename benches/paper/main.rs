@@ -105,7 +105,7 @@ fn run(options: &Options) -> Result<()> {
         lookup::print(&stock, &client, options.runs)?;
     }
     if wants(Table::Polling) {
-        polling::print(&client.service, options.runs)?;
+        polling::print(&client, options.runs)?;
     }
     if wants(Table::Replicas) {
         replicas::print(&datasets, &queries, &stock, options.runs)?;

@@ -104,13 +104,13 @@ fn print_row(query: &Query, stock: &Baseline, clients: [&Client; 2], runs: u32) 
     let [one, two] = clients.map(|client| client.query(query.shape, &[&fields]));
     let stock = stock.query(query.shape, query.xpath)?;
     let contenders: [&dyn Contender; 3] = [&stock, &one, &two];
-    let (expected, _) = measure::warm_up(&stock, None)?;
+    let (expected, first_run) = measure::warm_up(&stock, None)?;
     for contender in &contenders[1..] {
         measure::warm_up(*contender, Some(expected))?;
     }
-    let coordinator_ms = || cpu_ms(clients[0].service.pid()).ok_or("no CPU time in /proc");
+    let runs = measure::affordable_runs(runs, first_run);
     let mut totals: [Vec<f64>; 3] = Default::default();
-    let (mut serial, mut parallel, cpu_before) = (Vec::new(), Vec::new(), coordinator_ms()?);
+    let (mut serial, mut parallel, cpu_before) = (Vec::new(), Vec::new(), clients[0].cpu_ms()?);
     for _ in 0..runs {
         for (totals, contender) in totals.iter_mut().zip(contenders) {
             totals.push(measure::timed_run(contender, expected)?.total.as_secs_f64() * 1e3);
@@ -120,7 +120,7 @@ fn print_row(query: &Query, stock: &Baseline, clients: [&Client; 2], runs: u32) 
         serial.push(phases.iter().sum::<f64>() - summary.work_ms() + ROUND_TRIPS_MS);
         parallel.push(summary.work_ms());
     }
-    let coordinator = (coordinator_ms()? - cpu_before) / f64::from(runs);
+    let coordinator = (clients[0].cpu_ms()? - cpu_before) / f64::from(runs);
     let [stock, one, two] = totals.map(Spread::of);
     report::row(&[
         query.key.to_owned(),
@@ -137,13 +137,4 @@ fn print_row(query: &Query, stock: &Baseline, clients: [&Client; 2], runs: u32) 
         coordinator,
         link: expected.bytes as f64 / LINK_BYTES_PER_MS,
     })
-}
-
-/// Linux counts it in ticks of 10 ms.
-fn cpu_ms(pid: u32) -> Option<f64> {
-    let stat = std::fs::read_to_string(format!("/proc/{pid}/stat")).ok()?;
-    let user_and_system = stat.rsplit_once(") ")?.1.split(' ').skip(11).take(2);
-    user_and_system
-        .map(|ticks| Some(ticks.parse::<f64>().ok()? * 10.0))
-        .sum()
 }
