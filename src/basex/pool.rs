@@ -4,6 +4,7 @@ use std::io;
 use std::time::Duration;
 
 use deadpool::managed::{self, Metrics, PoolError, QueueMode, RecycleError, RecycleResult};
+use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 
 use super::{Error, Result, Session};
@@ -11,9 +12,11 @@ use crate::config::Secret;
 
 /// BaseX delays its answer to a wrong password, and a new JVM is slow.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+/// BaseX's backlog holds 50 connections. One beyond it can look open and never be greeted.
+const LOGINS_AT_ONCE: usize = 16;
 
-pub type Pool = managed::Pool<Endpoint>;
-pub type Pooled = managed::Object<Endpoint>;
+pub type Pool = managed::Pool<Connector>;
+pub type Pooled = managed::Object<Connector>;
 
 #[derive(Clone, Debug)]
 pub struct Account {
@@ -37,12 +40,18 @@ impl Endpoint {
     }
 }
 
-impl managed::Manager for Endpoint {
+pub struct Connector {
+    endpoint: Endpoint,
+    logins: Semaphore,
+}
+
+impl managed::Manager for Connector {
     type Type = Session;
     type Error = Error;
 
     async fn create(&self) -> Result<Session> {
-        self.log_in().await
+        let _turn = self.logins.acquire().await;
+        self.endpoint.log_in().await
     }
 
     async fn recycle(&self, session: &mut Session, _: &Metrics) -> RecycleResult<Error> {
@@ -55,7 +64,8 @@ impl managed::Manager for Endpoint {
 }
 
 pub fn new_pool(endpoint: Endpoint, size: usize) -> Pool {
-    Pool::builder(endpoint)
+    let logins = Semaphore::new(LOGINS_AT_ONCE);
+    Pool::builder(Connector { endpoint, logins })
         .max_size(size)
         // The session used last most likely has the right database open.
         .queue_mode(QueueMode::Lifo)

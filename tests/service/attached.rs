@@ -7,6 +7,7 @@ use crate::fixture::{self, STOCK, assert_same, problem, shop};
 use crate::support::basex::{PASSWORD, Stock};
 use crate::support::oracle;
 use crate::support::process::{eventually, scratch_dir};
+use crate::support::replicas::{laborious, numbered};
 use crate::support::service::Service;
 
 fn attach(stock: &Stock, env: &[(&str, &str)]) -> Service {
@@ -153,4 +154,15 @@ fn a_user_who_can_only_read_gets_split_answers() {
         &hint,
         &json!({"mode": "data", "strategy": "server"}),
     );
+}
+
+#[test]
+fn hundreds_of_sessions_can_be_opened_at_once() {
+    let stock = fixture::start_stock();
+    let document = numbered("wide", 600);
+    stock.session().create("wide", document.as_bytes()).unwrap();
+    let service = attach(&stock, &[("PATHFORK_WORKERS", "300")]);
+    let fields = oracle::with(&laborious("wide", 1), json!({"partitions": 300}));
+    let expected = oracle::Expected::of(&mut stock.session(), &fields);
+    service.workers_behind(service.query(fields), &expected);
 }
