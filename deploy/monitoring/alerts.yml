@@ -9,7 +9,7 @@ groups:
           summary: "{{ $labels.instance }} does not answer."
 
       - alert: PathforkNoWorker
-        expr: max without (worker) (pathfork_worker_up) == 0
+        expr: up{job="pathfork"} == 1 unless on (instance) pathfork_worker_up == 1
         for: 1m
         labels: { severity: critical }
         annotations:
@@ -27,6 +27,13 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.worker }} keeps restarting. A query may need more than worker_heap_mb."
+
+      - alert: PathforkReplicaLeftOut
+        expr: pathfork_replicas{state=~"differs|lags|missing"} > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $value }} copies are in the state {{ $labels.state }}. /v1/stats names them."
 
       - alert: PathforkQueriesFailing
         expr: >
