@@ -132,7 +132,7 @@ impl Engine {
         version.map_err(|error| request.text.parse(&request.scope).err().unwrap_or(error))
     }
 
-    fn plan(&self, request: &Request, version: &Version) -> Result<Arc<Plan>> {
+    fn plan(&self, request: &Request, version: &Arc<Version>) -> Result<Arc<Plan>> {
         let situation = Situation {
             database: &version.info.name,
             statistics: version.statistics(),
@@ -149,7 +149,7 @@ impl Engine {
         let row = columns::row(&request.columns, &request.scope)?;
         let plan = Arc::new(plan::plan(&ask, row, &situation));
         if let Some(key) = key {
-            self.plans.put(key, plan.clone());
+            self.plans.put(key, plan.clone(), version);
         }
         Ok(plan)
     }

@@ -1,11 +1,13 @@
-//! Recent plans. A new version of a database has new keys, and its old plans age out.
+//! Recent plans. A new version of a database has new keys.
 
-use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Weak};
 
 use lru::LruCache;
 use parking_lot::Mutex;
 
 use super::{Request, Text};
+use crate::catalog::Version;
 use crate::plan::{Plan, Situation};
 
 /// A longer request is planned anew each time, which bounds the size of an entry.
@@ -44,9 +46,15 @@ impl PlanKey {
     }
 }
 
+struct Cached {
+    plan: Arc<Plan>,
+    version: Weak<Version>,
+}
+
 pub struct PlanCache {
     capacity: usize,
-    plans: Mutex<LruCache<PlanKey, Arc<Plan>>>,
+    plans: Mutex<LruCache<PlanKey, Cached>>,
+    newest_version: AtomicU64,
 }
 
 impl PlanCache {
@@ -54,16 +62,22 @@ impl PlanCache {
         Self {
             capacity,
             plans: Mutex::new(LruCache::unbounded()),
+            newest_version: AtomicU64::new(0),
         }
     }
 
     pub fn get(&self, key: &PlanKey) -> Option<Arc<Plan>> {
-        self.plans.lock().get(key).cloned()
+        self.plans.lock().get(key).map(|cached| cached.plan.clone())
     }
 
-    pub fn put(&self, key: PlanKey, plan: Arc<Plan>) {
+    pub fn put(&self, key: PlanKey, plan: Arc<Plan>, version: &Arc<Version>) {
         let mut plans = self.plans.lock();
-        plans.put(key, plan);
+        // A plan holds its version's statistics, which would add up over many reloads.
+        if self.newest_version.fetch_max(version.id, Relaxed) < version.id {
+            plans.retain(|_, cached| cached.version.strong_count() > 0);
+        }
+        let version = Arc::downgrade(version);
+        plans.put(key, Cached { plan, version });
         if plans.len() > self.capacity {
             plans.pop_lru();
         }
