@@ -18,6 +18,10 @@ use crate::basex::{self, Session};
 
 const PROBE_EVERY: Duration = Duration::from_millis(500);
 
+/// Ends a worker's process, which its machine then starts again.
+const HALT: &str =
+    "Q{java:java.lang.Runtime}halt(Q{java:java.lang.Runtime}getRuntime(), xs:int(1))";
+
 pub struct Remote {
     pub target: Arc<Target>,
     /// Its name is the server's address.
@@ -58,6 +62,7 @@ impl Remote {
                     tracing::warn!(backend = name, %cause, "back end is down");
                 }
                 () = self.finish_when_dismissed(&server) => {}
+                () = end_when_stuck(&server), if self.target.kind == Kind::Worker => {}
             }
             self.seat.mark_down();
             server.abandon();
@@ -133,5 +138,12 @@ impl Remote {
         while server.busy() > 0 {
             sleep(PROBE_EVERY).await;
         }
+    }
+}
+
+async fn end_when_stuck(server: &Server) {
+    server.stuck.notified().await;
+    if let Ok(mut session) = server.admin().await {
+        let _ = session.evaluate(HALT).await;
     }
 }

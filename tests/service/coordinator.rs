@@ -222,6 +222,23 @@ fn a_dropped_database_stays_for_as_long_as_any_coordinator_has_a_query_on_it() {
 }
 
 #[test]
+fn a_query_that_ignores_its_stop_costs_a_worker_its_process() {
+    let machine = Machine::new();
+    let worker = machine.start(1);
+    let (service, first) = (coordinate(&[&machine]), worker.processes());
+    let document = format!("<a>{}</a>", "a".repeat(200));
+    service.put("db", document).expect(201);
+    let backtracking = "matches(/a, '^(.*a){20}b')";
+    let fields = json!({"database": "db", "xpath": backtracking, "timeout_ms": 2000});
+    problem(service.query(fields), 504);
+    process::await_end(&first);
+    let length = json!({"database": "db", "xpath": "string-length(/a)"});
+    eventually("the worker is back", || {
+        (service.query(length.clone()).text() == "200\n").then_some(())
+    });
+}
+
+#[test]
 fn wrong_settings_are_named() {
     let machine = Machine::new();
     let worker = machine.start(1);
