@@ -65,6 +65,11 @@ impl<'a> Reply<'a> {
             .map_or(Ok(None), |fault| Err(Error::Refused(fault)))
     }
 
+    /// Asked after a chunk: the error that follows it, if it was the last.
+    pub fn take_error(&mut self) -> Option<Error> {
+        self.fault.take().map(Error::Refused)
+    }
+
     async fn read_ending(&mut self) -> Result<()> {
         self.fault = self.fault.take().or(self.session.read_status().await?);
         self.session.read_string().await?;

@@ -138,11 +138,18 @@ impl Task {
         let mut replay = passed.replay();
         while let Some(mut chunk) = turn.working(reply.chunk()).await?.map_err(failed)? {
             timer.items = reply.items();
+            let ending = match reply.take_error().map(failed) {
+                None => Ok(()),
+                Some(Failure::Final(error)) => Err(Failure::Final(error)),
+                // This chunk ends the result where the next attempt's will go on.
+                Some(other) => return Err(other),
+            };
             replay.skip(&mut chunk)?;
             if !chunk.is_empty() {
                 passed.add(&chunk);
                 turn.writing(output.write(chunk)).await?;
             }
+            ending?;
         }
         Ok(replay.finish()?)
     }

@@ -9,12 +9,6 @@ use crate::support::endings::ENDLESS;
 use crate::support::process::{eventually, scratch_dir};
 use crate::support::service::{Answer, Service};
 
-fn metric(service: &Service, series: &str) -> Option<f64> {
-    let text = service.get("/metrics").expect(200).text();
-    let value = |line: &str| line.strip_prefix(series)?.strip_prefix(' ')?.parse().ok();
-    text.lines().find_map(value)
-}
-
 fn split() -> Value {
     json!({"database": "db", "prefix": "/a/*", "suffix": "name()", "partitions": 2})
 }
@@ -64,7 +58,7 @@ fn metrics_and_statistics_count_what_happened() {
         ("sessions_in_use", 0.0),
     ] {
         assert_eq!(
-            metric(&service, &format!("pathfork_{series}")),
+            service.metric(&format!("pathfork_{series}")),
             Some(value),
             "{series}"
         );
@@ -123,7 +117,7 @@ fn both_answer_while_every_session_is_taken() {
     eventually("two tasks wait", || {
         let stats = service.get("/v1/stats").expect(200).json();
         let is_full = stats["sessions"]["waiting"] == 2 && stats["queries"]["running"] == 3;
-        (is_full && metric(&service, "pathfork_queue_depth") == Some(2.0)).then_some(())
+        (is_full && service.metric("pathfork_queue_depth") == Some(2.0)).then_some(())
     });
 }
 

@@ -9,7 +9,7 @@ use crate::support::basex::Stock;
 use crate::support::oracle::{self, Expected};
 use crate::support::process::{eventually, scratch_dir};
 use crate::support::replicas::{laborious, lasting_port, numbered};
-use crate::support::service::Service;
+use crate::support::service::{Answer, Service};
 
 const RECORDS: usize = 600;
 
@@ -32,6 +32,14 @@ fn create(server: &Stock, name: &str, document: &str) {
         session.create(name, document.as_bytes()).ok()
     });
     session.command("CLOSE").unwrap();
+}
+
+/// Changes the text of every record of the database `edited`.
+fn update(server: &Stock, word: &str) {
+    let mut owner = server.session();
+    owner.command("OPEN edited").unwrap();
+    let query = format!("for $r in //r return replace value of node $r with '{word}'");
+    owner.items(&query).unwrap();
 }
 
 /// Demands the answer of `oracle` in each strategy, from exactly these servers.
@@ -74,8 +82,8 @@ fn only_a_copy_that_is_proved_the_same_takes_tasks() {
         service.await_replicas(name, &states);
         assert_served(&service, name, servers[0], servers);
     }
-    let metrics = service.get("/metrics").expect(200).text();
-    assert!(metrics.contains("pathfork_replicas{state=\"differs\"} 3"));
+    let differing = service.metric("pathfork_replicas{state=\"differs\"}");
+    assert_eq!(differing, Some(3.0));
 
     // Without the reference, a copy that was proved stands in, and one that differs does not.
     drop(first);
@@ -90,12 +98,6 @@ fn only_a_copy_that_is_proved_the_same_takes_tasks() {
 #[test]
 fn a_replica_is_left_out_for_as_long_as_an_update_sets_it_apart() {
     let (first, second) = (start_stock(), start_stock());
-    let update = |server: &Stock, word: &str| {
-        let mut owner = server.session();
-        owner.command("OPEN edited").unwrap();
-        let query = format!("for $r in //r return replace value of node $r with '{word}'");
-        owner.items(&query).unwrap();
-    };
     for server in [&first, &second] {
         create(server, "edited", &numbered("old", RECORDS));
     }
@@ -123,6 +125,25 @@ fn a_replica_is_left_out_for_as_long_as_an_update_sets_it_apart() {
     update(&first, "newer");
     assert_served(&service, "edited", &first, &[&first]);
     service.await_replicas("edited", &["serving", "lags"]);
+}
+
+#[test]
+fn tasks_leave_a_replica_that_is_updated_after_the_first_byte() {
+    let (first, second) = (start_stock(), start_stock());
+    for server in [&first, &second] {
+        create(server, "edited", &numbered("old", RECORDS));
+    }
+    let service = attach(&[&first, &second], &[]);
+    service.await_replicas("edited", &["serving", "serving"]);
+    let expected = Expected::of(&mut first.session(), &laborious("edited", 1));
+
+    let response = service.open_query(&laborious("edited", 80_000));
+    update(&second, "new");
+    service.workers_behind(Answer::read(response), &expected);
+    eventually("a moved task is counted", || {
+        let retries = service.metric("pathfork_task_retries_total{database=\"edited\"}");
+        retries.filter(|&count| count > 0.0)
+    });
 }
 
 #[test]

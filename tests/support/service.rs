@@ -186,6 +186,12 @@ impl Service {
         Answer::read(self.open_query(&fields))
     }
 
+    pub fn metric(&self, series: &str) -> Option<f64> {
+        let text = self.get("/metrics").expect(200).text();
+        let value = |line: &str| line.strip_prefix(series)?.strip_prefix(' ')?.parse().ok();
+        text.lines().find_map(value)
+    }
+
     pub fn explain(&self, fields: &Value) -> Value {
         let request = self.request(Method::POST, "/v1/explain").json(fields);
         Answer::of(request).expect(200).json()
