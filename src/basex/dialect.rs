@@ -62,8 +62,17 @@ impl Dialect {
 
     /// An expression whose value changes with every update of the database.
     pub fn version_stamp(stored_name: &str) -> String {
+        Self::stamp(stored_name, "")
+    }
+
+    /// The same, read when its turn comes. BaseX reads a constant property as it compiles.
+    pub fn late_version_stamp(stored_name: &str) -> String {
+        Self::stamp(stored_name, "[random:double() lt 1]")
+    }
+
+    fn stamp(stored_name: &str, filter: &str) -> String {
         ["inputdate", "timestamp", "nodes"]
-            .map(|property| format!("db:property('{stored_name}', '{property}')"))
+            .map(|property| format!("db:property('{stored_name}', '{property}'{filter})"))
             .join(" || '/' || ")
     }
 

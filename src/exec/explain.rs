@@ -42,7 +42,7 @@ pub fn queries(run: &Run, plan: &Plan) -> Vec<String> {
         let task = run.task(Phase::Plan, &nodes, returns);
         let reference = run.version.reference();
         let stamp = reference.and_then(|site| run.version.copies.serving_stamp(site));
-        task.text(&task.check(run, stamp.as_deref(), true))
+        task.text(&task.guard(run, stamp.as_deref(), true))
     };
     tasks.into_iter().map(text).collect()
 }

@@ -1,7 +1,7 @@
 //! What it means for a query when one attempt at a task fails.
 
 use super::Run;
-use super::xquery::CHANGED_CODE;
+use super::guard::{CHANGED_CODE, Guard};
 use crate::backend::{Expired, Site};
 use crate::basex::{self, Fault};
 use crate::catalog::Home;
@@ -37,8 +37,8 @@ pub struct Sent<'a> {
     pub run: &'a Run,
     pub site: Site,
     pub xquery: &'a XQuery,
-    /// Was put before the body of `xquery`.
-    pub check: &'a str,
+    /// Was put around the body of `xquery`.
+    pub guard: &'a Guard,
     pub marker: &'a str,
     pub stored_set: Option<&'a str>,
 }
@@ -73,7 +73,7 @@ impl Sent<'_> {
             .replace(&version.stored_name, &version.info.name);
         let locate = |column: usize| {
             self.xquery
-                .locate(column.checked_sub(self.check.chars().count())?)
+                .locate(column.checked_sub(self.guard.before.chars().count())?)
         };
         match fault.code {
             Some(code) => Error {

@@ -9,6 +9,7 @@ mod copy;
 mod deliver;
 mod explain;
 mod failure;
+mod guard;
 mod hits;
 mod node_set;
 mod plans;
@@ -190,6 +191,7 @@ impl Engine {
                 Ok(()) => Error::new(Code::DatabaseChanged, "the answer changed between two runs"),
                 Err(error) => error,
             };
+            let is_plain = matches!(plan.work, Work::Whole) && !plan.image;
             plan = match error.code {
                 Code::BackendError if plan.image && version.image().is_none() => {
                     self.plan(request, &version)?
@@ -200,18 +202,20 @@ impl Engine {
                         false => error,
                     });
                 }
-                _ if matches!(plan.work, Work::Whole) && !plan.image => return Err(error),
-                // BaseX need not evaluate what it can do without, so only the whole query can tell
-                // whether an error belongs to the answer.
-                Code::XpathError | Code::BackendError => {
-                    plan.left_to_basex(Reason::ErrorInSplit).into()
-                }
-                Code::DatabaseChanged if sink.writer.is_untouched() => {
+                Code::DatabaseChanged
+                    if sink.writer.is_untouched() && !(has_restarted && is_plain) =>
+                {
                     version = self.catalog.latest(&request.database).await?;
                     match std::mem::replace(&mut has_restarted, true) {
                         false => self.plan(request, &version)?,
                         true => plan.left_to_basex(Reason::DatabaseChanging).into(),
                     }
+                }
+                _ if is_plain => return Err(error),
+                // BaseX need not evaluate what it can do without, so only the whole query can tell
+                // whether an error belongs to the answer.
+                Code::XpathError | Code::BackendError => {
+                    plan.left_to_basex(Reason::ErrorInSplit).into()
                 }
                 _ => return Err(error),
             };

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use super::Run;
 use super::failure::{Failure, Sent};
+use super::guard::Guard;
 use super::hits::Hits;
 use super::replay::Passed;
 use super::sets::PartitionSet;
@@ -80,16 +81,18 @@ impl Task {
         Err(failure)
     }
 
-    /// What must come before its body on a copy with this stamp. Any version of the reference is
-    /// the database, but a replica that has changed is not.
-    pub fn check(&self, run: &Run, stamp: Option<&str>, is_reference: bool) -> String {
-        let stamp = stamp.filter(|_| !(self.fits_any_version && is_reference));
-        stamp.map_or_else(String::new, |stamp| run.version_check(stamp, &self.marker))
+    /// For a copy with this stamp. Any version of the reference is the database, but a replica that
+    /// has changed is not.
+    pub fn guard(&self, run: &Run, stamp: Option<&str>, is_reference: bool) -> Guard {
+        let takes_any = self.fits_any_version && is_reference;
+        stamp.map_or_else(Guard::default, |stamp| {
+            Guard::new(run, (!takes_any).then_some(stamp), &self.marker)
+        })
     }
 
-    pub fn text(&self, check: &str) -> String {
+    pub fn text(&self, guard: &Guard) -> String {
         let (declarations, body) = self.xquery.text().split_at(self.body_start);
-        [declarations, check, body].concat()
+        [declarations, &guard.before, body, &guard.after].concat()
     }
 
     async fn attempt(
@@ -104,10 +107,10 @@ impl Task {
         let mut timer = run.record.time(self.phase);
         timer.runs_on(&server.name, lane);
         let is_reference = run.version.reference() == Some(server.site);
-        let check = self.check(run, lease.stamp.as_deref(), is_reference);
+        let guard = self.guard(run, lease.stamp.as_deref(), is_reference);
         // An earlier attempt may still be being stopped by its own marker.
         let marker = run.new_marker();
-        let mut text = self.text(&check).replace(&self.marker, &marker);
+        let mut text = self.text(&guard).replace(&self.marker, &marker);
         let (mut binding, mut stored_set) = (None, None);
         match &self.needs {
             Needs::Nothing => {}
@@ -127,7 +130,7 @@ impl Task {
             run,
             site: server.site,
             xquery: &self.xquery,
-            check: &check,
+            guard: &guard,
             marker: &marker,
             stored_set: stored_set.as_deref(),
         };
@@ -140,8 +143,10 @@ impl Task {
             timer.items = reply.items();
             let ending = match reply.take_error().map(failed) {
                 None => Ok(()),
-                Some(Failure::Final(error)) => Err(Failure::Final(error)),
-                // This chunk ends the result where the next attempt's will go on.
+                Some(Failure::Final(error)) if error.code != Code::DatabaseChanged => {
+                    Err(Failure::Final(error))
+                }
+                // This chunk ends a result that another attempt will go on with, or is of no version.
                 Some(other) => return Err(other),
             };
             replay.skip(&mut chunk)?;

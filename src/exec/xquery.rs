@@ -16,7 +16,6 @@ use crate::xpath::ast::Expr;
 use crate::xpath::{Target, XQuery};
 
 pub const INPUT_VARIABLE: &str = "Q{urn:pathfork}input";
-pub const CHANGED_CODE: &str = "Q{urn:pathfork}changed";
 
 /// What a task selects.
 pub enum Nodes {
@@ -150,18 +149,6 @@ impl Run {
             framing,
             needs,
         }
-    }
-
-    /// What goes before a task's body, so that it runs under the same read lock.
-    pub fn version_check(&self, stamp: &str, marker: &str) -> String {
-        let mut xquery = self.printer();
-        let start = xquery.text().len();
-        let now = Dialect::version_stamp(&self.version.stored_name);
-        xquery.raw(&format!("if (({now}) ne ")).string(stamp);
-        xquery.raw(&format!(
-            ") then error(QName('urn:pathfork', 'changed'), '{marker}') else "
-        ));
-        xquery.text()[start..].to_owned()
     }
 
     fn body(&self, xquery: &mut XQuery, nodes: &Nodes, returns: &Returns) {

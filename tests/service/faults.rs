@@ -1,14 +1,17 @@
 //! Cut connections, and updates under a query.
 
 use std::io::Read;
+use std::thread;
+use std::time::Duration;
 
 use serde_json::json;
 
-use crate::fixture::{STOCK, expected_raw, records, shop};
+use crate::fixture::{STOCK, expected_raw, records, shop, start_stock};
 use crate::relay::Relay;
 use crate::support::basex::PASSWORD;
 use crate::support::oracle::{difference, with};
 use crate::support::process::{eventually, scratch_dir};
+use crate::support::replicas::{laborious, numbered};
 use crate::support::service::Service;
 
 #[test]
@@ -51,6 +54,37 @@ fn a_connection_cut_after_any_number_of_bytes_changes_no_byte() {
                 "{fields} after {cut}"
             );
         }
+    }
+}
+
+#[test]
+fn an_update_that_takes_no_lock_never_gives_an_answer_of_two_versions() {
+    let stock = start_stock();
+    let mut owner = stock.session();
+    owner
+        .create("torn", numbered("old", 60).as_bytes())
+        .unwrap();
+    let service = Service::start(&scratch_dir(), &["--backend", &stock.url()], &[]);
+    let hint = with(&laborious("torn", 300_000), json!({"partitions": 1}));
+    let whole = format!("/records/r ! {}", hint["suffix"].as_str().unwrap());
+    let whole = json!({"database": "torn", "xpath": whole, "split": "none"});
+    for (fields, before, after) in [(hint, "old", "new"), (whole, "new", "last")] {
+        let answer = thread::scope(|scope| {
+            let query = scope.spawn(|| service.query(fields));
+            eventually("its task runs", || {
+                let is_running = stock.running_tasks() > 0;
+                thread::sleep(Duration::from_millis(200));
+                (is_running || query.is_finished()).then_some(())
+            });
+            // BaseX 10 and 12 run this beside any reader.
+            let update = format!("for $r in //r return replace value of node $r with '{after}'");
+            owner.items(&update).unwrap();
+            query.join().unwrap()
+        });
+        let text = answer.expect(200).text();
+        let counts = [before, after].map(|word| text.matches(word).count());
+        assert!(counts.iter().all(|&n| n == 0 || n == 60), "{text}");
+        assert_eq!(text.lines().count(), 60);
     }
 }
 
