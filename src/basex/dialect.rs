@@ -67,7 +67,10 @@ impl Dialect {
 
     /// The same, read when its turn comes. BaseX reads a constant property as it compiles.
     pub fn late_version_stamp(stored_name: &str) -> String {
-        Self::stamp(stored_name, "[random:double() lt 1]")
+        Self::stamp(
+            stored_name,
+            "[Q{http://basex.org/modules/random}double() lt 1]",
+        )
     }
 
     fn stamp(stored_name: &str, filter: &str) -> String {

@@ -21,18 +21,22 @@ impl Guard {
     pub fn new(run: &Run, stamp: Option<&str>, marker: &str) -> Self {
         let name = &run.version.stored_name;
         let fail = format!("error(QName('urn:pathfork', 'changed'), '{marker}')");
-        let mut before = run.printer();
-        let start = before.text().len();
+        let (mut before, mut after) = (run.printer(), run.printer());
+        let prolog = before.text().len();
         let now = Dialect::version_stamp(name);
         before.raw(&format!("let {AT_START} := {now} return "));
         if let Some(stamp) = stamp {
             before.raw(&format!("if ({AT_START} ne ")).string(stamp);
             before.raw(&format!(") then {fail} else "));
         }
+        before.raw("(");
         let at_end = Dialect::late_version_stamp(name);
+        after.raw(&format!(
+            ", if (({at_end}) ne {AT_START}) then {fail} else ())"
+        ));
         Self {
-            before: format!("{}(", &before.text()[start..]),
-            after: format!(", if (({at_end}) ne {AT_START}) then {fail} else ())"),
+            before: before.text()[prolog..].to_owned(),
+            after: after.text()[prolog..].to_owned(),
         }
     }
 }

@@ -7,6 +7,8 @@ use serde_json::json;
 use crate::fixture::{self, SERVICE, STOCK};
 use crate::support::basex::Session;
 use crate::support::oracle::{self, Expected, with};
+use crate::support::process::scratch_dir;
+use crate::support::service::Service;
 use file::Case;
 
 mod file;
@@ -16,6 +18,7 @@ const PARTITIONS: [u32; 3] = [1, 3, 8];
 #[test]
 fn every_case_gives_the_answer_of_basex() {
     let mut session = STOCK.session();
+    let attached = Service::start(&scratch_dir(), &["--backend", &STOCK.url()], &[]);
     let (mut count, mut faults) = (0, Vec::new());
     for entry in fs::read_dir(fixture::cases_dir()).unwrap() {
         let path = entry.unwrap().path();
@@ -24,7 +27,7 @@ fn every_case_gives_the_answer_of_basex() {
         }
         for case in file::read(&path) {
             count += 1;
-            if let Err(fault) = run(&case, &mut session) {
+            if let Err(fault) = run(&case, &mut session, &attached) {
                 faults.push(format!("{}: {fault}", case.place));
             }
         }
@@ -33,7 +36,7 @@ fn every_case_gives_the_answer_of_basex() {
     oracle::assert_no_faults(&faults);
 }
 
-fn run(case: &Case, session: &mut Session) -> Result<(), String> {
+fn run(case: &Case, session: &mut Session, attached: &Service) -> Result<(), String> {
     let fields = &case.fields;
     fixture::database(fields["database"].as_str().unwrap());
     let expected = Expected::of(session, fields);
@@ -49,6 +52,9 @@ fn run(case: &Case, session: &mut Session) -> Result<(), String> {
     } else {
         vec![fields.clone()]
     };
+    // There each task is wrapped in a version check, which BaseX optimizes with it.
+    let checked = expected.check(attached, &requests[0], &json!({}));
+    checked.map_err(|fault| format!("attached: {fault}"))?;
     requests
         .iter()
         .try_for_each(|request| expected.check(&SERVICE, request, &case.plan))
