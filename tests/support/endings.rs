@@ -50,9 +50,12 @@ impl Stage {
         Self { stock, service }
     }
 
-    fn await_tasks(&self, count: usize) {
-        eventually("the tasks are so many", || {
-            (self.stock.running_tasks() == count).then_some(())
+    /// BaseX 9 and 10 can give two jobs that start together the same id, and then list only one.
+    fn await_both_tasks(&self) {
+        let doubt = Instant::now() + Duration::from_secs(5);
+        eventually("both tasks run", || {
+            let wanted = if Instant::now() < doubt { 2 } else { 1 };
+            (self.stock.running_tasks() >= wanted).then_some(())
         });
     }
 
@@ -69,7 +72,7 @@ impl Stage {
             }
             Ending::Cancel => thread::scope(|scope| {
                 let cancelled = scope.spawn(|| ask(json!({})));
-                self.await_tasks(2);
+                self.await_both_tasks();
                 let path = format!("/v1/queries/{}", self.service.await_running(1)[0]);
                 ended = Instant::now();
                 self.service.delete(&path).expect(204);
@@ -78,7 +81,7 @@ impl Stage {
             }),
             Ending::HangUp => {
                 let _socket = self.service.send_query(&endless);
-                self.await_tasks(2);
+                self.await_both_tasks();
                 ended = Instant::now();
             }
             Ending::Limit => {
@@ -89,7 +92,9 @@ impl Stage {
                 ask(json!({"suffix": first_gives("xs:integer(. || 'x')")})).expect(400);
             }
         }
-        self.await_tasks(0);
+        eventually("no task runs", || {
+            (self.stock.running_tasks() == 0).then_some(())
+        });
         ended.elapsed()
     }
 }
