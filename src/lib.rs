@@ -10,6 +10,7 @@ mod cli;
 mod config;
 mod error;
 mod exec;
+mod heap;
 mod http;
 mod image;
 mod mapping;

@@ -13,6 +13,7 @@ use crate::backend::{Backend, Kind};
 use crate::catalog::{Attached, Catalog, Directory, Loads, Managed, Replicated};
 use crate::config::Config;
 use crate::exec::Engine;
+use crate::heap;
 use crate::http::{self, App};
 use crate::telemetry::{self, Monitor};
 
@@ -64,6 +65,7 @@ async fn serve(config: Config, tls: Option<TlsAcceptor>) -> Result<(), BoxError>
     };
     let engine = Arc::new(engine?);
     let backend = engine.backend.clone();
+    backend.in_background(heap::keep_trimmed());
     let address = listener.local_addr()?;
     let up = backend.roster.up();
     let basex = up.first().map(|server| &server.dialect.version);
