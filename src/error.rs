@@ -105,6 +105,13 @@ impl Error {
         Self::new(Code::BackendUnavailable, "no BaseX server is up")
     }
 
+    pub fn database_changed(name: &str) -> Self {
+        Self::new(
+            Code::DatabaseChanged,
+            format!("database '{name}' was updated while the query ran; send it again"),
+        )
+    }
+
     pub fn no_replica() -> Self {
         Self::new(
             Code::BackendUnavailable,

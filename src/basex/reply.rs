@@ -41,6 +41,10 @@ impl<'a> Reply<'a> {
         self.scanner.items
     }
 
+    pub fn has_ended(&self) -> bool {
+        !self.session.in_reply
+    }
+
     /// The next bytes of the result, the last of which is NUL. An error can follow any of them,
     /// so the result is only whole once this gives `None`.
     pub async fn chunk(&mut self) -> Result<Option<Bytes>> {

@@ -25,7 +25,7 @@ use progress::{LoadPhase, Progress};
 pub use progress::{Loading, Loads};
 pub use replicated::Replicated;
 pub use upload::{Part, Upload};
-pub use version::{DatabaseInfo, Home, Version};
+pub use version::{DatabaseInfo, Home, Version, require_stamp};
 
 const MAX_NAME_LENGTH: usize = 64;
 pub const TEMPORARY_PREFIX: &str = "tmp_";

@@ -28,6 +28,14 @@ pub async fn items(mut stage: Stage, sink: &mut Sink) -> Result<()> {
     Ok(())
 }
 
+/// For one task that applies the limit itself, and so ends, with its checks, right after it.
+pub async fn to_the_end(mut stage: Stage, sink: &mut Sink) -> Result<()> {
+    while let Some(Output::Bytes(framed)) = stage.next().await? {
+        sink.write_framed(&framed).await?;
+    }
+    Ok(())
+}
+
 /// Has the workers serialize nodes, or `tail` on each of them, while more are still being found.
 pub async fn nodes(
     run: &Arc<Run>,

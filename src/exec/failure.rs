@@ -99,10 +99,7 @@ fn copy_is_lost(run: &Run, site: Site, fault: Fault) -> Failure {
     let name = &version.info.name;
     let is_other = |other: Site| other != site && version.copies.serves(other);
     let has_others = run.engine.backend.least_busy(is_other).is_ok();
-    let changed = Failure::Final(Error::new(
-        Code::DatabaseChanged,
-        format!("database '{name}' was updated while the query ran; send it again"),
-    ));
+    let changed = Failure::Final(Error::database_changed(name));
     let is_reference = version.reference() == Some(site);
     let failure = match version.home {
         Home::Stock(_) if is_reference && !is_missing => return changed,

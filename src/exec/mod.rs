@@ -24,6 +24,7 @@ mod sink;
 mod spool;
 mod stage;
 mod task;
+mod unchecked;
 mod writer;
 mod xquery;
 

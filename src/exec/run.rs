@@ -8,6 +8,7 @@ use super::pres::Pres;
 use super::select::Shares;
 use super::spool::Storage;
 use super::stage::Stage;
+use super::unchecked::Unchecked;
 use super::xquery::{Nodes, Returns};
 use super::{Engine, Request, Sink, aggregate, copy, deliver};
 use crate::backend::{Lease, Queue, Site};
@@ -33,6 +34,7 @@ pub struct Run {
     has_queued: AtomicBool,
     /// One of its tasks has outlasted an express turn.
     pub is_long: AtomicBool,
+    pub unchecked: Unchecked,
 }
 
 impl Run {
@@ -58,6 +60,7 @@ impl Run {
             partitions_made: AtomicUsize::new(0),
             has_queued: AtomicBool::new(false),
             is_long: AtomicBool::new(false),
+            unchecked: Unchecked::default(),
         })
     }
 
@@ -77,6 +80,11 @@ impl Run {
     pub async fn execute(self: &Arc<Self>, plan: &Plan, sink: &mut Sink) -> Result<()> {
         self.record
             .set_plan(Arc::new(plan.report(self.request.strategy)));
+        self.write_answer(plan, sink).await?;
+        self.unchecked.check(self).await
+    }
+
+    async fn write_answer(self: &Arc<Self>, plan: &Plan, sink: &mut Sink) -> Result<()> {
         let (phase, last) = match &plan.work {
             _ if sink.writer.is_full() => return Ok(()),
             Work::Select(selection) => return self.select(selection, sink).await,
@@ -91,7 +99,7 @@ impl Run {
         let stage = Stage::of(self, self.task(phase, &last, self.returns_of_whole()));
         match &self.image {
             Some(image) => copy::nodes(self, image, Pres::concatenated(stage), sink).await,
-            None => deliver::items(stage, sink).await,
+            None => deliver::to_the_end(stage, sink).await,
         }
     }
 

@@ -19,7 +19,7 @@ use crate::telemetry::Phase;
 use crate::xpath::XQuery;
 
 /// Bounded, because the query itself may be what ends its worker.
-const ATTEMPTS: u32 = 3;
+pub const ATTEMPTS: u32 = 3;
 /// Lets the supervisor notice a dead worker, so that the next attempt avoids it.
 const RETRY_PAUSE: Duration = Duration::from_millis(20);
 
@@ -56,6 +56,7 @@ impl Task {
             {
                 Ok(()) => {
                     drop(lease);
+                    run.unchecked.remove(&self.marker);
                     return output.finish().await;
                 }
                 Err(Failure::Final(error)) => break error,
@@ -81,10 +82,14 @@ impl Task {
         Err(failure)
     }
 
-    /// For a copy with this stamp. Any version of the reference is the database, but a replica that
-    /// has changed is not.
+    /// Any version of the reference is the database, but a replica that has changed is not.
+    fn takes_any(&self, is_reference: bool) -> bool {
+        self.fits_any_version && is_reference
+    }
+
+    /// For a copy with this stamp.
     pub fn guard(&self, run: &Run, stamp: Option<&str>, is_reference: bool) -> Guard {
-        let takes_any = self.fits_any_version && is_reference;
+        let takes_any = self.takes_any(is_reference);
         stamp.map_or_else(Guard::default, |stamp| {
             Guard::new(run, (!takes_any).then_some(stamp), &self.marker)
         })
@@ -136,6 +141,7 @@ impl Task {
         };
         let failed = |error: basex::Error| sent.failure(error);
         lease.expect_marker(&marker);
+        let stamp = (lease.stamp.clone()).filter(|_| !self.takes_any(is_reference));
         let (session, turn) = lease.session_and_turn();
         let mut reply = turn.working(session.query(query)).await?.map_err(failed)?;
         let mut replay = passed.replay();
@@ -151,6 +157,11 @@ impl Task {
             };
             replay.skip(&mut chunk)?;
             if !chunk.is_empty() {
+                match &stamp {
+                    Some(_) if reply.has_ended() => run.unchecked.remove(&self.marker),
+                    Some(stamp) => run.unchecked.add(&self.marker, server.site, stamp),
+                    None => {}
+                }
                 passed.add(&chunk);
                 turn.writing(output.write(chunk)).await?;
             }

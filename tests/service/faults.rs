@@ -1,6 +1,6 @@
 //! Cut connections, and updates under a query.
 
-use std::io::Read;
+use std::io::{BufRead, BufReader, Read};
 use std::thread;
 use std::time::Duration;
 
@@ -85,6 +85,38 @@ fn an_update_that_takes_no_lock_never_gives_an_answer_of_two_versions() {
         let counts = [before, after].map(|word| text.matches(word).count());
         assert!(counts.iter().all(|&n| n == 0 || n == 60), "{text}");
         assert_eq!(text.lines().count(), 60);
+    }
+}
+
+#[test]
+fn a_limit_inside_a_task_never_gives_an_answer_of_two_versions() {
+    let stock = start_stock();
+    let mut owner = stock.session();
+    owner.create("torn", numbered("old", 8).as_bytes()).unwrap();
+    let service = Service::start(&scratch_dir(), &["--backend", &stock.url()], &[]);
+    // The second task pauses before records 6 and 8, and reaches the limit inside record 7.
+    let suffix = "self::r[let $n := xs:integer(@n) \
+                  return every $i in 1 to (0, 0, 0, 0, 0, 30000000, 0, 2000000000)[$n] \
+                  satisfies $i * $n > 0]\
+                  /(let $r := . return (1 to 10000) ! (string($r) || '/' || .))";
+    let fields = json!({"database": "torn", "prefix": "/records/r", "suffix": suffix,
+        "partitions": 2, "limit": 65_000, "format": "ndjson"});
+    let mut response = BufReader::new(service.open_query(&fields));
+    let mut body = String::new();
+    while !body.contains("old 5/") {
+        let previous = std::mem::take(&mut body);
+        assert!(response.read_line(&mut body).unwrap() > 0, "{previous}");
+    }
+    thread::scope(|scope| {
+        // BaseX 9 makes this wait for the query.
+        let update = "for $r in //r return replace value of node $r with 'new'";
+        scope.spawn(|| owner.items(update).unwrap());
+        response.read_to_string(&mut body).unwrap();
+    });
+    let last = body.lines().last().unwrap();
+    if !last.contains(r#""code":"database_changed""#) {
+        let counts = ["old", "new"].map(|word| body.matches(word).count());
+        assert_eq!(counts, [25_000, 0], "{last}");
     }
 }
 
