@@ -17,6 +17,7 @@ use super::target::{Kind, Target};
 use crate::basex::{self, Session};
 
 const PROBE_EVERY: Duration = Duration::from_millis(500);
+const LOGIN_ATTEMPTS: u32 = 3;
 
 /// Ends a worker's process, which its machine then starts again.
 const HALT: &str =
@@ -94,6 +95,19 @@ impl Remote {
             .map_err(io::Error::from)?
     }
 
+    /// Whatever closed the last session can close the next one as it logs in.
+    async fn reach_again(&self) -> basex::Result<(Session, Found)> {
+        for _ in 1..LOGIN_ATTEMPTS {
+            match self.reach().await {
+                Err(error) if is_hang_up(&error) => {}
+                // A session that is killed inside a command first answers "Interrupted".
+                Err(basex::Error::Refused(_)) => {}
+                reached => return reached,
+            }
+        }
+        self.reach().await
+    }
+
     /// Gives why the server is lost. It is only pinged while in use, to spare its owner's log.
     async fn watch(&self, mut sentinel: Session, server: &Server) -> basex::Error {
         loop {
@@ -102,14 +116,10 @@ impl Remote {
                 Err(error) => return error.into(),
             };
             // BaseX also hangs up on a session that has been idle for long.
-            let hung_up = matches!(&ending, basex::Error::Io(cause) if matches!(
-                cause.kind(),
-                io::ErrorKind::UnexpectedEof | io::ErrorKind::ConnectionReset
-            ));
-            if !hung_up {
+            if !is_hang_up(&ending) {
                 return ending;
             }
-            match self.reach().await {
+            match self.reach_again().await {
                 Ok((session, found)) if found.site == server.site => sentinel = session,
                 _ => return ending,
             }
@@ -139,6 +149,12 @@ impl Remote {
             sleep(PROBE_EVERY).await;
         }
     }
+}
+
+fn is_hang_up(error: &basex::Error) -> bool {
+    use io::ErrorKind::{BrokenPipe, ConnectionReset, UnexpectedEof};
+    matches!(error, basex::Error::Io(cause)
+        if matches!(cause.kind(), UnexpectedEof | ConnectionReset | BrokenPipe))
 }
 
 async fn end_when_stuck(server: &Server) {

@@ -97,7 +97,7 @@ fn closed_sessions_are_replaced_unnoticed_and_a_lost_server_is_a_503() {
     for _ in 0..3 {
         // The stored partitions go with the session that made them.
         assert_eq!(children(&service, "only"), "<b/>\n<c/>\n");
-        owner.command("KILL admin").unwrap();
+        owner.kill_other_sessions();
     }
     assert_eq!(children(&service, "only"), "<b/>\n<c/>\n");
     let names: Vec<_> = listed(&service).iter().map(|d| d["name"].clone()).collect();

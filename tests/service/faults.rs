@@ -58,6 +58,24 @@ fn a_connection_cut_after_any_number_of_bytes_changes_no_byte() {
 }
 
 #[test]
+fn a_server_is_not_given_up_for_one_cut_login() {
+    let stock = start_stock();
+    let relay = Relay::to(stock.port);
+    let url = format!("basex://admin:{PASSWORD}@127.0.0.1:{}", relay.port);
+    let service = Service::start(&scratch_dir(), &["--backend", &url], &[]);
+    let mut owner = stock.session();
+    for bytes in [0, 5, 60] {
+        relay.cut_after(bytes);
+        owner.kill_other_sessions();
+        eventually("a login is cut", || relay.has_cut().then_some(()));
+        thread::sleep(Duration::from_millis(300));
+        service.get("/v1/databases").expect(200);
+    }
+    let logs = service.logs();
+    assert!(!logs.contains("back end is down"), "{logs}");
+}
+
+#[test]
 fn an_update_that_takes_no_lock_never_gives_an_answer_of_two_versions() {
     let stock = start_stock();
     let mut owner = stock.session();

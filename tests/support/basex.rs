@@ -136,6 +136,11 @@ impl Session {
         self.command_status().map(|()| result)
     }
 
+    /// BaseX's KILL can throw while sessions come and go, and has then ended only some.
+    pub fn kill_other_sessions(&mut self) {
+        super::process::eventually("KILL succeeds", || self.command("KILL admin").ok());
+    }
+
     /// Creates a database of one document, given as bytes or a `File`, and leaves it open.
     pub fn create(&mut self, name: &str, document: impl Read) -> Result<(), String> {
         // BaseX 9 knows only the first option, and later versions only the second.
