@@ -56,7 +56,6 @@ impl Task {
             {
                 Ok(()) => {
                     drop(lease);
-                    run.unchecked.remove(&self.marker);
                     return output.finish().await;
                 }
                 Err(Failure::Final(error)) => break error,
