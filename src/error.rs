@@ -57,6 +57,8 @@ pub enum Code {
     BackendUnavailable,
     Timeout,
     DiskFull,
+    PreconditionFailed,
+    UnsupportedEncoding,
 }
 
 impl Error {

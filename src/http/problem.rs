@@ -42,6 +42,8 @@ pub fn status_of(code: Code) -> StatusCode {
         Code::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
         Code::DatabaseChanged | Code::NotWritable | Code::Cancelled => StatusCode::CONFLICT,
         Code::LimitExceeded => StatusCode::PAYLOAD_TOO_LARGE,
+        Code::PreconditionFailed => StatusCode::PRECONDITION_FAILED,
+        Code::UnsupportedEncoding => StatusCode::UNSUPPORTED_MEDIA_TYPE,
         Code::Internal => StatusCode::INTERNAL_SERVER_ERROR,
         Code::BackendError => StatusCode::BAD_GATEWAY,
         Code::Overloaded | Code::BackendUnavailable => StatusCode::SERVICE_UNAVAILABLE,
