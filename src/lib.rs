@@ -5,6 +5,7 @@
 mod advice;
 mod backend;
 mod basex;
+mod budget;
 mod catalog;
 mod cli;
 mod config;

@@ -3,7 +3,6 @@
 //! Everything that a query holds is released by dropping its future.
 
 mod aggregate;
-mod budget;
 mod columns;
 mod copy;
 mod deliver;
@@ -35,12 +34,13 @@ use tokio::sync::Semaphore;
 
 use crate::advice;
 use crate::backend::Backend;
+use crate::budget::Budget;
 use crate::catalog::{Catalog, Version};
 use crate::config::Config;
 use crate::error::{Code, Error, Result};
 use crate::plan::{self, Plan, PlanReport, Reason, Situation, Work};
 use crate::telemetry::{Buffers, Phase, Record, ServiceState};
-use budget::Budget;
+
 pub use columns::Column;
 use plans::{PlanCache, PlanKey};
 pub use request::{Request, Split, Text};

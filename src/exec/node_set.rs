@@ -83,7 +83,7 @@ impl NodeSet {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::exec::budget::Budget;
+    use crate::budget::Budget;
 
     #[tokio::test]
     async fn values_come_out_sorted_and_once_from_memory_and_from_a_file() {

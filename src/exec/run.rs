@@ -3,7 +3,6 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering::Relaxed};
 
-use super::budget::Budget;
 use super::pres::Pres;
 use super::select::Shares;
 use super::spool::Storage;
@@ -12,6 +11,7 @@ use super::unchecked::Unchecked;
 use super::xquery::{Nodes, Returns};
 use super::{Engine, Request, Sink, aggregate, copy, deliver};
 use crate::backend::{Lease, Queue, Site};
+use crate::budget::Budget;
 use crate::catalog::Version;
 use crate::error::Result;
 use crate::image::Image;

@@ -14,7 +14,7 @@ use bytes::Bytes;
 use tokio::sync::{OnceCell, mpsc};
 use tokio::task::JoinHandle;
 
-use super::budget::{Budget, Reservation};
+use crate::budget::{Budget, Reservation};
 use crate::error::{Error, Result, blocking};
 
 /// Output is gathered to this size before it goes to disk.

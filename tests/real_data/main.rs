@@ -2,6 +2,7 @@
 //!
 //! `PATHFORK_SHARED` names a folder with `data/` and `queries/`.
 
+#[path = "../support/mod.rs"]
 mod support;
 
 use std::collections::HashMap;
