@@ -45,7 +45,8 @@ pub fn start_logging(format: LogFormat) -> Result<Logging, String> {
         LogFormat::Text => lines.boxed(),
         LogFormat::Json => lines.json().boxed(),
     };
-    let traces = super::otlp::provider()?;
+    let mut warnings = Vec::new();
+    let traces = super::otlp::provider(&mut warnings)?;
     let export = traces.as_ref().map(|provider| {
         let is_ours = |of: &Metadata<'_>| of.is_span() && of.target().starts_with("pathfork");
         tracing_opentelemetry::layer()
@@ -60,6 +61,9 @@ pub fn start_logging(format: LogFormat) -> Result<Logging, String> {
         .with(lines.with_filter(EnvFilter::new(level.as_deref().unwrap_or("info"))))
         .with(export)
         .init();
+    for warning in warnings {
+        tracing::warn!("{warning}");
+    }
     Ok(Logging {
         traces,
         _lines: guard,

@@ -1,6 +1,7 @@
 //! What the service tells about itself: logs, spans, metrics, and its recent queries.
 
 mod activity;
+mod collector;
 mod exposition;
 mod history;
 mod logging;

@@ -3,12 +3,13 @@
 use std::collections::HashMap;
 
 use opentelemetry::propagation::TextMapPropagator;
-use opentelemetry_otlp::SpanExporter;
 use opentelemetry_sdk::Resource;
 use opentelemetry_sdk::propagation::TraceContextPropagator;
 use opentelemetry_sdk::trace::SdkTracerProvider;
 use tracing::Span;
 use tracing_opentelemetry::OpenTelemetrySpanExt;
+
+use super::collector::{Collector, Setting};
 
 /// The caller's trace, as its headers give it.
 #[derive(Default)]
@@ -36,28 +37,16 @@ fn variable(name: &str) -> Option<String> {
     Some(value.trim().to_ascii_lowercase()).filter(|value| !value.is_empty())
 }
 
-fn exporter_setting(name: &str) -> Option<String> {
-    variable(&format!("OTEL_EXPORTER_OTLP_TRACES_{name}"))
-        .or_else(|| variable(&format!("OTEL_EXPORTER_OTLP_{name}")))
-}
-
-/// `None` unless the variables ask for traces.
-pub fn provider() -> Result<Option<SdkTracerProvider>, String> {
+/// `None` unless the variables ask for traces. It adds to `warnings`, since nothing can be logged yet.
+pub fn provider(warnings: &mut Vec<String>) -> Result<Option<SdkTracerProvider>, String> {
     let is_wanted = match variable("OTEL_TRACES_EXPORTER") {
         Some(exporters) => exporters.split(',').any(|name| name.trim() == "otlp"),
-        None => exporter_setting("ENDPOINT").is_some(),
+        None => Setting::read("ENDPOINT").is_some(),
     };
     if !is_wanted || variable("OTEL_SDK_DISABLED").as_deref() == Some("true") {
         return Ok(None);
     }
-    if let Some(other) = exporter_setting("PROTOCOL").filter(|name| !name.starts_with("http/")) {
-        return Err(format!(
-            "cannot export traces by {other}. Set OTEL_EXPORTER_OTLP_PROTOCOL to http/protobuf \
-             or http/json; collectors take those on port 4318."
-        ));
-    }
-    let exporter = SpanExporter::builder().with_http().build();
-    let exporter = exporter.map_err(|error| format!("cannot export traces: {error}"))?;
+    let exporter = Collector::new(warnings)?;
     let is_named = variable("OTEL_SERVICE_NAME").is_some()
         || variable("OTEL_RESOURCE_ATTRIBUTES").is_some_and(|all| all.contains("service.name="));
     let resource = match is_named {

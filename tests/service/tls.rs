@@ -12,7 +12,7 @@ use crate::support::process::{self, scratch_dir};
 use crate::support::service::{Service, client, pathfork};
 
 /// The paths of a new certificate for 127.0.0.1 and of its key.
-fn certify() -> (String, String) {
+pub fn certify() -> (String, String) {
     let folder = scratch_dir();
     let arguments = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 \
         -subj /CN=test -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE \
