@@ -21,6 +21,7 @@ pub struct Config {
     pub slow_query_ms: u64,
     pub shutdown_grace_ms: u64,
     pub idle_timeout_ms: u64,
+    pub compress_answers: bool,
     /// Is moved to `tokens`.
     token: Secret,
     pub tokens: Vec<Arc<Token>>,
@@ -50,6 +51,7 @@ pub struct Config {
     pub buffer_bytes: usize,
     pub total_buffer_bytes: usize,
     pub spill_bytes: usize,
+    pub wait_bytes: usize,
     pub partition_sets: usize,
     pub partition_set_bytes: usize,
     pub plans: usize,

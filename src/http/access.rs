@@ -4,9 +4,9 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use axum::extract::Request;
-use axum::http::header::{self, HeaderMap, HeaderName, HeaderValue};
+use axum::http::header::{self, HeaderName, HeaderValue};
 use axum::http::uri::Authority;
-use axum::http::{Method, StatusCode};
+use axum::http::{Method, StatusCode, Version};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use subtle::ConstantTimeEq;
@@ -14,6 +14,8 @@ use subtle::ConstantTimeEq;
 use super::AppState;
 use crate::config::{Config, Right, Token};
 use crate::error::{Code, Error, Result};
+
+const SEC_FETCH_SITE: HeaderName = HeaderName::from_static("sec-fetch-site");
 
 /// These tell nothing about the data, and neither probes nor a page's first requests have a token.
 pub fn is_open(path: &str) -> bool {
@@ -85,13 +87,14 @@ pub async fn guard(app: AppState, mut request: Request, next: Next) -> Response 
         );
         let headers = (
             header::ACCESS_CONTROL_ALLOW_HEADERS,
-            "authorization, content-type, traceparent, tracestate",
+            "authorization, content-encoding, content-type, if-match, if-none-match, \
+             traceparent, tracestate",
         );
         (StatusCode::NO_CONTENT, [methods, headers]).into_response()
     } else if is_open(request.uri().path()) {
         next.run(request).await
     } else {
-        match admit(request.headers(), config, friend.is_some()) {
+        match admit(&request, config, friend.is_some()) {
             Ok(grant) => {
                 request.extensions_mut().insert(grant);
                 next.run(request).await
@@ -101,22 +104,27 @@ pub async fn guard(app: AppState, mut request: Request, next: Next) -> Response 
     };
     if let Some(origin) = friend {
         let exposed =
-            HeaderValue::from_static("x-query-id, x-query-hint, retry-after, server-timing");
+            HeaderValue::from_static("etag, x-query-id, x-query-hint, retry-after, server-timing");
         response.headers_mut().extend([
             (header::ACCESS_CONTROL_ALLOW_ORIGIN, origin),
             (header::ACCESS_CONTROL_EXPOSE_HEADERS, exposed),
-            (header::VARY, HeaderValue::from_static("origin")),
         ]);
+    }
+    // A cache must not give a friend what was answered to another.
+    if !config.cors_origins.is_empty() {
+        let origin = HeaderValue::from_static("origin");
+        response.headers_mut().append(header::VARY, origin);
     }
     response
 }
 
-fn admit(headers: &HeaderMap, config: &Config, is_from_friend: bool) -> Result<Grant> {
-    let text = |name: HeaderName| {
-        headers
-            .get(name)
-            .map(|value| value.to_str().unwrap_or_default())
-    };
+fn header_text(request: &Request, name: HeaderName) -> Option<&str> {
+    let value = request.headers().get(name)?;
+    Some(value.to_str().unwrap_or_default())
+}
+
+fn admit(request: &Request, config: &Config, is_from_friend: bool) -> Result<Grant> {
+    let text = |name| header_text(request, name);
     if !config.tokens.is_empty() {
         let offered = text(header::AUTHORIZATION).and_then(|value| value.split_once(' '));
         let offered = offered.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
@@ -154,22 +162,53 @@ fn admit(headers: &HeaderMap, config: &Config, is_from_friend: bool) -> Result<G
         return Err(Error::new(Code::Forbidden, detail));
     }
     let is_same_origin = match text(header::ORIGIN) {
-        Some(origin) => origin
-            .split_once("://")
-            .is_some_and(|(_, authority)| Some(authority) == host),
+        Some(origin) => origin.split_once("://").is_some_and(|(scheme, authority)| {
+            Some(authority) == host || is_own_page_behind_proxy(request, scheme, authority, config)
+        }),
         // Browsers leave out the origin when a page embeds an answer, but not when a person opens it.
         None => {
-            !matches!(
-                text(HeaderName::from_static("sec-fetch-site")),
-                Some("cross-site" | "same-site")
-            ) || text(HeaderName::from_static("sec-fetch-dest")) == Some("document")
+            !matches!(text(SEC_FETCH_SITE), Some("cross-site" | "same-site"))
+                || text(HeaderName::from_static("sec-fetch-dest")) == Some("document")
         }
     };
     if !is_same_origin && !is_from_friend {
-        let detail = "with no token set, only pages of cors_origins may call this service";
+        let detail = "with no token set, only its own pages and those of cors_origins may call \
+            this service. A proxy's host name must be one of allowed_hosts";
         return Err(Error::new(Code::Forbidden, detail));
     }
     Ok(Grant(None))
+}
+
+/// A proxy may put its upstream's address in `Host`. Then the browser must vouch that the page
+/// called its own origin, and that origin must be none that a stranger can point at the proxy.
+fn is_own_page_behind_proxy(
+    request: &Request,
+    scheme: &str,
+    authority: &str,
+    config: &Config,
+) -> bool {
+    match header_text(request, SEC_FETCH_SITE) {
+        // Under a stranger's name, the proxy's certificate would have been refused.
+        Some("same-origin") => scheme == "https" || is_own_host(authority, config),
+        Some(_) => false,
+        // Browsers send that header only over TLS and to loopback. They never speak HTTP/1.0.
+        None => {
+            request.version() < Version::HTTP_11
+                && needs_preflight(request)
+                && is_own_host(authority, config)
+        }
+    }
+}
+
+/// A page of another origin can send these only after a preflight, which only friends pass.
+fn needs_preflight(request: &Request) -> bool {
+    let media_type =
+        header_text(request, header::CONTENT_TYPE).and_then(|text| text.split(';').next());
+    match *request.method() {
+        Method::PUT | Method::DELETE => true,
+        Method::POST => media_type == Some("application/json"),
+        _ => false,
+    }
 }
 
 fn is_own_host(host: &str, config: &Config) -> bool {

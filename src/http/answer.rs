@@ -1,11 +1,11 @@
 //! A query's response. Its start is held back so that early failures get a true status, and its
-//! end shows whether it is whole.
+//! end shows whether it is whole. With `wait`, all of it is held back.
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use axum::body::Body;
-use axum::http::header::{CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS};
+use axum::http::header::{CONTENT_ENCODING, CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS};
 use axum::response::{AppendHeaders, IntoResponse, Response};
 use bytes::Bytes;
 use futures_util::{StreamExt, stream};
@@ -16,6 +16,8 @@ use tokio_util::task::AbortOnDropHandle;
 use tracing::Span;
 
 use super::App;
+use super::answer_file::{AnswerFile, AnswerSpace};
+use super::compression::{Coding, Compressor};
 use super::format::Format;
 use crate::error::{Code, Error, Result};
 use crate::exec::{Chunk, Request, Sink, Writer};
@@ -32,16 +34,44 @@ pub struct Answer {
     pub record: Arc<Record>,
 }
 
+/// How the client wants its answer.
+#[derive(Clone, Copy)]
+pub struct Delivery {
+    pub format: Format,
+    pub coding: Option<Coding>,
+    pub wait: bool,
+}
+
+/// What there is of an answer when its status is decided.
+enum Held {
+    Whole(Response),
+    Start(Bytes),
+}
+
 /// Dropping it stops the query.
 struct Running {
     span: Span,
     format: Format,
+    compressor: Compressor,
     chunks: mpsc::Receiver<Chunk>,
     query: AbortOnDropHandle<Result<()>>,
     items: u64,
     bytes: u64,
     inside_item: bool,
     answer: Answer,
+}
+
+impl Delivery {
+    pub fn respond(self, body: impl IntoResponse) -> Response {
+        let headers = [
+            (CONTENT_TYPE, self.format.media_type()),
+            (X_CONTENT_TYPE_OPTIONS, "nosniff"),
+        ];
+        let coding = self
+            .coding
+            .map(|coding| [(CONTENT_ENCODING, coding.name())]);
+        (headers, coding, body).into_response()
+    }
 }
 
 impl Drop for Answer {
@@ -63,51 +93,53 @@ impl Answer {
         error.into_response()
     }
 
-    pub async fn stream(self, request: Request, format: Format) -> Response {
+    pub async fn send(
+        self,
+        request: Request,
+        delivery: Delivery,
+        space: Arc<AnswerSpace>,
+    ) -> Response {
+        let format = delivery.format;
         let columns: Vec<&str> = request
             .columns
             .iter()
             .map(|column| column.name.as_str())
             .collect();
-        let mut held = format.opening(&columns);
+        let opening = format.opening(&columns);
         let writer = Writer::new(
             format.encoder(&columns),
             request.cells_per_row(),
             request.limit,
         );
-        let mut running = self.start(Arc::new(request), format, writer);
-        running.bytes = held.len() as u64;
-        let mut hints = Vec::new();
-        let ended = running.hold(&mut held).await;
-        running.answer.record.mark_first_byte();
-        let body = if ended {
-            match running.close().await {
-                Ok(closing) => held.extend_from_slice(&closing),
-                Err(error) => return running.answer.refuse(error),
+        let mut running = self.start(Arc::new(request), delivery, writer);
+        running.bytes = opening.len() as u64;
+        let held = match delivery.wait {
+            true => running.hold_all(opening, AnswerFile::new(space)).await,
+            false => running.hold_start(opening).await,
+        };
+        match held {
+            Err(error) => running.answer.refuse(error),
+            Ok(Held::Whole(body)) => {
+                let hint = |hint: &String| {
+                    (
+                        "x-query-hint",
+                        utf8_percent_encode(hint, CONTROLS).to_string(),
+                    )
+                };
+                let hints = running.answer.record.hints();
+                delivery.respond((AppendHeaders(hints.iter().map(hint)), body))
             }
-            hints = running.answer.record.hints();
-            Body::from(held)
-        } else {
-            let rest = stream::unfold(Some(running), |running| async {
-                Some(running?.advance().await)
-            });
-            Body::from_stream(stream::iter([Ok(held.into())]).chain(rest))
-        };
-        let headers = [
-            (CONTENT_TYPE, format.media_type()),
-            (X_CONTENT_TYPE_OPTIONS, "nosniff"),
-        ];
-        let hint = |hint: &String| {
-            (
-                "x-query-hint",
-                utf8_percent_encode(hint, CONTROLS).to_string(),
-            )
-        };
-        (headers, AppendHeaders(hints.iter().map(hint)), body).into_response()
+            Ok(Held::Start(start)) => {
+                let rest = stream::unfold(Some(running), |running| async {
+                    Some(running?.advance().await)
+                });
+                delivery.respond(Body::from_stream(stream::iter([Ok(start)]).chain(rest)))
+            }
+        }
     }
 
     /// The query is a task of its own, so that it times out even while nobody reads.
-    fn start(self, request: Arc<Request>, format: Format, writer: Writer) -> Running {
+    fn start(self, request: Arc<Request>, delivery: Delivery, writer: Writer) -> Running {
         self.record.set_database(request.database.as_str());
         let (sender, chunks) = mpsc::channel(2);
         let (engine, record) = (self.app.engine.clone(), self.record.clone());
@@ -123,7 +155,8 @@ impl Answer {
         Running {
             span: self.record.span(Phase::Response),
             answer: self,
-            format,
+            format: delivery.format,
+            compressor: Compressor::new(delivery.coding),
             chunks,
             query: AbortOnDropHandle::new(query),
             items: 0,
@@ -142,8 +175,29 @@ impl Running {
         Some(chunk.bytes)
     }
 
+    async fn hold_all(&mut self, mut held: Vec<u8>, mut file: AnswerFile) -> Result<Held> {
+        while let Some(bytes) = self.next().await {
+            held.extend_from_slice(&bytes);
+            if held.len() >= HOLD_BYTES {
+                let piece = std::mem::take(&mut held).into();
+                file.append(self.compressor.push(piece).await?).await?;
+            }
+        }
+        self.answer.record.mark_first_byte();
+        Ok(Held::Whole(file.followed_by(self.close(held).await?)))
+    }
+
+    async fn hold_start(&mut self, mut held: Vec<u8>) -> Result<Held> {
+        let ended = self.gather(&mut held).await;
+        self.answer.record.mark_first_byte();
+        Ok(match ended {
+            true => Held::Whole(Body::from(self.close(held).await?).into_response()),
+            false => Held::Start(self.compressor.push(held.into()).await?),
+        })
+    }
+
     /// Gives whether the query ended within what is held back.
-    async fn hold(&mut self, held: &mut Vec<u8>) -> bool {
+    async fn gather(&mut self, held: &mut Vec<u8>) -> bool {
         let mut next = self.next().await;
         let deadline = Instant::now() + HOLD_TIME;
         while let Some(bytes) = next {
@@ -159,21 +213,28 @@ impl Running {
         true
     }
 
-    /// The end of the body, if the query succeeded.
-    async fn close(&mut self) -> Result<Vec<u8>> {
+    /// The end of the body, from `unsent` on, if the query succeeded.
+    async fn close(&mut self, mut unsent: Vec<u8>) -> Result<Bytes> {
         (&mut self.query).await??;
         std::mem::replace(&mut self.span, Span::none()).record("items", self.items);
         let record = &self.answer.record;
         record.finish(None);
-        Ok(self.format.closing(|| record.report().0))
+        unsent.extend(self.format.closing(|| record.report().0));
+        self.compressor.finish(unsent.into()).await
     }
 
     async fn advance(mut self) -> (Result<Bytes>, Option<Self>) {
         if let Some(bytes) = self.next().await {
-            return (Ok(bytes), Some(self));
+            return match self.compressor.push(bytes).await {
+                Ok(bytes) => (Ok(bytes), Some(self)),
+                Err(error) => {
+                    self.answer.record.finish(Some(&error));
+                    (Err(error), None)
+                }
+            };
         }
-        let error = match self.close().await {
-            Ok(closing) => return (Ok(closing.into()), None),
+        let error = match self.close(Vec::new()).await {
+            Ok(end) => return (Ok(end), None),
             Err(error) => error,
         };
         self.answer.record.finish(Some(&error));
@@ -182,9 +243,10 @@ impl Running {
             .format
             .failing(&error.clone().into())
             .filter(|_| !self.inside_item);
-        if notice.is_none() {
+        let Some(notice) = notice else {
             tokio::time::sleep(ABORT_DELAY).await;
-        }
-        (notice.map(Bytes::from).ok_or(error), None)
+            return (Err(error), None);
+        };
+        (self.compressor.finish(notice.into()).await, None)
     }
 }

@@ -9,6 +9,7 @@ use utoipa::openapi::schema::{ObjectBuilder, OneOfBuilder, SchemaType, Type};
 use utoipa::{IntoParams, ToSchema};
 
 use super::format::Format;
+use super::negotiation::Preferences;
 use crate::catalog::Name;
 use crate::config::Config;
 use crate::error::{Code, Error, Result};
@@ -65,6 +66,9 @@ pub struct Fields {
     cache: Option<bool>,
     /// `false` has BaseX serialize the items.
     image: Option<bool>,
+    /// `true` completes the answer on disk first, for a true status and a `Content-Length`.
+    /// HTTP/1.0 is always answered that way.
+    wait: Option<bool>,
 }
 
 fn split_schema() -> OneOfBuilder {
@@ -103,16 +107,17 @@ impl Fields {
         })
     }
 
-    pub fn format(&self, accept: Option<&str>) -> Format {
+    pub fn format(&self, accept: &Preferences) -> Format {
         let has_columns = self
             .columns
             .as_ref()
             .is_some_and(|columns| !columns.is_empty());
         self.format
-            .unwrap_or_else(|| match accept.map(Format::accepted).unwrap_or_default() {
-                Format::Raw | Format::Xml if has_columns => Format::Csv,
-                accepted => accepted,
-            })
+            .unwrap_or_else(|| Format::accepted(accept, has_columns))
+    }
+
+    pub fn wait(&self) -> bool {
+        self.wait.unwrap_or(false)
     }
 
     pub fn into_request(self, format: Format, config: &Config) -> Result<Request> {
@@ -279,7 +284,7 @@ fn typed(key: &str, text: String) -> Value {
         "split" | "partitions" | "limit" | "timeout_ms" => {
             text.parse::<u64>().ok().map(Value::from)
         }
-        "cache" | "image" => text.parse::<bool>().ok().map(Value::from),
+        "cache" | "image" | "wait" => text.parse::<bool>().ok().map(Value::from),
         _ => None,
     };
     value.unwrap_or_else(|| text.into())

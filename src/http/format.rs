@@ -6,15 +6,15 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::encoders::{Csv, Json, Raw, Xml};
+use super::negotiation::Preferences;
 use super::problem::Problem;
 use crate::exec::Encoder;
 use crate::telemetry::Summary;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, ToSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Format {
     /// Each item, then a line feed.
-    #[default]
     Raw,
     /// `<results><item>…</item></results>`
     Xml,
@@ -27,30 +27,34 @@ pub enum Format {
 }
 
 impl Format {
-    /// The format that `Accept` ranks highest, and of equals the first.
-    pub fn accepted(accept: &str) -> Self {
-        let offer = |range: &str| {
-            let mut parts = range.split(';').map(str::trim);
-            let format = match parts.next()?.to_ascii_lowercase().as_str() {
-                "text/plain" | "text/*" => (Self::Raw, true),
-                "*/*" => (Self::Raw, false),
-                "application/xml" | "text/xml" => (Self::Xml, true),
-                "application/x-ndjson" | "application/ndjson" | "application/jsonl" => {
-                    (Self::Ndjson, true)
-                }
-                "text/csv" => (Self::Csv, true),
-                "application/json" => (Self::Json, true),
-                _ => return None,
-            };
-            let quality = parts.find_map(|part| part.strip_prefix("q=")?.parse::<f32>().ok());
-            let rank = (quality.unwrap_or(1.0) * 1000.0) as u32;
-            (rank > 0).then_some((format.0, (rank, format.1)))
+    /// The format that `Accept` ranks highest. If it asks for none, the first that it does not
+    /// refuse, and if it refuses all, the default.
+    pub fn accepted(accept: &Preferences, has_columns: bool) -> Self {
+        let offers: &[Self] = match has_columns {
+            true => &[Self::Csv, Self::Json, Self::Ndjson],
+            false => &[Self::Raw, Self::Json, Self::Ndjson, Self::Xml, Self::Csv],
         };
-        let best = accept
-            .rsplit(',')
-            .filter_map(offer)
-            .max_by_key(|&(_, rank)| rank);
-        best.map(|(format, _)| format).unwrap_or_default()
+        let standing = |offer: &&Self| match accept.rank(offer.accepted_as()) {
+            Some(rank) if rank.quality == 0 => (false, None),
+            rank => (true, rank),
+        };
+        // Of equals, this gives the last.
+        let best = offers.iter().rev().max_by_key(standing);
+        best.copied().unwrap_or(Self::Raw)
+    }
+
+    fn accepted_as(self) -> &'static [&'static str] {
+        match self {
+            Self::Raw => &["text/plain"],
+            Self::Xml => &["application/xml", "text/xml"],
+            Self::Ndjson => &[
+                "application/x-ndjson",
+                "application/ndjson",
+                "application/jsonl",
+            ],
+            Self::Json => &["application/json"],
+            Self::Csv => &["text/csv"],
+        }
     }
 
     pub fn media_type(self) -> &'static str {
@@ -121,7 +125,8 @@ mod tests {
             ("application/json;q=0.5, Application/XML", Format::Xml),
             ("application/xml;q=0", Format::Raw),
         ] {
-            assert_eq!(Format::accepted(accept), format, "{accept}");
+            let preferences = Preferences::parse([accept]);
+            assert_eq!(Format::accepted(&preferences, false), format, "{accept}");
         }
     }
 }

@@ -2,7 +2,9 @@
 
 mod access;
 mod answer;
+mod answer_file;
 mod body;
+mod compression;
 mod databases;
 mod description;
 mod encoders;
@@ -12,6 +14,7 @@ mod format;
 mod health;
 mod json_escape;
 mod monitoring;
+mod negotiation;
 mod pages;
 mod problem;
 mod queries;
@@ -35,6 +38,7 @@ use crate::catalog::Loads;
 use crate::error::{Code, Error};
 use crate::exec::Engine;
 use crate::telemetry::Monitor;
+use answer_file::AnswerSpace;
 pub use server::serve;
 pub use specification::specification;
 pub use tls::acceptor;
@@ -85,6 +89,7 @@ fn router(app: Arc<App>) -> Router {
             app.clone(),
             access::guard,
         ))
+        .layer(axum::Extension(AnswerSpace::new(&app.engine.config)))
         .with_state(app)
 }
 

@@ -2,37 +2,63 @@
 
 use std::sync::Arc;
 
+use axum::Extension;
+use axum::body::{Body, Bytes};
 use axum::extract::Request;
-use axum::http::header::{ACCEPT, CONTENT_TYPE};
-use axum::http::{HeaderMap, Method};
+use axum::http::header::{ACCEPT, ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_TYPE, VARY};
+use axum::http::{HeaderMap, Method, Version};
 use axum::response::{IntoResponse, Response};
+use futures_util::stream;
 use serde_json::Value;
 
 use super::access::Grant;
-use super::answer::Answer;
+use super::answer::{Answer, Delivery};
+use super::answer_file::AnswerSpace;
+use super::compression::Coding;
 use super::fields::{self, Fields};
-use super::format::Format;
+use super::negotiation::Preferences;
 use super::{App, AppState};
 use crate::config::Right;
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 use crate::telemetry::{Record, TraceParent};
 
 /// The history keeps the fields of a request up to this long.
 const KEPT_REQUEST_BYTES: usize = 16 << 10;
 
+type Space = Extension<Arc<AnswerSpace>>;
+
 /// Run a query given as URL parameters
+///
+/// `HEAD` checks and plans the query, and does not run it.
 #[utoipa::path(get, path = "/v1/query", tag = "queries", params(Fields))]
-pub async fn get_query(app: AppState, request: Request) -> Response {
-    run(app.0, request).await
+pub async fn get_query(app: AppState, space: Space, request: Request) -> Response {
+    let vary = match app.engine.config.compress_answers {
+        true => "accept, accept-encoding",
+        false => "accept",
+    };
+    let response = match *request.method() {
+        Method::HEAD => check(&app, request).await.into_response(),
+        _ => run(app.0, space.0, request).await,
+    };
+    ([(VARY, vary)], response).into_response()
 }
 
 /// Run a query given as JSON
 #[utoipa::path(post, path = "/v1/query", tag = "queries", request_body = Fields)]
-pub async fn post_query(app: AppState, request: Request) -> Response {
-    run(app.0, request).await
+pub async fn post_query(app: AppState, space: Space, request: Request) -> Response {
+    get_query(app, space, request).await
 }
 
-async fn run(app: Arc<App>, request: Request) -> Response {
+/// The status and headers, as far as they are known without running the query.
+async fn check(app: &App, request: Request) -> Result<Response> {
+    let asked = read(app, request).await?;
+    app.engine.explain(&Arc::new(asked.request)).await?;
+    // An empty body would claim that the answer's length is 0.
+    let of_unknown_length = Body::from_stream(stream::empty::<Result<Bytes>>());
+    Ok(asked.delivery.respond(of_unknown_length))
+}
+
+async fn run(app: Arc<App>, space: Arc<AnswerSpace>, request: Request) -> Response {
     let headers = request.headers();
     let header = |name: &str| headers.get(name)?.to_str().ok();
     let parent = TraceParent {
@@ -44,11 +70,11 @@ async fn run(app: Arc<App>, request: Request) -> Response {
     let response = match read(&app, request).await {
         Ok(Asked {
             request,
-            format,
+            delivery,
             fields,
         }) => {
             record.set_fields(fields);
-            answer.stream(request, format).await
+            answer.send(request, delivery, space).await
         }
         Err(error) => {
             let refusal = answer.refuse(error);
@@ -75,7 +101,7 @@ fn server_timing(record: &Record) -> String {
 
 pub struct Asked {
     pub request: crate::exec::Request,
-    format: Format,
+    delivery: Delivery,
     /// As JSON, unless they are too long to keep.
     fields: Option<Value>,
 }
@@ -88,6 +114,7 @@ pub async fn read(app: &App, request: Request) -> Result<Asked> {
     let (members, length) = if head.method != Method::POST {
         (fields::from_url(parameters.as_bytes())?, parameters.len())
     } else if parameters.is_empty() {
+        check_not_encoded(&head.headers)?;
         let body = super::body::whole(body, config).await?;
         (fields_of_body(&head.headers, &body)?, body.len())
     } else {
@@ -95,13 +122,19 @@ pub async fn read(app: &App, request: Request) -> Result<Asked> {
             "POST takes its fields in the body, and none in the URL",
         ));
     };
-    let accept = head
-        .headers
-        .get(ACCEPT)
-        .and_then(|value| value.to_str().ok());
     let fields = Fields::of(&members)?;
-    let format = fields.format(accept);
-    let request = fields.into_request(format, config)?;
+    let codings = || Preferences::of(&head.headers, ACCEPT_ENCODING);
+    let delivery = Delivery {
+        format: fields.format(&Preferences::of(&head.headers, ACCEPT)),
+        coding: config
+            .compress_answers
+            .then(codings)
+            .as_ref()
+            .and_then(Coding::accepted),
+        // HTTP/1.0 has no final chunk, so a late failure would look like the end.
+        wait: fields.wait() || head.version < Version::HTTP_11,
+    };
+    let request = fields.into_request(delivery.format, config)?;
     let grant = head
         .extensions
         .get::<Grant>()
@@ -110,9 +143,25 @@ pub async fn read(app: &App, request: Request) -> Result<Asked> {
     let fields = (length <= KEPT_REQUEST_BYTES).then_some(members);
     Ok(Asked {
         request,
-        format,
+        delivery,
         fields,
     })
+}
+
+fn check_not_encoded(headers: &HeaderMap) -> Result<()> {
+    let lines = headers.get_all(CONTENT_ENCODING).into_iter();
+    let mut codings = lines
+        .flat_map(|line| line.as_bytes().split(|&byte| byte == b','))
+        .map(<[u8]>::trim_ascii);
+    match codings.find(|coding| !coding.is_empty() && !coding.eq_ignore_ascii_case(b"identity")) {
+        None => Ok(()),
+        Some(coding) => {
+            let coding = String::from_utf8_lossy(coding);
+            let detail =
+                format!("a query's body takes no Content-Encoding, and this has '{coding}'");
+            Err(Error::new(Code::UnsupportedEncoding, detail))
+        }
+    }
 }
 
 /// `curl -d` calls everything a form, so the content decides.

@@ -1,11 +1,10 @@
 //! Accepts connections and ends them properly.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use axum::Router;
-use axum::http::{Request, Version};
+use axum::http::Request;
 use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
@@ -78,19 +77,14 @@ impl Host {
         #[cfg(target_os = "linux")]
         let _ =
             rustix::net::sockopt::set_tcp_user_timeout(&socket, self.patience.as_millis() as u32);
-        // A socket that ends unexpectedly must not look like the end of an HTTP/1.0 body.
-        let _ = socket.set_zero_linger();
-        let may_close = match &self.tls {
+        match &self.tls {
             None => self.converse(&mut socket).await,
-            Some(tls) => match timeout(self.patience, tls.accept(&mut socket)).await {
-                Ok(Ok(encrypted)) => self.converse(encrypted).await,
-                _ => true,
-            },
-        };
-        if !may_close {
-            return;
+            Some(tls) => {
+                if let Ok(Ok(encrypted)) = timeout(self.patience, tls.accept(&mut socket)).await {
+                    self.converse(encrypted).await;
+                }
+            }
         }
-        let _ = rustix::net::sockopt::set_socket_linger(&socket, None);
         // Closing with unread input would reset the connection, and lose an answer that came early.
         let _ = socket.shutdown().await;
         let mut nowhere = tokio::io::sink();
@@ -98,13 +92,8 @@ impl Host {
         self.stopping.run_until_cancelled(discard).await;
     }
 
-    /// Gives `false` if an orderly close would make a cut answer look whole.
-    async fn converse(&self, stream: impl AsyncRead + AsyncWrite + Unpin) -> bool {
-        let lacks_chunks = AtomicBool::new(false);
-        let service = service_fn(|request: Request<Incoming>| {
-            lacks_chunks.store(request.version() < Version::HTTP_11, Relaxed);
-            self.router.clone().oneshot(request)
-        });
+    async fn converse(&self, stream: impl AsyncRead + AsyncWrite + Unpin) {
+        let service = service_fn(|request: Request<Incoming>| self.router.clone().oneshot(request));
         let keep_alive = !self.stopping.is_cancelled();
         let mut connection = std::pin::pin!(
             http1::Builder::new()
@@ -113,7 +102,7 @@ impl Host {
                 .keep_alive(keep_alive)
                 .serve_connection(TokioIo::new(stream), service)
         );
-        let ended = tokio::select! {
+        let _ = tokio::select! {
             biased;
             ended = connection.as_mut() => ended,
             () = self.stopping.cancelled(), if keep_alive => {
@@ -121,6 +110,5 @@ impl Host {
                 connection.await
             }
         };
-        ended.is_ok() || !lacks_chunks.load(Relaxed)
     }
 }

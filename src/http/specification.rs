@@ -145,15 +145,25 @@ fn failures(operation: &str) -> Vec<Code> {
         LimitExceeded,
         Overloaded,
         DiskFull,
+        PreconditionFailed,
+        UnsupportedEncoding,
+    ];
+    let dropping = [
+        BadRequest,
+        DatabaseNotFound,
+        NotWritable,
+        PreconditionFailed,
     ];
     match operation {
-        "get_query" | "post_query" => [&planning[..], &running, &backend].concat(),
-        "get_explanation" | "post_explanation" => [&planning[..], &backend].concat(),
+        "get_query" => [&planning[..], &running, &backend].concat(),
+        "post_query" => [failures("get_query"), vec![UnsupportedEncoding]].concat(),
+        "get_explanation" => [&planning[..], &backend].concat(),
+        "post_explanation" => [failures("get_explanation"), vec![UnsupportedEncoding]].concat(),
         "get_summary" | "cancel_query" => vec![BadRequest, QueryNotFound],
         "list_databases" => backend.into(),
         "get_database" => [&[BadRequest, DatabaseNotFound][..], &backend].concat(),
         "put_database" => [&loading[..], &backend].concat(),
-        "delete_database" => [&[BadRequest, DatabaseNotFound, NotWritable][..], &backend].concat(),
+        "delete_database" => [&dropping[..], &backend].concat(),
         "readyz" => vec![Overloaded, BackendUnavailable],
         _ => Vec::new(),
     }
@@ -203,7 +213,8 @@ fn describe_answer(operation: &mut Value) {
     let row = json!({"type": "object", "additionalProperties": {"type": "string"}});
     operation["responses"]["200"] = json!({
         "description": "The items, in order. After a late failure, `raw`, `xml` and `csv` break off \
-            without a final chunk, and the JSON formats have `error` in place of `summary`.",
+            without a final chunk, and the JSON formats have `error` in place of `summary`. \
+            With `wait`, and over HTTP/1.0, every failure has its own status instead.",
         "headers": {"X-Query-Hint": header("Advice on an empty answer, percent-encoded beyond ASCII", false)},
         "content": {
             "text/plain": text("<title>Ulysses</title>\n"),

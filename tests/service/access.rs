@@ -91,6 +91,12 @@ fn a_token_reaches_only_its_rights_and_databases() {
     assert_eq!(process::run(&mut command, b"").stdout, b"<a/>\n");
     assert!(!service.logs().contains("reads-one"));
 
+    for origin in ["https://app.example", "https://other.example"] {
+        let request = service.request(Method::GET, "/v1/query?database=one&xpath=1");
+        let answer = Answer::of(request.bearer_auth("does-all").header("origin", origin));
+        let varies: Vec<_> = answer.headers.get_all("vary").iter().collect();
+        assert_eq!(varies, ["accept", "origin"]);
+    }
     let preflight = |origin| {
         Answer::of(
             service
@@ -120,6 +126,7 @@ fn with_no_token_a_page_of_another_origin_gets_nothing() {
     for header in [
         ("origin", "https://other.example"),
         ("origin", "null"),
+        ("origin", "http://127.0.0.1:1"),
         ("host", "other.example:80"),
         ("sec-fetch-site", "cross-site"),
     ] {

@@ -104,6 +104,15 @@ fn query_fails_when_its_answer_is_cut() {
 }
 
 #[test]
+fn query_with_wait_prints_all_or_nothing() {
+    let query = |xpath| client(&["query", "--wait", shop(), xpath], b"");
+    assert_eq!(stdout(query("1 to 100000")).lines().count(), 100_000);
+    let failed = query("(1 to 100001) ! (1 idiv (100001 - .))");
+    assert!(failed.stdout.is_empty());
+    assert!(complaint(failed).contains("FOAR0001"));
+}
+
+#[test]
 fn generate_is_seeded() {
     for shape in ["xmark", "dblp"] {
         let document = generate(shape, "7");

@@ -113,3 +113,34 @@ fn accept_chooses_the_format_only_when_the_field_is_absent() {
     }
     assert_eq!(media_type(&fields, "*/*"), "text/plain");
 }
+
+#[test]
+fn accept_has_wildcards_and_refusals() {
+    for (lines, columns, expected) in [
+        (&["application/*"][..], "", "application/json"),
+        (
+            &["application/*, application/json;q=0"],
+            "",
+            "application/x-ndjson",
+        ),
+        (&["text/*, text/plain; Q=0"], "", "text/csv"),
+        (&["*/*, text/plain;q=0"], "", "application/json"),
+        (&["*/*, text/*;q=0.1"], "", "application/json"),
+        (&["text/plain;q=0"], "", "application/json"),
+        (&["image/png", "text/xml"], "", "application/xml"),
+        (&["image/png"], "", "text/plain"),
+        (&["*/*"], "&col.a=.", "text/csv"),
+        (&["application/xml"], "&col.a=.", "text/csv"),
+        (&["*/*, text/csv;q=0"], "&col.a=.", "application/json"),
+    ] {
+        let path = format!("/v1/query?database={}&xpath=1{columns}", shop());
+        let mut request = SERVICE.request(Method::GET, &path);
+        for line in lines {
+            request = request.header("accept", *line);
+        }
+        let answer = Answer::of(request).expect(200);
+        let media_type = answer.header("content-type").split(';').next();
+        assert_eq!(media_type, Some(expected), "{lines:?}");
+        assert_eq!(answer.header("vary"), "accept");
+    }
+}

@@ -73,6 +73,7 @@ fn a_bad_value_is_refused_by_the_name_of_its_field() {
         ("split", json!(-1)),
         ("format", json!("yaml")),
         ("limit", json!(-1)),
+        ("wait", json!("yes")),
         ("variables", json!({"v": [1]})),
     ] {
         let answer = SERVICE.query(with(&base, json!({field: value})));
@@ -102,6 +103,37 @@ fn a_body_that_is_not_a_json_object_is_refused() {
         let request = request.header("content-type", "application/json");
         problem(Answer::of(request), 400);
     }
+}
+
+#[test]
+fn an_encoded_body_is_refused_by_the_name_of_its_coding() {
+    for path in ["/v1/query", "/v1/explain"] {
+        let post = |coding: &str| {
+            let request = SERVICE.request(Method::POST, path).json(&lines());
+            Answer::of(request.header("content-encoding", coding))
+        };
+        post("Identity").expect(200);
+        for coding in ["br", "identity, br"] {
+            let problem = problem(post(coding), 415);
+            assert_eq!(problem["code"], "unsupported_encoding");
+            assert_detail_has(&problem, "'br'");
+        }
+    }
+}
+
+#[test]
+fn head_checks_a_query_and_does_not_run_it() {
+    SERVICE.put("only-head", "<a>text</a>").expect(201);
+    let head = |database: &str, xpath: &str| {
+        let fields = [("database", database), ("xpath", xpath), ("format", "xml")];
+        Answer::of(SERVICE.request(Method::HEAD, "/v1/query").query(&fields))
+    };
+    let would_fail = head("only-head", "xs:integer(/a)").expect(200);
+    assert_eq!(would_fail.header("content-type"), "application/xml");
+    assert!(!would_fail.headers.contains_key("content-length"));
+    head("only-head", "/a[").expect(400);
+    head("absent", "/a").expect(404);
+    assert!(!SERVICE.get("/v1/queries").text().contains("only-head"));
 }
 
 #[test]

@@ -10,6 +10,7 @@ mod advice;
 mod attached;
 mod cases;
 mod cli;
+mod compression;
 mod coordinator;
 mod databases;
 mod errors;
@@ -37,5 +38,6 @@ mod streaming;
 mod tables;
 mod tls;
 mod traces;
+mod waiting;
 #[cfg(target_os = "linux")]
 mod workers;

@@ -10,6 +10,7 @@ mod kubernetes;
 mod launch;
 mod licences;
 mod network;
+mod nginx;
 mod package;
 mod prometheus;
 mod schemathesis;

@@ -1,0 +1,122 @@
+//! An answer that is completed on disk before it is sent.
+
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use axum::body::Body;
+use axum::http::header::CONTENT_LENGTH;
+use axum::response::{IntoResponse, Response};
+use bytes::Bytes;
+use futures_util::{StreamExt, stream};
+
+use crate::budget::{Budget, Reservation};
+use crate::config::Config;
+use crate::error::{Code, Error, Result, blocking};
+
+const READ_BYTES: usize = 256 << 10;
+
+/// The disk space that all such answers share.
+pub struct AnswerSpace {
+    folder: PathBuf,
+    limit: usize,
+    budget: Arc<Budget>,
+}
+
+pub struct AnswerFile {
+    space: Arc<AnswerSpace>,
+    /// The first write makes it. It has no name, so it goes with the answer even after a crash.
+    file: Option<Arc<File>>,
+    length: usize,
+    reservation: Option<Reservation>,
+}
+
+impl AnswerSpace {
+    pub fn new(config: &Config) -> Arc<Self> {
+        Arc::new(Self {
+            folder: config.data_dir.join("scratch"),
+            limit: config.wait_bytes,
+            budget: Budget::new(config.wait_bytes, None),
+        })
+    }
+
+    /// Waiting for space could never end, since the other answers may be waiting too.
+    fn reserve(&self, length: usize) -> Result<Reservation> {
+        self.budget.reserve(length).ok_or_else(|| {
+            let (code, cause) = match length > self.limit {
+                true => (Code::LimitExceeded, "the answer is longer than"),
+                false => (Code::Overloaded, "this answer and others together pass"),
+            };
+            let limit = self.limit;
+            let detail = format!(
+                "{cause} wait_bytes, {limit}. Only an answer with wait=true or over HTTP/1.0, \
+                 which some proxies speak, needs that space"
+            );
+            Error::new(code, detail)
+        })
+    }
+}
+
+impl AnswerFile {
+    pub fn new(space: Arc<AnswerSpace>) -> Self {
+        Self {
+            space,
+            file: None,
+            length: 0,
+            reservation: None,
+        }
+    }
+
+    pub async fn append(&mut self, bytes: Bytes) -> Result<()> {
+        let offset = self.length as u64;
+        self.length += bytes.len();
+        // One reservation for the whole file keeps memory from growing with it.
+        self.reservation = None;
+        self.reservation = Some(self.space.reserve(self.length)?);
+        let (file, space) = (self.file.clone(), self.space.clone());
+        let write = move || {
+            let file = match file {
+                Some(file) => file,
+                None => Arc::new(tempfile::tempfile_in(&space.folder)?),
+            };
+            file.write_all_at(&bytes, offset).map(|()| file)
+        };
+        self.file = Some(blocking("write the answer to disk", write).await?);
+        Ok(())
+    }
+
+    /// The body is the file and then `end`, so a short answer never touches the disk.
+    pub fn followed_by(self, end: Bytes) -> Response {
+        let length = [(CONTENT_LENGTH, self.length + end.len())];
+        let stored = stream::try_unfold((self, 0), |(answer, offset)| answer.read(offset));
+        let body = Body::from_stream(stored.chain(stream::iter([Ok(end)])));
+        (length, body).into_response()
+    }
+
+    async fn read(self, offset: usize) -> Result<Option<(Bytes, (Self, usize))>> {
+        let count = READ_BYTES.min(self.length - offset);
+        let Some(file) = self.file.clone().filter(|_| count > 0) else {
+            return Ok(None);
+        };
+        let read = move || {
+            let mut bytes = vec![0; count];
+            file.read_exact_at(&mut bytes, offset as u64)?;
+            Ok(Bytes::from(bytes))
+        };
+        let bytes = blocking("read the answer from disk", read).await;
+        let bytes = bytes.inspect_err(|error| tracing::warn!(%error, "an answer broke off"))?;
+        Ok(Some((bytes, (self, offset + count))))
+    }
+}
+
+impl Drop for AnswerFile {
+    fn drop(&mut self) {
+        // Closing frees the file's blocks, which takes long for a large one.
+        if let Some(file) = self.file.take()
+            && let Ok(runtime) = tokio::runtime::Handle::try_current()
+        {
+            runtime.spawn_blocking(move || drop(file));
+        }
+    }
+}
