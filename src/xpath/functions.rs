@@ -16,8 +16,7 @@ impl Arity {
     pub fn admits(self, count: usize) -> bool {
         match self {
             OneOf(counts) => counts.contains(&count),
-            // BaseX allocates for each argument of `concat#N` before it evaluates anything.
-            AtLeast(least) => (least..=usize::from(u16::MAX)).contains(&count),
+            AtLeast(least) => count >= least,
         }
     }
 }
@@ -30,7 +29,7 @@ impl fmt::Display for Arity {
                 let counts: Vec<_> = counts.iter().map(usize::to_string).collect();
                 write!(f, "{} arguments", counts.join(" or "))
             }
-            AtLeast(least) => write!(f, "{least} to {} arguments", u16::MAX),
+            AtLeast(least) => write!(f, "{least} or more arguments"),
         }
     }
 }

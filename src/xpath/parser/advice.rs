@@ -1,8 +1,12 @@
 //! Words syntax errors, and recognises the usual mistakes behind them.
 
+use super::types::KIND_TESTS;
 use super::{Parsed, Parser};
 use crate::xpath::error::{Error, SYNTAX};
 use crate::xpath::lexer::{Flaw, Token};
+
+const OTHER_RESERVED_NAMES: [&str; 6] =
+    ["array", "empty-sequence", "function", "if", "item", "map"];
 
 impl Parser<'_> {
     fn syntax_error(&self, message: String) -> Box<Error> {
@@ -42,11 +46,18 @@ impl Parser<'_> {
         ))
     }
 
-    /// Keeps a keyword before `(` from being reported as an unknown function.
-    pub(super) fn refuse_keyword_call(&self) -> Parsed<()> {
-        let message = match self.peek().text {
-            "if" => "an `if` needs parentheses around it here".to_owned(),
-            word @ ("switch" | "typeswitch") => format!("`{word}` is XQuery, not XPath; use `if`"),
+    /// Without a prefix, the words that begin types and other expressions name no function.
+    pub(super) fn refuse_reserved_name(&self) -> Parsed<()> {
+        let (word, is_call) = (self.peek().text, self.ahead(1).text == "(");
+        let message = match word {
+            "if" if is_call => "an `if` needs parentheses around it here".to_owned(),
+            "switch" | "typeswitch" => format!("`{word}` is XQuery, not XPath; use `if`"),
+            "map" | "array" if is_call => {
+                format!("`{word}(…)` is a type; to make a value, write `{word} {{ … }}`")
+            }
+            _ if KIND_TESTS.contains(&word) || OTHER_RESERVED_NAMES.contains(&word) => {
+                format!("`{word}` is a reserved word, not a function")
+            }
             _ => return Ok(()),
         };
         Err(self.syntax_error(message))

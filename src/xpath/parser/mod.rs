@@ -11,7 +11,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::ast::{Expr, Field, Kind, Name, Position};
-use super::error::Error;
+use super::error::{Error, SYNTAX};
 use super::lexer::{Lexeme, Token, tokenize};
 use super::scope::Scope;
 
@@ -29,13 +29,21 @@ pub fn parse(text: &str, field: Field, scope: &Scope) -> Result<Expr, Error> {
         uris: HashMap::new(),
         bound: Vec::new(),
         substituted_bytes: 0,
+        referenced_arguments: 0,
+        deferred: None,
         nesting: 0,
         heights: Vec::new(),
     };
-    let expr = parser.sequence().map_err(|error| *error)?;
-    match parser.peek().token {
-        Token::End => Ok(*expr),
-        _ => Err(*parser.expected("an operator or the end of the expression")),
+    let parsed = parser
+        .sequence()
+        .and_then(|expr| match parser.peek().token {
+            Token::End => Ok(expr),
+            _ => Err(parser.expected("an operator or the end of the expression")),
+        });
+    match (parsed, parser.deferred) {
+        (Err(error), _) if error.code == SYNTAX => Err(*error),
+        (_, Some(error)) | (Err(error), None) => Err(*error),
+        (Ok(expr), None) => Ok(*expr),
     }
 }
 
@@ -50,6 +58,10 @@ struct Parser<'t> {
     bound: Vec<Name>,
     /// The length of the request's strings, counted at each use.
     substituted_bytes: usize,
+    /// The sum of the arities in references such as `concat#3`.
+    referenced_arguments: usize,
+    /// The first fault that is not one of syntax. With it, the tree is never returned.
+    deferred: Option<Box<Error>>,
     /// How deep the parser's own recursion is.
     nesting: usize,
     /// The height of each node that has no parent yet. Chains grow a tree without recursion.
@@ -95,6 +107,19 @@ impl<'t> Parser<'t> {
         } else {
             Err(self.expected(&format!("`{text}`")))
         }
+    }
+
+    /// Keeps the first failed check for the end, and lets the parser read on. Names mean nothing
+    /// in a text that is not XPath, so a later syntax error is the one to report.
+    fn check(&mut self, check: impl FnOnce(&Self) -> Result<(), Error>) {
+        if self.deferred.is_none() {
+            self.deferred = check(self).err().map(Box::new);
+        }
+    }
+
+    /// A check that has failed. Only the first error is worded, as suggestions take time.
+    fn defer(&mut self, error: impl FnOnce(&Self) -> Error) {
+        self.check(|parser| Err(error(parser)));
     }
 
     /// Members between commas, if any, and then `close`.

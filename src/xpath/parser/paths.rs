@@ -88,10 +88,11 @@ impl Parser<'_> {
         if let Some(axis) = self.axis()? {
             return Ok((axis, self.node_test(axis)?));
         }
-        match self.node_test(Axis::Child)? {
-            NodeTest::Kind(KindTest::NamespaceNode) => Err(no_namespace_axis(at)),
-            test => Ok((Axis::default_for(&test), test)),
+        let test = self.node_test(Axis::Child)?;
+        if test == NodeTest::Kind(KindTest::NamespaceNode) {
+            self.defer(|_| no_namespace_axis(at));
         }
+        Ok((Axis::default_for(&test), test))
     }
 
     fn axis(&mut self) -> Parsed<Option<Axis>> {
@@ -105,7 +106,10 @@ impl Parser<'_> {
         let word = self.advance().text;
         self.advance();
         match Axis::from_spelling(word) {
-            None if word == "namespace" => Err(no_namespace_axis(at)),
+            None if word == "namespace" => {
+                self.defer(|_| no_namespace_axis(at));
+                Ok(Some(Axis::Attribute))
+            }
             None => {
                 let message = format!(
                     "`{word}` is not an axis; the axes are child, descendant, descendant-or-self, \
@@ -125,7 +129,7 @@ impl Parser<'_> {
             }
             Token::Name(..) => return self.name(axis.role()).map(NodeTest::Name),
             Token::AnyLocal(qualifier) => {
-                NodeTest::InNamespace(self.resolve(qualifier, "", axis.role())?)
+                NodeTest::InNamespace(self.resolve(qualifier, "", axis.role()))
             }
             Token::AnyNamespace(local) => NodeTest::Local(local.to_owned()),
             _ if self.sees("*") => NodeTest::AnyName,
@@ -145,8 +149,8 @@ impl Parser<'_> {
     }
 }
 
-fn no_namespace_axis(at: Position) -> Box<Error> {
+fn no_namespace_axis(at: Position) -> Error {
     let message =
         "BaseX has no namespace axis; use in-scope-prefixes() and namespace-uri-for-prefix()";
-    Error::invalid("XPST0010", at, message).into()
+    Error::invalid("XPST0010", at, message)
 }

@@ -7,6 +7,10 @@ use crate::xpath::error::Error;
 use crate::xpath::lexer::{Qualifier, Token, unquote};
 use crate::xpath::names::Role;
 
+/// BaseX allocates for each argument of `concat#N` before it evaluates anything, so a short text
+/// could fill its heap.
+const MAX_REFERENCED_ARGUMENTS: usize = 1 << 17;
+
 impl Parser<'_> {
     pub(super) fn postfix(&mut self) -> Parsed<Box<Expr>> {
         let at = self.position();
@@ -144,7 +148,7 @@ impl Parser<'_> {
             }
             if self.bound[outer..].contains(&name) {
                 let message = format!("the function has two parameters named `${name}`");
-                return Err(Error::invalid("XQST0039", at, message).into());
+                self.defer(|_| Error::invalid("XQST0039", at, message));
             }
             self.bound.push(name.clone());
             parameters.push((name, declared_type));
@@ -158,14 +162,32 @@ impl Parser<'_> {
 
     fn function_reference(&mut self) -> Parsed<Kind> {
         let at = self.position();
+        self.refuse_reserved_name()?;
         let name = self.name(Role::Function)?;
         self.advance();
-        let Ok(arity) = self.peek().text.parse() else {
-            return Err(self.expected("the number of arguments after `#`"));
-        };
-        self.advance();
-        allow::reference(&name, arity, at)?;
+        let arity = self.arity()?;
+        self.check(|_| allow::reference(&name, arity, at));
+        self.referenced_arguments = self.referenced_arguments.saturating_add(arity);
+        if self.referenced_arguments > MAX_REFERENCED_ARGUMENTS {
+            let message = format!(
+                "the function references pass the limit of {MAX_REFERENCED_ARGUMENTS} arguments \
+                 in all; join a long sequence with string-join()"
+            );
+            return Err(Error::past_limit(at, message).into());
+        }
         Ok(Kind::FunctionReference(name, arity))
+    }
+
+    fn arity(&mut self) -> Parsed<usize> {
+        if self.peek().token != Token::Integer {
+            return Err(self.expected("the number of arguments after `#`"));
+        }
+        let at = self.position();
+        let Ok(arity) = self.advance().text.parse::<i64>() else {
+            let message = "the number of arguments is beyond the range of integers";
+            return Err(Error::invalid("FOAR0002", at, message).into());
+        };
+        Ok(usize::try_from(arity).unwrap_or(usize::MAX))
     }
 
     /// What follows `=>`.
@@ -184,10 +206,13 @@ impl Parser<'_> {
 
     fn call(&mut self, input: Option<Expr>) -> Parsed<Kind> {
         let at = self.position();
-        self.refuse_keyword_call()?;
+        // After `=>`, the grammar reserves no name.
+        if input.is_none() {
+            self.refuse_reserved_name()?;
+        }
         let name = self.name(Role::Function)?;
         let arguments = self.arguments(input)?;
-        allow::call(&name, &arguments, &self.scope.database, at)?;
+        self.check(|parser| allow::call(&name, &arguments, &parser.scope.database, at));
         Ok(Kind::Call(name, arguments))
     }
 

@@ -17,18 +17,13 @@ impl<'t> Parser<'t> {
         let Token::Name(qualifier, local) = self.peek().token else {
             return Err(self.expected("a name"));
         };
-        let name = self.resolve(qualifier, local, role)?;
+        let name = self.resolve(qualifier, local, role);
         self.advance();
         Ok(name)
     }
 
     /// Resolves the parts of the next token.
-    pub(super) fn resolve(
-        &mut self,
-        qualifier: Qualifier,
-        local: &str,
-        role: Role,
-    ) -> Parsed<Name> {
+    pub(super) fn resolve(&mut self, qualifier: Qualifier, local: &str, role: Role) -> Name {
         let (uri, spelling) = match qualifier {
             Qualifier::None => {
                 let uri = role.default_uri(self.declared("").unwrap_or_default());
@@ -36,16 +31,23 @@ impl<'t> Parser<'t> {
             }
             Qualifier::Prefix(prefix) => {
                 let uri = self.declared(prefix).or_else(|| predeclared(prefix));
-                let uri = uri.ok_or_else(|| self.undeclared(prefix, role))?;
-                (self.shared(uri), Spelling::Prefixed(prefix.to_owned()))
+                if uri.is_none() {
+                    self.defer(|parser| parser.undeclared(prefix, role));
+                }
+                let uri = self.shared(uri.unwrap_or_default());
+                (uri, Spelling::Prefixed(prefix.to_owned()))
             }
-            Qualifier::Uri(uri) => (self.braced(uri)?, Spelling::Braced),
+            Qualifier::Uri(uri) => {
+                let uri = normalize_space(uri);
+                self.check(|parser| parser.check_unreserved(&uri));
+                (uri.into(), Spelling::Braced)
+            }
         };
-        Ok(Name {
+        Name {
             uri,
             local: local.to_owned(),
             spelling,
-        })
+        }
     }
 
     fn declared(&self, prefix: &str) -> Option<&'t str> {
@@ -65,20 +67,15 @@ impl<'t> Parser<'t> {
         Error::invalid("XPST0081", self.position(), message)
     }
 
-    fn braced(&self, uri: &str) -> Parsed<Arc<str>> {
-        let uri = normalize_space(uri);
+    fn check_unreserved(&self, uri: &str) -> Result<(), Error> {
         let message = || format!("the namespace `{uri}` is reserved");
-        match uri.as_str() {
-            RESERVED_URI => {
-                let error = Error::forbidden(self.position(), message());
-                Err(Error {
-                    code: "XQST0070",
-                    ..error
-                }
-                .into())
-            }
-            XMLNS_URI => Err(Error::invalid("XQST0070", self.position(), message()).into()),
-            uri => Ok(uri.into()),
+        match uri {
+            RESERVED_URI => Err(Error {
+                code: "XQST0070",
+                ..Error::forbidden(self.position(), message())
+            }),
+            XMLNS_URI => Err(Error::invalid("XQST0070", self.position(), message())),
+            _ => Ok(()),
         }
     }
 
@@ -98,11 +95,16 @@ impl<'t> Parser<'t> {
             self.count_substitution(value, at)?;
             return Ok(Kind::Parameter(name, value.clone()));
         }
+        self.defer(|parser| parser.unbound(&name, at));
+        Ok(Kind::Variable(name))
+    }
+
+    fn unbound(&self, name: &Name, at: Position) -> Error {
         let known = self
             .bound
             .iter()
             .map(|bound| &bound.local)
-            .chain(given.keys());
+            .chain(self.scope.variables.keys());
         let others = known
             .filter(|local| **local != name.local)
             .map(String::as_str);
@@ -110,7 +112,7 @@ impl<'t> Parser<'t> {
             "`${name}` has no value; give it one in `variables`{}",
             suggestion(&name.local, others)
         );
-        Err(Error::invalid("XPST0008", at, message).into())
+        Error::invalid("XPST0008", at, message)
     }
 
     fn count_substitution(&mut self, value: &Value, at: Position) -> Parsed<()> {

@@ -8,22 +8,22 @@ use crate::xpath::functions::{ABSTRACT_TYPES, ATOMIC_TYPES, LIST_TYPES, NODE_TYP
 use crate::xpath::lexer::{Qualifier, Token, unquote};
 use crate::xpath::names::{Role, XS_URI};
 
+pub(super) const KIND_TESTS: [&str; 10] = [
+    "node",
+    "text",
+    "comment",
+    "namespace-node",
+    "processing-instruction",
+    "document-node",
+    "element",
+    "attribute",
+    "schema-element",
+    "schema-attribute",
+];
+
 impl Parser<'_> {
     pub(super) fn sees_kind_test(&self) -> bool {
-        self.ahead(1).text == "("
-            && matches!(
-                self.peek().text,
-                "node"
-                    | "text"
-                    | "comment"
-                    | "namespace-node"
-                    | "processing-instruction"
-                    | "document-node"
-                    | "element"
-                    | "attribute"
-                    | "schema-element"
-                    | "schema-attribute"
-            )
+        self.ahead(1).text == "(" && KIND_TESTS.contains(&self.peek().text)
     }
 
     pub(super) fn kind_test(&mut self) -> Parsed<KindTest> {
@@ -35,7 +35,7 @@ impl Parser<'_> {
             "text" => KindTest::Text,
             "comment" => KindTest::Comment,
             "namespace-node" => KindTest::NamespaceNode,
-            "processing-instruction" => KindTest::ProcessingInstruction(self.target()?),
+            "processing-instruction" => KindTest::ProcessingInstruction(self.target()),
             "document-node" if self.sees("element") || self.sees("schema-element") => {
                 KindTest::Document(Some(Box::new(self.kind_test()?)))
             }
@@ -50,8 +50,10 @@ impl Parser<'_> {
                 KindTest::Attribute(name, annotation)
             }
             _ => {
+                self.name(Role::Element)?;
                 let message = format!("`{word}()` needs a schema, and BaseX imports none");
-                return Err(Error::invalid("XPST0008", at, message).into());
+                self.defer(|_| Error::invalid("XPST0008", at, message));
+                KindTest::Node
             }
         };
         self.expect(")")?;
@@ -59,18 +61,18 @@ impl Parser<'_> {
     }
 
     /// The target in `processing-instruction(…)`.
-    fn target(&mut self) -> Parsed<Option<String>> {
+    fn target(&mut self) -> Option<String> {
         let target = match self.peek().token {
             Token::Name(Qualifier::None, name) => name.to_owned(),
             Token::String => normalize_space(&unquote(self.peek().text)),
-            _ => return Ok(None),
+            _ => return None,
         };
         if !is_ncname(&target) {
             let message = "a processing instruction's target is an XML name without a colon";
-            return Err(Error::invalid("XPTY0004", self.position(), message).into());
+            self.defer(|parser| Error::invalid("XPTY0004", parser.position(), message));
         }
         self.advance();
-        Ok(Some(target))
+        Some(target)
     }
 
     fn name_and_annotation(&mut self, role: Role) -> Parsed<(Option<Name>, Option<Name>)> {
@@ -177,18 +179,18 @@ impl Parser<'_> {
     fn type_name(&mut self, types: &[&[&str]], code: &'static str, what: &str) -> Parsed<Name> {
         let at = self.position();
         let name = self.name(Role::Type)?;
-        let mut known = types.iter().copied().flatten().copied();
-        let advice = if &*name.uri != XS_URI {
-            if known.any(|local| local == name.local) {
-                format!("; did you mean `xs:{}`?", name.local)
-            } else {
-                String::new()
-            }
-        } else if known.clone().any(|local| local == name.local) {
-            return Ok(name);
-        } else {
-            suggestion(&name.local, known)
-        };
-        Err(Error::invalid(code, at, format!("`{name}` is not {what}{advice}")).into())
+        let known = || types.iter().copied().flatten().copied();
+        let is_known = known().any(|local| local == name.local);
+        self.check(|_| {
+            let advice = match (&*name.uri == XS_URI, is_known) {
+                (true, true) => return Ok(()),
+                (true, false) => suggestion(&name.local, known()),
+                (false, true) => format!("; did you mean `xs:{}`?", name.local),
+                (false, false) => String::new(),
+            };
+            let message = format!("`{name}` is not {what}{advice}");
+            Err(Error::invalid(code, at, message))
+        });
+        Ok(name)
     }
 }

@@ -1,4 +1,4 @@
-use super::{refusal, scope, scope_with};
+use super::{refusal, scope, scope_with, tree};
 use crate::xpath::ast::{Field, Value};
 use crate::xpath::{ErrorKind, parse};
 
@@ -78,7 +78,8 @@ fn unknown_names_come_with_advice() {
             ("^Count(a)", "did you mean `count`?"),
             ("^substring('a')", "takes 2 or 3 arguments, not 1"),
             ("a => ^count(1)", "takes 1 argument, not 2"),
-            ("^concat#99999999", "65535"),
+            ("^concat#1", "takes 2 or more arguments, not 1"),
+            ("^count#99999999", "takes 1 argument"),
         ],
     );
     assert_errors(
@@ -108,6 +109,69 @@ fn unknown_names_come_with_advice() {
             ("a/^namespace::*", "in-scope-prefixes"),
             ("a/^namespace-node()", "in-scope-prefixes"),
         ],
+    );
+}
+
+#[test]
+fn a_reserved_word_names_no_function() {
+    let words = "array attribute comment document-node element empty-sequence function if item \
+        map namespace-node node processing-instruction schema-attribute schema-element switch \
+        text typeswitch";
+    for word in words.split(' ') {
+        assert_errors("XPST0003", &[(&format!("1 + ^{word}#0"), word)]);
+        assert_eq!(refusal(&format!("{word}(1, 2)")).code, "XPST0003", "{word}");
+        for usage in ["^fn:W#0", "^fn:W(1, 2)", "1 => ^W()"] {
+            assert_errors("XPST0017", &[(&usage.replace('W', word), "no function")]);
+        }
+        tree(&format!("{word}/@{word}"));
+    }
+    assert_errors(
+        "XPST0003",
+        &[("^item()", "reserved"), ("^map()", "`map { … }`")],
+    );
+}
+
+#[test]
+fn a_syntax_error_comes_before_any_other() {
+    for text in [
+        "p:a",
+        "$unbound",
+        "nowhere()",
+        "nowhere#1",
+        "doc('a')",
+        "Q{urn:pathfork}a",
+        "namespace::a",
+        "namespace-node()",
+        "schema-element(a)",
+        "processing-instruction('a b')",
+        "function($a, $a) { 1 }",
+        "1 cast as a",
+        "1 instance of a",
+        "element(a, b)",
+    ] {
+        let alone = refusal(text);
+        assert_ne!(alone.code, "XPST0003", "{text}");
+        assert_errors("XPST0003", &[(&format!("{text} ^]"), "found `]`")]);
+        // Of the other errors, the first is reported, even if a limit then stops the parser.
+        for rest in ["q:a".to_owned(), "(".repeat(1000)] {
+            assert_eq!(refusal(&format!("{text}, {rest}")).message, alone.message);
+        }
+    }
+    assert_errors("XPST0003", &[("1 cast as node^()", "found `(`")]);
+}
+
+#[test]
+fn a_schema_test_is_read_before_it_is_refused() {
+    assert_errors(
+        "XPST0003",
+        &[
+            ("schema-element(^)", "a name"),
+            ("schema-attribute(^*)", "a name"),
+        ],
+    );
+    assert_errors(
+        "XPST0081",
+        &[("document-node(schema-element(^p:a))", "`p`")],
     );
 }
 

@@ -106,3 +106,16 @@ fn a_long_variable_cannot_be_multiplied() {
         ErrorKind::TooDeep
     );
 }
+
+#[test]
+fn function_references_share_one_limit_on_their_arguments() {
+    tree("concat#131072");
+    for text in [
+        "concat#131073",
+        "concat#131072, abs#1",
+        "concat#9223372036854775807",
+    ] {
+        assert_eq!(refusal(text).kind, ErrorKind::TooDeep, "{text}");
+    }
+    assert_eq!(refusal("concat#9223372036854775808").code, "FOAR0002");
+}
