@@ -2,6 +2,7 @@
 //!
 //! `PATHFORK_SHARED` names a folder with `data/` and `queries/`.
 
+mod qt3;
 #[path = "../support/mod.rs"]
 mod support;
 
