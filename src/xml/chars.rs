@@ -23,6 +23,16 @@ pub const fn is_name_char(c: char) -> bool {
             '0'..='9' | '-' | '.' | '\u{B7}' | '\u{300}'..='\u{36F}' | '\u{203F}'..='\u{2040}')
 }
 
+/// The first character that XML allows in a name and BaseX does not. Its table of name characters
+/// has U+2EFF where the standard has U+2FEF, and agrees in all else.
+#[inline]
+pub fn find_unstorable(name: &str) -> Option<char> {
+    if name.is_ascii() {
+        return None;
+    }
+    name.chars().find(|c| ('\u{2F00}'..='\u{2FEF}').contains(c))
+}
+
 pub fn is_public_id_char(c: char) -> bool {
     c.is_ascii_alphanumeric() || " \r\n-'()+,./:=?;!*#@$_%".contains(c)
 }

@@ -92,7 +92,7 @@ impl Document<'_> {
         if self.scanner.eat("<!--")? {
             markup::comment(&mut self.scanner, sink)?;
         } else if self.scanner.eat("<?")? {
-            markup::instruction(&mut self.scanner, sink)?;
+            markup::instruction(&mut self.scanner, true, sink)?;
         } else {
             return Ok(false);
         }

@@ -1,7 +1,7 @@
 //! Markup that occurs both in a DTD and outside it.
 
 use super::Result;
-use super::chars::{is_char, is_name_start, is_space};
+use super::chars::{find_unstorable, is_char, is_name_start, is_space};
 use super::scanner::Scanner;
 
 /// Where an XML declaration stands, which decides what it must and may say.
@@ -74,8 +74,15 @@ pub fn comment(scanner: &mut Scanner, mut sink: impl FnMut(&str) -> Result<()>) 
 }
 
 /// Copies a processing instruction whose `<?` has been read.
-pub fn instruction(scanner: &mut Scanner, mut sink: impl FnMut(&str) -> Result<()>) -> Result<()> {
+pub fn instruction(
+    scanner: &mut Scanner,
+    is_stored: bool,
+    mut sink: impl FnMut(&str) -> Result<()>,
+) -> Result<()> {
     let target = colonless_name(scanner, "the name of a processing instruction")?;
+    if is_stored {
+        require_storable(scanner, &target)?;
+    }
     if target.eq_ignore_ascii_case("xml") {
         return Err(scanner.malformed(
             "an XML declaration must be `<?xml version=…?>` and come first in the file; \
@@ -89,6 +96,19 @@ pub fn instruction(scanner: &mut Scanner, mut sink: impl FnMut(&str) -> Result<(
     ["<?", &target, " "].into_iter().try_for_each(&mut sink)?;
     scanner.copy_until("?>", "a processing instruction", &mut sink)?;
     sink("?>")
+}
+
+/// For each name that is passed on to BaseX.
+#[inline]
+pub fn require_storable(scanner: &Scanner, name: &str) -> Result<()> {
+    match find_unstorable(name) {
+        None => Ok(()),
+        Some(c) => Err(scanner.malformed(format_args!(
+            "BaseX cannot store the name `{name}`: it has U+{:04X}, and BaseX takes no \
+             character from U+2F00 to U+2FEF in a name",
+            u32::from(c)
+        ))),
+    }
 }
 
 /// Namespaces forbid a colon in the names of entities, notations and processing instructions.

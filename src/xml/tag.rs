@@ -6,6 +6,7 @@ use super::attribute::{Spaces, collect_value, read_value};
 use super::chars::is_name_start;
 use super::dtd::{AttributeList, Dtd};
 use super::limits::{ATTRIBUTES, NAMESPACE_URI_BYTES, NESTING};
+use super::markup::require_storable;
 use super::namespaces::{Namespaces, declared_prefix};
 use super::output::Output;
 use super::scanner::Scanner;
@@ -65,6 +66,7 @@ impl Tags {
         if name.starts_with("xmlns:") {
             return Err(scanner.malformed("an element may not have the prefix `xmlns`"));
         }
+        require_storable(scanner, name)?;
         self.namespaces.resolve(scanner, name)?;
         self.attributes.check(scanner, &self.namespaces)?;
 
@@ -228,6 +230,7 @@ impl Attributes {
                 "an element has more than the limit of {ATTRIBUTES} attributes"
             )));
         }
+        require_storable(scanner, name)?;
         let start = self.text.len();
         self.text.push_str(name);
         self.spans.push(start..self.text.len());

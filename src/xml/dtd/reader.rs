@@ -102,7 +102,9 @@ impl Reader<'_, '_> {
                 None => break,
                 Some(b']') if self.scanner.depth() == 0 => break,
                 _ if self.scanner.eat("<!--")? => markup::comment(self.scanner, |_| Ok(()))?,
-                _ if self.scanner.eat("<?")? => markup::instruction(self.scanner, |_| Ok(()))?,
+                _ if self.scanner.eat("<?")? => {
+                    markup::instruction(self.scanner, false, |_| Ok(()))?
+                }
                 _ if self.scanner.is_in_file() && self.scanner.eat("<![")? => {
                     open_sections += usize::from(self.conditional_section()?);
                 }
