@@ -58,7 +58,13 @@ pub async fn create(
             session.command(command).await?;
         }
         progress.enter(LoadPhase::Imaging);
-        Ok((describe(session, name, stored_name).await?.0, notes))
+        match describe(session, name, stored_name).await {
+            Err(error) if error.code == Code::DatabaseNotFound => Err(Error::new(
+                Code::BackendUnavailable,
+                "the load's files were removed while it ran; send it again",
+            )),
+            described => Ok((described?.0, notes)),
+        }
     }
     .await;
     let _ = tokio::time::timeout(ABANDON_TIMEOUT, session.drain()).await;

@@ -100,7 +100,7 @@ impl Deriver {
             .lease(&version.copies, Queue::Regular, None)
             .await?;
         let identity = Identity {
-            generation: version.stored_name.clone(),
+            generation: version.label.clone(),
             nodes: version.info.nodes,
             basex: version.dialect.version.clone(),
         };

@@ -1,11 +1,12 @@
 //! The data directory. Everything here blocks; `docs/architecture.md` describes the layout.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::fs::{self, DirBuilder, File, TryLockError};
 use std::io::{self, Write};
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use super::{DatabaseInfo, Name};
@@ -30,6 +31,8 @@ pub struct Entry {
 
 pub struct Directory {
     root: PathBuf,
+    /// The catalog's file for each database's name.
+    entry_paths: Mutex<HashMap<String, PathBuf>>,
     _lock: File,
 }
 
@@ -58,7 +61,12 @@ impl Directory {
         for folder in FOLDERS {
             private.create(root.join(folder))?;
         }
-        Ok(Self { root, _lock: lock })
+        File::open(&root)?.sync_all()?;
+        Ok(Self {
+            root,
+            entry_paths: Mutex::default(),
+            _lock: lock,
+        })
     }
 
     /// The database directory of all workers.
@@ -69,7 +77,8 @@ impl Directory {
     /// The database directory of `pathfork worker`, which its coordinators look after.
     pub fn replicas(&self) -> io::Result<PathBuf> {
         let folder = self.root.join(REPLICAS);
-        fs::create_dir_all(&folder).map(|()| folder)
+        fs::create_dir_all(&folder)?;
+        File::open(&self.root)?.sync_all().map(|()| folder)
     }
 
     /// For files that need not survive a restart.
@@ -91,8 +100,19 @@ impl Directory {
         }
     }
 
+    /// A name keeps its file. A new one gets a file that a disk which ignores case can tell apart.
     fn entry_path(&self, name: &str) -> PathBuf {
-        self.root.join(CATALOG).join(format!("{name}.json"))
+        let mut paths = self.entry_paths.lock();
+        if let Some(path) = paths.get(name) {
+            return path.clone();
+        }
+        let mut path = self.root.join(CATALOG).join(format!("{name}.json"));
+        let is_taken = |other: &PathBuf| other.as_os_str().eq_ignore_ascii_case(&path);
+        if paths.values().any(is_taken) {
+            path.set_extension(format!("{:016x}.json", rand::random::<u64>()));
+        }
+        paths.insert(name.to_owned(), path.clone());
+        path
     }
 
     /// Reads the catalog, and removes the generations that it does not name.
@@ -107,6 +127,7 @@ impl Directory {
                 let entry: Entry = serde_json::from_slice(&fs::read(&path)?)
                     .map_err(|e| damaged(e.to_string()))?;
                 let name = Name::new(&entry.info.name).map_err(|e| damaged(e.detail))?;
+                (self.entry_paths.lock()).insert(entry.info.name.clone(), path);
                 entries.push((name, entry));
             }
         }
@@ -143,6 +164,7 @@ impl Directory {
 
     pub(super) fn remove_entry(&self, name: &Name) -> io::Result<()> {
         fs::remove_file(self.entry_path(name.as_str()))?;
+        self.entry_paths.lock().remove(name.as_str());
         File::open(self.root.join(CATALOG))?.sync_all()
     }
 

@@ -10,7 +10,7 @@ use parking_lot::RwLock;
 use super::derive::Deriver;
 use super::directory::{Directory, Entry};
 use super::version::{Home, Location};
-use super::{Loaded, Name, Progress, Upload, Version, build, saved_statistics};
+use super::{Loaded, Name, Precondition, Progress, Upload, Version, build, saved_statistics};
 use crate::backend::{Backend, Copies, Server};
 use crate::error::{Error, Result, blocking};
 
@@ -72,12 +72,20 @@ impl Managed {
         &self,
         name: &Name,
         upload: Upload,
+        precondition: &Precondition,
         progress: &Arc<Progress>,
     ) -> Result<Loaded> {
+        self.check(name, precondition)?;
         let generation = format!("{}-{:016x}", name.as_str(), rand::random::<u64>());
-        let (version, skipped) = match self.build(name, &generation, upload, progress).await {
-            Ok(built) => built,
+        let ready = async {
+            let built = self.build(name, &generation, upload, progress).await?;
+            let changing = self.changing.lock().await;
+            self.check(name, precondition).map(|()| (built, changing))
+        };
+        let ((version, skipped), _changing) = match ready.await {
+            Ok(ready) => ready,
             Err(error) => {
+                self.backend.release(&generation);
                 let directory = self.directory.clone();
                 tokio::task::spawn_blocking(move || directory.remove_generation(&generation))
                     .await?;
@@ -88,8 +96,6 @@ impl Managed {
             generation,
             info: version.info.clone(),
         };
-
-        let _changing = self.changing.lock().await;
         let directory = self.directory.clone();
         // If this fails the entry may be on disk all the same, so the generation must stay.
         blocking("update the catalog", move || directory.write_entry(&entry)).await?;
@@ -100,6 +106,11 @@ impl Managed {
             replaced,
             skipped,
         })
+    }
+
+    fn check(&self, name: &Name, precondition: &Precondition) -> Result<()> {
+        let versions = self.versions.read();
+        precondition.check(name, versions.get(name).map(|version| &*version.label))
     }
 
     /// Gives a version that is on disk and ready at full speed, and the files that were left out.
@@ -133,9 +144,10 @@ impl Managed {
         synced.map(|()| (version, notes.skipped))
     }
 
-    pub async fn remove(&self, name: &Name) -> Result<()> {
+    pub async fn remove(&self, name: &Name, precondition: &Precondition) -> Result<()> {
         let _changing = self.changing.lock().await;
         let version = self.current(name)?;
+        self.check(name, precondition)?;
         let (directory, removed) = (self.directory.clone(), name.clone());
         blocking("update the catalog", move || {
             directory.remove_entry(&removed)
@@ -160,6 +172,7 @@ impl Managed {
 fn version_of(entry: Entry, any_worker: &Server, directory: &Directory) -> Arc<Version> {
     let folder = Some(directory.derived(&entry.generation));
     let location = Location {
+        label: entry.generation.clone(),
         stored_name: entry.generation,
         home: Home::DataDirectory,
         copies: Copies::on(any_worker.site, None),

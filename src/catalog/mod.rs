@@ -6,7 +6,9 @@ mod derive;
 mod directory;
 mod imaging;
 mod managed;
+mod precondition;
 mod progress;
+mod redact;
 mod replicated;
 mod saved_statistics;
 mod survey;
@@ -21,6 +23,7 @@ use crate::telemetry::ReplicaState;
 pub use attached::Attached;
 pub use directory::Directory;
 pub use managed::Managed;
+pub use precondition::{Precondition, Tags};
 use progress::{LoadPhase, Progress};
 pub use progress::{Loading, Loads};
 pub use replicated::Replicated;
@@ -36,10 +39,12 @@ pub struct Name(String);
 
 impl Name {
     pub fn new(text: &str) -> Result<Self> {
-        let allowed = |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'-');
-        if !(1..=MAX_NAME_LENGTH).contains(&text.len()) || !text.bytes().all(allowed) {
+        let allowed = |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'-' | b'.');
+        let is_plain = text.bytes().all(allowed) && text.trim_matches('.') == text;
+        if !(1..=MAX_NAME_LENGTH).contains(&text.len()) || !is_plain {
             return Err(Error::bad_request(format!(
-                "a database's name is 1 to {MAX_NAME_LENGTH} ASCII letters, digits, _ and -"
+                "a database's name is 1 to {MAX_NAME_LENGTH} ASCII letters, digits, _ and -; \
+                 on a stock server it may also have dots inside"
             )));
         }
         if text.starts_with(TEMPORARY_PREFIX) {
@@ -103,21 +108,35 @@ impl Catalog {
     }
 
     /// Must run to its end, so that a failure is cleaned up.
-    pub async fn load(&self, name: &Name, upload: Upload, loads: &Loads) -> Result<Loaded> {
-        let listed = loads.begin(name)?;
-        match self {
-            Self::Managed(catalog) => catalog.load(name, upload, &listed.progress).await,
-            Self::Attached(catalog) => catalog.load(name, upload, &listed.progress).await,
-            Self::Replicated(catalog) => catalog.load(name, upload, &listed.progress).await,
+    pub async fn load(
+        &self,
+        name: &Name,
+        upload: Upload,
+        precondition: &Precondition,
+        loads: &Loads,
+    ) -> Result<Loaded> {
+        if name.as_str().contains('.') && !matches!(self, Self::Attached(_)) {
+            return Err(Error::bad_request(
+                "a database's name may have a dot only on a stock server; use _ or -",
+            ));
         }
+        let listed = loads.begin(name)?;
+        let progress = &listed.progress;
+        let loaded = match self {
+            Self::Managed(catalog) => catalog.load(name, upload, precondition, progress).await,
+            Self::Attached(catalog) => catalog.load(name, upload, precondition, progress).await,
+            Self::Replicated(catalog) => catalog.load(name, upload, precondition, progress).await,
+        };
+        loaded.map_err(|error| redact::without_files(error, name))
     }
 
     /// Must run to its end, so that memory and disk agree.
-    pub async fn remove(&self, name: &Name) -> Result<()> {
-        match self {
-            Self::Managed(catalog) => catalog.remove(name).await,
-            Self::Attached(catalog) => catalog.remove(name).await,
-            Self::Replicated(catalog) => catalog.remove(name).await,
-        }
+    pub async fn remove(&self, name: &Name, precondition: &Precondition) -> Result<()> {
+        let removed = match self {
+            Self::Managed(catalog) => catalog.remove(name, precondition).await,
+            Self::Attached(catalog) => catalog.remove(name, precondition).await,
+            Self::Replicated(catalog) => catalog.remove(name, precondition).await,
+        };
+        removed.map_err(|error| redact::without_files(error, name))
     }
 }

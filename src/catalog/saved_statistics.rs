@@ -31,7 +31,7 @@ pub fn write(version: &Version, statistics: &Statistics) -> io::Result<()> {
     let statistics = serde_json::to_string(statistics)?;
     let saved = Saved {
         format: FORMAT,
-        generation: version.stored_name.clone(),
+        generation: version.label.clone(),
         checksum: xxh3_64(statistics.as_bytes()),
         statistics,
     };
@@ -49,7 +49,7 @@ fn read(version: &Version) -> Option<Arc<Statistics>> {
     let bytes = fs::read(version.folder.as_ref()?.join(FILE)).ok()?;
     let saved: Saved = serde_json::from_slice(&bytes).ok()?;
     let is_right = saved.format == FORMAT
-        && saved.generation == version.stored_name
+        && saved.generation == version.label
         && saved.checksum == xxh3_64(saved.statistics.as_bytes());
     is_right.then(|| serde_json::from_str(&saved.statistics).ok())?
 }

@@ -142,13 +142,3 @@ impl Transfer<'_> {
         join_all(targets.iter_mut().map(append)).await;
     }
 }
-
-/// Removes files and folders of the database directory, if they are there.
-pub async fn remove(server: &Server, names: &[&str]) -> Result<()> {
-    let query = format!(
-        "{ROOT} for $name in tokenize('{}') \
-         return try {{ file:delete($root || $name, true()) }} catch file:not-found {{ () }}",
-        names.join(" ")
-    );
-    Ok(server.admin().await?.evaluate(&query).await.map(drop)?)
-}

@@ -8,8 +8,8 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
-use super::Name;
-use crate::backend::{Copies, Site, Stamp};
+use super::{Name, TEMPORARY_PREFIX, precondition};
+use crate::backend::{Copies, Server, Site, Stamp};
 use crate::basex::{Context, Dialect, Session};
 use crate::error::{Code, Error, Result};
 use crate::image::Image;
@@ -44,6 +44,7 @@ pub enum Home {
 
 pub(super) struct Location {
     pub stored_name: String,
+    pub label: String,
     pub home: Home,
     pub copies: Arc<Copies>,
     pub dialect: Arc<Dialect>,
@@ -55,6 +56,8 @@ pub struct Version {
     pub info: DatabaseInfo,
     /// What BaseX calls the database.
     pub stored_name: String,
+    /// Tells it from the other versions, also after a restart: its generation, or its stamp.
+    pub(super) label: String,
     pub home: Home,
     pub copies: Arc<Copies>,
     pub dialect: Arc<Dialect>,
@@ -77,6 +80,7 @@ impl Version {
             id: NEXT_ID.fetch_add(1, Relaxed),
             info,
             stored_name: location.stored_name,
+            label: location.label,
             home: location.home,
             copies: location.copies,
             dialect: location.dialect,
@@ -91,6 +95,38 @@ impl Version {
         })
     }
 
+    /// A load on a remote server before it is renamed. No query sees it.
+    pub(super) fn draft(
+        info: DatabaseInfo,
+        stored_name: &str,
+        label: &str,
+        builder: &Server,
+        folder: Option<PathBuf>,
+    ) -> Arc<Self> {
+        let location = Location {
+            stored_name: stored_name.to_owned(),
+            label: label.to_owned(),
+            home: Home::Workers,
+            copies: Copies::on(builder.site, None),
+            dialect: builder.dialect.clone(),
+        };
+        Self::new(info, location, folder)
+    }
+
+    /// Takes what was derived from the same files under another name.
+    pub(super) fn inherit(&self, draft: &Self) {
+        if let Some(statistics) = draft.statistics() {
+            self.set_statistics(statistics.clone());
+        }
+        if let Some(image) = draft.image() {
+            self.set_image(image);
+        }
+    }
+
+    pub fn etag(&self) -> String {
+        precondition::tag_of(&self.label)
+    }
+
     pub fn reference(&self) -> Option<Site> {
         match &self.home {
             Home::Stock(reference) => Some(*reference.lock()),
@@ -99,9 +135,11 @@ impl Version {
     }
 
     pub fn context(&self) -> Context<'_> {
-        match self.home {
-            Home::Stock(_) => Context::Borrowed(&self.stored_name),
-            _ => Context::Kept(&self.stored_name),
+        // What is open cannot be replaced by its owner, nor be renamed.
+        let is_draft = self.stored_name.starts_with(TEMPORARY_PREFIX);
+        match is_draft || matches!(self.home, Home::Stock(_)) {
+            true => Context::Borrowed(&self.stored_name),
+            false => Context::Kept(&self.stored_name),
         }
     }
 

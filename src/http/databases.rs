@@ -1,8 +1,12 @@
 //! `/v1/databases`: list, describe, load and drop.
 
+mod conditions;
+
 use axum::Json;
 use axum::extract::Request;
-use axum::http::StatusCode;
+use axum::http::header::{CACHE_CONTROL, ETAG};
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -32,51 +36,60 @@ pub async fn list_databases(app: AppState, grant: Granted) -> Result<Json<Databa
 
 /// Describe a database
 #[utoipa::path(get, path = "/v1/databases/{name}", tag = "databases",
-    params(("name" = String, Path, pattern = "^[A-Za-z0-9_-]{1,64}$", description = "Must not begin with `tmp_`")), responses(
-    (status = 200, description = "The database", body = Database)))]
+    params(("name" = String, Path, pattern = "^[A-Za-z0-9_-]([A-Za-z0-9_.-]{0,62}[A-Za-z0-9_-])?$", description = "Must not begin with `tmp_`. Only a stock server's may have dots")), responses(
+    (status = 200, description = "The database", body = Database, headers(("ETag" = String, description = "Names this version")))))]
 pub async fn get_database(
     app: AppState,
     grant: Granted,
     Segment(name): Segment,
-) -> Result<Json<Database>> {
+) -> Result<Response> {
     grant
         .require(Right::Query, &name)
         .or_else(|_| grant.require(Right::Manage, &name))?;
     let loading = app.loads.of(&name);
-    let mut database = match app.engine.catalog.latest(&Name::new(&name)?).await {
+    let (mut database, etag) = match app.engine.catalog.latest(&Name::new(&name)?).await {
+        Ok(version) => (Database::of(&version), Some([(ETAG, version.etag())])),
         Err(error) if error.code == Code::DatabaseNotFound && loading.is_some() => {
-            Database::unfinished(&name)
+            (Database::unfinished(&name), None)
         }
-        version => Database::of(&*version?),
+        Err(error) => return Err(error),
     };
     database.loading = loading;
-    Ok(Json(database))
+    // The tag names the data, and the description of the same data changes as a load goes on.
+    Ok((etag, [(CACHE_CONTROL, "no-store")], Json(database)).into_response())
 }
 
 /// Load or replace a database
 ///
 /// Queries see the previous version until the new one is whole.
 #[utoipa::path(put, path = "/v1/databases/{name}", tag = "databases",
-    params(("name" = String, Path, pattern = "^[A-Za-z0-9_-]{1,64}$", description = "Must not begin with `tmp_`"),
-        ("strip_whitespace" = Option<bool>, Query, description = "Drop whitespace around elements")),
+    params(("name" = String, Path, pattern = "^[A-Za-z0-9_-]([A-Za-z0-9_.-]{0,62}[A-Za-z0-9_-])?$", description = "Must not begin with `tmp_`. Only a stock server's may have dots"),
+        ("strip_whitespace" = Option<bool>, Query, description = "Drop whitespace around elements"),
+        ("If-Match" = Option<String>, Header, nullable = false, description = "`*`, or `ETag`s of which the database must have one"),
+        ("If-None-Match" = Option<String>, Header, nullable = false, description = "`*` if the database must not exist, or `ETag`s that it must not have")),
     request_body(description = "One document or archive, or a form of documents, archives and DTDs (`*.dtd`). Any of them may be compressed.",
         content((String = "application/xml"), (Object = "multipart/form-data"))),
     responses(
-    (status = 200, description = "Replaced", body = Database),
-    (status = 201, description = "Created", body = Database)))]
+    (status = 200, description = "Replaced", body = Database, headers(("ETag" = String, description = "Names this version"))),
+    (status = 201, description = "Created", body = Database, headers(("ETag" = String, description = "Names this version")))))]
 pub async fn put_database(
     app: AppState,
     grant: Granted,
     Segment(name): Segment,
     request: Request,
-) -> Result<(StatusCode, Json<Database>)> {
+) -> Result<Response> {
     grant.require(Right::Manage, &name)?;
     app.check_not_stopping()?;
     let name = Name::new(&name)?;
+    let precondition = conditions::read(request.headers())?;
+    if let Some(refusal) = upload::refuse_encoding(request.headers()) {
+        return Ok(refusal);
+    }
     let upload = upload::read(&name, request, &app.engine.config)?;
     let load = async move {
         let started = std::time::Instant::now();
-        let loaded = app.engine.catalog.load(&name, upload, &app.loads).await;
+        let catalog = &app.engine.catalog;
+        let loaded = catalog.load(&name, upload, &precondition, &app.loads).await;
         let error = loaded.as_ref().err().map(|error| error.code);
         app.monitor.metrics.add_load(started.elapsed(), error);
         loaded
@@ -96,20 +109,24 @@ pub async fn put_database(
     };
     let mut database = Database::of(&loaded.version);
     database.skipped = loaded.skipped;
-    Ok((status, Json(database)))
+    Ok((status, [(ETAG, loaded.version.etag())], Json(database)).into_response())
 }
 
 /// Drop a database
 #[utoipa::path(delete, path = "/v1/databases/{name}", tag = "databases",
-    params(("name" = String, Path, pattern = "^[A-Za-z0-9_-]{1,64}$", description = "Must not begin with `tmp_`")), responses(
+    params(("name" = String, Path, pattern = "^[A-Za-z0-9_-]([A-Za-z0-9_.-]{0,62}[A-Za-z0-9_-])?$", description = "Must not begin with `tmp_`. Only a stock server's may have dots"),
+        ("If-Match" = Option<String>, Header, nullable = false, description = "`*`, or `ETag`s of which the database must have one"),
+        ("If-None-Match" = Option<String>, Header, nullable = false, description = "`*` if the database must not exist, or `ETag`s that it must not have")), responses(
     (status = 204, description = "Dropped; running queries finish first")))]
 pub async fn delete_database(
     app: AppState,
     grant: Granted,
     Segment(name): Segment,
+    headers: HeaderMap,
 ) -> Result<StatusCode> {
     grant.require(Right::Manage, &name)?;
     let (engine, name) = (app.engine.clone(), Name::new(&name)?);
-    tokio::spawn(async move { engine.catalog.remove(&name).await }).await??;
+    let precondition = conditions::read(&headers)?;
+    tokio::spawn(async move { engine.catalog.remove(&name, &precondition).await }).await??;
     Ok(StatusCode::NO_CONTENT)
 }

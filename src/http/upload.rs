@@ -5,7 +5,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use axum::extract::Request;
-use axum::http::header::CONTENT_TYPE;
+use axum::http::HeaderMap;
+use axum::http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_TYPE};
+use axum::response::{IntoResponse, Response};
 use futures_util::stream::{self, BoxStream};
 use futures_util::{StreamExt, TryStreamExt};
 use multer::Multipart;
@@ -14,21 +16,51 @@ use super::fields::decode_parameters;
 use crate::basex::Input;
 use crate::catalog::{Name, Part, Upload};
 use crate::config::Config;
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 
 /// The form's parser keeps whatever it cannot hand on yet, such as a header that never ends.
 const MAX_UNPARSED_BYTES: usize = 8 << 20;
 
+/// Compression is known by its content, so one of these needs no further step.
+const ENCODINGS: &str = "identity, gzip, zstd, bzip2, xz";
+
+/// The answer to a body whose `Content-Encoding` cannot be undone.
+pub fn refuse_encoding(headers: &HeaderMap) -> Option<Response> {
+    let lines = headers.get_all(CONTENT_ENCODING).iter();
+    let lines = lines.map(|line| String::from_utf8_lossy(line.as_bytes()).to_ascii_lowercase());
+    let list = lines.collect::<Vec<_>>().join(",");
+    let mut applied: Vec<&str> = list.split(',').map(str::trim).collect();
+    applied.retain(|encoding| !matches!(*encoding, "" | "identity"));
+    let is_known = |encoding: &str| {
+        let encoding = encoding.strip_prefix("x-").unwrap_or(encoding);
+        ENCODINGS.split(", ").any(|known| known == encoding)
+    };
+    let (accepted, advice) = match (is_form(media_type(headers)), &applied[..]) {
+        (_, []) => return None,
+        (false, [only]) if is_known(only) => return None,
+        (false, _) => (ENCODINGS, "use one of gzip, zstd, bzip2 and xz"),
+        (true, _) => ("identity", "compress a form's files, and not the form"),
+    };
+    let detail = format!("cannot read the Content-Encoding `{list}`; {advice}");
+    let error = Error::new(Code::UnsupportedEncoding, detail);
+    Some(([(ACCEPT_ENCODING, accepted)], error).into_response())
+}
+
+fn media_type(headers: &HeaderMap) -> &str {
+    let value = headers.get(CONTENT_TYPE).and_then(|v| v.to_str().ok());
+    value.unwrap_or_default()
+}
+
+fn is_form(media_type: &str) -> bool {
+    media_type.to_ascii_lowercase().starts_with("multipart/")
+}
+
 pub fn read(name: &Name, request: Request, config: &Config) -> Result<Upload> {
     let (head, body) = request.into_parts();
     let strip_whitespace = strips_whitespace(head.uri.query().unwrap_or_default())?;
-    let media_type = head
-        .headers
-        .get(CONTENT_TYPE)
-        .and_then(|value| value.to_str().ok());
-    let media_type = media_type.unwrap_or_default();
+    let media_type = media_type(&head.headers);
     let content: Input = super::body::streamed(body, config);
-    let is_form = media_type.to_ascii_lowercase().starts_with("multipart/");
+    let is_form = is_form(media_type);
     let parts = if is_form {
         form_parts(
             content,

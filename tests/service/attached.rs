@@ -1,5 +1,7 @@
 //! The service in front of a BaseX server that someone else runs.
 
+mod writing;
+
 use serde_json::json;
 
 use crate::databases::{children, listed};

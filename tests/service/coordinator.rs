@@ -1,5 +1,7 @@
 //! `pathfork worker`s on loopback, and services that coordinate them.
 
+mod writing;
+
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;

@@ -1,5 +1,7 @@
 //! Loading, replacing, listing and dropping databases.
 
+pub mod conditions;
+
 use std::fs;
 use std::io::Read;
 

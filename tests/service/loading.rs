@@ -269,3 +269,72 @@ fn a_description_has_the_namespaces_and_the_common_paths() {
     let paths = json!([{"path": "/a/b", "count": 3}, {"path": "/a/b/@p:k", "count": 2}, {"path": "/a", "count": 1}]);
     assert_eq!(described["paths"], paths);
 }
+
+#[test]
+fn every_name_character_is_stored_or_refused_by_its_number() {
+    let starts = [
+        0xC0..=0xD6,
+        0xD8..=0xF6,
+        0xF8..=0x2FF,
+        0x370..=0x37D,
+        0x37F..=0x1FFF,
+        0x200C..=0x200D,
+        0x2070..=0x218F,
+        0x2C00..=0x2EFF,
+        0x3001..=0xD7FF,
+        0xF900..=0xFDCF,
+        0xFDF0..=0xFFFD,
+        0x10000..=0x100FF,
+        0xEFF00..=0xEFFFF,
+    ];
+    let mut names = vec!["_-.09\u{B7}\u{300}\u{36F}\u{203F}\u{2040}".to_owned()];
+    for range in starts {
+        let all: Vec<char> = range.filter_map(char::from_u32).collect();
+        names.extend(all.chunks(200).map(String::from_iter));
+        names.push(all[all.len() - 1].into());
+    }
+    let markup = |name: &String| format!("<{name} {name}=\"\"><?{name} x?></{name}>");
+    let document = format!("<a>{}</a>", names.iter().map(markup).collect::<String>());
+    SERVICE.put("name-chars", document.clone()).expect(201);
+    let fields = json!({"database": "name-chars", "xpath": "/a", "image": false});
+    assert!(SERVICE.query(fields).expect(200).text().trim_end() == document);
+
+    for (radical, number) in [("\u{2F00}", "U+2F00"), ("\u{2FEF}", "U+2FEF")] {
+        for document in [
+            "<a#/>",
+            "<#/>",
+            "<a b#=''/>",
+            "<a xmlns:p#='u'/>",
+            "<a><?p#?></a>",
+            "<!DOCTYPE a [<!ATTLIST a # CDATA ''>]><a/>",
+        ] {
+            let refusal = problem(
+                SERVICE.put("name-chars", document.replace('#', radical)),
+                400,
+            );
+            assert_detail_has(&refusal, number);
+            assert_detail_has(&refusal, "line 1");
+        }
+        // BaseX never sees these names.
+        let document = "<!DOCTYPE a [<?#?><!ENTITY # '#'>]><a>&#;</a>".replace('#', radical);
+        SERVICE.put("name-chars", document).expect(200);
+        assert_eq!(ask("name-chars", "string(/a)"), format!("{radical}\n"));
+    }
+}
+
+#[test]
+fn a_failed_load_shows_no_file_of_the_service() {
+    let data_dir = scratch_dir().join("private place");
+    let service = Service::start(&data_dir, &["--workers", "1"], &[]);
+    for (folder, status) in [("basex", 502), ("scratch", 500)] {
+        let (path, aside) = (data_dir.join(folder), data_dir.join("aside"));
+        fs::rename(&path, &aside).unwrap();
+        fs::write(&path, "").unwrap();
+        let refusal = problem(service.put("db", "<a/>"), status).to_string();
+        for internal in ["private", "place", ".basex", "db-"] {
+            assert!(!refusal.contains(internal), "{refusal}");
+        }
+        fs::remove_file(&path).unwrap();
+        fs::rename(aside, path).unwrap();
+    }
+}

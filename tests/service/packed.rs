@@ -2,8 +2,11 @@
 
 use std::io::{Cursor, Write};
 
+use reqwest::Method;
+
 use crate::databases::children;
 use crate::fixture::{SERVICE, assert_detail_has, problem};
+use crate::support::service::Answer;
 
 const FORMATS: [&str; 4] = ["gzip", "bzip2", "xz", "zstd"];
 
@@ -122,4 +125,29 @@ fn runaway_decompression_is_refused() {
     let spaces = compress("zstd", &vec![b' '; 8 << 20]);
     let bomb = [compress("zstd", b"<a/>"), spaces.repeat(100)].concat();
     assert_detail_has(&problem(SERVICE.put("bomb", bomb), 413), "300 times");
+}
+
+#[test]
+fn a_content_encoding_is_decoded_or_refused() {
+    let put = |media_type: &str, encoding: &str, body: Vec<u8>| {
+        let request = SERVICE.request(Method::PUT, "/v1/databases/content-encoding");
+        let request = request.header("content-type", media_type);
+        Answer::of(request.header("content-encoding", encoding).body(body))
+    };
+    put("text/xml", "identity", b"<a/>".into()).expect(201);
+    for (encoding, format) in [("gzip", "gzip"), ("X-GZip", "gzip"), ("zstd", "zstd")] {
+        let body = compress(format, format!("<a>{encoding}</a>").as_bytes());
+        put("text/xml", encoding, body).expect(200);
+        assert_eq!(children(&SERVICE, "content-encoding").trim(), encoding);
+    }
+    for (media_type, encoding) in [
+        ("text/xml", "br"),
+        ("text/xml", "deflate"),
+        ("text/xml", "gzip, gzip"),
+        ("multipart/form-data; boundary=b", "gzip"),
+    ] {
+        let answer = put(media_type, encoding, b"<a/>".into()).expect(415);
+        assert!(answer.header("accept-encoding").contains("identity"));
+        assert_eq!(problem(answer, 415)["code"], "unsupported_encoding");
+    }
 }

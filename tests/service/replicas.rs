@@ -187,3 +187,21 @@ fn a_load_reaches_every_writable_server_and_one_that_comes_back_empty() {
         assert_eq!(server.session().items("count(db:list())").unwrap(), [b"0"]);
     }
 }
+
+#[test]
+fn a_drop_that_one_server_refuses_leaves_every_copy() {
+    let (first, second) = (start_stock(), start_stock());
+    for server in [&first, &second] {
+        create(server, "both", "<a/>");
+    }
+    let service = attach(&[&first, &second], &[("PATHFORK_BACKEND_WRITABLE", "true")]);
+    for server in [&first, &second] {
+        let mut owner = server.session();
+        owner.command("OPEN both").unwrap();
+        problem(service.delete("/v1/databases/both"), 409);
+        owner.command("CLOSE").unwrap();
+        for server in [&first, &second] {
+            assert_eq!(server.session().items("db:list()").unwrap(), [b"both"]);
+        }
+    }
+}

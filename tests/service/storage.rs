@@ -1,11 +1,14 @@
 //! The data directory, across restarts and versions.
 
+use std::collections::BTreeSet;
 use std::fs;
+use std::path::{Path, PathBuf};
 use std::thread;
 
 use reqwest::Method;
 use serde_json::json;
 
+use crate::databases::conditions::{etag, put_if};
 use crate::databases::{children, listed};
 use crate::startup::refusal;
 use crate::support::process::{await_end, scratch_dir, signal};
@@ -16,7 +19,7 @@ fn databases_survive_a_restart() {
     let data_dir = scratch_dir().join("not/there/yet");
     let service = Service::start(&data_dir, &["--workers", "1"], &[]);
     service.put("kept", "<a>first</a>").expect(201);
-    let kept = service.put("kept", "<a>second</a>").expect(200).json();
+    let kept = service.put("kept", "<a>second</a>").expect(200);
     service.put("dropped", "<a/>").expect(201);
     service.delete("/v1/databases/dropped").expect(204);
     assert!(service.stop().success());
@@ -25,8 +28,75 @@ fn databases_survive_a_restart() {
     assert_eq!(format.trim(), "1");
 
     let service = Service::start(&data_dir, &["--workers", "1"], &[]);
-    assert_eq!(listed(&service), [kept]);
+    service.await_images();
+    assert_eq!(listed(&service), [kept.json()]);
+    assert_eq!(etag(&service, "kept"), kept.header("etag"));
     assert_eq!(children(&service, "kept"), "second\n");
+}
+
+/// A copy of what commit 511b181 wrote with BaseX 9.7.2, for the databases `Shop` and `shop`.
+fn released_directory() -> PathBuf {
+    let archive =
+        Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/service/storage/format-1.tar.gz");
+    let archive = flate2::read::GzDecoder::new(fs::File::open(archive).unwrap());
+    let data_dir = scratch_dir();
+    tar::Archive::new(archive).unpack(&data_dir).unwrap();
+    data_dir
+}
+
+#[test]
+fn a_directory_of_the_first_release_opens_whole_and_takes_changes() {
+    let data_dir = released_directory();
+    let start = || Service::start(&data_dir, &["--workers", "1"], &[]);
+    let service = start();
+    service.await_images();
+    assert_eq!(listed(&service).len(), 2);
+    assert_eq!(children(&service, "Shop"), "upper\n");
+    for image in [true, false] {
+        let xpath = "//*:item[@id = 'b'], //*:item[text() = 'thé'], /* ! base-uri()";
+        let fields = json!({"database": "shop", "xpath": xpath, "image": image});
+        assert_eq!(
+            service.query(fields).expect(200).text(),
+            "<p:item xmlns:p=\"urn:p\" id=\"b\">café</p:item>\n<item id=\"a\">thé</item>\n\
+             /shop/one.xml\n/shop/two.xml\n"
+        );
+    }
+
+    let tag = etag(&service, "Shop");
+    put_if(&service, "Shop", ("if-match", &tag), "new").expect(200);
+    service.delete("/v1/databases/shop").expect(204);
+    assert!(service.stop().success());
+    let service = start();
+    assert_eq!(listed(&service).len(), 1);
+    assert_eq!(children(&service, "Shop"), "new\n");
+}
+
+#[test]
+fn names_that_differ_in_case_share_no_file_on_any_disk() {
+    let data_dir = scratch_dir();
+    let start = || Service::start(&data_dir, &["--workers", "1"], &[]);
+    let service = start();
+    for name in ["Shop", "shop", "SHOP"] {
+        service.put(name, "<a>old</a>").expect(201);
+    }
+    assert!(service.stop().success());
+    let service = start();
+    service.delete("/v1/databases/Shop").expect(204);
+    for name in ["shop", "SHOP"] {
+        service.put(name, format!("<a>{name}</a>")).expect(200);
+    }
+    assert!(service.stop().success());
+
+    let service = start();
+    assert_eq!(listed(&service).len(), 2);
+    for name in ["shop", "SHOP"] {
+        assert_eq!(children(&service, name), format!("{name}\n"));
+    }
+    for folder in ["catalog", "derived"] {
+        let files = fs::read_dir(data_dir.join(folder)).unwrap();
+        let folded = files.map(|file| file.unwrap().file_name().to_ascii_lowercase());
+        assert_eq!(folded.collect::<BTreeSet<_>>().len(), 2, "{folder}");
+    }
 }
 
 #[test]

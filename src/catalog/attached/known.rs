@@ -51,6 +51,7 @@ impl Known {
         }
         let location = Location {
             stored_name: info.name.clone(),
+            label: stamp.to_string(),
             home: Home::Stock(Mutex::new(reference.site)),
             copies: Copies::on(reference.site, Some(stamp)),
             dialect: reference.dialect.clone(),

@@ -6,6 +6,7 @@
 mod fingerprint;
 mod judge;
 mod known;
+mod rename;
 mod write;
 
 use std::collections::BTreeSet;
@@ -17,6 +18,7 @@ use std::time::{Duration, Instant};
 use futures_util::future::join_all;
 use lru::LruCache;
 use parking_lot::Mutex;
+use tokio::sync::watch;
 
 use super::derive::Deriver;
 use super::version::describe;
@@ -44,6 +46,8 @@ pub struct Attached {
     seen: Mutex<LruCache<Name, Seen>>,
     /// Held while databases are swapped in or dropped, so that all servers see one order.
     changing: tokio::sync::Mutex<()>,
+    /// The database that is being swapped or dropped. Its new queries wait, or it would stay open.
+    closed: watch::Sender<Option<Name>>,
 }
 
 impl Attached {
@@ -55,6 +59,7 @@ impl Attached {
             writable: config.backend_writable,
             seen: Mutex::new(LruCache::new(REMEMBERED)),
             changing: tokio::sync::Mutex::new(()),
+            closed: watch::Sender::new(None),
         });
         catalog.start_judging().await;
         catalog
@@ -101,6 +106,8 @@ impl Attached {
     }
 
     pub async fn recent(self: &Arc<Self>, name: &Name) -> Result<Arc<Version>> {
+        let is_open = |closed: &Option<Name>| closed.as_ref() != Some(name);
+        drop(self.closed.subscribe().wait_for(is_open).await);
         // A replica that missed an update of the reference would not notice it.
         let is_alone = self.backend.roster.seats() == 1;
         let trusted = (self.seen.lock().get(name))
@@ -134,9 +141,12 @@ impl Attached {
                 self.seen.lock().pop(name);
             }
         })?;
+        let is_before = |known: &Arc<Known>| before.as_ref().is_some_and(|b| Arc::ptr_eq(b, known));
         let mut seen = self.seen.lock();
         let known = match seen.pop(name).map(|seen| seen.known) {
             Some(known) if known.follow(server.site, &stamp) => known,
+            // A load was swapped in while the server answered, so the answer may be the older.
+            Some(known) if known.is_loaded_here() && !is_before(&known) => known,
             before => Known::new(name, &server, info, stamp, before.as_deref()),
         };
         let (at, current) = (Instant::now(), known.clone());

@@ -1,23 +1,35 @@
 //! Loading and dropping on stock servers that the settings mark as writable.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use futures_util::future::join_all;
+use futures_util::future::{join_all, try_join_all};
+use tokio::sync::{MutexGuard, watch};
 
 use super::known::Known;
-use super::{Attached, Seen, ask};
-use crate::backend::{Replica, Server};
-use crate::basex;
+use super::rename::{self, Expected, rename, require_own_spelling};
+use super::{Attached, Seen};
+use crate::backend::{Replica, Server, Stamp};
 use crate::catalog::transfer::{self, Manifest, Transfer};
-use crate::catalog::version::require_stamp;
-use crate::catalog::{LoadPhase, Loaded, Name, Progress, Upload, build};
+use crate::catalog::version::{describe, require_stamp};
+use crate::catalog::{LoadPhase, Loaded, Name, Precondition, Progress, Upload, Version, build};
 use crate::error::{Code, Error, Result};
 use crate::telemetry::Standing;
 
-/// BaseX refuses to replace a database that a session has open, as each task briefly does.
-const IN_USE_ATTEMPTS: u32 = 100;
-const IN_USE_PAUSE: Duration = Duration::from_millis(20);
+/// Each further attempt follows an update by the owner that the precondition allows.
+const CONDITIONAL_ATTEMPTS: u32 = 8;
+
+/// Keeps other changes out, and new queries off one database, until it is dropped.
+struct Change<'a> {
+    closed: &'a watch::Sender<Option<Name>>,
+    _changing: MutexGuard<'a, ()>,
+}
+
+impl Drop for Change<'_> {
+    fn drop(&mut self) {
+        self.closed.send_replace(None);
+    }
+}
 
 impl Attached {
     /// Stock servers keep no record of which version is the newer, so one that missed a change
@@ -45,6 +57,7 @@ impl Attached {
         &self,
         name: &Name,
         upload: Upload,
+        precondition: &Precondition,
         progress: &Arc<Progress>,
     ) -> Result<Loaded> {
         let (servers, draft) = (self.all_writable()?, transfer::new_draft());
@@ -56,44 +69,98 @@ impl Attached {
             );
             return Err(Error::new(Code::NotWritable, detail));
         }
-        let swapped = async {
+        self.checked(name, precondition).await?;
+        let loaded = async {
             let scratch = self.scratch.clone();
-            let (_, notes) = build::create(first, name, &draft, upload, scratch, progress).await?;
+            let (info, notes) =
+                build::create(first, name, &draft, upload, scratch, progress).await?;
+            let ready = Version::draft(info, &draft, &draft, first, None);
+            self.deriver
+                .complete(&ready, Some(notes.declarations))
+                .await;
             progress.enter(LoadPhase::Copying);
             send(first, &draft, others, &draft).await?;
-            progress.enter(LoadPhase::Imaging);
-            Ok((self.swap(name, &draft, first, others).await?, notes))
+            let (known, replaced) = self.swap(name, &ready, precondition, &servers).await?;
+            Ok(Loaded {
+                version: known.version.clone(),
+                replaced,
+                skipped: notes.skipped,
+            })
         };
-        match swapped.await {
-            Ok(((known, replaced), notes)) => {
-                let (version, declarations) = (known.version.clone(), Some(notes.declarations));
-                self.deriver.complete(&version, declarations).await;
-                Ok(Loaded {
-                    version,
-                    replaced,
-                    skipped: notes.skipped,
-                })
-            }
-            Err(error) => {
-                discard(&servers, &draft).await;
-                Err(error)
+        let loaded = loaded.await;
+        if loaded.is_err() {
+            discard(&servers, &draft).await;
+        }
+        loaded
+    }
+
+    async fn begin_change(&self, name: &Name, servers: &[Arc<Server>]) -> Result<Change<'_>> {
+        let _changing = self.changing.lock().await;
+        try_join_all(servers.iter().map(|s| require_own_spelling(s, name))).await?;
+        let closed = &self.closed;
+        closed.send_replace(Some(name.clone()));
+        Ok(Change { closed, _changing })
+    }
+
+    /// The database as it is now, if it exists, provided that it meets the precondition.
+    async fn checked(
+        &self,
+        name: &Name,
+        precondition: &Precondition,
+    ) -> Result<Option<Arc<Known>>> {
+        let known = match self.look_up(name).await {
+            Ok(known) => Some(known),
+            // A plain load may replace a database that cannot be read.
+            Err(error) if error.code == Code::DatabaseNotFound || precondition.is_empty() => None,
+            Err(error) => return Err(error),
+        };
+        precondition.check(name, known.as_ref().map(|known| &*known.version.label))?;
+        Ok(known)
+    }
+
+    /// Renames on one server if the precondition holds, and gives what the database was till then.
+    async fn rename_if(
+        &self,
+        server: &Server,
+        (from, to): (&str, &str),
+        name: &Name,
+        precondition: &Precondition,
+    ) -> Result<Option<Arc<Known>>> {
+        for _ in 0..CONDITIONAL_ATTEMPTS {
+            let before = self.checked(name, precondition).await?;
+            let version = before.as_ref().map(|known| &known.version);
+            let stamp = version.and_then(|version| version.copies.serving_stamp(server.site));
+            // A copy that does not serve says nothing about the version.
+            let can_tell = version.is_none() || stamp.is_some();
+            let expected = (can_tell && !precondition.is_empty()).then_some(Expected {
+                name: name.as_str(),
+                stamp: stamp.as_deref(),
+            });
+            if rename(server, from, to, expected).await? {
+                return Ok(before);
             }
         }
+        Err(Error::new(
+            Code::DatabaseChanged,
+            "the database's owner keeps updating it; send the request again",
+        ))
     }
 
     /// Also gives whether the name was in use.
     async fn swap(
         &self,
         name: &Name,
-        draft: &str,
-        first: &Server,
-        others: &[Arc<Server>],
+        ready: &Version,
+        precondition: &Precondition,
+        servers: &[Arc<Server>],
     ) -> Result<(Arc<Known>, bool)> {
-        let _changing = self.changing.lock().await;
-        let before = self.look_up(name).await.ok();
-        change(first, &format!("ALTER DB {draft} {}", name.as_str())).await?;
-        let (info, stamp) = ask(first, name).await?;
-        let known = Known::new(name, first, info, stamp, before.as_deref());
+        let (first, others, draft) = (&servers[0], &servers[1..], &*ready.stored_name);
+        let stamp = stamp_of_draft(first, name, draft).await?;
+        let _change = self.begin_change(name, servers).await?;
+        let names = (draft, name.as_str());
+        let before = self.rename_if(first, names, name, precondition).await?;
+        let known = Known::new(name, first, ready.info.clone(), stamp, before.as_deref());
+        known.version.inherit(ready);
         known.set_loaded_here();
         known.history.lock().is_used = true;
         let (at, current) = (Instant::now(), known.clone());
@@ -149,17 +216,48 @@ impl Attached {
         copied
     }
 
-    pub async fn remove(&self, name: &Name) -> Result<()> {
-        let servers = self.all_writable()?;
-        let _changing = self.changing.lock().await;
-        self.look_up(name).await?;
-        // The reference goes last, so that a failure leaves no other copy in its place.
-        for server in servers.iter().rev() {
-            change(server, &format!("DROP DB {}", name.as_str())).await?;
+    /// Every copy is set aside before any is dropped, so that one server's refusal loses none.
+    pub async fn remove(&self, name: &Name, precondition: &Precondition) -> Result<()> {
+        let (servers, aside) = (self.all_writable()?, transfer::new_draft());
+        let change = self.begin_change(name, &servers).await?;
+        let version = self.look_up(name).await?.version.clone();
+        precondition.check(name, Some(&version.label))?;
+        let (reference, others): (Vec<&Arc<Server>>, Vec<&Arc<Server>>) =
+            (servers.iter()).partition(|server| version.reference() == Some(server.site));
+        let (names, mut moved) = ((name.as_str(), &*aside), Vec::new());
+        let set_aside = async {
+            for server in others {
+                let exists = format!("db:exists('{}')", names.0);
+                if server.admin().await?.evaluate(&exists).await? == "true" {
+                    moved.push(server);
+                    rename(server, names.0, names.1, None).await?;
+                }
+            }
+            // The reference goes last, so that a crash leaves no other copy in its place.
+            let reference = reference.first().ok_or_else(Error::no_replica)?;
+            self.rename_if(reference, names, name, precondition).await
+        };
+        if let Err(error) = set_aside.await {
+            for server in moved {
+                let (name, stamp) = (names.0, None);
+                if let Err(error) =
+                    rename(server, &aside, name, Some(Expected { name, stamp })).await
+                {
+                    tracing::warn!(backend = server.name, name, aside, %error, "not put back");
+                }
+            }
+            return Err(error);
         }
         self.seen.lock().pop(name);
+        drop(change);
+        discard(&servers, &aside).await;
         Ok(())
     }
+}
+
+/// Renaming keeps a stamp. One that is read afterwards could be that of an update by the owner.
+async fn stamp_of_draft(server: &Server, name: &Name, draft: &str) -> Result<Stamp> {
+    Ok(describe(&mut *server.admin().await?, name, draft).await?.1)
 }
 
 async fn send(source: &Arc<Server>, folder: &str, to: &[Arc<Server>], draft: &str) -> Result<()> {
@@ -181,8 +279,9 @@ async fn send(source: &Arc<Server>, folder: &str, to: &[Arc<Server>], draft: &st
 /// Has each server put its draft, which is proved to hold the version's bytes, in its place.
 async fn adopt(known: &Known, servers: &[Arc<Server>], draft: &str) -> Result<()> {
     let adopt = async |server: &Arc<Server>| {
-        change(server, &format!("ALTER DB {draft} {}", known.name.as_str())).await?;
-        let (standing, stamp) = (Standing::Serving, Some(ask(server, &known.name).await?.1));
+        let stamp = Some(stamp_of_draft(server, &known.name, draft).await?);
+        rename(server, draft, known.name.as_str(), None).await?;
+        let standing = Standing::Serving;
         (known.version.copies).set(server.site, Replica { standing, stamp });
         Ok(())
     };
@@ -193,20 +292,5 @@ async fn adopt(known: &Known, servers: &[Arc<Server>], draft: &str) -> Result<()
 }
 
 async fn discard(servers: &[Arc<Server>], draft: &str) {
-    let command = format!("DROP DB {draft}");
-    join_all(servers.iter().map(|server| change(server, &command))).await;
-}
-
-async fn change(server: &Server, command: &str) -> Result<()> {
-    let mut attempt = 1;
-    loop {
-        match server.admin().await?.command(command).await {
-            Err(basex::Error::Refused(_)) if attempt < IN_USE_ATTEMPTS => attempt += 1,
-            Err(basex::Error::Refused(fault)) => {
-                return Err(Error::new(Code::NotWritable, fault.message));
-            }
-            other => return Ok(other.map(drop)?),
-        }
-        tokio::time::sleep(IN_USE_PAUSE).await;
-    }
+    join_all(servers.iter().map(|server| rename::discard(server, draft))).await;
 }

@@ -11,7 +11,7 @@ const DROPPED: &str = "dropped";
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Generation {
     pub name: Name,
-    sequence: u64,
+    pub sequence: u64,
     /// Of its files.
     pub digest: String,
 }

@@ -1,6 +1,7 @@
 //! The databases of `pathfork worker`s. The workers hold the catalog, so a coordinator keeps
 //! nothing that it cannot learn again, and several can share them.
 
+mod folders;
 mod generation;
 mod reconcile;
 mod repair;
@@ -193,6 +194,7 @@ impl Replicated {
         let (claim, backend) = (self.state.lock().claim(&stored_name), self.backend.clone());
         let folder = Some(self.directory.derived(&stored_name));
         let location = Location {
+            label: stored_name.clone(),
             stored_name,
             home: Home::Workers,
             copies,

@@ -9,10 +9,9 @@ use tokio::time::{Instant, timeout};
 
 use super::generation::Generation;
 use super::shelf::{self, Shelf};
-use super::{Replicated, State, Tracked};
+use super::{Replicated, State, Tracked, folders};
 use crate::backend::Server;
 use crate::basex::Dialect;
-use crate::catalog::transfer;
 use crate::error::{Error, Result};
 use crate::telemetry::Standing;
 
@@ -27,6 +26,12 @@ pub struct Round {
     kept: Option<HashSet<String>>,
 }
 
+impl Round {
+    fn outcome(&self) -> Result<()> {
+        self.was_answered.then_some(()).ok_or_else(Error::no_server)
+    }
+}
+
 type Shelves = [(Arc<Server>, Shelf)];
 
 impl Replicated {
@@ -35,18 +40,20 @@ impl Replicated {
         let asked = Instant::now();
         let mut round = self.round.lock().await;
         if round.began.is_none_or(|began| began <= asked) {
-            let began = Instant::now();
-            let shelves = self.read_shelves().await;
-            (round.began, round.was_answered) = (Some(began), !shelves.is_empty());
-            if round.was_answered {
-                self.reconcile(&shelves);
-                self.sweep_derived(&mut round);
-            }
+            return self.look_now(&mut round).await;
         }
-        round
-            .was_answered
-            .then_some(())
-            .ok_or_else(Error::no_server)
+        round.outcome()
+    }
+
+    pub(super) async fn look_now(self: &Arc<Self>, round: &mut Round) -> Result<()> {
+        let began = Instant::now();
+        let shelves = self.read_shelves().await;
+        (round.began, round.was_answered) = (Some(began), !shelves.is_empty());
+        if round.was_answered {
+            self.reconcile(&shelves);
+            self.sweep_derived(round);
+        }
+        round.outcome()
     }
 
     /// One server of each machine that is up.
@@ -173,7 +180,8 @@ async fn tidy(server: Arc<Server>, unknown: Vec<Generation>, garbage: String) {
         for generation in &unknown {
             shelf::publish(&server, generation).await?;
         }
-        transfer::remove(&server, &[&garbage]).await
+        let garbage: Vec<&str> = garbage.split_whitespace().collect();
+        folders::remove_garbage(&server, &garbage).await
     };
     if let Err(error) = tidied.await {
         tracing::warn!(backend = server.name, %error, "cannot update the worker's catalog");

@@ -7,7 +7,7 @@ use futures_util::future::join_all;
 use tokio::time::Instant;
 
 use super::generation::Generation;
-use super::{Replicated, State, Tracked, shelf};
+use super::{Replicated, State, Tracked, folders};
 use crate::backend::{Copies, Server};
 use crate::catalog::transfer::{self, Manifest, Transfer};
 use crate::catalog::version::describe;
@@ -113,7 +113,7 @@ impl Replicated {
             let pause = match intact(&source, &generation).await {
                 Ok(manifest) => {
                     let folder = [&*generation.to_string()];
-                    join_all(damaged.iter().map(|t| transfer::remove(t, &folder))).await;
+                    join_all(damaged.iter().map(|t| folders::remove(t, &folder))).await;
                     let spread = catalog.spread(&source, &manifest, &targets, &generation, &copies);
                     (!spread.await).then(|| TRANSFER_AGAIN_AFTER + began.elapsed())
                 }
@@ -131,7 +131,7 @@ impl Replicated {
     }
 
     /// Sends the generation to the targets, and gives whether all of them serve it now.
-    pub(super) async fn spread(
+    async fn spread(
         &self,
         source: &Arc<Server>,
         manifest: &Manifest,
@@ -147,17 +147,21 @@ impl Replicated {
             draft: &draft,
         };
         let finish = async |(target, sent): (&Arc<Server>, Result<()>)| {
-            let put = async { sent.map(|()| shelf::put(target, &draft, generation))?.await };
+            let put = async {
+                sent?;
+                folders::sync(target, &draft).await?;
+                folders::locked(target, &folders::naming(&draft, generation)).await
+            };
             let (backend, database) = (&target.name, generation.name.as_str());
             match put.await {
-                Ok(()) => {
+                Ok(_) => {
                     let _round = self.round.lock().await;
                     copies.set(target.site, Standing::Serving);
                     tracing::info!(backend, database, "copied");
                 }
                 Err(error) => {
                     tracing::warn!(backend, database, %error, "cannot copy");
-                    let _ = transfer::remove(target, &[&draft]).await;
+                    let _ = folders::remove(target, &[&draft]).await;
                     copies.doubt(target.site);
                 }
             }

@@ -4,13 +4,14 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::folders;
 use super::generation::Generation;
 use crate::backend::Server;
 use crate::catalog::transfer::ROOT;
 use crate::catalog::{Name, TEMPORARY_PREFIX};
 use crate::error::Result;
 
-const PUBLISHED: &str = ".published";
+pub const PUBLISHED: &str = ".published";
 const USED: &str = ".used";
 /// What is not current goes once no coordinator has used it for so long.
 const GRACE_SECONDS: i64 = 30;
@@ -92,25 +93,63 @@ impl Shelf {
     }
 }
 
-/// Gives a whole draft its name. Another coordinator may have been first, with the same bytes.
-pub async fn put(server: &Server, draft: &str, generation: &Generation) -> Result<()> {
-    // BaseX does not wait for the disk.
-    let query = format!(
-        "{ROOT} let $draft := $root || '{draft}' let $folder := $root || '{generation}' return ( \
-           proc:system('sync', (file:children($draft), $draft)), \
-           if (file:exists($folder)) then file:delete($draft, true()) else file:move($draft, $folder), \
-           proc:system('sync', $root))"
-    );
-    Ok(server.admin().await?.evaluate(&query).await.map(drop)?)
+/// A load or a drop, on its way to being the newest generation.
+pub struct Commit<'a> {
+    pub generation: &'a Generation,
+    /// The synced folder of a load.
+    pub draft: Option<&'a str>,
+    /// The newest generation that the coordinator knows of.
+    pub previous: Option<&'a Generation>,
+}
+
+pub enum Outcome {
+    Published,
+    /// The worker knows of a generation after `previous`, and has changed nothing.
+    Outdated,
+}
+
+impl Commit<'_> {
+    /// Checks and publishes in one step, so of two commits after one generation only one passes.
+    pub async fn decide(&self, server: &Server) -> Result<Outcome> {
+        let generation = self.generation;
+        let (sequence, digest) = self.previous.map_or((0, ""), |g| (g.sequence, &g.digest));
+        let body = format!(
+            "if (some $marker in file:list($root)[ends-with(., '{PUBLISHED}')] satisfies \
+                 let $parts := tokenize(substring-before($marker, '{PUBLISHED}'), '@') \
+                 let $sequence := number($parts[2]) \
+                 return $parts[1] = '{name}' and $marker ne '{generation}{PUBLISHED}' and \
+                   ($sequence > {sequence} or $sequence = {sequence} and $parts[3] > '{digest}')) \
+             then 'outdated' else ({steps})",
+            name = generation.name.as_str(),
+            steps = self.steps(),
+        );
+        Ok(match folders::locked(server, &body).await?.trim() {
+            "outdated" => Outcome::Outdated,
+            _ => Outcome::Published,
+        })
+    }
+
+    /// Publishes what another worker has decided.
+    pub async fn follow(&self, server: &Server) -> Result<()> {
+        folders::locked(server, &self.steps()).await.map(drop)
+    }
+
+    fn steps(&self) -> String {
+        let naming = (self.draft).map(|draft| folders::naming(draft, self.generation));
+        let marking = marking(self.generation);
+        format!("({}), {marking}", naming.unwrap_or_default())
+    }
 }
 
 /// Records that the generation is to be served, whether or not this worker holds it yet.
 pub async fn publish(server: &Server, generation: &Generation) -> Result<()> {
-    let query = format!(
-        "{ROOT} return (file:write-text($root || '{generation}{PUBLISHED}', ''), \
-         proc:system('sync', $root))"
-    );
+    let query = format!("{ROOT} return ({})", marking(generation));
     Ok(server.admin().await?.evaluate(&query).await.map(drop)?)
+}
+
+fn marking(generation: &Generation) -> String {
+    let marker = format!("$root || '{generation}{PUBLISHED}'");
+    format!("file:write-text({marker}, ''), proc:system('sync', ({marker}, $root))")
 }
 
 #[cfg(test)]

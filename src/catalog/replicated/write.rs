@@ -1,71 +1,62 @@
 //! Loading and dropping on all workers. Those that are down catch up when they are back.
 
+use std::hash::BuildHasher;
 use std::sync::Arc;
 
 use futures_util::future::join_all;
+use xxhash_rust::xxh3::Xxh3DefaultBuilder;
 
 use super::generation::Generation;
-use super::{Replicated, shelf};
+use super::shelf::{self, Commit, Outcome};
+use super::{Replicated, folders};
 use crate::backend::{Copies, Server};
-use crate::catalog::transfer::{self, Manifest};
-use crate::catalog::{LoadPhase, Loaded, Name, Progress, Upload, Version, build};
-use crate::error::{Error, Result};
+use crate::catalog::transfer::{self, Manifest, Transfer};
+use crate::catalog::{LoadPhase, Loaded, Name, Precondition, Progress, Upload, Version, build};
+use crate::error::{Code, Error, Result};
+use crate::telemetry::Standing;
+
+/// Each further attempt follows a change of the same database by another coordinator.
+const COMMIT_ATTEMPTS: u32 = 32;
+
+/// A load that is whole, on disk and ready at full speed, and that only lacks its name.
+struct Staged {
+    draft: Arc<Version>,
+    holders: Vec<Arc<Server>>,
+    /// The name that it gets unless another change ends first. Its image is saved under this one.
+    proposed: Generation,
+    _claim: Arc<str>,
+}
 
 impl Replicated {
-    /// One worker builds the database, and the others get its files.
     pub async fn load(
         self: &Arc<Self>,
         name: &Name,
         upload: Upload,
+        precondition: &Precondition,
         progress: &Arc<Progress>,
     ) -> Result<Loaded> {
         self.look().await?;
-        let builder = self.fit_machines().into_iter().min_by_key(|s| s.busy());
-        let builder = builder.ok_or_else(Error::no_server)?;
+        check(precondition, name, self.newest(name).as_ref())?;
         let draft = self.state.lock().claim(&transfer::new_draft());
-        let built = async {
-            let scratch = self.directory.scratch();
-            let built = build::create(&builder, name, &draft, upload, scratch, progress).await?;
-            let manifest = Manifest::of(&builder, &draft).await?;
-            let generation = self.next_generation(name, Some(&manifest.digest));
-            let copies = Copies::on(builder.site, None);
-            let version = self.version_of(built.0, &generation, copies, builder.dialect.clone());
-            shelf::put(&builder, &draft, &generation).await?;
-            Ok((version, generation, manifest, built.1))
+        let loaded = async {
+            let (staged, skipped) = self.stage(name, &draft, upload, progress).await?;
+            let (version, replaced) = self.commit(name, precondition, Some(&staged)).await?;
+            Ok(Loaded {
+                version: version.ok_or_else(Error::no_replica)?,
+                replaced,
+                skipped,
+            })
         };
-        let (version, generation, manifest, notes) = match built.await {
-            Ok(built) => built,
-            Err(error) => {
-                let _ = transfer::remove(&builder, &[&draft]).await;
-                return Err(error);
-            }
-        };
-
-        let mut others = self.fit_machines();
-        others.retain(|server| server.site != builder.site);
-        tokio::join!(
-            self.spread(&builder, &manifest, &others, &generation, &version.copies),
-            async {
-                let declarations = Some(notes.declarations);
-                self.deriver.complete(&version, declarations).await;
-                progress.enter(LoadPhase::Copying);
-            }
-        );
-        let replaced = self.publish(generation, Some(&version)).await?;
-        Ok(Loaded {
-            version,
-            replaced,
-            skipped: notes.skipped,
-        })
+        let loaded = loaded.await;
+        if loaded.is_err() {
+            let (machines, drafts) = (self.machines(), [&*draft]);
+            join_all(machines.iter().map(|s| folders::remove(s, &drafts))).await;
+        }
+        loaded
     }
 
-    pub async fn remove(self: &Arc<Self>, name: &Name) -> Result<()> {
-        self.look().await?;
-        if (self.state.lock().newest(name)).is_none_or(Generation::is_dropped) {
-            return Err(Error::no_database(name.as_str()));
-        }
-        let dropped = self.next_generation(name, None);
-        self.publish(dropped, None).await.map(drop)
+    pub async fn remove(self: &Arc<Self>, name: &Name, precondition: &Precondition) -> Result<()> {
+        self.commit(name, precondition, None).await.map(drop)
     }
 
     fn fit_machines(&self) -> Vec<Arc<Server>> {
@@ -74,33 +65,150 @@ impl Replicated {
         machines
     }
 
-    fn next_generation(&self, name: &Name, digest: Option<&str>) -> Generation {
-        Generation::after(self.state.lock().newest(name), name, digest)
+    fn newest(&self, name: &Name) -> Option<Generation> {
+        self.state.lock().newest(name).cloned()
     }
 
-    /// Gives whether the name was in use. Of two loads at once the later generation stays,
-    /// whichever ends first.
+    /// One worker builds the database, and the others get its files. Also gives what was skipped.
+    async fn stage(
+        &self,
+        name: &Name,
+        folder: &str,
+        upload: Upload,
+        progress: &Arc<Progress>,
+    ) -> Result<(Staged, Vec<String>)> {
+        let builder = self.fit_machines().into_iter().min_by_key(|s| s.busy());
+        let builder = builder.ok_or_else(Error::no_server)?;
+        let scratch = self.directory.scratch();
+        let (info, notes) =
+            build::create(&builder, name, folder, upload, scratch, progress).await?;
+        let manifest = Manifest::of(&builder, folder).await?;
+        let proposed = Generation::after(self.newest(name).as_ref(), name, Some(&manifest.digest));
+        let label = proposed.to_string();
+        let claim = self.state.lock().claim(&label);
+        let derived = Some(self.directory.derived(&label));
+        let draft = Version::draft(info, folder, &label, &builder, derived);
+
+        let mut others = self.fit_machines();
+        others.retain(|server| server.site != builder.site);
+        let transfer = Transfer {
+            source: &builder,
+            folder,
+            manifest: &manifest,
+            draft: folder,
+        };
+        let (sent, ()) = tokio::join!(transfer.to(&others), async {
+            self.deriver
+                .complete(&draft, Some(notes.declarations))
+                .await;
+            progress.enter(LoadPhase::Copying);
+        });
+        let save = async |(server, sent): (Arc<Server>, Result<()>)| {
+            let saved = async { sent.map(|()| folders::sync(&server, folder))?.await }.await;
+            if let Err(error) = &saved {
+                let database = name.as_str();
+                tracing::warn!(backend = server.name, database, %error, "cannot copy");
+                let _ = folders::remove(&server, &[folder]).await;
+            }
+            saved.map(|()| server)
+        };
+        let copies = [(builder.clone(), Ok(()))].into_iter();
+        let saved = join_all(copies.chain(others.into_iter().zip(sent)).map(save)).await;
+        let any = saved.iter().cloned().reduce(Result::or);
+        any.transpose()?;
+        let staged = Staged {
+            draft,
+            holders: saved.into_iter().flatten().collect(),
+            proposed,
+            _claim: claim,
+        };
+        Ok((staged, notes.skipped))
+    }
+
+    /// Makes a load, or else a drop, the newest generation. Gives the load's version, and whether
+    /// the name was in use.
+    async fn commit(
+        self: &Arc<Self>,
+        name: &Name,
+        precondition: &Precondition,
+        staged: Option<&Staged>,
+    ) -> Result<(Option<Arc<Version>>, bool)> {
+        let mut round = self.round.lock().await;
+        for _ in 0..COMMIT_ATTEMPTS {
+            self.look_now(&mut round).await?;
+            let previous = self.newest(name);
+            let was_in_use = previous.as_ref().is_some_and(|g| !g.is_dropped());
+            if staged.is_none() && !was_in_use {
+                return Err(Error::no_database(name.as_str()));
+            }
+            check(precondition, name, previous.as_ref())?;
+            let generation = match staged.map(|staged| &staged.proposed) {
+                Some(proposed) if Some(proposed) > previous.as_ref() => proposed.clone(),
+                late => Generation::after(previous.as_ref(), name, late.map(|g| &*g.digest)),
+            };
+            let commit = Commit {
+                generation: &generation,
+                draft: staged.map(|staged| &*staged.draft.stored_name),
+                previous: previous.as_ref(),
+            };
+            let holders = staged.map_or_else(|| self.machines(), |staged| staged.holders.clone());
+            let Some(copies) = self.publish(&commit, holders).await? else {
+                continue;
+            };
+            let version = staged.map(|Staged { draft, .. }| {
+                let (info, dialect) = (draft.info.clone(), draft.dialect.clone());
+                let version = self.version_of(info, &generation, copies.clone(), dialect);
+                version.inherit(draft);
+                version
+            });
+            if let Some(tracked) = self.state.lock().learn(generation) {
+                (tracked.copies, tracked.version) = (copies, version.clone());
+            }
+            return Ok((version, was_in_use));
+        }
+        Err(Error::new(
+            Code::DatabaseChanged,
+            "other coordinators keep changing this database; send the request again",
+        ))
+    }
+
+    /// Gives the workers that took the commit, or `None` if another coordinator was first.
     async fn publish(
         &self,
-        generation: Generation,
-        version: Option<&Arc<Version>>,
-    ) -> Result<bool> {
-        let _round = self.round.lock().await;
-        let (holders, others): (Vec<Arc<Server>>, Vec<Arc<Server>>) = (self.machines().into_iter())
-            .partition(|server| version.is_none_or(|version| version.copies.serves(server.site)));
-        let publish_on = async |servers: &[Arc<Server>]| {
-            join_all(servers.iter().map(|s| shelf::publish(s, &generation))).await
-        };
-        // The others must not hear of a generation that nobody can give them.
-        let outcomes = publish_on(&holders).await.into_iter();
-        (outcomes.reduce(Result::or)).unwrap_or_else(|| Err(Error::no_server()))?;
-        publish_on(&others).await;
-
-        let mut state = self.state.lock();
-        let was_in_use = (state.newest(&generation.name)).is_some_and(|g| !g.is_dropped());
-        if let (Some(tracked), Some(version)) = (state.learn(generation), version) {
-            (tracked.copies, tracked.version) = (version.copies.clone(), Some(version.clone()));
+        commit: &Commit<'_>,
+        mut holders: Vec<Arc<Server>>,
+    ) -> Result<Option<Arc<Copies>>> {
+        // All coordinators ask the workers in one order, so the first that answers decides for all.
+        holders.sort_by_key(|server| Xxh3DefaultBuilder.hash_one(server.site));
+        let mut failure = Error::no_server();
+        while let Some(first) = holders.pop() {
+            match commit.decide(&first).await {
+                Ok(Outcome::Outdated) => return Ok(None),
+                Ok(Outcome::Published) => {}
+                Err(error) => {
+                    failure = error;
+                    continue;
+                }
+            }
+            let copies = Copies::on(first.site, None);
+            let follow = async |server: Arc<Server>| {
+                let is_holder = holders.iter().any(|holder| holder.site == server.site);
+                if is_holder && commit.follow(&server).await.is_ok() {
+                    copies.set(server.site, Standing::Serving);
+                } else if server.site != first.site {
+                    let _ = shelf::publish(&server, commit.generation).await;
+                }
+            };
+            join_all(self.machines().into_iter().map(follow)).await;
+            return Ok(Some(copies));
         }
-        Ok(was_in_use)
+        Err(failure)
     }
+}
+
+fn check(precondition: &Precondition, name: &Name, newest: Option<&Generation>) -> Result<()> {
+    let label = newest
+        .filter(|g| !g.is_dropped())
+        .map(Generation::to_string);
+    precondition.check(name, label.as_deref())
 }
