@@ -114,6 +114,12 @@ impl Evaluator for Trial<'_> {
         let text = &self.case.text;
         let body = format!("let $result := ({text}) return boolean(({condition}))");
         let fields = self.case.fields(self.database, &body);
-        Outcome::of_service(self.service, &fields).0 == Outcome::Items(1, b"true\n".to_vec())
+        let truth = |value: bool| Outcome::Items(1, format!("{value}\n").into_bytes());
+        let (ours, _) = Outcome::of_service(self.service, &fields);
+        // A condition that BaseX's own result fails cannot tell the two sides apart.
+        ours == truth(true)
+            || (ours == truth(false)
+                && !refusal::is_due(&body)
+                && Outcome::of_stock(self.stock, &fields) == ours)
     }
 }
