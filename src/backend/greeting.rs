@@ -1,11 +1,12 @@
 //! Logging in to learn what is at an address.
 
 use std::fmt;
+use std::io;
 use std::str::FromStr;
 
 use tokio_util::sync::CancellationToken;
 
-use crate::basex::{self, Account, Dialect, Endpoint, Session};
+use crate::basex::{self, Account, Dialect, Endpoint, Keepalive, Login, Session};
 
 /// What the processes of one run of `pathfork worker` say of themselves, in a Java property.
 #[derive(Clone, Copy, PartialEq)]
@@ -49,15 +50,52 @@ impl FromStr for Badge {
     }
 }
 
-pub async fn greet(address: &str, account: &Account) -> basex::Result<(Session, Dialect)> {
-    let endpoint = Endpoint {
+pub struct Greeting {
+    pub session: Session,
+    pub dialect: Dialect,
+    /// The one that worked.
+    pub login: Login,
+    pub keepalive: Keepalive,
+    /// Its reply to `INFO`.
+    pub info: String,
+}
+
+pub async fn greet(address: &str, account: &Account) -> basex::Result<Greeting> {
+    let mut endpoint = Endpoint {
         address: address.to_owned(),
         account: account.clone(),
+        login: Login::Digest,
+        keepalive: Keepalive::Harmless,
         lost: CancellationToken::new(),
     };
-    let mut session = endpoint.log_in().await?;
+    let mut session = match endpoint.log_in().await {
+        // Nothing before the login tells which kind the server wants.
+        Err(basex::Error::Denied) => {
+            endpoint.login = Login::Salted;
+            endpoint.log_in().await.map_err(denied_if_late)?
+        }
+        other => other?,
+    };
     let info = session.command("INFO").await?;
-    let dialect = Dialect::from_info(&info).filter(Dialect::is_supported);
-    let dialect = dialect.ok_or(basex::Error::Protocol("it is not BaseX 9.7 or later"))?;
-    Ok((session, dialect))
+    let dialect = Dialect::from_info(&info).ok_or(basex::Error::Protocol("it names no version"))?;
+    if !dialect.is_supported() {
+        let version = dialect.version;
+        let reason = format!("it is BaseX {version}, and pathfork needs 9.7 or later");
+        return Err(basex::Error::Unsupported(reason));
+    }
+    Ok(Greeting {
+        session,
+        dialect,
+        login: endpoint.login,
+        keepalive: Keepalive::from_info(&info),
+        info,
+    })
+}
+
+/// BaseX delays each further refusal for longer.
+fn denied_if_late(error: basex::Error) -> basex::Error {
+    match error {
+        basex::Error::Io(cause) if cause.kind() == io::ErrorKind::TimedOut => basex::Error::Denied,
+        other => other,
+    }
 }

@@ -1,8 +1,13 @@
-//! Finding Java and BaseX, and the options of a worker's JVM.
+//! Finding Java and BaseX, and what a worker's JVM is started with.
 
 use std::env;
 use std::path::{Path, PathBuf};
+use std::process::Stdio;
+use std::time::Duration;
 
+use tokio::process::Command;
+
+use super::java_options;
 use crate::config::Config;
 
 const INSTALL_JAVA: &str = "Install Java 17 or later (Debian and Ubuntu: apt install \
@@ -17,20 +22,75 @@ const USUAL_JARS: [&str; 4] = [
     "/usr/local/opt/basex/libexec/BaseX.jar",
 ];
 
+const PROBE_TIMEOUT: Duration = Duration::from_secs(60);
+
 pub struct Java {
-    pub launcher: PathBuf,
+    launcher: PathBuf,
     pub options: Vec<String>,
+    /// Replace those of our own environment.
+    variables: Vec<(&'static str, String)>,
     pub jar: PathBuf,
 }
 
 impl Java {
-    pub fn find(config: &Config) -> Result<Self, String> {
+    pub async fn find(config: &Config) -> Result<Self, String> {
+        let (launcher, jar) = (find_launcher(&config.java)?, find_jar(&config.basex_jar)?);
+        let has_biased_locking = accepts(&launcher, &java_options::BIASED_LOCKING).await;
+        let variables = java_options::VARIABLES.into_iter();
         Ok(Self {
-            launcher: find_launcher(&config.java)?,
-            jar: find_jar(&config.basex_jar)?,
-            options: options(config),
+            launcher,
+            options: java_options::of_worker(config, has_biased_locking),
+            variables: variables.filter_map(without_clashes).collect(),
+            jar,
         })
     }
+
+    /// The launcher with its options and environment.
+    pub fn command(&self) -> Command {
+        let mut command = command(&self.launcher);
+        command.args(&self.options).envs(self.variables.clone());
+        command
+    }
+}
+
+fn command(launcher: &Path) -> Command {
+    let mut command = Command::new(launcher);
+    command.stdin(Stdio::null()).kill_on_drop(true);
+    for (key, _) in env::vars_os() {
+        if key.as_encoded_bytes().starts_with(b"PATHFORK_") {
+            command.env_remove(key);
+        }
+    }
+    // Java reads paths in the locale's encoding, which is ASCII if the locale is unset or not
+    // installed. This one also has the system's errors in English. On macOS paths are always UTF-8.
+    command.env("LC_ALL", "C.UTF-8").env_remove("LANGUAGE");
+    command
+}
+
+/// Telling Java to ignore unknown options instead would hide a misspelt one in the settings.
+async fn accepts(launcher: &Path, options: &[&str]) -> bool {
+    let mut command = command(launcher);
+    for name in java_options::VARIABLES {
+        command.env_remove(name);
+    }
+    command.args(options).args(["-Xmx32m", "-version"]);
+    let status = command.stdout(Stdio::null()).stderr(Stdio::null()).status();
+    matches!(tokio::time::timeout(PROBE_TIMEOUT, status).await, Ok(Ok(status)) if status.success())
+}
+
+/// A new value for the variable, if it needs one.
+fn without_clashes(name: &'static str) -> Option<(&'static str, String)> {
+    let value = env::var_os(name)?;
+    let value = value.to_string_lossy();
+    let (kept, dropped) = java_options::sift(&value);
+    if dropped.is_empty() {
+        return None;
+    }
+    tracing::warn!(
+        "workers do not get {} from {name}. Use worker_heap_mb or java_options for that.",
+        dropped.join(" ")
+    );
+    Some((name, kept.join(" ")))
 }
 
 fn on_path(program: &str) -> Option<PathBuf> {
@@ -66,33 +126,4 @@ fn find_jar(configured: &str) -> Result<PathBuf, String> {
         .chain(USUAL_JARS.map(PathBuf::from))
         .find(|path| path.is_file())
         .ok_or_else(|| format!("cannot find BaseX. {INSTALL_BASEX}"))
-}
-
-fn options(config: &Config) -> Vec<String> {
-    let heap = match config.worker_heap_mb {
-        // The JVM knows the limit of its cgroup.
-        0 => format!("-XX:MaxRAMPercentage={:.3}", 50.0 / config.workers as f64),
-        megabytes => format!("-Xmx{megabytes}m"),
-    };
-    let mut options = vec![heap];
-    options.extend(
-        [
-            // Each worker has one core, so a collector with threads would only take another's.
-            "-XX:+UseSerialGC",
-            // After that error BaseX's state is unknown, and a restart is quick.
-            "-XX:+ExitOnOutOfMemoryError",
-            // BaseX locks its table for every read. Java 17 can make that nearly free while one
-            // thread at a time uses it; later versions lack the option.
-            "-XX:+IgnoreUnrecognizedVMOptions",
-            "-XX:+UseBiasedLocking",
-            "-XX:BiasedLockingBulkRebiasThreshold=1",
-            "-XX:BiasedLockingDecayTime=500",
-            "-XX:-UsePerfData",
-            "-Xss16m",
-            "-Djava.awt.headless=true",
-        ]
-        .map(String::from),
-    );
-    options.extend(config.java_options.iter().cloned());
-    options
 }

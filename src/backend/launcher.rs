@@ -3,7 +3,7 @@
 use std::io;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::path::{Path, PathBuf};
-use std::process::Stdio;
+use std::sync::Once;
 use std::time::Duration;
 
 use tokio::net::TcpListener;
@@ -13,13 +13,16 @@ use tokio::time::{Instant, sleep};
 use super::Site;
 use super::greeting::{Badge, greet};
 use super::java::Java;
+use super::java_options::unknown_to_basex;
 use super::server::{Accounts, Found};
-use crate::basex::{Account, Dialect};
+use crate::basex::{Account, Dialect, Keepalive};
 use crate::config::{Config, Secret};
 
 const START_TIMEOUT: Duration = Duration::from_secs(120);
 /// Another program can take a free port before the worker binds it.
 const START_ATTEMPTS: u32 = 3;
+/// Java takes four lines to refuse an option.
+const LAST_LINES: usize = 5;
 /// Ends the sessions, and so the `tmp` databases, of a coordinator that was cut off.
 const REMOTE_KEEPALIVE_SECONDS: u32 = 24 * 60 * 60;
 
@@ -33,6 +36,7 @@ pub struct Launcher {
     pub accounts: Accounts,
     pub site: Site,
     java: Java,
+    options_checked: Once,
     badge: Badge,
     first: Option<SocketAddr>,
     databases: PathBuf,
@@ -62,6 +66,12 @@ impl Launcher {
         home: &Path,
         exposure: Option<Exposure>,
     ) -> Result<Self, String> {
+        if databases.to_str().is_none() {
+            let path = databases.display();
+            return Err(format!(
+                "BaseX cannot use {path}, as that path is not UTF-8. Choose another with --data-dir."
+            ));
+        }
         let badge = Badge {
             run: rand::random(),
             processes: config.workers as u16,
@@ -75,7 +85,8 @@ impl Launcher {
                 },
             },
             site: Site::named(&badge.run.to_string()),
-            java: Java::find(config)?,
+            java: Java::find(config).await?,
+            options_checked: Once::new(),
             badge,
             first: exposure.map(|exposure| exposure.first),
             databases: databases.to_owned(),
@@ -105,7 +116,8 @@ impl Launcher {
                 Err(cause) => {
                     return Err(format!(
                         "BaseX did not start from {}: {cause}. Check that this is the jar of \
-                         BaseX 9.7 or later, and that Java is 17 or later. It said: {}",
+                         BaseX 9.7 or later, that Java is 17 or later, and that it knows every \
+                         entry of java_options. It said: {}",
                         self.java.jar.display(),
                         self.last_words(index).await,
                     ));
@@ -144,10 +156,13 @@ impl Launcher {
                 return Err(io::Error::other(format!("Java ended with {status}")));
             }
             match greet(&address, &self.accounts.admin).await {
-                Ok((_, dialect)) => {
+                Ok(greeting) => {
+                    self.check_options(&greeting.info);
                     let found = Found {
                         address,
-                        dialect,
+                        dialect: greeting.dialect,
+                        login: greeting.login,
+                        keepalive: Keepalive::Harmless,
                         site: self.site,
                         lanes: 1,
                     };
@@ -159,18 +174,25 @@ impl Launcher {
         }
     }
 
+    fn check_options(&self, info: &str) {
+        self.options_checked.call_once(|| {
+            for name in unknown_to_basex(&self.java.options, info) {
+                tracing::warn!("BaseX has no option {name}, which java_options sets");
+            }
+        });
+    }
+
     pub async fn last_words(&self, index: usize) -> String {
         let log = tokio::fs::read(self.home.join(name_of(index)).join("output.log")).await;
         let log = String::from_utf8_lossy(log.as_deref().unwrap_or_default());
         let lines: Vec<&str> = log.lines().collect();
-        lines[lines.len().saturating_sub(3)..].join(" | ")
+        lines[lines.len().saturating_sub(LAST_LINES)..].join(" | ")
     }
 
     fn command(&self, home: &Path, address: SocketAddr, log: std::fs::File) -> io::Result<Command> {
         let keepalive = self.first.map_or(0, |_| REMOTE_KEEPALIVE_SECONDS);
-        let mut command = Command::new(&self.java.launcher);
+        let mut command = self.java.command();
         command
-            .args(&self.java.options)
             .arg(format!("-Dorg.basex.path={}", home.display()))
             .arg(format!("-Dorg.basex.DBPATH={}", self.databases.display()))
             // The service has its own log, queue and time-outs.
@@ -185,17 +207,10 @@ impl Launcher {
                 format!("-n{}", address.ip()),
                 format!("-p{}", address.port()),
             ])
-            .stdin(Stdio::null())
             .stdout(log.try_clone()?)
             .stderr(log)
             // Ctrl-C goes to the service alone, which lets its queries finish first.
-            .process_group(0)
-            .kill_on_drop(true);
-        for (key, _) in std::env::vars_os() {
-            if key.as_encoded_bytes().starts_with(b"PATHFORK_") {
-                command.env_remove(key);
-            }
-        }
+            .process_group(0);
         #[cfg(target_os = "linux")]
         die_with_parent(&mut command);
         Ok(command)

@@ -14,7 +14,7 @@ use super::greeting::{Badge, greet};
 use super::roster::Seat;
 use super::server::{Found, Server};
 use super::target::{Kind, Target};
-use crate::basex::{self, Session};
+use crate::basex::{self, Keepalive, Session};
 
 const PROBE_EVERY: Duration = Duration::from_millis(500);
 const LOGIN_ATTEMPTS: u32 = 3;
@@ -53,6 +53,7 @@ impl Remote {
                     continue;
                 }
             };
+            let keepalive = found.keepalive.clone();
             let server = Server::new(name, found, &self.target.accounts);
             self.seat.mark_up(&server);
             tracing::info!(backend = name, "back end is up");
@@ -62,6 +63,7 @@ impl Remote {
                 cause = self.watch(sentinel, &server) => {
                     tracing::warn!(backend = name, %cause, "back end is down");
                 }
+                () = renew_sessions(&server, keepalive) => {}
                 () = self.finish_when_dismissed(&server) => {}
                 () = end_when_stuck(&server), if self.target.kind == Kind::Worker => {}
             }
@@ -73,7 +75,8 @@ impl Remote {
     async fn reach(&self) -> basex::Result<(Session, Found)> {
         let address = self.seat.name.clone();
         let introduce = async {
-            let (mut session, dialect) = greet(&address, &self.target.accounts.admin).await?;
+            let greeting = greet(&address, &self.target.accounts.admin).await?;
+            let (mut session, dialect) = (greeting.session, greeting.dialect);
             let site = match self.target.kind {
                 Kind::Stock => Site::named(&format!("{address} {}", dialect.version)),
                 Kind::Worker => {
@@ -85,6 +88,11 @@ impl Remote {
             let found = Found {
                 address: address.clone(),
                 dialect,
+                login: greeting.login,
+                keepalive: match self.target.kind {
+                    Kind::Stock => greeting.keepalive,
+                    Kind::Worker => Keepalive::Harmless,
+                },
                 site,
                 lanes: self.lanes,
             };
@@ -155,6 +163,25 @@ fn is_hang_up(error: &basex::Error) -> bool {
     use io::ErrorKind::{BrokenPipe, ConnectionReset, UnexpectedEof};
     matches!(error, basex::Error::Io(cause)
         if matches!(cause.kind(), UnexpectedEof | ConnectionReset | BrokenPipe))
+}
+
+/// Never ends. While the server is not in use, its owner's rule for idle sessions holds.
+async fn renew_sessions(server: &Server, keepalive: Keepalive) {
+    let Keepalive::Renewed(renewal) = keepalive else {
+        return std::future::pending().await;
+    };
+    let (query, mut has_warned) = (renewal.query(), false);
+    let renew = async || server.admin().await?.evaluate(&query).await;
+    loop {
+        sleep(renewal.interval).await;
+        if server.is_in_use()
+            && let Err(basex::Error::Refused(fault)) = renew().await
+            && !std::mem::replace(&mut has_warned, true)
+        {
+            let (backend, cause) = (&server.name, fault.message);
+            tracing::warn!(backend, cause, "work that outlasts KEEPALIVE may be cut");
+        }
+    }
 }
 
 async fn end_when_stuck(server: &Server) {

@@ -8,7 +8,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::turn::Turn;
 use super::{Lease, Site};
-use crate::basex::{self, Account, Dialect, Endpoint, Pool, Pooled};
+use crate::basex::{self, Account, Dialect, Endpoint, Keepalive, Login, Pool, Pooled};
 
 /// Never reached: turns and admission bound the sessions, and stopping a query must not wait.
 const POOL_SIZE: usize = 1 << 16;
@@ -40,6 +40,8 @@ pub struct Accounts {
 pub struct Found {
     pub address: String,
     pub dialect: Dialect,
+    pub login: Login,
+    pub keepalive: Keepalive,
     pub site: Site,
     pub lanes: usize,
 }
@@ -62,6 +64,8 @@ impl Server {
             let endpoint = Endpoint {
                 address: found.address.clone(),
                 account: account.clone(),
+                login: found.login,
+                keepalive: found.keepalive.clone(),
                 lost: lost.clone(),
             };
             basex::new_pool(endpoint, POOL_SIZE)

@@ -99,6 +99,9 @@ impl Target {
                  --backend URL, in PATHFORK_BACKEND_PASSWORD or in backend_password_file.",
                 self.accounts.admin.user
             ),
+            (basex::Error::Unsupported(_) | basex::Error::OutOfFiles, _) => {
+                format!("cannot attach to {address}: {error}")
+            }
             (other, Kind::Stock) => format!(
                 "cannot attach to {address}: {other}. Check that basexserver listens there, \
                  or leave out --backend to have pathfork start BaseX itself."

@@ -4,21 +4,24 @@
 pub struct Dialect {
     pub version: String,
     major: u32,
+    minor: u32,
 }
 
 impl Dialect {
     /// Reads the reply to `INFO`, which takes the right to read. Its labels may be translated.
     pub fn from_info(info: &str) -> Option<Self> {
         let version = info.lines().nth(1)?.split_once(':')?.1.trim();
-        let major = version.split('.').next()?.parse().ok()?;
+        let mut numbers = version.split(|c: char| !c.is_ascii_digit());
+        let mut number = || numbers.next()?.parse().ok();
         Some(Self {
             version: version.to_owned(),
-            major,
+            major: number()?,
+            minor: number().unwrap_or(0),
         })
     }
 
     pub fn is_supported(&self) -> bool {
-        self.major >= 9
+        (self.major, self.minor) >= (9, 7)
     }
 
     fn pick(&self, nine: &'static str, later: &'static str) -> &'static str {

@@ -1,4 +1,4 @@
-//! BaseX's error messages, taken apart.
+//! BaseX's error messages, taken apart. The server's `LANG` option translates some of their words.
 
 /// An error that BaseX reported, without the server's paths and stack traces.
 #[derive(Clone, Debug, PartialEq)]
@@ -7,14 +7,22 @@ pub struct Fault {
     pub message: String,
     /// Counted from 1, in the query as it was sent.
     pub column: Option<usize>,
+    opening: Option<Opening>,
+}
+
+/// Why a database could not be opened.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Opening {
+    Missing,
+    Unknown,
 }
 
 impl Fault {
     /// Reads `Stopped at FILE, LINE/COLUMN:\n[CODE] message`, where all but the message may lack.
     pub fn parse(text: &str) -> Self {
-        let (place, rest) = match text.strip_prefix("Stopped at ") {
-            Some(located) => located.split_once(":\n").unwrap_or(("", located)),
-            None => ("", text),
+        let (column, rest) = match split_place(text) {
+            Some((column, rest)) => (Some(column), rest),
+            None => (None, text),
         };
         let coded = rest.strip_prefix('[').and_then(|rest| rest.split_once(']'));
         let message = match coded {
@@ -25,17 +33,53 @@ impl Fault {
                 .and_then(|(_, trace)| trace.trim_start().lines().next())
                 .unwrap_or(rest),
         };
+        let code = coded.map(|(code, _)| code);
         Self {
-            code: coded.map(|(code, _)| code.to_owned()),
+            code: code.map(str::to_owned),
             message: message.trim().to_owned(),
-            column: place.rsplit_once('/').and_then(|(_, n)| n.parse().ok()),
+            column,
+            opening: matches!(code, Some("db:open" | "db:get")).then_some(Opening::Unknown),
         }
     }
 
+    /// Holds in any language for the fault of a query.
     pub fn is_missing_database(&self) -> bool {
-        let from_opening = matches!(self.code.as_deref(), None | Some("db:open" | "db:get"));
-        from_opening && self.message.contains("not found")
+        let is_english =
+            (self.code.is_none() || self.opening.is_some()) && self.message.contains("not found");
+        is_english || self.opening == Some(Opening::Missing)
     }
+
+    /// Marks the fault of an `OPEN` command, which has no code to show it.
+    pub(super) fn of_opening(mut self) -> Self {
+        self.opening = Some(Opening::Unknown);
+        self
+    }
+
+    pub(super) fn may_be_translated(&self) -> bool {
+        self.opening.is_some() && !self.is_missing_database()
+    }
+
+    /// `sample` is what the same server says of the missing database `name`.
+    pub(super) fn compare_with_missing(&mut self, name: &str, sample: &Self) {
+        let is_alike = sample
+            .message
+            .split_once(name)
+            .is_some_and(|(before, after)| {
+                self.message.starts_with(before) && self.message.ends_with(after)
+            });
+        // A database that is being dropped has its folder but not its files, and Java names one.
+        if is_alike || self.message.contains(".basex (") {
+            self.opening = Some(Opening::Missing);
+        }
+    }
+}
+
+/// Gives the column, and the text after the first line. That line is known by how it ends, since
+/// its first words may be translated.
+fn split_place(text: &str) -> Option<(usize, &str)> {
+    let (place, rest) = text.split_once('\n').filter(|_| !text.starts_with('['))?;
+    let (_, numbers) = place.trim_end().strip_suffix(':')?.rsplit_once(", ")?;
+    Some((numbers.split_once('/')?.1.parse().ok()?, rest))
 }
 
 #[cfg(test)]
@@ -55,5 +99,13 @@ mod tests {
             (crash.code, crash.message.as_str()),
             (None, "java.lang.Error: x")
         );
+    }
+
+    #[test]
+    fn a_place_is_known_by_its_shape_and_only_before_the_code() {
+        let fault = Fault::parse("ここで: /a, b/q, 1/7:\r\n[FOER0000] x, 2/3:\n[y] z");
+        assert_eq!(fault.code.as_deref(), Some("FOER0000"));
+        assert_eq!((&*fault.message, fault.column), ("x, 2/3:\n[y] z", Some(7)));
+        assert_eq!(Fault::parse("[FOER0000] x, 2/3:\n[y] z").column, None);
     }
 }

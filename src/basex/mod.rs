@@ -2,6 +2,8 @@
 
 mod dialect;
 mod fault;
+mod keepalive;
+mod login;
 mod pool;
 mod reply;
 mod session;
@@ -10,6 +12,8 @@ mod wire;
 
 pub use dialect::Dialect;
 pub use fault::Fault;
+pub use keepalive::Keepalive;
+pub use login::Login;
 pub use pool::{Account, Endpoint, Pool, Pooled, new_pool, take_session};
 pub use session::{Context, Input, Query, Session, Store};
 pub use wire::{Event, Framing, ItemDecoder, ItemKind, NumberDecoder};
@@ -19,7 +23,15 @@ pub type Result<T> = std::result::Result<T, Error>;
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     #[error("the connection to BaseX failed: {0}")]
-    Io(#[from] std::io::Error),
+    Io(#[source] std::io::Error),
+    /// It is no fault of the server, so another attempt or another server would not help.
+    #[error(
+        "the service has run out of open files; raise the hard limit on them (ulimit -Hn, or \
+         LimitNOFILE for systemd), or lower max_queries or partition_sets"
+    )]
+    OutOfFiles,
+    #[error("{0}")]
+    Unsupported(String),
     #[error("the server does not speak BaseX's protocol: {0}")]
     Protocol(&'static str),
     #[error("BaseX refused the user name or password")]
@@ -27,4 +39,13 @@ pub enum Error {
     /// The server answered with an error, and the session is still good.
     #[error("BaseX failed: {}", .0.message)]
     Refused(Fault),
+}
+
+impl From<std::io::Error> for Error {
+    fn from(cause: std::io::Error) -> Self {
+        match cause.raw_os_error() {
+            Some(libc::EMFILE | libc::ENFILE) => Self::OutOfFiles,
+            _ => Self::Io(cause),
+        }
+    }
 }

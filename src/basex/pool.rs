@@ -7,7 +7,7 @@ use deadpool::managed::{self, Metrics, PoolError, QueueMode, RecycleError, Recyc
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 
-use super::{Error, Result, Session};
+use super::{Error, Keepalive, Login, Result, Session};
 use crate::config::Secret;
 
 /// BaseX delays its answer to a wrong password, and a new JVM is slow.
@@ -28,6 +28,8 @@ pub struct Endpoint {
     /// `host:port`.
     pub address: String,
     pub account: Account,
+    pub login: Login,
+    pub keepalive: Keepalive,
     /// Fails all its sessions.
     pub lost: CancellationToken,
 }

@@ -81,6 +81,9 @@ impl<'a> Reply<'a> {
         if self.closes_database {
             self.session.read_command_reply().await?.ok();
         }
+        if let Some(fault) = &mut self.fault {
+            self.session.translate(fault).await?;
+        }
         self.session.in_reply = false;
         if self.received > READ_BYTES && self.session.buffer.is_empty() {
             // An idle session should not hold a large buffer.

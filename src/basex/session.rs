@@ -6,10 +6,11 @@ use bytes::{Buf, Bytes, BytesMut};
 use futures_util::StreamExt;
 use futures_util::stream::BoxStream;
 
+use super::login::salted_hash;
 use super::reply::Reply;
 use super::socket::Socket;
 use super::wire::{self, ContainsNul, Framing, Opcode};
-use super::{Endpoint, Error, Fault, Result};
+use super::{Endpoint, Error, Fault, Keepalive, Login, Result};
 
 pub(super) const READ_BYTES: usize = 128 << 10;
 /// Of anything that is read whole. Results are streamed and have no limit.
@@ -46,6 +47,7 @@ pub struct Session {
     pub(super) in_reply: bool,
     next_query_id: u64,
     open_database: Option<String>,
+    hang_up: &'static str,
 }
 
 impl From<ContainsNul> for Error {
@@ -56,29 +58,52 @@ impl From<ContainsNul> for Error {
 
 impl Session {
     pub async fn connect(endpoint: &Endpoint) -> Result<Self> {
-        let account = &endpoint.account;
         let mut session = Self {
             socket: Socket::connect(&endpoint.address, endpoint.lost.clone()).await?,
             buffer: BytesMut::new(),
             in_reply: false,
             next_query_id: 0,
             open_database: None,
+            hang_up: endpoint.keepalive.hang_up(),
         };
-        let greeting = session.read_string().await?;
-        let hash = wire::login_hash(&greeting, &account.user, &account.password.0)
-            .ok_or(Error::Protocol("its greeting has no nonce"))?;
-        let mut request = Vec::new();
-        wire::put_string(&mut request, &account.user)?;
-        wire::put_string(&mut request, &hash)?;
-        session.socket.write_all(&request).await?;
-        if !session.read_flag().await? {
-            return Err(Error::Denied);
-        }
+        session.log_in(endpoint).await?;
         // The default of 9.7 is to indent.
         session
             .set_options(&["SERIALIZER method=basex,indent=no"])
             .await?;
+        if let Keepalive::Renewed(renewal) = &endpoint.keepalive {
+            match session.command(&renewal.enrolment()).await {
+                // A server that refuses this refuses the renewal too, and that is logged.
+                Ok(_) | Err(Error::Refused(_)) => {}
+                Err(error) => return Err(error),
+            }
+        }
         Ok(session)
+    }
+
+    async fn log_in(&mut self, endpoint: &Endpoint) -> Result<()> {
+        const NO_NONCE: Error = Error::Protocol("its greeting has no nonce");
+        let (user, password) = (&endpoint.account.user, &endpoint.account.password.0);
+        let greeting = self.read_string().await?;
+        let mut request = Vec::new();
+        wire::put_string(&mut request, user)?;
+        let hash = match endpoint.login {
+            Login::Digest => wire::login_hash(&greeting, user, password).ok_or(NO_NONCE)?,
+            Login::Salted => {
+                let (_, nonce) = greeting.split_once(':').ok_or(NO_NONCE)?;
+                // An empty hash asks for the salt. Before BaseX 13 it is just a wrong hash.
+                request.push(0);
+                self.socket.write_all(&std::mem::take(&mut request)).await?;
+                self.fill().await?;
+                if self.buffer[0] == 1 {
+                    return Err(Error::Denied);
+                }
+                salted_hash(&self.read_string().await?, nonce, password)?
+            }
+        };
+        wire::put_string(&mut request, &hash)?;
+        self.socket.write_all(&request).await?;
+        self.read_flag().await?.then_some(()).ok_or(Error::Denied)
     }
 
     /// Whether the next bytes from the server will answer the next request.
@@ -215,7 +240,11 @@ impl Session {
 
         let mut earlier_fault = None;
         if let Some(name) = opens {
-            earlier_fault = self.read_command_reply().await?.err();
+            earlier_fault = self
+                .read_command_reply()
+                .await?
+                .err()
+                .map(Fault::of_opening);
             let kept = earlier_fault.is_none() && !closes_database;
             self.open_database = kept.then(|| name.to_owned());
         }
@@ -232,6 +261,24 @@ impl Session {
             closes_database,
             earlier_fault,
         ))
+    }
+
+    /// BaseX translates its message for a missing database, and gives other failures to open one
+    /// the same code. So it is asked for a database that it cannot have, to compare the words.
+    pub(super) async fn translate(&mut self, fault: &mut Fault) -> Result<()> {
+        if fault.may_be_translated() {
+            let absent = format!("absent_{:016x}", rand::random::<u64>());
+            let mut request = Vec::new();
+            wire::put_string(
+                &mut request,
+                &format!("XQUERY db:property('{absent}', 'size')"),
+            )?;
+            self.send(&request).await?;
+            if let Err(sample) = self.read_command_reply().await? {
+                fault.compare_with_missing(&absent, &sample);
+            }
+        }
+        Ok(())
     }
 
     /// Says that no request will follow, and waits until the server has finished and hung up.
@@ -274,7 +321,7 @@ impl Session {
     pub(super) async fn fill_with_room(&mut self, room: usize) -> Result<()> {
         self.buffer.reserve(room);
         match self.socket.read_buf(&mut self.buffer).await? {
-            0 => Err(io::Error::new(io::ErrorKind::UnexpectedEof, "the server hung up").into()),
+            0 => Err(io::Error::new(io::ErrorKind::UnexpectedEof, self.hang_up).into()),
             _ => Ok(()),
         }
     }

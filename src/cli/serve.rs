@@ -9,7 +9,7 @@ use tokio_rustls::TlsAcceptor;
 
 use super::client::{self, BoxError};
 use super::settings::{Flags, stop_on_signal};
-use crate::backend::{Backend, Kind};
+use crate::backend::{self, Backend, Kind, open_files};
 use crate::catalog::{Attached, Catalog, Directory, Loads, Managed, Replicated};
 use crate::config::Config;
 use crate::exec::Engine;
@@ -32,8 +32,10 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<(), BoxError> {
-    let config = args.flags.config(&args)?;
+    let mut config = args.flags.config(&args)?;
     let _logging = telemetry::start_logging(config.log_format)?;
+    open_files::raise_limit();
+    backend::size_workers(&mut config);
     let tls = http::acceptor(&config)?;
     super::block_on(serve(config, tls))
 }
@@ -85,7 +87,7 @@ async fn serve(config: Config, tls: Option<TlsAcceptor>) -> Result<(), BoxError>
     Ok(())
 }
 
-async fn start(config: Config, directory: &Arc<Directory>) -> Result<Engine, BoxError> {
+async fn start(mut config: Config, directory: &Arc<Directory>) -> Result<Engine, BoxError> {
     let scratch = directory.scratch();
     let (backend, catalog) = if config.backends.is_empty() {
         let backend = Backend::managed(&config, &directory.generations(), &scratch, None).await?;
@@ -103,5 +105,6 @@ async fn start(config: Config, directory: &Arc<Directory>) -> Result<Engine, Box
         };
         (backend, catalog)
     };
+    open_files::fit_partition_sets(&mut config, backend.roster.seats());
     Ok(Engine::new(config, backend, catalog, &scratch))
 }

@@ -15,7 +15,7 @@ pub struct Flags {
     /// Where databases are kept [default: pathfork-data]
     #[arg(long, value_name = "DIR")]
     data_dir: Option<PathBuf>,
-    /// How many BaseX processes to start [default: one per core]
+    /// How many BaseX processes to start [default: one per core, as memory allows]
     #[arg(long, value_name = "N")]
     workers: Option<u32>,
     /// BaseX's jar [default: searched for]

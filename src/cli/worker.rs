@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::client::{self, BoxError};
 use super::settings::{Flags, stop_on_signal};
-use crate::backend::{self, Backend, Exposure};
+use crate::backend::{self, Backend, Exposure, open_files};
 use crate::catalog::Directory;
 use crate::config::Config;
 use crate::telemetry;
@@ -22,8 +22,12 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<(), BoxError> {
-    let config = args.flags.config(&args)?;
+    let mut config = args.flags.config(&args)?;
     let _logging = telemetry::start_logging(config.log_format)?;
+    open_files::raise_limit();
+    // A file that it shares with its coordinators may name back ends, but it starts its own.
+    config.backends.clear();
+    backend::size_workers(&mut config);
     super::block_on(work(config))
 }
 

@@ -1,6 +1,7 @@
 //! Probes.
 
 use super::AppState;
+use crate::backend::open_files;
 use crate::error::{Code, Error, Result};
 
 /// Whether the service is alive
@@ -20,9 +21,9 @@ pub async fn readyz(app: AppState) -> Result<&'static str> {
 impl super::App {
     pub(super) fn check_ready(&self) -> Result<()> {
         self.check_not_stopping()?;
-        match self.engine.backend.is_up() {
-            true => Ok(()),
-            false => Err(Error::no_server()),
+        match self.engine.backend.roster.up().len() {
+            0 => Err(Error::no_server()),
+            servers => Ok(open_files::check_room(servers)?),
         }
     }
 

@@ -1,5 +1,7 @@
 //! Cut connections, and updates under a query.
 
+mod stock_settings;
+
 use std::io::{BufRead, BufReader, Read};
 use std::thread;
 use std::time::Duration;

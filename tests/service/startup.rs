@@ -1,5 +1,7 @@
 //! What stops the service from starting, and whether its message names the cause.
 
+mod releases;
+
 use std::collections::BTreeMap;
 use std::fs;
 use std::net::TcpListener;
@@ -83,4 +85,11 @@ fn an_unknown_key_in_the_config_file() {
 fn a_variable_with_a_bad_value() {
     let message = refusal(&[], &[("PATHFORK_BUFFER_BYTES", "plenty")]);
     assert_mentions(&message, &["buffer_bytes"]);
+}
+
+#[test]
+fn a_misspelt_java_option() {
+    let env = [("PATHFORK_JAVA_OPTIONS", "-XX:+UseStringDeduplicaton")];
+    let message = refusal(&[("--workers", "1")], &env);
+    assert_mentions(&message, &["java_options", "UseStringDeduplicaton"]);
 }

@@ -1,5 +1,7 @@
 //! The BaseX processes that the service manages, as `/proc` shows them.
 
+mod environment;
+
 use std::fs;
 use std::io::Read;
 use std::os::unix::fs::PermissionsExt;
