@@ -1,11 +1,14 @@
 PORT ?= 8080
+SHARED ?= ../shared
+QUERIES ?= 20000
+SEED ?= 1
 
 # A toolchain that scripts/setup has just installed is not on the caller's PATH yet.
 CARGO = PATH="$${CARGO_HOME:-$$HOME/.cargo}/bin:$$PATH" cargo
 FUZZ_CRATE = --manifest-path fuzz/Cargo.toml
 CHECK_LICENCES = scripts/python-tool python scripts/check-licences
 
-.PHONY: build deb demo stop test test-tools lint fuzz bench soak setup setup-tools
+.PHONY: build deb demo stop test test-tools test-generated lint fuzz bench soak setup setup-tools
 
 build: setup
 	$(CARGO) build --release --locked
@@ -26,6 +29,11 @@ test: setup
 test-tools: setup-tools
 	$(CARGO) test --locked --features tools --test tools
 	cd dashboard && npm test
+
+# SHARED names the folder of real data. SEED gives other queries.
+test-generated: setup
+	PATHFORK_SHARED=$(abspath $(SHARED)) PATHFORK_TEST_QUERIES=$(QUERIES) PATHFORK_TEST_SEED=$(SEED) \
+		$(CARGO) test --locked --features real-data --test real_data generated -- --nocapture
 
 lint: setup-tools
 	$(CARGO) fmt --check

@@ -66,6 +66,12 @@ impl Copies {
         self.standing(site) == Some(Standing::Serving)
     }
 
+    pub fn any_site(&self) -> Option<Site> {
+        let copies = self.0.lock();
+        let mut serving = (copies.iter()).filter(|(_, copy)| copy.standing == Standing::Serving);
+        serving.next().map(|(site, _)| *site)
+    }
+
     pub fn serving_stamp(&self, site: Site) -> Option<Stamp> {
         self.get(site)?.serving_stamp()
     }

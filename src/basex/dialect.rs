@@ -43,6 +43,12 @@ impl Dialect {
         if self.major < 11 { "hash:md5" } else { "hash" }
     }
 
+    /// From 12 a name test can also select a member of a map. The optimizer then loses track of
+    /// its type, and drops tests or nodes.
+    pub fn mistypes_name_tests(&self) -> bool {
+        self.major >= 12
+    }
+
     pub fn strip_whitespace_option(&self) -> &'static str {
         self.pick("CHOP", "STRIPWS")
     }

@@ -97,7 +97,7 @@ impl Sent<'_> {
 fn copy_is_lost(run: &Run, site: Site, fault: Fault) -> Failure {
     let (version, is_missing) = (&run.version, fault.is_missing_database());
     let name = &version.info.name;
-    let is_other = |other: Site| other != site && version.copies.serves(other);
+    let is_other = |other: Site| other != site && run.copies.serves(other);
     let has_others = run.engine.backend.least_busy(is_other).is_ok();
     let changed = Failure::Final(Error::database_changed(name));
     let is_reference = version.reference() == Some(site);

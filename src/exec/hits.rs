@@ -31,9 +31,13 @@ pub struct HitsBuilder {
 
 impl HitsBuilder {
     pub async fn extend(&mut self, pres: &[u32], storage: &Storage) -> Result<()> {
+        let bytes = size_of_val(pres);
+        let earlier = self.recent.len();
         self.recent
             .extend(pres.iter().flat_map(|pre| pre.to_ne_bytes()));
-        if self.recent.len() >= MEMORY_BYTES {
+        let stays = self.file.is_none() && earlier + bytes < MEMORY_BYTES;
+        if !(stays && storage.hold_memory(bytes)) {
+            storage.hold_disk(self.recent.len())?;
             let mut file = match self.file.take() {
                 Some(file) => file,
                 None => storage.new_file().await?,
@@ -50,9 +54,8 @@ impl HitsBuilder {
         let mapped = file.is_some();
         let bytes = match file {
             None => recent.into(),
-            Some(mut file) => {
-                let map = move || file.write_all(&recent).and_then(|()| mapping::read(&file));
-                Bytes::from_owner(blocking("write hits to disk", map).await?)
+            Some(file) => {
+                Bytes::from_owner(blocking("map the hits", move || mapping::read(&file)).await?)
             }
         };
         Ok(Hits { bytes, mapped })

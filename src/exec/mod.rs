@@ -39,7 +39,7 @@ use crate::catalog::{Catalog, Version};
 use crate::config::Config;
 use crate::error::{Code, Error, Result};
 use crate::plan::{self, Plan, PlanReport, Reason, Situation, Work};
-use crate::telemetry::{Buffers, Phase, Record, ServiceState};
+use crate::telemetry::{Buffers, Fallback, Phase, Record, ServiceState};
 
 pub use columns::Column;
 use plans::{PlanCache, PlanKey};
@@ -47,6 +47,7 @@ pub use request::{Request, Split, Text};
 use run::Run;
 use sets::SetCache;
 pub use sink::Sink;
+use task::ATTEMPTS;
 pub use writer::{Chunk, Encoder, Piece, Writer};
 
 pub struct Engine {
@@ -82,6 +83,7 @@ impl Engine {
             workers: self.backend.roster.states(),
             replicas: self.catalog.replicas(),
             partition_sets: self.sets.state(),
+            plans: self.plans.state(),
             buffers: Buffers {
                 memory_bytes: self.memory.used(),
                 spill_bytes: self.disk.used(),
@@ -177,11 +179,12 @@ impl Engine {
         }
         drop(planning);
 
-        let mut has_restarted = false;
+        let (mut has_restarted, mut moves) = (false, 0);
         loop {
             let run = Run::new(self, request, record, &version, &plan);
             let error = match run.execute(&plan, sink).await {
-                Ok(()) if sink.writer.has_caught_up() => {
+                Ok(()) => {
+                    sink.writer.check_caught_up()?;
                     if let Some(statistics) = version.statistics()
                         && plan.may_have_found_nothing(sink.writer.items())
                     {
@@ -189,12 +192,12 @@ impl Engine {
                     }
                     return Ok(());
                 }
-                Ok(()) => Error::new(Code::DatabaseChanged, "the answer changed between two runs"),
                 Err(error) => error,
             };
             let is_plain = matches!(plan.work, Work::Whole) && !plan.image;
             plan = match error.code {
                 Code::BackendError if plan.image && version.image().is_none() => {
+                    record.add_fallback(Fallback::ImageLost, &error);
                     self.plan(request, &version)?
                 }
                 Code::XpathError if matches!(plan.work, Work::Whole) => {
@@ -209,18 +212,27 @@ impl Engine {
                     version = self.catalog.latest(&request.database).await?;
                     match std::mem::replace(&mut has_restarted, true) {
                         false => self.plan(request, &version)?,
-                        true => plan.left_to_basex(Reason::DatabaseChanging).into(),
+                        true => {
+                            record.add_fallback(Fallback::DatabaseChanging, &error);
+                            plan.left_to_basex(Reason::DatabaseChanging).into()
+                        }
                     }
+                }
+                // The next machine has its turn, and the bytes that were sent are checked against it.
+                Code::BackendUnavailable if run.has_lost_its_machine() && moves < ATTEMPTS => {
+                    moves += 1;
+                    plan
                 }
                 _ if is_plain => return Err(error),
                 // BaseX need not evaluate what it can do without, so only the whole query can tell
                 // whether an error belongs to the answer.
                 Code::XpathError | Code::BackendError => {
+                    record.add_fallback(Fallback::ErrorInSplit, &error);
                     plan.left_to_basex(Reason::ErrorInSplit).into()
                 }
                 _ => return Err(error),
             };
-            sink.writer.expect_repeat();
+            sink.writer.start_again();
         }
     }
 }

@@ -6,8 +6,6 @@ use super::spool::Storage;
 use crate::error::{Code, Error, Result, blocking};
 use crate::mapping;
 
-/// A larger set lives in a file.
-const MEMORY_BYTES: usize = 16 << 20;
 /// Pages with no bit set are never touched, so they cost neither memory nor time.
 const PAGE_BYTES: usize = 4096;
 const PAGE_BITS: usize = PAGE_BYTES * 8;
@@ -23,9 +21,10 @@ impl NodeSet {
     pub async fn new(nodes: u64, storage: &Storage) -> Result<Self> {
         let pages = nodes as usize / PAGE_BITS + 1;
         let length = pages * PAGE_BYTES;
-        let bits = if length <= MEMORY_BYTES {
+        let bits = if storage.hold_memory(length) {
             MmapMut::map_anon(length).map_err(|e| Error::internal("allocate a node set", e))?
         } else {
+            storage.hold_disk(length)?;
             let file = storage.new_file().await?;
             blocking("allocate a node set", move || mapping::zeroed(file, length)).await?
         };
@@ -49,6 +48,10 @@ impl NodeSet {
             self.used_pages[pre / PAGE_BITS] = true;
         }
         Ok(())
+    }
+
+    pub fn is_empty(&self) -> bool {
+        !self.used_pages.contains(&true)
     }
 
     pub fn contains(&self, pre: u32) -> bool {
@@ -87,8 +90,9 @@ mod tests {
 
     #[tokio::test]
     async fn values_come_out_sorted_and_once_from_memory_and_from_a_file() {
-        let unlimited = || Budget::new(usize::MAX, None);
-        let storage = Storage::new(unlimited(), unlimited(), std::env::temp_dir().into());
+        let budgets = [1 << 20, usize::MAX].map(|limit| Budget::new(limit, None));
+        let [memory, disk] = budgets;
+        let storage = Storage::new(memory, disk, std::env::temp_dir().into());
         for nodes in [200_000, 140_000_000] {
             let last = nodes as u32 - 1;
             let mut set = NodeSet::new(nodes, &storage).await.unwrap();

@@ -9,6 +9,7 @@ use parking_lot::Mutex;
 use super::{Request, Text};
 use crate::catalog::Version;
 use crate::plan::{Plan, Situation};
+use crate::telemetry::CachedPlans;
 
 /// A longer request is planned anew each time, which bounds the size of an entry.
 const MAX_KEY_BYTES: usize = 2048;
@@ -55,6 +56,8 @@ pub struct PlanCache {
     capacity: usize,
     plans: Mutex<LruCache<PlanKey, Cached>>,
     newest_version: AtomicU64,
+    hits: AtomicU64,
+    misses: AtomicU64,
 }
 
 impl PlanCache {
@@ -63,11 +66,28 @@ impl PlanCache {
             capacity,
             plans: Mutex::new(LruCache::unbounded()),
             newest_version: AtomicU64::new(0),
+            hits: AtomicU64::new(0),
+            misses: AtomicU64::new(0),
         }
     }
 
     pub fn get(&self, key: &PlanKey) -> Option<Arc<Plan>> {
-        self.plans.lock().get(key).map(|cached| cached.plan.clone())
+        let plan = self.plans.lock().get(key).map(|cached| cached.plan.clone());
+        let count = if plan.is_some() {
+            &self.hits
+        } else {
+            &self.misses
+        };
+        count.fetch_add(1, Relaxed);
+        plan
+    }
+
+    pub fn state(&self) -> CachedPlans {
+        CachedPlans {
+            count: self.plans.lock().len(),
+            hits: self.hits.load(Relaxed),
+            misses: self.misses.load(Relaxed),
+        }
     }
 
     pub fn put(&self, key: PlanKey, plan: Arc<Plan>, version: &Arc<Version>) {

@@ -95,6 +95,7 @@ async fn stored(run: &Arc<Run>, cut: &Cut, wanted: usize) -> Result<(Arc<Partiti
         version: run.version.id,
         prefix: run.printer().expr(&cut.prefix).text().to_owned(),
         partitions: wanted,
+        site: run.only_site,
     };
     let sets = run.request.cache.then_some(&run.engine.sets);
     if let Some(set) = sets.and_then(|sets| sets.get(&key)) {
@@ -108,7 +109,7 @@ async fn stored(run: &Arc<Run>, cut: &Cut, wanted: usize) -> Result<(Arc<Partiti
     let mut timer = run.record.time(Phase::Store);
     timer.items = set.partitions.len() as u64;
     let up = run.engine.backend.roster.up();
-    let serving = up.iter().filter(|s| run.version.copies.serves(s.site));
+    let serving = up.iter().filter(|s| run.copies.serves(s.site));
     // Each task makes sure of its own server's copy, and deals with a lost connection.
     let outcomes = join_all(serving.map(|server| set.store_on(server))).await;
     let mut errors = outcomes.into_iter().filter_map(Result::err);

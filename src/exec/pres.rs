@@ -1,6 +1,7 @@
 //! The PRE values that a stage's tasks give, as one stream in the answer's order.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
 use super::Run;
 use super::hits::{Hits, HitsBuilder};
@@ -42,7 +43,7 @@ impl Pres {
     }
 
     /// `operands` are the numbers of tasks that give each operand. All of them are read here.
-    pub async fn intersected(run: &Run, stage: Stage, operands: &[usize]) -> Result<Self> {
+    pub async fn intersected(run: &Arc<Run>, stage: Stage, operands: &[usize]) -> Result<Self> {
         let mut pres = Self::concatenated(stage);
         let mut common: Option<NodeSet> = None;
         for &tasks in operands {
@@ -54,6 +55,10 @@ impl Pres {
                     batch.retain(|&pre| common.as_ref().is_none_or(|common| common.contains(pre)));
                     set.insert(&batch)?;
                 }
+            }
+            // The later operands are stopped, as the whole query would not evaluate them.
+            if set.is_empty() {
+                return Ok(Self::concatenated(Stage::empty(run)));
             }
             common = Some(set);
         }

@@ -1,4 +1,4 @@
-//! Lets a task that starts over go on from the byte where it was lost.
+//! Lets a task or a query that starts over go on from the byte where it stopped.
 
 use bytes::{Buf, Bytes};
 use xxhash_rust::xxh3::Xxh3Default;
@@ -6,13 +6,14 @@ use xxhash_rust::xxh3::Xxh3Default;
 use crate::error::{Code, Error, Result};
 
 /// The output that earlier attempts have handed on.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Passed {
     pub length: u64,
     hash: Xxh3Default,
 }
 
 /// Drops that output from a new attempt, and makes sure that it was the same.
+#[derive(Clone)]
 pub struct Replay {
     left: u64,
     hash: Xxh3Default,
@@ -54,7 +55,8 @@ impl Replay {
         if self.left == 0 && self.hash.digest() == self.expected {
             return Ok(());
         }
-        let detail = "the connection to BaseX was lost, and a second run began differently";
+        let detail =
+            "a part of the query had to run again, and began differently from what was sent";
         Err(Error::new(Code::DatabaseChanged, detail))
     }
 }

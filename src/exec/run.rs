@@ -10,7 +10,7 @@ use super::stage::Stage;
 use super::unchecked::Unchecked;
 use super::xquery::{Nodes, Returns};
 use super::{Engine, Request, Sink, aggregate, copy, deliver};
-use crate::backend::{Lease, Queue, Site};
+use crate::backend::{Copies, Lease, Queue, Site};
 use crate::budget::Budget;
 use crate::catalog::Version;
 use crate::error::Result;
@@ -23,6 +23,10 @@ pub struct Run {
     pub request: Arc<Request>,
     pub record: Arc<Record>,
     pub version: Arc<Version>,
+    /// Those that may take its tasks.
+    pub copies: Arc<Copies>,
+    /// A query has one time zone, so one that can tell runs on one machine.
+    pub only_site: Option<Site>,
     /// Present if the plan uses it.
     image: Option<Arc<Image>>,
     pub storage: Arc<Storage>,
@@ -46,6 +50,14 @@ impl Run {
         plan: &Plan,
     ) -> Arc<Self> {
         let memory = Budget::new(engine.config.buffer_bytes, Some(engine.memory.clone()));
+        let only_site = plan
+            .uses_time_zone
+            .then(|| first_site(engine, version))
+            .flatten();
+        let copies = match only_site {
+            Some(site) => Copies::on(site, version.copies.serving_stamp(site)),
+            None => version.copies.clone(),
+        };
         Arc::new(Self {
             engine: engine.clone(),
             request: request.clone(),
@@ -53,7 +65,9 @@ impl Run {
             version: version.clone(),
             image: version.image().filter(|_| plan.image),
             storage: Storage::new(memory, engine.disk.clone(), engine.scratch.clone()),
-            lanes: engine.backend.lanes(&version.copies),
+            lanes: engine.backend.lanes(&copies),
+            copies,
+            only_site,
             repeatable: plan.repeatable,
             // A second run of the same request must not be stopped by the first one's markers.
             markers_made: AtomicU32::new(rand::random()),
@@ -73,8 +87,12 @@ impl Run {
         };
         self.engine
             .backend
-            .lease(&self.version.copies, queue, suspect)
+            .lease(&self.copies, queue, suspect)
             .await
+    }
+
+    pub fn has_lost_its_machine(&self) -> bool {
+        (self.only_site).is_some_and(|site| first_site(&self.engine, &self.version) != Some(site))
     }
 
     pub async fn execute(self: &Arc<Self>, plan: &Plan, sink: &mut Sink) -> Result<()> {
@@ -140,4 +158,13 @@ impl Run {
             _ => Returns::Pres { limit },
         }
     }
+}
+
+/// The reference, or else the first machine that serves.
+fn first_site(engine: &Engine, version: &Version) -> Option<Site> {
+    let up = engine.backend.roster.up();
+    let sites = up.iter().map(|server| server.site);
+    let serving = sites.filter(|&site| version.copies.serves(site));
+    let first = serving.min_by_key(|&site| Some(site) != version.reference());
+    first.or_else(|| version.copies.any_site())
 }

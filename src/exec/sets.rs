@@ -13,7 +13,7 @@ use lru::LruCache;
 use parking_lot::Mutex;
 
 use super::hits::Partition;
-use crate::backend::Server;
+use crate::backend::{Server, Site};
 use crate::basex::{Input, Pooled, Store};
 use crate::catalog::TEMPORARY_PREFIX;
 use crate::error::Result;
@@ -138,6 +138,8 @@ pub struct SetKey {
     /// As BaseX gets it, so with its namespaces and the values of its variables.
     pub prefix: String,
     pub partitions: usize,
+    /// The machine that found the hits, if they can depend on its time zone.
+    pub site: Option<Site>,
 }
 
 /// An evicted set stays until its last query ends.

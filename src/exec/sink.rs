@@ -13,7 +13,7 @@ pub struct Sink {
 impl Sink {
     /// Waits while the reader is behind.
     pub async fn flush(&mut self) -> Result<()> {
-        let Some(chunk) = self.writer.take_chunk() else {
+        let Some(chunk) = self.writer.take_chunk()? else {
             return Ok(());
         };
         let sent = self.chunks.send(chunk).await;

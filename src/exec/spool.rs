@@ -11,11 +11,12 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use bytes::Bytes;
+use parking_lot::Mutex;
 use tokio::sync::{OnceCell, mpsc};
 use tokio::task::JoinHandle;
 
 use crate::budget::{Budget, Reservation};
-use crate::error::{Error, Result, blocking};
+use crate::error::{Code, Error, Result, blocking};
 
 /// Output is gathered to this size before it goes to disk.
 const SPILL_BYTES: usize = 256 << 10;
@@ -29,6 +30,8 @@ pub struct Storage {
     /// Has no name, so it goes with the query even after a crash.
     file: OnceCell<Arc<File>>,
     file_length: AtomicU64,
+    /// The shares of its bitmaps and lists of hits.
+    held: Mutex<Vec<Reservation>>,
 }
 
 enum Segment {
@@ -73,6 +76,7 @@ impl Storage {
             folder,
             file: OnceCell::new(),
             file_length: AtomicU64::new(0),
+            held: Mutex::default(),
         })
     }
 
@@ -91,6 +95,24 @@ impl Storage {
             reading: None,
         };
         (writer, reader)
+    }
+
+    /// Counts memory until the query ends, and gives whether the budget had it.
+    pub fn hold_memory(&self, bytes: usize) -> bool {
+        let reservation = self.memory.reserve(bytes);
+        reservation
+            .map(|held| self.held.lock().push(held))
+            .is_some()
+    }
+
+    /// Counts disk space until the query ends. Waiting for it could wait for the query itself.
+    pub fn hold_disk(&self, bytes: usize) -> Result<()> {
+        let reservation = self.disk.reserve(bytes).ok_or_else(|| {
+            let detail = "the query's intermediate nodes fit neither buffer_bytes nor what is left of spill_bytes";
+            Error::new(Code::DiskFull, detail)
+        })?;
+        self.held.lock().push(reservation);
+        Ok(())
     }
 
     pub async fn new_file(&self) -> Result<File> {

@@ -152,7 +152,7 @@ impl Shared {
     fn widen(self: &Arc<Self>) {
         let mut state = self.state.lock();
         if !state.waiting.is_empty() {
-            let lanes = self.run.engine.backend.lanes(&self.run.version.copies);
+            let lanes = self.run.engine.backend.lanes(&self.run.copies);
             (state.lanes..lanes).for_each(|lane| self.open(lane));
             state.lanes = state.lanes.max(lanes);
         }

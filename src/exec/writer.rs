@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
+use super::replay::{Passed, Replay};
 use crate::basex::{Event, ItemDecoder, ItemKind};
+use crate::error::Result;
 
 /// An item is held back until it is whole, unless it is larger than this.
 pub const LARGE_ITEM_BYTES: usize = 256 << 10;
@@ -45,8 +47,9 @@ pub struct Writer {
     whole_length: usize,
     limit: u64,
     written: Progress,
-    /// What a second run must drop, because the first has written it.
-    repeated: Progress,
+    sent: Passed,
+    /// Drops from a second run what the first has sent, if it is the same.
+    replay: Replay,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -67,7 +70,8 @@ impl Writer {
             whole_length: 0,
             limit: limit.unwrap_or(u64::MAX).saturating_mul(cells_per_row),
             written: Progress::default(),
-            repeated: Progress::default(),
+            sent: Passed::default(),
+            replay: Passed::default().replay(),
         }
     }
 
@@ -88,18 +92,20 @@ impl Writer {
     }
 
     pub fn is_untouched(&self) -> bool {
-        self.written.items == 0 && self.written.partial_bytes.is_none()
+        self.sent.length == 0
     }
 
     /// Prepares for the same answer to come again from its beginning.
-    pub fn expect_repeat(&mut self) {
-        self.repeated = self.written;
+    pub fn start_again(&mut self) {
+        self.replay = self.sent.replay();
         self.decoder = ItemDecoder::default();
+        self.buffer.clear();
+        (self.whole_length, self.written) = (0, Progress::default());
     }
 
     /// An answer that ends before it has repeated everything was not the same answer.
-    pub fn has_caught_up(&self) -> bool {
-        self.repeated.items == 0 && self.written.partial_bytes.is_none()
+    pub fn check_caught_up(&self) -> Result<()> {
+        self.replay.finish()
     }
 
     /// Takes results as BaseX frames them.
@@ -121,22 +127,12 @@ impl Writer {
     #[inline]
     pub fn start(&mut self, kind: ItemKind) {
         self.kind = kind;
-        if self.repeated.items == 0 && self.repeated.partial_bytes.is_none() {
-            self.encoder.start(self.written.items, &mut self.buffer);
-            self.written.partial_bytes = Some(0);
-        }
+        self.encoder.start(self.written.items, &mut self.buffer);
+        self.written.partial_bytes = Some(0);
     }
 
     #[inline]
-    pub fn text(&mut self, mut text: &[u8]) {
-        if self.repeated.items > 0 {
-            return;
-        }
-        if let Some(repeated) = &mut self.repeated.partial_bytes {
-            let known = text.len().min(*repeated);
-            *repeated -= known;
-            text = &text[known..];
-        }
+    pub fn text(&mut self, text: &[u8]) {
         let (kind, is_first) = (self.kind, self.written.partial_bytes == Some(0));
         self.encoder.text(
             Piece {
@@ -151,10 +147,6 @@ impl Writer {
 
     #[inline]
     pub fn end(&mut self) {
-        if self.repeated.items > 0 {
-            self.repeated.items -= 1;
-            return;
-        }
         let length = self.written.partial_bytes.unwrap_or(0);
         self.encoder
             .end(self.written.items, length, &mut self.buffer);
@@ -162,10 +154,10 @@ impl Writer {
         if self.cells_per_row == 1 || self.written.items.is_multiple_of(self.cells_per_row) {
             self.whole_length = self.buffer.len();
         }
-        (self.written.partial_bytes, self.repeated.partial_bytes) = (None, None);
+        self.written.partial_bytes = None;
     }
 
-    pub fn take_chunk(&mut self) -> Option<Chunk> {
+    pub fn take_chunk(&mut self) -> Result<Option<Chunk>> {
         let ends_inside_item = self.buffer.len() - self.whole_length >= LARGE_ITEM_BYTES;
         let length = if ends_inside_item {
             self.buffer.len()
@@ -173,15 +165,18 @@ impl Writer {
             self.whole_length
         };
         if length == 0 {
-            return None;
+            return Ok(None);
         }
         let rest = self.buffer.split_off(length);
         self.whole_length = 0;
-        Some(Chunk {
-            bytes: std::mem::replace(&mut self.buffer, rest).into(),
+        let mut bytes = Bytes::from(std::mem::replace(&mut self.buffer, rest));
+        self.replay.skip(&mut bytes)?;
+        self.sent.add(&bytes);
+        Ok((!bytes.is_empty()).then(|| Chunk {
+            bytes,
             items: self.items(),
             ends_inside_item,
-        })
+        }))
     }
 }
 
@@ -209,13 +204,25 @@ mod tests {
         for cut in 0..=framed.len() {
             let mut writer = Writer::new(Arc::new(Brackets), 1, None);
             writer.framed(&framed[..cut]);
-            let first = writer.take_chunk();
-            writer.expect_repeat();
+            let first = writer.take_chunk().unwrap();
+            writer.start_again();
             writer.framed(framed);
-            assert!(writer.has_caught_up());
-            let chunks = first.into_iter().chain(writer.take_chunk());
+            let chunks = first.into_iter().chain(writer.take_chunk().unwrap());
+            assert!(writer.check_caught_up().is_ok());
             let body: Vec<u8> = chunks.flat_map(|chunk| chunk.bytes).collect();
             assert_eq!(body, b"[abc],[],[de]", "cut at {cut}");
+        }
+    }
+
+    #[test]
+    fn a_second_run_that_begins_otherwise_fails() {
+        for second in [&b"\x26b\0\x26c\0\0"[..], b"\0"] {
+            let mut writer = Writer::new(Arc::new(Brackets), 1, None);
+            writer.framed(b"\x26a\0\x26");
+            assert!(writer.take_chunk().unwrap().is_some());
+            writer.start_again();
+            writer.framed(second);
+            assert!(writer.take_chunk().is_err() || writer.check_caught_up().is_err());
         }
     }
 }

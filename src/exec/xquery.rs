@@ -105,7 +105,8 @@ impl Run {
         let mut xquery = XQuery::new(&Target {
             database: &self.version.info.name,
             stored_name: &self.version.stored_name,
-        });
+        })
+        .with_kind_tests(self.version.dialect.mistypes_name_tests());
         xquery.prolog(&self.request.scope);
         xquery
     }
@@ -161,7 +162,7 @@ impl Run {
             Returns::Items { tail, .. } => {
                 self.nodes(xquery.raw(open), nodes);
                 if let Some(tail) = tail {
-                    xquery.raw(" ! ").expr(tail);
+                    xquery.each(tail);
                 }
                 xquery.raw(&close)
             }

@@ -6,6 +6,7 @@
 
 use super::auto::{Planner, REQUIRED_GAIN};
 use super::cost::{self, Flow};
+use super::demand::Demand;
 use super::goal::{Goal, Output};
 use super::statistics::{NodeKind, PathFacts, Paths, Reach};
 use super::{Reason, Selection, rewrite, shape};
@@ -73,7 +74,11 @@ impl<'a> Finder<'a> {
     /// The error is `None` if the query has no aggregate.
     pub fn find(&mut self) -> Result<Aggregate, Option<Reason>> {
         let mut outer = self.query.clone();
-        self.visit(&mut outer);
+        let demand = match self.planner.situation.limit {
+            Some(_) => Demand::First,
+            None => Demand::All,
+        };
+        self.visit(&mut outer, demand);
         let inputs = std::mem::take(&mut self.inputs);
         if inputs.is_empty() {
             Err(self.refusal)
@@ -83,9 +88,10 @@ impl<'a> Finder<'a> {
     }
 
     /// Goes only where the context is still the documents, and evaluation is certain.
-    fn visit(&mut self, expr: &mut Expr) {
+    fn visit(&mut self, expr: &mut Expr, demand: Demand) {
         match &mut expr.kind {
-            Kind::Call(name, arguments) if &*name.uri == FN_URI => {
+            _ if demand == Demand::Nothing => return,
+            Kind::Call(name, arguments) if &*name.uri == FN_URI && demand.covers(&name.local) => {
                 let reduction = reduction_for(&name.local, arguments.len());
                 if let (Some(reduction), Some(Some(argument))) = (reduction, arguments.first_mut())
                     && let Some(stand_in) = self.reduce(argument, &name.local, reduction)
@@ -107,17 +113,9 @@ impl<'a> Finder<'a> {
             }
             _ => {}
         }
-        let certain = match expr.kind {
-            Kind::Step(_) | Kind::InlineFunction(_) => 0,
-            Kind::Filter(..)
-            | Kind::Path(_)
-            | Kind::If(..)
-            | Kind::Bind(..)
-            | Kind::List(ListOperator::Map | ListOperator::And | ListOperator::Or, _) => 1,
-            _ => usize::MAX,
-        };
-        for child in expr.children_mut().into_iter().take(certain) {
-            self.visit(child);
+        let demands = demand.on_children(expr);
+        for (child, demand) in expr.children_mut().into_iter().zip(demands) {
+            self.visit(child, demand);
         }
     }
 

@@ -13,10 +13,19 @@ const MAX_OPERANDS: usize = 16;
 /// Operands that are estimated alike seldom are.
 const UNEVENNESS: f64 = 1.25;
 
+/// Work that the whole query might skip is only begun if it is this short, in nanoseconds,
+const NEGLIGIBLE: f64 = 20e6;
+/// or if all the work is at most this many times that which is certain.
+const MAX_SPECULATION: f64 = 4.0;
+
 const PRES: Goal = Goal {
     output: Output::Pres,
     limit: None,
 };
+
+fn may_be_wasted(work: f64, certain: f64) -> bool {
+    work > NEGLIGIBLE && work > MAX_SPECULATION * certain
+}
 
 /// `a | b` and `a intersect b`. Each operand is itself split where that pays.
 pub fn set_operation(planner: &Planner<'_>, nodes: &Expr, goal: &Goal) -> Option<Options> {
@@ -27,7 +36,7 @@ pub fn set_operation(planner: &Planner<'_>, nodes: &Expr, goal: &Goal) -> Option
     };
     let operands = Some(nodes.children()).filter(|operands| operands.len() <= MAX_OPERANDS)?;
     let (mut sources, mut results) = (Vec::new(), Flow::default());
-    let (mut work, mut largest): (f64, f64) = (0.0, 0.0);
+    let (mut work, mut largest, mut least): (f64, f64, f64) = (0.0, 0.0, f64::MAX);
     for operand in operands {
         if super::yields::yields(operand) != super::yields::Yields::Nodes {
             return None;
@@ -41,11 +50,12 @@ pub fn set_operation(planner: &Planner<'_>, nodes: &Expr, goal: &Goal) -> Option
                 largest = largest.max(time);
             }
             _ => {
-                sources.push((Source::Whole(operand.clone()), 1));
+                sources.push((Source::Whole(shape::in_document_order(operand)), 1));
                 largest = largest.max(choice.whole_time);
             }
         }
         work += choice.whole_time;
+        least = least.min(choice.whole_time);
         results.cost += choice.whole_time - cost::RETURN_PRE * choice.results.count();
         if choice.whole_time > 0.0 {
             results.nodes.extend(choice.results.nodes);
@@ -67,10 +77,12 @@ pub fn set_operation(planner: &Planner<'_>, nodes: &Expr, goal: &Goal) -> Option
         merge,
         reason: Reason::Operands,
     };
+    // An intersection is over as soon as one operand is.
+    let is_wasteful = merge == Merge::Intersect && may_be_wasted(work, least);
     Some(Options {
         whole_time,
         results,
-        candidates: is_safe.then_some(candidate).into_iter().collect(),
+        candidates: Vec::from_iter((is_safe && !is_wasteful).then_some(candidate)),
         otherwise: Reason::NoGain,
     })
 }
@@ -98,6 +110,7 @@ pub fn predicate_operands(
     let costs = planner.costs();
     let (mut sources, mut work, mut largest): (Vec<(Source, usize)>, f64, f64) =
         (Vec::new(), 0.0, 0.0);
+    let mut first: Option<f64> = None;
     for operand in operands {
         let mut members = members.to_vec();
         if let Kind::Step(step) = &mut members[index].kind {
@@ -106,7 +119,12 @@ pub fn predicate_operands(
         }
         let cost = PRES.cost(costs, &costs.advance(&planner.start(), &members));
         (work, largest) = (work + cost, largest.max(cost * UNEVENNESS));
+        first.get_or_insert(cost);
         sources.push((Source::Whole(shape::path(members)), 1));
+    }
+    // The first operand can decide the test for every node.
+    if may_be_wasted(work, first? * operands.len() as f64 / 2.0) {
+        return None;
     }
     let results = Flow {
         cost: 0.0,

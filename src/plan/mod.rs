@@ -5,6 +5,7 @@ mod auto;
 pub mod balance;
 mod cost;
 mod cut;
+mod demand;
 mod goal;
 mod index;
 mod logic;
@@ -68,6 +69,8 @@ pub struct Plan {
     pub estimates: Option<Estimates>,
     /// Whether a second run gives the same bytes.
     pub repeatable: bool,
+    /// Whether the answer can depend on a machine's time zone.
+    pub uses_time_zone: bool,
     /// Whether the tasks return PRE values, and the items come from the image.
     pub image: bool,
 }
@@ -172,6 +175,7 @@ impl Plan {
     fn whole(query: Expr, situation: &Situation<'_>, reason: Reason) -> Self {
         Self {
             repeatable: shape::is_repeatable(&query),
+            uses_time_zone: shape::uses_time_zone(&query),
             image: situation.image && yields::yields(&query) == yields::Yields::Nodes,
             estimates: None,
             query,

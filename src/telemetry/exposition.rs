@@ -73,11 +73,13 @@ pub fn exposition(monitor: &Monitor, state: &ServiceState, loads: usize) -> Resu
         register(&now, Gauge::with_opts(named(name, help)))?.set(value as f64);
     }
     #[rustfmt::skip]
-    let counters: [(&str, &str, f64); 5] = [
+    let counters: [(&str, &str, f64); 7] = [
         ("session_waits_total", "Times that a task waited for a session.", sessions.waits as f64),
         ("session_wait_seconds_total", "The time of those waits.", sessions.waited_seconds),
         ("partition_set_hits_total", "Prefixes whose set was there.", sets.hits as f64),
         ("partition_set_misses_total", "Prefixes whose set was not.", sets.misses as f64),
+        ("plan_hits_total", "Queries whose plan was there.", state.plans.hits as f64),
+        ("plan_misses_total", "Queries whose plan was not.", state.plans.misses as f64),
         ("spilled_bytes_total", "Results that were written to disk.", buffers.spilled_bytes as f64),
     ];
     for (name, help, value) in counters {

@@ -5,7 +5,7 @@ use std::time::Duration;
 use prometheus::core::Collector;
 use prometheus::{Histogram, HistogramOpts, HistogramVec, IntCounterVec, Opts, Registry, Result};
 
-use super::summary::Ended;
+use super::summary::{Ended, Fallback};
 use crate::error::Code;
 use crate::plan::Mode;
 
@@ -23,6 +23,7 @@ pub struct Metrics {
     items: IntCounterVec,
     bytes: IntCounterVec,
     retries: IntCounterVec,
+    fallbacks: IntCounterVec,
     total: HistogramVec,
     first_byte: HistogramVec,
     phases: HistogramVec,
@@ -73,6 +74,11 @@ impl Metrics {
                 "Tasks that lost their session.",
                 &["database"],
             )?,
+            fallbacks: counter(
+                "pathfork_fallbacks_total",
+                "Plans that were given up for a simpler one.",
+                &["reason"],
+            )?,
             total: times(
                 "pathfork_query_duration_seconds",
                 "From a request to the end of its answer.",
@@ -109,6 +115,9 @@ impl Metrics {
         for outcome in ["done", "rejected", "failed"] {
             metrics.loads.with_label_values(&[outcome]);
         }
+        for fallback in Fallback::ALL {
+            metrics.fallbacks.with_label_values(&[fallback.name()]);
+        }
         Ok(metrics)
     }
 
@@ -121,6 +130,9 @@ impl Metrics {
         self.items.with_label_values(&label).inc_by(ended.items);
         self.bytes.with_label_values(&label).inc_by(ended.bytes);
         self.retries.with_label_values(&label).inc_by(ended.retries);
+        for fallback in &ended.fallbacks {
+            self.fallbacks.with_label_values(&[fallback.name()]).inc();
+        }
         self.total
             .with_label_values(&label)
             .observe(timings.total / 1e3);

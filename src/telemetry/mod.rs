@@ -23,9 +23,10 @@ pub use metrics::Metrics;
 pub use otlp::TraceParent;
 pub use record::Record;
 pub use state::{
-    Buffers, PartitionSets, ReplicaState, ServiceState, Sessions, Standing, WorkerState,
+    Buffers, CachedPlans, PartitionSets, ReplicaState, ServiceState, Sessions, Standing,
+    WorkerState,
 };
-pub use summary::{Brief, State, Step, Summary};
+pub use summary::{Brief, Fallback, State, Step, Summary};
 pub use timer::Phase;
 
 pub struct Monitor {

@@ -9,7 +9,9 @@ use tokio_util::sync::CancellationToken;
 use tracing::field::Empty;
 use tracing::{Span, debug_span};
 
-use super::summary::{Brief, Ended, Outcome, State, Step, Summary, Timings};
+use super::summary::{
+    Brief, Ended, Fallback, FallbackReport, Outcome, State, Step, Summary, Timings,
+};
 use super::{TraceParent, millis};
 use crate::error::{Code, Error};
 use crate::plan::PlanReport;
@@ -96,6 +98,24 @@ impl Record {
 
     pub fn add_retry(&self) {
         self.measured.lock().retries += 1;
+    }
+
+    pub fn add_fallback(&self, reason: Fallback, error: &Error) {
+        let detail: String = error.detail.chars().take(LOGGED_CHARS).collect();
+        let xpath_code = error.xpath_code.clone().map(String::from);
+        tracing::warn!(
+            query_id = self.id,
+            reason = reason.name(),
+            xpath_code,
+            detail,
+            "query fell back"
+        );
+        let fallback = FallbackReport {
+            reason,
+            detail,
+            xpath_code,
+        };
+        self.measured.lock().summary.fallbacks.push(fallback);
     }
 
     pub fn set_database(&self, name: &str) {
@@ -238,6 +258,11 @@ impl Record {
             items: summary.items,
             bytes: summary.bytes,
             retries: measured.retries,
+            fallbacks: summary
+                .fallbacks
+                .iter()
+                .map(|fallback| fallback.reason)
+                .collect(),
             timings: summary.timings_ms.clone(),
             load_balance: measured.load_balance(),
         }

@@ -10,6 +10,7 @@ pub struct ServiceState {
     /// Empty if the service runs BaseX itself. A stock server's databases appear once they are used.
     pub replicas: Vec<ReplicaState>,
     pub partition_sets: PartitionSets,
+    pub plans: CachedPlans,
     pub buffers: Buffers,
 }
 
@@ -84,6 +85,14 @@ pub struct PartitionSets {
     pub count: usize,
     /// On each worker, as an upper estimate.
     pub bytes: usize,
+    pub hits: u64,
+    pub misses: u64,
+}
+
+/// The plans that are kept for later requests.
+#[derive(Serialize, ToSchema)]
+pub struct CachedPlans {
+    pub count: usize,
     pub hits: u64,
     pub misses: u64,
 }

@@ -27,6 +27,37 @@ pub struct Summary {
     pub load_balance: f64,
     /// Advice for a person.
     pub hints: Vec<String>,
+    /// The plans that were given up before the last.
+    pub fallbacks: Vec<FallbackReport>,
+}
+
+/// Why a plan was given up for a simpler one.
+#[derive(Clone, Copy, Debug, Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Fallback {
+    ErrorInSplit,
+    DatabaseChanging,
+    ImageLost,
+}
+
+impl Fallback {
+    pub const ALL: [Self; 3] = [Self::ErrorInSplit, Self::DatabaseChanging, Self::ImageLost];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::ErrorInSplit => "error_in_split",
+            Self::DatabaseChanging => "database_changing",
+            Self::ImageLost => "image_lost",
+        }
+    }
+}
+
+#[derive(Clone, Serialize, ToSchema)]
+pub struct FallbackReport {
+    pub reason: Fallback,
+    /// What the plan failed with.
+    pub detail: String,
+    pub xpath_code: Option<String>,
 }
 
 /// `first_byte` and `total` count from the request's arrival. The others are durations.
@@ -98,6 +129,7 @@ pub struct Ended {
     pub items: u64,
     pub bytes: u64,
     pub retries: u64,
+    pub fallbacks: Vec<Fallback>,
     pub timings: Timings,
     pub load_balance: f64,
 }

@@ -58,4 +58,9 @@ impl Expr {
     pub fn children_mut(&mut self) -> Vec<&mut Expr> {
         children!(self, iter_mut, mut)
     }
+
+    /// Whether the expression or any part of it is wanted.
+    pub fn contains(&self, wanted: &impl Fn(&Expr) -> bool) -> bool {
+        wanted(self) || (self.children().into_iter()).any(|child| child.contains(wanted))
+    }
 }

@@ -6,6 +6,8 @@ mod qt3;
 #[path = "../support/mod.rs"]
 mod support;
 
+mod generated;
+
 use std::collections::HashMap;
 use std::fs;
 use std::path::PathBuf;

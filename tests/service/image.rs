@@ -7,13 +7,14 @@ use std::path::{Path, PathBuf};
 use serde_json::json;
 
 use crate::fixture::{self, SERVICE, STOCK, assert_same};
-use crate::random::{self, dice::Dice, namespaced};
+use crate::random::namespaced;
+use crate::support::dice::{self, Dice};
 use crate::support::oracle::{check_every_node, with};
 use crate::support::process::{eventually, scratch_dir};
 use crate::support::service::Service;
 
 fn random_documents(index: u64, count: usize, odd: bool) -> Vec<(String, String)> {
-    let dice = &mut Dice::new(random::seed() * 100 + index);
+    let dice = &mut Dice::new(dice::seed() * 100 + index);
     (0..count)
         .map(|n| (format!("{n}.xml"), namespaced::document(dice, odd)))
         .collect()

@@ -15,6 +15,7 @@ mod coordinator;
 mod databases;
 mod errors;
 mod escapes;
+mod fallbacks;
 mod faults;
 mod fixture;
 mod formats;

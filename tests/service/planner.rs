@@ -163,3 +163,45 @@ fn many_small_documents_are_shared_out() {
         );
     }
 }
+
+#[test]
+fn a_plan_is_cached_unless_the_request_says_not_to() {
+    let service = Service::start(&scratch_dir(), &["--workers", "1"], &[]);
+    service.put("db", "<a><b/></a>").expect(201);
+    let fields = json!({"database": "db", "xpath": "//b"});
+    for (cache, hits, misses) in [(true, 0.0, 1.0), (true, 1.0, 1.0), (false, 1.0, 1.0)] {
+        let answer = service.query(with(&fields, json!({"cache": cache})));
+        assert_eq!(answer.expect(200).text(), "<b/>\n");
+        assert_eq!(service.metric("pathfork_plan_hits_total"), Some(hits));
+        assert_eq!(service.metric("pathfork_plan_misses_total"), Some(misses));
+    }
+}
+
+#[test]
+fn a_query_of_too_many_parts_runs_whole() {
+    let xpath = format!("//item[{}name]", "@none or ".repeat(600));
+    let fields = json!({"database": shop(), "xpath": xpath, "partitions": 2});
+    assert_same(&SERVICE, &fields, &json!({"reason_code": "too_complex"}));
+}
+
+#[test]
+fn an_index_is_still_used_where_a_fault_of_its_rewrite_is_avoided() {
+    let mut session = STOCK.session();
+    let database = fixture::database("auctions");
+    session.command(&format!("OPEN {database}")).unwrap();
+    session.command("SET QUERYINFO true").unwrap();
+    for xpath in [
+        "/site/people/descendant-or-self::person[@id = 'person0']/name",
+        "//person[.//@id = 'person0']",
+        "//person[@id = 'person0']",
+    ] {
+        let fields = json!({"database": database, "xpath": xpath, "split": "none", "image": false});
+        let explained = SERVICE.explain(&fields);
+        let xquery = explained["xquery"][0].as_str().unwrap();
+        let info = session.info(&format!("XQUERY {xquery}"));
+        let (_, optimized) = info.split_once("Optimized Query:").unwrap();
+        let optimized = optimized.trim_start().lines().next().unwrap();
+        assert!(optimized.contains("db:attribute("), "{optimized}");
+        assert!(!optimized.contains("descendant"), "{optimized}");
+    }
+}

@@ -136,6 +136,14 @@ impl Session {
         self.command_status().map(|()| result)
     }
 
+    /// What BaseX says about a command, beside its result.
+    pub fn info(&mut self, command: &str) -> String {
+        self.send(&[], &[command]);
+        let (_, info) = (self.text(), self.text());
+        assert_eq!(self.byte(), 0, "{info}");
+        info
+    }
+
     /// BaseX's KILL can throw while sessions come and go, and has then ended only some.
     pub fn kill_other_sessions(&mut self) {
         super::process::eventually("KILL succeeds", || self.command("KILL admin").ok());

@@ -5,7 +5,9 @@
 #![allow(dead_code, reason = "each binary that includes this uses a part of it")]
 
 pub mod basex;
+pub mod dice;
 pub mod endings;
+pub mod generated;
 pub mod oracle;
 pub mod process;
 pub mod replicas;

@@ -8,7 +8,7 @@ use super::service::{Answer, Service};
 pub const STRATEGIES: [&str; 2] = ["server", "client"];
 
 /// The result of a whole query on BaseX.
-#[derive(Debug)]
+#[derive(Debug, PartialEq)]
 pub enum Expected {
     Items { count: u64, raw: Vec<u8> },
     Error { code: String, message: String },
@@ -68,10 +68,15 @@ pub fn whole_query(fields: &Value) -> String {
 
 impl Expected {
     pub fn of(session: &mut Session, fields: &Value) -> Self {
+        Self::after(session, "", fields)
+    }
+
+    /// `prolog` declares what the query uses beyond XPath.
+    pub fn after(session: &mut Session, prolog: &str, fields: &Value) -> Self {
         let database = fields["database"].as_str().expect("a database");
         session.command(&format!("OPEN {database}")).unwrap();
         let mut raw = Vec::new();
-        match session.stream(&whole_query(fields), &mut raw) {
+        match session.stream(&(prolog.to_owned() + &whole_query(fields)), &mut raw) {
             Ok(count) => Self::Items { count, raw },
             Err(message) => {
                 let code = message.split(['[', ']']).nth(1).unwrap_or("").to_owned();
@@ -94,16 +99,22 @@ impl Expected {
     pub fn check(&self, service: &Service, fields: &Value, plan: &Value) -> Result<(), String> {
         for fields in [fields.clone(), with(fields, json!({"image": false}))] {
             let answer = service.query(fields.clone());
-            self.judge(service, &answer, plan)
+            self.compare(service, &answer, plan)
                 .map_err(|fault| format!("{fields}\n    {fault}"))?;
         }
         Ok(())
     }
 
-    fn judge(&self, service: &Service, answer: &Answer, plan: &Value) -> Result<(), String> {
+    /// Gives the query's summary. A fallback is a fault unless `plan` names its `reason_code`.
+    pub fn compare(
+        &self,
+        service: &Service,
+        answer: &Answer,
+        plan: &Value,
+    ) -> Result<Value, String> {
         let (count, raw) = match self {
             Self::Items { count, raw } => (count, raw),
-            Self::Error { code, .. } => return judge_error(service, answer, code),
+            Self::Error { code, .. } => return compare_error(service, answer, code),
         };
         if answer.status != 200 {
             return Err(format!("BaseX gives {count} items; got {answer:?}"));
@@ -123,11 +134,18 @@ impl Expected {
         if wanted.any(|(name, value)| used[name] != *value) {
             return Err(format!("expected the plan {plan}; got {used}"));
         }
-        Ok(())
+        let mut fallbacks = summary["fallbacks"].as_array().into_iter().flatten();
+        if let Some(fallback) = fallbacks.find(|fallback| fallback["reason"] != plan["reason_code"])
+        {
+            return Err(format!(
+                "the answer is right, but by a fallback: {fallback}"
+            ));
+        }
+        Ok(summary)
     }
 }
 
-fn judge_error(service: &Service, answer: &Answer, code: &str) -> Result<(), String> {
+fn compare_error(service: &Service, answer: &Answer, code: &str) -> Result<Value, String> {
     let problem = match (answer.status, answer.complete) {
         (400, true) => answer.json(),
         // On a slow machine, the items before the error have already left.
@@ -137,7 +155,21 @@ fn judge_error(service: &Service, answer: &Answer, code: &str) -> Result<(), Str
     if problem["xpath_code"] != code {
         return Err(format!("BaseX fails with {code}; got {problem}"));
     }
-    Ok(())
+    // A part may meet another dynamic error first, but any other failure of it is a broken split.
+    let summary = service.summary(answer.id());
+    let is_broken = |fallback: &&Value| {
+        let own = fallback["xpath_code"].as_str();
+        own.is_none_or(|own| own != code && own.starts_with("XPST"))
+    };
+    match summary["fallbacks"]
+        .as_array()
+        .into_iter()
+        .flatten()
+        .find(is_broken)
+    {
+        Some(fallback) => Err(format!("the error is right, but by a fallback: {fallback}")),
+        None => Ok(summary),
+    }
 }
 
 /// Compares every node of a database with BaseX's, and gives the share that the image served.
@@ -146,7 +178,7 @@ pub fn check_every_node(session: &mut Session, service: &Service, database: &str
     let fields = json!({"database": database, "xpath": "/descendant-or-self::node() ! (., @*)", "split": "none"});
     let expected = Expected::of(session, &fields);
     let answer = service.query(fields);
-    if let Err(fault) = expected.judge(service, &answer, &json!({})) {
+    if let Err(fault) = expected.compare(service, &answer, &json!({})) {
         panic!("{database}: {fault}");
     }
     let described = service.get(&format!("/v1/databases/{database}")).json();

@@ -1,9 +1,10 @@
 //! What an expression depends on.
 
 use super::super::yields::{Yields, yields};
-use super::contains;
-use crate::xpath::FN_URI;
-use crate::xpath::ast::{Binder, Expr, Kind, ListOperator, Name, Operator, TypeOperator};
+use crate::xpath::ast::{
+    Binder, Expr, ItemType, Kind, ListOperator, Name, Operator, SequenceType, TypeOperator,
+};
+use crate::xpath::{FN_URI, XS_URI};
 
 fn names_function(expr: &Expr, locals: &[&str]) -> bool {
     matches!(&expr.kind, Kind::Call(name, _) | Kind::FunctionReference(name, _)
@@ -19,7 +20,30 @@ pub fn is_repeatable(expr: &Expr) -> bool {
         "random-number-generator",
         "generate-id",
     ];
-    !contains(expr, &|part| names_function(part, &VARYING))
+    !expr.contains(&|part| names_function(part, &VARYING))
+}
+
+/// Whether it can make a date or a time, which BaseX reads in the time zone of its own machine.
+pub fn uses_time_zone(expr: &Expr) -> bool {
+    let is_temporal = |name: &Name| {
+        let local = name.local.to_ascii_lowercase();
+        // Such as `xs:date`, `xs:gYear` and `implicit-timezone`.
+        [FN_URI, XS_URI].contains(&&*name.uri) && (local.contains("date") || local.contains("time"))
+            || &*name.uri == XS_URI && local.starts_with('g')
+    };
+    let names_one = |declared: &SequenceType| {
+        matches!(declared, SequenceType::Of(item, _)
+            if matches!(&**item, ItemType::Atomic(name) if is_temporal(name)))
+    };
+    expr.contains(&|part| match &part.kind {
+        Kind::Call(name, _) | Kind::FunctionReference(name, _) => is_temporal(name),
+        Kind::Typed(_, _, target) => names_one(target),
+        Kind::InlineFunction(function) => (function.parameters.iter())
+            .flat_map(|(_, declared)| declared)
+            .chain(&function.result)
+            .any(names_one),
+        _ => false,
+    })
 }
 
 /// Whether it asks for the position or size of its own context, which a partition would change.

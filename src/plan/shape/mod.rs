@@ -4,7 +4,9 @@ mod focus;
 mod order;
 
 use crate::xpath::ast::{Axis, Expr, Kind, KindTest, ListOperator, NodeTest, Step, Value};
-pub use focus::{as_test, is_plain_test, is_repeatable, uses_context, uses_position};
+pub use focus::{
+    as_test, is_plain_test, is_repeatable, uses_context, uses_position, uses_time_zone,
+};
 pub use order::{
     cannot_nest, is_ordered, keeps_order, looks_only_ahead, may_give_attributes,
     meets_attribute_siblings, stays_inside, visits_siblings,
@@ -39,12 +41,15 @@ pub fn as_step(expr: &Expr) -> Option<&Step> {
     }
 }
 
-fn contains(expr: &Expr, wanted: &impl Fn(&Expr) -> bool) -> bool {
-    wanted(expr)
-        || expr
-            .children()
-            .into_iter()
-            .any(|child| contains(child, wanted))
+/// The same nodes, in document order and each once.
+pub fn in_document_order(nodes: &Expr) -> Expr {
+    match is_ordered(nodes) {
+        true => nodes.clone(),
+        false => path(vec![
+            nodes.clone(),
+            step(Axis::Itself, ANY_NODE, Vec::new()),
+        ]),
+    }
 }
 
 /// `items ! each`
@@ -91,11 +96,11 @@ pub fn is_bare_descent(member: &Expr) -> bool {
 }
 
 pub fn has_root(expr: &Expr) -> bool {
-    contains(expr, &|part| part.kind == Kind::Root)
+    expr.contains(&|part| part.kind == Kind::Root)
 }
 
 pub fn has_predicate(member: &Expr) -> bool {
-    contains(member, &|part| {
+    member.contains(&|part| {
         matches!(part.kind, Kind::Filter(..))
             || as_step(part).is_some_and(|step| !step.predicates.is_empty())
     })

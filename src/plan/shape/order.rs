@@ -1,6 +1,6 @@
 //! Where an expression's nodes lie, and in what order they come.
 
-use super::{as_step, contains, members};
+use super::{as_step, members};
 use crate::xpath::ast::{Axis, Expr, Kind, KindTest, ListOperator, NodeTest, Operator, Step};
 use crate::xpath::{DB_URI, FN_URI};
 
@@ -30,7 +30,7 @@ fn may_keep_attributes(member: &Expr) -> bool {
 pub fn visits_siblings(expr: &Expr) -> bool {
     let is_sideways =
         |step: &Step| matches!(step.axis, Axis::FollowingSibling | Axis::PrecedingSibling);
-    contains(expr, &|part| as_step(part).is_some_and(is_sideways))
+    expr.contains(&|part| as_step(part).is_some_and(is_sideways))
 }
 
 pub fn may_give_attributes(expr: &Expr) -> bool {

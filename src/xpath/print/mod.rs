@@ -4,6 +4,7 @@ mod expressions;
 mod paths;
 mod prefixes;
 mod types;
+mod workarounds;
 mod xpath;
 mod xquery;
 
@@ -17,6 +18,11 @@ trait Notation: Sized {
     /// Whether a name may stand alone as a step or a key. XQuery gives many names a meaning of
     /// their own there, and each version of BaseX adds some.
     const BARE_NAMES: bool;
+
+    /// Whether a test for an element's name is written as `element(name)`.
+    fn has_kind_tests(&self) -> bool {
+        false
+    }
 
     fn push(&mut self, text: &str);
 

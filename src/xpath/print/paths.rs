@@ -69,6 +69,11 @@ fn axis<N: Notation>(out: &mut N, step: &Step) {
 }
 
 fn node_test(out: &mut impl Notation, step: &Step) {
+    let is_name = !matches!(step.test, NodeTest::Kind(_));
+    let is_wrapped = is_name && step.axis != Axis::Attribute && out.has_kind_tests();
+    if is_wrapped {
+        out.push("element(");
+    }
     match &step.test {
         NodeTest::Name(name) => out.name(name, step.axis.role()),
         NodeTest::AnyName => out.push("*"),
@@ -81,6 +86,9 @@ fn node_test(out: &mut impl Notation, step: &Step) {
             out.push(local);
         }
         NodeTest::Kind(test) => types::kind_test(out, test),
+    }
+    if is_wrapped {
+        out.push(")");
     }
 }
 

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::prefixes::Prefixes;
+use super::workarounds::{self, Context};
 use super::{Notation, expressions, paths};
 use crate::xpath::ast::{Expr, Kind, Name, Position, Value};
 use crate::xpath::names::{DB_URI, FN_URI, RESERVED_URI, Role};
@@ -24,6 +25,7 @@ pub struct XQuery {
     database: String,
     stored_name: String,
     prefixes: Prefixes,
+    has_kind_tests: bool,
     /// The bytes that each of the client's nodes became, with children before their parents.
     origins: Vec<(Range<usize>, Position)>,
 }
@@ -35,8 +37,15 @@ impl XQuery {
             database: target.database.to_owned(),
             stored_name: target.stored_name.to_owned(),
             prefixes: Prefixes::default(),
+            has_kind_tests: false,
             origins: Vec::new(),
         }
+    }
+
+    /// Writes `element(a)` for the test `a`, for a BaseX that gets the type of a name test wrong.
+    pub fn with_kind_tests(mut self, wanted: bool) -> Self {
+        self.has_kind_tests = wanted;
+        self
     }
 
     /// Declares the request's namespaces. Every query that holds a client's expression needs this,
@@ -76,13 +85,31 @@ impl XQuery {
 
     /// Appends an expression as a primary, which can stand anywhere.
     pub fn expr(&mut self, expr: &Expr) -> &mut Self {
-        expressions::above(self, expr, Precedence::Postfix);
+        self.primary(expr, Context::Given)
+    }
+
+    /// Appends `! expr`, to follow steps.
+    pub fn each(&mut self, expr: &Expr) -> &mut Self {
+        self.push(" ! ");
+        self.primary(expr, Context::Derived)
+    }
+
+    fn primary(&mut self, expr: &Expr, context: Context) -> &mut Self {
+        let expr = workarounds::apply(expr, context);
+        expressions::above(self, &expr, Precedence::Postfix);
         self
     }
 
-    /// Continues a path with `/member` for each member.
+    /// Continues a path from nodes that were fetched by PRE value, with `/member` for each member.
     pub fn steps(&mut self, members: &[Expr]) -> &mut Self {
-        paths::continuation(self, members);
+        let path = Kind::Path([&[Kind::ContextItem.into()], members].concat()).into();
+        match &*workarounds::apply(&path, Context::Given) {
+            Expr {
+                kind: Kind::Path(members),
+                ..
+            } => paths::continuation(self, &members[1..]),
+            union => paths::continuation(self, std::slice::from_ref(union)),
+        }
         self
     }
 
@@ -221,6 +248,10 @@ impl XQuery {
 
 impl Notation for XQuery {
     const BARE_NAMES: bool = false;
+
+    fn has_kind_tests(&self) -> bool {
+        self.has_kind_tests
+    }
 
     fn push(&mut self, text: &str) {
         self.text.push_str(text);

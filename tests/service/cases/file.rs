@@ -5,6 +5,7 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
+use crate::support::basex::Session;
 use crate::support::oracle::Expected;
 
 pub struct Case {
@@ -15,6 +16,8 @@ pub struct Case {
     pub plan: Value,
     /// What `/v1/explain` must say, which does not depend on how busy the service is.
     pub explained: Value,
+    /// The query that the oracle gets, if BaseX is at fault on the case's own.
+    same_as: Option<String>,
     items: Option<u64>,
     errors: Option<String>,
 }
@@ -39,6 +42,7 @@ pub fn read(path: &Path) -> Vec<Case> {
                     fields: json!({"database": database, key: value}),
                     plan: json!({}),
                     explained: json!({}),
+                    same_as: None,
                     items: None,
                     errors: None,
                 });
@@ -63,11 +67,21 @@ impl Case {
             ("var", name) => self.fields["variables"][name] = value.parse().ok()?,
             ("mode" | "merge" | "reason_code", "") => self.plan[key] = value.into(),
             ("plan", name) => self.explained[name] = value.parse().unwrap_or_else(|_| value.into()),
+            ("same_as", "") => self.same_as = Some(value.to_owned()),
             ("items", "") => self.items = Some(value.parse().ok()?),
             ("error", "") => self.errors = Some(value.to_owned()),
             _ => return None,
         }
         Some(())
+    }
+
+    pub fn expected(&self, session: &mut Session) -> Expected {
+        let mut fields = self.fields.clone();
+        if let Some(xpath) = &self.same_as {
+            (fields["xpath"], fields["prefix"], fields["suffix"]) =
+                (xpath.as_str().into(), Value::Null, Value::Null);
+        }
+        Expected::of(session, &fields)
     }
 
     /// Catches a case that tests nothing: a typo gives no items, or an error, on both sides.

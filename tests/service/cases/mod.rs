@@ -6,7 +6,7 @@ use serde_json::json;
 
 use crate::fixture::{self, SERVICE, STOCK};
 use crate::support::basex::Session;
-use crate::support::oracle::{self, Expected, with};
+use crate::support::oracle::{self, with};
 use crate::support::process::scratch_dir;
 use crate::support::service::Service;
 use file::Case;
@@ -39,7 +39,7 @@ fn every_case_gives_the_answer_of_basex() {
 fn run(case: &Case, session: &mut Session, attached: &Service) -> Result<(), String> {
     let fields = &case.fields;
     fixture::database(fields["database"].as_str().unwrap());
-    let expected = Expected::of(session, fields);
+    let expected = case.expected(session);
     case.agrees_with(&expected)?;
     check_explanation(case)?;
     let requests = if fields["prefix"].is_string() || fields["split"].is_number() {
@@ -53,7 +53,9 @@ fn run(case: &Case, session: &mut Session, attached: &Service) -> Result<(), Str
         vec![fields.clone()]
     };
     // There each task is wrapped in a version check, which BaseX optimizes with it.
-    let checked = expected.check(attached, &requests[0], &json!({}));
+    let falls_back = case.plan["reason_code"] == "error_in_split";
+    let plan = if falls_back { &case.plan } else { &json!({}) };
+    let checked = expected.check(attached, &requests[0], plan);
     checked.map_err(|fault| format!("attached: {fault}"))?;
     requests
         .iter()

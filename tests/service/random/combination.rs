@@ -1,7 +1,7 @@
 //! Random unions, aggregates and maps over random paths.
 
-use super::dice::Dice;
 use super::path::Path;
+use crate::support::dice::Dice;
 
 const OF_NODES: [&str; 7] = [
     "count",

@@ -1,6 +1,6 @@
 //! Random documents. They have few names, so elements nest in their own kind and most paths hit.
 
-use super::dice::Dice;
+use crate::support::dice::Dice;
 
 pub const NAMES: [&str; 3] = ["a", "b", "c"];
 /// Their sum depends on the order of adding, and two of them are equal but print differently.

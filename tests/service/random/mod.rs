@@ -5,19 +5,20 @@ use std::collections::BTreeSet;
 use serde_json::{Value, json};
 
 use crate::fixture::{SERVICE, STOCK};
+use crate::support::dice::{Dice, seed};
+use crate::support::generated::{Comparison, Doubt};
 use crate::support::oracle::{self, Expected, STRATEGIES, with};
-use dice::Dice;
 use document::document;
 use path::Path;
 
 mod combination;
-pub mod dice;
 mod document;
 pub mod namespaced;
 mod path;
 
 const PATHS_PER_DATABASE: usize = 50;
 const COMBINATIONS_PER_DATABASE: usize = 100;
+const GENERATED_QUERIES: usize = 400;
 
 #[test]
 fn no_cut_changes_the_answer_on_one_document() {
@@ -30,14 +31,28 @@ fn no_cut_changes_the_answer_on_several_documents() {
     check_database(2, 3);
 }
 
-pub fn seed() -> u64 {
-    std::env::var("PATHFORK_TEST_SEED").map_or(0, |seed| seed.parse().unwrap())
+#[test]
+fn no_fault_of_the_optimizer_reaches_an_answer() {
+    let dice = &mut Dice::new(seed() * 100 + 3);
+    let database = "walked";
+    load_random(dice, database, 1 + seed() as usize % 2);
+    let comparison = Comparison {
+        session: STOCK.session(),
+        service: &SERVICE,
+        database,
+        doubt: Doubt::Always,
+    };
+    let queries = std::env::var("PATHFORK_TEST_QUERIES");
+    let tally = comparison.run(
+        dice,
+        queries.map_or(GENERATED_QUERIES, |n| n.parse().unwrap()),
+    );
+    oracle::assert_no_faults(&tally.faults);
+    assert!(tally.with_items > tally.queries / 2, "{tally:?}");
 }
 
-fn check_database(index: u64, documents: usize) {
-    let seed = seed();
-    let dice = &mut Dice::new(seed * 100 + index);
-    let name = format!("random{index}");
+/// Loads the same documents into the oracle and the service.
+fn load_random(dice: &mut Dice, name: &str, documents: usize) {
     let documents: Vec<_> = (0..documents)
         .map(|number| (format!("{number}.xml"), document(dice)))
         .collect();
@@ -45,10 +60,16 @@ fn check_database(index: u64, documents: usize) {
         .iter()
         .map(|(file, xml)| (file.as_str(), xml.as_bytes()))
         .collect();
-    let mut session = STOCK.session();
-    session.create_all(&name, &parts).unwrap();
-    SERVICE.put_all(&name, &parts).expect(201);
+    STOCK.session().create_all(name, &parts).unwrap();
+    SERVICE.put_all(name, &parts).expect(201);
+    println!("seed {}, documents {documents:#?}", seed());
+}
 
+fn check_database(index: u64, documents: usize) {
+    let dice = &mut Dice::new(seed() * 100 + index);
+    let name = format!("random{index}");
+    load_random(dice, &name, documents);
+    let mut session = STOCK.session();
     let (mut with_hits, mut faults) = (0, Vec::new());
     for _ in 0..PATHS_PER_DATABASE {
         let path = Path::random(dice);
@@ -70,9 +91,6 @@ fn check_database(index: u64, documents: usize) {
         reasons.insert(SERVICE.explain(&request)["plan"]["reason_code"].to_string());
         let expected = Expected::of(&mut session, &request);
         faults.extend(expected.check(&SERVICE, &request, &json!({})).err());
-    }
-    if !faults.is_empty() {
-        println!("seed {seed}, documents {documents:#?}");
     }
     oracle::assert_no_faults(&faults);
     assert!(with_hits > PATHS_PER_DATABASE / 3, "too few paths hit");

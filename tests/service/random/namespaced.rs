@@ -1,6 +1,6 @@
 //! Random documents that declare, shadow, repeat and undeclare namespaces.
 
-use super::dice::Dice;
+use crate::support::dice::Dice;
 
 const PREFIXES: [&str; 4] = ["", "p", "q", "r"];
 const URIS: [&str; 4] = ["u:1", "u:2", "u:3", "http://example.org/?a&amp;b"];

@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use super::dice::Dice;
 use super::document::NAMES;
+use crate::support::dice::Dice;
 
 const DOWNWARD: [&str; 5] = [
     "",

@@ -3,6 +3,11 @@
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
 
+/// `PATHFORK_TEST_SEED` gives other choices.
+pub fn seed() -> u64 {
+    std::env::var("PATHFORK_TEST_SEED").map_or(0, |seed| seed.parse().unwrap())
+}
+
 pub struct Dice(ChaCha8Rng);
 
 impl Dice {
@@ -19,7 +24,11 @@ impl Dice {
         self.between(1, 100) <= chance
     }
 
+    pub fn index(&mut self, length: usize) -> usize {
+        self.0.next_u32() as usize % length
+    }
+
     pub fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
-        choices[self.0.next_u32() as usize % choices.len()]
+        choices[self.index(choices.len())]
     }
 }

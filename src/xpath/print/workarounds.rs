@@ -1,0 +1,238 @@
+//! Rewrites that keep a query's meaning, and keep it clear of a fault in BaseX's index rewrite.
+//!
+//! BaseX answers `a[.//@k = "x"]` by walking the path backwards from the hits of its index. On the
+//! way it can take `descendant-or-self` for `descendant`, and so lose the node itself. Such a step
+//! is therefore written as its two halves, `self` and `descendant`. Where the whole path or test
+//! can be written twice, BaseX still looks each half up in the index.
+
+use std::borrow::Cow;
+
+use crate::xpath::ast::{Axis, Expr, Kind, KindTest, ListOperator, NodeTest, Operator, Step};
+use crate::xpath::names::FN_URI;
+
+/// What the context of an expression is.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Context {
+    /// The documents, or nodes that were fetched by their PRE values.
+    Given,
+    /// The result of other steps, which BaseX may join to the expression's own.
+    Derived,
+}
+
+pub fn apply(expr: &Expr, context: Context) -> Cow<'_, Expr> {
+    // What is printed next can be a test on the last step.
+    let may_use_index = expr.contains(&may_be_looked_up)
+        || matches!(&expr.kind, Kind::Path(members) if members.last().is_some_and(includes_self));
+    let mut expr = Cow::Borrowed(expr);
+    if may_use_index && expr.contains(&includes_self) {
+        rewrite(expr.to_mut(), context);
+    }
+    expr
+}
+
+fn may_be_looked_up(expr: &Expr) -> bool {
+    let is_one_of = |expr: &Expr, functions: &[&str]| matches!(&expr.kind, Kind::Call(name, _) if functions.iter().any(|local| name.is(FN_URI, local)));
+    let is_unindexed = |operand: &Expr| {
+        matches!(
+            operand.kind,
+            Kind::String(_) | Kind::Integer(_) | Kind::Parameter(..)
+        ) || is_one_of(operand, &["name", "local-name", "position", "last"])
+    };
+    match &expr.kind {
+        Kind::Binary(Operator::General(_) | Operator::Value(_), left, right) => {
+            !(is_unindexed(left) && is_unindexed(right))
+        }
+        _ => is_one_of(expr, &["contains-token", "index-of"]),
+    }
+}
+
+fn includes_self(expr: &Expr) -> bool {
+    axis_of(expr) == Some(Axis::DescendantOrSelf)
+}
+
+fn axis_of(expr: &Expr) -> Option<Axis> {
+    match &expr.kind {
+        Kind::Step(step) => Some(step.axis),
+        _ => None,
+    }
+}
+
+fn members(expr: &Expr) -> &[Expr] {
+    match &expr.kind {
+        Kind::Path(members) => members,
+        _ => std::slice::from_ref(expr),
+    }
+}
+
+/// The places in a path of the steps that BaseX may turn round wrongly.
+fn at_risk(members: &[Expr], context: Context) -> Vec<usize> {
+    let first = &members[0].kind;
+    let is_outermost = context == Context::Given || *first == Kind::Root;
+    let is_at_risk = |&index: &usize| {
+        let Kind::Step(step) = &members[index].kind else {
+            return false;
+        };
+        let next = members.get(index + 1).and_then(axis_of);
+        let is_fused = step.test == NodeTest::Kind(KindTest::Node)
+            && step.predicates.is_empty()
+            && matches!(next, Some(Axis::Child | Axis::Descendant));
+        // Outside predicates the fault needs a step before this one, and the lookup on this one.
+        let is_first = index == usize::from(matches!(first, Kind::Root | Kind::ContextItem));
+        let is_passed = matches!(next, Some(Axis::Child | Axis::Descendant | Axis::Attribute))
+            && !members[index].contains(&may_be_looked_up);
+        step.axis == Axis::DescendantOrSelf
+            && !is_fused
+            && !(is_outermost && (is_first || is_passed))
+    };
+    (0..members.len()).filter(is_at_risk).collect()
+}
+
+fn rewrite(expr: &mut Expr, context: Context) {
+    let is_outermost = context == Context::Given || members(expr)[0].kind == Kind::Root;
+    if let Some(halves) = halves(expr, context).filter(|_| is_outermost) {
+        expr.kind = Kind::List(ListOperator::Union, halves);
+        return;
+    }
+    let risks = at_risk(members(expr), context);
+    let members = match &mut expr.kind {
+        Kind::Path(members) => members,
+        _ => std::slice::from_mut(expr),
+    };
+    for (index, member) in members.iter_mut().enumerate() {
+        let context = if index == 0 {
+            context
+        } else {
+            Context::Derived
+        };
+        rewrite_inside(member, context);
+        if risks.contains(&index) {
+            unite_axes(member);
+        }
+    }
+}
+
+fn rewrite_inside(expr: &mut Expr, context: Context) {
+    match &mut expr.kind {
+        Kind::Path(_) => rewrite(expr, context),
+        Kind::Step(step) => step.predicates.iter_mut().for_each(rewrite_test),
+        Kind::Filter(base, predicates) => {
+            rewrite(base, context);
+            predicates.iter_mut().for_each(rewrite_test);
+        }
+        Kind::List(ListOperator::Map, members) => {
+            rewrite(&mut members[0], context);
+            for member in &mut members[1..] {
+                rewrite(member, Context::Derived);
+            }
+        }
+        // BaseX can turn a loop over a variable into a predicate.
+        Kind::Bind(_, _, value, body) => {
+            rewrite(value, context);
+            rewrite(body, Context::Derived);
+        }
+        _ => {
+            for child in expr.children_mut() {
+                rewrite(child, context);
+            }
+        }
+    }
+}
+
+/// A test that holds for some node of a path holds for some node of either half.
+fn rewrite_test(test: &mut Expr) {
+    let is_alone = count_risks(test) == 1;
+    let halved = |path: &Expr| halves(path, Context::Derived).filter(|_| is_alone);
+    let either = match &mut test.kind {
+        Kind::List(ListOperator::And | ListOperator::Or, operands) => {
+            return operands.iter_mut().for_each(rewrite_test);
+        }
+        Kind::Binary(operator @ Operator::General(_), left, right) => {
+            let compared = |left: &Expr, right: &Expr| -> Expr {
+                Kind::Binary(*operator, left.clone().into(), right.clone().into()).into()
+            };
+            match (halved(left), halved(right)) {
+                (Some(lefts), _) => Some(lefts.iter().map(|half| compared(half, right)).collect()),
+                (_, Some(rights)) => Some(rights.iter().map(|half| compared(left, half)).collect()),
+                _ => None,
+            }
+        }
+        _ => halved(test),
+    };
+    match either {
+        Some(tests) => test.kind = Kind::List(ListOperator::Or, tests),
+        None => rewrite(test, Context::Derived),
+    }
+}
+
+/// Only what has one such step is written twice, so that nesting cannot multiply a query's size.
+fn count_risks(expr: &Expr) -> usize {
+    let inside = members(expr).iter().flat_map(Expr::children);
+    at_risk(members(expr), Context::Derived).len() + inside.map(count_risks).sum::<usize>()
+}
+
+/// The path with `self`, and the path with `descendant`, if their union is the path.
+fn halves(path: &Expr, context: Context) -> Option<Vec<Expr>> {
+    let all = members(path);
+    let [index] = at_risk(all, context)[..] else {
+        return None;
+    };
+    let mut inside = all.iter().flat_map(Expr::children);
+    let gives_nodes = |member: &Expr| axis_of(member).is_some() || is_context(member);
+    let is_exact = all[index..].iter().all(gives_nodes)
+        && all[index].children().into_iter().all(is_plain_test)
+        && inside.all(|child| count_risks(child) == 0);
+    let half = |axis: Axis| {
+        let mut half = all.to_vec();
+        if let Kind::Step(step) = &mut half[index].kind {
+            (step.axis, step.implied) = (axis, false);
+        }
+        Expr::from(Kind::Path(half))
+    };
+    is_exact.then(|| vec![half(Axis::Itself), half(Axis::Descendant)])
+}
+
+/// `.` or `.[…]`
+fn is_context(expr: &Expr) -> bool {
+    match &expr.kind {
+        Kind::Filter(base, _) => base.kind == Kind::ContextItem,
+        kind => *kind == Kind::ContextItem,
+    }
+}
+
+/// Whether a predicate is surely no position, and asks for none.
+fn is_plain_test(test: &Expr) -> bool {
+    let counts = |part: &Expr| {
+        matches!(&part.kind, Kind::Call(name, _) | Kind::FunctionReference(name, _)
+            if name.is(FN_URI, "position") || name.is(FN_URI, "last"))
+    };
+    let is_no_number = match &test.kind {
+        Kind::Binary(operator, ..) => matches!(operator, Operator::General(_) | Operator::Value(_)),
+        Kind::List(operator, _) => matches!(operator, ListOperator::And | ListOperator::Or),
+        Kind::Call(name, _) => (["not", "exists", "empty", "contains", "starts-with"].iter())
+            .any(|local| name.is(FN_URI, local)),
+        _ => members(test).last().and_then(axis_of).is_some(),
+    };
+    is_no_number && !test.contains(&counts)
+}
+
+/// `descendant-or-self::a[p]` becomes `(self::a | descendant::a)[p]`, for which no index is used.
+fn unite_axes(member: &mut Expr) {
+    let Kind::Step(step) = &mut member.kind else {
+        return;
+    };
+    let predicates = std::mem::take(&mut step.predicates);
+    let half = |axis: Axis| {
+        let implied = false;
+        Expr::from(Kind::Step(Step {
+            axis,
+            implied,
+            ..step.clone()
+        }))
+    };
+    let halves = vec![half(Axis::Itself), half(Axis::Descendant)];
+    let union = Kind::List(ListOperator::Union, halves);
+    member.kind = match predicates.is_empty() {
+        true => union,
+        false => Kind::Filter(Box::new(union.into()), predicates),
+    };
+}

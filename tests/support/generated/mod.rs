@@ -1,0 +1,109 @@
+//! Queries made from the names and values of a database, and their comparison with BaseX.
+
+mod expressions;
+mod paths;
+mod text;
+mod tree;
+
+use std::collections::BTreeMap;
+
+use serde_json::{Value, json};
+
+use super::basex::Session;
+use super::dice::Dice;
+use super::oracle::{Expected, STRATEGIES, with};
+use super::service::Service;
+use paths::Generator;
+use tree::Tree;
+
+/// When BaseX is also asked for a query in the form that its optimizer leaves alone.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Doubt {
+    /// This finds the faults that every plan would share with BaseX.
+    Always,
+    AfterDifference,
+}
+
+#[derive(Debug, Default)]
+pub struct Tally {
+    pub queries: usize,
+    pub requests: usize,
+    pub with_items: usize,
+    /// The queries that BaseX's optimizer gets wrong.
+    pub optimizer_faults: usize,
+    /// How many plans had each reason.
+    pub reasons: BTreeMap<String, usize>,
+    pub faults: Vec<String>,
+}
+
+pub struct Comparison<'a> {
+    pub session: Session,
+    pub service: &'a Service,
+    pub database: &'a str,
+    pub doubt: Doubt,
+}
+
+impl Comparison<'_> {
+    pub fn run(mut self, dice: &mut Dice, queries: usize) -> Tally {
+        let tree = Tree::read(&mut self.session, self.database);
+        let mut tally = Tally::default();
+        for _ in 0..queries {
+            let query = Generator::new(&tree, dice).query();
+            let mut fields = json!({"database": self.database, "xpath": text::written(&query)});
+            if dice.percent(20) {
+                fields["limit"] = dice.between(1, 12).into();
+            }
+            let requests = requests(dice, &fields);
+            self.compare(&query, &fields, &requests, &mut tally);
+        }
+        tally
+    }
+
+    fn compare(&mut self, query: &str, fields: &Value, requests: &[Value], tally: &mut Tally) {
+        let stock = Expected::of(&mut self.session, fields);
+        tally.queries += 1;
+        tally.with_items += usize::from(matches!(stock, Expected::Items { count: 1.., .. }));
+        let mut unoptimized = None;
+        for request in requests {
+            tally.requests += 1;
+            let answer = self.service.query(request.clone());
+            let mut outcome = stock.compare(self.service, &answer, &json!({}));
+            if outcome.is_err() || self.doubt == Doubt::Always && text::has_one_answer(query) {
+                let plain = with(fields, json!({"xpath": text::unoptimized(query)}));
+                let standard = unoptimized.get_or_insert_with(|| {
+                    let standard = Expected::after(&mut self.session, text::PROLOG, &plain);
+                    tally.optimizer_faults += usize::from(standard != stock);
+                    standard
+                });
+                if *standard != stock {
+                    outcome = standard.compare(self.service, &answer, &json!({}));
+                }
+            }
+            match outcome {
+                Ok(summary) => {
+                    let reason = summary["plan"]["reason_code"].as_str().unwrap_or("error");
+                    *tally.reasons.entry(reason.to_owned()).or_default() += 1;
+                }
+                Err(fault) => tally.faults.push(format!("{request}\n    {fault}")),
+            }
+        }
+    }
+}
+
+/// The query with a split forced, and with a hint, whole or left to the planner.
+fn requests(dice: &mut Dice, fields: &Value) -> [Value; 2] {
+    let forced = json!({"partitions": dice.between(2, 5)});
+    let other = match dice.between(1, 10) {
+        1..=2 => json!({}),
+        3 => json!({"split": "none"}),
+        _ => json!({
+            "split": dice.between(1, 3),
+            "strategy": dice.pick(&STRATEGIES),
+            "partitions": dice.between(1, 4),
+        }),
+    };
+    [forced, other].map(|plan| match dice.percent(30) {
+        true => with(&with(fields, plan), json!({"image": false})),
+        false => with(fields, plan),
+    })
+}

@@ -1,0 +1,35 @@
+//! A generated query has two forms: as a user would write it, and with every operand passed through
+//! a function that BaseX does not look into. The second is evaluated step by step, as the standard
+//! says. One marked string holds both.
+
+pub const PROLOG: &str = "declare %basex:inline(0) function local:f($x) as item()* { $x };";
+
+const OPEN: char = '\u{E000}';
+const CLOSE: char = '\u{E001}';
+/// These stand before the first step of a relative path, and before the `/` of an absolute one.
+pub const CONTEXT: char = '\u{E002}';
+pub const ROOT: char = '\u{E003}';
+/// This marks a query whose answer the standard leaves open, or BaseX chooses on purpose.
+pub const UP_TO_BASEX: char = '\u{E004}';
+
+pub fn opaque(text: &str) -> String {
+    format!("{OPEN}{text}{CLOSE}")
+}
+
+pub fn written(query: &str) -> String {
+    query.replace([OPEN, CLOSE, CONTEXT, ROOT, UP_TO_BASEX], "")
+}
+
+pub fn unoptimized(query: &str) -> String {
+    let query = query.replace(OPEN, "local:f((").replace(CLOSE, "))");
+    let query = query.replace(CONTEXT, "local:f(.)/");
+    query.replace(ROOT, "local:f(/)").replace(UP_TO_BASEX, "")
+}
+
+pub fn has_one_answer(query: &str) -> bool {
+    !query.contains(UP_TO_BASEX)
+}
+
+pub fn literal(value: &str) -> String {
+    format!("\"{}\"", value.replace('"', "\"\""))
+}
