@@ -229,15 +229,20 @@ paths:
       parameters:
       - name: name
         in: path
-        description: Must not begin with `tmp_`
+        description: Must not begin with `tmp_`. Only a stock server's may have dots
         required: true
         schema:
           type: string
-          pattern: ^[A-Za-z0-9_-]{1,64}$
+          pattern: ^[A-Za-z0-9_-]([A-Za-z0-9_.-]{0,62}[A-Za-z0-9_-])?$
         example: library
       responses:
         '200':
           description: The database
+          headers:
+            ETag:
+              schema:
+                type: string
+              description: Names this version
           content:
             application/json:
               schema:
@@ -333,11 +338,11 @@ paths:
       parameters:
       - name: name
         in: path
-        description: Must not begin with `tmp_`
+        description: Must not begin with `tmp_`. Only a stock server's may have dots
         required: true
         schema:
           type: string
-          pattern: ^[A-Za-z0-9_-]{1,64}$
+          pattern: ^[A-Za-z0-9_-]([A-Za-z0-9_.-]{0,62}[A-Za-z0-9_-])?$
         example: library
       - name: strip_whitespace
         in: query
@@ -345,6 +350,18 @@ paths:
         required: false
         schema:
           type: boolean
+      - name: If-Match
+        in: header
+        description: '`*`, or `ETag`s of which the database must have one'
+        required: false
+        schema:
+          type: string
+      - name: If-None-Match
+        in: header
+        description: '`*` if the database must not exist, or `ETag`s that it must not have'
+        required: false
+        schema:
+          type: string
       requestBody:
         description: One document or archive, or a form of documents, archives and DTDs (`*.dtd`). Any of them may be compressed.
         content:
@@ -369,12 +386,22 @@ paths:
       responses:
         '200':
           description: Replaced
+          headers:
+            ETag:
+              schema:
+                type: string
+              description: Names this version
           content:
             application/json:
               schema:
                 $ref: '#/components/schemas/Database'
         '201':
           description: Created
+          headers:
+            ETag:
+              schema:
+                type: string
+              description: Names this version
           content:
             application/json:
               schema:
@@ -418,7 +445,7 @@ paths:
                     enum:
                     - forbidden
         '409':
-          description: '`not_writable`'
+          description: '`database_changed`, `not_writable`'
           content:
             application/problem+json:
               schema:
@@ -426,7 +453,18 @@ paths:
                 properties:
                   code:
                     enum:
+                    - database_changed
                     - not_writable
+        '412':
+          description: '`precondition_failed`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - precondition_failed
         '413':
           description: '`limit_exceeded`'
           content:
@@ -437,6 +475,16 @@ paths:
                   code:
                     enum:
                     - limit_exceeded
+        '415':
+          description: '`unsupported_encoding`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - unsupported_encoding
         '500':
           description: '`internal`'
           content:
@@ -492,12 +540,24 @@ paths:
       parameters:
       - name: name
         in: path
-        description: Must not begin with `tmp_`
+        description: Must not begin with `tmp_`. Only a stock server's may have dots
         required: true
         schema:
           type: string
-          pattern: ^[A-Za-z0-9_-]{1,64}$
+          pattern: ^[A-Za-z0-9_-]([A-Za-z0-9_.-]{0,62}[A-Za-z0-9_-])?$
         example: library
+      - name: If-Match
+        in: header
+        description: '`*`, or `ETag`s of which the database must have one'
+        required: false
+        schema:
+          type: string
+      - name: If-None-Match
+        in: header
+        description: '`*` if the database must not exist, or `ETag`s that it must not have'
+        required: false
+        schema:
+          type: string
       responses:
         '204':
           description: Dropped; running queries finish first
@@ -548,7 +608,7 @@ paths:
                     enum:
                     - database_not_found
         '409':
-          description: '`not_writable`'
+          description: '`database_changed`, `not_writable`'
           content:
             application/problem+json:
               schema:
@@ -556,7 +616,18 @@ paths:
                 properties:
                   code:
                     enum:
+                    - database_changed
                     - not_writable
+        '412':
+          description: '`precondition_failed`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - precondition_failed
         '500':
           description: '`internal`'
           content:
@@ -606,7 +677,7 @@ paths:
         required: true
         schema:
           type: string
-          pattern: ^[A-Za-z0-9_-]{1,64}$
+          pattern: ^[A-Za-z0-9_-]([A-Za-z0-9_.-]{0,62}[A-Za-z0-9_-])?$
         example: library
       - name: xpath
         in: query
@@ -692,6 +763,14 @@ paths:
       - name: image
         in: query
         description: '`false` has BaseX serialize the items.'
+        required: false
+        schema:
+          type: boolean
+      - name: wait
+        in: query
+        description: |-
+          `true` completes the answer on disk first, for a true status and a `Content-Length`.
+          HTTP/1.0 is always answered that way.
         required: false
         schema:
           type: boolean
@@ -886,6 +965,16 @@ paths:
                   code:
                     enum:
                     - limit_exceeded
+        '415':
+          description: '`unsupported_encoding`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - unsupported_encoding
         '500':
           description: '`internal`'
           content:
@@ -1124,6 +1213,7 @@ paths:
       tags:
       - queries
       summary: Run a query given as URL parameters
+      description: '`HEAD` checks and plans the query, and does not run it.'
       operationId: get_query
       parameters:
       - name: database
@@ -1132,7 +1222,7 @@ paths:
         required: true
         schema:
           type: string
-          pattern: ^[A-Za-z0-9_-]{1,64}$
+          pattern: ^[A-Za-z0-9_-]([A-Za-z0-9_.-]{0,62}[A-Za-z0-9_-])?$
         example: library
       - name: xpath
         in: query
@@ -1218,6 +1308,14 @@ paths:
       - name: image
         in: query
         description: '`false` has BaseX serialize the items.'
+        required: false
+        schema:
+          type: boolean
+      - name: wait
+        in: query
+        description: |-
+          `true` completes the answer on disk first, for a true status and a `Content-Length`.
+          HTTP/1.0 is always answered that way.
         required: false
         schema:
           type: boolean
@@ -1492,7 +1590,7 @@ paths:
               schema:
                 type: string
         '200':
-          description: The items, in order. After a late failure, `raw`, `xml` and `csv` break off without a final chunk, and the JSON formats have `error` in place of `summary`.
+          description: The items, in order. After a late failure, `raw`, `xml` and `csv` break off without a final chunk, and the JSON formats have `error` in place of `summary`. With `wait`, and over HTTP/1.0, every failure has its own status instead.
           headers:
             X-Query-Hint:
               description: Advice on an empty answer, percent-encoded beyond ASCII
@@ -1699,6 +1797,27 @@ paths:
               required: true
               schema:
                 type: string
+        '415':
+          description: '`unsupported_encoding`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - unsupported_encoding
+          headers:
+            X-Query-Id:
+              description: The id for `/v1/queries/{id}`
+              required: true
+              schema:
+                type: string
+            Server-Timing:
+              description: The phases so far, in milliseconds
+              required: true
+              schema:
+                type: string
         '500':
           description: '`internal`'
           content:
@@ -1811,7 +1930,7 @@ paths:
               schema:
                 type: string
         '200':
-          description: The items, in order. After a late failure, `raw`, `xml` and `csv` break off without a final chunk, and the JSON formats have `error` in place of `summary`.
+          description: The items, in order. After a late failure, `raw`, `xml` and `csv` break off without a final chunk, and the JSON formats have `error` in place of `summary`. With `wait`, and over HTTP/1.0, every failure has its own status instead.
           headers:
             X-Query-Hint:
               description: Advice on an empty answer, percent-encoded beyond ASCII
@@ -1993,6 +2112,25 @@ components:
           format: int64
           description: Written to disk so far.
           minimum: 0
+    CachedPlans:
+      type: object
+      description: The plans that are kept for later requests.
+      required:
+      - count
+      - hits
+      - misses
+      properties:
+        count:
+          type: integer
+          minimum: 0
+        hits:
+          type: integer
+          format: int64
+          minimum: 0
+        misses:
+          type: integer
+          format: int64
+          minimum: 0
     Code:
       type: string
       description: The stable name of a failure.
@@ -2019,6 +2157,8 @@ components:
       - backend_unavailable
       - timeout
       - disk_full
+      - precondition_failed
+      - unsupported_encoding
     Column:
       type: object
       required:
@@ -2148,6 +2288,28 @@ components:
           items:
             type: string
           description: The whole query; or for each path its serial prefix, if it has one, and its first task.
+    Fallback:
+      type: string
+      description: Why a plan was given up for a simpler one.
+      enum:
+      - error_in_split
+      - database_changing
+      - image_lost
+    FallbackReport:
+      type: object
+      required:
+      - reason
+      - detail
+      properties:
+        reason:
+          $ref: '#/components/schemas/Fallback'
+        detail:
+          type: string
+          description: What the plan failed with.
+        xpath_code:
+          type:
+          - string
+          - 'null'
     Format:
       type: string
       enum:
@@ -2448,7 +2610,7 @@ components:
         database:
           type: string
           description: Its documents are the context.
-          pattern: ^[A-Za-z0-9_-]{1,64}$
+          pattern: ^[A-Za-z0-9_-]([A-Za-z0-9_.-]{0,62}[A-Za-z0-9_-])?$
         xpath:
           type:
           - string
@@ -2538,6 +2700,13 @@ components:
           - boolean
           - 'null'
           description: '`false` has BaseX serialize the items.'
+        wait:
+          type:
+          - boolean
+          - 'null'
+          description: |-
+            `true` completes the answer on disk first, for a true status and a `Content-Length`.
+            HTTP/1.0 is always answered that way.
       additionalProperties: false
       examples:
       - database: library
@@ -2659,6 +2828,7 @@ components:
       - workers
       - replicas
       - partition_sets
+      - plans
       - buffers
       properties:
         sessions:
@@ -2674,6 +2844,8 @@ components:
           description: Empty if the service runs BaseX itself. A stock server's databases appear once they are used.
         partition_sets:
           $ref: '#/components/schemas/PartitionSets'
+        plans:
+          $ref: '#/components/schemas/CachedPlans'
         buffers:
           $ref: '#/components/schemas/Buffers'
     Sessions:
@@ -2818,6 +2990,7 @@ components:
       - tasks
       - load_balance
       - hints
+      - fallbacks
       properties:
         id:
           type: string
@@ -2858,6 +3031,11 @@ components:
           items:
             type: string
           description: Advice for a person.
+        fallbacks:
+          type: array
+          items:
+            $ref: '#/components/schemas/FallbackReport'
+          description: The plans that were given up before the last.
     TaskReport:
       type: object
       required:

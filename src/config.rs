@@ -138,9 +138,6 @@ impl Config {
             }));
         }
         config.check()?;
-        if config.workers == 0 {
-            config.workers = std::thread::available_parallelism().map_or(1, usize::from);
-        }
         Ok(config)
     }
 

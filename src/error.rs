@@ -157,6 +157,7 @@ impl From<crate::basex::Error> for Error {
                 Code::BackendError,
                 format!("BaseX failed: {}", fault.message),
             ),
+            crate::basex::Error::OutOfFiles => Self::new(Code::Overloaded, error.to_string()),
             other => Self::new(Code::BackendUnavailable, other.to_string()),
         }
     }

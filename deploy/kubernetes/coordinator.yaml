@@ -49,8 +49,8 @@ spec:
             preStop:
               sleep: { seconds: 5 }
           resources:
-            # The disk holds the images and spill_bytes.
-            requests: { cpu: "1", memory: 1Gi, ephemeral-storage: 20Gi }
+            # The disk holds the images, spill_bytes and wait_bytes.
+            requests: { cpu: "1", memory: 1Gi, ephemeral-storage: 28Gi }
             # The images' cached pages count as memory.
             limits: { memory: 4Gi }
       volumes:

@@ -46,7 +46,7 @@ pub struct Sent<'a> {
 impl Sent<'_> {
     pub fn failure(&self, error: basex::Error) -> Failure {
         let basex::Error::Refused(fault) = error else {
-            return Failure::Passing(error.to_string());
+            return Error::from(error).into();
         };
         // A client's `error()` can have any code and text, but always has a code, and cannot know
         // these names.

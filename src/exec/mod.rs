@@ -59,7 +59,7 @@ pub struct Engine {
     sets: SetCache,
     memory: Arc<Budget>,
     disk: Arc<Budget>,
-    scratch: Arc<Path>,
+    pub scratch: Arc<Path>,
 }
 
 impl Engine {

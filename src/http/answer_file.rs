@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use axum::body::Body;
@@ -33,9 +33,9 @@ pub struct AnswerFile {
 }
 
 impl AnswerSpace {
-    pub fn new(config: &Config) -> Arc<Self> {
+    pub fn new(config: &Config, scratch: &Path) -> Arc<Self> {
         Arc::new(Self {
-            folder: config.data_dir.join("scratch"),
+            folder: scratch.into(),
             limit: config.wait_bytes,
             budget: Budget::new(config.wait_bytes, None),
         })

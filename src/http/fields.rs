@@ -26,8 +26,8 @@ const MAX_PARTITIONS: usize = 4096;
 #[into_params(parameter_in = Query)]
 pub struct Fields {
     /// Its documents are the context.
-    #[schema(pattern = "^[A-Za-z0-9_-]{1,64}$")]
-    #[param(pattern = "^[A-Za-z0-9_-]{1,64}$")]
+    #[schema(pattern = "^[A-Za-z0-9_-]([A-Za-z0-9_.-]{0,62}[A-Za-z0-9_-])?$")]
+    #[param(pattern = "^[A-Za-z0-9_-]([A-Za-z0-9_.-]{0,62}[A-Za-z0-9_-])?$")]
     database: String,
     /// An XPath 3.1 expression.
     xpath: Option<String>,

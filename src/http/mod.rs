@@ -89,7 +89,10 @@ fn router(app: Arc<App>) -> Router {
             app.clone(),
             access::guard,
         ))
-        .layer(axum::Extension(AnswerSpace::new(&app.engine.config)))
+        .layer(axum::Extension(AnswerSpace::new(
+            &app.engine.config,
+            &app.engine.scratch,
+        )))
         .with_state(app)
 }
 

@@ -141,6 +141,7 @@ fn failures(operation: &str) -> Vec<Code> {
         BadRequest,
         MalformedXml,
         DamagedArchive,
+        DatabaseChanged,
         NotWritable,
         LimitExceeded,
         Overloaded,
@@ -151,6 +152,7 @@ fn failures(operation: &str) -> Vec<Code> {
     let dropping = [
         BadRequest,
         DatabaseNotFound,
+        DatabaseChanged,
         NotWritable,
         PreconditionFailed,
     ];

@@ -62,7 +62,9 @@ fn running_out_of_open_files_is_named_and_shows_in_readiness() {
     assert_detail_has(&problem(service.get("/readyz"), 503), "open files");
     // Each set takes one of the idle sessions, until a new one is needed.
     let failed = (1..30).map(ask).find(|answer| answer.status != 200);
-    assert_detail_has(&problem(failed.unwrap(), 503), "run out of open files");
+    let failed = problem(failed.unwrap(), 503);
+    assert_detail_has(&failed, "run out of open files");
+    assert!(!failed.to_string().contains("worker_heap_mb"), "{failed}");
 
     set_limit(1000);
     eventually("it is ready", || {
