@@ -39,6 +39,7 @@ lint: setup-tools
 	$(CARGO) fmt --check
 	$(CARGO) clippy --locked --all-targets --all-features -- -D warnings
 	$(CARGO) check --locked
+	RUSTDOCFLAGS="-D warnings" $(CARGO) doc --locked --no-deps --document-private-items --lib
 	$(CARGO) fmt $(FUZZ_CRATE) --check
 	$(CARGO) clippy $(FUZZ_CRATE) --locked --target-dir "$${CARGO_TARGET_DIR:-target}" -- -D warnings
 	$(CARGO) metadata --locked --all-features --format-version 1 | $(CHECK_LICENCES)

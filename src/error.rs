@@ -11,11 +11,27 @@ pub struct Error {
     pub code: Code,
     pub detail: String,
     pub xpath_code: Option<Box<str>>,
-    pub at: Option<crate::xpath::ast::Position>,
+    pub at: Option<Position>,
     /// `at` as clients count it, once the text is at hand.
     pub place: Option<Box<Place>>,
     /// A query that means what the failed one probably meant.
     pub rewrite: Option<Box<str>>,
+}
+
+/// The request field that an expression came from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Field {
+    Xpath,
+    Prefix,
+    Suffix,
+    Column(usize),
+}
+
+/// A place in the client's text, as a byte offset into one field.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Position {
+    pub field: Field,
+    pub offset: usize,
 }
 
 /// Where in the client's own text an XPath error is.
@@ -126,40 +142,6 @@ impl Error {
             Code::DatabaseNotFound,
             format!("there is no database named '{name}'; GET /v1/databases lists them"),
         )
-    }
-}
-
-impl From<crate::xpath::Error> for Error {
-    fn from(error: crate::xpath::Error) -> Self {
-        use crate::xpath::ErrorKind;
-        Self {
-            code: match error.kind {
-                ErrorKind::Invalid => Code::InvalidXpath,
-                ErrorKind::Forbidden => Code::ForbiddenXpath,
-                ErrorKind::TooDeep => Code::LimitExceeded,
-            },
-            detail: error.message,
-            xpath_code: Some(error.code.into()),
-            at: Some(error.at),
-            place: None,
-            rewrite: None,
-        }
-    }
-}
-
-impl From<crate::basex::Error> for Error {
-    fn from(error: crate::basex::Error) -> Self {
-        match error {
-            crate::basex::Error::Refused(fault) if fault.message.contains("No space left") => {
-                Self::new(Code::DiskFull, "BaseX's disk is full")
-            }
-            crate::basex::Error::Refused(fault) => Self::new(
-                Code::BackendError,
-                format!("BaseX failed: {}", fault.message),
-            ),
-            crate::basex::Error::OutOfFiles => Self::new(Code::Overloaded, error.to_string()),
-            other => Self::new(Code::BackendUnavailable, other.to_string()),
-        }
     }
 }
 

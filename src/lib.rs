@@ -15,11 +15,29 @@ mod heap;
 mod http;
 mod image;
 mod mapping;
+mod output;
 mod plan;
+mod statistics;
 mod telemetry;
 mod unpack;
 mod xml;
 mod xpath;
+
+/// What the fuzz targets call. It may change in any release.
+#[cfg(feature = "fuzzing")]
+#[doc(hidden)]
+pub mod fuzzing {
+    pub use crate::basex::{Fault, wire};
+    pub use crate::error::{Code, Error, Result};
+    pub use crate::image::{Declarations, Draft, Identity, Image, Node, Recorder};
+    pub use crate::output::{Event, ItemKind};
+    pub use crate::unpack::{Dtds, File, Unpacker};
+    pub use crate::xpath::{Scope, Target, XQuery, XS_URI, ast, parse};
+
+    pub mod xml {
+        pub use crate::xml::*;
+    }
+}
 
 /// Runs the `pathfork` command with the arguments of this process.
 pub fn run() -> std::process::ExitCode {

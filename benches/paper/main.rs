@@ -8,6 +8,14 @@ use std::error::Error;
 use std::path::Path;
 use std::process::ExitCode;
 use std::thread;
+use tables::breakdown;
+use tables::loads;
+use tables::lookup;
+use tables::memory;
+use tables::polling;
+use tables::replicas;
+use tables::splits;
+use tables::tools;
 
 use clap::Parser;
 
@@ -19,29 +27,22 @@ use options::{Options, Table};
 use queries::Query;
 use stock::Baseline;
 
-mod breakdown;
 mod chart;
 mod client;
 mod columns;
 mod dataset;
 mod fingerprint;
 mod header;
-mod loads;
-mod lookup;
 mod measure;
-mod memory;
 mod options;
-mod polling;
 mod procfs;
 mod queries;
 mod repeat;
-mod replicas;
 mod report;
-mod splits;
 mod stock;
 #[path = "../../tests/support/mod.rs"]
 mod support;
-mod tools;
+mod tables;
 
 type BoxError = Box<dyn Error + Send + Sync>;
 type Result<T> = std::result::Result<T, BoxError>;

@@ -1,15 +1,8 @@
 //! What BaseX sends means the same wherever the network cuts it.
 #![no_main]
 
-#[allow(dead_code)]
-#[path = "../../src/basex"]
-mod basex {
-    pub mod fault;
-    pub mod wire;
-}
-
-use basex::fault::Fault;
-use basex::wire::{self, Event, Framing, ItemDecoder, ItemKind, NumberDecoder, ResultScanner};
+use pathfork::fuzzing::wire::{self, Frame, Framing, ItemDecoder, NumberDecoder, ResultScanner};
+use pathfork::fuzzing::{Event, Fault, ItemKind};
 
 /// An event, with adjacent texts joined.
 #[derive(Debug, PartialEq)]
@@ -52,12 +45,12 @@ fn events(chunks: &[&[u8]]) -> Vec<Seen> {
     for mut chunk in chunks.iter().copied() {
         while let Some(event) = decoder.next(&mut chunk) {
             match (event, seen.last_mut()) {
-                (Event::Text(more), Some(Seen::Text(text))) => text.extend(more),
-                (Event::Text(text), _) => seen.push(Seen::Text(text.to_vec())),
-                (Event::Start(kind), _) => seen.push(Seen::Start(kind)),
-                (Event::End, _) => seen.push(Seen::End),
-                (Event::Finished, _) => seen.push(Seen::Finished),
-                (Event::Broken, _) => {
+                (Frame::Item(Event::Text(more)), Some(Seen::Text(text))) => text.extend(more),
+                (Frame::Item(Event::Text(text)), _) => seen.push(Seen::Text(text.to_vec())),
+                (Frame::Item(Event::Start(kind)), _) => seen.push(Seen::Start(kind)),
+                (Frame::Item(Event::End), _) => seen.push(Seen::End),
+                (Frame::Finished, _) => seen.push(Seen::Finished),
+                (Frame::Broken, _) => {
                     seen.push(Seen::Broken);
                     return seen;
                 }

@@ -1,26 +1,16 @@
 //! Any text is refused at a place inside it, or parses to a tree that survives printing.
 #![no_main]
 
-#[allow(dead_code, unused_imports)]
-#[path = "../../src/xpath/mod.rs"]
-mod xpath;
-
-#[allow(dead_code)]
-#[path = "../../src/xml"]
-mod xml {
-    pub mod chars;
-}
-
 use std::sync::LazyLock;
 
-use xpath::ast::{Expr, Field, Position, Value};
-use xpath::{Scope, Target, XQuery, parse};
+use pathfork::fuzzing::ast::{Expr, Field, Position, Value};
+use pathfork::fuzzing::{Scope, Target, XQuery, XS_URI, parse};
 
 /// A usual request, and one that hides predeclared prefixes and has a default namespace.
 static SCOPES: LazyLock<[Scope; 2]> = LazyLock::new(|| {
     [
         scope(&[("t", "urn:t")]),
-        scope(&[("", "urn:d"), ("xs", "urn:{&\"}"), ("t", xpath::XS_URI)]),
+        scope(&[("", "urn:d"), ("xs", "urn:{&\"}"), ("t", XS_URI)]),
     ]
 });
 

@@ -4,4 +4,4 @@ mod habits;
 mod names;
 
 pub use habits::explain_habit;
-pub use names::hints;
+pub use names::for_missing_names;

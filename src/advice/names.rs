@@ -1,13 +1,13 @@
 //! Names in a query that the database does not have, at least not as they are written.
 
-use crate::plan::statistics::{NodeKind, PathFacts, Statistics};
+use crate::statistics::{NodeKind, PathFacts, Statistics};
 use crate::xpath::ast::{Axis, Expr, Kind, Name, NodeTest};
 
 const MAX_HINTS: usize = 3;
 /// Each is compared with every name of the database.
 const MAX_NAMES: usize = 32;
 
-pub fn hints(query: &Expr, statistics: &Statistics) -> Vec<String> {
+pub fn for_missing_names(query: &Expr, statistics: &Statistics) -> Vec<String> {
     let Some(paths) = &statistics.paths else {
         return Vec::new();
     };

@@ -7,13 +7,13 @@ use parking_lot::Mutex;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::Machine;
-use crate::telemetry::{ReplicaState, Standing};
+use crate::backend::{ReplicaState, ReplicaStatus};
 
-/// Servers with the same site read the same files with the same release of BaseX.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Site(u64);
+/// Servers with the same machine_id read the same files with the same release of BaseX.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct MachineId(u64);
 
-impl Site {
+impl MachineId {
     pub(super) fn named(name: &str) -> Self {
         Self(xxh3_64(name.as_bytes()))
     }
@@ -24,76 +24,82 @@ pub type Stamp = Arc<str>;
 
 #[derive(Clone, PartialEq)]
 pub struct Replica {
-    pub standing: Standing,
-    /// At the time of that judgement.
+    pub status: ReplicaStatus,
+    /// At the time of that check.
     pub stamp: Option<Stamp>,
 }
 
 impl Replica {
     fn serving_stamp(&self) -> Option<Stamp> {
-        (self.stamp.clone()).filter(|_| self.standing == Standing::Serving)
+        (self.stamp.clone()).filter(|_| self.status == ReplicaStatus::Serving)
     }
 }
 
-impl From<Standing> for Replica {
-    fn from(standing: Standing) -> Self {
+impl From<ReplicaStatus> for Replica {
+    fn from(status: ReplicaStatus) -> Self {
         Self {
-            standing,
+            status,
             stamp: None,
         }
     }
 }
 
 #[derive(Default)]
-pub struct Copies(Mutex<HashMap<Site, Replica>>);
+pub struct Copies(Mutex<HashMap<MachineId, Replica>>);
 
 impl Copies {
-    pub fn on(site: Site, stamp: Option<Stamp>) -> Arc<Self> {
-        let standing = Standing::Serving;
-        let only = HashMap::from([(site, Replica { standing, stamp })]);
+    pub fn on(machine_id: MachineId, stamp: Option<Stamp>) -> Arc<Self> {
+        let status = ReplicaStatus::Serving;
+        let only = HashMap::from([(machine_id, Replica { status, stamp })]);
         Arc::new(Self(Mutex::new(only)))
     }
 
-    pub fn get(&self, site: Site) -> Option<Replica> {
-        self.0.lock().get(&site).cloned()
+    pub fn get(&self, machine_id: MachineId) -> Option<Replica> {
+        self.0.lock().get(&machine_id).cloned()
     }
 
-    pub fn standing(&self, site: Site) -> Option<Standing> {
-        self.0.lock().get(&site).map(|replica| replica.standing)
+    pub fn status(&self, machine_id: MachineId) -> Option<ReplicaStatus> {
+        self.0.lock().get(&machine_id).map(|replica| replica.status)
     }
 
-    pub fn serves(&self, site: Site) -> bool {
-        self.standing(site) == Some(Standing::Serving)
+    pub fn serves(&self, machine_id: MachineId) -> bool {
+        self.status(machine_id) == Some(ReplicaStatus::Serving)
     }
 
-    pub fn any_site(&self) -> Option<Site> {
+    pub fn any_machine(&self) -> Option<MachineId> {
         let copies = self.0.lock();
-        let mut serving = (copies.iter()).filter(|(_, copy)| copy.standing == Standing::Serving);
-        serving.next().map(|(site, _)| *site)
+        let mut serving = (copies.iter()).filter(|(_, copy)| copy.status == ReplicaStatus::Serving);
+        serving.next().map(|(machine_id, _)| *machine_id)
     }
 
-    pub fn serving_stamp(&self, site: Site) -> Option<Stamp> {
-        self.get(site)?.serving_stamp()
+    pub fn serving_stamp(&self, machine_id: MachineId) -> Option<Stamp> {
+        self.get(machine_id)?.serving_stamp()
     }
 
-    pub fn serving_stamps(&self) -> Vec<(Site, Stamp)> {
-        let stamp = |(site, replica): (&Site, &Replica)| Some((*site, replica.serving_stamp()?));
+    pub fn serving_stamps(&self) -> Vec<(MachineId, Stamp)> {
+        let stamp = |(machine_id, replica): (&MachineId, &Replica)| {
+            Some((*machine_id, replica.serving_stamp()?))
+        };
         self.0.lock().iter().filter_map(stamp).collect()
     }
 
-    pub fn set(&self, site: Site, replica: impl Into<Replica>) {
-        self.0.lock().insert(site, replica.into());
+    pub fn set(&self, machine_id: MachineId, replica: impl Into<Replica>) {
+        self.0.lock().insert(machine_id, replica.into());
     }
 
-    /// It takes no tasks until it has been judged again.
-    pub fn doubt(&self, site: Site) {
-        self.0.lock().remove(&site);
+    /// It takes no tasks until it has been verified again.
+    pub fn doubt(&self, machine_id: MachineId) {
+        self.0.lock().remove(&machine_id);
     }
 
-    /// Forgets the sites that are gone.
+    /// Forgets the machine_ids that are gone.
     pub fn keep_only(&self, machines: &[Machine]) {
-        let is_known = |site: Site| machines.iter().any(|machine| machine.site == Some(site));
-        self.0.lock().retain(|site, _| is_known(*site));
+        let is_known = |machine_id: MachineId| {
+            machines
+                .iter()
+                .any(|machine| machine.machine_id == Some(machine_id))
+        };
+        self.0.lock().retain(|machine_id, _| is_known(*machine_id));
     }
 
     pub fn report(&self, database: &str, machines: &[Machine]) -> Vec<ReplicaState> {
@@ -101,8 +107,10 @@ impl Copies {
             database: database.to_owned(),
             worker: machine.name.clone(),
             state: match &machine.server {
-                Some(server) => self.standing(server.site).unwrap_or(Standing::Checking),
-                None => Standing::Down,
+                Some(server) => self
+                    .status(server.machine_id)
+                    .unwrap_or(ReplicaStatus::Checking),
+                None => ReplicaStatus::Down,
             },
         };
         machines.iter().map(state).collect()

@@ -80,7 +80,7 @@ impl Discovery {
                 }
             }
         }
-        self.backend.fit_turns();
+        self.backend.fit_permits();
         let is_in_vain = self.followed[0].target.kind == Kind::Stock && !self.backend.is_up();
         unreachable.filter(|_| is_in_vain).map_or(Ok(()), Err)
     }
@@ -90,7 +90,7 @@ impl Discovery {
             tokio::time::sleep(LOOK_EVERY).await;
             self.resolve().await;
             self.adjust();
-            self.backend.fit_turns();
+            self.backend.fit_permits();
         }
     }
 
@@ -151,7 +151,7 @@ impl Discovery {
     ) -> (Kept, Attempt) {
         let remote = Remote {
             target: target.clone(),
-            seat: self.backend.roster.join(address, machine, rank),
+            registration: self.backend.registry.join(address, machine, rank),
             lanes: match target.kind {
                 Kind::Stock => self.stock_lanes,
                 Kind::Worker => 1,

@@ -10,13 +10,13 @@ use crate::basex::{self, Account, Dialect, Endpoint, Keepalive, Login, Session};
 
 /// What the processes of one run of `pathfork worker` say of themselves, in a Java property.
 #[derive(Clone, Copy, PartialEq)]
-pub struct Badge {
+pub struct Identity {
     pub run: u64,
     /// They listen on consecutive ports.
     pub processes: u16,
 }
 
-impl Badge {
+impl Identity {
     pub const PROPERTY: &str = "pathfork.worker";
 
     pub async fn ask(session: &mut Session) -> basex::Result<Self> {
@@ -28,13 +28,13 @@ impl Badge {
     }
 }
 
-impl fmt::Display for Badge {
+impl fmt::Display for Identity {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{},{}", self.run, self.processes)
     }
 }
 
-impl FromStr for Badge {
+impl FromStr for Identity {
     type Err = ();
 
     /// Later releases can add fields.

@@ -6,8 +6,8 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep, timeout};
 
 use super::Stamp;
+use super::permit::Permit;
 use super::server::{Occupied, Server};
-use super::turn::Turn;
 use crate::basex::{Pooled, Session};
 
 const STOP_PAUSE: Duration = Duration::from_millis(25);
@@ -26,14 +26,14 @@ pub struct Lease {
 struct Held {
     session: Pooled,
     occupied: Occupied,
-    turn: Turn,
+    permit: Permit,
 }
 
 impl Lease {
     pub(super) fn new(
         session: Pooled,
         occupied: Occupied,
-        turn: Turn,
+        permit: Permit,
         stamp: Option<Stamp>,
     ) -> Self {
         Self {
@@ -42,7 +42,7 @@ impl Lease {
             held: Some(Held {
                 session,
                 occupied,
-                turn,
+                permit,
             }),
             marker: None,
         }
@@ -53,12 +53,12 @@ impl Lease {
     }
 
     pub fn session(&mut self) -> &mut Session {
-        self.session_and_turn().0
+        self.session_and_permit().0
     }
 
-    pub fn session_and_turn(&mut self) -> (&mut Session, &mut Turn) {
+    pub fn session_and_permit(&mut self) -> (&mut Session, &mut Permit) {
         let held = self.held.as_mut().expect("held until dropped");
-        (&mut held.session, &mut held.turn)
+        (&mut held.session, &mut held.permit)
     }
 
     /// Names the marker of the query that is about to run, by which it can be stopped.
@@ -82,14 +82,14 @@ impl Drop for Lease {
         let session = Pooled::take(held.session);
         let runtime = tokio::runtime::Handle::try_current();
         if let (Some(marker), Ok(runtime)) = (self.marker.take(), runtime) {
-            let (occupied, turn) = (held.occupied, held.turn);
+            let (occupied, permit) = (held.occupied, held.permit);
             runtime.spawn(async move {
                 let server = &occupied.server;
                 if timeout(STOP_TIMEOUT, stop(server, session, &marker)).await != Ok(true) {
                     tracing::warn!(worker = server.name, "an abandoned query did not stop");
                     server.stuck.notify_waiters();
                 }
-                drop(turn);
+                drop(permit);
             });
         }
     }

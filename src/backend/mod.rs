@@ -4,20 +4,17 @@
 mod copies;
 mod discovery;
 mod greeting;
-mod java;
-mod java_options;
-mod launcher;
 mod lease;
-mod memory;
 pub mod open_files;
+mod permit;
+mod process;
+mod registry;
 mod remote;
-mod roster;
 mod server;
-mod sizing;
-mod supervisor;
+mod state;
 mod target;
-mod turn;
 
+use process::launcher;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
@@ -30,27 +27,27 @@ use tokio_util::task::TaskTracker;
 
 use crate::config::Config;
 use crate::error::{Error, Result};
-use crate::telemetry::Standing;
-pub use copies::{Copies, Replica, Site, Stamp};
+pub use copies::{Copies, MachineId, Replica, Stamp};
 use discovery::Discovery;
-pub use launcher::Exposure;
-use launcher::Launcher;
 pub use lease::Lease;
-pub use roster::Machine;
-use roster::Roster;
+use permit::Permits;
+pub use permit::{Expired, Queue};
+pub use process::launcher::Exposure;
+use process::launcher::Launcher;
+pub use process::sizing::size_workers;
+use process::supervisor::Supervisor;
+pub use registry::Machine;
+use registry::Registry;
 pub use server::Server;
-pub use sizing::size_workers;
-use supervisor::Supervisor;
+pub use state::{ReplicaState, ReplicaStatus, Sessions, WorkerState};
 pub use target::{Kind, shared_password};
-use turn::Turns;
-pub use turn::{Expired, Queue};
 
 /// How long a running query waits for a worker to restart.
 const PATIENCE: Duration = Duration::from_secs(10);
 
 pub struct Backend {
-    pub roster: Arc<Roster>,
-    pub turns: Turns,
+    pub registry: Arc<Registry>,
+    pub permits: Permits,
     sessions_per_lane: usize,
     /// Its own processes are back in a moment, so plans count on them even while they are down.
     is_managed: bool,
@@ -77,14 +74,16 @@ impl Backend {
             let supervisor = Supervisor {
                 launcher: launcher.clone(),
                 index,
-                seat: backend.roster.join(&launcher::name_of(index), &machine, 0),
+                registration: backend
+                    .registry
+                    .join(&launcher::name_of(index), &machine, 0),
                 hang_after: Duration::from_millis(config.worker_hang_ms),
             };
             let running = supervisor.adopt(process);
             let stop = backend.stop.clone();
             backend.background.spawn(supervisor.run(running, stop));
         }
-        backend.fit_turns();
+        backend.fit_permits();
         Ok(backend)
     }
 
@@ -99,8 +98,8 @@ impl Backend {
 
     fn new(config: &Config, is_managed: bool) -> Arc<Self> {
         Arc::new(Self {
-            roster: Arc::default(),
-            turns: Turns::default(),
+            registry: Arc::default(),
+            permits: Permits::default(),
             sessions_per_lane: config.sessions_per_worker,
             is_managed,
             choosing: Mutex::new(()),
@@ -115,31 +114,31 @@ impl Backend {
             .spawn(self.stop.clone().run_until_cancelled_owned(work));
     }
 
-    fn fit_turns(&self) {
-        let lanes: usize = self.roster.up().iter().map(|server| server.lanes).sum();
-        // With no turn at all, tasks would wait instead of failing.
+    fn fit_permits(&self) {
+        let lanes: usize = self.registry.up().iter().map(|server| server.lanes).sum();
+        // With no permit at all, tasks would wait instead of failing.
         let lanes = lanes.max(1);
-        self.turns.resize(lanes * self.sessions_per_lane, lanes);
+        self.permits.resize(lanes * self.sessions_per_lane, lanes);
     }
 
     pub fn is_up(&self) -> bool {
-        !self.roster.up().is_empty()
+        !self.registry.up().is_empty()
     }
 
     /// How many tasks of one query run at once.
     pub fn lanes(&self, copies: &Copies) -> usize {
         if self.is_managed {
-            return self.roster.seats();
+            return self.registry.members();
         }
-        let up = self.roster.up();
-        let serving = up.iter().filter(|server| copies.serves(server.site));
+        let up = self.registry.up();
+        let serving = up.iter().filter(|server| copies.serves(server.machine_id));
         serving.map(|server| server.lanes).sum::<usize>().max(1)
     }
 
-    /// Of the servers whose site is wanted, the one with the fewest tasks for each of its lanes.
-    pub fn least_busy(&self, wanted: impl Fn(Site) -> bool) -> Result<Arc<Server>> {
-        let up = self.roster.up();
-        let candidates = up.iter().filter(|server| wanted(server.site));
+    /// Of the servers whose machine_id is wanted, the one with the fewest tasks for each of its lanes.
+    pub fn least_busy(&self, wanted: impl Fn(MachineId) -> bool) -> Result<Arc<Server>> {
+        let up = self.registry.up();
+        let candidates = up.iter().filter(|server| wanted(server.machine_id));
         let least = candidates.min_by(|a, b| (a.busy() * b.lanes).cmp(&(b.busy() * a.lanes)));
         least.cloned().ok_or_else(|| match up.is_empty() {
             true => Error::no_server(),
@@ -148,29 +147,32 @@ impl Backend {
     }
 
     /// Waits for a session on the least busy server that has a good copy. So the faster a server
-    /// ends its tasks, the more it gets. A `suspect` site is only used if there is no other.
+    /// ends its tasks, the more it gets. A `suspect` machine_id is only used if there is no other.
     pub async fn lease(
         &self,
         copies: &Copies,
         queue: Queue,
-        suspect: Option<Site>,
+        suspect: Option<MachineId>,
     ) -> Result<Lease> {
-        let turn = self.turns.take(queue).await;
+        let permit = self.permits.take(queue).await;
         let deadline = Instant::now() + PATIENCE;
         loop {
             let chosen = {
                 let _choosing = self.choosing.lock();
-                let server = self.least_busy(|site| copies.serves(site) && Some(site) != suspect);
-                let server = server.or_else(|_| self.least_busy(|site| copies.serves(site)));
+                let server = self.least_busy(|machine_id| {
+                    copies.serves(machine_id) && Some(machine_id) != suspect
+                });
+                let server =
+                    server.or_else(|_| self.least_busy(|machine_id| copies.serves(machine_id)));
                 server.map(|server| server.occupy())
             };
             let failure = match chosen {
                 Ok(occupied) => match (
                     occupied.server.reader().await,
-                    copies.get(occupied.server.site),
+                    copies.get(occupied.server.machine_id),
                 ) {
-                    (Ok(session), Some(replica)) if replica.standing == Standing::Serving => {
-                        return Ok(Lease::new(session, occupied, turn, replica.stamp));
+                    (Ok(session), Some(replica)) if replica.status == ReplicaStatus::Serving => {
+                        return Ok(Lease::new(session, occupied, permit, replica.stamp));
                     }
                     (Ok(_), _) => Error::no_replica(),
                     (Err(error), _) => error.into(),
@@ -186,7 +188,7 @@ impl Backend {
 
     /// Has every server let go of a database's files.
     pub fn release(&self, stored_name: &str) {
-        for server in self.roster.up().iter() {
+        for server in self.registry.up().iter() {
             server.release(stored_name);
         }
     }
@@ -209,7 +211,7 @@ mod tests {
         let config = Config::load(None, |name| std::env::var(name).ok(), flags).unwrap();
         let backend = Backend::managed(&config, folder.path(), folder.path(), None);
         let backend = backend.await.unwrap();
-        let copies = Copies::on(backend.roster.up()[0].site, None);
+        let copies = Copies::on(backend.registry.up()[0].machine_id, None);
         let mut lease = backend.lease(&copies, Queue::Regular, None).await.unwrap();
         for query in [
             "db:create('new')",

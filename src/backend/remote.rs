@@ -9,9 +9,9 @@ use tokio::sync::oneshot;
 use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
-use super::Site;
-use super::greeting::{Badge, greet};
-use super::roster::Seat;
+use super::MachineId;
+use super::greeting::{Identity, greet};
+use super::registry::Registration;
 use super::server::{Found, Server};
 use super::target::{Kind, Target};
 use crate::basex::{self, Keepalive, Session};
@@ -26,7 +26,7 @@ const HALT: &str =
 pub struct Remote {
     pub target: Arc<Target>,
     /// Its name is the server's address.
-    pub seat: Seat,
+    pub registration: Registration,
     pub lanes: usize,
     pub hang_after: Duration,
     /// How many processes its machine runs, as last heard.
@@ -37,7 +37,7 @@ pub struct Remote {
 impl Remote {
     /// Runs until it is dismissed. `first` gets the outcome of the first login.
     pub async fn keep(self, first: oneshot::Sender<basex::Result<()>>) {
-        let (name, mut first) = (&self.seat.name, Some(first));
+        let (name, mut first) = (&self.registration.name, Some(first));
         let mut complaint = String::new();
         while let Some(reached) = self.dismissed.run_until_cancelled(self.reach()).await {
             let (sentinel, found) = match reached {
@@ -55,7 +55,7 @@ impl Remote {
             };
             let keepalive = found.keepalive.clone();
             let server = Server::new(name, found, &self.target.accounts);
-            self.seat.mark_up(&server);
+            self.registration.mark_up(&server);
             tracing::info!(backend = name, "back end is up");
             first.take().map(|first| first.send(Ok(())));
             complaint.clear();
@@ -67,22 +67,22 @@ impl Remote {
                 () = self.finish_when_dismissed(&server) => {}
                 () = end_when_stuck(&server), if self.target.kind == Kind::Worker => {}
             }
-            self.seat.mark_down();
+            self.registration.mark_down();
             server.abandon();
         }
     }
 
     async fn reach(&self) -> basex::Result<(Session, Found)> {
-        let address = self.seat.name.clone();
+        let address = self.registration.name.clone();
         let introduce = async {
             let greeting = greet(&address, &self.target.accounts.admin).await?;
             let (mut session, dialect) = (greeting.session, greeting.dialect);
-            let site = match self.target.kind {
-                Kind::Stock => Site::named(&format!("{address} {}", dialect.version)),
+            let machine_id = match self.target.kind {
+                Kind::Stock => MachineId::named(&format!("{address} {}", dialect.version)),
                 Kind::Worker => {
-                    let badge = Badge::ask(&mut session).await?;
-                    self.processes.store(badge.processes, Relaxed);
-                    Site::named(&format!("{} {}", badge.run, dialect.version))
+                    let identity = Identity::ask(&mut session).await?;
+                    self.processes.store(identity.processes, Relaxed);
+                    MachineId::named(&format!("{} {}", identity.run, dialect.version))
                 }
             };
             let found = Found {
@@ -93,7 +93,7 @@ impl Remote {
                     Kind::Stock => greeting.keepalive,
                     Kind::Worker => Keepalive::Harmless,
                 },
-                site,
+                machine_id,
                 lanes: self.lanes,
             };
             Ok((session, found))
@@ -128,7 +128,7 @@ impl Remote {
                 return ending;
             }
             match self.reach_again().await {
-                Ok((session, found)) if found.site == server.site => sentinel = session,
+                Ok((session, found)) if found.machine_id == server.machine_id => sentinel = session,
                 _ => return ending,
             }
             sleep(PROBE_EVERY / 10).await;
@@ -152,7 +152,7 @@ impl Remote {
 
     async fn finish_when_dismissed(&self, server: &Server) {
         self.dismissed.cancelled().await;
-        self.seat.mark_down();
+        self.registration.mark_down();
         while server.busy() > 0 {
             sleep(PROBE_EVERY).await;
         }

@@ -6,16 +6,16 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 
-use super::turn::Turn;
-use super::{Lease, Site};
+use super::permit::Permit;
+use super::{Lease, MachineId};
 use crate::basex::{self, Account, Dialect, Endpoint, Keepalive, Login, Pool, Pooled};
 
-/// Never reached: turns and admission bound the sessions, and stopping a query must not wait.
+/// Never reached: permits and admission bound the sessions, and stopping a query must not wait.
 const POOL_SIZE: usize = 1 << 16;
 
 pub struct Server {
     pub name: String,
-    pub site: Site,
+    pub machine_id: MachineId,
     /// How many tasks of one query it runs at once.
     pub lanes: usize,
     pub dialect: Arc<Dialect>,
@@ -42,7 +42,7 @@ pub struct Found {
     pub dialect: Dialect,
     pub login: Login,
     pub keepalive: Keepalive,
-    pub site: Site,
+    pub machine_id: MachineId,
     pub lanes: usize,
 }
 
@@ -72,7 +72,7 @@ impl Server {
         };
         Arc::new(Self {
             name: name.to_owned(),
-            site: found.site,
+            machine_id: found.machine_id,
             lanes: found.lanes,
             readers: pool(&accounts.reader),
             admins: pool(&accounts.admin),
@@ -126,7 +126,7 @@ impl Server {
     pub async fn admin_lease(self: &Arc<Self>) -> basex::Result<Lease> {
         let occupied = self.occupy();
         let session = self.admin().await?;
-        Ok(Lease::new(session, occupied, Turn::default(), None))
+        Ok(Lease::new(session, occupied, Permit::default(), None))
     }
 
     /// Ends the idle sessions that have a database open, so that the server lets go of its files.

@@ -8,15 +8,16 @@ mod pool;
 mod reply;
 mod session;
 mod socket;
-mod wire;
+pub mod wire;
 
+use crate::error::Code;
 pub use dialect::Dialect;
 pub use fault::Fault;
 pub use keepalive::Keepalive;
 pub use login::Login;
 pub use pool::{Account, Endpoint, Pool, Pooled, new_pool, take_session};
 pub use session::{Context, Input, Query, Session, Store};
-pub use wire::{Event, Framing, ItemDecoder, ItemKind, NumberDecoder};
+pub use wire::{Framing, ItemDecoder, NumberDecoder};
 
 pub type Result<T> = std::result::Result<T, Error>;
 
@@ -46,6 +47,22 @@ impl From<std::io::Error> for Error {
         match cause.raw_os_error() {
             Some(libc::EMFILE | libc::ENFILE) => Self::OutOfFiles,
             _ => Self::Io(cause),
+        }
+    }
+}
+
+impl From<Error> for crate::error::Error {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Refused(fault) if fault.message.contains("No space left") => {
+                Self::new(Code::DiskFull, "BaseX's disk is full")
+            }
+            Error::Refused(fault) => Self::new(
+                Code::BackendError,
+                format!("BaseX failed: {}", fault.message),
+            ),
+            Error::OutOfFiles => Self::new(Code::Overloaded, error.to_string()),
+            other => Self::new(Code::BackendUnavailable, other.to_string()),
         }
     }
 }

@@ -4,6 +4,8 @@
 
 use md5::{Digest, Md5};
 
+use crate::output::{Event, ItemKind};
+
 const ESCAPE: u8 = 0xFF;
 /// No item has this type, so after an item it can only be the flag of an error.
 const ERROR_FLAG: u8 = 1;
@@ -66,27 +68,16 @@ pub enum Framing {
     Text,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum ItemKind {
-    /// A node whose text is well-formed content: anything but an attribute or a namespace.
-    Markup,
-    Other,
-}
-
-impl ItemKind {
-    fn of(type_byte: u8) -> Self {
-        match type_byte {
-            9..=13 | 15 => Self::Markup,
-            _ => Self::Other,
-        }
+fn kind_of(type_byte: u8) -> ItemKind {
+    match type_byte {
+        9..=13 | 15 => ItemKind::Markup,
+        _ => ItemKind::Other,
     }
 }
 
 #[derive(Debug, PartialEq)]
-pub enum Event<'a> {
-    Start(ItemKind),
-    Text(&'a [u8]),
-    End,
+pub enum Frame<'a> {
+    Item(Event<'a>),
     /// The result is over, and a status flag follows.
     Finished,
     /// The server failed inside an item. The input now begins with the error flag.
@@ -110,23 +101,33 @@ pub struct ItemDecoder {
 }
 
 impl ItemDecoder {
-    /// Takes one event off the front of `input`, or all of it if there is none.
-    pub fn next<'a>(&mut self, input: &mut &'a [u8]) -> Option<Event<'a>> {
+    /// The items' events in these bytes of a result.
+    pub fn events<'a>(&mut self, mut input: &'a [u8]) -> impl Iterator<Item = Event<'a>> {
+        let frames = std::iter::from_fn(move || self.next(&mut input));
+        let frames = frames.take_while(|frame| *frame != Frame::Broken);
+        frames.filter_map(|frame| match frame {
+            Frame::Item(event) => Some(event),
+            _ => None,
+        })
+    }
+
+    /// Takes one frame off the front of `input`, or all of it if there is none.
+    pub fn next<'a>(&mut self, input: &mut &'a [u8]) -> Option<Frame<'a>> {
         loop {
             let (&first, rest) = input.split_first()?;
             match (self.state, first) {
-                (State::AfterNul, ERROR_FLAG) => return Some(Event::Broken),
+                (State::AfterNul, ERROR_FLAG) => return Some(Frame::Broken),
                 (State::AfterNul, _) => {
                     self.state = State::Between;
-                    return Some(Event::End);
+                    return Some(Frame::Item(Event::End));
                 }
                 (State::Between, 0) => {
                     *input = rest;
-                    return Some(Event::Finished);
+                    return Some(Frame::Finished);
                 }
                 (State::Between, _) => {
                     (self.state, *input) = (State::Inside, rest);
-                    return Some(Event::Start(ItemKind::of(first)));
+                    return Some(Frame::Item(Event::Start(kind_of(first))));
                 }
                 (State::Inside, 0) => (self.state, *input) = (State::AfterNul, rest),
                 (State::Inside, ESCAPE) => (self.state, *input) = (State::Escaped, rest),
@@ -134,7 +135,7 @@ impl ItemDecoder {
                     let more = memchr::memchr2(0, ESCAPE, rest).unwrap_or(rest.len());
                     let (text, rest) = input.split_at(1 + more);
                     (self.state, *input) = (State::Inside, rest);
-                    return Some(Event::Text(text));
+                    return Some(Frame::Item(Event::Text(text)));
                 }
             }
         }
@@ -171,9 +172,9 @@ impl ResultScanner {
         let mut rest = input;
         loop {
             match self.decoder.next(&mut rest)? {
-                Event::End => self.items += 1,
-                Event::Finished | Event::Broken => return Some(input.len() - rest.len()),
-                Event::Start(_) | Event::Text(_) => {}
+                Frame::Item(Event::End) => self.items += 1,
+                Frame::Finished | Frame::Broken => return Some(input.len() - rest.len()),
+                Frame::Item(Event::Start(_)) | Frame::Item(Event::Text(_)) => {}
             }
         }
     }
@@ -210,11 +211,11 @@ mod tests {
         for mut part in parts.iter().copied() {
             while let Some(event) = decoder.next(&mut part) {
                 match event {
-                    Event::Start(_) => item.clear(),
-                    Event::Text(text) => item.extend_from_slice(text),
-                    Event::End => items.push(item.clone()),
-                    Event::Finished => return (items, false),
-                    Event::Broken => return (items, true),
+                    Frame::Item(Event::Start(_)) => item.clear(),
+                    Frame::Item(Event::Text(text)) => item.extend_from_slice(text),
+                    Frame::Item(Event::End) => items.push(item.clone()),
+                    Frame::Finished => return (items, false),
+                    Frame::Broken => return (items, true),
                 }
             }
         }

@@ -7,10 +7,11 @@ use std::time::Duration;
 use futures_util::future::join_all;
 use parking_lot::RwLock;
 
-use super::derive::Deriver;
+use super::derived::derive::Deriver;
+use super::derived::saved_statistics;
 use super::directory::{Directory, Entry};
 use super::version::{Home, Location};
-use super::{Loaded, Name, Precondition, Progress, Upload, Version, build, saved_statistics};
+use super::{Loaded, Name, Precondition, Progress, Upload, Version, build};
 use crate::backend::{Backend, Copies, Server};
 use crate::error::{Error, Result, blocking};
 
@@ -175,7 +176,7 @@ fn version_of(entry: Entry, any_worker: &Server, directory: &Directory) -> Arc<V
         label: entry.generation.clone(),
         stored_name: entry.generation,
         home: Home::DataDirectory,
-        copies: Copies::on(any_worker.site, None),
+        copies: Copies::on(any_worker.machine_id, None),
         dialect: any_worker.dialect.clone(),
     };
     Version::new(entry.info, location, folder)

@@ -2,24 +2,21 @@
 
 mod attached;
 mod build;
-mod derive;
+mod derived;
 mod directory;
-mod imaging;
 mod managed;
 mod precondition;
 mod progress;
 mod redact;
 mod replicated;
-mod saved_statistics;
-mod survey;
 mod transfer;
 mod upload;
 mod version;
 
 use std::sync::Arc;
 
+use crate::backend::ReplicaState;
 use crate::error::{Error, Result};
-use crate::telemetry::ReplicaState;
 pub use attached::Attached;
 pub use directory::Directory;
 pub use managed::Managed;
@@ -59,6 +56,9 @@ impl Name {
         &self.0
     }
 }
+
+/// An upload's bytes, as they arrive.
+pub type ByteStream = futures_util::stream::BoxStream<'static, std::io::Result<bytes::Bytes>>;
 
 pub enum Catalog {
     Managed(Managed),

@@ -9,11 +9,11 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use super::{Name, TEMPORARY_PREFIX, precondition};
-use crate::backend::{Copies, Server, Site, Stamp};
+use crate::backend::{Copies, MachineId, Server, Stamp};
 use crate::basex::{Context, Dialect, Session};
 use crate::error::{Code, Error, Result};
 use crate::image::Image;
-use crate::plan::statistics::Statistics;
+use crate::statistics::Statistics;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct DatabaseInfo {
@@ -39,7 +39,7 @@ pub enum Home {
     DataDirectory,
     Workers,
     /// Servers whose owner can update it, and the one whose copy defines it.
-    Stock(Mutex<Site>),
+    Stock(Mutex<MachineId>),
 }
 
 pub(super) struct Location {
@@ -107,7 +107,7 @@ impl Version {
             stored_name: stored_name.to_owned(),
             label: label.to_owned(),
             home: Home::Workers,
-            copies: Copies::on(builder.site, None),
+            copies: Copies::on(builder.machine_id, None),
             dialect: builder.dialect.clone(),
         };
         Self::new(info, location, folder)
@@ -127,7 +127,7 @@ impl Version {
         precondition::tag_of(&self.label)
     }
 
-    pub fn reference(&self) -> Option<Site> {
+    pub fn reference(&self) -> Option<MachineId> {
         match &self.home {
             Home::Stock(reference) => Some(*reference.lock()),
             _ => None,

@@ -69,7 +69,7 @@ async fn serve(config: Config, tls: Option<TlsAcceptor>) -> Result<(), BoxError>
     let backend = engine.backend.clone();
     backend.in_background(heap::keep_trimmed());
     let address = listener.local_addr()?;
-    let up = backend.roster.up();
+    let up = backend.registry.up();
     let basex = up.first().map(|server| &server.dialect.version);
     tracing::info!(%address, servers = up.len(), basex, "ready");
     let scheme = if tls.is_some() { "https" } else { "http" };
@@ -105,6 +105,6 @@ async fn start(mut config: Config, directory: &Arc<Directory>) -> Result<Engine,
         };
         (backend, catalog)
     };
-    open_files::fit_partition_sets(&mut config, backend.roster.seats());
+    open_files::fit_partition_sets(&mut config, backend.registry.members());
     Ok(Engine::new(config, backend, catalog, &scratch))
 }

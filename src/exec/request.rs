@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::Column;
 use crate::catalog::Name;
 use crate::error::{Error, Place, Result};
-use crate::plan::{Ask, Strategy};
+use crate::plan::{Query, Strategy};
 use crate::xpath::ast::{Expr, Field, Kind, Position};
 use crate::xpath::{self, Scope};
 
@@ -26,12 +26,12 @@ pub struct Request {
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Text {
-    Xpath(String, Split),
+    Xpath(String, SplitField),
     Halves { prefix: String, suffix: String },
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub enum Split {
+pub enum SplitField {
     #[default]
     Auto,
     None,
@@ -41,12 +41,6 @@ pub enum Split {
 impl Request {
     pub fn cells_per_row(&self) -> u64 {
         self.columns.len().max(1) as u64
-    }
-
-    /// The limit as BaseX must apply it, to whom each cell is an item.
-    pub fn cell_limit(&self) -> Option<u64> {
-        self.limit
-            .map(|rows| rows.saturating_mul(self.cells_per_row()))
     }
 
     /// Says where an error is in lines and characters.
@@ -84,20 +78,20 @@ impl Text {
         }
     }
 
-    pub fn parse(&self, scope: &Scope) -> Result<Ask> {
+    pub fn parse(&self, scope: &Scope) -> Result<Query> {
         match self {
             Self::Xpath(text, split) => {
                 let query = xpath::parse(text, Field::Xpath, scope)?;
                 Ok(match split {
-                    Split::Auto => Ask::Auto(query),
-                    Split::None => Ask::Whole(query),
-                    Split::After(step) => Ask::CutAfter(query, *step),
+                    SplitField::Auto => Query::Auto(query),
+                    SplitField::None => Query::Whole(query),
+                    SplitField::After(step) => Query::SplitAfter(query, *step),
                 })
             }
             Self::Halves { prefix, suffix } => {
                 let prefix = xpath::parse(prefix, Field::Prefix, scope)?;
                 let suffix = parse_suffix(suffix, scope)?;
-                Ok(Ask::Hint { prefix, suffix })
+                Ok(Query::Halves { prefix, suffix })
             }
         }
     }

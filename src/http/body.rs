@@ -7,7 +7,7 @@ use axum::body::Body;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use tokio::time::timeout;
 
-use crate::basex::Input;
+use crate::catalog::ByteStream;
 use crate::config::Config;
 use crate::error::{Code, Error, Result};
 
@@ -19,7 +19,7 @@ fn stalled(config: &Config) -> String {
 }
 
 /// For a load, which may take hours as long as it never stalls.
-pub fn streamed(body: Body, config: &Config) -> Input {
+pub fn streamed(body: Body, config: &Config) -> ByteStream {
     let (patience, message) = (
         Duration::from_millis(config.idle_timeout_ms),
         stalled(config),

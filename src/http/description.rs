@@ -4,7 +4,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::catalog::{DatabaseInfo, Loading, Version};
-use crate::plan::statistics::{Binding, NodeKind, Paths};
+use crate::statistics::{Binding, NodeKind, Paths};
 
 const COMMON_PATHS: usize = 25;
 

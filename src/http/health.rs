@@ -21,7 +21,7 @@ pub async fn readyz(app: AppState) -> Result<&'static str> {
 impl super::App {
     pub(super) fn check_ready(&self) -> Result<()> {
         self.check_not_stopping()?;
-        match self.engine.backend.roster.up().len() {
+        match self.engine.backend.registry.up().len() {
             0 => Err(Error::no_server()),
             servers => Ok(open_files::check_room(servers)?),
         }

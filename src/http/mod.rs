@@ -1,29 +1,22 @@
 //! The HTTP contract: routes, fields, formats and errors. Nothing outside this module knows axum.
 
 mod access;
-mod answer;
-mod answer_file;
 mod body;
-mod compression;
 mod databases;
 mod description;
-mod encoders;
-mod explain;
-mod fields;
-mod format;
 mod health;
-mod json_escape;
 mod monitoring;
-mod negotiation;
 mod pages;
 mod problem;
-mod queries;
-mod query;
+mod querying;
 mod server;
 mod specification;
 mod tls;
 mod upload;
 
+use querying::explain;
+use querying::queries;
+use querying::query;
 use std::sync::Arc;
 
 use axum::Router;
@@ -38,7 +31,7 @@ use crate::catalog::Loads;
 use crate::error::{Code, Error};
 use crate::exec::Engine;
 use crate::telemetry::Monitor;
-use answer_file::AnswerSpace;
+use querying::answer_file::AnswerSpace;
 pub use server::serve;
 pub use specification::specification;
 pub use tls::acceptor;

@@ -12,8 +12,8 @@ use futures_util::stream::{self, BoxStream};
 use futures_util::{StreamExt, TryStreamExt};
 use multer::Multipart;
 
-use super::fields::decode_parameters;
-use crate::basex::Input;
+use super::querying::fields::decode_parameters;
+use crate::catalog::ByteStream;
 use crate::catalog::{Name, Part, Upload};
 use crate::config::Config;
 use crate::error::{Code, Error, Result};
@@ -59,7 +59,7 @@ pub fn read(name: &Name, request: Request, config: &Config) -> Result<Upload> {
     let (head, body) = request.into_parts();
     let strip_whitespace = strips_whitespace(head.uri.query().unwrap_or_default())?;
     let media_type = media_type(&head.headers);
-    let content: Input = super::body::streamed(body, config);
+    let content: ByteStream = super::body::streamed(body, config);
     let is_form = is_form(media_type);
     let parts = if is_form {
         form_parts(
@@ -108,7 +108,7 @@ fn bad_form(error: multer::Error) -> Error {
     Error::bad_request(format!("cannot read the multipart body: {error}"))
 }
 
-fn form_parts(body: Input, boundary: String) -> BoxStream<'static, Result<Part>> {
+fn form_parts(body: ByteStream, boundary: String) -> BoxStream<'static, Result<Part>> {
     let unparsed = Arc::new(AtomicUsize::new(0));
     let counted = unparsed.clone();
     // The parser reads for as long as data is ready and hands on nothing meanwhile. It also takes

@@ -9,7 +9,6 @@ use super::index::BLOCK_BYTES;
 use super::manifest::Manifest;
 use super::scan::Scanner;
 use super::{Declarations, Identity, Image};
-use crate::basex::{Event, ItemDecoder};
 use crate::mapping;
 
 const BUFFER_BYTES: usize = 256 << 10;
@@ -17,7 +16,6 @@ const BUFFER_BYTES: usize = 256 << 10;
 pub struct Draft {
     out: BufWriter<Hashed>,
     length: usize,
-    decoder: ItemDecoder,
     /// Where each document ends.
     ends: BufWriter<File>,
     documents: u64,
@@ -48,30 +46,21 @@ impl Draft {
         Self {
             out: BufWriter::with_capacity(BUFFER_BYTES, Hashed { file, hash }),
             length: 0,
-            decoder: ItemDecoder::default(),
             ends: BufWriter::new(ends),
             documents: 0,
             runs,
         }
     }
 
-    /// Takes the documents as BaseX frames them.
-    pub fn write_framed(&mut self, mut framed: &[u8]) -> io::Result<()> {
-        while let Some(event) = self.decoder.next(&mut framed) {
-            match event {
-                Event::Text(text) => {
-                    self.out.write_all(text)?;
-                    self.length += text.len();
-                }
-                Event::End => {
-                    self.ends.write_all(&self.length.to_ne_bytes())?;
-                    self.documents += 1;
-                }
-                Event::Broken => break,
-                Event::Start(_) | Event::Finished => {}
-            }
-        }
-        Ok(())
+    /// Adds text to the current document.
+    pub fn write(&mut self, text: &[u8]) -> io::Result<()> {
+        self.length += text.len();
+        self.out.write_all(text)
+    }
+
+    pub fn end_document(&mut self) -> io::Result<()> {
+        self.documents += 1;
+        self.ends.write_all(&self.length.to_ne_bytes())
     }
 
     pub fn finish(

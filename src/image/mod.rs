@@ -20,8 +20,8 @@ use std::os::unix::fs::MetadataExt;
 
 use memmap2::Mmap;
 
-use crate::basex::ItemKind;
 use crate::mapping;
+use crate::output::ItemKind;
 pub use declarations::{Declarations, Recorder};
 pub use draft::Draft;
 use index::Index;

@@ -17,9 +17,9 @@ fn build(documents: &[&str], nodes: u64) -> io::Result<Image> {
     let file = || tempfile::tempfile().unwrap();
     let mut draft = Draft::new(file(), [file(), file()]);
     for document in documents {
-        draft.write_framed(&[b"\x0c", document.as_bytes(), b"\0"].concat())?;
+        draft.write(document.as_bytes())?;
+        draft.end_document()?;
     }
-    draft.write_framed(b"\0")?;
     draft.finish(&identity(nodes), None)
 }
 

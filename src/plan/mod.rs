@@ -1,224 +1,188 @@
-//! Where to cut a query, how to put the parts' results in order, and why. Nothing here does I/O.
+//! The planner turns a query into a tree of operators, and says why. Nothing here does I/O.
+//!
+//! It relies on what [`analysis`] proves of an expression. Its folders build on each other:
+//!
+//! - [`cost`] estimates BaseX's time from the database's statistics.
+//! - [`partitioning`] has the three ways to share out one path.
+//! - [`tree`] has the operators, their properties, and the plan as clients see it.
+//! - [`rules`] finds the safe ways to split a query that has no hint, and picks the cheapest.
 
-mod aggregate;
-mod auto;
-pub mod balance;
 mod cost;
-mod cut;
-mod demand;
-mod goal;
-mod index;
-mod logic;
-pub mod ranges;
+pub mod partitioning;
 mod reason;
-mod report;
-mod rewrite;
-mod shape;
-pub mod statistics;
-mod work;
-mod yields;
+mod rules;
+#[cfg(test)]
+mod tests;
+pub mod tree;
 
 use std::sync::Arc;
 
+use crate::statistics::Statistics;
+use crate::xpath::analysis::{self, Yields, yields};
 use crate::xpath::ast::{Expr, Kind};
-pub use aggregate::{Aggregate, Reduction};
-use auto::Planner;
-pub use cut::Cut;
-use goal::{Goal, Output};
+use partitioning::{Split, split};
 pub use reason::Reason;
-pub use report::{Estimates, Mode, PlanReport, Strategy};
-pub use shape::looks_only_ahead;
-use statistics::{Paths, Statistics};
-pub use work::{Merge, Selection, Source, Work};
+use rules::Selection;
+pub use tree::{Estimates, Mode, PlanReport, Strategy};
+use tree::{Node, Operator, Returns, Source};
 
-/// For a hint: several, so that early output flows and one slow partition does not idle the rest.
+/// A hint gets several, so that early output flows and one slow partition does not idle the rest.
 const PARTITIONS_PER_LANE: usize = 5;
-/// Planning takes time in proportion to the query's size times the number of paths.
-const MAX_EFFORT: usize = 1 << 20;
-const MAX_QUERY_PARTS: usize = 512;
-/// Under load, only a query this long is still split, in milliseconds.
+/// Under load, only a query that takes this many milliseconds is still split.
 const LONG_QUERY_MS: f64 = 1000.0;
 
 /// A query, with what the client said about splitting it.
 #[derive(Clone)]
-pub enum Ask {
+pub enum Query {
     Auto(Expr),
     Whole(Expr),
-    CutAfter(Expr, usize),
-    Hint { prefix: Expr, suffix: Vec<Expr> },
+    SplitAfter(Expr, usize),
+    Halves { prefix: Expr, suffix: Vec<Expr> },
 }
 
 /// All that a plan depends on, beside the query.
 pub struct Situation<'a> {
     pub database: &'a str,
     pub statistics: Option<&'a Arc<Statistics>>,
-    /// How many tasks run at once.
+    /// This many tasks run at once.
     pub lanes: usize,
     pub partitions: Option<usize>,
+    /// The limit counts rows.
     pub limit: Option<u64>,
-    /// Whether nodes can be copied from the image.
+    /// To BaseX, each cell of a row is an item.
+    pub cells_per_row: u64,
+    /// Nodes can be copied from the image.
     pub image: bool,
 }
 
 #[derive(Clone)]
 pub struct Plan {
-    /// The whole query, whose answer every plan must give.
+    /// Every plan must give the answer of this query.
     pub query: Expr,
-    pub work: Work,
+    pub root: Node,
     pub reason: Reason,
     pub estimates: Option<Estimates>,
-    /// Whether a second run gives the same bytes.
+    /// A second evaluation gives the same bytes.
     pub repeatable: bool,
-    /// Whether the answer can depend on a machine's time zone.
+    /// The answer can depend on a machine's time zone.
     pub uses_time_zone: bool,
-    /// Whether the tasks return PRE values, and the items come from the image.
-    pub image: bool,
+    delivery: Delivery,
+}
+
+/// How the answer's items are made.
+#[derive(Clone, Copy)]
+struct Delivery {
+    /// The items are nodes, and are copied from the image.
+    image: bool,
+    /// This limit counts cells.
+    limit: Option<u64>,
 }
 
 /// `row` makes the answer's items from each item of the query, if they are not the answer.
-pub fn plan(ask: &Ask, row: Option<Expr>, situation: &Situation<'_>) -> Plan {
-    let paths = situation
-        .statistics
-        .and_then(|statistics| statistics.paths.as_ref());
-    let (query, cut) = match ask {
-        Ask::Auto(query) => return automatic(&shape::mapped(query.clone(), row), situation),
-        Ask::Whole(query) => (query.clone(), Err(Reason::Requested)),
-        Ask::CutAfter(query, step) => (query.clone(), cut::after_step(query, *step, paths)),
-        Ask::Hint { prefix, suffix } => {
+pub fn plan(query: &Query, row: Option<Expr>, situation: &Situation<'_>) -> Plan {
+    let paths = (situation.statistics).and_then(|statistics| statistics.paths.as_ref());
+    let (query, split) = match query {
+        Query::Auto(query) => {
+            let whole = Plan::whole(analysis::mapped(query.clone(), row), situation);
+            return rules::choose_plan(whole, situation);
+        }
+        Query::Whole(query) => (query.clone(), Err(Reason::Requested)),
+        Query::SplitAfter(query, step) => (query.clone(), split::after_step(query, *step, paths)),
+        Query::Halves { prefix, suffix } => {
             let members = std::iter::once(prefix).chain(suffix).cloned().collect();
-            (
-                shape::path(members),
-                Cut::new(prefix.clone(), suffix, paths),
-            )
+            let split = Split::new(prefix.clone(), suffix, paths);
+            (analysis::path(members), split)
         }
     };
-    let mut plan = Plan::whole(shape::mapped(query, row.clone()), situation, Reason::Hinted);
-    match cut.and_then(|cut| cut::with_row(cut, row)) {
-        Ok((cut, tail)) => {
-            let partitions = situation
-                .partitions
-                .unwrap_or(situation.lanes * PARTITIONS_PER_LANE);
-            let (merge, sources) = (cut.merge, vec![(Source::Cut(cut), partitions)]);
-            plan.split(Selection {
-                sources,
-                merge,
-                tail,
-            });
+    let mut plan = Plan::whole(analysis::mapped(query, row.clone()), situation);
+    match split.and_then(|split| split::with_row(split, row)) {
+        Ok((split, tail)) => {
+            let usual = situation.lanes * PARTITIONS_PER_LANE;
+            let source = Source::suffix(split, situation.partitions.unwrap_or(usual));
+            plan.root = Selection::of(source).items(tail, plan.delivery);
         }
         Err(reason) => plan.reason = reason,
     }
     plan
 }
 
-fn automatic(query: &Expr, situation: &Situation<'_>) -> Plan {
-    let mut plan = Plan::whole(query.clone(), situation, Reason::NoStatistics);
-    let Some((statistics, Some(paths))) = situation.statistics.map(|s| (s, s.paths.as_ref()))
-    else {
-        return plan;
-    };
-    if !plan.repeatable {
-        return plan.made_whole(Reason::NotRepeatable);
-    } else if !is_within_effort(query, paths) {
-        return plan.made_whole(Reason::TooComplex);
-    }
-    let planner = Planner {
-        situation,
-        statistics,
-        paths,
-    };
-    let mut finder = aggregate::Finder::new(&planner, query);
-    let found = finder.find();
-    let of_aggregates =
-        |split: bool| Estimates::new(finder.whole_time, split.then_some(finder.split_time), None);
-    match (found, rewrite::split_off_tail(query)) {
-        (Ok(aggregate), _) => {
-            (plan.work, plan.reason) = (Work::Aggregate(aggregate), Reason::Aggregates);
-            plan.estimates = Some(of_aggregates(true));
-        }
-        (Err(Some(reason)), _) => {
-            (plan.reason, plan.estimates) = (reason, Some(of_aggregates(false)))
-        }
-        (Err(None), None) => plan.reason = Reason::NotAPath,
-        (Err(None), Some((nodes, tail))) => {
-            let limit = situation.limit;
-            let direct = if plan.image {
-                Output::Pres
-            } else {
-                Output::Serialized
-            };
-            let output = tail.map_or(direct, Output::Tail);
-            let choice = planner.choose(&nodes, &Goal { output, limit });
-            let split_time = choice.split.as_ref().ok().map(|&(_, _, time)| time);
-            plan.estimates = Some(Estimates::new(
-                choice.whole_time,
-                split_time,
-                Some(choice.results.count()),
-            ));
-            match choice.split {
-                Ok((selection, reason, _)) => {
-                    plan.reason = reason;
-                    plan.split(selection);
-                }
-                Err(reason) => plan.reason = reason,
-            }
+impl Delivery {
+    /// The items of a source that one task evaluates.
+    fn of_one_task(self, source: Source) -> Node {
+        let (tail, limit) = (None, self.limit);
+        match self.image {
+            true => Node::new(Operator::Copy(
+                Node::tasks(source, Returns::Nodes { limit }).into(),
+            )),
+            false => Node::tasks(source, Returns::Items { tail, limit }),
         }
     }
-    plan
-}
-
-fn is_within_effort(expr: &Expr, paths: &Paths) -> bool {
-    let size = shape::size(expr);
-    size <= MAX_QUERY_PARTS && size * paths.facts.len() <= MAX_EFFORT
 }
 
 impl Plan {
-    fn whole(query: Expr, situation: &Situation<'_>, reason: Reason) -> Self {
+    fn whole(query: Expr, situation: &Situation<'_>) -> Self {
+        let delivery = Delivery {
+            image: situation.image && yields(&query) == Yields::Nodes,
+            limit: (situation.limit).map(|rows| rows.saturating_mul(situation.cells_per_row)),
+        };
         Self {
-            repeatable: shape::is_repeatable(&query),
-            uses_time_zone: shape::uses_time_zone(&query),
-            image: situation.image && yields::yields(&query) == yields::Yields::Nodes,
+            root: delivery.of_one_task(Source::Whole(query.clone())),
+            reason: Reason::Hinted,
             estimates: None,
+            repeatable: analysis::is_repeatable(&query),
+            uses_time_zone: analysis::uses_time_zone(&query),
+            delivery,
             query,
-            work: Work::Whole,
-            reason,
         }
     }
 
-    fn split(&mut self, selection: Selection) {
-        self.image &= selection.tail.is_none();
-        self.work = Work::Select(selection);
-    }
-
-    fn made_whole(&self, reason: Reason) -> Self {
+    fn made_whole(&self, reason: Reason, delivery: Delivery) -> Self {
         Self {
             query: self.query.clone(),
-            work: Work::Whole,
+            root: delivery.of_one_task(Source::Whole(self.query.clone())),
             reason,
+            delivery,
             ..*self
         }
     }
 
-    /// No item at all, or a single value such as a count.
+    pub fn uses_image(&self) -> bool {
+        matches!(self.root.operator, Operator::Copy(_))
+    }
+
+    pub fn is_whole(&self) -> bool {
+        let node = if self.uses_image() {
+            &self.root.inputs()[0]
+        } else {
+            &self.root
+        };
+        matches!(&node.operator, Operator::Tasks(source, _) if matches!(**source, Source::Whole(_)))
+    }
+
+    /// The answer has no item at all, or a single value such as a count.
     pub fn may_have_found_nothing(&self, items: u64) -> bool {
         items == 0
             || items == 1
                 && matches!(self.query.kind, Kind::Call(..))
-                && yields::yields(&self.query) == yields::Yields::Values
+                && yields(&self.query) == Yields::Values
     }
 
     /// The query just as the client would have sent it to BaseX.
     pub fn left_to_basex(&self, reason: Reason) -> Self {
-        Self {
-            image: false,
-            ..self.made_whole(reason)
-        }
+        let image = false;
+        self.made_whole(
+            reason,
+            Delivery {
+                image,
+                ..self.delivery
+            },
+        )
     }
 
     /// The plan for when every worker is busy, if it differs. A split adds a little work and then
     /// gains nothing, but a long query should still be able to use a worker that comes free.
     pub fn under_load(&self) -> Option<Self> {
         let is_short = self.estimates?.whole_ms < LONG_QUERY_MS;
-        (is_short && !matches!(self.work, Work::Whole))
-            .then(|| self.made_whole(Reason::WorkersBusy))
+        (is_short && !self.is_whole()).then(|| self.made_whole(Reason::WorkersBusy, self.delivery))
     }
 }

@@ -6,7 +6,8 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::metrics::register;
-use super::{Monitor, ServiceState, Standing};
+use super::{Monitor, ServiceState};
+use crate::backend::ReplicaStatus;
 
 #[derive(Serialize, ToSchema)]
 #[schema(as = Process)]
@@ -132,8 +133,8 @@ fn add_replicas(now: &Registry, state: &ServiceState) -> Result<()> {
         "Copies of databases on other machines, by state.",
     );
     let replicas = register(now, IntGaugeVec::new(options, &["state"]))?;
-    for (standing, label) in Standing::LABELLED {
-        let alike = state.replicas.iter().filter(|r| r.state == standing);
+    for (status, label) in ReplicaStatus::LABELLED {
+        let alike = state.replicas.iter().filter(|r| r.state == status);
         replicas
             .with_label_values(&[label])
             .set(alike.count() as i64);

@@ -22,10 +22,7 @@ pub use logging::start_logging;
 pub use metrics::Metrics;
 pub use otlp::TraceParent;
 pub use record::Record;
-pub use state::{
-    Buffers, CachedPlans, PartitionSets, ReplicaState, ServiceState, Sessions, Standing,
-    WorkerState,
-};
+pub use state::{Buffers, CachedPlans, PartitionSets, ServiceState};
 pub use summary::{Brief, Fallback, State, Step, Summary};
 pub use timer::Phase;
 

@@ -148,11 +148,11 @@ impl Record {
         self.measured.lock().summary.image_items += items;
     }
 
-    pub fn set_hints(&self, hints: Vec<String>) {
+    pub fn set_advice(&self, hints: Vec<String>) {
         self.measured.lock().summary.hints = hints;
     }
 
-    pub fn hints(&self) -> Vec<String> {
+    pub fn advice(&self) -> Vec<String> {
         self.measured.lock().summary.hints.clone()
     }
 

@@ -5,21 +5,7 @@
 
 use std::sync::Arc;
 
-/// The request field that an expression came from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Field {
-    Xpath,
-    Prefix,
-    Suffix,
-    Column(usize),
-}
-
-/// A place in the client's text, as a byte offset into one field.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Position {
-    pub field: Field,
-    pub offset: usize,
-}
+pub use crate::error::{Field, Position};
 
 #[derive(Clone, Debug)]
 pub struct Expr {

@@ -1,5 +1,6 @@
 //! Why an expression was refused.
 
+use crate::error::Code;
 use std::fmt;
 
 use super::ast::Position;
@@ -100,4 +101,21 @@ fn edit_distance(from: &str, to: &str) -> usize {
         }
     }
     row[to.len()]
+}
+
+impl From<Error> for crate::error::Error {
+    fn from(error: Error) -> Self {
+        Self {
+            code: match error.kind {
+                ErrorKind::Invalid => Code::InvalidXpath,
+                ErrorKind::Forbidden => Code::ForbiddenXpath,
+                ErrorKind::TooDeep => Code::LimitExceeded,
+            },
+            detail: error.message,
+            xpath_code: Some(error.code.into()),
+            at: Some(error.at),
+            place: None,
+            rewrite: None,
+        }
+    }
 }

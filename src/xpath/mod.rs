@@ -3,6 +3,7 @@
 //! Whatever [`parse`] returns has passed the allow-list, and has all its names resolved.
 
 mod allow;
+pub mod analysis;
 pub mod ast;
 mod chars;
 mod error;
@@ -17,6 +18,7 @@ mod syntax;
 mod tests;
 mod walk;
 
+#[cfg(test)]
 pub use error::{Error, ErrorKind};
 pub use names::{ARRAY_URI, DB_URI, FN_URI, MAP_URI, RESERVED_URI, XS_URI};
 pub use parser::parse;

@@ -5,8 +5,8 @@ use std::process::Output;
 
 use serde_json::json;
 
-use crate::databases::children;
 use crate::fixture::{self, RECORDS, SERVICE, STOCK, assert_same, expected_raw, shop};
+use crate::loads::databases::children;
 use crate::support::process::{self, scratch_dir};
 use crate::support::service::pathfork;
 

@@ -19,9 +19,12 @@ pub const TUNED_MAX_QUERY_BYTES: usize = 2000;
 /// The oracle.
 pub static STOCK: LazyLock<Stock> = LazyLock::new(start_stock);
 
-/// A service with default settings. A test that changes a database uses a name of its own.
-pub static SERVICE: LazyLock<Service> =
-    LazyLock::new(|| Service::start(&scratch_dir(), &["--workers", "2"], &[]));
+/// A service with default settings, which logs the XQuery that it sends.
+/// A test that changes a database uses a name of its own.
+pub static SERVICE: LazyLock<Service> = LazyLock::new(|| {
+    let log = ("PATHFORK_LOG", "info,pathfork::exec::tasks=trace");
+    Service::start(&scratch_dir(), &["--workers", "2"], &[log])
+});
 
 /// A service with a tiny buffer, a low limit, and its spans logged as JSON.
 pub static TUNED: LazyLock<Service> = LazyLock::new(|| {

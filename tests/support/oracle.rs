@@ -34,6 +34,11 @@ pub fn partitioned(fields: &Value, counts: &[u32]) -> Vec<Value> {
         .collect()
 }
 
+/// The request with and without the image.
+pub fn variants(fields: &Value) -> Vec<Value> {
+    vec![fields.clone(), with(fields, json!({"image": false}))]
+}
+
 /// The XQuery that a request stands for, made without parsing it.
 pub fn whole_query(fields: &Value) -> String {
     let members = |name: &str| fields[name].as_object().into_iter().flatten();
@@ -97,7 +102,7 @@ impl Expected {
     /// Runs the request with and without the image, and demands this result from both.
     /// If the query succeeds, each member of `plan` must also be so in the plan that was used.
     pub fn check(&self, service: &Service, fields: &Value, plan: &Value) -> Result<(), String> {
-        for fields in [fields.clone(), with(fields, json!({"image": false}))] {
+        for fields in variants(fields) {
             let answer = service.query(fields.clone());
             self.compare(service, &answer, plan)
                 .map_err(|fault| format!("{fields}\n    {fault}"))?;

@@ -1,25 +1,9 @@
 //! Any text is refused, or gives an image whose nodes are nested slices of that text.
 #![no_main]
 
-#[allow(dead_code)]
-#[path = "../../../src/image/mod.rs"]
-mod image;
-
-#[allow(dead_code)]
-#[path = "../../../src/mapping.rs"]
-mod mapping;
-
-#[allow(dead_code)]
-#[path = "../../../src/basex"]
-mod basex {
-    pub mod wire;
-    pub use wire::{Event, ItemDecoder, ItemKind};
-}
-
 mod source;
 
-use basex::ItemKind;
-use image::{Image, Node};
+use pathfork::fuzzing::{Image, ItemKind, Node};
 use source::Source;
 
 libfuzzer_sys::fuzz_target!(

@@ -4,8 +4,7 @@ use std::io;
 
 use tempfile::tempfile;
 
-use crate::basex::wire::put_escaped;
-use crate::image::{Declarations, Draft, Identity, Image, Recorder};
+use pathfork::fuzzing::{Declarations, Draft, Identity, Image, Recorder};
 
 const NEXT_DOCUMENT: u8 = 0x0C;
 /// What follows is a line of declared prefixes for each element.
@@ -14,7 +13,6 @@ const DECLARATIONS: u8 = 0x1E;
 const FILLER: u8 = 0x1A;
 /// Just short of what an index block can address, so that nodes fall on both sides of that.
 const FILLER_BYTES: usize = u16::MAX as usize - 16;
-const DOCUMENT_TYPE: u8 = 12;
 
 pub struct Source {
     pub documents: Vec<Vec<u8>>,
@@ -50,17 +48,12 @@ impl Source {
     }
 
     pub fn build(&self, nodes: u32) -> io::Result<Image> {
-        let mut framed = Vec::new();
-        for document in &self.documents {
-            framed.push(DOCUMENT_TYPE);
-            put_escaped(&mut framed, document);
-            framed.push(0);
-        }
-        framed.push(0);
-
         let file = || tempfile().unwrap();
         let mut draft = Draft::new(file(), [file(), file()]);
-        draft.write_framed(&framed).unwrap();
+        for document in &self.documents {
+            draft.write(document)?;
+            draft.end_document()?;
+        }
         let identity = Identity {
             generation: "db-1".into(),
             nodes: nodes.into(),

@@ -1,22 +1,12 @@
 //! Any upload is refused, or gives documents that read as themselves, in bounded memory.
 #![no_main]
 
-#[allow(dead_code)]
-#[path = "../../../src/unpack/mod.rs"]
-mod unpack;
-
-#[allow(dead_code)]
-#[path = "../../../src/xml/mod.rs"]
-mod xml;
-
-mod error;
 mod heap;
 mod upload;
 
 use std::io::{self, Read, Write};
 
-use error::{Code, Error};
-use unpack::{Dtds, File, Unpacker};
+use pathfork::fuzzing::{Code, Dtds, Error, File, Result, Unpacker, xml};
 
 /// A document that expands further costs time and shows nothing new.
 const MAX_OUTPUT_BYTES: usize = 512 << 10;
@@ -28,7 +18,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     heap::check_peak();
 });
 
-fn load(parts: &[upload::Part]) -> error::Result<()> {
+fn load(parts: &[upload::Part]) -> Result<()> {
     let mut consumer = check_document;
     let mut unpacker = Unpacker::new(std::env::temp_dir(), &mut consumer);
     for part in parts {
@@ -42,7 +32,7 @@ fn load(parts: &[upload::Part]) -> error::Result<()> {
     unpacker.finish().map(drop)
 }
 
-fn check_document(file: File<'_>, dtds: &Dtds) -> error::Result<()> {
+fn check_document(file: File<'_>, dtds: &Dtds) -> Result<()> {
     let options = xml::Options {
         charset: file.charset.map(String::from),
         dtds: dtds.clone(),

@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use tokio::sync::OnceCell;
 
 use super::fingerprint::Fingerprint;
-use crate::backend::{Copies, Server, Site, Stamp};
+use crate::backend::{Copies, MachineId, Server, Stamp};
 use crate::catalog::version::{Home, Location};
 use crate::catalog::{DatabaseInfo, Name, Version};
 
@@ -25,9 +25,9 @@ pub struct Known {
 #[derive(Default)]
 pub struct History {
     /// Of the copies that served an earlier version.
-    earlier: HashMap<Site, Stamp>,
+    earlier: HashMap<MachineId, Stamp>,
     /// So that a copy is read once, however often the reference changes.
-    pub fingerprints: HashMap<Site, (Stamp, Fingerprint)>,
+    pub fingerprints: HashMap<MachineId, (Stamp, Fingerprint)>,
     /// Copies are only compared for databases that are queried.
     pub is_used: bool,
     /// Servers have come or gone since they were last compared.
@@ -52,8 +52,8 @@ impl Known {
         let location = Location {
             stored_name: info.name.clone(),
             label: stamp.to_string(),
-            home: Home::Stock(Mutex::new(reference.site)),
-            copies: Copies::on(reference.site, Some(stamp)),
+            home: Home::Stock(Mutex::new(reference.machine_id)),
+            copies: Copies::on(reference.machine_id, Some(stamp)),
             dialect: reference.dialect.clone(),
         };
         Arc::new(Self {
@@ -66,17 +66,18 @@ impl Known {
     }
 
     /// Makes a copy the reference, if it holds this version.
-    pub fn follow(&self, site: Site, stamp: &Stamp) -> bool {
-        let holds = self.version.copies.serving_stamp(site).as_ref() == Some(stamp);
+    pub fn follow(&self, machine_id: MachineId, stamp: &Stamp) -> bool {
+        let holds = self.version.copies.serving_stamp(machine_id).as_ref() == Some(stamp);
         if holds && let Home::Stock(reference) = &self.version.home {
-            *reference.lock() = site;
+            *reference.lock() = machine_id;
         }
         holds
     }
 
     /// Whether the copy is still as it was for an earlier version.
-    pub fn lags(&self, site: Site, stamp: &Stamp) -> bool {
-        !self.version.copies.serves(site) && self.history.lock().earlier.get(&site) == Some(stamp)
+    pub fn lags(&self, machine_id: MachineId, stamp: &Stamp) -> bool {
+        !self.version.copies.serves(machine_id)
+            && self.history.lock().earlier.get(&machine_id) == Some(stamp)
     }
 
     pub fn is_used(&self) -> bool {

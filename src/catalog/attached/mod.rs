@@ -4,9 +4,9 @@
 //! proved the same.
 
 mod fingerprint;
-mod judge;
 mod known;
 mod rename;
+mod verify;
 mod write;
 
 use std::collections::BTreeSet;
@@ -20,13 +20,13 @@ use lru::LruCache;
 use parking_lot::Mutex;
 use tokio::sync::watch;
 
-use super::derive::Deriver;
+use super::derived::derive::Deriver;
 use super::version::describe;
 use super::{DatabaseInfo, Name, Version};
+use crate::backend::ReplicaState;
 use crate::backend::{Backend, Machine, Server, Stamp};
 use crate::config::Config;
 use crate::error::{Code, Error, Result};
-use crate::telemetry::ReplicaState;
 use known::Known;
 
 /// How long a single server's version is assumed to be current without asking.
@@ -69,7 +69,7 @@ impl Attached {
         let ask = async |server: &Arc<Server>| -> Result<String> {
             Ok(server.admin().await?.evaluate("db:list()").await?)
         };
-        let lists = join_all(self.backend.roster.up().iter().map(ask)).await;
+        let lists = join_all(self.backend.registry.up().iter().map(ask)).await;
         let any = lists.iter().cloned().reduce(Result::or);
         any.unwrap_or_else(|| Err(Error::no_server()))?;
         let names = lists.iter().flatten().flat_map(|list| list.lines());
@@ -90,7 +90,7 @@ impl Attached {
     }
 
     pub fn replicas(&self) -> Vec<ReplicaState> {
-        let machines = self.backend.roster.machines();
+        let machines = self.backend.registry.machines();
         let mut used: Vec<Arc<Known>> = self.used().into_iter().map(|(known, _)| known).collect();
         used.sort_by(|a, b| a.name.cmp(&b.name));
         let report = |k: &Arc<Known>| k.version.copies.report(k.name.as_str(), &machines);
@@ -109,7 +109,7 @@ impl Attached {
         let is_open = |closed: &Option<Name>| closed.as_ref() != Some(name);
         drop(self.closed.subscribe().wait_for(is_open).await);
         // A replica that missed an update of the reference would not notice it.
-        let is_alone = self.backend.roster.seats() == 1;
+        let is_alone = self.backend.registry.members() == 1;
         let trusted = (self.seen.lock().get(name))
             .filter(|seen| is_alone && seen.at.elapsed() < TRUSTED_FOR && seen.known.is_used())
             .map(|seen| seen.known.clone());
@@ -117,7 +117,7 @@ impl Attached {
             Some(known) => known,
             None => {
                 let known = self.look_up(name).await?;
-                self.judge_later(&known);
+                self.verify_later(&known);
                 known
             }
         };
@@ -144,7 +144,7 @@ impl Attached {
         let is_before = |known: &Arc<Known>| before.as_ref().is_some_and(|b| Arc::ptr_eq(b, known));
         let mut seen = self.seen.lock();
         let known = match seen.pop(name).map(|seen| seen.known) {
-            Some(known) if known.follow(server.site, &stamp) => known,
+            Some(known) if known.follow(server.machine_id, &stamp) => known,
             // A load was swapped in while the server answered, so the answer may be the older.
             Some(known) if known.is_loaded_here() && !is_before(&known) => known,
             before => Known::new(name, &server, info, stamp, before.as_deref()),
@@ -159,9 +159,10 @@ impl Attached {
         name: &Name,
         known: Option<&Known>,
     ) -> Result<(Arc<Server>, DatabaseInfo, Stamp)> {
-        let machines = self.backend.roster.machines();
+        let machines = self.backend.registry.machines();
         let reference = known.and_then(|known| known.version.reference());
-        let is_reference = |machine: &Machine| reference.is_some() && machine.site == reference;
+        let is_reference =
+            |machine: &Machine| reference.is_some() && machine.machine_id == reference;
         let mut is_unreachable = machines
             .iter()
             .any(|m| is_reference(m) && m.server.is_none());
@@ -178,13 +179,14 @@ impl Attached {
             let is_unproved = |known: &Known| {
                 (is_unreachable || known.is_loaded_here())
                     && !is_reference(machine)
-                    && !known.version.copies.serves(server.site)
+                    && !known.version.copies.serves(server.machine_id)
             };
             if known.is_some_and(is_unproved) {
                 continue;
             }
             match ask(server, name).await {
-                Ok((_, stamp)) if known.is_some_and(|known| known.lags(server.site, &stamp)) => {}
+                Ok((_, stamp))
+                    if known.is_some_and(|known| known.lags(server.machine_id, &stamp)) => {}
                 Ok((info, stamp)) => return Ok((server.clone(), info, stamp)),
                 Err(error) if error.code == Code::DatabaseNotFound => {}
                 Err(error) => {

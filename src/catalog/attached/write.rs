@@ -9,12 +9,12 @@ use tokio::sync::{MutexGuard, watch};
 use super::known::Known;
 use super::rename::{self, Expected, rename, require_own_spelling};
 use super::{Attached, Seen};
+use crate::backend::ReplicaStatus;
 use crate::backend::{Replica, Server, Stamp};
 use crate::catalog::transfer::{self, Manifest, Transfer};
 use crate::catalog::version::{describe, require_stamp};
 use crate::catalog::{LoadPhase, Loaded, Name, Precondition, Progress, Upload, Version, build};
 use crate::error::{Code, Error, Result};
-use crate::telemetry::Standing;
 
 /// Each further attempt follows an update by the owner that the precondition allows.
 const CONDITIONAL_ATTEMPTS: u32 = 8;
@@ -40,7 +40,7 @@ impl Attached {
             return Err(Error::new(Code::NotWritable, refusal));
         }
         let mut servers = Vec::new();
-        for machine in self.backend.roster.machines() {
+        for machine in self.backend.registry.machines() {
             let detail = format!(
                 "{} is down, and a change must reach every server",
                 machine.name
@@ -129,7 +129,7 @@ impl Attached {
         for _ in 0..CONDITIONAL_ATTEMPTS {
             let before = self.checked(name, precondition).await?;
             let version = before.as_ref().map(|known| &known.version);
-            let stamp = version.and_then(|version| version.copies.serving_stamp(server.site));
+            let stamp = version.and_then(|version| version.copies.serving_stamp(server.machine_id));
             // A copy that does not serve says nothing about the version.
             let can_tell = version.is_none() || stamp.is_some();
             let expected = (can_tell && !precondition.is_empty()).then_some(Expected {
@@ -176,22 +176,24 @@ impl Attached {
     pub(super) async fn catch_up(&self, known: &Arc<Known>) -> Result<()> {
         let (name, copies) = (known.name.as_str(), &known.version.copies);
         let is_behind = |server: &&Arc<Server>| {
-            let standing = copies.standing(server.site);
+            let status = copies.status(server.machine_id);
             server.dialect == known.version.dialect
-                && matches!(standing, Some(Standing::Missing | Standing::Lags))
+                && matches!(status, Some(ReplicaStatus::Missing | ReplicaStatus::Lags))
         };
-        let up = self.backend.roster.up();
+        let up = self.backend.registry.up();
         let targets: Vec<Arc<Server>> = up.iter().filter(is_behind).cloned().collect();
         if targets.is_empty() || !known.is_loaded_here() {
             return Ok(());
         }
         for target in &targets {
-            copies.set(target.site, Standing::Copying);
+            copies.set(target.machine_id, ReplicaStatus::Copying);
         }
         let draft = transfer::new_draft();
         let copied = async {
-            let source = self.backend.least_busy(|site| copies.serves(site))?;
-            let stamp = copies.serving_stamp(source.site);
+            let source = self
+                .backend
+                .least_busy(|machine_id| copies.serves(machine_id))?;
+            let stamp = copies.serving_stamp(source.machine_id);
             let stamp = stamp.ok_or_else(Error::no_replica)?;
             send(&source, name, &targets, &draft).await?;
             require_stamp(&mut *source.admin().await?, name, &stamp).await?;
@@ -209,8 +211,11 @@ impl Attached {
         let copied = copied.await;
         if copied.is_err() {
             discard(&targets, &draft).await;
-            for target in targets.iter().filter(|target| !copies.serves(target.site)) {
-                copies.set(target.site, Standing::Missing);
+            for target in targets
+                .iter()
+                .filter(|target| !copies.serves(target.machine_id))
+            {
+                copies.set(target.machine_id, ReplicaStatus::Missing);
             }
         }
         copied
@@ -223,7 +228,7 @@ impl Attached {
         let version = self.look_up(name).await?.version.clone();
         precondition.check(name, Some(&version.label))?;
         let (reference, others): (Vec<&Arc<Server>>, Vec<&Arc<Server>>) =
-            (servers.iter()).partition(|server| version.reference() == Some(server.site));
+            (servers.iter()).partition(|server| version.reference() == Some(server.machine_id));
         let (names, mut moved) = ((name.as_str(), &*aside), Vec::new());
         let set_aside = async {
             for server in others {
@@ -281,8 +286,8 @@ async fn adopt(known: &Known, servers: &[Arc<Server>], draft: &str) -> Result<()
     let adopt = async |server: &Arc<Server>| {
         let stamp = Some(stamp_of_draft(server, &known.name, draft).await?);
         rename(server, draft, known.name.as_str(), None).await?;
-        let standing = Standing::Serving;
-        (known.version.copies).set(server.site, Replica { standing, stamp });
+        let status = ReplicaStatus::Serving;
+        (known.version.copies).set(server.machine_id, Replica { status, stamp });
         Ok(())
     };
     join_all(servers.iter().map(adopt))

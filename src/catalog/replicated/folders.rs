@@ -1,7 +1,7 @@
 //! Changes to a worker's folders that neither a crash nor another coordinator can leave half done.
 
 use super::generation::Generation;
-use super::shelf::PUBLISHED;
+use super::listing::PUBLISHED;
 use crate::backend::Server;
 use crate::basex;
 use crate::catalog::TEMPORARY_PREFIX;

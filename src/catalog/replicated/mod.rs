@@ -3,9 +3,9 @@
 
 mod folders;
 mod generation;
+mod listing;
 mod reconcile;
 mod repair;
-mod shelf;
 mod write;
 
 use std::collections::BTreeMap;
@@ -16,13 +16,13 @@ use parking_lot::Mutex;
 use tokio::sync::Semaphore;
 use tokio::time::{Instant, sleep};
 
-use super::derive::Deriver;
+use super::derived::derive::Deriver;
 use super::version::{Home, Location};
 use super::{DatabaseInfo, Directory, Name, Version};
 use crate::backend::{Backend, Copies};
+use crate::backend::{ReplicaState, ReplicaStatus};
 use crate::basex::Dialect;
 use crate::error::{Error, Result};
-use crate::telemetry::{ReplicaState, Standing};
 use generation::Generation;
 
 const LOOK_EVERY: Duration = Duration::from_secs(1);
@@ -135,7 +135,7 @@ impl Replicated {
     }
 
     pub fn replicas(&self) -> Vec<ReplicaState> {
-        let (machines, state) = (self.backend.roster.machines(), self.state.lock());
+        let (machines, state) = (self.backend.registry.machines(), self.state.lock());
         let report = |t: &Tracked| t.copies.report(t.newest.name.as_str(), &machines);
         state.live().flat_map(report).collect()
     }
@@ -167,15 +167,18 @@ impl Replicated {
     }
 
     fn is_served(&self, version: &Version) -> bool {
-        let up = self.backend.roster.up();
-        up.iter().any(|server| version.copies.serves(server.site))
+        let up = self.backend.registry.up();
+        up.iter()
+            .any(|server| version.copies.serves(server.machine_id))
     }
 
     async fn await_checks(&self, is_awaited: impl Fn(&Tracked) -> bool) {
         let is_checking = |tracked: &Tracked| {
-            let up = self.backend.roster.up();
-            let mut standings = up.iter().map(|server| tracked.copies.standing(server.site));
-            is_awaited(tracked) && standings.any(|standing| standing == Some(Standing::Checking))
+            let up = self.backend.registry.up();
+            let mut standings = up
+                .iter()
+                .map(|server| tracked.copies.status(server.machine_id));
+            is_awaited(tracked) && standings.any(|status| status == Some(ReplicaStatus::Checking))
         };
         let deadline = Instant::now() + CHECK_PATIENCE;
         while Instant::now() < deadline && self.state.lock().live().any(is_checking) {

@@ -1,4 +1,4 @@
-//! One look at every worker's shelf, and what follows from it.
+//! One look at every worker's listing, and what follows from it.
 
 use std::collections::HashSet;
 use std::sync::{Arc, Weak};
@@ -8,12 +8,12 @@ use futures_util::future::join_all;
 use tokio::time::{Instant, timeout};
 
 use super::generation::Generation;
-use super::shelf::{self, Shelf};
+use super::listing::{self, Listing};
 use super::{Replicated, State, Tracked, folders};
+use crate::backend::ReplicaStatus;
 use crate::backend::Server;
 use crate::basex::Dialect;
 use crate::error::{Error, Result};
-use crate::telemetry::Standing;
 
 /// A worker that takes longer is left out of the round.
 const LIST_TIMEOUT: Duration = Duration::from_secs(3);
@@ -32,7 +32,7 @@ impl Round {
     }
 }
 
-type Shelves = [(Arc<Server>, Shelf)];
+type Listings = [(Arc<Server>, Listing)];
 
 impl Replicated {
     /// Fails if no worker answers. Callers that wait together share one round.
@@ -47,10 +47,10 @@ impl Replicated {
 
     pub(super) async fn look_now(self: &Arc<Self>, round: &mut Round) -> Result<()> {
         let began = Instant::now();
-        let shelves = self.read_shelves().await;
-        (round.began, round.was_answered) = (Some(began), !shelves.is_empty());
+        let listings = self.read_listings().await;
+        (round.began, round.was_answered) = (Some(began), !listings.is_empty());
         if round.was_answered {
-            self.reconcile(&shelves);
+            self.reconcile(&listings);
             self.sweep_derived(round);
         }
         round.outcome()
@@ -58,40 +58,41 @@ impl Replicated {
 
     /// One server of each machine that is up.
     pub(super) fn machines(&self) -> Vec<Arc<Server>> {
-        let machines = self.backend.roster.machines().into_iter();
+        let machines = self.backend.registry.machines().into_iter();
         machines.filter_map(|machine| machine.server).collect()
     }
 
-    async fn read_shelves(&self) -> Vec<(Arc<Server>, Shelf)> {
+    async fn read_listings(&self) -> Vec<(Arc<Server>, Listing)> {
         let used = self.state.lock().claimed_but_not_current();
         let read = async |server: Arc<Server>| {
-            let shelf = timeout(LIST_TIMEOUT, Shelf::read(&server, &used)).await;
+            let listing = timeout(LIST_TIMEOUT, Listing::read(&server, &used)).await;
             let complain =
                 |error: &Error| tracing::warn!(backend = server.name, %error, "no listing");
-            let shelf = shelf.ok()?.inspect_err(complain).ok()?;
-            Some((server, shelf))
+            let listing = listing.ok()?.inspect_err(complain).ok()?;
+            Some((server, listing))
         };
-        let shelves = join_all(self.machines().into_iter().map(read)).await;
-        shelves.into_iter().flatten().collect()
+        let listings = join_all(self.machines().into_iter().map(read)).await;
+        listings.into_iter().flatten().collect()
     }
 
-    fn reconcile(self: &Arc<Self>, shelves: &Shelves) {
-        let machines = self.backend.roster.machines();
+    fn reconcile(self: &Arc<Self>, listings: &Listings) {
+        let machines = self.backend.registry.machines();
         let mut state = self.state.lock();
-        let dialect = state.settle_dialect(&self.machines(), &shelves[0].0.dialect);
-        for generation in shelves.iter().flat_map(|(_, shelf)| shelf.published()) {
+        let dialect = state.settle_dialect(&self.machines(), &listings[0].0.dialect);
+        for generation in listings.iter().flat_map(|(_, listing)| listing.published()) {
             state.learn(generation);
         }
         for tracked in state.databases.values_mut() {
             if !tracked.newest.is_dropped() {
                 tracked.copies.keep_only(&machines);
-                self.judge(tracked, shelves, &dialect);
+                self.verify(tracked, listings, &dialect);
             }
         }
-        for (server, shelf) in shelves {
+        for (server, listing) in listings {
             let newest = state.databases.values().map(|tracked| &tracked.newest);
-            let unknown: Vec<Generation> = newest.filter(|g| !shelf.knows_of(g)).cloned().collect();
-            let garbage = shelf.garbage(|name| state.newest(name)).join(" ");
+            let unknown: Vec<Generation> =
+                newest.filter(|g| !listing.knows_of(g)).cloned().collect();
+            let garbage = listing.garbage(|name| state.newest(name)).join(" ");
             if !unknown.is_empty() || !garbage.is_empty() {
                 self.backend
                     .in_background(tidy(server.clone(), unknown, garbage));
@@ -99,37 +100,46 @@ impl Replicated {
         }
     }
 
-    fn judge(self: &Arc<Self>, tracked: &mut Tracked, shelves: &Shelves, dialect: &Arc<Dialect>) {
+    fn verify(
+        self: &Arc<Self>,
+        tracked: &mut Tracked,
+        listings: &Listings,
+        dialect: &Arc<Dialect>,
+    ) {
         let (generation, copies) = (&tracked.newest, &tracked.copies);
         let mut needy: Vec<Arc<Server>> = Vec::new();
-        for (server, shelf) in shelves {
-            match (copies.standing(server.site), shelf.holds(generation)) {
-                _ if server.dialect != *dialect => copies.set(server.site, Standing::Differs),
-                (Some(Standing::Checking | Standing::Copying), _) => {}
-                (Some(Standing::Serving), true) => {}
-                (Some(Standing::Differs), true) => needy.push(server.clone()),
+        for (server, listing) in listings {
+            match (copies.status(server.machine_id), listing.holds(generation)) {
+                _ if server.dialect != *dialect => {
+                    copies.set(server.machine_id, ReplicaStatus::Differs)
+                }
+                (Some(ReplicaStatus::Checking | ReplicaStatus::Copying), _) => {}
+                (Some(ReplicaStatus::Serving), true) => {}
+                (Some(ReplicaStatus::Differs), true) => needy.push(server.clone()),
                 (_, true) => self.check_later(server, generation, copies),
                 (_, false) => {
-                    let standing = match shelf.holds_older(generation) {
-                        true => Standing::Lags,
-                        false => Standing::Missing,
+                    let status = match listing.holds_older(generation) {
+                        true => ReplicaStatus::Lags,
+                        false => ReplicaStatus::Missing,
                     };
-                    copies.set(server.site, standing);
+                    copies.set(server.machine_id, status);
                     needy.push(server.clone());
                 }
             }
         }
         // The version before is only served for as long as the newest is about to be.
-        let is_checking = |(server, _): &(Arc<Server>, Shelf)| {
-            copies.standing(server.site) == Some(Standing::Checking)
+        let is_checking = |(server, _): &(Arc<Server>, Listing)| {
+            copies.status(server.machine_id) == Some(ReplicaStatus::Checking)
         };
-        if !shelves.iter().any(is_checking) {
+        if !listings.iter().any(is_checking) {
             tracked
                 .version
                 .take_if(|version| !Arc::ptr_eq(&version.copies, copies));
         }
         if !needy.is_empty()
-            && let Ok(source) = self.backend.least_busy(|site| copies.serves(site))
+            && let Ok(source) = self
+                .backend
+                .least_busy(|machine_id| copies.serves(machine_id))
             && (tracked.transfer_due.take_if(|due| *due <= Instant::now())).is_some()
         {
             self.catch_up_later(source, needy, generation, copies);
@@ -178,7 +188,7 @@ impl State {
 async fn tidy(server: Arc<Server>, unknown: Vec<Generation>, garbage: String) {
     let tidied = async {
         for generation in &unknown {
-            shelf::publish(&server, generation).await?;
+            listing::publish(&server, generation).await?;
         }
         let garbage: Vec<&str> = garbage.split_whitespace().collect();
         folders::remove_garbage(&server, &garbage).await

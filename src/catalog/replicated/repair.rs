@@ -8,12 +8,13 @@ use tokio::time::Instant;
 
 use super::generation::Generation;
 use super::{Replicated, State, Tracked, folders};
+use crate::backend::ReplicaStatus;
 use crate::backend::{Copies, Server};
+use crate::catalog::Version;
+use crate::catalog::derived::saved_statistics;
 use crate::catalog::transfer::{self, Manifest, Transfer};
 use crate::catalog::version::describe;
-use crate::catalog::{Version, saved_statistics};
 use crate::error::{Code, Error, Result};
-use crate::telemetry::Standing;
 
 const TRANSFER_AGAIN_AFTER: Duration = Duration::from_secs(10);
 
@@ -39,17 +40,19 @@ impl Replicated {
         generation: &Generation,
         copies: &Arc<Copies>,
     ) {
-        copies.set(server.site, Standing::Checking);
+        copies.set(server.machine_id, ReplicaStatus::Checking);
         let (catalog, server) = (self.clone(), server.clone());
         let (generation, copies) = (generation.clone(), copies.clone());
         self.backend.in_background(async move {
             match catalog.check(&server, &generation, &copies).await {
                 Ok(()) => {}
-                Err(error) if error.code == Code::BackendUnavailable => copies.doubt(server.site),
+                Err(error) if error.code == Code::BackendUnavailable => {
+                    copies.doubt(server.machine_id)
+                }
                 Err(error) => {
                     let database = generation.name.as_str();
                     tracing::warn!(backend = server.name, database, %error, "bad copy");
-                    copies.set(server.site, Standing::Differs);
+                    copies.set(server.machine_id, ReplicaStatus::Differs);
                 }
             }
         });
@@ -70,7 +73,7 @@ impl Replicated {
             false => None,
         };
         let _round = self.round.lock().await;
-        copies.set(server.site, Standing::Serving);
+        copies.set(server.machine_id, ReplicaStatus::Serving);
         if let Some(version) = version
             && let Some(tracked) = self.state.lock().unseen(generation, copies)
         {
@@ -101,10 +104,11 @@ impl Replicated {
         generation: &Generation,
         copies: &Arc<Copies>,
     ) {
-        let is_damaged = |t: &&Arc<Server>| copies.standing(t.site) == Some(Standing::Differs);
+        let is_damaged =
+            |t: &&Arc<Server>| copies.status(t.machine_id) == Some(ReplicaStatus::Differs);
         let damaged: Vec<Arc<Server>> = targets.iter().filter(is_damaged).cloned().collect();
         for target in &targets {
-            copies.set(target.site, Standing::Copying);
+            copies.set(target.machine_id, ReplicaStatus::Copying);
         }
         let (catalog, generation, copies) = (self.clone(), generation.clone(), copies.clone());
         self.backend.in_background(async move {
@@ -119,7 +123,7 @@ impl Replicated {
                 }
                 Err(_) => {
                     for server in targets.iter().chain([&source]) {
-                        copies.doubt(server.site);
+                        copies.doubt(server.machine_id);
                     }
                     None
                 }
@@ -156,16 +160,16 @@ impl Replicated {
             match put.await {
                 Ok(_) => {
                     let _round = self.round.lock().await;
-                    copies.set(target.site, Standing::Serving);
+                    copies.set(target.machine_id, ReplicaStatus::Serving);
                     tracing::info!(backend, database, "copied");
                 }
                 Err(error) => {
                     tracing::warn!(backend, database, %error, "cannot copy");
                     let _ = folders::remove(target, &[&draft]).await;
-                    copies.doubt(target.site);
+                    copies.doubt(target.machine_id);
                 }
             }
-            copies.serves(target.site)
+            copies.serves(target.machine_id)
         };
         let outcomes = targets.iter().zip(transfer.to(targets).await);
         !join_all(outcomes.map(finish)).await.contains(&false)

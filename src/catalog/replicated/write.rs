@@ -7,13 +7,13 @@ use futures_util::future::join_all;
 use xxhash_rust::xxh3::Xxh3DefaultBuilder;
 
 use super::generation::Generation;
-use super::shelf::{self, Commit, Outcome};
+use super::listing::{self, Commit, Outcome};
 use super::{Replicated, folders};
+use crate::backend::ReplicaStatus;
 use crate::backend::{Copies, Server};
 use crate::catalog::transfer::{self, Manifest, Transfer};
 use crate::catalog::{LoadPhase, Loaded, Name, Precondition, Progress, Upload, Version, build};
 use crate::error::{Code, Error, Result};
-use crate::telemetry::Standing;
 
 /// Each further attempt follows a change of the same database by another coordinator.
 const COMMIT_ATTEMPTS: u32 = 32;
@@ -90,7 +90,7 @@ impl Replicated {
         let draft = Version::draft(info, folder, &label, &builder, derived);
 
         let mut others = self.fit_machines();
-        others.retain(|server| server.site != builder.site);
+        others.retain(|server| server.machine_id != builder.machine_id);
         let transfer = Transfer {
             source: &builder,
             folder,
@@ -179,7 +179,7 @@ impl Replicated {
         mut holders: Vec<Arc<Server>>,
     ) -> Result<Option<Arc<Copies>>> {
         // All coordinators ask the workers in one order, so the first that answers decides for all.
-        holders.sort_by_key(|server| Xxh3DefaultBuilder.hash_one(server.site));
+        holders.sort_by_key(|server| Xxh3DefaultBuilder.hash_one(server.machine_id));
         let mut failure = Error::no_server();
         while let Some(first) = holders.pop() {
             match commit.decide(&first).await {
@@ -190,13 +190,15 @@ impl Replicated {
                     continue;
                 }
             }
-            let copies = Copies::on(first.site, None);
+            let copies = Copies::on(first.machine_id, None);
             let follow = async |server: Arc<Server>| {
-                let is_holder = holders.iter().any(|holder| holder.site == server.site);
+                let is_holder = holders
+                    .iter()
+                    .any(|holder| holder.machine_id == server.machine_id);
                 if is_holder && commit.follow(&server).await.is_ok() {
-                    copies.set(server.site, Standing::Serving);
-                } else if server.site != first.site {
-                    let _ = shelf::publish(&server, commit.generation).await;
+                    copies.set(server.machine_id, ReplicaStatus::Serving);
+                } else if server.machine_id != first.machine_id {
+                    let _ = listing::publish(&server, commit.generation).await;
                 }
             };
             join_all(self.machines().into_iter().map(follow)).await;

@@ -1,0 +1,10 @@
+//! The tables that the benchmark can print, one a file.
+
+pub mod breakdown;
+pub mod loads;
+pub mod lookup;
+pub mod memory;
+pub mod polling;
+pub mod replicas;
+pub mod splits;
+pub mod tools;

@@ -1,0 +1,179 @@
+//! What is made from a database to speed up its queries: its statistics and its image. Both can be
+//! made again, and queries are answered without them meanwhile.
+
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use tokio::sync::Semaphore;
+use tokio::task::JoinHandle;
+
+use super::imaging::Imaging;
+use super::saved_statistics;
+use super::survey::Survey;
+use crate::backend::{Backend, Lease, Queue};
+use crate::catalog::Version;
+use crate::catalog::version::require_stamp;
+use crate::error::{Result, blocking};
+use crate::image::{Declarations, Identity, Image};
+
+const IMAGE_FILE: &str = "image";
+
+pub struct Deriver {
+    backend: Arc<Backend>,
+    scratch: Arc<Path>,
+    makes_images: bool,
+    /// Work in the background is on one database at a time.
+    background: Semaphore,
+}
+
+impl Deriver {
+    pub fn new(backend: Arc<Backend>, scratch: &Path, makes_images: bool) -> Arc<Self> {
+        Arc::new(Self {
+            backend,
+            scratch: scratch.into(),
+            makes_images,
+            background: Semaphore::new(1),
+        })
+    }
+
+    fn is_complete(&self, version: &Version) -> bool {
+        version.statistics().is_some() && (!self.makes_images || version.image().is_some())
+    }
+
+    /// Makes whatever the version lacks. A failure only costs speed, so it is logged.
+    pub async fn complete(&self, version: &Arc<Version>, source: Option<Declarations>) {
+        let (statistics, image) =
+            tokio::join!(self.statistics(version), self.image(version, source));
+        for (what, outcome) in [("statistics", statistics), ("image", image)] {
+            if let Err(error) = outcome {
+                tracing::warn!(database = version.info.name, %error, "no {what}");
+            }
+        }
+    }
+
+    /// Starts on that in the background, unless it is under way or has just failed.
+    pub fn complete_later(self: &Arc<Self>, version: &Arc<Version>) -> Option<JoinHandle<()>> {
+        if self.is_complete(version) || !version.claim_deriving() {
+            return None;
+        }
+        let (deriver, version) = (self.clone(), Arc::downgrade(version));
+        Some(tokio::spawn(async move {
+            let _permit = deriver.background.acquire().await;
+            if let Some(version) = version.upgrade() {
+                deriver.complete(&version, None).await;
+                version.end_deriving(deriver.is_complete(&version));
+            }
+        }))
+    }
+
+    async fn statistics(&self, version: &Arc<Version>) -> Result<()> {
+        if version.statistics().is_some() {
+            return Ok(());
+        }
+        let mut lease = self
+            .backend
+            .lease(&version.copies, Queue::Regular, None)
+            .await?;
+        let survey = Survey {
+            session: lease.session(),
+            dialect: &version.dialect,
+            version,
+        };
+        let statistics = Arc::new(survey.run().await?);
+        require_unchanged(&mut lease, version).await?;
+        drop(lease);
+        version.set_statistics(statistics.clone());
+        let saved = version.clone();
+        blocking("save statistics", move || {
+            saved_statistics::write(&saved, &statistics)
+        })
+        .await
+    }
+
+    async fn image(&self, version: &Arc<Version>, source: Option<Declarations>) -> Result<()> {
+        if !self.makes_images || version.image().is_some() {
+            return Ok(());
+        }
+        let mut lease = self
+            .backend
+            .lease(&version.copies, Queue::Regular, None)
+            .await?;
+        let identity = Identity {
+            generation: version.label.clone(),
+            nodes: version.info.nodes,
+            basex: version.dialect.version.clone(),
+        };
+        let path = version
+            .folder
+            .as_ref()
+            .map(|folder| folder.join(IMAGE_FILE));
+        let mut imaging = Imaging {
+            lease: &mut lease,
+            version,
+            identity,
+        };
+        let image = match reopen(&mut imaging, path.clone()).await {
+            Some(image) => image,
+            None => self.build(&mut imaging, path, source).await?,
+        };
+        require_unchanged(&mut lease, version).await?;
+        version.set_image(image);
+        Ok(())
+    }
+
+    /// It gets its name last, and needs no sync: a file that a crash has cut fails its checksum.
+    async fn build(
+        &self,
+        imaging: &mut Imaging<'_>,
+        path: Option<PathBuf>,
+        source: Option<Declarations>,
+    ) -> Result<Arc<Image>> {
+        let scratch = self.scratch.clone();
+        let draft = blocking("create the image", move || {
+            tempfile::NamedTempFile::new_in(scratch)
+        })
+        .await?;
+        let (file, draft) = draft.into_parts();
+        let built = imaging.build(file, self.scratch.clone(), source).await;
+        let is_good = built.is_ok();
+        let keep = move || match path.filter(|_| is_good) {
+            Some(path) => {
+                fs::create_dir_all(path.parent().unwrap_or(&path))?;
+                Ok(draft.persist(path)?)
+            }
+            None => draft.close(),
+        };
+        blocking("save the image", keep).await?;
+        built
+    }
+}
+
+/// The image of an earlier run, if there is one and it is still right.
+async fn reopen(imaging: &mut Imaging<'_>, path: Option<PathBuf>) -> Option<Arc<Image>> {
+    let (path, identity) = (path?, imaging.identity.clone());
+    let open = move || match File::open(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+        file => Ok(Some(Arc::new(Image::open(file?, &identity)?))),
+    };
+    let checked: Result<Option<Arc<Image>>> = async {
+        let image = blocking("open the image", open).await?;
+        if let Some(image) = &image {
+            imaging.check(image).await?;
+        }
+        Ok(image)
+    }
+    .await;
+    let database = &imaging.version.info.name;
+    checked
+        .inspect_err(|error| tracing::warn!(database, %error, "rebuilding the image"))
+        .ok()?
+}
+
+async fn require_unchanged(lease: &mut Lease, version: &Version) -> Result<()> {
+    match lease.stamp.clone() {
+        Some(stamp) => require_stamp(lease.session(), &version.stored_name, &stamp).await,
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,132 @@
+//! Has BaseX serialize a database into an image, and compares the two.
+
+use std::fs::File;
+use std::path::Path;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use tokio::sync::mpsc;
+
+use crate::backend::Lease;
+use crate::basex::{Dialect, Framing, ItemDecoder, Query};
+use crate::catalog::Version;
+use crate::error::{Result, blocking};
+use crate::image::{Declarations, Draft, Identity, Image};
+use crate::output::{Event, ItemKind};
+
+pub struct Imaging<'a> {
+    pub lease: &'a mut Lease,
+    pub version: &'a Version,
+    pub identity: Identity,
+}
+
+impl Imaging<'_> {
+    pub async fn build(
+        &mut self,
+        file: File,
+        scratch: Arc<Path>,
+        source: Option<Declarations>,
+    ) -> Result<Arc<Image>> {
+        let (sender, mut chunks) = mpsc::channel::<Bytes>(8);
+        let write = blocking("write the image", move || {
+            let scratch_files = [
+                tempfile::tempfile_in(&scratch)?,
+                tempfile::tempfile_in(&scratch)?,
+            ];
+            let (mut draft, mut decoder) =
+                (Draft::new(file, scratch_files), ItemDecoder::default());
+            while let Some(chunk) = chunks.blocking_recv() {
+                decoder.events(&chunk).try_for_each(|event| match event {
+                    Event::Start(_) => Ok(()),
+                    Event::Text(text) => draft.write(text),
+                    Event::End => draft.end_document(),
+                })?;
+            }
+            Ok(draft)
+        });
+        let (draft, ()) = tokio::try_join!(write, self.serialize(sender))?;
+
+        let identity = self.identity.clone();
+        let (image, samples) = blocking("index the image", move || {
+            let image = draft.finish(&identity, source)?;
+            let samples = image.samples();
+            Ok((Arc::new(image), samples))
+        })
+        .await?;
+        self.compare(&image, samples).await?;
+        Ok(image)
+    }
+
+    /// Compares an image from an earlier run with the database as it is now.
+    pub async fn check(&mut self, image: &Arc<Image>) -> Result<()> {
+        let sampled = image.clone();
+        let samples = blocking("read the image", move || Ok(sampled.samples())).await?;
+        self.compare(image, samples).await
+    }
+
+    async fn run(&mut self, body: &str, chunks: mpsc::Sender<Bytes>) -> Result<()> {
+        let marker = format!("pathfork-image-{:016x}", rand::random::<u64>());
+        self.lease.expect_marker(&marker);
+        let text = Dialect::marking(&marker) + body;
+        let query = Query {
+            context: self.version.context(),
+            framing: Framing::Items,
+            ..Query::plain(&text)
+        };
+        let mut reply = self.lease.session().query(query).await?;
+        while let Some(chunk) = reply.chunk().await? {
+            // If the receiver is gone, its own error ends the work.
+            let _ = chunks.send(chunk).await;
+        }
+        Ok(())
+    }
+
+    async fn serialize(&mut self, chunks: mpsc::Sender<Bytes>) -> Result<()> {
+        let documents = self.version.dialect.documents();
+        let query = format!("{documents}('{}')", self.version.stored_name);
+        self.run(&query, chunks).await
+    }
+
+    async fn compare(&mut self, image: &Arc<Image>, samples: Vec<u32>) -> Result<()> {
+        let pres: Vec<String> = samples.iter().map(u32::to_string).collect();
+        let nodes_at = self.version.dialect.nodes_at();
+        let query = format!(
+            "{nodes_at}('{}', ({}))",
+            self.version.stored_name,
+            pres.join(",")
+        );
+        let (sender, mut chunks) = mpsc::channel::<Bytes>(8);
+        let image = image.clone();
+        let read = blocking("check the image", move || {
+            let (reader, mut decoder, mut samples) =
+                (image.reader(), ItemDecoder::default(), samples.into_iter());
+            let mut expected: (ItemKind, Vec<u8>) = (ItemKind::Other, Vec::new());
+            let mut matched = 0;
+            let differs = || std::io::Error::other("a node differs from BaseX's");
+            while let Some(chunk) = chunks.blocking_recv() {
+                for event in decoder.events(&chunk) {
+                    let agrees = match event {
+                        Event::Start(kind) => samples
+                            .next()
+                            .and_then(|pre| reader.node(pre))
+                            .is_some_and(|node| {
+                                (expected, matched) = ((node.kind, node.pieces.concat()), 0);
+                                kind == expected.0
+                            }),
+                        Event::Text(text) => {
+                            matched += text.len();
+                            expected.1.get(matched - text.len()..matched) == Some(text)
+                        }
+                        Event::End => matched == expected.1.len(),
+                    };
+                    if !agrees {
+                        return Err(differs());
+                    }
+                }
+            }
+            samples.next().map_or(Ok(()), |_| Err(differs()))
+        });
+        let ask = self.run(&query, sender);
+        tokio::try_join!(read, ask).map(drop)
+    }
+}

@@ -1,0 +1,55 @@
+//! A generation's statistics on disk. Everything here blocks.
+
+use std::fs;
+use std::io;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::catalog::Version;
+use crate::catalog::directory::write_atomically;
+use crate::statistics::Statistics;
+
+/// Raised whenever their form or meaning changes. Those of another format are gathered again.
+const FORMAT: u32 = 1;
+const FILE: &str = "statistics.json";
+
+#[derive(Serialize, Deserialize)]
+struct Saved {
+    format: u32,
+    generation: String,
+    /// A plan is only right if the statistics are.
+    checksum: u64,
+    statistics: String,
+}
+
+pub fn write(version: &Version, statistics: &Statistics) -> io::Result<()> {
+    let Some(folder) = &version.folder else {
+        return Ok(());
+    };
+    let statistics = serde_json::to_string(statistics)?;
+    let saved = Saved {
+        format: FORMAT,
+        generation: version.label.clone(),
+        checksum: xxh3_64(statistics.as_bytes()),
+        statistics,
+    };
+    fs::create_dir_all(folder)?;
+    write_atomically(&folder.join(FILE), &serde_json::to_vec(&saved)?)
+}
+
+pub fn restore(version: &Version) {
+    if let Some(statistics) = read(version) {
+        version.set_statistics(statistics);
+    }
+}
+
+fn read(version: &Version) -> Option<Arc<Statistics>> {
+    let bytes = fs::read(version.folder.as_ref()?.join(FILE)).ok()?;
+    let saved: Saved = serde_json::from_slice(&bytes).ok()?;
+    let is_right = saved.format == FORMAT
+        && saved.generation == version.label
+        && saved.checksum == xxh3_64(saved.statistics.as_bytes());
+    is_right.then(|| serde_json::from_str(&saved.statistics).ok())?
+}

@@ -1,0 +1,113 @@
+//! Writes nodes by copying their bytes from the image.
+
+use super::nodes::NodeStream;
+use super::{Executor, items};
+use crate::error::{Code, Error, Result};
+use crate::image::Image;
+use crate::output::{LARGE_ITEM_BYTES, Sink, Writer};
+use crate::plan::tree::Returns;
+
+/// Copied at a time: little enough to still be in the core's cache when it is sent.
+const CHUNK_BYTES: usize = LARGE_ITEM_BYTES;
+const PREFETCH: usize = 64;
+/// From a node that the image cannot give, this many are searched for more of its kind.
+const LEFT_TO_BASEX: usize = 4096;
+
+/// A place in a batch of nodes.
+struct Cursor {
+    pres: Vec<u32>,
+    node: usize,
+    /// Of that node's text, if some of it has been written.
+    offset: usize,
+}
+
+impl Executor<'_> {
+    pub(super) async fn copy(&self, mut nodes: NodeStream, sink: &mut Sink) -> Result<()> {
+        let version = &self.dispatcher.version;
+        let lost = || Error::new(Code::BackendError, "the image's file has changed");
+        let image = version.image().ok_or_else(lost)?;
+        while !sink.writer.is_full()
+            && let Some(pres) = nodes.next().await?
+        {
+            let (node, offset) = (0, 0);
+            let mut cursor = Cursor { pres, node, offset };
+            while cursor.node < cursor.pres.len() && !sink.writer.is_full() {
+                // The copy may wait for the disk. It works on a clone, so that it can be taken back.
+                let (source, mut writer) = (image.clone(), sink.writer.clone());
+                let copy = move || {
+                    let missing = source
+                        .is_unchanged()
+                        .then(|| cursor.copy(&source, &mut writer))?;
+                    source.is_unchanged().then_some((cursor, writer, missing))
+                };
+                let Some((advanced, writer, missing)) = tokio::task::spawn_blocking(copy).await?
+                else {
+                    version.discard_image(&image);
+                    return Err(lost());
+                };
+                (self.dispatcher.record).add_image_items(writer.rows() - sink.writer.rows());
+                (cursor, sink.writer) = (advanced, writer);
+                sink.flush().await?;
+                if missing > 0 {
+                    let (mut stage, left) = (self.stage(), &cursor.pres[cursor.node..][..missing]);
+                    let (tail, limit) = (None, None);
+                    self.push_serializing(&mut stage, left, &Returns::Items { tail, limit });
+                    items::write(stage, false, sink).await?;
+                    cursor.node += missing;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Cursor {
+    /// Fills one chunk. Gives how many of the next nodes BaseX must write.
+    fn copy(&mut self, image: &Image, writer: &mut Writer) -> usize {
+        let reader = image.reader();
+        let full = writer.buffered() + CHUNK_BYTES;
+        let sample = self.pres[self.node..]
+            .iter()
+            .take(8)
+            .filter_map(|&pre| reader.node(pre));
+        let longest = sample
+            .map(|node| node.pieces[0].len() + node.pieces[2].len())
+            .max();
+        let expected = (longest.unwrap_or(0) + 64) * (self.pres.len() - self.node);
+        writer.reserve(expected.min(CHUNK_BYTES + CHUNK_BYTES / 4));
+        while let Some(&pre) = self
+            .pres
+            .get(self.node)
+            .filter(|_| writer.buffered() < full && !writer.is_full())
+        {
+            if self.node.is_multiple_of(PREFETCH) {
+                reader.prefetch(&self.pres[self.node..self.pres.len().min(self.node + PREFETCH)]);
+            }
+            let Some(node) = reader.node(pre) else {
+                let ahead = &self.pres[self.node..self.pres.len().min(self.node + LEFT_TO_BASEX)];
+                return ahead
+                    .iter()
+                    .rposition(|&pre| reader.node(pre).is_none())
+                    .map_or(1, |last| last + 1);
+            };
+            if self.offset == 0 {
+                writer.start(node.kind);
+            }
+            let (mut skipped, mut room) = (self.offset, CHUNK_BYTES);
+            for piece in node.pieces.into_iter().filter(|piece| !piece.is_empty()) {
+                let rest = &piece[skipped.min(piece.len())..];
+                skipped -= piece.len() - rest.len();
+                if rest.len() > room {
+                    writer.text(&rest[..room]);
+                    self.offset += CHUNK_BYTES;
+                    return 0;
+                }
+                writer.text(rest);
+                room -= rest.len();
+            }
+            writer.end();
+            (self.node, self.offset) = (self.node + 1, 0);
+        }
+        0
+    }
+}

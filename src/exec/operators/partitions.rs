@@ -1,0 +1,193 @@
+//! From a source to its tasks. The executor first runs what they need, and the explanation does not.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::Executor;
+use super::nodes::NodeStream;
+use crate::error::Result;
+use crate::exec::schedule::{NodeList, NodeListBuilder, Stage};
+use crate::exec::tasks::{Dispatcher, Input, PartitionSet, Selection, Task};
+use crate::plan::Strategy;
+use crate::plan::partitioning::ranges::{self, Piece, Question, Ranges, Verdicts};
+use crate::plan::tree::{Node, Operator, Returns, Source};
+use crate::telemetry::Phase;
+use crate::xpath::analysis;
+
+pub struct Partition {
+    task: Task,
+    /// No result of the task is before this node.
+    pub floor: u32,
+    /// The task belongs to this input of its operator.
+    pub input: usize,
+}
+
+/// The results that a source's tasks are made from.
+enum Prepared {
+    Nothing,
+    /// Each partition of the prefix's hits comes with its first.
+    Hits(Vec<(u32, Input)>),
+    Pieces(Vec<Piece>),
+    /// The list has the values of all the inputs, and then the number of each.
+    Inputs(NodeList),
+}
+
+impl Executor<'_> {
+    /// The tasks of these operators, in order.
+    pub(super) async fn partitions(&self, nodes: &[Node]) -> Result<Vec<Partition>> {
+        let mut partitions = Vec::new();
+        for (input, node) in nodes.iter().enumerate() {
+            let Operator::Tasks(source, returns) = &node.operator else {
+                continue;
+            };
+            let selections = self.selections(source, self.prepare(source).await?);
+            let looks_ahead = analysis::looks_only_ahead(source.prefix_and_suffix().1);
+            partitions.extend(selections.into_iter().map(|(first, selection)| Partition {
+                task: Task::new(self.phase_of(source), selection, returns.clone()),
+                floor: if looks_ahead { first } else { 0 },
+                input,
+            }));
+        }
+        let is_suffix = |node: &Node| matches!(&node.operator, Operator::Tasks(source, _) if !matches!(**source, Source::Prefix(_) | Source::Aggregate { .. }));
+        if nodes.iter().any(is_suffix) {
+            let made = self.partitions_made.load(Relaxed);
+            (self.dispatcher.record).amend_plan(|plan| plan.partitions = made);
+        }
+        Ok(partitions)
+    }
+
+    fn phase_of(&self, source: &Source) -> Phase {
+        match source {
+            Source::Prefix(_) => Phase::Prefix,
+            Source::Aggregate { .. } => Phase::Render,
+            _ => Phase::Suffix {
+                partition: self.partitions_made.fetch_add(1, Relaxed),
+            },
+        }
+    }
+
+    /// If the outputs are read as they come, the first task may well reach the limit alone.
+    pub(super) fn start(&self, partitions: Vec<Partition>, streams: bool) -> Stage<Dispatcher> {
+        let is_limited = |partition: &Partition| partition.task.returns.limit().is_some();
+        let has_head_start = streams && partitions.first().is_some_and(is_limited);
+        let tasks = partitions.into_iter().map(|partition| partition.task);
+        self.stage().with_tasks(tasks.collect(), has_head_start)
+    }
+
+    async fn prepare(&self, source: &Source) -> Result<Prepared> {
+        Ok(match source {
+            Source::Suffix {
+                prefix,
+                split,
+                partitions,
+            } => Prepared::Hits(self.partition_hits(prefix, split, *partitions).await?),
+            Source::Ranges(ranges, _) => Prepared::Pieces(self.pieces(ranges).await?),
+            Source::Aggregate { inputs, .. } => {
+                let (mut list, mut lengths) = (NodeListBuilder::default(), Vec::new());
+                for input in inputs {
+                    let values = self.nodes(input).await?;
+                    lengths.push(values.append_to(&mut list, &self.storage).await?);
+                }
+                list.extend(&lengths, &self.storage).await?;
+                Prepared::Inputs(list.finish().await?)
+            }
+            _ => Prepared::Nothing,
+        })
+    }
+
+    /// Has BaseX evaluate the prefix's predicates on the few large nodes above the ranges.
+    async fn pieces(&self, ranges: &Ranges) -> Result<Vec<Piece>> {
+        let mut verdicts = Verdicts::new();
+        loop {
+            let layout = ranges.layout(&verdicts);
+            let Some(question) = layout.question else {
+                return Ok(layout.pieces);
+            };
+            let stage = self.stage().with_tasks([asking(&question)].into(), false);
+            let passed = NodeStream::concatenated(stage)
+                .collect(&self.storage)
+                .await?;
+            verdicts.extend((question.pres.iter()).map(|&pre| ((question.step, pre), false)));
+            verdicts.extend(passed.iter().map(|pre| ((question.step, pre), true)));
+        }
+    }
+
+    /// What each task selects, and the first node that it starts from.
+    fn selections(&self, source: &Source, prepared: Prepared) -> Vec<(u32, Selection)> {
+        let lanes = self.dispatcher.lanes;
+        match (source, prepared) {
+            (Source::Suffix { split, .. }, Prepared::Hits(partitions)) => {
+                let steps: Arc<[_]> = split.steps.as_slice().into();
+                let suffix =
+                    |input: Input| Selection::Steps(input, steps.clone(), split.keeps_order());
+                let partitions = partitions.into_iter();
+                partitions
+                    .map(|(first, input)| (first, suffix(input)))
+                    .collect()
+            }
+            (Source::Ranges(ranges, wanted), Prepared::Pieces(pieces)) => {
+                let rest: Arc<[_]> = if ranges.in_order {
+                    &[][..]
+                } else {
+                    &ranges.suffix
+                }
+                .into();
+                let range =
+                    |own: Vec<Piece>| (own[0].place.first(), Selection::Pieces(own, rest.clone()));
+                let shares = ranges::share_out(&pieces, *wanted, lanes);
+                shares.into_iter().map(range).collect()
+            }
+            (Source::Lookup(lookup, wanted), _) => {
+                let paths = lookup.partitioned(*wanted, lanes).into_iter();
+                paths.map(|path| (0, Selection::Expr(path))).collect()
+            }
+            (Source::Aggregate { outer, inputs }, Prepared::Inputs(list)) => {
+                let outputs = inputs.iter().map(|input| input.properties.output).collect();
+                vec![(
+                    0,
+                    Selection::Aggregate(outer.clone(), outputs, Input::Sent(list)),
+                )]
+            }
+            (Source::Whole(query), _) => vec![(0, Selection::Query(query.clone()))],
+            _ => vec![(0, Selection::Expr(source.prefix_and_suffix().0))],
+        }
+    }
+
+    /// The XQuery of each operator's first task, inputs first.
+    pub fn explain(&self, node: &Node) -> Vec<String> {
+        let own = match &node.operator {
+            Operator::Tasks(source, returns) => self.first_task(source, returns),
+            Operator::Serialize(_, returns) => Some(Task::serializing(&[], returns)),
+            _ => None,
+        };
+        let inputs = node.inputs().iter().flat_map(|input| self.explain(input));
+        inputs
+            .chain(own.map(|task| self.dispatcher.explain(&task)))
+            .collect()
+    }
+
+    fn first_task(&self, source: &Source, returns: &Returns) -> Option<Task> {
+        let prepared = match source {
+            Source::Suffix { .. } => Prepared::Hits(vec![match self.dispatcher.request.strategy {
+                Strategy::Server => (0, Input::Stored(PartitionSet::new(Arc::new([])), 0)),
+                Strategy::Client => (0, Input::Sent(NodeList::default())),
+            }]),
+            Source::Ranges(ranges, _) => match ranges.layout(&Verdicts::new()) {
+                ranges::Layout {
+                    question: Some(question),
+                    ..
+                } => return Some(asking(&question)),
+                layout => Prepared::Pieces(layout.pieces),
+            },
+            _ => Prepared::Inputs(NodeList::default()),
+        };
+        let (_, selection) = self.selections(source, prepared).into_iter().next()?;
+        Some(Task::new(Phase::Plan, selection, returns.clone()))
+    }
+}
+
+fn asking(question: &Question) -> Task {
+    let nodes = Input::Sent(NodeList::of(&question.pres));
+    let passing = Selection::Steps(nodes, [question.test.clone()].into(), true);
+    Task::new(Phase::Prefix, passing, Returns::ALL_NODES)
+}

@@ -1,0 +1,111 @@
+//! The serial part of the paper's method: the prefix runs, and its hits are partitioned and stored.
+
+use std::sync::Arc;
+
+use futures_util::future::join_all;
+
+use super::Executor;
+use crate::error::{Code, Error, Result};
+use crate::exec::schedule::NodeList;
+use crate::exec::tasks::{Input, PartitionSet, SetKey};
+use crate::plan::Strategy;
+use crate::plan::partitioning::{Split, balance};
+use crate::plan::tree::Node;
+use crate::statistics::Statistics;
+use crate::telemetry::Phase;
+
+impl Executor<'_> {
+    /// The first hit of each partition, and where its task gets all of them.
+    pub(super) async fn partition_hits(
+        &self,
+        prefix: &Node,
+        split: &Split,
+        wanted: usize,
+    ) -> Result<Vec<(u32, Input)>> {
+        let dispatcher = &self.dispatcher;
+        let key = SetKey {
+            version: dispatcher.version.id,
+            prefix: dispatcher.printer().expr(&split.prefix).text().to_owned(),
+            partitions: wanted,
+            machine: dispatcher.only_machine,
+        };
+        let stores = dispatcher.request.strategy == Strategy::Server;
+        let sets = self.sets.filter(|_| stores);
+        let (set, is_stored) = match sets.and_then(|sets| sets.get(&key)) {
+            Some(set) => (set, true),
+            None => {
+                let set = PartitionSet::new(self.find(prefix, split, wanted).await?);
+                // An empty set is not kept: it leads to no task, so nothing would notice an update.
+                let is_stored = stores && !set.partitions.is_empty() && self.store(&set).await;
+                if let Some(sets) = sets.filter(|_| is_stored) {
+                    sets.put(key, set.clone());
+                }
+                (set, is_stored)
+            }
+        };
+        let input = |(index, (first, hits)): (usize, &(u32, NodeList))| match is_stored {
+            true => (*first, Input::Stored(set.clone(), index)),
+            false => (*first, Input::Sent(hits.clone())),
+        };
+        Ok(set.partitions.iter().enumerate().map(input).collect())
+    }
+
+    async fn find(
+        &self,
+        prefix: &Node,
+        split: &Split,
+        wanted: usize,
+    ) -> Result<Arc<[(u32, NodeList)]>> {
+        let hits = self.nodes(prefix).await?.collect(&self.storage).await?;
+        let version = &self.dispatcher.version;
+        let sizes = version
+            .statistics()
+            .filter(|_| split.reads_subtrees())
+            .cloned();
+        let (nodes, lanes) = (version.info.nodes as u32, self.dispatcher.lanes);
+        let shared =
+            hits.read(move |hits| share_out(&hits, sizes.as_deref(), nodes, wanted, lanes));
+        (shared.await).map_err(|error| Error::internal("partition the hits", error))
+    }
+
+    /// Gives whether the servers took the set. An attached one may not let us create databases.
+    async fn store(&self, set: &PartitionSet) -> bool {
+        let record = &self.dispatcher.record;
+        let mut timer = record.time(Phase::Store);
+        timer.items = set.partitions.len() as u64;
+        let servers = self.dispatcher.servers();
+        // Each task makes sure of its own server's copy, and deals with a lost connection.
+        let outcomes = join_all(servers.iter().map(|server| set.store_on(server))).await;
+        let mut errors = outcomes.into_iter().filter_map(Result::err);
+        let is_refused = errors.any(|error| error.code == Code::BackendError);
+        if is_refused {
+            record.amend_plan(|plan| plan.strategy = plan.strategy.and(Some(Strategy::Client)));
+        }
+        !is_refused
+    }
+}
+
+/// The hits are shared by the size of their subtrees where that is known, and otherwise by number.
+fn share_out(
+    hits: &NodeList,
+    sizes: Option<&Statistics>,
+    nodes: u32,
+    wanted: usize,
+    lanes: usize,
+) -> Arc<[(u32, NodeList)]> {
+    let weight = |(pre, next): (u32, u32)| {
+        sizes.map_or(1, |s| u64::from(s.skeleton.size_of(pre, next, nodes)))
+    };
+    let weights = hits
+        .iter()
+        .zip(hits.iter().skip(1).chain([nodes]))
+        .map(weight);
+    let mut start = 0;
+    let partition = |end: usize| {
+        let hits = hits.slice(std::mem::replace(&mut start, end)..end);
+        let first = hits.iter().next().unwrap_or_default();
+        (first, hits)
+    };
+    let ends = balance::share_ends(weights, wanted, lanes);
+    ends.into_iter().map(partition).collect()
+}

@@ -1,0 +1,105 @@
+//! Recent plans. A new version of a database has new keys.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Weak};
+
+use lru::LruCache;
+use parking_lot::Mutex;
+
+use crate::catalog::Version;
+use crate::exec::{Request, Text};
+use crate::plan::{Plan, Situation};
+use crate::telemetry::CachedPlans;
+
+/// A longer request is planned anew each time, which bounds the size of an entry.
+const MAX_KEY_BYTES: usize = 2048;
+
+#[derive(PartialEq, Eq, Hash)]
+pub struct PlanKey {
+    version: u64,
+    text: Text,
+    bindings: String,
+    lanes: usize,
+    partitions: Option<usize>,
+    limit: Option<u64>,
+    image: bool,
+    has_statistics: bool,
+}
+
+impl PlanKey {
+    /// `None` if the plan is not to be cached.
+    pub fn of(request: &Request, version: u64, situation: &Situation<'_>) -> Option<Self> {
+        let scope = request.cache.then_some(&request.scope)?;
+        let bindings = format!(
+            "{:?}{:?}{:?}",
+            scope.namespaces, scope.variables, request.columns
+        );
+        (request.text.len() + bindings.len() <= MAX_KEY_BYTES).then(|| Self {
+            version,
+            text: request.text.clone(),
+            bindings,
+            lanes: situation.lanes,
+            partitions: situation.partitions,
+            limit: situation.limit,
+            image: situation.image,
+            has_statistics: situation.statistics.is_some(),
+        })
+    }
+}
+
+struct Cached {
+    plan: Arc<Plan>,
+    version: Weak<Version>,
+}
+
+pub struct PlanCache {
+    capacity: usize,
+    plans: Mutex<LruCache<PlanKey, Cached>>,
+    newest_version: AtomicU64,
+    hits: AtomicU64,
+    misses: AtomicU64,
+}
+
+impl PlanCache {
+    pub fn new(capacity: usize) -> Self {
+        Self {
+            capacity,
+            plans: Mutex::new(LruCache::unbounded()),
+            newest_version: AtomicU64::new(0),
+            hits: AtomicU64::new(0),
+            misses: AtomicU64::new(0),
+        }
+    }
+
+    pub fn get(&self, key: &PlanKey) -> Option<Arc<Plan>> {
+        let plan = self.plans.lock().get(key).map(|cached| cached.plan.clone());
+        let count = if plan.is_some() {
+            &self.hits
+        } else {
+            &self.misses
+        };
+        count.fetch_add(1, Relaxed);
+        plan
+    }
+
+    pub fn state(&self) -> CachedPlans {
+        CachedPlans {
+            count: self.plans.lock().len(),
+            hits: self.hits.load(Relaxed),
+            misses: self.misses.load(Relaxed),
+        }
+    }
+
+    pub fn put(&self, key: PlanKey, plan: Arc<Plan>, version: &Arc<Version>) {
+        let mut plans = self.plans.lock();
+        // A plan holds its version's statistics, which would add up over many reloads.
+        if self.newest_version.fetch_max(version.id, Relaxed) < version.id {
+            plans.retain(|_, cached| cached.version.strong_count() > 0);
+        }
+        let version = Arc::downgrade(version);
+        plans.put(key, Cached { plan, version });
+        if plans.len() > self.capacity {
+            plans.pop_lru();
+        }
+    }
+}

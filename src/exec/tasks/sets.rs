@@ -1,0 +1,196 @@
+//! Partition sets: a prefix's hits in an in-memory database on each worker, kept for reuse.
+//!
+//! Such a database lives for as long as the session that created it keeps it open. So a set is
+//! written once, takes no lock on anything else, and cannot outlive the service.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use bytes::Bytes;
+use futures_util::{StreamExt, stream};
+use lru::LruCache;
+use parking_lot::Mutex;
+
+use crate::backend::{MachineId, Server};
+use crate::basex::{Input, Pooled, Store};
+use crate::catalog::TEMPORARY_PREFIX;
+use crate::error::Result;
+use crate::exec::schedule::NodeList;
+use crate::telemetry::PartitionSets;
+
+/// An upper estimate of one PRE value as text.
+const BYTES_PER_HIT: usize = 10;
+
+const OPTIONS: [&str; 4] = [
+    "MAINMEM true",
+    "INTPARSE true",
+    "TEXTINDEX false",
+    "ATTRINDEX false",
+];
+
+pub struct PartitionSet {
+    /// Each partition comes with its first hit.
+    pub partitions: Arc<[(u32, NodeList)]>,
+    /// By the server's name.
+    keepers: Mutex<HashMap<String, Arc<tokio::sync::Mutex<Keeper>>>>,
+}
+
+/// The session that holds a copy. It closes it when dropped, and only then returns to the pool.
+#[derive(Default)]
+struct Keeper {
+    session: Option<Pooled>,
+    name: String,
+}
+
+/// Random, so that neither other coordinators nor a session that was cut off can have it.
+pub fn new_name() -> String {
+    format!("{TEMPORARY_PREFIX}{:016x}", rand::random::<u64>())
+}
+
+impl Keeper {
+    fn holds(&self) -> bool {
+        (self.session.as_ref()).is_some_and(|session| session.is_usable())
+    }
+}
+
+impl Drop for Keeper {
+    fn drop(&mut self) {
+        let Some(mut session) = self.session.take() else {
+            return;
+        };
+        match tokio::runtime::Handle::try_current() {
+            Ok(runtime) if session.is_usable() => drop(runtime.spawn(async move {
+                let _ = session.command("CLOSE").await;
+            })),
+            _ => drop(Pooled::take(session)),
+        }
+    }
+}
+
+impl PartitionSet {
+    pub fn new(partitions: Arc<[(u32, NodeList)]>) -> Arc<Self> {
+        Arc::new(Self {
+            partitions,
+            keepers: Mutex::default(),
+        })
+    }
+
+    /// The PRE value of the text of a partition in `<root><part>2 5</part>…</root>`.
+    pub fn pre_of_text(partition: usize) -> usize {
+        2 * partition + 3
+    }
+
+    /// Gives the name of the server's copy, which is made if it has none or has restarted.
+    pub async fn store_on(&self, server: &Server) -> Result<String> {
+        let slot = self.slot_of(server);
+        let mut slot = slot.lock().await;
+        if !slot.holds() {
+            let mut keeper = Keeper {
+                session: None,
+                name: new_name(),
+            };
+            let session = keeper.session.insert(server.admin().await?);
+            session.set_options(&OPTIONS).await?;
+            session
+                .store(Store::NewDatabase(&keeper.name), self.document())
+                .await?;
+            *slot = keeper;
+        }
+        Ok(slot.name.clone())
+    }
+
+    fn slot_of(&self, server: &Server) -> Arc<tokio::sync::Mutex<Keeper>> {
+        let mut keepers = self.keepers.lock();
+        if !keepers.contains_key(&server.name) {
+            // Servers that have left would otherwise add up.
+            keepers.retain(|_, slot| {
+                Arc::strong_count(slot) > 1 || slot.try_lock().is_ok_and(|keeper| keeper.holds())
+            });
+        }
+        keepers.entry(server.name.clone()).or_default().clone()
+    }
+
+    fn document(&self) -> Input {
+        let tag = |text: &'static str| stream::iter([Ok(Bytes::from_static(text.as_bytes()))]);
+        let partitions = self.partitions.clone();
+        let part = move |index: usize| {
+            let text = partitions[index].1.text();
+            tag("<part>").chain(text).chain(tag("</part>"))
+        };
+        let parts = stream::iter(0..self.partitions.len()).flat_map(part);
+        tag("<root>").chain(parts).chain(tag("</root>")).boxed()
+    }
+
+    fn bytes(&self) -> usize {
+        self.partitions
+            .iter()
+            .map(|(_, hits)| hits.len() * BYTES_PER_HIT)
+            .sum()
+    }
+}
+
+#[derive(PartialEq, Eq, Hash)]
+pub struct SetKey {
+    pub version: u64,
+    /// As BaseX gets it, so with its namespaces and the values of its variables.
+    pub prefix: String,
+    pub partitions: usize,
+    /// The machine that found the hits, if they can depend on its time zone.
+    pub machine: Option<MachineId>,
+}
+
+/// An evicted set stays until its last query ends.
+pub struct SetCache {
+    max_count: usize,
+    max_bytes: usize,
+    sets: Mutex<LruCache<SetKey, Arc<PartitionSet>>>,
+    hits: AtomicU64,
+    misses: AtomicU64,
+}
+
+impl SetCache {
+    pub fn new(max_count: usize, max_bytes: usize) -> Self {
+        Self {
+            max_count,
+            max_bytes,
+            sets: Mutex::new(LruCache::unbounded()),
+            hits: AtomicU64::new(0),
+            misses: AtomicU64::new(0),
+        }
+    }
+
+    pub fn get(&self, key: &SetKey) -> Option<Arc<PartitionSet>> {
+        let set = self.sets.lock().get(key).cloned();
+        let count = if set.is_some() {
+            &self.hits
+        } else {
+            &self.misses
+        };
+        count.fetch_add(1, Relaxed);
+        set
+    }
+
+    pub fn state(&self) -> PartitionSets {
+        let sets = self.sets.lock();
+        PartitionSets {
+            count: sets.len(),
+            bytes: sets.iter().map(|(_, set)| set.bytes()).sum(),
+            hits: self.hits.load(Relaxed),
+            misses: self.misses.load(Relaxed),
+        }
+    }
+
+    pub fn put(&self, key: SetKey, set: Arc<PartitionSet>) {
+        if set.bytes() > self.max_bytes {
+            return;
+        }
+        let mut sets = self.sets.lock();
+        sets.put(key, set);
+        while sets.len() > self.max_count
+            || sets.iter().map(|(_, set)| set.bytes()).sum::<usize>() > self.max_bytes
+        {
+            sets.pop_lru();
+        }
+    }
+}

@@ -1,0 +1,199 @@
+//! The XQuery of each kind of task. A client's text only gets here as a tree, through the printer.
+
+use super::attempt::Attempt;
+use super::{Dispatcher, Input, PartitionSet, Selection};
+use crate::basex::Dialect;
+use crate::plan::partitioning::ranges::{Piece, Place};
+use crate::plan::tree::{Output, Returns, input_variable};
+use crate::xpath::ast::Expr;
+use crate::xpath::{Target, XQuery};
+
+pub const INPUT_VARIABLE: &str = "Q{urn:pathfork}input";
+pub const CHANGED_CODE: &str = "Q{urn:pathfork}changed";
+const FIRST_STAMP: &str = "$Q{urn:pathfork}stamp";
+const LENGTHS: &str = "$Q{urn:pathfork}lengths";
+
+impl Dispatcher {
+    pub fn printer(&self) -> XQuery {
+        let target = Target {
+            database: &self.version.info.name,
+            stored_name: &self.version.stored_name,
+        };
+        let mistypes = self.version.dialect.mistypes_name_tests();
+        let mut xquery = XQuery::new(&target).with_kind_tests(mistypes);
+        xquery.prolog(&self.request.scope);
+        xquery
+    }
+}
+
+impl Attempt<'_> {
+    pub fn xquery(&self) -> XQuery {
+        let mut xquery = self.dispatcher.printer();
+        xquery.raw(&Dialect::marking(&self.marker));
+        if self.dispatcher.request.text_only {
+            xquery.raw(Dialect::BINARY_AS_TEXT);
+        }
+        if let Some(Input::Sent(_)) = self.task.input() {
+            xquery.raw(&format!("declare variable ${INPUT_VARIABLE} external;"));
+        }
+        match self.stamp {
+            Some(_) => self.checked_body(&mut xquery),
+            None => self.body(&mut xquery),
+        };
+        xquery
+    }
+
+    /// Fails the task unless its copy stays the same throughout.
+    ///
+    /// Naming the database takes its read lock, which keeps most updates out. But BaseX 10 and 12
+    /// take no lock for some queries on the context, such as `for $r in //r return replace …`, so
+    /// the stamp is read again at the end.
+    fn checked_body<'x>(&self, xquery: &'x mut XQuery) -> &'x mut XQuery {
+        let name = &self.dispatcher.version.stored_name;
+        let fail = format!("error(QName('urn:pathfork', 'changed'), '{}')", self.marker);
+        let (first, last) = (
+            Dialect::version_stamp(name),
+            Dialect::late_version_stamp(name),
+        );
+        xquery.raw(&format!("let {FIRST_STAMP} := {first} return "));
+        if let Some(stamp) = self.required_stamp() {
+            xquery.raw(&format!("if ({FIRST_STAMP} ne ")).string(stamp);
+            xquery.raw(&format!(") then {fail} else "));
+        }
+        let check = format!(", if (({last}) ne {FIRST_STAMP}) then {fail} else ())");
+        self.body(xquery.raw("(")).raw(&check)
+    }
+
+    fn body<'x>(&self, xquery: &'x mut XQuery) -> &'x mut XQuery {
+        // BaseX holds back its first 4 KiB, so it must be told when it can stop.
+        let (open, close) = match self.task.returns.limit() {
+            Some(limit) => ("subsequence(", format!(", 1, {limit})")),
+            None => ("", String::new()),
+        };
+        match &self.task.returns {
+            Returns::Items { tail: Some(tail), .. } => self.selection(xquery.raw(open)).each(tail).raw(&close),
+            Returns::Items { .. } => self.selection(xquery.raw(open)).raw(&close),
+            Returns::Nodes { .. } => self.selection(xquery.raw("db:node-pre(").raw(open)).raw(&close).raw(")"),
+            Returns::Count => self.selection(xquery.raw("count(")).raw(")"),
+            // NaN wins but equals nothing, and 0 equals -0 but prints differently.
+            Returns::Extremes(function) => self.selection(xquery.raw("let $nodes := ")).raw(&format!(
+                " let $best := {function}($nodes) \
+                 let $ties := $nodes[let $value := xs:double(.) return $value eq $best or $value ne $value] \
+                 return db:node-pre(if ($best eq 0) then $ties else head($ties))"
+            )),
+            Returns::Distinct => self.selection(xquery.raw("sort(for $node in ")).raw(
+                " group by $value := string($node) return db:node-pre(head($node)))",
+            ),
+        }
+    }
+
+    fn selection<'x>(&self, xquery: &'x mut XQuery) -> &'x mut XQuery {
+        match &self.task.selection {
+            Selection::Query(expr) | Selection::Expr(expr) => xquery.expr(expr),
+            Selection::Steps(input, steps, in_order) => {
+                xquery.raw(&self.nodes_at(&self.numbers(input)));
+                match in_order {
+                    // Hit by hit, BaseX streams the results and has nothing to sort.
+                    true if !steps.is_empty() => xquery.raw(" ! (.").steps(steps).raw(")"),
+                    _ => xquery.steps(steps),
+                }
+            }
+            Selection::Listed(input) => {
+                xquery.raw(&format!("{} ! {}", self.numbers(input), self.nodes_at(".")))
+            }
+            Selection::Pieces(pieces, steps) => self.pieces(xquery, pieces).steps(steps),
+            Selection::Aggregate(outer, outputs, input) => {
+                self.aggregate(xquery, outer, outputs, input)
+            }
+        }
+    }
+
+    fn numbers(&self, input: &Input) -> String {
+        let text = match input {
+            Input::Sent(_) => format!("${INPUT_VARIABLE}"),
+            Input::Stored(_, index) => {
+                let nodes_at = self.dispatcher.version.dialect.nodes_at();
+                let pre = PartitionSet::pre_of_text(*index);
+                format!("{nodes_at}('{}', {pre})", self.set_name)
+            }
+        };
+        format!("tokenize({text}, ' ') ! xs:integer(.)")
+    }
+
+    fn aggregate<'x>(
+        &self,
+        xquery: &'x mut XQuery,
+        outer: &Expr,
+        outputs: &[Output],
+        input: &Input,
+    ) -> &'x mut XQuery {
+        let (all, numbers, more) = (
+            format!("${INPUT_VARIABLE}"),
+            self.numbers(input),
+            outputs.len() - 1,
+        );
+        xquery.raw(&format!(
+            "(let {all} := {numbers} let {LENGTHS} := subsequence({all}, count({all}) - {more})"
+        ));
+        for (index, output) in outputs.iter().enumerate() {
+            let start = format!("1 + sum(subsequence({LENGTHS}, 1, {index}))");
+            let own = format!("subsequence({all}, {start}, {LENGTHS}[{}])", index + 1);
+            let value = if *output == Output::Nodes {
+                self.nodes_at(&own)
+            } else {
+                own
+            };
+            xquery
+                .raw(" let ")
+                .expr(&input_variable(index))
+                .raw(" := ")
+                .raw(&value);
+        }
+        xquery.raw(" return ").expr(outer).raw(")")
+    }
+
+    fn pieces<'x>(&self, xquery: &'x mut XQuery, pieces: &[Piece]) -> &'x mut XQuery {
+        for (index, alike) in pieces.chunk_by(|a, b| a.path == b.path).enumerate() {
+            let places: Vec<String> = alike.iter().map(|piece| self.place(piece.place)).collect();
+            xquery.raw(if index == 0 { "((" } else { ", (" });
+            xquery
+                .raw(&places.join(", "))
+                .raw(") ! ")
+                .expr(&alike[0].path);
+        }
+        xquery.raw(")")
+    }
+
+    fn place(&self, place: Place) -> String {
+        let (first, version) = (
+            self.nodes_at(&place.first().to_string()),
+            &self.dispatcher.version,
+        );
+        match place {
+            Place::Siblings(group) if group.count > 1 => {
+                format!(
+                    "{first} ! (., following-sibling::node()[position() < {}])",
+                    group.count
+                )
+            }
+            Place::Documents(group) if group.count > 1 => {
+                let documents =
+                    format!("{}('{}')", version.dialect.documents(), version.stored_name);
+                format!(
+                    "subsequence({documents}, {}, {})",
+                    group.position, group.count
+                )
+            }
+            _ => first,
+        }
+    }
+
+    fn nodes_at(&self, pres: &str) -> String {
+        let version = &self.dispatcher.version;
+        format!(
+            "{}('{}', {pres})",
+            version.dialect.nodes_at(),
+            version.stored_name
+        )
+    }
+}

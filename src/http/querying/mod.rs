@@ -1,0 +1,14 @@
+//! The routes that run and explain queries.
+//!
+//! [`query`] reads a request's [`fields`], and [`negotiation`] picks its format. [`answer`] then turns
+//! the engine's chunks into a response, through [`compression`] or an [`answer_file`] if the client
+//! asks for one. [`explain`] stops after the plan, and [`queries`] shows recent ones.
+
+pub mod answer;
+pub mod answer_file;
+pub mod compression;
+pub mod explain;
+pub mod fields;
+pub mod negotiation;
+pub mod queries;
+pub mod query;

@@ -1,0 +1,119 @@
+//! Chooses among offers by a header such as `Accept` or `Accept-Encoding`.
+
+use std::cmp::Reverse;
+
+use axum::http::{HeaderMap, HeaderName};
+
+use crate::output::Format;
+
+/// The entries of one header, in their order.
+pub struct Preferences(Vec<Entry>);
+
+struct Entry {
+    /// In lower case, and without its parameters.
+    name: String,
+    /// In thousandths. 0 is a refusal.
+    quality: u16,
+}
+
+/// The greater is preferred: by quality, then by precision, then by its place in the header.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Rank {
+    pub quality: u16,
+    precision: u8,
+    place: Reverse<usize>,
+}
+
+impl Preferences {
+    pub fn of(headers: &HeaderMap, name: HeaderName) -> Self {
+        let lines = headers.get_all(name).into_iter();
+        Self::parse(lines.filter_map(|line| line.to_str().ok()))
+    }
+
+    pub fn parse<'a>(lines: impl IntoIterator<Item = &'a str>) -> Self {
+        let entries = lines.into_iter().flat_map(|line| line.split(','));
+        Self(entries.map(Entry::parse).collect())
+    }
+
+    /// The most precise entry that covers an offer decides. The offer's own name comes first in
+    /// `names`, and wildcards do not apply to the others.
+    pub fn rank(&self, names: &[&str]) -> Option<Rank> {
+        let rank = |(place, entry): (usize, &Entry)| {
+            let precision = match entry.name.as_str() {
+                "*" | "*/*" => 0,
+                name if names.contains(&name) => 2,
+                name if name.strip_suffix("/*")? == names.first()?.split_once('/')?.0 => 1,
+                _ => return None,
+            };
+            Some(Rank {
+                quality: entry.quality,
+                precision,
+                place: Reverse(place),
+            })
+        };
+        let ranks = self.0.iter().enumerate().filter_map(rank);
+        ranks.max_by_key(|rank| (rank.precision, rank.place))
+    }
+}
+
+impl Entry {
+    fn parse(text: &str) -> Self {
+        let text = text.to_ascii_lowercase();
+        let mut parts = text.split(';').map(str::trim);
+        let name = parts.next().unwrap_or_default().to_owned();
+        let quality = parts.find_map(|part| part.strip_prefix("q=")?.parse::<f32>().ok());
+        let quality = (quality.unwrap_or(1.0).clamp(0.0, 1.0) * 1000.0).round() as u16;
+        Self { name, quality }
+    }
+}
+
+impl Format {
+    /// The format that `Accept` ranks highest. If it asks for none, the first that it does not
+    /// refuse, and if it refuses all, the default.
+    pub fn accepted(accept: &Preferences, has_columns: bool) -> Self {
+        let offers: &[Self] = match has_columns {
+            true => &[Self::Csv, Self::Json, Self::Ndjson],
+            false => &[Self::Raw, Self::Json, Self::Ndjson, Self::Xml, Self::Csv],
+        };
+        let standing = |offer: &&Self| match accept.rank(offer.accepted_as()) {
+            Some(rank) if rank.quality == 0 => (false, None),
+            rank => (true, rank),
+        };
+        // Of equals, this gives the last.
+        let best = offers.iter().rev().max_by_key(standing);
+        best.copied().unwrap_or(Self::Raw)
+    }
+
+    fn accepted_as(self) -> &'static [&'static str] {
+        match self {
+            Self::Raw => &["text/plain"],
+            Self::Xml => &["application/xml", "text/xml"],
+            Self::Ndjson => &[
+                "application/x-ndjson",
+                "application/ndjson",
+                "application/jsonl",
+            ],
+            Self::Json => &["application/json"],
+            Self::Csv => &["text/csv"],
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn accept_is_ranked_by_quality_then_precision_then_order() {
+        for (accept, format) in [
+            ("image/png", Format::Raw),
+            ("*/*, application/json", Format::Json),
+            ("application/json, text/plain, */*", Format::Json),
+            ("application/json;q=0.5, Application/XML", Format::Xml),
+            ("application/xml;q=0", Format::Raw),
+        ] {
+            let preferences = Preferences::parse([accept]);
+            assert_eq!(Format::accepted(&preferences, false), format, "{accept}");
+        }
+    }
+}

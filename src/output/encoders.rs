@@ -1,0 +1,172 @@
+//! How each format writes items.
+
+use super::{ItemKind, json_escape};
+
+/// Writes cells in a format. They are numbered from 0 through all rows.
+pub trait Encoder: Send + Sync {
+    fn start(&self, cell: u64, out: &mut Vec<u8>);
+    fn text(&self, piece: Piece<'_>, out: &mut Vec<u8>);
+    /// `length` is that of the cell's text before it was encoded.
+    fn end(&self, cell: u64, length: usize, out: &mut Vec<u8>);
+}
+
+/// A cell's text can come in any number of pieces.
+#[derive(Clone, Copy)]
+pub struct Piece<'a> {
+    pub kind: ItemKind,
+    pub is_first: bool,
+    pub text: &'a [u8],
+}
+
+pub struct Raw;
+
+impl Encoder for Raw {
+    fn start(&self, _: u64, _: &mut Vec<u8>) {}
+
+    fn text(&self, piece: Piece<'_>, out: &mut Vec<u8>) {
+        out.extend_from_slice(piece.text);
+    }
+
+    fn end(&self, _: u64, _: usize, out: &mut Vec<u8>) {
+        out.push(b'\n');
+    }
+}
+
+pub struct Xml;
+
+impl Encoder for Xml {
+    fn start(&self, _: u64, out: &mut Vec<u8>) {
+        out.extend_from_slice(b"<item>");
+    }
+
+    fn text(&self, piece: Piece<'_>, out: &mut Vec<u8>) {
+        if piece.kind == ItemKind::Markup {
+            return out.extend_from_slice(piece.text);
+        }
+        for &byte in piece.text {
+            match byte {
+                b'&' => out.extend_from_slice(b"&amp;"),
+                b'<' => out.extend_from_slice(b"&lt;"),
+                b'>' => out.extend_from_slice(b"&gt;"),
+                b'\r' => out.extend_from_slice(b"&#xD;"),
+                _ => out.push(byte),
+            }
+        }
+    }
+
+    fn end(&self, _: u64, _: usize, out: &mut Vec<u8>) {
+        out.extend_from_slice(b"</item>");
+    }
+}
+
+/// Each row is a string, or with columns an object of strings.
+pub struct Json {
+    between_rows: &'static str,
+    /// For each cell of a row, up to its opening quote.
+    before_cells: Vec<String>,
+    after_row: String,
+}
+
+impl Json {
+    /// `around` comes before and after each row.
+    pub fn new(columns: &[&str], between_rows: &'static str, around: [&str; 2]) -> Self {
+        let member = |(index, name): (usize, &&str)| {
+            let lead = if index == 0 {
+                format!("{}{{", around[0])
+            } else {
+                "\",".to_owned()
+            };
+            format!("{lead}{}:\"", serde_json::Value::from(*name))
+        };
+        let (before_cells, closing) = match columns {
+            [] => (vec![format!("{}\"", around[0])], "\""),
+            _ => (columns.iter().enumerate().map(member).collect(), "\"}"),
+        };
+        Self {
+            between_rows,
+            before_cells,
+            after_row: format!("{closing}{}", around[1]),
+        }
+    }
+}
+
+impl Encoder for Json {
+    fn start(&self, cell: u64, out: &mut Vec<u8>) {
+        let column = cell as usize % self.before_cells.len();
+        if cell > 0 && column == 0 {
+            out.extend_from_slice(self.between_rows.as_bytes());
+        }
+        out.extend_from_slice(self.before_cells[column].as_bytes());
+    }
+
+    fn text(&self, piece: Piece<'_>, out: &mut Vec<u8>) {
+        json_escape::escape(piece.text, out);
+    }
+
+    fn end(&self, cell: u64, _: usize, out: &mut Vec<u8>) {
+        if (cell as usize + 1).is_multiple_of(self.before_cells.len()) {
+            out.extend_from_slice(self.after_row.as_bytes());
+        }
+    }
+}
+
+/// RFC 4180. Every cell is quoted, because its text is written before all of it is known.
+pub struct Csv {
+    pub columns: u64,
+}
+
+impl Csv {
+    pub fn header(names: &[&str]) -> Vec<u8> {
+        let (csv, mut out) = (
+            Self {
+                columns: names.len() as u64,
+            },
+            Vec::new(),
+        );
+        for (cell, name) in (0..).zip(names) {
+            let piece = Piece {
+                kind: ItemKind::Other,
+                is_first: true,
+                text: name.as_bytes(),
+            };
+            csv.start(cell, &mut out);
+            csv.text(piece, &mut out);
+            csv.end(cell, name.len(), &mut out);
+        }
+        out
+    }
+}
+
+impl Encoder for Csv {
+    fn start(&self, _: u64, out: &mut Vec<u8>) {
+        out.push(b'"');
+    }
+
+    fn text(&self, piece: Piece<'_>, out: &mut Vec<u8>) {
+        // A spreadsheet would run the cell as a formula.
+        if piece.is_first && matches!(piece.text, [b'=' | b'+' | b'-' | b'@' | b'\t' | b'\r', ..]) {
+            out.push(b'\'');
+        }
+        let mut start = 0;
+        for quote in memchr::memchr_iter(b'"', piece.text) {
+            out.extend_from_slice(&piece.text[start..=quote]);
+            start = quote;
+        }
+        out.extend_from_slice(&piece.text[start..]);
+    }
+
+    fn end(&self, cell: u64, length: usize, out: &mut Vec<u8>) {
+        // A number with a sign has turned out to be no formula.
+        if let Some(guard) = out.len().checked_sub(length + 1)
+            && let [b'\'', b'+' | b'-', digits @ ..] = &out[guard..]
+            && digits
+                .first()
+                .is_some_and(|first| first.is_ascii_digit() || *first == b'.')
+            && str::from_utf8(digits).is_ok_and(|digits| digits.parse::<f64>().is_ok())
+        {
+            out.remove(guard);
+        }
+        let is_last = (cell + 1).is_multiple_of(self.columns);
+        out.extend_from_slice(if is_last { b"\"\r\n" } else { b"\"," });
+    }
+}

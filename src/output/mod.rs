@@ -1,0 +1,33 @@
+//! Output turns typed items into the bytes of a format. It knows neither who made the items, nor
+//! where the bytes go.
+//!
+//! A [`Writer`] takes [`Event`]s, has the [`Format`]'s encoder write them, and applies the limit. A
+//! [`Sink`] hands its chunks to one reader. If the answer has to start again, [`Sent`] makes sure
+//! that the reader gets each byte once.
+
+mod encoders;
+mod format;
+mod json_escape;
+mod sent;
+mod sink;
+mod writer;
+
+pub use format::Format;
+pub use sent::Sent;
+pub use sink::Sink;
+pub use writer::{Chunk, LARGE_ITEM_BYTES, Writer};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum ItemKind {
+    /// The item is a node whose text is well-formed content: anything but an attribute or a namespace.
+    Markup,
+    Other,
+}
+
+/// An item's text can come in any number of pieces.
+#[derive(Debug, PartialEq)]
+pub enum Event<'a> {
+    Start(ItemKind),
+    Text(&'a [u8]),
+    End,
+}

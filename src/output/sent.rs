@@ -1,0 +1,55 @@
+//! Lets a task or a query that starts again go on from the byte where it stopped.
+
+use bytes::{Buf, Bytes};
+use xxhash_rust::xxh3::Xxh3Default;
+
+use crate::error::{Code, Error, Result};
+
+/// The output that has been passed on so far.
+#[derive(Default)]
+pub struct Sent {
+    length: u64,
+    hash: Xxh3Default,
+    /// The new start has yet to repeat this many bytes.
+    to_repeat: u64,
+    repeated: Xxh3Default,
+}
+
+impl Sent {
+    pub fn is_empty(&self) -> bool {
+        self.length == 0
+    }
+
+    pub fn start_again(&mut self) {
+        self.to_repeat = self.length;
+        self.repeated.reset();
+    }
+
+    /// Leaves only the new bytes in `chunk`, if those before them were the same as the first time.
+    pub fn pass(&mut self, chunk: &mut Bytes) -> Result<()> {
+        if self.to_repeat > 0 {
+            let known = self.to_repeat.min(chunk.len() as u64) as usize;
+            self.repeated.update(&chunk[..known]);
+            chunk.advance(known);
+            self.to_repeat -= known as u64;
+            if self.to_repeat == 0 && self.repeated.digest() != self.hash.digest() {
+                return Err(began_differently());
+            }
+        }
+        self.length += chunk.len() as u64;
+        self.hash.update(chunk);
+        Ok(())
+    }
+
+    /// An output that ends before it has repeated everything was not the same.
+    pub fn check_caught_up(&self) -> Result<()> {
+        (self.to_repeat == 0)
+            .then_some(())
+            .ok_or_else(began_differently)
+    }
+}
+
+fn began_differently() -> Error {
+    let detail = "a part of the query had to run again, and began differently from what was sent";
+    Error::new(Code::DatabaseChanged, detail)
+}

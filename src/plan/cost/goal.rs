@@ -1,0 +1,52 @@
+//! What is wanted of a selection's nodes, which decides what a plan costs.
+
+use crate::plan::cost::{self, Costs, Flow};
+use crate::xpath::ast::Expr;
+
+#[derive(Clone)]
+pub struct Goal {
+    pub output: Output,
+    /// How many nodes will do.
+    pub limit: Option<u64>,
+}
+
+#[derive(Clone)]
+pub enum Output {
+    /// By BaseX.
+    Serialized,
+    /// This expression on each node, serialized by BaseX.
+    Tail(Expr),
+    Nodes,
+    Counted,
+    /// The text of each node is read.
+    Atomized,
+}
+
+impl Goal {
+    /// Of finding the nodes and making the output of them.
+    pub fn cost(&self, costs: Costs<'_>, flow: &Flow) -> f64 {
+        flow.cost
+            + match &self.output {
+                Output::Serialized => costs.serializing(&flow.nodes),
+                Output::Tail(tail) => {
+                    let made = costs.evaluate(tail, &flow.nodes, None);
+                    made.cost + costs.serializing(&made.nodes) + cost::SEND_PRE * flow.count()
+                }
+                Output::Nodes => cost::RETURN_PRE * flow.count(),
+                Output::Counted => 0.0,
+                Output::Atomized => costs.atomizing(&flow.nodes),
+            }
+    }
+
+    /// What a merge by PRE adds.
+    pub fn merging_cost(&self, flow: &Flow) -> f64 {
+        flow.count()
+            * match self.output {
+                Output::Serialized | Output::Tail(_) => {
+                    cost::RETURN_PRE + cost::SEND_PRE + cost::PAGE
+                }
+                Output::Counted => cost::RETURN_PRE,
+                Output::Nodes | Output::Atomized => 0.0,
+            }
+    }
+}

@@ -1,0 +1,348 @@
+//! Where BaseX would use a text or attribute index. A plan must not turn that into a scan.
+//!
+//! The optimized query that BaseX prints is neither always valid nor always equivalent, and asking
+//! for it takes milliseconds. So its rule is predicted here, erring towards "it would".
+
+use crate::plan::partitioning::Lookup;
+use crate::statistics::{NodeKind, Paths, Reach, Statistics};
+use crate::xpath::analysis::{self, conjuncts};
+use crate::xpath::ast::{
+    Axis, Comparison, Expr, Kind, KindTest, Name, NodeTest, Operator, Spelling, Step,
+};
+use crate::xpath::{DB_URI, FN_URI, XS_URI};
+
+pub enum IndexUse {
+    None,
+    /// BaseX may use an index in a way that no other plan is known to match.
+    Possible,
+    Known(Box<Lookup>),
+}
+
+pub struct Indexes<'a> {
+    pub database: &'a str,
+    pub statistics: &'a Statistics,
+    pub paths: &'a Paths,
+}
+
+impl Indexes<'_> {
+    pub fn use_in(&self, members: &[Expr]) -> IndexUse {
+        if let Kind::Call(name, arguments) = &members[0].kind
+            && &*name.uri == DB_URI
+        {
+            return self
+                .explicit(name, arguments, members)
+                .map(Box::new)
+                .map_or(IndexUse::Possible, IndexUse::Known);
+        }
+        let mut best: Option<Lookup> = None;
+        let mut context = Some(self.paths.documents());
+        for (index, member) in members.iter().enumerate() {
+            let before = context.clone();
+            context = context.and_then(|from| self.paths.reach(&members[index..=index], from));
+            let Some(step) = analysis::as_step(member) else {
+                if self.may_look_up(member, before.as_ref()) {
+                    return IndexUse::Possible;
+                }
+                continue;
+            };
+            let tests = conjuncts(&step.predicates);
+            if self.is_number_range(&tests, context.as_ref()) {
+                return IndexUse::Possible;
+            }
+            for (place, _) in (tests.iter().enumerate())
+                .filter(|(_, test)| self.may_look_up(test, context.as_ref()))
+            {
+                let Some(lookup) = context
+                    .as_ref()
+                    .and_then(|c| self.invert(members, index, place, c))
+                else {
+                    return IndexUse::Possible;
+                };
+                best = Some(
+                    best.filter(|best| best.hits <= lookup.hits)
+                        .unwrap_or(lookup),
+                );
+            }
+        }
+        best.map(Box::new).map_or(IndexUse::None, IndexUse::Known)
+    }
+
+    fn explicit(
+        &self,
+        name: &Name,
+        arguments: &[Option<Expr>],
+        members: &[Expr],
+    ) -> Option<Lookup> {
+        let [_, Some(value)] = arguments else {
+            return None;
+        };
+        Some(Lookup {
+            call: members[0].clone(),
+            hits: self.hits(name.local == "text", analysis::string(value)?)?,
+            steps: members[1..].to_vec(),
+            member: 0,
+            is_missed_by_basex: false,
+        })
+    }
+
+    /// `None` if the index cannot find the value, and `Some(None)` if it is rare.
+    fn hits(&self, is_text: bool, value: &str) -> Option<Option<u64>> {
+        let statistics = self.statistics;
+        let index = if is_text {
+            &statistics.text_index
+        } else {
+            &statistics.attribute_index
+        }
+        .as_ref()?;
+        (1..=index.max_bytes)
+            .contains(&value.len())
+            .then(|| index.common.get(value).copied())
+    }
+
+    /// Whether it compares indexed nodes with strings that do not depend on them.
+    fn may_look_up(&self, expr: &Expr, context: Option<&Reach>) -> bool {
+        let inside = |base: &[Expr]| context.and_then(|from| self.paths.reach(base, from.clone()));
+        let any_test = |tests: &[Expr], context: Option<Reach>| {
+            self.is_number_range(&conjuncts(tests), context.as_ref())
+                || tests
+                    .iter()
+                    .any(|test| self.may_look_up(test, context.as_ref()))
+        };
+        match &expr.kind {
+            Kind::Call(name, _) if &*name.uri == DB_URI => true,
+            Kind::Call(name, _) if name.is(FN_URI, "not") => false,
+            Kind::Step(step) => any_test(&step.predicates, inside(std::slice::from_ref(expr))),
+            Kind::Filter(base, tests) => {
+                self.may_look_up(base, context)
+                    || any_test(tests, inside(std::slice::from_ref(base)))
+            }
+            Kind::Path(members) => (0..members.len())
+                .any(|index| self.may_look_up(&members[index], inside(&members[..index]).as_ref())),
+            _ => {
+                let is_keyed = comparisons(expr).any(|(how, nodes, key)| {
+                    let may_be_string =
+                        analysis::number(key).is_none() && !analysis::uses_context(key);
+                    how != Comparison::NotEqual
+                        && may_be_string
+                        && self.may_be_indexed(nodes, context)
+                });
+                is_keyed
+                    || expr
+                        .children()
+                        .into_iter()
+                        .any(|child| self.may_look_up(child, context))
+            }
+        }
+    }
+
+    fn may_be_indexed(&self, operand: &Expr, context: Option<&Reach>) -> bool {
+        let nodes = without_conversion(operand);
+        if matches!(nodes.kind, Kind::Variable(_)) {
+            return true;
+        }
+        let is_leaf = |&(id, _): &(usize, f64)| {
+            self.paths
+                .children(id)
+                .all(|child| self.paths.facts[child].kind != NodeKind::Element)
+        };
+        let reach =
+            context.and_then(|from| self.paths.reach(std::slice::from_ref(nodes), from.clone()));
+        analysis::stays_inside(nodes) && reach.is_none_or(|reach| reach.iter().all(is_leaf))
+    }
+
+    /// BaseX looks up a closed range of numbers, and knows at once when one is outside the data's.
+    fn is_number_range(&self, tests: &[&Expr], context: Option<&Reach>) -> bool {
+        use Comparison::{Equal, Greater, GreaterOrEqual, Less, LessOrEqual, NotEqual};
+        let (mut has_least, mut has_most) = (false, false);
+        for (how, nodes, key) in tests.iter().flat_map(|test| comparisons(test)) {
+            let (Some(number), true) = (analysis::number(key), self.may_be_indexed(nodes, context))
+            else {
+                continue;
+            };
+            has_least |= matches!(how, Equal | GreaterOrEqual);
+            has_most |= matches!(how, Equal | LessOrEqual);
+            let excludes = |(least, most): (f64, f64)| match how {
+                Greater | GreaterOrEqual => number >= most,
+                Less | LessOrEqual => number <= least,
+                Equal | NotEqual => false,
+            };
+            let reach = context
+                .and_then(|from| self.paths.reach(std::slice::from_ref(nodes), from.clone()));
+            if reach.is_some_and(|reach| {
+                reach
+                    .iter()
+                    .all(|&(id, _)| self.paths.numbers(id).is_some_and(excludes))
+            }) {
+                return true;
+            }
+        }
+        has_least && has_most
+    }
+
+    /// Turns `/a/b[c = "v"]/d` into `db:text("v")/parent::c/parent::b[parent::a/parent::document-node()]/d`.
+    fn invert(
+        &self,
+        members: &[Expr],
+        member: usize,
+        place: usize,
+        context: &Reach,
+    ) -> Option<Lookup> {
+        let down: Vec<&Step> = members[1..=member]
+            .iter()
+            .map(analysis::as_downward_step)
+            .collect::<Option<_>>()?;
+        let (step, above) = down
+            .split_last()
+            .filter(|_| members[0].kind == Kind::Root)?;
+        let mut tests = conjuncts(&step.predicates);
+        let Kind::Binary(Operator::General(Comparison::Equal), left, right) =
+            &tests.remove(place).kind
+        else {
+            return None;
+        };
+        let (operand, value) = match analysis::string(right) {
+            Some(value) => (left, value),
+            None => (right, analysis::string(left)?),
+        };
+
+        let reached = self
+            .paths
+            .reach(std::slice::from_ref(operand), context.clone())?;
+        let kind = self.paths.facts[reached.first()?.0].kind;
+        let is_one_value = |&(id, _): &(usize, f64)| {
+            let is_text = |child: usize| {
+                matches!(
+                    self.paths.facts[child].kind,
+                    NodeKind::Text | NodeKind::Attribute
+                )
+            };
+            self.paths.facts[id].kind == kind && self.paths.children(id).all(is_text)
+        };
+        if !reached.iter().all(is_one_value) {
+            return None;
+        }
+        let mut axis = match kind {
+            NodeKind::Element => Axis::Parent,
+            NodeKind::Attribute | NodeKind::Text => Axis::Itself,
+            _ => return None,
+        };
+        let mut steps = Vec::new();
+        for inner in analysis::members(operand)
+            .iter()
+            .rev()
+            .filter(|m| m.kind != Kind::ContextItem)
+        {
+            let inner = analysis::as_step(inner).filter(|inner| inner.predicates.is_empty())?;
+            let test = match (inner.axis, &inner.test) {
+                (Axis::Child, test) if kind != NodeKind::Attribute || !steps.is_empty() => {
+                    test.clone()
+                }
+                (Axis::Attribute, NodeTest::Name(name)) => {
+                    NodeTest::Kind(KindTest::Attribute(Some(name.clone()), None))
+                }
+                _ => return None,
+            };
+            steps.push(analysis::step(
+                std::mem::replace(&mut axis, Axis::Parent),
+                test,
+                Vec::new(),
+            ));
+        }
+        // The ancestors are checked first, so that no predicate meets a node outside the path.
+        let predicates = [ancestry(step, above)]
+            .into_iter()
+            .chain(tests.into_iter().map(analysis::as_test));
+        steps.push(analysis::step(
+            axis,
+            step.test.clone(),
+            predicates.collect(),
+        ));
+        steps.extend_from_slice(&members[member + 1..]);
+
+        let is_text = kind != NodeKind::Attribute;
+        let function = Name {
+            uri: DB_URI.into(),
+            local: if is_text { "text" } else { "attribute" }.to_owned(),
+            spelling: Spelling::Prefixed("db".to_owned()),
+        };
+        let arguments =
+            [self.database, value].map(|text| Some(Kind::String(text.to_owned()).into()));
+        let has_namespaces = self
+            .statistics
+            .namespaces
+            .iter()
+            .any(|binding| !binding.uri.is_empty());
+        Some(Lookup {
+            call: Kind::Call(function, arguments.into()).into(),
+            hits: self.hits(is_text, value)?,
+            steps,
+            member,
+            is_missed_by_basex: kind == NodeKind::Element && has_namespaces,
+        })
+    }
+}
+
+/// The path from a node of `step` back up to its document.
+fn ancestry(step: &Step, above: &[&Step]) -> Expr {
+    let document = analysis::bare_step(Axis::Itself, NodeTest::Kind(KindTest::Document(None)));
+    let mut below = step.axis;
+    let upward = |step: &Step| {
+        let axis = match std::mem::replace(&mut below, step.axis) {
+            Axis::Child => Axis::Parent,
+            Axis::Descendant => Axis::Ancestor,
+            Axis::DescendantOrSelf => Axis::AncestorOrSelf,
+            _ => Axis::Itself,
+        };
+        analysis::step(axis, step.test.clone(), step.predicates.clone())
+    };
+    analysis::path(
+        above
+            .iter()
+            .rev()
+            .copied()
+            .chain([&document])
+            .map(upward)
+            .collect(),
+    )
+}
+
+/// A comparison, read from the left and from the right.
+fn comparisons(expr: &Expr) -> impl Iterator<Item = (Comparison, &Expr, &Expr)> {
+    use Comparison::{Greater, GreaterOrEqual, Less, LessOrEqual};
+    let both = match &expr.kind {
+        Kind::Binary(Operator::General(how) | Operator::Value(how), left, right) => {
+            let mirrored = match *how {
+                Less => Greater,
+                LessOrEqual => GreaterOrEqual,
+                Greater => Less,
+                GreaterOrEqual => LessOrEqual,
+                same => same,
+            };
+            Some([(*how, &**left, &**right), (mirrored, &**right, &**left)])
+        }
+        _ => None,
+    };
+    both.into_iter().flatten()
+}
+
+/// BaseX drops these before it looks for an index.
+fn without_conversion(operand: &Expr) -> &Expr {
+    static CONTEXT: Expr = Expr {
+        kind: Kind::ContextItem,
+        at: None,
+    };
+    match &operand.kind {
+        Kind::Call(name, arguments)
+            if name.is(FN_URI, "string")
+                || name.is(FN_URI, "data")
+                || name.is(XS_URI, "string") =>
+        {
+            arguments
+                .iter()
+                .flatten()
+                .next()
+                .map_or(&CONTEXT, without_conversion)
+        }
+        _ => operand,
+    }
+}

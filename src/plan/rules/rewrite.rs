@@ -1,0 +1,174 @@
+//! Rewrites that keep a query's answer, and bring it into the form that the planner can split.
+
+use crate::statistics::{NodeKind, Paths, Reach};
+use crate::xpath::analysis::{self, ANY_NODE, Yields, yields};
+use crate::xpath::ast::{Axis, Binder, Expr, Kind, ListOperator, Name, NodeTest, Spelling, Step};
+
+/// Parts a query into its nodes and what it makes of each of them:
+/// `a/string()`, `a ! f(.)` and `for $x in a return f($x)`.
+pub fn split_off_tail(query: &Expr) -> Option<(Expr, Option<Expr>)> {
+    let (nodes, tail): (Expr, Option<Vec<Expr>>) = match &query.kind {
+        Kind::Path(members) if yields(query) == Yields::Values => {
+            let (last, steps) = members.split_last()?;
+            (analysis::path(steps.to_vec()), Some(vec![last.clone()]))
+        }
+        Kind::List(ListOperator::Map, members) => (members[0].clone(), Some(members[1..].to_vec())),
+        Kind::Bind(Binder::For, name, nodes, body)
+            if !analysis::uses_context(body) && !analysis::has_root(body) =>
+        {
+            let each = Box::new(Kind::ContextItem.into());
+            let tail = Kind::Bind(Binder::Let, name.clone(), each, body.clone());
+            ((**nodes).clone(), Some(vec![tail.into()]))
+        }
+        _ => (query.clone(), None),
+    };
+    let is_local = !tail.iter().flatten().any(analysis::uses_position);
+    let tail = tail.map(|mut members| match members.len() {
+        1 => members.swap_remove(0),
+        _ => Kind::List(ListOperator::Map, members).into(),
+    });
+    (is_local && yields(&nodes) == Yields::Nodes && analysis::is_ordered(&nodes))
+        .then_some((nodes, tail))
+}
+
+/// The members of a path, with its first made `/` wherever it starts from the documents.
+pub fn from_root(nodes: &Expr) -> Vec<Expr> {
+    let mut members = analysis::members(nodes).to_vec();
+    match &members[0].kind {
+        Kind::ContextItem => members[0] = Kind::Root.into(),
+        Kind::Step(_) => members.insert(0, Kind::Root.into()),
+        Kind::Path(_) => drop(members.splice(..1, from_root(&members[0].clone())).count()),
+        Kind::Filter(base, predicates) => {
+            if let Some(inlined) = inline_filter(base, predicates) {
+                members.splice(..1, inlined);
+            }
+        }
+        _ => {}
+    }
+    members
+}
+
+/// `(a/b)[p]` is `a/b[p]`, unless `p` counts.
+fn inline_filter(base: &Expr, predicates: &[Expr]) -> Option<Vec<Expr>> {
+    let mut members = from_root(base);
+    match &mut members.last_mut()?.kind {
+        Kind::Step(last) if predicates.iter().all(analysis::is_plain_test) => {
+            last.predicates.extend_from_slice(predicates);
+            last.implied = false;
+        }
+        _ => return None,
+    }
+    Some(members)
+}
+
+fn is_double_slash(member: &Expr) -> bool {
+    analysis::as_step(member).is_some_and(|step| {
+        step.axis == Axis::DescendantOrSelf && step.test == ANY_NODE && step.predicates.is_empty()
+    })
+}
+
+/// `//x[p]` is `/descendant::x[p]`, unless `p` counts.
+pub fn fuse_descendant(members: Vec<Expr>) -> Vec<Expr> {
+    let mut fused: Vec<Expr> = Vec::new();
+    for mut member in members {
+        let follows_everything = fused.last().is_some_and(is_double_slash);
+        if let Kind::Step(step) = &mut member.kind
+            && follows_everything
+            && step.axis == Axis::Child
+            && step.predicates.iter().all(analysis::is_plain_test)
+        {
+            step.axis = Axis::Descendant;
+            fused.pop();
+        }
+        fused.push(member);
+    }
+    fused
+}
+
+/// `descendant::x`, `//x[1]` and `//@x` become child steps where the database has `x` at only one
+/// depth, as in BaseX's own optimizer.
+pub fn expand_descendant(members: &[Expr], paths: &Paths) -> Vec<Expr> {
+    let (mut expanded, mut context, mut rest) = (Vec::new(), Some(paths.documents()), members);
+    while let Some(first) = rest.first() {
+        let is_direct = |next: &Step| matches!(next.axis, Axis::Child | Axis::Attribute);
+        let is_pair = is_double_slash(first)
+            && rest
+                .get(1)
+                .and_then(analysis::as_step)
+                .is_some_and(is_direct);
+        let descends = is_pair
+            || analysis::as_downward_step(first).is_some_and(|step| step.axis == Axis::Descendant);
+        let (own, later) = rest.split_at(1 + usize::from(is_pair));
+        let found = context.clone().and_then(|from| paths.reach(own, from));
+        let between = (context.as_ref().zip(found.as_ref()).filter(|_| descends))
+            .and_then(|(from, found)| steps_between(from, found, paths));
+        match between.zip(own.last().and_then(analysis::as_step)) {
+            Some((between, last)) => {
+                let axis = if is_pair { last.axis } else { Axis::Child };
+                expanded.extend(between);
+                expanded.push(analysis::step(
+                    axis,
+                    last.test.clone(),
+                    last.predicates.clone(),
+                ));
+            }
+            None => expanded.extend_from_slice(own),
+        }
+        (context, rest) = (found, later);
+    }
+    expanded
+}
+
+fn steps_between(from: &Reach, found: &Reach, paths: &Paths) -> Option<Vec<Expr>> {
+    let only_depth = |reach: &Reach| the_same(reach.iter().map(|&(id, _)| paths.facts[id].depth));
+    let levels = only_depth(found)? - only_depth(from)?;
+    let step_at = |up: usize| {
+        let ancestor =
+            |&(id, _): &(usize, f64)| paths.ancestors(id).nth(up).map(|id| &paths.facts[id]);
+        let level = || {
+            found
+                .iter()
+                .filter_map(ancestor)
+                .filter(|path| path.kind == NodeKind::Element)
+        };
+        let local = the_same(level().map(|path| path.local()));
+        let test = match (
+            local,
+            the_same(level().map(|path| path.uri.as_deref())).flatten(),
+        ) {
+            (None, _) => NodeTest::AnyName,
+            (Some(local), None) => NodeTest::Local(local.to_owned()),
+            (Some(local), Some("")) => NodeTest::Name(Name::plain(local)),
+            (Some(local), Some(uri)) => NodeTest::Name(Name {
+                uri: uri.into(),
+                local: local.to_owned(),
+                spelling: Spelling::Braced,
+            }),
+        };
+        analysis::step(Axis::Child, test, Vec::new())
+    };
+    Some((0..levels - 1).rev().map(step_at).collect())
+}
+
+fn the_same<T: PartialEq>(mut values: impl Iterator<Item = T>) -> Option<T> {
+    let first = values.next()?;
+    values.all(|value| value == first).then_some(first)
+}
+
+/// `x[1][p]` is `x[1]` and then `self::node()[p]`, so a split can go in front of a costly `p`.
+pub fn detach_predicates(member: &Expr) -> Option<[Expr; 2]> {
+    let mut step = analysis::as_step(member)?.clone();
+    let plain = step
+        .predicates
+        .iter()
+        .rev()
+        .take_while(|p| analysis::is_plain_test(p))
+        .count();
+    let detached = step.predicates.split_off(step.predicates.len() - plain);
+    (plain > 0).then(|| {
+        [
+            Kind::Step(step).into(),
+            analysis::step(Axis::Itself, ANY_NODE, detached),
+        ]
+    })
+}

@@ -1,0 +1,150 @@
+//! The image gives BaseX's bytes, or is not used.
+
+use std::fs;
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+
+use serde_json::json;
+
+use crate::answers::random::namespaced;
+use crate::fixture::{self, SERVICE, STOCK, assert_same};
+use crate::support::dice::{self, Dice};
+use crate::support::oracle::{check_every_node, with};
+use crate::support::process::{eventually, scratch_dir};
+use crate::support::service::Service;
+
+fn random_documents(index: u64, count: usize, odd: bool) -> Vec<(String, String)> {
+    let dice = &mut Dice::new(dice::seed() * 100 + index);
+    (0..count)
+        .map(|n| (format!("{n}.xml"), namespaced::document(dice, odd)))
+        .collect()
+}
+
+fn parts(documents: &[(String, String)]) -> Vec<(&str, &[u8])> {
+    documents
+        .iter()
+        .map(|(name, xml)| (name.as_str(), xml.as_bytes()))
+        .collect()
+}
+
+#[test]
+fn every_node_of_random_documents_with_namespaces_has_the_bytes_of_basex() {
+    let mut session = STOCK.session();
+    for (index, count, odd) in [
+        (0, 1, false),
+        (1, 1, false),
+        (2, 30, false),
+        (3, 1, true),
+        (4, 30, true),
+    ] {
+        let (name, documents) = (
+            format!("namespaced{index}"),
+            random_documents(index, count, odd),
+        );
+        session.create_all(&name, &parts(&documents)).unwrap();
+        SERVICE.put_all(&name, &parts(&documents)).expect(201);
+        let share = check_every_node(&mut session, &SERVICE, &name);
+        assert!(
+            share == 1.0 || odd && share > 0.0,
+            "{name}: {share}\n{}",
+            SERVICE.logs()
+        );
+    }
+}
+
+#[test]
+fn every_format_is_the_same_with_and_without_the_image() {
+    let long = "\"é\"\n".repeat(200_000);
+    let document =
+        format!("<a xmlns:p='u:p' k='&lt;'><!--c--><?p i?>t&amp;<p:b>{long}</p:b><c/></a>");
+    fixture::load("formatted", document.as_bytes());
+    for format in ["raw", "xml", "ndjson", "json"] {
+        let fields = json!({"database": "formatted", "xpath": "reverse((/, //node(), //@*, /a))", "format": format});
+        let [copied, serialized] = [true, false].map(|image| {
+            let answer = SERVICE
+                .query(with(&fields, json!({"image": image})))
+                .expect(200);
+            assert_eq!(
+                SERVICE.summary(answer.id())["image_items"],
+                if image { 10 } else { 0 }
+            );
+            let body = String::from_utf8(answer.body).unwrap();
+            body.split("\"summary\"").next().unwrap().to_owned()
+        });
+        assert!(copied == serialized, "{format}");
+    }
+}
+
+fn derived_folder(data_dir: &Path) -> PathBuf {
+    let mut folders = fs::read_dir(data_dir.join("derived")).unwrap();
+    folders.next().unwrap().unwrap().path()
+}
+
+#[test]
+fn a_missing_stale_or_damaged_image_gives_no_wrong_byte_and_is_rebuilt() {
+    let document = |text: &str| format!("<a>{}</a>", format!("<b n='1'>{text}</b>").repeat(2000));
+    let (data_dir, mut session) = (scratch_dir(), STOCK.session());
+    let start = || Service::start(&data_dir, &["--workers", "1"], &[]);
+    let mut service = start();
+    service.put("mended", document("stale")).expect(201);
+    let stale = fs::read(derived_folder(&data_dir).join("image")).unwrap();
+    service.put("mended", document("fresh")).expect(200);
+    session
+        .create("mended", document("fresh").as_bytes())
+        .unwrap();
+    eventually("the old generation is gone", || {
+        (fs::read_dir(data_dir.join("derived")).unwrap().count() == 1).then_some(())
+    });
+
+    let (folder, image) = (
+        derived_folder(&data_dir),
+        derived_folder(&data_dir).join("image"),
+    );
+    let open = || fs::File::options().write(true).open(&image).unwrap();
+    let overwrite = || open().write_all_at(b"XXXX", 20_012).unwrap();
+    let truncate = || open().set_len(100).unwrap();
+    let replace = || fs::write(&image, &stale).unwrap();
+    let remove = || fs::remove_dir_all(&folder).unwrap();
+    let harms: [(&dyn Fn(), bool); 6] = [
+        (&overwrite, false),
+        (&truncate, false),
+        (&replace, false),
+        (&overwrite, true),
+        (&replace, true),
+        (&remove, true),
+    ];
+    for (harm, while_stopped) in harms {
+        if while_stopped {
+            service.stop();
+            harm();
+            service = start();
+        } else {
+            harm();
+        }
+        eventually("the image serves again", || {
+            (check_every_node(&mut session, &service, "mended") == 1.0).then_some(())
+        });
+    }
+    let fields = json!({"database": "mended", "xpath": "//b", "partitions": 2});
+    assert_same(&service, &fields, &json!({"mode": "data"}));
+}
+
+#[test]
+fn an_attached_database_gets_an_image_on_request_and_a_new_one_after_an_update() {
+    let mut owner = STOCK.session();
+    owner
+        .create_all("imaged", &parts(&random_documents(5, 10, true)))
+        .unwrap();
+    let attach = |env| Service::start(&scratch_dir(), &["--backend", &STOCK.url()], env);
+    let service = attach(&[("PATHFORK_BACKEND_IMAGE", "true")]);
+    for _ in 0..2 {
+        eventually("there is an image", || {
+            (check_every_node(&mut owner, &service, "imaged") > 0.0).then_some(())
+        });
+        owner
+            .items("insert node <new>node</new> as first into (/*)[1]")
+            .unwrap();
+        assert_eq!(check_every_node(&mut owner, &service, "imaged"), 0.0);
+    }
+    assert_eq!(check_every_node(&mut owner, &attach(&[]), "imaged"), 0.0);
+}

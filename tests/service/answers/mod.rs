@@ -1,0 +1,12 @@
+//! What queries answer, and by which plan.
+
+pub mod advice;
+pub mod cases;
+pub mod errors;
+pub mod escapes;
+pub mod fallbacks;
+pub mod formats;
+pub mod image;
+pub mod planner;
+pub mod random;
+pub mod tables;
