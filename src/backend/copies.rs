@@ -1,4 +1,5 @@
-//! Where one version of a database is. A PRE value only goes to a copy that is proved the same.
+//! Which machines hold one version of a database. A PRE value only goes to a copy that is proved to
+//! be the same.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -9,7 +10,7 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::Machine;
 use crate::backend::{ReplicaState, ReplicaStatus};
 
-/// Servers with the same machine_id read the same files with the same release of BaseX.
+/// Identifies a machine: the servers that read the same files with the same release of BaseX.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct MachineId(u64);
 
@@ -19,13 +20,13 @@ impl MachineId {
     }
 }
 
-/// Changes with every update of a copy that somebody else owns.
+/// A value that changes with every update of a copy that somebody else owns.
 pub type Stamp = Arc<str>;
 
 #[derive(Clone, PartialEq)]
 pub struct Replica {
     pub status: ReplicaStatus,
-    /// At the time of that check.
+    /// The stamp that the copy had when its status was decided.
     pub stamp: Option<Stamp>,
 }
 
@@ -87,12 +88,12 @@ impl Copies {
         self.0.lock().insert(machine_id, replica.into());
     }
 
-    /// It takes no tasks until it has been verified again.
+    /// Forgets a copy's status, so that the copy takes no tasks until it has been verified again.
     pub fn doubt(&self, machine_id: MachineId) {
         self.0.lock().remove(&machine_id);
     }
 
-    /// Forgets the machine_ids that are gone.
+    /// Forgets the copies of machines that are gone.
     pub fn keep_only(&self, machines: &[Machine]) {
         let is_known = |machine_id: MachineId| {
             machines

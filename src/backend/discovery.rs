@@ -1,5 +1,5 @@
-//! From the back ends in the settings to their servers: every address of a name, and every port of
-//! a worker. Both can change at any time.
+//! Finds the servers behind the back ends in the settings: every address of a host name, and every
+//! port of a worker machine. Both can change at any time.
 
 use std::collections::HashMap;
 use std::io;
@@ -24,7 +24,7 @@ const RESOLVE_TIMEOUT: Duration = Duration::from_secs(5);
 pub struct Discovery {
     backend: Arc<Backend>,
     followed: Vec<Followed>,
-    /// By address.
+    /// The servers that are being watched, by address.
     kept: HashMap<String, Kept>,
     stock_lanes: usize,
     hang_after: Duration,
@@ -41,7 +41,7 @@ struct Kept {
     _dismiss: DropGuard,
 }
 
-/// A first attempt to reach something.
+/// A first attempt to reach a server.
 struct Attempt {
     target: Arc<Target>,
     address: String,
@@ -64,11 +64,11 @@ impl Discovery {
         }
     }
 
-    /// Tries every server once. A wrong setting fails the start, and a server that is down does
-    /// not, unless no stock server is up. Workers may well start after their coordinator.
+    /// Tries every server once. A wrong setting fails the start. A server that is down does not,
+    /// unless no stock server is up. Worker machines may well start after their coordinator.
     pub async fn start(&mut self) -> Result<(), String> {
         let mut unreachable = self.resolve().await;
-        // The first port of a worker tells of the others.
+        // A worker machine's first port tells how many others there are, so this takes two passes.
         for _ in 0..2 {
             for attempt in self.adjust() {
                 if let Ok(Err(error)) = attempt.outcome.await {
@@ -94,7 +94,8 @@ impl Discovery {
         }
     }
 
-    /// Gives the first failure. A name that fails keeps its addresses, as DNS may be what is down.
+    /// Resolves the host names, and gives the first failure. A name that fails keeps its addresses,
+    /// as DNS may be what is down.
     async fn resolve(&mut self) -> Option<String> {
         let named = self.followed.iter_mut();
         let resolve = async |followed: &mut Followed| {
@@ -175,7 +176,8 @@ impl Discovery {
     }
 }
 
-/// A machine with both kinds of address must not count twice, so IPv6 is used only by itself.
+/// A machine with both kinds of address must not count twice, so IPv6 is used only where there is
+/// no IPv4 address.
 async fn addresses(target: &Target) -> io::Result<Vec<String>> {
     let lookup = tokio::net::lookup_host((target.host.as_str(), target.port));
     let found = tokio::time::timeout(RESOLVE_TIMEOUT, lookup).await??;

@@ -1,4 +1,4 @@
-//! Logging in to learn what is at an address.
+//! Logs in to learn what kind of server is at an address.
 
 use std::fmt;
 use std::io;
@@ -8,11 +8,11 @@ use tokio_util::sync::CancellationToken;
 
 use crate::basex::{self, Account, Dialect, Endpoint, Keepalive, Login, Session};
 
-/// What the processes of one run of `pathfork worker` say of themselves, in a Java property.
+/// What the processes of one `pathfork worker` command say of themselves, in a Java property.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Identity {
     pub run: u64,
-    /// They listen on consecutive ports.
+    /// The number of processes, which listen on consecutive ports.
     pub processes: u16,
 }
 
@@ -37,7 +37,7 @@ impl fmt::Display for Identity {
 impl FromStr for Identity {
     type Err = ();
 
-    /// Later releases can add fields.
+    /// Ignores further fields, since later releases can add some.
     fn from_str(text: &str) -> Result<Self, ()> {
         let mut fields = text.split(',');
         let mut read = || {
@@ -53,10 +53,10 @@ impl FromStr for Identity {
 pub struct Greeting {
     pub session: Session,
     pub dialect: Dialect,
-    /// The one that worked.
+    /// The kind of login that worked.
     pub login: Login,
     pub keepalive: Keepalive,
-    /// Its reply to `INFO`.
+    /// The server's reply to `INFO`.
     pub info: String,
 }
 
@@ -92,7 +92,7 @@ pub async fn greet(address: &str, account: &Account) -> basex::Result<Greeting> 
     })
 }
 
-/// BaseX delays each further refusal for longer.
+/// Takes a time-out for a refusal, since BaseX delays each further refusal for longer.
 fn denied_if_late(error: basex::Error) -> basex::Error {
     match error {
         basex::Error::Io(cause) if cause.kind() == io::ErrorKind::TimedOut => basex::Error::Denied,

@@ -17,7 +17,7 @@ const OBEY_TIME: Duration = Duration::from_secs(2);
 
 pub struct Lease {
     server: Arc<Server>,
-    /// What the server's copy of the database must still have, if it can be updated.
+    /// The stamp that the server's copy of the database must still have, if it can be updated.
     pub stamp: Option<Stamp>,
     held: Option<Held>,
     marker: Option<String>,
@@ -61,7 +61,7 @@ impl Lease {
         (&mut held.session, &mut held.permit)
     }
 
-    /// Names the marker of the query that is about to run, by which it can be stopped.
+    /// Records the marker of the query that is about to run, by which that query can be stopped.
     pub fn expect_marker(&mut self, marker: &str) {
         self.marker = Some(marker.to_owned());
     }
@@ -95,11 +95,11 @@ impl Drop for Lease {
     }
 }
 
-/// Closing the socket only ends a query that is writing, so the job is stopped as well. Gives
-/// whether it has ended.
+/// Stops a query, and gives whether it has ended. Closing the socket only ends a query that is
+/// writing, so the job is stopped as well.
 async fn stop(server: &Server, mut session: Session, marker: &str) -> bool {
     let request = server.dialect.stop_marked(marker);
-    // `None` if the server cannot be asked, which is for its supervisor to deal with.
+    // This gives `None` if the server cannot be asked, which its supervisor has to deal with.
     let find_and_stop = async || {
         let found = server.admin().await.ok()?.evaluate(&request).await.ok()?;
         Some(found == "true")

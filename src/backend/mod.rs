@@ -1,5 +1,13 @@
-//! The BaseX servers that run queries: processes of our own, those of `pathfork worker` on other
-//! machines, or servers that somebody else runs.
+//! The BaseX servers that run queries: workers on this machine, workers that `pathfork worker` runs
+//! on other machines, or stock servers that somebody else runs.
+//!
+//! `process` starts local workers and keeps them up. For remote servers, `target` parses the
+//! settings, `discovery` finds the addresses, and `remote` watches each one. Both kinds are first
+//! reached through `greeting`, and are then a `server` in the `registry`.
+//!
+//! A task waits for a `permit`, and then takes a `lease` on a session of the least busy server that
+//! has a good copy, which `copies` tracks. `state` is what clients are told of all this, and
+//! `open_files` manages the limit that every session counts against.
 
 mod copies;
 mod discovery;
@@ -49,9 +57,10 @@ pub struct Backend {
     pub registry: Arc<Registry>,
     pub permits: Permits,
     sessions_per_lane: usize,
-    /// Its own processes are back in a moment, so plans count on them even while they are down.
+    /// Whether the servers are this process's own workers. They are back in a moment, so plans
+    /// count on them even while they are down.
     is_managed: bool,
-    /// Makes finding the least busy server and occupying it one step.
+    /// This lock makes finding the least busy server and occupying it one step.
     choosing: Mutex<()>,
     background: TaskTracker,
     stop: CancellationToken,
@@ -135,7 +144,7 @@ impl Backend {
         serving.map(|server| server.lanes).sum::<usize>().max(1)
     }
 
-    /// Of the servers whose machine_id is wanted, the one with the fewest tasks for each of its lanes.
+    /// Finds the server with the fewest tasks for each of its lanes, among the wanted machines.
     pub fn least_busy(&self, wanted: impl Fn(MachineId) -> bool) -> Result<Arc<Server>> {
         let up = self.registry.up();
         let candidates = up.iter().filter(|server| wanted(server.machine_id));
@@ -147,7 +156,7 @@ impl Backend {
     }
 
     /// Waits for a session on the least busy server that has a good copy. So the faster a server
-    /// ends its tasks, the more it gets. A `suspect` machine_id is only used if there is no other.
+    /// ends its tasks, the more it gets. A `suspect` machine is only used if there is no other.
     pub async fn lease(
         &self,
         copies: &Copies,

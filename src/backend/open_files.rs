@@ -7,7 +7,7 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use crate::basex;
 use crate::config::Config;
 
-/// Linux's usual ceiling, and then that of macOS, which refuses its own hard limit.
+/// The limits to try: Linux's usual ceiling, and that of macOS, which refuses its own hard limit.
 const WANTED_LIMITS: [u64; 2] = [1 << 20, 10_240];
 
 fn limit() -> u64 {

@@ -1,7 +1,8 @@
-//! Whose permit it is to use a session. Tasks wait in one fair queue, and not in one for each pool.
+//! Permits, each of which is the right to use a session. Tasks wait for them in one fair queue, and
+//! not in one queue for each pool.
 //!
-//! Long tasks can hold every regular permit for minutes. So there are a few express permits as well,
-//! which a task loses if it does not end soon.
+//! Long tasks can hold every regular permit for minutes. So there are a few express permits as
+//! well, which a task loses if it does not end soon.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
@@ -40,7 +41,7 @@ impl Default for Quota {
 }
 
 impl Quota {
-    /// Those in use cannot be withdrawn, so shrinking may take several calls.
+    /// Permits in use cannot be withdrawn, so shrinking may take several calls.
     fn resize(&self, wanted: usize) {
         let count = self.count.load(Relaxed);
         let added = wanted.saturating_sub(count);
@@ -50,7 +51,7 @@ impl Quota {
     }
 }
 
-/// Counts a wait, also one that is given up.
+/// A guard that counts a wait for a permit, even a wait that is given up.
 struct Wait<'a>(&'a Permits, Instant);
 
 impl Drop for Wait<'_> {
@@ -64,7 +65,7 @@ impl Drop for Wait<'_> {
     }
 }
 
-/// Whether a task could start over if it lost an express permit.
+/// Which permits a task accepts. Only a task that can start over may take an express permit.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Queue {
     Regular,
@@ -74,14 +75,14 @@ pub enum Queue {
 #[derive(Default)]
 pub struct Permit {
     permit: Option<OwnedSemaphorePermit>,
-    /// When an express permit runs out, and the permits to change it for.
+    /// When an express permit runs out, and the regular permits to exchange it for.
     expiry: Option<(Instant, Arc<Semaphore>)>,
 }
 
 pub struct Expired;
 
 impl Permits {
-    /// For one caller at a time.
+    /// Only one caller at a time may resize the quotas.
     pub(super) fn resize(&self, regular: usize, express: usize) {
         self.regular.resize(regular);
         self.express.resize(express);
@@ -130,8 +131,8 @@ impl Permit {
         Ok(step.await)
     }
 
-    /// Waits for room for output. A task that goes at its reader's pace gives up its permit, since it
-    /// could otherwise hold up the very task that the reader is waiting for.
+    /// Waits for room for output. A task that goes at its reader's pace gives up its permit, since
+    /// it could otherwise hold up the very task that the reader is waiting for.
     pub async fn writing<T>(&mut self, step: impl Future<Output = T>) -> T {
         let mut step = std::pin::pin!(step);
         if let Ok(done) = timeout(STALL_TIME, &mut step).await {

@@ -13,9 +13,9 @@ pub struct Registry(Mutex<Members>);
 
 #[derive(Default)]
 struct Members {
-    /// In the order of the settings, and then of joining.
+    /// The members are in the order of the settings, and then of joining.
     all: Vec<Member>,
-    /// Kept apart, since every task looks at it.
+    /// The servers that are up. This list is kept ready, since every task looks at it.
     up: Arc<[Arc<Server>]>,
     next_id: u64,
 }
@@ -25,24 +25,24 @@ struct Member {
     name: String,
     machine: String,
     rank: usize,
-    /// The last that was up.
+    /// The server that was last up.
     server: Option<Arc<Server>>,
     is_up: bool,
     earlier_tasks: u64,
     restarts: u64,
 }
 
-/// The servers that share one disk.
+/// The servers that read the same files.
 pub struct Machine {
-    /// That of its first server.
+    /// The name of the machine's first server.
     pub name: String,
-    /// The last that was seen there.
+    /// The id that was last seen on the machine.
     pub machine_id: Option<MachineId>,
-    /// The least busy, if any is up.
+    /// The machine's least busy server, if any is up.
     pub server: Option<Arc<Server>>,
 }
 
-/// One server's place in the registry, which it has until this is dropped.
+/// One server's place in the registry. Dropping it removes the server.
 pub struct Registration {
     registry: Arc<Registry>,
     id: u64,
@@ -149,7 +149,7 @@ impl Registration {
         });
     }
 
-    /// It gets no new tasks. Those that it has go on, until it is abandoned.
+    /// Gives the server no new tasks. Its running tasks go on until the server is abandoned.
     pub fn mark_down(&self) {
         self.change(|member| member.is_up = false);
     }

@@ -19,23 +19,23 @@ use crate::basex::{self, Keepalive, Session};
 const PROBE_EVERY: Duration = Duration::from_millis(500);
 const LOGIN_ATTEMPTS: u32 = 3;
 
-/// Ends a worker's process, which its machine then starts again.
+/// A query that ends a worker's process, which its worker machine then starts again.
 const HALT: &str =
     "Q{java:java.lang.Runtime}halt(Q{java:java.lang.Runtime}getRuntime(), xs:int(1))";
 
 pub struct Remote {
     pub target: Arc<Target>,
-    /// Its name is the server's address.
+    /// The registration's name is the server's address.
     pub registration: Registration,
     pub lanes: usize,
     pub hang_after: Duration,
-    /// How many processes its machine runs, as last heard.
+    /// How many workers the server's machine runs, as last heard.
     pub processes: Arc<AtomicU16>,
     pub dismissed: CancellationToken,
 }
 
 impl Remote {
-    /// Runs until it is dismissed. `first` gets the outcome of the first login.
+    /// Watches the server and reconnects until dismissed. `first` gets the first login's outcome.
     pub async fn keep(self, first: oneshot::Sender<basex::Result<()>>) {
         let (name, mut first) = (&self.registration.name, Some(first));
         let mut complaint = String::new();
@@ -103,7 +103,7 @@ impl Remote {
             .map_err(io::Error::from)?
     }
 
-    /// Whatever closed the last session can close the next one as it logs in.
+    /// Tries several logins, since whatever closed the last session can close the next one too.
     async fn reach_again(&self) -> basex::Result<(Session, Found)> {
         for _ in 1..LOGIN_ATTEMPTS {
             match self.reach().await {
@@ -116,7 +116,8 @@ impl Remote {
         self.reach().await
     }
 
-    /// Gives why the server is lost. It is only pinged while in use, to spare its owner's log.
+    /// Waits until the server is lost, and gives the cause. The server is only pinged while in use,
+    /// to spare its owner's log.
     async fn watch(&self, mut sentinel: Session, server: &Server) -> basex::Error {
         loop {
             let ending = match sentinel.probe_the_network() {
@@ -165,7 +166,8 @@ fn is_hang_up(error: &basex::Error) -> bool {
         if matches!(cause.kind(), UnexpectedEof | ConnectionReset | BrokenPipe))
 }
 
-/// Never ends. While the server is not in use, its owner's rule for idle sessions holds.
+/// Renews the sessions while the server is in use, and never returns. At other times the owner's
+/// rule for idle sessions holds.
 async fn renew_sessions(server: &Server, keepalive: Keepalive) {
     let Keepalive::Renewed(renewal) = keepalive else {
         return std::future::pending().await;

@@ -10,13 +10,14 @@ use super::permit::Permit;
 use super::{Lease, MachineId};
 use crate::basex::{self, Account, Dialect, Endpoint, Keepalive, Login, Pool, Pooled};
 
-/// Never reached: permits and admission bound the sessions, and stopping a query must not wait.
+/// This size is never reached: permits and admission bound the sessions, and stopping a query must
+/// not wait.
 const POOL_SIZE: usize = 1 << 16;
 
 pub struct Server {
     pub name: String,
     pub machine_id: MachineId,
-    /// How many tasks of one query it runs at once.
+    /// How many tasks of one query the server runs at once.
     pub lanes: usize,
     pub dialect: Arc<Dialect>,
     lost: CancellationToken,
@@ -24,15 +25,15 @@ pub struct Server {
     admins: Pool,
     busy: AtomicUsize,
     pub(super) tasks: AtomicU64,
-    /// Tells its supervisor, if it has one, that only a restart will free it.
+    /// This tells the server's supervisor, if it has one, that only a restart will free the server.
     pub(super) stuck: Notify,
 }
 
 #[derive(Clone)]
 pub struct Accounts {
-    /// Runs the clients' queries.
+    /// The account that runs the clients' queries.
     pub reader: Account,
-    /// Loads databases, stores partitions and stops queries.
+    /// The account that loads databases, stores partitions and stops queries.
     pub admin: Account,
 }
 
@@ -46,7 +47,7 @@ pub struct Found {
     pub lanes: usize,
 }
 
-/// Counts as one task on its server for as long as it lives.
+/// A guard that counts as one task on its server for as long as it lives.
 pub struct Occupied {
     pub server: Arc<Server>,
 }
@@ -88,7 +89,7 @@ impl Server {
         self.busy.load(Relaxed)
     }
 
-    /// Whether anything may be waiting for it.
+    /// Whether anything may be waiting for the server.
     pub(super) fn is_in_use(&self) -> bool {
         let admins = self.admins.status();
         self.busy() > 0 || admins.size > admins.available
@@ -98,7 +99,7 @@ impl Server {
         self.readers.status().size + self.admins.status().size
     }
 
-    /// Fails every session at once. A machine that is cut off would never close them.
+    /// Fails every session at once. A machine that cannot be reached would never close them.
     pub(super) fn abandon(&self) {
         self.lost.cancel();
         self.readers.close();
@@ -117,12 +118,13 @@ impl Server {
         basex::take_session(&self.readers).await
     }
 
-    /// A session for something short, which does not count as load.
+    /// Takes a session for short work, which does not count as load.
     pub async fn admin(&self) -> basex::Result<Pooled> {
         basex::take_session(&self.admins).await
     }
 
-    /// A session for long work of our own. It counts as load, so queries prefer other servers.
+    /// Takes a session for pathfork's own long work. The session counts as load, so queries prefer
+    /// other servers.
     pub async fn admin_lease(self: &Arc<Self>) -> basex::Result<Lease> {
         let occupied = self.occupy();
         let session = self.admin().await?;

@@ -13,13 +13,13 @@ const DEFAULT_PORT: u16 = 1984;
 pub enum Kind {
     /// A server that somebody else runs.
     Stock,
-    /// The processes of a `pathfork worker`.
+    /// The workers of a worker machine.
     Worker,
 }
 
 pub struct Target {
     pub kind: Kind,
-    /// As in a URL, so with brackets around an IPv6 address.
+    /// The host is written as in a URL, so an IPv6 address has brackets.
     pub host: String,
     pub port: u16,
     pub accounts: Accounts,
@@ -87,7 +87,8 @@ fn parse(url: &Secret, shared_password: &Secret) -> Option<Target> {
 }
 
 impl Target {
-    /// Whether its host can stand for several machines. The addresses of `localhost` are one.
+    /// Whether the host can stand for several machines. All addresses of `localhost` are one
+    /// machine.
     pub fn is_followed(&self) -> bool {
         matches!(Host::parse(&self.host), Ok(Host::Domain(name)) if name != "localhost")
     }

@@ -8,7 +8,8 @@ pub struct Dialect {
 }
 
 impl Dialect {
-    /// Reads the reply to `INFO`, which takes the right to read. Its labels may be translated.
+    /// Parses the reply to `INFO`, a command that needs read permission. The reply's labels may be
+    /// translated.
     pub fn from_info(info: &str) -> Option<Self> {
         let version = info.lines().nth(1)?.split_once(':')?.1.trim();
         let mut numbers = version.split(|c: char| !c.is_ascii_digit());
@@ -43,8 +44,8 @@ impl Dialect {
         if self.major < 11 { "hash:md5" } else { "hash" }
     }
 
-    /// From 12 a name test can also select a member of a map. The optimizer then loses track of
-    /// its type, and drops tests or nodes.
+    /// From BaseX 12 on, a name test can also select a member of a map. The optimizer then loses
+    /// track of the step's type, and drops tests or nodes.
     pub fn mistypes_name_tests(&self) -> bool {
         self.major >= 12
     }
@@ -74,7 +75,8 @@ impl Dialect {
         Self::stamp(stored_name, "")
     }
 
-    /// The same, read when its turn comes. BaseX reads a constant property as it compiles.
+    /// The stamp of `version_stamp`, but read only when the expression is evaluated. BaseX would
+    /// read a constant property as it compiles.
     pub fn late_version_stamp(stored_name: &str) -> String {
         Self::stamp(
             stored_name,
@@ -96,7 +98,8 @@ impl Dialect {
     pub fn user_entry(account: &super::Account, permission: &str) -> String {
         let super::Account { user, password } = account;
         let digest = super::wire::password_digest(user, "BaseX", &password.0);
-        // 9.7 insists on the second entry, which only its HTTP server reads. This one fits nothing.
+        // BaseX 9.7 insists on the second entry, which only its HTTP server reads. The hash given
+        // here matches no password.
         format!(
             "<user name='{user}' permission='{permission}'>\
              <password algorithm='digest'><hash>{digest}</hash></password>\

@@ -5,7 +5,7 @@
 pub struct Fault {
     pub code: Option<String>,
     pub message: String,
-    /// Counted from 1, in the query as it was sent.
+    /// The column is counted from 1, in the query as it was sent.
     pub column: Option<usize>,
     opening: Option<Opening>,
 }
@@ -18,7 +18,7 @@ enum Opening {
 }
 
 impl Fault {
-    /// Reads `Stopped at FILE, LINE/COLUMN:\n[CODE] message`, where all but the message may lack.
+    /// Reads `Stopped at FILE, LINE/COLUMN:\n[CODE] message`, where only the message is required.
     pub fn parse(text: &str) -> Self {
         let (column, rest) = match split_place(text) {
             Some((column, rest)) => (Some(column), rest),
@@ -42,7 +42,7 @@ impl Fault {
         }
     }
 
-    /// Holds in any language for the fault of a query.
+    /// For the fault of a query, the answer is right whatever the server's language.
     pub fn is_missing_database(&self) -> bool {
         let is_english =
             (self.code.is_none() || self.opening.is_some()) && self.message.contains("not found");

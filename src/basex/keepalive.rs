@@ -1,8 +1,9 @@
 //! Keeps a stock server's `KEEPALIVE` from ending sessions that are at work.
 //!
-//! Whenever a client connects, BaseX closes each session whose last request began longer ago than
-//! that, even if the request is still running. A busy session cannot send another. So a second
-//! session sets the time of the last request for it, which takes Java calls and so an admin.
+//! Whenever a client connects, BaseX closes each session whose last request began more than
+//! `KEEPALIVE` seconds ago, even if the request is still running. A busy session cannot send
+//! another request. So a second session resets the busy one's time of last request, which takes
+//! Java calls and so an admin.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -10,18 +11,19 @@ use std::time::Duration;
 /// What a server's `KEEPALIVE` means for our sessions.
 #[derive(Clone, Default)]
 pub enum Keepalive {
-    /// It is off, or longer than any work of ours.
+    /// The time-out is off, or longer than any work of ours.
     #[default]
     Harmless,
     Renewed(Renewal),
-    /// Our user may neither read it nor renew a session.
+    /// Our user may neither read the option nor renew a session.
     Hidden,
 }
 
 #[derive(Clone)]
 pub struct Renewal {
     pub interval: Duration,
-    /// Tells our sessions from the owner's, which are left alone. Addresses would not, behind NAT.
+    /// This name tells our sessions from the owner's, which are left alone. Behind NAT, addresses
+    /// would not tell them apart.
     thread_name: Arc<str>,
 }
 
@@ -60,7 +62,7 @@ impl Renewal {
         format!("XQUERY {THREAD}setName({THREAD}currentThread(), '{name}')")
     }
 
-    /// A query that renews those sessions. It takes no lock, so it waits for no other query.
+    /// A query that renews the enrolled sessions. It takes no lock, so it waits for no other query.
     pub fn query(&self) -> String {
         let name = &self.thread_name;
         format!(

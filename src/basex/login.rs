@@ -23,7 +23,7 @@ pub fn salted_hash(challenge: &str, nonce: &str, password: &str) -> Result<Strin
     }
 }
 
-/// The TLS library has this function already, and hands it out through its cipher suites.
+/// The TLS library has SHA-256 already, and hands it out through its cipher suites.
 fn sha256(text: &str) -> String {
     let suite = TLS13_AES_128_GCM_SHA256.tls13().expect("a suite of 1.3");
     hex::encode(suite.common.hash_provider.hash(text.as_bytes()))

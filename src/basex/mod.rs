@@ -1,4 +1,10 @@
-//! The BaseX client: the wire format, sessions, their pools, and what differs between versions.
+//! The client for BaseX's protocol.
+//!
+//! `wire` encodes requests and decodes results, with no I/O. A `session` is one connection: it logs
+//! in (`login` has the salted kind), sends calls through its `socket`, and streams each result as a
+//! `reply`. `pool` keeps sessions for reuse, and `keepalive` stops a stock server from closing busy
+//! ones. `fault` parses BaseX's error messages, and `dialect` holds what differs between its
+//! releases.
 
 mod dialect;
 mod fault;
@@ -25,7 +31,7 @@ pub type Result<T> = std::result::Result<T, Error>;
 pub enum Error {
     #[error("the connection to BaseX failed: {0}")]
     Io(#[source] std::io::Error),
-    /// It is no fault of the server, so another attempt or another server would not help.
+    /// The server is not at fault, so another attempt or another server would not help.
     #[error(
         "the service has run out of open files; raise the hard limit on them (ulimit -Hn, or \
          LimitNOFILE for systemd), or lower max_queries or partition_sets"

@@ -12,7 +12,7 @@ use crate::config::Secret;
 
 /// BaseX delays its answer to a wrong password, and a new JVM is slow.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
-/// BaseX's backlog holds 50 connections. One beyond it can look open and never be greeted.
+/// BaseX's backlog holds 50 connections. A further one can look open and never be greeted.
 const LOGINS_AT_ONCE: usize = 16;
 
 pub type Pool = managed::Pool<Connector>;
@@ -30,7 +30,7 @@ pub struct Endpoint {
     pub account: Account,
     pub login: Login,
     pub keepalive: Keepalive,
-    /// Fails all its sessions.
+    /// Cancelling this token fails all the endpoint's sessions.
     pub lost: CancellationToken,
 }
 

@@ -1,4 +1,4 @@
-//! Reading a query's result as it comes.
+//! Reads a query's result as it arrives.
 
 use bytes::{Bytes, BytesMut};
 
@@ -6,7 +6,7 @@ use super::session::READ_BYTES;
 use super::wire::{Framing, ResultScanner};
 use super::{Error, Fault, Result, Session};
 
-/// A result is read in paces once it has proved this long.
+/// Once a result has proved this long, the reader pauses between reads to let bytes gather.
 const PACE_AFTER_BYTES: usize = 64 << 10;
 
 /// A query's result, still framed.
@@ -16,7 +16,7 @@ pub struct Reply<'a> {
     received: usize,
     pause: bool,
     closes_database: bool,
-    /// The first of the calls to fail.
+    /// The fault of the first call that failed.
     fault: Option<Fault>,
 }
 
@@ -45,7 +45,7 @@ impl<'a> Reply<'a> {
         !self.session.in_reply
     }
 
-    /// The next bytes of the result, the last of which is NUL. An error can follow any of them,
+    /// Gives the next bytes of the result, whose last byte is NUL. An error can follow any chunk,
     /// so the result is only whole once this gives `None`.
     pub async fn chunk(&mut self) -> Result<Option<Bytes>> {
         while self.session.in_reply {
@@ -56,7 +56,8 @@ impl<'a> Reply<'a> {
             let end = self.scanner.end_in(buffer);
             let chunk = buffer.split_to(end.unwrap_or(buffer.len())).freeze();
             let is_wanted = !chunk.is_empty() && self.fault.is_none();
-            // Before the last chunk, so that a reader who needs no more leaves a usable session.
+            // The ending is read before the last chunk is returned, so that a reader who needs no
+            // more leaves a usable session.
             if end.is_some() {
                 self.read_ending().await?;
             }
@@ -69,7 +70,7 @@ impl<'a> Reply<'a> {
             .map_or(Ok(None), |fault| Err(Error::Refused(fault)))
     }
 
-    /// Asked after a chunk: the error that follows it, if it was the last.
+    /// Takes the error that follows the chunk just read, if that chunk was the last.
     pub fn take_error(&mut self) -> Option<Error> {
         self.fault.take().map(Error::Refused)
     }

@@ -13,7 +13,7 @@ use super::wire::{self, ContainsNul, Framing, Opcode};
 use super::{Endpoint, Error, Fault, Keepalive, Login, Result};
 
 pub(super) const READ_BYTES: usize = 128 << 10;
-/// Of anything that is read whole. Results are streamed and have no limit.
+/// The limit for anything that is read whole. Results are streamed and have no limit.
 const MAX_STRING_BYTES: usize = 16 << 20;
 
 pub type Input = BoxStream<'static, io::Result<Bytes>>;
@@ -21,7 +21,7 @@ pub type Input = BoxStream<'static, io::Result<Bytes>>;
 pub struct Query<'a> {
     pub text: &'a str,
     pub context: Context<'a>,
-    /// The name of an external variable, and its string.
+    /// The name of an external variable, and its value as a string.
     pub binding: Option<(&'a str, Input)>,
     pub framing: Framing,
 }
@@ -43,7 +43,7 @@ pub enum Store<'a> {
 pub struct Session {
     pub(super) socket: Socket,
     pub(super) buffer: BytesMut,
-    /// A request is out, and its reply has not been read to the end.
+    /// Whether a request is out whose reply has not been read to the end.
     pub(super) in_reply: bool,
     next_query_id: u64,
     open_database: Option<String>,
@@ -67,7 +67,7 @@ impl Session {
             hang_up: endpoint.keepalive.hang_up(),
         };
         session.log_in(endpoint).await?;
-        // The default of 9.7 is to indent.
+        // BaseX 9.7 indents by default.
         session
             .set_options(&["SERIALIZER method=basex,indent=no"])
             .await?;
@@ -136,7 +136,7 @@ impl Session {
         }
     }
 
-    /// From now on it fails within seconds if the server's machine cannot be reached.
+    /// Makes the session fail within seconds whenever the server's machine cannot be reached.
     pub fn probe_the_network(&self) -> io::Result<()> {
         self.socket.probe_the_network()
     }
@@ -162,7 +162,8 @@ impl Session {
         fault.map_or(Ok(()), |fault| Err(Error::Refused(fault)))
     }
 
-    /// If `input` fails, the upload is never finished, so the server cannot take a part for all.
+    /// Uploads a document. If `input` fails, the upload is never finished, so the server cannot
+    /// take a part for the whole.
     pub async fn store(&mut self, target: Store<'_>, mut input: Input) -> Result<()> {
         let mut request = Vec::new();
         match target {
@@ -263,8 +264,9 @@ impl Session {
         ))
     }
 
-    /// BaseX translates its message for a missing database, and gives other failures to open one
-    /// the same code. So it is asked for a database that it cannot have, to compare the words.
+    /// Finds out whether a fault means a missing database. BaseX translates that message, and gives
+    /// other failures to open a database the same code. So the server is asked for a database that
+    /// it cannot have, and the two messages are compared.
     pub(super) async fn translate(&mut self, fault: &mut Fault) -> Result<()> {
         if fault.may_be_translated() {
             let absent = format!("absent_{:016x}", rand::random::<u64>());
@@ -353,7 +355,7 @@ impl Session {
         }
     }
 
-    /// After a query opcode the flag comes before the message.
+    /// Reads the status of a query opcode, where the flag comes before the message.
     pub(super) async fn read_status(&mut self) -> Result<Option<Fault>> {
         if self.read_flag().await? {
             return Ok(None);
@@ -361,7 +363,7 @@ impl Session {
         Ok(Some(Fault::parse(&self.read_string().await?)))
     }
 
-    /// After a command it comes last.
+    /// Reads the reply to a command, where the flag comes last.
     pub(super) async fn read_command_reply(
         &mut self,
     ) -> Result<std::result::Result<String, Fault>> {

@@ -10,7 +10,8 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio_util::sync::CancellationToken;
 
-/// Also the most that the end of a result is noticed late, to the timer's precision.
+/// How long a result's pieces gather. The end of a result is noticed at most this late, to the
+/// timer's precision.
 const PAUSE: Duration = Duration::from_millis(1);
 const QUIET_BELOW_BYTES: libc::c_int = 512 << 10;
 const PROBE_EVERY: Duration = Duration::from_secs(1);
@@ -55,16 +56,16 @@ impl Socket {
         let _ = self.stream.shutdown().await;
     }
 
-    /// Whether it is open, with nothing to read.
+    /// Whether the socket is open, with nothing to read.
     pub fn is_quiet(&self) -> bool {
         let would_block = |error: io::Error| error.kind() == io::ErrorKind::WouldBlock;
         !self.lost.is_cancelled() && self.stream.try_read(&mut [0]).is_err_and(would_block)
     }
 
-    /// The other kernel answers the probes, so a busy or paused BaseX does not fail them.
+    /// Turns on TCP probes. The other kernel answers them, so a busy or paused BaseX passes them.
     pub fn probe_the_network(&self) -> io::Result<()> {
         let socket = SockRef::from(&self.stream);
-        // No probe is sent while data is unacknowledged.
+        // No probe is sent while data is unacknowledged, so that case needs its own time-out.
         #[cfg(target_os = "linux")]
         socket.set_tcp_user_timeout(Some(PROBE_EVERY * (UNANSWERED_PROBES + 1)))?;
         let probes = TcpKeepalive::new()

@@ -1,13 +1,14 @@
 //! BaseX's wire format, with no I/O.
 //!
-//! Strings end with NUL. Results and uploads escape NUL and 0xFF with 0xFF; nothing else can.
+//! Strings end with NUL. Results and uploads escape NUL and 0xFF with 0xFF; nothing else can be
+//! escaped.
 
 use md5::{Digest, Md5};
 
 use crate::output::{Event, ItemKind};
 
 const ESCAPE: u8 = 0xFF;
-/// No item has this type, so after an item it can only be the flag of an error.
+/// No item has this type byte, so after an item the byte can only be the flag of an error.
 const ERROR_FLAG: u8 = 1;
 
 #[derive(Clone, Copy)]
@@ -62,9 +63,9 @@ pub fn login_hash(greeting: &str, user: &str, password: &str) -> Option<String> 
 /// How a query's result travels.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Framing {
-    /// Each item apart, with its type.
+    /// Each item is sent by itself, with its type.
     Items,
-    /// One text, with a line for each item.
+    /// The result is one text, with a line for each item.
     Text,
 }
 
@@ -94,14 +95,15 @@ enum State {
     AfterNul,
 }
 
-/// Turns a result, cut anywhere, into events. After `Finished` it is ready for the next result.
+/// A decoder that turns a result into events, wherever its chunks end. After `Finished` it is ready
+/// for the next result.
 #[derive(Clone, Default)]
 pub struct ItemDecoder {
     state: State,
 }
 
 impl ItemDecoder {
-    /// The items' events in these bytes of a result.
+    /// Gives the events of the items in these bytes of a result.
     pub fn events<'a>(&mut self, mut input: &'a [u8]) -> impl Iterator<Item = Event<'a>> {
         let frames = std::iter::from_fn(move || self.next(&mut input));
         let frames = frames.take_while(|frame| *frame != Frame::Broken);
@@ -142,7 +144,7 @@ impl ItemDecoder {
     }
 }
 
-/// Finds where a result ends, and counts its items.
+/// A scanner that finds where a result ends, and counts its items.
 pub struct ResultScanner {
     framing: Framing,
     decoder: ItemDecoder,
@@ -180,7 +182,8 @@ impl ResultScanner {
     }
 }
 
-/// Reads whole numbers from a text result that is cut anywhere. Any other byte separates them.
+/// A decoder of the whole numbers in a text result, wherever its chunks end. Any byte but a digit
+/// separates numbers.
 #[derive(Default)]
 pub struct NumberDecoder {
     partial: Option<u32>,

@@ -25,12 +25,12 @@ const OPTIONS: [&str; 7] = [
     "XINCLUDE false",
     "MAINMEM false",
     "AUTOFLUSH false",
-    // Each added document would discard them, so they are built last.
+    // Each added document would discard the indexes, so they are built last.
     "TEXTINDEX false",
     "ATTRINDEX false",
 ];
 
-/// When this returns, the server has let go of the database, whether it is whole or not.
+/// Builds the database. On return the server has let go of it, whether it is whole or not.
 pub async fn create(
     server: &Arc<Server>,
     name: &Name,
@@ -101,7 +101,8 @@ async fn fill(session: &mut Session, stored_name: &str, mut documents: Documents
     Ok(notes)
 }
 
-/// This is much faster than adding the document to an empty database, but cannot name it.
+/// Creates the database from its first document. This is much faster than adding the document to an
+/// empty database, but cannot name the document, which is renamed afterwards.
 async fn create_from(
     session: &mut Session,
     stored_name: &str,
@@ -125,7 +126,7 @@ async fn add(session: &mut Session, mut document: Document) -> basex::Result<()>
 
 fn refusal(error: basex::Error) -> Error {
     match error {
-        // The line that it names is one of the checked text, and not of the client's file.
+        // The line that BaseX names is one of the checked text, and not of the client's file.
         basex::Error::Refused(fault)
             if fault.message.contains("limit") || fault.message.contains("too large") =>
         {
@@ -148,7 +149,7 @@ fn refusal(error: basex::Error) -> Error {
     }
 }
 
-/// The document's size, or at least `LARGE_DOCUMENT_BYTES`.
+/// Gives the document's size, but stops counting once it reaches `LARGE_DOCUMENT_BYTES`.
 async fn peek_size(document: &mut Document) -> usize {
     let (mut size, mut seen) = (0, Vec::new());
     while size < LARGE_DOCUMENT_BYTES
@@ -162,7 +163,7 @@ async fn peek_size(document: &mut Document) -> usize {
     size
 }
 
-/// A file name as a path that every BaseX accepts.
+/// Turns a file name into a path that every BaseX accepts.
 fn path_of(file_name: &str) -> String {
     let printable = file_name.replace(
         |c: char| c.is_control() || !crate::xml::chars::is_char(c),

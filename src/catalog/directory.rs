@@ -21,7 +21,7 @@ const REPLICAS: &str = "replicas";
 const SCRATCH: &str = "scratch";
 const FOLDERS: [&str; 4] = [CATALOG, GENERATIONS, DERIVED, SCRATCH];
 
-/// Says which generation a name stands for. Replacing this file is the swap.
+/// The record of which generation a name stands for. Replacing its file swaps the database.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Entry {
     pub generation: String,
@@ -81,12 +81,12 @@ impl Directory {
         File::open(&self.root)?.sync_all().map(|()| folder)
     }
 
-    /// For files that need not survive a restart.
+    /// The folder for files that need not survive a restart.
     pub fn scratch(&self) -> PathBuf {
         self.root.join(SCRATCH)
     }
 
-    /// For what is made from a generation, and can be made again.
+    /// The folder for what is made from a generation, and can be made again.
     pub(super) fn derived(&self, generation: &str) -> PathBuf {
         self.root.join(DERIVED).join(generation)
     }
@@ -100,7 +100,8 @@ impl Directory {
         }
     }
 
-    /// A name keeps its file. A new one gets a file that a disk which ignores case can tell apart.
+    /// Gives the file of a name's entry. A known name keeps its file. A new name gets a file that
+    /// even a disk which ignores case can tell from the others.
     fn entry_path(&self, name: &str) -> PathBuf {
         let mut paths = self.entry_paths.lock();
         if let Some(path) = paths.get(name) {
@@ -183,7 +184,7 @@ impl Directory {
     }
 }
 
-/// Gives whether the directory is new. It changes nothing, so a refused one stays untouched.
+/// Gives whether the directory is new. Nothing is changed, so a refused directory stays untouched.
 fn check_format(root: &Path) -> io::Result<bool> {
     match fs::read_to_string(root.join(FORMAT_FILE)) {
         Ok(text) if text.trim().parse() == Ok(FORMAT) => Ok(false),

@@ -23,7 +23,7 @@ pub struct Managed {
     directory: Arc<Directory>,
     deriver: Arc<Deriver>,
     versions: RwLock<BTreeMap<Name, Arc<Version>>>,
-    /// Held while the catalog changes, so that disk and memory change in the same order.
+    /// This lock is held while the catalog changes, so disk and memory change in the same order.
     changing: tokio::sync::Mutex<()>,
 }
 

@@ -1,4 +1,14 @@
-//! Databases: which exist, their current versions, and loading new ones.
+//! The databases: which exist, what their current versions are, and how they are loaded and
+//! dropped.
+//!
+//! There is one catalog for each kind of back end: `managed` for the local data `directory`,
+//! `attached` for stock servers, and `replicated` for worker machines. Each gives a query the
+//! `version` that it keeps to its end.
+//!
+//! In a load, `upload` checks the documents, `build` has one server store them, `derived` makes the
+//! statistics and the image, and `transfer` copies the files to other servers. `precondition` says
+//! whether a change may go ahead, `progress` lists the loads under way, and `redact` keeps file
+//! names out of errors.
 
 mod attached;
 mod build;
@@ -89,7 +99,7 @@ impl Catalog {
         }
     }
 
-    /// The version for a new query. On an attached server it may be a moment out of date, which
+    /// Gives the version for a new query. On a stock server it may be a moment out of date, which
     /// the tasks that depend on it detect.
     pub async fn current(&self, name: &Name) -> Result<Arc<Version>> {
         match self {
@@ -99,7 +109,7 @@ impl Catalog {
         }
     }
 
-    /// Like `current`, but asks an attached server.
+    /// Works like `current`, but always asks a stock server for the version.
     pub async fn latest(&self, name: &Name) -> Result<Arc<Version>> {
         match self {
             Self::Attached(catalog) => catalog.latest(name).await,
@@ -107,7 +117,7 @@ impl Catalog {
         }
     }
 
-    /// Must run to its end, so that a failure is cleaned up.
+    /// Loads a database. The future must run to its end, so that a failure is cleaned up.
     pub async fn load(
         &self,
         name: &Name,
@@ -130,7 +140,7 @@ impl Catalog {
         loaded.map_err(|error| redact::without_files(error, name))
     }
 
-    /// Must run to its end, so that memory and disk agree.
+    /// Drops a database. The future must run to its end, so that memory and disk agree.
     pub async fn remove(&self, name: &Name, precondition: &Precondition) -> Result<()> {
         let removed = match self {
             Self::Managed(catalog) => catalog.remove(name, precondition).await,

@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 use super::Name;
 use crate::error::{Code, Error, Result};
 
-/// Each takes a thread, a session and much of a worker's heap.
+/// Loads are limited because each takes a thread, a session and much of a worker's heap.
 const MAX_LOADS: usize = 32;
 
 #[derive(Clone, Copy, Default, Serialize, ToSchema)]
@@ -64,7 +64,7 @@ impl Progress {
 #[derive(Default)]
 pub struct Loads(Mutex<Vec<(Name, Arc<Progress>)>>);
 
-/// Lists its load until it is dropped.
+/// A guard that lists its load until it is dropped.
 pub struct Listed<'a> {
     loads: &'a Loads,
     pub progress: Arc<Progress>,
@@ -90,7 +90,7 @@ impl Loads {
         })
     }
 
-    /// The newest, if the name has several.
+    /// Gives the progress of the name's load, or of the newest if there are several.
     pub fn of(&self, name: &str) -> Option<Loading> {
         let loads = self.0.lock();
         let (_, progress) = loads.iter().rfind(|(loaded, _)| loaded.as_str() == name)?;

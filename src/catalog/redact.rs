@@ -3,7 +3,8 @@
 use super::{Name, TEMPORARY_PREFIX};
 use crate::error::{Code, Error};
 
-/// Only the messages of BaseX and of the system name such files. The log has them in full.
+/// Takes file names out of an error, and logs it in full first. Only the messages of BaseX and of
+/// the system name such files.
 pub fn without_files(mut error: Error, name: &Name) -> Error {
     use Code::{BackendError, DiskFull, Internal, NotWritable};
     if !matches!(error.code, BackendError | DiskFull | Internal | NotWritable) {
@@ -21,7 +22,7 @@ pub fn without_files(mut error: Error, name: &Name) -> Error {
     };
     let words: Vec<&str> = error.detail.split(' ').collect();
     if let Some(first) = words.iter().position(|word| is_file(word)) {
-        // A path can hold spaces, so all up to the last word that may belong to one goes too.
+        // A path can hold spaces, so everything up to the last word that may be part of one goes.
         let may_belong = |word: &&str| is_file(word) || word.contains(['/', '\\']);
         let last = words.iter().rposition(may_belong).unwrap_or(first);
         tracing::warn!(database = name.as_str(), %error, "a change failed");

@@ -13,10 +13,10 @@ use crate::backend::{Lease, Server};
 use crate::basex::Query;
 use crate::error::{Code, Error, Result};
 
-/// BaseX holds a piece in its heap several times over.
+/// Pieces are small, because BaseX holds each in its heap several times over.
 const PIECE_BYTES: u64 = 4 << 20;
 
-/// Binds `$root` to a server's database directory.
+/// An XQuery clause that binds `$root` to a server's database directory.
 pub const ROOT: &str = "let $root := db:option('dbpath') || '/' ";
 
 /// A name that no query uses, for a database that is not yet whole.
@@ -31,7 +31,7 @@ pub struct Manifest {
 }
 
 impl Manifest {
-    /// The server reads every byte, and sends only hashes.
+    /// Lists and hashes a folder's files. The server reads every byte, and sends only hashes.
     pub async fn of(server: &Arc<Server>, folder: &str) -> Result<Self> {
         let query = format!(
             "{ROOT} for $name in sort(file:list($root || '{folder}', false(), '*.basex')) \
@@ -58,7 +58,7 @@ impl Manifest {
         })
     }
 
-    /// Each file has at least one, so that an empty file is made too.
+    /// Lists the pieces to send. Each file has at least one, so that an empty file is made too.
     fn pieces(&self) -> Vec<(&str, u64, u64)> {
         let mut pieces = Vec::new();
         for (name, size) in &self.files {

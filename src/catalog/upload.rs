@@ -35,11 +35,11 @@ pub struct Part {
 /// A document on its way through the XML reader.
 pub struct Document {
     pub name: String,
-    /// Fails with `InvalidData` if the reader does, and never just ends early.
+    /// The text fails with `InvalidData` if the XML reader fails, and never just ends early.
     pub text: Input,
 }
 
-/// What the reading of a whole upload leaves.
+/// What is learnt from reading a whole upload.
 pub struct Notes {
     pub declarations: Declarations,
     pub skipped: Vec<String>,
@@ -47,7 +47,7 @@ pub struct Notes {
 
 pub struct Documents {
     pub checked: mpsc::Receiver<Document>,
-    /// Only this tells whether the documents were all of the upload.
+    /// Only this outcome tells whether the documents were all of the upload.
     pub verdict: JoinHandle<Result<Notes>>,
 }
 

@@ -24,11 +24,12 @@ pub struct DatabaseInfo {
     pub size_bytes: u64,
 }
 
-/// After an attempt that left something missing. It doubles with each further one.
+/// The pause after an attempt to derive that left something missing. It doubles with each further
+/// failure.
 const DERIVE_AGAIN_AFTER: Duration = Duration::from_secs(10);
 
 struct Deriving {
-    /// `None` while an attempt runs.
+    /// When the next attempt may start, or `None` while one runs.
     due: Option<Instant>,
     failures: u32,
 }
@@ -38,7 +39,7 @@ type Cleanup = Box<dyn FnOnce() + Send>;
 pub enum Home {
     DataDirectory,
     Workers,
-    /// Servers whose owner can update it, and the one whose copy defines it.
+    /// The database is on stock servers, whose owner can update it. The id is the reference's.
     Stock(Mutex<MachineId>),
 }
 
@@ -51,17 +52,17 @@ pub(super) struct Location {
 }
 
 pub struct Version {
-    /// Unique within this process, for the keys of caches.
+    /// The id is unique within this process, for the keys of caches.
     pub id: u64,
     pub info: DatabaseInfo,
     /// What BaseX calls the database.
     pub stored_name: String,
-    /// Tells it from the other versions, also after a restart: its generation, or its stamp.
+    /// The generation or the stamp, which tells this version from the others even after a restart.
     pub(super) label: String,
     pub home: Home,
     pub copies: Arc<Copies>,
     pub dialect: Arc<Dialect>,
-    /// Where what is derived from the database is saved, if anywhere.
+    /// The folder in which the statistics and the image are saved, if there is one.
     pub(super) folder: Option<PathBuf>,
     statistics: OnceLock<Arc<Statistics>>,
     image: Mutex<Option<Arc<Image>>>,
@@ -95,7 +96,7 @@ impl Version {
         })
     }
 
-    /// A load on a remote server before it is renamed. No query sees it.
+    /// Makes the version of a load on a remote server before it is renamed. No query sees it.
     pub(super) fn draft(
         info: DatabaseInfo,
         stored_name: &str,
@@ -135,7 +136,7 @@ impl Version {
     }
 
     pub fn context(&self) -> Context<'_> {
-        // What is open cannot be replaced by its owner, nor be renamed.
+        // An open database cannot be renamed, nor be replaced by its owner.
         let is_draft = self.stored_name.starts_with(TEMPORARY_PREFIX);
         match is_draft || matches!(self.home, Home::Stock(_)) {
             true => Context::Borrowed(&self.stored_name),
@@ -159,7 +160,7 @@ impl Version {
         *self.image.lock() = Some(image);
     }
 
-    /// The next query has it checked again, and rebuilt if need be.
+    /// Drops the image, so that the next query has it checked again, and rebuilt if need be.
     pub fn discard_image(&self, image: &Arc<Image>) {
         self.image
             .lock()

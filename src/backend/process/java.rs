@@ -1,4 +1,4 @@
-//! Finding Java and BaseX, and what a worker's JVM is started with.
+//! Finds Java and BaseX, and makes the command that starts a worker's JVM.
 
 use std::env;
 use std::path::{Path, PathBuf};
@@ -27,7 +27,7 @@ const PROBE_TIMEOUT: Duration = Duration::from_secs(60);
 pub struct Java {
     launcher: PathBuf,
     pub options: Vec<String>,
-    /// Replace those of our own environment.
+    /// These variables replace the ones that a worker would inherit.
     variables: Vec<(&'static str, String)>,
     pub jar: PathBuf,
 }
@@ -45,7 +45,7 @@ impl Java {
         })
     }
 
-    /// The launcher with its options and environment.
+    /// Makes a command for Java's launcher, with a worker's options and environment.
     pub fn command(&self) -> Command {
         let mut command = command(&self.launcher);
         command.args(&self.options).envs(self.variables.clone());
@@ -62,12 +62,13 @@ fn command(launcher: &Path) -> Command {
         }
     }
     // Java reads paths in the locale's encoding, which is ASCII if the locale is unset or not
-    // installed. This one also has the system's errors in English. On macOS paths are always UTF-8.
+    // installed. C.UTF-8 also has the system's errors in English. On macOS paths are always UTF-8.
     command.env("LC_ALL", "C.UTF-8").env_remove("LANGUAGE");
     command
 }
 
-/// Telling Java to ignore unknown options instead would hide a misspelt one in the settings.
+/// Whether Java starts with these options. Telling Java to ignore unknown options instead would
+/// hide a misspelt one in the settings.
 async fn accepts(launcher: &Path, options: &[&str]) -> bool {
     let mut command = command(launcher);
     for name in java_options::VARIABLES {
@@ -78,7 +79,7 @@ async fn accepts(launcher: &Path, options: &[&str]) -> bool {
     matches!(tokio::time::timeout(PROBE_TIMEOUT, status).await, Ok(Ok(status)) if status.success())
 }
 
-/// A new value for the variable, if it needs one.
+/// Gives the variable's value without heap sizes and collectors, if it has any.
 fn without_clashes(name: &'static str) -> Option<(&'static str, String)> {
     let value = env::var_os(name)?;
     let value = value.to_string_lossy();

@@ -1,12 +1,12 @@
-//! The options of a worker's JVM: ours, those of the settings, and those of the environment.
+//! The options of a worker's JVM, which come from pathfork, the settings and the environment.
 
 use crate::config::Config;
 
-/// Every JVM reads options from these, and those of the last beat its command line.
+/// Every JVM reads options from these variables, and the last variable overrides the command line.
 pub const VARIABLES: [&str; 3] = ["JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS", "_JAVA_OPTIONS"];
 
 /// BaseX locks its table for every read. Java 17 can make that nearly free while one thread at a
-/// time uses it; later versions lack these options.
+/// time uses the table; later releases lack these options.
 pub const BIASED_LOCKING: [&str; 3] = [
     "-XX:+UseBiasedLocking",
     "-XX:BiasedLockingBulkRebiasThreshold=1",
@@ -14,7 +14,7 @@ pub const BIASED_LOCKING: [&str; 3] = [
 ];
 
 const COLLECTORS: [&str; 6] = ["Serial", "Parallel", "G1", "Z", "Shenandoah", "Epsilon"];
-/// These cover `MaxRAMPercentage` and the like too.
+/// These prefixes cover `MaxRAMPercentage` and the like too.
 const HEAP_LIMITS: [&str; 3] = ["-Xmx", "-XX:MaxHeapSize", "-XX:MaxRAM"];
 const OTHER_HEAP_SIZES: [&str; 9] = [
     "-Xms",
@@ -41,7 +41,7 @@ pub fn limit_heap(options: &[String]) -> bool {
     options.iter().any(|o| starts_with_any(o, &HEAP_LIMITS))
 }
 
-/// Those of the settings come last, and so win.
+/// Lists a worker's options. The options from the settings come last, and so win.
 pub fn of_worker(config: &Config, has_biased_locking: bool) -> Vec<String> {
     let mut options = vec![match config.worker_heap_mb {
         0 => format!("-XX:MaxRAMPercentage={:.3}", 50.0 / config.workers as f64),
@@ -49,7 +49,7 @@ pub fn of_worker(config: &Config, has_biased_locking: bool) -> Vec<String> {
     }];
     // Java refuses two collectors.
     if !config.java_options.iter().any(|o| chooses_collector(o)) {
-        // Each worker has one core, so a collector with threads would only take another's.
+        // Each worker has one core, so a collector with threads would only take another worker's.
         options.push("-XX:+UseSerialGC".to_owned());
     }
     if has_biased_locking {
@@ -57,7 +57,7 @@ pub fn of_worker(config: &Config, has_biased_locking: bool) -> Vec<String> {
     }
     options.extend(
         [
-            // After that error BaseX's state is unknown, and a restart is quick.
+            // After running out of memory BaseX's state is unknown, and a restart is quick.
             "-XX:+ExitOnOutOfMemoryError",
             "-XX:-UsePerfData",
             "-Xss16m",
@@ -69,7 +69,7 @@ pub fn of_worker(config: &Config, has_biased_locking: bool) -> Vec<String> {
     options
 }
 
-/// The names of those `-Dorg.basex.` options that BaseX ignores, since its `INFO` lacks them.
+/// Names the `-Dorg.basex.` options that BaseX ignores, which are those that its `INFO` lacks.
 pub fn unknown_to_basex<'a>(options: &'a [String], info: &str) -> Vec<&'a str> {
     let name = |option: &'a String| option.strip_prefix("-Dorg.basex.")?.split('=').next();
     let is_known =
@@ -81,7 +81,7 @@ pub fn unknown_to_basex<'a>(options: &'a [String], info: &str) -> Vec<&'a str> {
         .collect()
 }
 
-/// Splits a variable's options into those that workers get and those that they do not. A heap size
+/// Sorts a variable's options into those that workers get and those that they do not. A heap size
 /// or a collector there was chosen for one JVM on the machine, and not for one on each core.
 pub fn sift(variable: &str) -> (Vec<&str>, Vec<&str>) {
     let mut open_quote = None;

@@ -1,4 +1,4 @@
-//! Starts BaseX processes of our own, which are never left behind.
+//! Starts workers, in such a way that none is ever left behind.
 
 use std::io;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
@@ -23,10 +23,10 @@ const START_TIMEOUT: Duration = Duration::from_secs(120);
 const START_ATTEMPTS: u32 = 3;
 /// Java takes four lines to refuse an option.
 const LAST_LINES: usize = 5;
-/// Ends the sessions, and so the `tmp` databases, of a coordinator that was cut off.
+/// This time-out ends the sessions, and so the `tmp` databases, of a coordinator that lost contact.
 const REMOTE_KEEPALIVE_SECONDS: u32 = 24 * 60 * 60;
 
-/// How coordinators reach the processes. Without it they listen on free loopback ports.
+/// How coordinators reach the workers. Workers with no exposure listen on free loopback ports.
 pub struct Exposure {
     pub first: SocketAddr,
     pub password: Secret,
@@ -217,8 +217,8 @@ impl Launcher {
     }
 }
 
-/// The kernel sends the signal when the spawning thread ends, so only threads that live as long as
-/// the runtime may spawn.
+/// Has the kernel kill the worker when this process ends. The signal is sent when the spawning
+/// thread ends, so only threads that live as long as the runtime may spawn.
 #[cfg(target_os = "linux")]
 #[allow(unsafe_code)]
 fn die_with_parent(command: &mut Command) {

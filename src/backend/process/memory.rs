@@ -4,7 +4,7 @@
 use std::fs;
 use std::path::Path;
 
-/// `None` where there is no `/proc`.
+/// Gives `None` where there is no `/proc`.
 pub fn available_mb() -> Option<u64> {
     available_mb_under(Path::new("/"))
 }
@@ -26,7 +26,7 @@ fn available_mb_under(root: &Path) -> Option<u64> {
             }
             _ => continue,
         };
-        // A container may have its own group at the top, whatever the path says.
+        // A container may have its own cgroup at the top, whatever the path says.
         for group in Path::new(group.trim_start_matches('/')).ancestors() {
             let folder = Path::new("sys/fs/cgroup").join(mount).join(group);
             let bytes = |file: &&str| read(&folder.join(file)).trim().parse::<u64>().ok();
@@ -41,7 +41,7 @@ fn available_mb_under(root: &Path) -> Option<u64> {
 mod tests {
     use super::*;
 
-    /// On a machine of 16 GiB with these files in `/sys/fs/cgroup`.
+    /// Gives the available memory on a machine of 16 GiB with these files in `/sys/fs/cgroup`.
     fn available(groups: &str, limits: &[(&str, &str)]) -> Option<u64> {
         let root = tempfile::tempdir().unwrap();
         let write = |path: &str, text: &str| {

@@ -1,11 +1,11 @@
-//! How many workers a machine gets, and how much heap each.
+//! Decides how many workers a machine gets, and how much heap each has.
 
 use super::{java_options, memory};
 use crate::config::Config;
 
-/// With less, ordinary loads and sorts run out of heap.
+/// With a smaller heap, ordinary loads and sorts run out of memory.
 const ADVISED_HEAP_MB: u64 = 512;
-/// Java itself gives about this much however small the share is.
+/// Java itself gives about this much heap, however small a share of the memory it is allowed.
 const LEAST_HEAP_MB: u64 = 128;
 
 /// Gives `workers` and `worker_heap_mb` their values where they are 0. The heap stays 0 if

@@ -1,4 +1,4 @@
-//! Keeps a BaseX process of our own running: restarts it when it ends, and ends it when it hangs.
+//! Keeps a worker running: restarts it when it ends, and ends it when it hangs.
 
 use std::io;
 use std::process::ExitStatus;

@@ -11,7 +11,8 @@ use crate::catalog::Name;
 use crate::catalog::version::require_stamp;
 use crate::error::Result;
 
-/// Plans call indexes by name, and BaseX adds in another order while its statistics are current.
+/// The properties that are hashed. They matter because plans call indexes by name, and BaseX adds
+/// numbers in another order while its statistics are current.
 const PROPERTIES: &str = "nodes documents uptodate maxlen maxcats textindex textinclude \
     attrindex attrinclude tokenindex tokeninclude ftindex ftinclude language stemming casesens \
     diacritics";
@@ -20,7 +21,7 @@ const PROPERTIES: &str = "nodes documents uptodate maxlen maxcats textindex text
 pub struct Fingerprint(u128);
 
 impl Fingerprint {
-    /// Reads the whole copy, which must have `stamp` to the end.
+    /// Hashes the whole copy, which must still have `stamp` at the end.
     pub async fn of(server: &Arc<Server>, name: &Name, stamp: &Stamp) -> Result<Self> {
         let marker = format!("pathfork-fingerprint-{:016x}", rand::random::<u64>());
         // The order of an element's namespaces shows in an answer, but not in its document.

@@ -24,13 +24,13 @@ pub struct Known {
 /// What passes from each version to the next.
 #[derive(Default)]
 pub struct History {
-    /// Of the copies that served an earlier version.
+    /// The stamps of the copies that served an earlier version.
     earlier: HashMap<MachineId, Stamp>,
-    /// So that a copy is read once, however often the reference changes.
+    /// Fingerprints are kept so that a copy is read once, however often the reference changes.
     pub fingerprints: HashMap<MachineId, (Stamp, Fingerprint)>,
     /// Copies are only compared for databases that are queried.
     pub is_used: bool,
-    /// Servers have come or gone since they were last compared.
+    /// Whether servers have come or gone since the copies were last compared.
     pub is_overdue: bool,
     pub is_judging: bool,
     pub rests_until: Option<Instant>,

@@ -1,7 +1,11 @@
-//! The databases of servers that somebody else runs, and may update at any time.
+//! The databases of stock servers, which their owner may update at any time.
 //!
-//! The first server that has a database is its reference. The others serve it once their copy is
-//! proved the same.
+//! The first server that has a database is its reference. The others serve the database once their
+//! copy is proved the same.
+//!
+//! This file finds the reference and the current version, and `known` remembers them. `verify`
+//! compares the other copies with the reference by their `fingerprint`. `write` loads and drops
+//! databases where the settings allow it, with the operations in `rename`.
 
 mod fingerprint;
 mod known;
@@ -44,9 +48,10 @@ pub struct Attached {
     scratch: PathBuf,
     writable: bool,
     seen: Mutex<LruCache<Name, Seen>>,
-    /// Held while databases are swapped in or dropped, so that all servers see one order.
+    /// This lock is held while databases are swapped in or dropped, so all servers see one order.
     changing: tokio::sync::Mutex<()>,
-    /// The database that is being swapped or dropped. Its new queries wait, or it would stay open.
+    /// The database that is being swapped or dropped. New queries on it wait, since they would keep
+    /// it open.
     closed: watch::Sender<Option<Name>>,
 }
 
@@ -79,7 +84,7 @@ impl Attached {
             match self.latest(&name).await {
                 Ok(version) => databases.push(version),
                 Err(error) if error.code == Code::DatabaseNotFound => {}
-                // Its reference is down, and the other copies differ.
+                // The database's reference is down, and the other copies differ.
                 Err(error) => match self.remembered(&name) {
                     Some(known) => databases.push(known.version.clone()),
                     None => return Err(error),
@@ -108,7 +113,7 @@ impl Attached {
     pub async fn recent(self: &Arc<Self>, name: &Name) -> Result<Arc<Version>> {
         let is_open = |closed: &Option<Name>| closed.as_ref() != Some(name);
         drop(self.closed.subscribe().wait_for(is_open).await);
-        // A replica that missed an update of the reference would not notice it.
+        // Only a lone server is trusted: a replica would not notice an update of the reference.
         let is_alone = self.backend.registry.members() == 1;
         let trusted = (self.seen.lock().get(name))
             .filter(|seen| is_alone && seen.at.elapsed() < TRUSTED_FOR && seen.known.is_used())
@@ -145,7 +150,7 @@ impl Attached {
         let mut seen = self.seen.lock();
         let known = match seen.pop(name).map(|seen| seen.known) {
             Some(known) if known.follow(server.machine_id, &stamp) => known,
-            // A load was swapped in while the server answered, so the answer may be the older.
+            // A load was swapped in while the server answered, so the answer may be out of date.
             Some(known) if known.is_loaded_here() && !is_before(&known) => known,
             before => Known::new(name, &server, info, stamp, before.as_deref()),
         };
@@ -175,7 +180,8 @@ impl Attached {
             let Some(server) = &machine.server else {
                 continue;
             };
-            // A copy that was never proved the same must not stand in, nor undo a load.
+            // A copy that was never proved the same must not replace the reference, nor undo a
+            // load.
             let is_unproved = |known: &Known| {
                 (is_unreachable || known.is_loaded_here())
                     && !is_reference(machine)

@@ -1,7 +1,7 @@
 //! Renames and drops a stock server's databases, but never one that a session has open.
 //!
-//! The commands will not do. `ALTER DB` replaces an open database, whose sessions then go on with
-//! files that are gone, and `DROP DB` reads a dot in a name as any character.
+//! BaseX's commands will not do. `ALTER DB` replaces an open database, whose sessions then go on
+//! with files that are gone, and `DROP DB` reads a dot in a name as any character.
 
 use std::time::Duration;
 
@@ -10,14 +10,14 @@ use crate::basex::{self, Dialect};
 use crate::catalog::Name;
 use crate::error::{Code, Error, Result};
 
-/// Each task has its database open for a moment.
+/// A change is tried again while the database is open, since each task opens it for a moment.
 const IN_USE_ATTEMPTS: u32 = 100;
 const IN_USE_PAUSE: Duration = Duration::from_millis(20);
 
-/// What a database must still be. BaseX checks it under the write lock of the change.
+/// The state that a database must still be in. BaseX checks it under the write lock of the change.
 pub struct Expected<'a> {
     pub name: &'a str,
-    /// `None` if it must not exist.
+    /// The stamp is `None` if the database must not exist.
     pub stamp: Option<&'a str>,
 }
 
@@ -53,7 +53,7 @@ pub async fn discard(server: &Server, draft: &str) {
     }
 }
 
-/// A server on a disk that ignores case would take the name for that of another database.
+/// Fails if the server's disk ignores case and would take the name for that of another database.
 pub async fn require_own_spelling(server: &Server, name: &Name) -> Result<()> {
     let name = name.as_str();
     let other_case = match name.to_ascii_lowercase() {

@@ -65,7 +65,8 @@ impl Attached {
         }
     }
 
-    /// Compares in the background, unless that is under way or resting.
+    /// Compares the copies in the background, unless a comparison is under way or ended too
+    /// recently.
     pub(super) fn verify_later(self: &Arc<Self>, known: &Arc<Known>) -> Option<JoinHandle<()>> {
         let mut history = known.history.lock();
         history.is_used = true;

@@ -1,4 +1,4 @@
-//! Loading and dropping on stock servers that the settings mark as writable.
+//! Loads and drops databases on stock servers that the settings mark as writable.
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -19,7 +19,7 @@ use crate::error::{Code, Error, Result};
 /// Each further attempt follows an update by the owner that the precondition allows.
 const CONDITIONAL_ATTEMPTS: u32 = 8;
 
-/// Keeps other changes out, and new queries off one database, until it is dropped.
+/// A guard that keeps other changes out, and new queries off one database, until it is dropped.
 struct Change<'a> {
     closed: &'a watch::Sender<Option<Name>>,
     _changing: MutexGuard<'a, ()>,
@@ -32,8 +32,8 @@ impl Drop for Change<'_> {
 }
 
 impl Attached {
-    /// Stock servers keep no record of which version is the newer, so one that missed a change
-    /// could later pass for the reference.
+    /// Gives every server, or fails if one is down. Stock servers keep no record of which version
+    /// is the newer, so one that missed a change could later pass for the reference.
     fn all_writable(&self) -> Result<Vec<Arc<Server>>> {
         if !self.writable {
             let refusal = "the back end is not writable; set backend_writable = true to allow this";
@@ -102,7 +102,8 @@ impl Attached {
         Ok(Change { closed, _changing })
     }
 
-    /// The database as it is now, if it exists, provided that it meets the precondition.
+    /// Gives the database as it is now, if it exists, or fails if it does not meet the
+    /// precondition.
     async fn checked(
         &self,
         name: &Name,
@@ -146,7 +147,7 @@ impl Attached {
         ))
     }
 
-    /// Also gives whether the name was in use.
+    /// Puts the draft in the database's place. Also gives whether the name was in use.
     async fn swap(
         &self,
         name: &Name,
@@ -260,7 +261,8 @@ impl Attached {
     }
 }
 
-/// Renaming keeps a stamp. One that is read afterwards could be that of an update by the owner.
+/// Reads the stamp before the draft is renamed, which keeps it. A stamp that is read afterwards
+/// could be that of an update by the owner.
 async fn stamp_of_draft(server: &Server, name: &Name, draft: &str) -> Result<Stamp> {
     Ok(describe(&mut *server.admin().await?, name, draft).await?.1)
 }
@@ -281,7 +283,8 @@ async fn send(source: &Arc<Server>, folder: &str, to: &[Arc<Server>], draft: &st
     Ok(())
 }
 
-/// Has each server put its draft, which is proved to hold the version's bytes, in its place.
+/// Has each server replace the database with its draft, which is proved to hold the version's
+/// bytes.
 async fn adopt(known: &Known, servers: &[Arc<Server>], draft: &str) -> Result<()> {
     let adopt = async |server: &Arc<Server>| {
         let stamp = Some(stamp_of_draft(server, &known.name, draft).await?);

@@ -24,7 +24,7 @@ pub struct Deriver {
     backend: Arc<Backend>,
     scratch: Arc<Path>,
     makes_images: bool,
-    /// Work in the background is on one database at a time.
+    /// This limits the work in the background to one database at a time.
     background: Semaphore,
 }
 
@@ -53,7 +53,7 @@ impl Deriver {
         }
     }
 
-    /// Starts on that in the background, unless it is under way or has just failed.
+    /// Starts `complete` in the background, unless it is under way or has just failed.
     pub fn complete_later(self: &Arc<Self>, version: &Arc<Version>) -> Option<JoinHandle<()>> {
         if self.is_complete(version) || !version.claim_deriving() {
             return None;
@@ -123,7 +123,8 @@ impl Deriver {
         Ok(())
     }
 
-    /// It gets its name last, and needs no sync: a file that a crash has cut fails its checksum.
+    /// Builds the image. Its file is named last and needs no sync, since a file that a crash has
+    /// cut fails its checksum.
     async fn build(
         &self,
         imaging: &mut Imaging<'_>,
@@ -150,7 +151,7 @@ impl Deriver {
     }
 }
 
-/// The image of an earlier run, if there is one and it is still right.
+/// Opens the image that was saved earlier, if there is one and it is still right.
 async fn reopen(imaging: &mut Imaging<'_>, path: Option<PathBuf>) -> Option<Arc<Image>> {
     let (path, identity) = (path?, imaging.identity.clone());
     let open = move || match File::open(path) {

@@ -57,7 +57,7 @@ impl Imaging<'_> {
         Ok(image)
     }
 
-    /// Compares an image from an earlier run with the database as it is now.
+    /// Compares an image that was saved earlier with the database as it is now.
     pub async fn check(&mut self, image: &Arc<Image>) -> Result<()> {
         let sampled = image.clone();
         let samples = blocking("read the image", move || Ok(sampled.samples())).await?;

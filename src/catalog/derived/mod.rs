@@ -1,7 +1,8 @@
-//! What is made from a database to speed up its queries. All of it can be made again.
+//! The statistics and the image, which are made from a database to speed up its queries. Both can
+//! be made again.
 //!
-//! [`mod@derive`] sees to what a version lacks. [`survey`] gathers its statistics, which
-//! [`saved_statistics`] keeps on disk, and [`imaging`] has BaseX write its image.
+//! [`mod@derive`] makes whatever a version lacks. [`survey`] gathers the statistics, which
+//! [`saved_statistics`] keeps on disk, and [`imaging`] has BaseX write the image.
 
 pub mod derive;
 pub mod imaging;

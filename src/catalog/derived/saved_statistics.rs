@@ -11,7 +11,8 @@ use crate::catalog::Version;
 use crate::catalog::directory::write_atomically;
 use crate::statistics::Statistics;
 
-/// Raised whenever their form or meaning changes. Those of another format are gathered again.
+/// Raise this number whenever the statistics' form or meaning changes. Statistics of another format
+/// are gathered again.
 const FORMAT: u32 = 1;
 const FILE: &str = "statistics.json";
 
@@ -19,7 +20,7 @@ const FILE: &str = "statistics.json";
 struct Saved {
     format: u32,
     generation: String,
-    /// A plan is only right if the statistics are.
+    /// The checksum guards against damage, since a plan is only right if the statistics are.
     checksum: u64,
     statistics: String,
 }

@@ -12,7 +12,7 @@ use crate::statistics::{
 };
 
 const MAX_PATHS: usize = 20_000;
-/// Nodes that are looked at to find common values. One with a few thousand hits in 50 million
+/// How many nodes are sampled to find common values. A value with a few thousand hits in 50 million
 /// nodes is rarely missed, and a missed one only makes its queries run whole.
 const SAMPLE: u64 = 100_000;
 const NAMESPACE_SAMPLE: u64 = 5000;

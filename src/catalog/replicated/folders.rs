@@ -11,7 +11,7 @@ use crate::error::{Code, Error, Result};
 const LOCK_FILE: &str = "catalog.lock";
 const DRAFT_IS_GONE: &str = "the draft is gone";
 
-/// `file:move` moves a folder file by file. Java's rename is the system's, which is one step.
+/// `file:move` moves a folder file by file. Java's rename is the system call, which is atomic.
 const PROLOG: &str = "declare namespace io = 'java:java.io.File'; \
     declare namespace open = 'java:java.io.RandomAccessFile'; \
     declare namespace channel = 'java:java.nio.channels.FileChannel'; \
@@ -34,7 +34,7 @@ pub async fn locked(server: &Server, body: &str) -> Result<String> {
     evaluate(server, &query).await
 }
 
-/// BaseX does not wait for the disk.
+/// Flushes a draft to the disk, since BaseX does not wait for the disk.
 pub async fn sync(server: &Server, draft: &str) -> Result<()> {
     let query = format!(
         "{ROOT} let $draft := $root || '{draft}' return if (file:exists($draft)) \
@@ -62,8 +62,8 @@ pub async fn remove(server: &Server, names: &[&str]) -> Result<()> {
     remove_where(server, names, "true()").await
 }
 
-/// The same, but spares a generation that is published. The listing that called it garbage may be
-/// of any age.
+/// Works like `remove`, but spares a generation that is published. The listing that called it
+/// garbage may be of any age.
 pub async fn remove_garbage(server: &Server, names: &[&str]) -> Result<()> {
     let (mut markers_first, others): (Vec<&str>, Vec<&str>) =
         names.iter().partition(|name| name.ends_with(PUBLISHED));
@@ -72,7 +72,7 @@ pub async fn remove_garbage(server: &Server, names: &[&str]) -> Result<()> {
     remove_where(server, &markers_first, &is_unpublished).await
 }
 
-/// A folder loses its name before its first file, so nobody can publish a part of it.
+/// A folder is renamed before its first file is deleted, so nobody can publish a part of it.
 async fn remove_where(server: &Server, names: &[&str], condition: &str) -> Result<()> {
     if names.is_empty() {
         return Ok(());

@@ -7,18 +7,20 @@ use crate::catalog::Name;
 
 const DROPPED: &str = "dropped";
 
-/// Of two with the same name, the greater is the newer, for every coordinator alike.
+/// One stored state of a database. Of two generations with the same name, the greater is the newer,
+/// for every coordinator alike.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Generation {
     pub name: Name,
     pub sequence: u64,
-    /// Of its files.
+    /// The digest of the generation's files.
     pub digest: String,
 }
 
 impl Generation {
-    /// One that follows `newest`. It counts by the clock, so that it also follows those that only
-    /// a worker which is down knows of. With no digest it says that the database is dropped.
+    /// Makes a generation that follows `newest`. Its sequence comes from the clock, so that it also
+    /// follows generations that only a worker which is down knows of. With no digest it says that
+    /// the database is dropped.
     pub fn after(newest: Option<&Self>, name: &Name, digest: Option<&str>) -> Self {
         let now = SystemTime::now().duration_since(UNIX_EPOCH);
         let next = newest.map_or(0, |newest| newest.sequence.saturating_add(1));

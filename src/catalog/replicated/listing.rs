@@ -13,14 +13,14 @@ use crate::error::Result;
 
 pub const PUBLISHED: &str = ".published";
 const USED: &str = ".used";
-/// What is not current goes once no coordinator has used it for so long.
+/// A folder that is not current is removed once no coordinator has used it for this long.
 const GRACE_SECONDS: i64 = 30;
 
 /// The age of each file and folder in seconds, by the worker's own clock.
 pub struct Listing(BTreeMap<String, i64>);
 
 impl Listing {
-    /// First says which folders this coordinator still needs.
+    /// Marks the folders that this coordinator still needs as used, and then lists the directory.
     pub async fn read(server: &Server, used: &[Arc<str>]) -> Result<Self> {
         let query = format!(
             "{ROOT} return (tokenize('{}') ! file:write-text($root || . || '{USED}', '-'), \
@@ -68,7 +68,7 @@ impl Listing {
         self.0.get(name).map(|&age| age > GRACE_SECONDS)
     }
 
-    /// What nobody needs any more. A replaced generation stays until its successor is here.
+    /// Lists what nobody needs any more. A replaced generation stays until its successor is here.
     pub fn garbage<'g>(&self, newest: impl Fn(&Name) -> Option<&'g Generation>) -> Vec<&str> {
         let is_replaced = |generation: &Generation| {
             newest(&generation.name).is_some_and(|newest| {

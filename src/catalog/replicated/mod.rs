@@ -1,5 +1,10 @@
-//! The databases of `pathfork worker`s. The workers hold the catalog, so a coordinator keeps
-//! nothing that it cannot learn again, and several can share them.
+//! The databases of worker machines. Those machines hold the catalog, so a coordinator keeps
+//! nothing that it cannot learn again, and several coordinators can share them.
+//!
+//! Each load or drop is a `generation`. Once a second, `reconcile` reads every machine's `listing`
+//! to find the newest generations, and `repair` verifies or replaces the copies that do not serve
+//! yet. `write` stages and commits loads and drops. `folders` makes each change to a machine's
+//! files safe from crashes and from other coordinators.
 
 mod folders;
 mod generation;
@@ -36,7 +41,8 @@ pub struct Replicated {
     directory: Arc<Directory>,
     deriver: Arc<Deriver>,
     state: Mutex<State>,
-    /// Held from listing the workers until acting on it, and by whoever would outdate the listing.
+    /// This lock is held from listing the workers until acting on the listings, and by whoever
+    /// would make a listing out of date.
     round: tokio::sync::Mutex<reconcile::Round>,
     checks: Semaphore,
     transfers: Semaphore,
@@ -44,7 +50,7 @@ pub struct Replicated {
 
 #[derive(Default)]
 struct State {
-    /// Releases of BaseX can answer differently, so only the workers with this one serve.
+    /// Releases of BaseX can answer differently, so only the workers with this release serve.
     dialect: Option<Arc<Dialect>>,
     databases: BTreeMap<Name, Tracked>,
     /// The folders that loads, copies and queries need.
@@ -54,9 +60,10 @@ struct State {
 struct Tracked {
     newest: Generation,
     copies: Arc<Copies>,
-    /// Of an earlier generation, until a copy of the newest is checked.
+    /// The version that queries see. It is of an earlier generation until a copy of the newest is
+    /// checked.
     version: Option<Arc<Version>>,
-    /// When the next transfer may start. `None` while one runs.
+    /// When the next transfer may start, or `None` while one runs.
     transfer_due: Option<Instant>,
 }
 
@@ -72,7 +79,7 @@ impl Tracked {
 }
 
 impl State {
-    /// Gives its entry if it is newer than all that was known.
+    /// Records a generation and gives its entry, if it is newer than all that were known.
     fn learn(&mut self, generation: Generation) -> Option<&mut Tracked> {
         let name = generation.name.clone();
         let known = self.databases.get(&name);
@@ -143,7 +150,7 @@ impl Replicated {
     pub async fn current(self: &Arc<Self>, name: &Name) -> Result<Arc<Version>> {
         let version = match self.known(name) {
             Ok(version) if self.is_served(&version) => version,
-            // Another coordinator may just have loaded it, or a worker have come back.
+            // Another coordinator may just have loaded the database, or a worker may be back.
             _ => {
                 self.look().await?;
                 let is_awaited = |tracked: &Tracked| {

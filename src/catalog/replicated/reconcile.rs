@@ -1,4 +1,5 @@
-//! One look at every worker's listing, and what follows from it.
+//! Reads every worker machine's listing, and starts the checks, transfers and removals that are
+//! due.
 
 use std::collections::HashSet;
 use std::sync::{Arc, Weak};
@@ -35,7 +36,7 @@ impl Round {
 type Listings = [(Arc<Server>, Listing)];
 
 impl Replicated {
-    /// Fails if no worker answers. Callers that wait together share one round.
+    /// Runs a round, and fails if no worker answers. Callers that wait together share one round.
     pub(super) async fn look(self: &Arc<Self>) -> Result<()> {
         let asked = Instant::now();
         let mut round = self.round.lock().await;
@@ -56,7 +57,7 @@ impl Replicated {
         round.outcome()
     }
 
-    /// One server of each machine that is up.
+    /// Gives one server of each machine that is up.
     pub(super) fn machines(&self) -> Vec<Arc<Server>> {
         let machines = self.backend.registry.machines().into_iter();
         machines.filter_map(|machine| machine.server).collect()
@@ -127,7 +128,7 @@ impl Replicated {
                 }
             }
         }
-        // The version before is only served for as long as the newest is about to be.
+        // The previous version is only served while a copy of the newest is being checked.
         let is_checking = |(server, _): &(Arc<Server>, Listing)| {
             copies.status(server.machine_id) == Some(ReplicaStatus::Checking)
         };

@@ -19,13 +19,13 @@ use crate::error::{Code, Error, Result};
 const TRANSFER_AGAIN_AFTER: Duration = Duration::from_secs(10);
 
 impl State {
-    /// `None` if the generation has been replaced meanwhile.
+    /// Gives the generation's entry, or `None` if the generation has been replaced meanwhile.
     fn still_tracked(&mut self, of: &Generation, copies: &Arc<Copies>) -> Option<&mut Tracked> {
         let tracked = self.databases.get_mut(&of.name);
         tracked.filter(|tracked| Arc::ptr_eq(&tracked.copies, copies))
     }
 
-    /// The same, and `None` as well if queries see the generation already.
+    /// Works like `still_tracked`, but also gives `None` if queries see the generation already.
     fn unseen(&mut self, of: &Generation, copies: &Arc<Copies>) -> Option<&mut Tracked> {
         let is_other = |version: &Arc<Version>| !Arc::ptr_eq(&version.copies, copies);
         let tracked = self.still_tracked(of, copies);
@@ -58,7 +58,7 @@ impl Replicated {
         });
     }
 
-    /// The first good copy of a generation makes it visible.
+    /// Verifies one copy. The first good copy of a generation makes it visible to queries.
     async fn check(
         &self,
         server: &Arc<Server>,

@@ -1,4 +1,4 @@
-//! Loading and dropping on all workers. Those that are down catch up when they are back.
+//! Loads and drops databases on all worker machines. One that is down catches up when it is back.
 
 use std::hash::BuildHasher;
 use std::sync::Arc;
@@ -22,7 +22,7 @@ const COMMIT_ATTEMPTS: u32 = 32;
 struct Staged {
     draft: Arc<Version>,
     holders: Vec<Arc<Server>>,
-    /// The name that it gets unless another change ends first. Its image is saved under this one.
+    /// The load's name, unless another change ends first. The image is saved under this name.
     proposed: Generation,
     _claim: Arc<str>,
 }
@@ -69,7 +69,8 @@ impl Replicated {
         self.state.lock().newest(name).cloned()
     }
 
-    /// One worker builds the database, and the others get its files. Also gives what was skipped.
+    /// Has one worker build the database, and sends the files to the others. Also gives the files
+    /// of the upload that were skipped.
     async fn stage(
         &self,
         name: &Name,
