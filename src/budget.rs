@@ -1,4 +1,4 @@
-//! Counted amounts of memory or disk.
+//! Budgets of memory or disk, from which bytes are reserved up to a limit.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
@@ -11,7 +11,7 @@ pub struct Budget {
     parent: Option<Arc<Budget>>,
 }
 
-/// Gives its bytes back when dropped.
+/// A share of a budget. Dropping the reservation gives its bytes back.
 pub struct Reservation {
     budget: Arc<Budget>,
     bytes: usize,

@@ -22,7 +22,7 @@ pub struct Config {
     pub shutdown_grace_ms: u64,
     pub idle_timeout_ms: u64,
     pub compress_answers: bool,
-    /// Is moved to `tokens`.
+    /// Loading moves this secret into `tokens`.
     token: Secret,
     pub tokens: Vec<Arc<Token>>,
     pub allow_anonymous: bool,
@@ -70,7 +70,7 @@ pub enum LogFormat {
 pub struct Token {
     pub secret: Secret,
     pub rights: Vec<Right>,
-    /// All, if absent.
+    /// The databases that the token sees. `None` means all of them.
     pub databases: Option<Vec<String>>,
 }
 
@@ -170,7 +170,8 @@ impl Config {
     }
 }
 
-/// The parser's own message quotes the line, which may hold a password.
+/// Parses TOML. An error gives only the line's number and the cause, because the parser's own
+/// message quotes the line, which may hold a password.
 fn parse(text: &str) -> Result<Table, String> {
     text.parse().map_err(|error: toml::de::Error| {
         let before = error.span().and_then(|span| text.get(..span.start));

@@ -12,7 +12,8 @@ pub struct Error {
     pub detail: String,
     pub xpath_code: Option<Box<str>>,
     pub at: Option<Position>,
-    /// `at` as clients count it, once the text is at hand.
+    /// The position `at` in characters, lines and columns. It is set once the client's text is at
+    /// hand.
     pub place: Option<Box<Place>>,
     /// A query that means what the failed one probably meant.
     pub rewrite: Option<Box<str>>,
@@ -106,7 +107,7 @@ impl Error {
         error
     }
 
-    /// Names the file that it is about.
+    /// Puts the name of the file that the error is about before the detail.
     pub fn about(mut self, name: &str) -> Self {
         self.detail = format!("{name}: {}", self.detail);
         self

@@ -14,7 +14,7 @@ pub async fn keep_trimmed() {
 
 #[allow(unsafe_code)]
 fn trim() {
-    // SAFETY: it takes the allocator's own locks, and touches only free blocks.
+    // SAFETY: `malloc_trim` takes the allocator's own locks, and touches only free blocks.
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     unsafe {
         libc::malloc_trim(0);

@@ -1,6 +1,11 @@
 //! An HTTP service that answers XPath queries in parallel on BaseX.
 //!
-//! Its interfaces are the command line and HTTP. The library only exists to be the binary.
+//! Its interfaces are the command line (`cli`) and HTTP (`http`). The library exists only for the
+//! binary and the fuzz targets.
+//!
+//! A query is parsed by `xpath`, planned by `plan` and run by `exec`, and `output` formats its
+//! items. `backend` provides the servers, and `basex` speaks their protocol. An upload passes
+//! through `unpack` and `xml`, and becomes a database in the `catalog`.
 
 mod advice;
 mod backend;
@@ -23,7 +28,7 @@ mod unpack;
 mod xml;
 mod xpath;
 
-/// What the fuzz targets call. It may change in any release.
+/// The items that the fuzz targets call. They may change in any release.
 #[cfg(feature = "fuzzing")]
 #[doc(hidden)]
 pub mod fuzzing {

@@ -1,4 +1,4 @@
-//! Files as memory. Their pages belong to the kernel's cache, and not to the service's heap.
+//! Maps files into memory. Their pages belong to the kernel's cache, and not to the service's heap.
 #![allow(unsafe_code)]
 
 use std::fs::File;
@@ -6,13 +6,15 @@ use std::io::{self, Read};
 
 use memmap2::{Mmap, MmapMut};
 
-/// The file must be one of ours that is never written again.
+/// Maps a file for reading. The file must be one of the service's own that is never written again.
 pub fn read(file: &File) -> io::Result<Mmap> {
-    // SAFETY: nothing in the service changes such a file, and it is nameless or in a private folder.
+    // SAFETY: nothing in the service changes such a file, and it is nameless or in a private
+    // folder.
     unsafe { Mmap::map(file) }
 }
 
-/// Fills a new, nameless file with zeros, so that a full disk is an error now and not a signal later.
+/// Maps a new, nameless file for writing. The file is filled with zeros first, so that a full disk
+/// is an error now and not a signal later.
 pub fn zeroed(mut file: File, length: usize) -> io::Result<MmapMut> {
     io::copy(&mut io::repeat(0).take(length as u64), &mut file)?;
     // SAFETY: the mapping is the only way left to reach the file.

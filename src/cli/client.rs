@@ -1,4 +1,7 @@
-//! What the commands that talk to a running service have in common.
+//! The HTTP client and the printing that `load` and `query` share.
+//!
+//! `Client` addresses a running service and adds the token to each request. A request that the
+//! service refuses becomes an error, which `client/problem.rs` words for a person.
 
 use std::error::Error;
 use std::fmt::Display;
@@ -30,7 +33,7 @@ pub struct ServiceArgs {
     url: String,
 }
 
-/// It is no flag, because other users can see a command's arguments.
+/// The token has no flag, because other users can see a command's arguments.
 const TOKEN_VARIABLE: &str = "PATHFORK_TOKEN";
 
 pub struct Client {
@@ -149,7 +152,7 @@ pub fn note(message: impl Display) {
     let _ = writeln!(io::stderr(), "{message}");
 }
 
-/// "1 item", "1,080 items".
+/// Gives a count with its noun, such as "1 item" or "1,080 items".
 pub fn counted(count: u64, noun: &str) -> String {
     let plural = if count == 1 { "" } else { "s" };
     format!("{} {noun}{plural}", indicatif::HumanCount(count))

@@ -1,4 +1,8 @@
 //! `pathfork load`: sends files and folders to a running service.
+//!
+//! `load/parts.rs` lists the files to send, with the DTDs that `load/dtds.rs` finds beside them.
+//! `load/upload.rs` streams the files as the body of one request, while `load/progress.rs` draws a
+//! progress bar.
 
 use std::path::PathBuf;
 use std::time::Instant;

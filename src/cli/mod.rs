@@ -1,4 +1,8 @@
-//! The command line.
+//! The command line. This file parses the arguments and hands them to one command.
+//!
+//! `serve.rs` and `worker.rs` run until a signal stops them, and share the flags in `settings.rs`.
+//! `load.rs` and `query.rs` call a running service through `client.rs`. `generate/` writes sample
+//! data, and `reference.rs` writes the manual, the completions and the OpenAPI specification.
 
 mod client;
 mod generate;
@@ -16,7 +20,8 @@ use clap::{Parser, Subcommand};
 
 use client::BoxError;
 
-/// Expression trees are walked recursively, up to the largest `max_nesting`.
+/// Threads need a large stack, because expression trees are walked recursively, up to the largest
+/// `max_nesting`.
 const STACK_BYTES: usize = 16 << 20;
 
 #[derive(Parser)]

@@ -1,4 +1,8 @@
 //! `pathfork query`: runs a query on a running service and prints the answer.
+//!
+//! `query/fields.rs` turns the flags into a request. The answer is printed as it arrives, and
+//! `query/tail.rs` keeps its end to find a late error. `query/summary.rs` makes the report for
+//! `--timings`, and `query/explanation.rs` the one for `--explain`.
 
 use std::time::Duration;
 

@@ -31,7 +31,7 @@ pub struct Flags {
 }
 
 impl Flags {
-    /// `all` are the command's flags, with these among them.
+    /// Loads the settings. `all` holds all of the command's flags, including those in `self`.
     pub fn config(&self, all: &impl Serialize) -> Result<Config, BoxError> {
         let variable = |name: &str| std::env::var(name).ok();
         let flags = toml::Table::try_from(all)?;

@@ -25,7 +25,8 @@ pub fn run(args: Args) -> Result<(), BoxError> {
     let mut config = args.flags.config(&args)?;
     let _logging = telemetry::start_logging(config.log_format)?;
     open_files::raise_limit();
-    // A file that it shares with its coordinators may name back ends, but it starts its own.
+    // A settings file that is shared with coordinators may name back ends, but a worker machine
+    // starts its own processes.
     config.backends.clear();
     backend::size_workers(&mut config);
     super::block_on(work(config))

@@ -1,4 +1,5 @@
-//! Who may do what: bearer tokens, and without them the checks that keep other web pages out.
+//! Decides who may do what. Bearer tokens decide if any are set, and otherwise checks keep other
+//! web pages out. A "friend" is an origin that `cors_origins` allows.
 
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -17,7 +18,8 @@ use crate::error::{Code, Error, Result};
 
 const SEC_FETCH_SITE: HeaderName = HeaderName::from_static("sec-fetch-site");
 
-/// These tell nothing about the data, and neither probes nor a page's first requests have a token.
+/// Whether a path needs no token. These paths tell nothing about the data, and neither probes nor a
+/// page's first requests have a token.
 pub fn is_open(path: &str) -> bool {
     matches!(
         path,
@@ -25,7 +27,7 @@ pub fn is_open(path: &str) -> bool {
     ) || path.starts_with("/assets/")
 }
 
-/// What a request may do. With no token it is everything.
+/// What a request may do. If the service has no tokens, a request may do everything.
 #[derive(Clone)]
 pub struct Grant(Option<Arc<Token>>);
 
@@ -110,7 +112,7 @@ pub async fn guard(app: AppState, mut request: Request, next: Next) -> Response 
             (header::ACCESS_CONTROL_EXPOSE_HEADERS, exposed),
         ]);
     }
-    // A cache must not give a friend what was answered to another.
+    // A cache must not give one origin what was answered to another.
     if !config.cors_origins.is_empty() {
         let origin = HeaderValue::from_static("origin");
         response.headers_mut().append(header::VARY, origin);
@@ -165,7 +167,8 @@ fn admit(request: &Request, config: &Config, is_from_friend: bool) -> Result<Gra
         Some(origin) => origin.split_once("://").is_some_and(|(scheme, authority)| {
             Some(authority) == host || is_own_page_behind_proxy(request, scheme, authority, config)
         }),
-        // Browsers leave out the origin when a page embeds an answer, but not when a person opens it.
+        // Browsers leave out the origin when a page embeds an answer, but not when a person opens
+        // it.
         None => {
             !matches!(text(SEC_FETCH_SITE), Some("cross-site" | "same-site"))
                 || text(HeaderName::from_static("sec-fetch-dest")) == Some("document")
@@ -179,8 +182,9 @@ fn admit(request: &Request, config: &Config, is_from_friend: bool) -> Result<Gra
     Ok(Grant(None))
 }
 
-/// A proxy may put its upstream's address in `Host`. Then the browser must vouch that the page
-/// called its own origin, and that origin must be none that a stranger can point at the proxy.
+/// Whether the request comes from the service's own page, through a proxy that put its upstream's
+/// address in `Host`. The browser must vouch that the page called its own origin, and that origin
+/// must not be one that a stranger can point at the proxy.
 fn is_own_page_behind_proxy(
     request: &Request,
     scheme: &str,
@@ -191,7 +195,7 @@ fn is_own_page_behind_proxy(
         // Under a stranger's name, the proxy's certificate would have been refused.
         Some("same-origin") => scheme == "https" || is_own_host(authority, config),
         Some(_) => false,
-        // Browsers send that header only over TLS and to loopback. They never speak HTTP/1.0.
+        // Browsers send `Sec-Fetch-Site` only over TLS and to loopback. They never speak HTTP/1.0.
         None => {
             request.version() < Version::HTTP_11
                 && needs_preflight(request)
@@ -200,7 +204,8 @@ fn is_own_page_behind_proxy(
     }
 }
 
-/// A page of another origin can send these only after a preflight, which only friends pass.
+/// Whether a page of another origin can send this request only after a preflight, which only
+/// friends pass.
 fn needs_preflight(request: &Request) -> bool {
     let media_type =
         header_text(request, header::CONTENT_TYPE).and_then(|text| text.split(';').next());

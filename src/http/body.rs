@@ -1,4 +1,4 @@
-//! Request bodies, which must keep coming.
+//! Reads request bodies, and gives up on a client that stops sending.
 
 use std::io;
 use std::time::Duration;
@@ -18,7 +18,7 @@ fn stalled(config: &Config) -> String {
     )
 }
 
-/// For a load, which may take hours as long as it never stalls.
+/// Streams the body of a load, which may take hours as long as it never stalls.
 pub fn streamed(body: Body, config: &Config) -> ByteStream {
     let (patience, message) = (
         Duration::from_millis(config.idle_timeout_ms),
@@ -38,7 +38,7 @@ pub fn streamed(body: Body, config: &Config) -> ByteStream {
     chunks.boxed()
 }
 
-/// For a query, all of which must arrive in time.
+/// Reads the body of a query, all of which must arrive in time.
 pub async fn whole(body: Body, config: &Config) -> Result<Vec<u8>> {
     let read = async {
         let (mut chunks, mut bytes) = (body.into_data_stream(), Vec::new());

@@ -55,7 +55,8 @@ pub async fn get_database(
         Err(error) => return Err(error),
     };
     database.loading = loading;
-    // The tag names the data, and the description of the same data changes as a load goes on.
+    // The response must not be cached: the ETag names the data, but the description of the same
+    // data changes as a load goes on.
     Ok((etag, [(CACHE_CONTROL, "no-store")], Json(database)).into_response())
 }
 

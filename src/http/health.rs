@@ -1,4 +1,4 @@
-//! Probes.
+//! The probes that tell whether the service is alive and ready.
 
 use super::AppState;
 use crate::backend::open_files;

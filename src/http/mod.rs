@@ -1,4 +1,11 @@
 //! The HTTP contract: routes, fields, formats and errors. Nothing outside this module knows axum.
+//!
+//! `server.rs` accepts connections, with the certificate from `tls.rs`. Each request passes the
+//! guard in `access.rs` and goes to a handler, which reads any body through `body.rs`. The handlers
+//! in `querying/` run and explain queries. Those in `databases.rs` load databases from an
+//! `upload.rs` stream, and describe them with `description.rs`. `health.rs`, `monitoring.rs` and
+//! `pages.rs` serve the probes, the figures and the dashboard. `problem.rs` turns an error into a
+//! response, and `specification.rs` builds the OpenAPI document from the routes listed here.
 
 mod access;
 mod body;
@@ -46,7 +53,7 @@ pub struct App {
 type Granted = axum::Extension<access::Grant>;
 type AppState = axum::extract::State<Arc<App>>;
 
-/// One registration makes both the routes and their specification.
+/// Lists each handler once, for both the router and the specification.
 fn api() -> OpenApiRouter<Arc<App>> {
     OpenApiRouter::with_openapi(specification::Api::openapi())
         .routes(routes!(query::get_query, query::post_query))

@@ -20,7 +20,7 @@ use tower::ServiceExt;
 use super::App;
 
 const LINGER: Duration = Duration::from_secs(2);
-/// After running out of file descriptors, say.
+/// The pause after accepting fails, as it does when file descriptors run out.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
 
 #[derive(Clone)]
@@ -73,7 +73,7 @@ pub async fn serve(
 impl Host {
     async fn attend(self, mut socket: TcpStream) {
         let _ = socket.set_nodelay(true);
-        // The kernel then ends a connection whose reader takes nothing for that long.
+        // With this option, the kernel ends a connection whose reader takes nothing for `patience`.
         #[cfg(target_os = "linux")]
         let _ =
             rustix::net::sockopt::set_tcp_user_timeout(&socket, self.patience.as_millis() as u32);

@@ -11,7 +11,7 @@ use super::problem::{Problem, status_of};
 use crate::error::{Code, Error, Result};
 use crate::telemetry::Summary;
 
-/// The examples of queries are on this document, loaded under this name.
+/// The example queries run on `EXAMPLE_DOCUMENT`, loaded under this name.
 const EXAMPLE_DATABASE: &str = "library";
 const EXAMPLE_DOCUMENT: &str = "<library><book year=\"1851\"><title>Moby-Dick</title></book>\
     <book year=\"1922\"><title>Ulysses</title></book></library>";
@@ -124,7 +124,7 @@ fn complete(operation: &mut Value, is_open: bool) {
     }
 }
 
-/// The codes of an operation, beside those of every guarded route.
+/// The error codes that an operation can give, beside those of every guarded route.
 fn failures(operation: &str) -> Vec<Code> {
     use Code::*;
     let backend = [BackendError, BackendUnavailable];

@@ -10,7 +10,7 @@ use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 
 use crate::config::Config;
 
-/// `None` if the settings name no certificate. It reads files, and so blocks.
+/// Gives `None` if the settings name no certificate. The call reads files, and so blocks.
 pub fn acceptor(config: &Config) -> Result<Option<TlsAcceptor>, String> {
     let (certificate, key) = (&config.tls_certificate, &config.tls_key);
     match (certificate.is_empty(), key.is_empty()) {

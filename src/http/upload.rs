@@ -18,10 +18,12 @@ use crate::catalog::{Name, Part, Upload};
 use crate::config::Config;
 use crate::error::{Code, Error, Result};
 
-/// The form's parser keeps whatever it cannot hand on yet, such as a header that never ends.
+/// This limit is needed because the form's parser keeps whatever it cannot hand on yet, such as a
+/// header that never ends.
 const MAX_UNPARSED_BYTES: usize = 8 << 20;
 
-/// Compression is known by its content, so one of these needs no further step.
+/// The accepted values of `Content-Encoding`. Unpacking recognizes compression by the content, so
+/// these need no further step.
 const ENCODINGS: &str = "identity, gzip, zstd, bzip2, xz";
 
 /// The answer to a body whose `Content-Encoding` cannot be undone.
@@ -112,7 +114,8 @@ fn form_parts(body: ByteStream, boundary: String) -> BoxStream<'static, Result<P
     let unparsed = Arc::new(AtomicUsize::new(0));
     let counted = unparsed.clone();
     // The parser reads for as long as data is ready and hands on nothing meanwhile. It also takes
-    // the body for cut if its start and its end come at once. So each read waits for a turn.
+    // the body to be cut if its start and its end come at once. So each read yields to the runtime
+    // first.
     let body = stream::try_unfold((body, counted), async |(mut body, counted)| {
         tokio::task::yield_now().await;
         let Some(chunk) = body.try_next().await? else {

@@ -1,4 +1,5 @@
-//! Each database's queries, second by second. They are kept apart because tokens see them apart.
+//! Each database's queries, second by second. Databases are counted apart because a token may see
+//! only some of them.
 
 use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
@@ -13,9 +14,9 @@ use super::summary::Ended;
 
 const SERIES_SECONDS: u64 = 120;
 const LATENCY_SECONDS: u64 = 60;
-/// Bounds memory and the metrics' labels. Further databases count as `OTHER`.
+/// This limit bounds memory and the metrics' labels. Further databases count as `OTHER`.
 const MAX_DATABASES: usize = 64;
-/// Neither can be a database's name.
+/// Neither of these two labels can be a database's name.
 const OTHER: &str = "(other)";
 const UNKNOWN: &str = "(none)";
 
@@ -145,7 +146,7 @@ impl Second {
 }
 
 impl Activity {
-    /// Gives the label under which the query was counted.
+    /// Counts a finished query, and gives the label under which it was counted.
     pub(super) fn add(&self, ended: &Ended) -> Arc<str> {
         let mut databases = self.0.lock();
         let label = match ended.database.as_deref() {

@@ -1,4 +1,5 @@
-//! How spans reach a collector: the protocol, compression and certificates of `OTEL_EXPORTER_OTLP_*`.
+//! Sends spans to a collector, with the protocol, compression and certificates that
+//! `OTEL_EXPORTER_OTLP_*` name.
 
 use std::error::Error;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -13,7 +14,8 @@ use opentelemetry_sdk::trace::{self, SpanData};
 use reqwest::blocking::Client;
 use reqwest::{Certificate, Identity};
 
-/// A variable of the exporter. The one for traces beats the one for all signals.
+/// An environment variable of the exporter. A variable for traces overrides the one for all
+/// signals.
 pub struct Setting {
     variable: String,
     value: String,
@@ -44,7 +46,8 @@ impl Setting {
 #[derive(Debug)]
 pub struct Collector {
     exporter: SpanExporter,
-    /// With no protocol named, this serves a collector that refuses the standard's default.
+    /// If no protocol is named, this exporter serves a collector that refuses the standard's
+    /// default.
     json_fallback: Option<SpanExporter>,
     needs_json: AtomicBool,
 }
@@ -107,12 +110,14 @@ impl trace::SpanExporter for Collector {
     }
 }
 
-/// The exporter tells the status only in its message.
+/// Whether the collector refused the format. The exporter tells the HTTP status only in its
+/// message.
 fn is_refused_format(message: &str) -> bool {
     message.contains("status code: 415") || message.contains("status code: 400")
 }
 
-/// `None` if no certificate is named. The exporter's own client then trusts the system's.
+/// Gives `None` if no certificate is named. The exporter's own client then trusts the system's
+/// certificates.
 fn client_with_certificates() -> Result<Option<Client>, String> {
     let settings = ["CERTIFICATE", "CLIENT_CERTIFICATE", "CLIENT_KEY"].map(Setting::read);
     if settings.iter().all(Option::is_none) {

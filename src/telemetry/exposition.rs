@@ -18,7 +18,7 @@ pub struct ProcessState {
     open_files: u64,
 }
 
-/// It reads `/proc`, and so blocks.
+/// Reads `/proc`, and so blocks.
 fn process_families() -> Vec<MetricFamily> {
     #[cfg(target_os = "linux")]
     {
@@ -30,7 +30,7 @@ fn process_families() -> Vec<MetricFamily> {
 }
 
 impl ProcessState {
-    /// `None` outside Linux. It blocks.
+    /// Gives `None` outside Linux. The call blocks.
     pub fn read() -> Option<Self> {
         let families = process_families();
         let metric = |name: &str| {
@@ -49,7 +49,7 @@ impl ProcessState {
     }
 }
 
-/// It blocks.
+/// Prints all metrics in Prometheus's text format. The call reads `/proc`, and so blocks.
 pub fn exposition(monitor: &Monitor, state: &ServiceState, loads: usize) -> Result<String> {
     let now = Registry::new();
     let ServiceState {

@@ -15,7 +15,7 @@ pub struct History {
 #[derive(Default)]
 struct Queries {
     running: HashMap<String, Arc<Record>>,
-    /// Newest first.
+    /// The newest query comes first.
     ended: VecDeque<Arc<Record>>,
 }
 

@@ -13,10 +13,11 @@ use tracing_subscriber::{EnvFilter, fmt};
 
 use crate::config::LogFormat;
 
-/// Lines that wait for a slow terminal or pipe. More are dropped, so that queries never wait.
+/// This many lines may wait for a slow terminal or pipe. More are dropped, so that queries never
+/// wait.
 const LOG_BACKLOG: usize = 8192;
 
-/// Dropping it sends what is still waiting.
+/// A guard that, when dropped, sends the lines and spans that are still waiting.
 pub struct Logging {
     traces: Option<SdkTracerProvider>,
     _lines: WorkerGuard,
@@ -30,7 +31,7 @@ impl Drop for Logging {
     }
 }
 
-/// It blocks, and so does the drop of what it gives.
+/// This call blocks, and so does dropping the guard that it gives.
 pub fn start_logging(format: LogFormat) -> Result<Logging, String> {
     let level = std::env::var("PATHFORK_LOG").or_else(|_| std::env::var("RUST_LOG"));
     let (writer, guard) = NonBlockingBuilder::default()

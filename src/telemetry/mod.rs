@@ -1,4 +1,10 @@
 //! What the service tells about itself: logs, spans, metrics, and its recent queries.
+//!
+//! Each query has a `Record` (`record.rs`), whose phases `timer.rs` measures and whose report to
+//! clients `summary.rs` defines. `history.rs` keeps the running and recent records. When a query
+//! ends, the `Monitor` counts it in `activity.rs` for the dashboard and in `metrics.rs` for
+//! Prometheus. `exposition.rs` prints those metrics with the present state from `state.rs`.
+//! `logging.rs` sets up the log, and exports spans through `otlp.rs` and `collector.rs`.
 
 mod activity;
 mod collector;

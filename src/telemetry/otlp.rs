@@ -27,7 +27,7 @@ impl TraceParent<'_> {
         let headers: HashMap<String, String> = [("traceparent", parent), ("tracestate", state)]
             .map(|(name, value)| (name.to_owned(), value.to_owned()))
             .into();
-        // It fails when nothing is exported.
+        // Setting the parent fails when no traces are exported.
         let _ = span.set_parent(TraceContextPropagator::new().extract(&headers));
     }
 }
@@ -37,7 +37,8 @@ fn variable(name: &str) -> Option<String> {
     Some(value.trim().to_ascii_lowercase()).filter(|value| !value.is_empty())
 }
 
-/// `None` unless the variables ask for traces. It adds to `warnings`, since nothing can be logged yet.
+/// Gives `None` unless the variables ask for traces. Warnings go to `warnings`, since nothing can
+/// be logged yet.
 pub fn provider(warnings: &mut Vec<String>) -> Result<Option<SdkTracerProvider>, String> {
     let is_wanted = match variable("OTEL_TRACES_EXPORTER") {
         Some(exporters) => exporters.split(',').any(|name| name.trim() == "otlp"),

@@ -22,14 +22,14 @@ const LOGGED_CHARS: usize = 2000;
 pub struct Record {
     pub id: String,
     pub cancel: CancellationToken,
-    /// Since 1970.
+    /// The time of arrival, counted from 1970.
     pub started_at_ms: u64,
     pub(super) started: Instant,
     pub(super) measured: Mutex<Measured>,
 }
 
 pub(super) struct Measured {
-    /// Taken at the end, since the record outlives the request.
+    /// The span is taken out when the query ends, since the record outlives the request.
     pub request: Span,
     pub summary: Summary,
     pub first_task_ms: Option<f64>,
@@ -91,7 +91,7 @@ impl Record {
         self.measured.lock().fields.clone()
     }
 
-    /// Only a database that exists gets metrics of its own.
+    /// Notes that the query's database exists. Only such a database gets metrics of its own.
     pub fn confirm_database(&self) {
         self.measured.lock().has_database = true;
     }
@@ -124,7 +124,7 @@ impl Record {
         measured.summary.database = name.to_owned();
     }
 
-    /// Empty if the request was refused before it was known.
+    /// The database's name, which is empty if the request was refused before the name was known.
     pub fn database(&self) -> String {
         self.measured.lock().summary.database.clone()
     }
@@ -160,7 +160,7 @@ impl Record {
         self.measured.lock().summary.timings_ms.first_byte = millis(self.started.elapsed());
     }
 
-    /// Only the first call counts.
+    /// Records how the query ended. Only the first call counts.
     pub fn finish(&self, error: Option<&Error>) {
         let mut measured = self.measured.lock();
         if measured.outcome.state != State::Running {

@@ -1,4 +1,4 @@
-//! What the service is holding at one moment. Reading it asks BaseX nothing.
+//! What the service is holding at one moment. Reading this state asks BaseX nothing.
 
 use serde::Serialize;
 use utoipa::ToSchema;

@@ -75,7 +75,7 @@ pub struct Timings {
 }
 
 impl Timings {
-    /// Those that the query has had.
+    /// The phases that the query has had, with their durations.
     pub fn phases(&self) -> impl Iterator<Item = (&'static str, f64)> {
         let all = [
             ("queue", self.queue),
@@ -119,7 +119,7 @@ pub struct Brief {
     pub error: Option<Code>,
 }
 
-/// What metrics count of a query.
+/// The facts about a finished query that the metrics count.
 #[derive(Default)]
 pub struct Ended {
     pub database: Option<String>,

@@ -52,7 +52,7 @@ pub struct Timer<'a> {
     phase: Phase,
     started: Instant,
     span: Span,
-    /// Its place in the timeline, which may be past the end.
+    /// The phase's index in the timeline. The index is past the end if the timeline was full.
     step: usize,
     worker: Option<(String, usize)>,
     pub items: u64,
@@ -85,7 +85,7 @@ impl Record {
 
     pub fn span(&self, phase: Phase) -> Span {
         let request = self.measured.lock().request.clone();
-        // After the end, a child would begin a trace of its own.
+        // Once the request's span has ended, a child span would begin a trace of its own.
         if request.is_disabled() {
             return request;
         }
@@ -107,7 +107,8 @@ impl Record {
 }
 
 impl Timer<'_> {
-    /// A lane runs one task of its query after another, like one session in the paper.
+    /// Records the phase's worker and lane. A lane runs one task of its query after another, like
+    /// one session in the paper.
     pub fn runs_on(&mut self, worker: &str, lane: usize) {
         self.span.record("worker", worker);
         self.worker = Some((worker.to_owned(), lane));

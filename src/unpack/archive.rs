@@ -1,4 +1,5 @@
-//! The files in zip and tar archives. Their names are only ever text: nothing is written under them.
+//! Reads the files in zip and tar archives. A member's name is only ever text: nothing is written
+//! to disk under that name.
 
 use std::cell::Cell;
 use std::io::{self, Read, Seek};
@@ -9,7 +10,8 @@ use super::zip_table::{self, Fence};
 use crate::error::{Code, Error, Result};
 
 const TAR_BLOCK_BYTES: u64 = 512;
-/// The `tar` crate holds a member's long names, attributes and list of holes in memory.
+/// This limit is needed because the `tar` crate holds a member's long names, attributes and list of
+/// holes in memory.
 const MAX_TAR_HEADER_BYTES: usize = 1 << 20;
 
 #[derive(Clone, Copy)]
@@ -24,7 +26,7 @@ impl Kind {
     pub fn of(head: &[u8]) -> Option<Self> {
         match head {
             [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => Some(Self::Zip),
-            // A tar header has NULs, which a document with this word at this place has not.
+            // A tar header has NULs, unlike a document that happens to have "ustar" at this offset.
             _ if head.get(257..262) == Some(b"ustar") && head[..257].contains(&0) => {
                 Some(Self::Tar)
             }
@@ -46,7 +48,7 @@ pub fn read(
     }
 }
 
-/// Its table of contents is at its end, so it is kept on disk first.
+/// Copies the zip to disk before reading it, because its table of contents is at its end.
 fn read_zip(input: &mut dyn Read, scratch: &Path, meter: &Meter, visit: Visitor<'_>) -> Result<()> {
     let keep = |input: &mut dyn Read| {
         let mut file = tempfile::tempfile_in(scratch)?;
@@ -110,7 +112,7 @@ fn read_tar(input: &mut dyn Read, meter: &Meter, visit: Visitor<'_>) -> Result<(
                 return Err(cut());
             }
         } else {
-            // Left unread, it would count as part of the next header.
+            // If the member were left unread, it would count as part of the next header.
             let skipped = io::copy(&mut member, &mut io::sink()).map_err(bad)?;
             if skipped < size {
                 return Err(cut());

@@ -5,11 +5,12 @@ use std::io::{self, Cursor, Read};
 use super::meter::Meter;
 
 const SIGNATURE_BYTES: u64 = 6;
-/// Enough for a DOCTYPE after a long licence comment.
+/// This is enough for a DOCTYPE after a long licence comment.
 const HEAD_BYTES: u64 = 32 << 10;
-/// A bzip2 block gives nothing before its end.
+/// The head may need this much input, because a bzip2 block gives nothing before its end.
 const MAX_HEAD_INPUT_BYTES: u64 = 2 << 20;
-/// What a decoder may ask for: enough for `xz -9` and `zstd --long`.
+/// The largest window that a decoder may ask for, as a power of two. It is enough for `xz -9` and
+/// `zstd --long`.
 const WINDOW_LOG: u32 = 27;
 
 pub struct Content<'a> {
@@ -35,7 +36,7 @@ pub fn open<'a>(input: &'a mut dyn Read, meter: &Meter) -> io::Result<Content<'a
             )?;
             Box::new(meter.unpacked("xz", liblzma::read::XzDecoder::new_stream(input, stream)))
         }
-        // The second is a skippable frame, with which pzstd begins.
+        // The second pattern is a skippable frame, with which pzstd begins.
         [0x28, 0xB5, 0x2F, 0xFD, ..] | [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..] => {
             let mut decoder = zstd::Decoder::new(input)?;
             decoder.window_log_max(WINDOW_LOG)?;
@@ -54,7 +55,8 @@ pub fn open<'a>(input: &'a mut dyn Read, meter: &Meter) -> io::Result<Content<'a
     })
 }
 
-/// The first bytes of the content, as far as they can be had, and what was read of `input` for that.
+/// Gives the first bytes of the decompressed content, as far as they can be had, and the bytes that
+/// were read from `input` to get them.
 pub fn head_of(input: &mut dyn Read) -> (Vec<u8>, io::Result<Cursor<Vec<u8>>>) {
     let mut copying = Copying {
         input: input.take(MAX_HEAD_INPUT_BYTES),

@@ -37,7 +37,7 @@ impl Meter {
         })
     }
 
-    /// For the output of a decoder of this format.
+    /// Wraps a decoder of this format, so that its output counts against the limit.
     pub fn unpacked<R: Read>(&self, format: &'static str, reader: R) -> impl Read + use<R> {
         let meter = self.clone();
         Watched(reader, move |read: io::Result<usize>| {
@@ -65,13 +65,13 @@ pub fn damaged(format: &str, cause: io::Error) -> Error {
     })
 }
 
-/// The cause that a layer below has named, or else that of our own temporary file.
+/// Gives the cause that a layer below has named, or else blames the service's temporary file.
 pub fn cause_of(error: io::Error) -> Error {
     let of_spool = |cause: io::Error| Error::from_disk("keep it in a temporary file", &cause);
     error.downcast::<Error>().unwrap_or_else(of_spool)
 }
 
-/// What reading the named file failed with, as the client should hear it.
+/// Turns a failed read of the named file into the error that the client should get.
 pub fn failure(name: &str) -> impl Fn(io::Error) -> Error {
     move |error| cause_of(error).about(name)
 }

@@ -1,5 +1,11 @@
 //! Turns uploaded files into documents: decompresses them, opens archives, and keeps DTDs apart.
 //! Everything here blocks.
+//!
+//! The `Unpacker` takes each file and hands documents to a consumer. `compression.rs` and
+//! `archive.rs` recognize a format by its first bytes, and `names.rs` tells documents from DTDs by
+//! name. The documents of archives, and those whose DTD may still come, wait on disk in `spool.rs`.
+//! `meter.rs` bounds how far an upload may expand, and `zip_table.rs` bounds the memory for a zip's
+//! table of contents.
 
 mod archive;
 mod compression;
@@ -21,7 +27,7 @@ use meter::Meter;
 pub use meter::failure;
 use spool::{Spool, Waiting};
 
-/// All the DTDs of one load, which are held in memory.
+/// The limit on all the DTDs of one load together, since they are held in memory.
 const MAX_DTD_BYTES: usize = 16 << 20;
 const MAX_SKIPPED_NAMES: usize = 20;
 /// Damage can show as bad XML first, so this much more is unpacked to see if a checksum fails.
@@ -35,7 +41,7 @@ pub struct File<'a> {
     pub content: &'a mut dyn Read,
 }
 
-/// Takes each document, with the DTDs of the upload.
+/// A callback that takes each document, with the DTDs of the upload.
 pub type Consumer<'a> = &'a mut dyn FnMut(File<'_>, &Dtds) -> Result<()>;
 
 pub struct Unpacker<'a> {

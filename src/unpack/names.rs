@@ -20,12 +20,13 @@ pub fn is_dtd(name: &str) -> bool {
     stem(without_compression(name), &DTDS).is_some()
 }
 
-/// For the files of a folder or an archive. A file that is sent by itself can have any name.
+/// Whether a file in a folder or an archive is a document. A file that is sent by itself can have
+/// any name.
 pub fn is_document(name: &str) -> bool {
     stem(without_compression(name), &DOCUMENTS).is_some()
 }
 
-/// What editors and macOS leave among the real files.
+/// Whether the path is of the kind that editors and macOS leave among the real files.
 pub fn is_hidden(path: &str) -> bool {
     let is_hidden = |segment: &str| {
         segment == "__MACOSX" || segment.starts_with('.') && !matches!(segment, "." | "..")
@@ -33,7 +34,7 @@ pub fn is_hidden(path: &str) -> bool {
     path.split(['/', '\\']).any(is_hidden)
 }
 
-/// Of a URL, a Unix path or a Windows path.
+/// The last segment of a URL, a Unix path or a Windows path.
 pub fn last_segment(path: &str) -> &str {
     path.rsplit(['/', '\\']).next().unwrap_or(path)
 }

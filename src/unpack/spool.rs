@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use crate::error::{Code, Error};
 
-/// The list of them is in memory.
+/// The limit on the list of waiting documents, which is held in memory.
 const MAX_LIST_BYTES: usize = 32 << 20;
 
 pub struct Waiting {
@@ -73,7 +73,7 @@ impl Spool {
         Ok(())
     }
 
-    /// As a folder would be read: by name, level by level.
+    /// Sorts the documents from `first` on as a folder would be read: by name, level by level.
     pub fn sort_from(&mut self, first: usize) {
         self.waiting[first..].sort_by(|a, b| a.name.split('/').cmp(b.name.split('/')));
     }

@@ -31,7 +31,7 @@ fn assert_past_limit(archive: &[u8], wanted: &str) {
     assert!(error.detail.contains(wanted), "{error}");
 }
 
-/// An entry of this kind and size, then `a.xml`.
+/// Builds a tar with an entry of this kind and size, followed by `a.xml`.
 fn tar_after(kind: tar::EntryType, size: usize) -> Vec<u8> {
     let mut tar = tar::Builder::new(Vec::new());
     for (kind, name, size) in [(kind, "first", size), (tar::EntryType::Regular, "a.xml", 4)] {

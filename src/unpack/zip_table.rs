@@ -1,4 +1,5 @@
-//! Bounds a zip's table of contents, which the `zip` crate holds in memory at several times its size.
+//! Bounds a zip's table of contents, which the `zip` crate holds in memory at several times its
+//! size.
 
 use std::cell::Cell;
 use std::fs::File;
@@ -13,7 +14,7 @@ const MIN_ENTRY_BYTES: u64 = 46;
 const ZIP64_END_SIGNATURE: &[u8] = b"PK\x06\x06";
 const ZIP64_COUNT_OFFSET: usize = 32;
 
-/// Keeps a reader in the end of a file while it reads the table.
+/// A barrier that keeps a reader within the end of a file while it reads the table.
 pub struct Fence {
     first_offset: Cell<u64>,
     was_hit: Cell<bool>,
@@ -51,14 +52,16 @@ impl Fence {
         }
     }
 
-    /// Opens the whole file to the reader, and says whether it tried to pass before.
+    /// Opens the whole file to the reader, and tells whether the reader has tried to pass the
+    /// fence.
     pub fn lift(&self) -> bool {
         self.first_offset.set(0);
         self.was_hit.get()
     }
 }
 
-/// The crate reserves room for as many entries as the file claims and could hold, before it reads one.
+/// Refuses a claim of too many entries. Before the `zip` crate reads any entry, it reserves room
+/// for as many as the file claims and could hold.
 fn check_counts(file: &File, first_offset: u64) -> io::Result<()> {
     let mut tail = vec![0; MAX_BYTES as usize];
     file.read_exact_at(&mut tail, first_offset)?;
@@ -87,7 +90,7 @@ impl Seek for Fenced<'_> {
         Ok(offset)
     }
 
-    /// The default would discard the buffer.
+    /// The default implementation would discard the buffer.
     fn stream_position(&mut self) -> io::Result<u64> {
         self.file.stream_position()
     }

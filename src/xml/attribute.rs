@@ -11,7 +11,7 @@ static STOPS: Stops = Stops::at(b"\"'<&\t\n\r");
 #[derive(Clone, Copy, PartialEq)]
 pub enum Spaces {
     Keep,
-    /// Every type but CDATA: no spaces at the ends, and one between tokens.
+    /// Every type but CDATA keeps no spaces at the ends, and one between tokens.
     Collapse,
 }
 
@@ -41,7 +41,8 @@ pub fn read_value(
     })
 }
 
-/// Reads a value whole. It stops growing once it is longer than `limit`, which the caller checks.
+/// Reads a value whole. The value stops growing once it is longer than `limit`, which the caller
+/// checks.
 pub fn collect_value(
     scanner: &mut Scanner,
     dtd: &Dtd,

@@ -23,8 +23,8 @@ pub const fn is_name_char(c: char) -> bool {
             '0'..='9' | '-' | '.' | '\u{B7}' | '\u{300}'..='\u{36F}' | '\u{203F}'..='\u{2040}')
 }
 
-/// The first character that XML allows in a name and BaseX does not. Its table of name characters
-/// has U+2EFF where the standard has U+2FEF, and agrees in all else.
+/// Finds the first character that XML allows in a name and BaseX does not. BaseX's table of name
+/// characters has U+2EFF where the standard has U+2FEF, and agrees in all else.
 #[inline]
 pub fn find_unstorable(name: &str) -> Option<char> {
     if name.is_ascii() {
@@ -37,7 +37,7 @@ pub fn is_public_id_char(c: char) -> bool {
     c.is_ascii_alphanumeric() || " \r\n-'()+,./:=?;!*#@$_%".contains(c)
 }
 
-/// A set of bytes that ends a run of text, as a table.
+/// A table of the bytes that end a stretch of text.
 pub struct Stops([bool; 256]);
 
 impl Stops {
@@ -61,7 +61,7 @@ impl Stops {
         Self(table)
     }
 
-    /// Splits `text` before its first stop.
+    /// Divides `text` before its first stop.
     #[inline]
     pub fn split<'t>(&self, text: &'t str) -> (&'t str, &'t str) {
         let stop = text.bytes().position(|byte| self.0[usize::from(byte)]);

@@ -69,7 +69,7 @@ impl Document<'_> {
         Ok(true)
     }
 
-    /// Comments and processing instructions outside the root. Space there is not content.
+    /// Copies comments and processing instructions outside the root. Space there is not content.
     fn miscellany(&mut self) -> Result<()> {
         self.scanner.skip_space()?;
         while self.comment_or_instruction()? {
@@ -82,7 +82,8 @@ impl Document<'_> {
         let in_entity = self.scanner.depth() > 0;
         let sink = |text: &str| {
             if in_entity && text.contains('\r') {
-                // No reference can stand for it here, and any reader would take it for a line end.
+                // No reference can stand for a carriage return here, and any reader would take a
+                // literal one for a line end.
                 return self
                     .output
                     .raw(&text.replace("\r\n", "\n").replace('\r', "\n"));
@@ -175,7 +176,8 @@ impl Document<'_> {
     /// Copies text up to the next markup or reference.
     fn text(&mut self) -> Result<()> {
         let in_entity = self.scanner.depth() > 0;
-        // The `]` that ended the last window, which a `>` in this one could complete.
+        // This counts the `]` that ended the last window, which a `>` in this window could complete
+        // to `]]>`.
         let mut brackets = 0;
         loop {
             let rest = self.scanner.rest().as_bytes();

@@ -20,7 +20,8 @@ const NOT_READABLE: [(&[u8], &str); 9] = [
 /// The length of the longest signature or byte-order mark.
 pub const SIGNATURE_BYTES: usize = 5;
 
-/// encoding_rs follows browsers, which read both ASCII and ISO-8859-1 as windows-1252.
+/// A way to decode. ASCII and ISO-8859-1 have their own, because `encoding_rs` follows browsers,
+/// which read both as windows-1252.
 enum Scheme {
     Ascii,
     Latin1,
@@ -135,7 +136,7 @@ fn contradiction(encoding: &str, reason: &str) -> String {
     )
 }
 
-/// A loose look for the encoding. The declaration's syntax is checked once it is decoded.
+/// Looks loosely for the declared encoding. The declaration's syntax is checked after decoding.
 fn declared_label(head: &[u8]) -> Option<&str> {
     let declaration = head.trim_ascii_start().strip_prefix(b"<?xml")?;
     declaration.first().filter(|&&byte| is_space(byte))?;

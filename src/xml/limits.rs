@@ -2,22 +2,22 @@
 
 pub const MIB: usize = 1 << 20;
 
-/// Elements within elements. BaseX overflows its stack not far above this.
+/// The depth of elements within elements. BaseX overflows its stack not far above this.
 pub const NESTING: usize = 4096;
-/// Of elements, and of attributes, in one database.
+/// One database may have this many names of elements, and as many of attributes.
 pub const DISTINCT_NAMES: usize = 32_767;
 pub const DISTINCT_NAMESPACES: usize = 255;
 pub const NAME_BYTES: usize = 1000;
-/// On one element, counting namespace declarations and defaults.
+/// One element may have this many attributes, counting namespace declarations and defaults.
 pub const ATTRIBUTES: usize = 10_000;
 pub const NAMESPACE_URI_BYTES: usize = 4096;
-/// All prefixes and URIs that the open elements declare.
+/// The size of all prefixes and URIs that the open elements declare.
 pub const NAMESPACE_SCOPE_BYTES: usize = MIB;
-/// Both subsets, with their entities expanded.
+/// The size of both subsets of a DTD, with their entities expanded.
 pub const DTD_BYTES: usize = 16 * MIB;
-/// A public or system identifier in a DTD.
+/// The length of a public or system identifier in a DTD.
 pub const IDENTIFIER_BYTES: usize = 4096;
-/// Entities within entities.
+/// The depth of entities within entities.
 pub const ENTITY_NESTING: usize = 64;
 /// Entities and defaults may add this much to any document...
 pub const EXPANSION_ALLOWANCE: usize = 16 * MIB;

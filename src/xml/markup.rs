@@ -98,7 +98,7 @@ pub fn instruction(
     sink("?>")
 }
 
-/// For each name that is passed on to BaseX.
+/// Refuses a name that BaseX cannot store. Each name that is passed on to BaseX needs this check.
 #[inline]
 pub fn require_storable(scanner: &Scanner, name: &str) -> Result<()> {
     match find_unstorable(name) {
@@ -138,7 +138,7 @@ pub fn character_reference(scanner: &mut Scanner) -> Result<char> {
     })
 }
 
-/// The length of the `&name;` or `%name;` at the cursor, which stays where it is.
+/// The length of the `&name;` or `%name;` at the cursor. The cursor does not move.
 pub fn reference_len(scanner: &mut Scanner) -> Result<usize> {
     let len = scanner.token_len(1)?;
     let (sign, name) = scanner.rest().split_at(1);

@@ -3,6 +3,11 @@
 //! BaseX's parsers read local files for external entities, drop undefined entities silently and
 //! stop after a fixed number of expansions, so BaseX never gets a DOCTYPE. Its internal parser also
 //! checks little. This module does the checking and the DTD's work, streaming, in bounded memory.
+//!
+//! `source.rs` decodes bytes with `encoding.rs`, and `scanner.rs` is a cursor over that text.
+//! `document.rs` follows the grammar, with `tag.rs`, `attribute.rs`, `markup.rs` and `dtd/` for its
+//! parts, and writes through `output.rs`. `namespaces.rs` and `vocabulary.rs` check names, and
+//! `limits.rs` holds the bounds.
 
 mod attribute;
 pub mod chars;
@@ -31,7 +36,7 @@ pub use vocabulary::Vocabulary;
 pub struct Options {
     /// The `charset` of the request's `Content-Type`. Only a byte-order mark overrides it.
     pub charset: Option<String>,
-    /// File name and content of each DTD. No other external entity is ever read.
+    /// The file name and content of each DTD. No other external entity is ever read.
     pub dtds: Vec<(String, Arc<[u8]>)>,
 }
 
@@ -56,7 +61,8 @@ pub enum Error {
     },
 }
 
-/// Is told of each element in turn, with the prefixes that it declares.
+/// A callback that is called for each element in order, with the prefixes that the element
+/// declares.
 pub type OnElement<'a> = &'a mut (dyn FnMut(&mut dyn Iterator<Item = &str>) -> io::Result<()> + 'a);
 
 type Result<T> = std::result::Result<T, Error>;

@@ -10,7 +10,7 @@ use super::scanner::Scanner;
 const XML_URI: &str = "http://www.w3.org/XML/1998/namespace";
 const XMLNS_URI: &str = "http://www.w3.org/2000/xmlns/";
 
-/// The default namespace is not kept, because no rule depends on it.
+/// The prefixes in scope. The default namespace is not kept, because no rule depends on it.
 #[derive(Default)]
 pub struct Namespaces {
     uris: HashMap<String, String>,

@@ -56,7 +56,7 @@ impl<'a> Output<'a> {
         self.escaped(text, &TEXT_ESCAPES)
     }
 
-    /// Part of an attribute value in double quotes.
+    /// Writes part of an attribute value, escaped for double quotes.
     pub fn value(&mut self, text: &str) -> Result<()> {
         self.escaped(text, &VALUE_ESCAPES)
     }

@@ -123,7 +123,7 @@ impl<'a> Scanner<'a> {
         Err(self.expected(format_args!("`{literal}` {purpose}")))
     }
 
-    /// Says whether there was any.
+    /// Skips whitespace, and tells whether there was any.
     #[inline]
     pub fn skip_space(&mut self) -> Result<bool> {
         let mut skipped = false;
@@ -163,7 +163,7 @@ impl<'a> Scanner<'a> {
         }
     }
 
-    /// The length of the name at the cursor, which stays where it is.
+    /// The length of the name at the cursor. The cursor does not move.
     #[inline]
     pub fn name_len(&mut self, what: &str) -> Result<usize> {
         let len = self.token_len(0)?;
@@ -271,7 +271,8 @@ impl<'a> Scanner<'a> {
         }
     }
 
-    /// Inside an entity, this is just after the document's reference to it.
+    /// The cursor's position in the document. Inside an entity, the position is just after the
+    /// document's reference to that entity.
     pub fn position(&self) -> Position {
         self.window_start.after(self.read_at_depth(0))
     }
@@ -294,7 +295,8 @@ impl<'a> Scanner<'a> {
         self.position().limit(self.in_context(message))
     }
 
-    /// Call this only after a look at the next character, so that it is in `rest`.
+    /// The error for finding something other than `what`. The caller must have peeked at the next
+    /// character, so that it is in `rest`.
     #[cold]
     pub fn expected(&self, what: impl Display) -> Error {
         match self.rest().chars().next() {

@@ -18,7 +18,8 @@ pub struct Source<'a> {
     decoded: String,
     after_carriage_return: bool,
     ended: bool,
-    /// Held back until the text before it is used, so that errors come in document order.
+    /// A fault is held back until the text before it is used, so that errors come in document
+    /// order.
     fault: Option<String>,
 }
 
@@ -71,7 +72,7 @@ impl<'a> Source<'a> {
         Ok(true)
     }
 
-    /// Stops at the first forbidden character, and says what it is.
+    /// Appends the decoded text up to the first forbidden character, and describes that character.
     fn append_decoded(&mut self, text: &mut String) -> Option<String> {
         let mut rest = self.decoded.as_str();
         while !rest.is_empty() {

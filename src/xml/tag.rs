@@ -201,7 +201,7 @@ fn open_attribute(output: &mut Output, name: &str) -> Result<()> {
 }
 
 fn write_attribute(output: &mut Output, name: &str, value: &str) -> Result<()> {
-    // This one declares nothing. BaseX's SAX parser drops it, and its internal parser would not.
+    // `xmlns:xml` declares nothing. BaseX's SAX parser drops it, and its internal parser would not.
     if name == "xmlns:xml" {
         return Ok(());
     }
@@ -223,7 +223,7 @@ impl Attributes {
         self.spans.clear();
     }
 
-    /// Returns the copy, which outlives the scanner's window.
+    /// Stores a name and gives the stored copy, which outlives the scanner's window.
     fn add(&mut self, scanner: &Scanner, name: &str) -> Result<&str> {
         if self.spans.len() == ATTRIBUTES {
             return Err(scanner.limit(format_args!(

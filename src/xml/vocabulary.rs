@@ -16,10 +16,10 @@ pub struct Vocabulary {
     namespaces: Distinct,
 }
 
-/// Hashes stand for the names, so that long ones take no more memory.
+/// A set of names. Hashes stand for the names, so that long ones take no more memory.
 struct Distinct {
     all: HashSet<u64>,
-    /// Spares nearly every name the look-up in the set.
+    /// This cache of recent hashes spares nearly every name the look-up in the set.
     recent: [u64; RECENT],
 }
 

@@ -70,7 +70,8 @@ struct Bibliography<'out> {
     xml: Xml<'out>,
     dice: Dice,
     words: Words,
-    /// Drawn from again and again, so that people and venues have many records each.
+    /// Records draw from these lists again and again, so that people and venues have many records
+    /// each.
     people: Vec<String>,
     venues: Vec<String>,
 }
@@ -130,7 +131,7 @@ impl<'out> Bibliography<'out> {
         self.xml.close(name);
     }
 
-    /// Where a work appeared.
+    /// Writes where a work appeared.
     fn publication(&mut self, kind: Kind, venue: &str, folder: &str, year: u32) {
         match kind {
             Kind::Article => {

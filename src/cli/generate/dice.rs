@@ -39,7 +39,7 @@ impl Dice {
         &choices[self.below(choices.len() as u32) as usize]
     }
 
-    /// Like [`Self::pick`], but the earlier a choice stands, the more often it comes.
+    /// Picks like [`Self::pick`], but the earlier a choice stands, the more often it comes.
     pub fn pick_skewed<'a, T>(&mut self, choices: &'a [T]) -> &'a T {
         let last = self.below(choices.len() as u32) as usize;
         self.pick(&choices[..=last])

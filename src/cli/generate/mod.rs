@@ -1,4 +1,8 @@
 //! `pathfork generate`: seeded sample data in the shapes of XMark and DBLP.
+//!
+//! `xmark.rs` and `dblp.rs` each write one shape, and `prose.rs` writes XMark's mixed text. They
+//! take their random choices from `dice.rs` and their words from `words.rs`, and write through
+//! `xml.rs`.
 
 use std::error::Error;
 use std::io::{self, Write};
@@ -10,7 +14,7 @@ mod words;
 mod xmark;
 mod xml;
 
-/// About a terabyte, and small enough for every count to fit in 32 bits.
+/// This scale gives about a terabyte, and is small enough for every count to fit in 32 bits.
 const MAX_SCALE: f64 = 10_000.0;
 
 #[derive(clap::Args)]
@@ -56,7 +60,7 @@ fn scale(text: &str) -> Result<f64, String> {
         .ok_or_else(|| format!("expected a number above 0 and up to {MAX_SCALE}"))
 }
 
-/// How many there are of something that scale 1 has `count` of; never none.
+/// Scales a count that is given for scale 1. The result is at least 1.
 fn scaled(count: u32, scale: f64) -> u32 {
     ((f64::from(count) * scale).round() as u32).max(1)
 }

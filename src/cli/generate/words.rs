@@ -10,7 +10,8 @@ const CODAS: &str = "n r s l t m nd st rk th";
 pub struct Words(Vec<String>);
 
 impl Words {
-    /// The same for every seed, so that a search for a word suits any generated document.
+    /// Builds the same words for every seed, so that a search for a word suits any generated
+    /// document.
     pub fn new() -> Self {
         let [onsets, vowels, codas] =
             [ONSETS, VOWELS, CODAS].map(|set| Vec::from_iter(set.split(' ')));
@@ -40,7 +41,7 @@ impl Words {
         name
     }
 
-    /// Between `fewest` and `most` words, with a space between them.
+    /// Gives between `fewest` and `most` words, with a space between them.
     pub fn phrase(&self, dice: &mut Dice, fewest: u32, most: u32) -> String {
         let count = dice.between(fewest, most);
         Vec::from_iter((0..count).map(|_| self.word(dice))).join(" ")

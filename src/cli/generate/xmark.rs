@@ -272,7 +272,7 @@ impl<'out> Site<'out> {
         self.xml.close("open_auction");
     }
 
-    /// Gives the increase, in cents.
+    /// Writes a bid, and gives its increase in cents.
     fn bidder(&mut self) -> u32 {
         self.xml.open("bidder");
         self.date("date");

@@ -44,7 +44,8 @@ impl<'a> Xml<'a> {
         self.put(format_args!("<{name}>{content}</{name}>\n"));
     }
 
-    /// Passes full buffers on. Called between records, so that writing one cannot fail.
+    /// Writes the buffer out if it is full. Callers do this between records, so that writing a
+    /// record cannot fail.
     pub fn spill(&mut self) -> io::Result<()> {
         if self.buffer.len() >= SPILL_BYTES {
             self.out.write_all(self.buffer.as_bytes())?;

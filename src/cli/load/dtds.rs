@@ -9,8 +9,9 @@ use crate::unpack::{self, names};
 
 const MAX_DTD_BYTES: u64 = 16 << 20;
 
-/// The DTDs that `documents` name, and the modules that those and `given` name in turn.
-/// A document cannot make this send a file from elsewhere: only its own folder and those below count.
+/// Finds the DTDs that `documents` name, and the modules that those DTDs and `given` name in turn.
+/// Only a document's own folder and those below it count, so a document cannot have a file from
+/// elsewhere sent.
 pub fn named_by<'a>(
     documents: impl Iterator<Item = &'a Path>,
     given: &[PathBuf],
@@ -34,7 +35,7 @@ pub fn named_by<'a>(
     unread.extend(found.iter().cloned());
     while let Some(dtd) = unread.pop() {
         let mut text = Vec::new();
-        // What cannot be read is reported when it is sent.
+        // A file that cannot be read is reported when it is sent.
         let _ = File::open(&dtd).and_then(|file| file.take(MAX_DTD_BYTES).read_to_end(&mut text));
         let folder = dtd.parent().unwrap_or(&dtd);
         let modules = names::dtds_named_in(&text)

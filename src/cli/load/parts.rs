@@ -12,7 +12,7 @@ pub struct Part {
     pub name: String,
     /// `None` is standard input.
     pub path: Option<PathBuf>,
-    /// Unknown for a pipe.
+    /// The size is unknown for a pipe.
     pub size: Option<u64>,
 }
 

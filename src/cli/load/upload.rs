@@ -35,7 +35,8 @@ impl Upload {
             chunks,
             progress,
         };
-        // Not a blocking task: the runtime would wait for one that is stuck on standard input.
+        // This is a thread, because the runtime would wait for a blocking task that is stuck on
+        // standard input.
         thread::Builder::new().spawn(move || {
             if let Err(Stop::Unreadable(error)) = writer.write_all(&parts) {
                 let _ = report_failure.send(error);
@@ -46,7 +47,8 @@ impl Upload {
             }
         })?;
         let chunks = stream::poll_fn(move |cx| receiver.poll_recv(cx)).then(|chunk| async {
-            // Lets the connection notice an early answer, which a failed write would discard.
+            // Yielding lets the connection notice an early answer, which a failed write would
+            // discard.
             tokio::task::yield_now().await;
             chunk
         });

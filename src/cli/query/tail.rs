@@ -4,7 +4,7 @@ use serde::Deserialize;
 
 use crate::cli::client::Problem;
 
-/// Room for a problem document that quotes a query of the largest size.
+/// This leaves room for a problem document that quotes a query of the largest size.
 const KEPT_BYTES: usize = 256 * 1024;
 
 #[derive(Default)]
@@ -23,7 +23,8 @@ impl Tail {
         }
     }
 
-    /// Both formats end in `"error":{…}}`. A column of that name does not parse, as more follows it.
+    /// Gives the error that ends the answer, if any. Both formats then end in `"error":{…}}`. A
+    /// column named `error` does not parse, as more text follows it.
     pub fn problem(&self) -> Option<Problem> {
         let start = memchr::memmem::rfind(&self.0, b"\"error\":")?;
         let trailer: Trailer = serde_json::from_slice(&[b"{", &self.0[start..]].concat()).ok()?;

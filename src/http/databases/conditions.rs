@@ -30,7 +30,8 @@ fn tags(headers: &HeaderMap, header: HeaderName) -> Result<Option<Tags>> {
     }
 }
 
-/// A tag may hold a comma, so the list is not simply split.
+/// Parses a list of entity tags. A tag may hold a comma, so the list cannot just be divided at
+/// commas.
 fn parse(mut list: &str, takes_weak: bool) -> Option<Vec<String>> {
     let mut tags = Vec::new();
     loop {

@@ -44,13 +44,13 @@ pub struct Delivery {
     pub wait: bool,
 }
 
-/// What there is of an answer when its status is decided.
+/// The part of an answer that exists when its HTTP status is decided.
 enum Held {
     Whole(Response),
     Start(Bytes),
 }
 
-/// Dropping it stops the query.
+/// A query under way. Dropping this value stops the query.
 struct Running {
     span: Span,
     format: Format,
@@ -136,7 +136,7 @@ impl Answer {
         }
     }
 
-    /// The query is a task of its own, so that it times out even while nobody reads.
+    /// Starts the query as a Tokio task of its own, so that it times out even while nobody reads.
     fn start(self, request: Arc<Request>, delivery: Delivery, writer: Writer) -> Running {
         self.record.set_database(request.database.as_str());
         let (sender, chunks) = mpsc::channel(2);
@@ -191,7 +191,7 @@ impl Running {
         })
     }
 
-    /// Gives whether the query ended within what is held back.
+    /// Collects the start of the answer in `held`, and tells whether the query ended within it.
     async fn gather(&mut self, held: &mut Vec<u8>) -> bool {
         let mut next = self.next().await;
         let deadline = Instant::now() + HOLD_TIME;
@@ -208,7 +208,7 @@ impl Running {
         true
     }
 
-    /// The end of the body, from `unsent` on, if the query succeeded.
+    /// Gives the end of the body, from `unsent` on, if the query succeeded.
     async fn close(&mut self, mut unsent: Vec<u8>) -> Result<Bytes> {
         (&mut self.query).await??;
         std::mem::replace(&mut self.span, Span::none()).record("items", self.items);

@@ -17,7 +17,7 @@ use crate::error::{Code, Error, Result, blocking};
 
 const READ_BYTES: usize = 256 << 10;
 
-/// The disk space that all such answers share.
+/// The disk space that all answer files share.
 pub struct AnswerSpace {
     folder: PathBuf,
     limit: usize,
@@ -26,7 +26,8 @@ pub struct AnswerSpace {
 
 pub struct AnswerFile {
     space: Arc<AnswerSpace>,
-    /// The first write makes it. It has no name, so it goes with the answer even after a crash.
+    /// The first write creates the file. The file has no name, so even a crash leaves nothing
+    /// behind.
     file: Option<Arc<File>>,
     length: usize,
     reservation: Option<Reservation>,
@@ -41,7 +42,8 @@ impl AnswerSpace {
         })
     }
 
-    /// Waiting for space could never end, since the other answers may be waiting too.
+    /// Reserves space or fails at once. A wait might never end, since the other answers may be
+    /// waiting too.
     fn reserve(&self, length: usize) -> Result<Reservation> {
         self.budget.reserve(length).ok_or_else(|| {
             let (code, cause) = match length > self.limit {
@@ -71,7 +73,7 @@ impl AnswerFile {
     pub async fn append(&mut self, bytes: Bytes) -> Result<()> {
         let offset = self.length as u64;
         self.length += bytes.len();
-        // One reservation for the whole file keeps memory from growing with it.
+        // The whole file has one reservation, so that memory does not grow with the file.
         self.reservation = None;
         self.reservation = Some(self.space.reserve(self.length)?);
         let (file, space) = (self.file.clone(), self.space.clone());

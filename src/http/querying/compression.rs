@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 use super::negotiation::Preferences;
 use crate::error::{Result, blocking};
 
-/// The fastest of the usual levels, since BaseX needs the cores too.
+/// This is the fastest of the usual levels, since BaseX needs the cores too.
 const LEVEL: u8 = 1;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -20,7 +20,7 @@ pub enum Coding {
 }
 
 impl Coding {
-    /// The coding that `Accept-Encoding` gives the highest quality, and of equals zstd.
+    /// Picks the coding that `Accept-Encoding` gives the highest quality. zstd wins a tie.
     pub fn accepted(preferences: &Preferences) -> Option<Self> {
         let quality = |names: &[&str]| preferences.rank(names).map_or(0, |rank| rank.quality);
         let (gzip, zstd) = (quality(&["gzip", "x-gzip"]), quality(&["zstd"]));
@@ -36,7 +36,7 @@ impl Coding {
     }
 }
 
-/// Without a coding it passes bytes on as they are.
+/// The encoder of one answer. Without a coding, it passes bytes on as they are.
 pub struct Compressor(Option<(Coding, Arc<Mutex<Option<Encoder>>>)>);
 
 enum Encoder {
@@ -49,12 +49,13 @@ impl Compressor {
         Self(coding.map(|coding| (coding, Arc::default())))
     }
 
-    /// The client can decode what this gives without waiting for more.
+    /// Compresses a piece, which the client can then decode without waiting for more.
     pub async fn push(&self, bytes: Bytes) -> Result<Bytes> {
         self.write(bytes, false).await
     }
 
-    /// Only this writes the stream's end, so a decoder fails on an answer that broke off.
+    /// Compresses the last piece. Only this call writes the stream's end, so a decoder fails on an
+    /// answer that was cut.
     pub async fn finish(&self, bytes: Bytes) -> Result<Bytes> {
         self.write(bytes, true).await
     }

@@ -215,7 +215,8 @@ pub fn from_url(parameters: &[u8]) -> Result<Value> {
     Ok(members.into())
 }
 
-/// Bytes that are not UTF-8 are an error, where the usual decoders would replace them.
+/// Decodes URL parameters. Bytes that are not UTF-8 are an error, where the usual decoders would
+/// replace them.
 pub fn decode_parameters(encoded: &[u8]) -> Result<Vec<(String, String)>> {
     let decode = |part: &[u8]| {
         let spaced: Vec<u8> = part
@@ -235,14 +236,14 @@ pub fn decode_parameters(encoded: &[u8]) -> Result<Vec<(String, String)>> {
     pairs.filter(|pair| !pair.is_empty()).map(pair).collect()
 }
 
-/// Gives whether the entry was there already.
+/// Adds an entry to the object `field`, and tells whether the entry was there already.
 fn add_entry(members: &mut Map<String, Value>, field: &str, key: &str, text: String) -> bool {
     let object = members.entry(field).or_insert_with(|| Map::new().into());
     (object.as_object_mut())
         .is_none_or(|object| object.insert(key.to_owned(), text.into()).is_some())
 }
 
-/// Gives whether the field was there in another form.
+/// Adds a column, and tells whether `columns` was already given in another form.
 fn add_column(members: &mut Map<String, Value>, name: &str, xpath: String) -> bool {
     let list = members
         .entry("columns")
@@ -278,7 +279,8 @@ fn check_columns(columns: &[Column], format: Format, config: &Config) -> Result<
     }
 }
 
-/// Text that is not of its field's type stays text, to be refused by name.
+/// Converts a parameter to its field's type. Text that does not convert stays text, so that the
+/// later refusal names the field.
 fn typed(key: &str, text: String) -> Value {
     let value: Option<Value> = match key {
         "split" | "partitions" | "limit" | "timeout_ms" => {

@@ -10,13 +10,14 @@ use crate::output::Format;
 pub struct Preferences(Vec<Entry>);
 
 struct Entry {
-    /// In lower case, and without its parameters.
+    /// The name is in lower case, and has no parameters.
     name: String,
-    /// In thousandths. 0 is a refusal.
+    /// The quality is in thousandths. 0 is a refusal.
     quality: u16,
 }
 
-/// The greater is preferred: by quality, then by precision, then by its place in the header.
+/// How much a header wants an offer. The greater rank is preferred: by quality, then by precision,
+/// then by the entry's place in the header.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Rank {
     pub quality: u16,
@@ -35,8 +36,8 @@ impl Preferences {
         Self(entries.map(Entry::parse).collect())
     }
 
-    /// The most precise entry that covers an offer decides. The offer's own name comes first in
-    /// `names`, and wildcards do not apply to the others.
+    /// Ranks an offer by the most precise entry that covers it. The offer's own name comes first in
+    /// `names`, and wildcards do not apply to the other names.
     pub fn rank(&self, names: &[&str]) -> Option<Rank> {
         let rank = |(place, entry): (usize, &Entry)| {
             let precision = match entry.name.as_str() {
@@ -68,8 +69,8 @@ impl Entry {
 }
 
 impl Format {
-    /// The format that `Accept` ranks highest. If it asks for none, the first that it does not
-    /// refuse, and if it refuses all, the default.
+    /// Picks the format that `Accept` ranks highest. If the header asks for none, the first format
+    /// that it does not refuse is picked. If it refuses all, the default is.
     pub fn accepted(accept: &Preferences, has_columns: bool) -> Self {
         let offers: &[Self] = match has_columns {
             true => &[Self::Csv, Self::Json, Self::Ndjson],
@@ -79,7 +80,7 @@ impl Format {
             Some(rank) if rank.quality == 0 => (false, None),
             rank => (true, rank),
         };
-        // Of equals, this gives the last.
+        // `max_by_key` gives the last of equals, so the offers are reversed.
         let best = offers.iter().rev().max_by_key(standing);
         best.copied().unwrap_or(Self::Raw)
     }

@@ -51,7 +51,7 @@ fn status_of(record: &Record) -> QueryStatus {
     }
 }
 
-/// A query that the token could not have sent does not exist for it.
+/// Finds a query by its id. A query that the token could not have sent counts as unknown.
 fn find(app: &App, grant: &Granted, id: &str) -> Result<Arc<Record>> {
     let unknown = || {
         Error::new(

@@ -49,7 +49,7 @@ pub async fn post_query(app: AppState, space: Space, request: Request) -> Respon
     get_query(app, space, request).await
 }
 
-/// The status and headers, as far as they are known without running the query.
+/// Answers `HEAD` with the status and headers, as far as they are known without running the query.
 async fn check(app: &App, request: Request) -> Result<Response> {
     let asked = read(app, request).await?;
     app.engine.explain(&Arc::new(asked.request)).await?;
@@ -89,7 +89,7 @@ async fn run(app: Arc<App>, space: Arc<AnswerSpace>, request: Request) -> Respon
     (headers, response).into_response()
 }
 
-/// The phases so far. `total` ends with the start of the response.
+/// Formats the phases so far for `Server-Timing`. `total` ends with the start of the response.
 fn server_timing(record: &Record) -> String {
     let timings = record.timings();
     let phases = timings.phases().chain([("total", timings.total)]);
@@ -102,7 +102,7 @@ fn server_timing(record: &Record) -> String {
 pub struct Asked {
     pub request: crate::exec::Request,
     delivery: Delivery,
-    /// As JSON, unless they are too long to keep.
+    /// The request's fields as JSON, unless they are too long for the history to keep.
     fields: Option<Value>,
 }
 
@@ -164,7 +164,7 @@ fn check_not_encoded(headers: &HeaderMap) -> Result<()> {
     }
 }
 
-/// `curl -d` calls everything a form, so the content decides.
+/// Reads a body as a form or as JSON. `curl -d` calls everything a form, so the content decides.
 fn fields_of_body(headers: &HeaderMap, body: &[u8]) -> Result<Value> {
     let media_type = headers
         .get(CONTENT_TYPE)

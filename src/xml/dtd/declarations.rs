@@ -270,9 +270,10 @@ impl Reader<'_, '_> {
         Ok(())
     }
 
-    /// Iterative, so that deep groups cannot overflow the stack.
+    /// Checks a content model without recursion, so that deep parentheses cannot overflow the
+    /// stack.
     fn element_content(&mut self) -> Result<()> {
-        // Each open group's separator, once it is known.
+        // The stack holds the separator inside each open parenthesis, once it is known.
         let mut groups = vec![None];
         loop {
             self.space()?;

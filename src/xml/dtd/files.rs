@@ -22,7 +22,7 @@ impl<'a> Files<'a> {
         Self { sent, decoded }
     }
 
-    /// A name that differs only in case will do, as it would have on Windows.
+    /// Finds a file by name. A name that differs only in case will do, as it would on Windows.
     pub fn find(&self, wanted: &str) -> Option<usize> {
         let names = || self.sent.iter().map(|(name, _)| file_name(name));
         let exact = names().position(|name| name == wanted);

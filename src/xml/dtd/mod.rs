@@ -1,4 +1,8 @@
 //! What a DTD means for the content: general entities, attribute types and attribute defaults.
+//!
+//! `reader.rs` walks a DOCTYPE's subsets, and `declarations.rs` parses each declaration in them.
+//! `files.rs` finds external entities among the files that came with the document. The result is a
+//! `Dtd`, which is consulted for each reference and start tag of the content.
 
 mod declarations;
 mod files;
@@ -31,7 +35,7 @@ struct Entity {
 }
 
 enum Content {
-    /// Means the same in text and in an attribute value, and needs no parsing.
+    /// Text that means the same in content and in an attribute value, and needs no parsing.
     Plain(String),
     Markup(Rc<Replacement>),
     External,
@@ -39,7 +43,8 @@ enum Content {
 }
 
 impl Dtd {
-    /// Reads the reference at the cursor. Its text goes to `sink`, or else the scanner enters it.
+    /// Reads the reference at the cursor. Plain text goes to `sink`, and the scanner enters an
+    /// entity that needs parsing.
     pub fn expand_reference(
         &self,
         scanner: &mut Scanner,
@@ -79,7 +84,7 @@ impl Dtd {
         Err(scanner.malformed(format_args!("the entity `{reference}` {problem}")))
     }
 
-    /// `None` unless the DTD changes something about this element's attributes.
+    /// Gives `None` unless the DTD changes something about this element's attributes.
     pub fn attributes_of(&self, element: &str) -> Option<&AttributeList> {
         let list = self.attribute_lists.get(element)?;
         (list.any_collapse || !list.defaults.is_empty()).then_some(list)
@@ -115,7 +120,7 @@ fn predefined(name: &str) -> Option<&'static str> {
 #[derive(Default)]
 pub struct AttributeList {
     declared: HashMap<String, Declared>,
-    /// Name and value, in the order of declaration.
+    /// The name and value of each default, in the order of declaration.
     defaults: Vec<(String, String)>,
     any_collapse: bool,
 }

@@ -18,7 +18,7 @@ const MISSING_FILES_NAMED: usize = 5;
 #[derive(Clone)]
 pub enum Parameter {
     Internal(Rc<Replacement>),
-    /// Its index among the files sent, or else the name that is not among them.
+    /// The file's index among the files sent, or its name if it was not sent.
     External(std::result::Result<usize, Rc<str>>),
 }
 
@@ -120,7 +120,7 @@ impl Reader<'_, '_> {
         Ok(())
     }
 
-    /// Opens an INCLUDE section and says so, or skips the whole of an IGNORE section.
+    /// Opens an INCLUDE section and gives `true`, or skips the whole of an IGNORE section.
     fn conditional_section(&mut self) -> Result<bool> {
         self.space()?;
         let include = self.scanner.eat("INCLUDE")?;
@@ -142,7 +142,7 @@ impl Reader<'_, '_> {
         Ok(include)
     }
 
-    /// A declaration that rests on a missing file is as absent as that file.
+    /// Skips a declaration that depends on a missing file, and so counts as missing too.
     fn skip_declaration(&mut self) -> Result<()> {
         let mut quote = None;
         loop {

@@ -31,7 +31,7 @@ const CONTENT: &[&str] = &[
     "<![CDATA[<]é]]]>",
 ];
 
-/// Gives at most `size` bytes a read.
+/// A reader that gives at most `size` bytes a read.
 struct Trickle<'a> {
     bytes: &'a [u8],
     size: usize,
@@ -95,7 +95,7 @@ proptest! {
     }
 }
 
-/// Counts the bytes that were read and are not yet written.
+/// A reader or writer that counts the bytes that were read and are not yet written.
 struct Backlog<'a, T>(T, &'a Cell<usize>);
 
 impl<T: Read> Read for Backlog<'_, T> {
