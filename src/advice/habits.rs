@@ -4,7 +4,7 @@ use crate::error::Error;
 use crate::xpath::FN_URI;
 use crate::xpath::ast::{Axis, Expr, Kind, ListOperator, Name, Operator};
 
-/// With how many of their arguments are strings.
+/// Each function is listed with how many of its arguments are strings.
 const STRING_FUNCTIONS: [(&str, usize); 15] = [
     ("contains", 2),
     ("starts-with", 2),
@@ -41,7 +41,7 @@ const NUMBER_FUNCTIONS: [&str; 6] = [
     "string-length",
 ];
 
-/// Adds a rewrite to a type error that comes from such a habit.
+/// Adds a rewrite to an error that comes from a habit of XPath 1.0.
 pub fn explain_habit(mut error: Error, query: &Expr) -> Error {
     let mut rewritten = query.clone();
     let advice = match error.xpath_code.as_deref() {

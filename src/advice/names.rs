@@ -1,10 +1,10 @@
-//! Names in a query that the database does not have, at least not as they are written.
+//! Finds the names in a query that the database does not have, at least not as they are written.
 
 use crate::statistics::{NodeKind, PathFacts, Statistics};
 use crate::xpath::ast::{Axis, Expr, Kind, Name, NodeTest};
 
 const MAX_HINTS: usize = 3;
-/// Each is compared with every name of the database.
+/// The names are limited, because each is compared with every name of the database.
 const MAX_NAMES: usize = 32;
 
 pub fn for_missing_names(query: &Expr, statistics: &Statistics) -> Vec<String> {

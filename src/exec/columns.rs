@@ -1,4 +1,4 @@
-//! Columns: what makes a row of a table from each item.
+//! Columns make a row of a table from each item.
 
 use serde::Deserialize;
 use utoipa::ToSchema;
@@ -7,9 +7,9 @@ use crate::error::{Code, Error, Result};
 use crate::xpath::ast::{Expr, Field, Kind, Name, Value};
 use crate::xpath::{self, Scope};
 
-/// Joins the values of a column that gives several.
+/// This joins the values of a column that gives several.
 const SEPARATOR: &str = "; ";
-/// Variables are written into the query wherever they are used.
+/// A variable is written into the query at each use, so the total needs a bound.
 const MAX_VARIABLE_BYTES: usize = 4 << 20;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Deserialize, ToSchema)]
@@ -20,7 +20,7 @@ pub struct Column {
     pub xpath: String,
 }
 
-/// An expression that gives exactly one string for each column, or `None` if there are none.
+/// Builds an expression that gives exactly one string for each column, or `None` without columns.
 pub fn row(columns: &[Column], scope: &Scope) -> Result<Option<Expr>> {
     let cell = |(index, column): (usize, &Column)| {
         let values = xpath::parse(&column.xpath, Field::Column(index), scope)?;

@@ -7,7 +7,8 @@
 //! - [`tasks`] prints the XQuery of each task, and runs it on a session of BaseX.
 //! - [`schedule`] runs tasks a few at a time, and keeps their results until they are read.
 //!
-//! [`recovery`] decides, for all of them, what follows a failure.
+//! [`recovery`] decides, for all of them, what follows a failure. `request.rs` and `columns.rs`
+//! hold what the client asked for.
 
 mod columns;
 mod operators;

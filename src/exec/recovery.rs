@@ -15,11 +15,11 @@ const RETRY_PAUSE: Duration = Duration::from_millis(20);
 
 /// Why one attempt at a task ended early.
 pub enum Failure {
-    /// Its connection or its worker was lost.
+    /// The attempt's connection or its worker was lost.
     Lost(String),
-    /// It held a permit for short tasks for too long.
+    /// The attempt held an express permit for too long.
     Preempted,
-    /// Its replica has changed, and another has not.
+    /// The attempt's replica has changed, and another copy has not.
     StaleReplica,
     Final(Error),
 }

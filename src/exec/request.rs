@@ -97,7 +97,7 @@ impl Text {
     }
 }
 
-/// The steps that follow `(prefix)/`.
+/// Parses the steps that follow `(prefix)/`.
 fn parse_suffix(text: &str, scope: &Scope) -> Result<Vec<Expr>> {
     if text.trim_start().starts_with('/') {
         return Err(Error::bad_request(

@@ -1,7 +1,8 @@
 //! The namespace declarations as the source documents make them.
 //!
 //! BaseX's text of a document reorders declarations and leaves out those that change nothing. Yet
-//! both affect the order in which an element by itself gets them, so a load notes them on the way.
+//! the original order and the omitted declarations both affect the order of declarations on an
+//! element that is returned by itself, so a load notes them on the way.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Seek, Write};
@@ -20,7 +21,7 @@ impl Recorder {
         }
     }
 
-    /// Must see every element, in document order.
+    /// The caller must pass every element, in document order.
     pub fn element(&mut self, prefixes: &mut dyn Iterator<Item = &str>) -> io::Result<()> {
         self.elements += 1;
         let Some(first) = prefixes.next() else {
@@ -53,7 +54,7 @@ pub struct Declarations {
 }
 
 impl Declarations {
-    /// The prefixes that the next element declares.
+    /// Gives the prefixes that the next element declares.
     #[inline]
     pub(super) fn element(&mut self) -> io::Result<Vec<String>> {
         self.elements += 1;

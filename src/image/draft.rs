@@ -1,4 +1,4 @@
-//! An image while it is written. The text comes first; a scan of it then adds the rest.
+//! An image while it is written. The text comes first, and a scan of the text then adds the rest.
 
 use std::fs::File;
 use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
@@ -16,7 +16,7 @@ const BUFFER_BYTES: usize = 256 << 10;
 pub struct Draft {
     out: BufWriter<Hashed>,
     length: usize,
-    /// Where each document ends.
+    /// This scratch file records where each document ends.
     ends: BufWriter<File>,
     documents: u64,
     runs: File,

@@ -1,4 +1,4 @@
-//! From PRE value to byte range, in 4.6 bytes a node and one cache line a look-up.
+//! The index maps a PRE value to a byte range, in 4.6 bytes a node and one cache line a look-up.
 //!
 //! A block is the offset of its first node, then each node's distance from that and its length, in
 //! 16 bits each. The few nodes that do not fit are listed apart.
@@ -12,13 +12,14 @@ use super::namespaces::Header;
 pub const BLOCK_BYTES: usize = 64;
 const BLOCK_NODES: usize = 14;
 const LARGE: u16 = u16::MAX;
-/// A PRE value, an offset and a length.
+/// A large node's entry holds a PRE value, an offset and a length.
 const LARGE_BYTES: usize = 20;
-/// A PRE value, and the header of the elements from there on.
+/// A run holds a PRE value, and the header of the elements from there on.
 const RUN_BYTES: usize = 8;
 /// An element with this many nodes after its start is large, so a block that far back is final.
 const OPEN_BLOCKS: usize = LARGE as usize / BLOCK_NODES + 2;
-/// They are sorted in memory. Only a database of tens of gigabytes, or a long and very deep one, has more.
+/// Large nodes are sorted in memory, so their number is bounded. Only a database of tens of
+/// gigabytes, or a long and very deep one, has more.
 const MAX_LARGE: usize = 2 << 20;
 
 fn number<const N: usize>(bytes: &[u8], at: usize) -> [u8; N] {
@@ -177,7 +178,7 @@ impl<W: Write> RunWriter<W> {
         Self { out, current }
     }
 
-    /// The last node can be given again, to correct it.
+    /// The last node can be given again, to correct its header.
     #[inline]
     pub fn set(&mut self, pre: u32, header: Header) -> io::Result<()> {
         if std::mem::replace(&mut self.current, header) != header {

@@ -1,4 +1,5 @@
-//! The end of an image's file: what it is of, where its parts are, and a checksum of it all.
+//! The manifest ends an image's file. It names the database, says where the file's parts are, and
+//! is followed by a checksum of the whole file.
 
 use std::io;
 use std::ops::Range;
@@ -6,7 +7,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
-/// Raised whenever the file's layout or meaning changes. An image of another format is rebuilt.
+/// Raise this whenever the file's layout or meaning changes. An image of another format is rebuilt.
 const FORMAT: u32 = 1;
 
 /// An image is only right for one state of one database, as one version of BaseX writes it.
@@ -21,7 +22,7 @@ pub struct Identity {
 pub struct Manifest {
     format: u32,
     pub identity: Identity,
-    /// The text, the blocks, the large nodes and the runs of headers.
+    /// The sections are the text, the blocks, the large nodes and the runs of headers.
     pub sections: [Range<usize>; 4],
     pub headers: Vec<String>,
     pub first_with_header: Vec<u32>,
@@ -47,7 +48,7 @@ impl Manifest {
         }
     }
 
-    /// Itself and its length. The checksum of all that precedes it must follow.
+    /// Encodes the manifest and its length. The caller must append the checksum of the file so far.
     pub fn bytes(&self) -> io::Result<Vec<u8>> {
         let mut bytes = serde_json::to_vec(self)?;
         bytes.extend((bytes.len() as u64).to_le_bytes());

@@ -1,5 +1,5 @@
-//! The little syntax that BaseX's own output has: it always quotes with `"`, writes no CDATA, and
-//! escapes `<`, `>` and `"` wherever they are not markup.
+//! Reads the little syntax that BaseX's own output has. BaseX always quotes with `"`, writes no
+//! CDATA, and escapes `<`, `>` and `"` wherever they are not markup.
 
 use memchr::memchr;
 
@@ -26,12 +26,12 @@ impl<'a> Attribute<'a> {
         })
     }
 
-    /// Without the space before it.
+    /// The length leaves out the space before the attribute.
     pub fn length(&self) -> usize {
         self.name.len() + self.value.len() + 3
     }
 
-    /// Empty for the default namespace.
+    /// Gives the prefix if the attribute declares one. The default namespace has the empty prefix.
     pub fn declared_prefix(&self) -> Option<&'a [u8]> {
         match self.name.strip_prefix(b"xmlns")? {
             [] => Some(&[]),

@@ -1,7 +1,13 @@
-//! A database's documents as BaseX serializes them, and an index from PRE value to byte range.
+//! An image holds a database's documents as BaseX serializes them, and an index from PRE value to
+//! byte range.
 //!
 //! A node's text is a slice of its document's text, so answering with nodes is copying.
 //! `docs/image.md` describes the file.
+//!
+//! `draft.rs` writes the text, and has `scan.rs` number its nodes into the blocks of `index.rs`.
+//! The scan reads tags with `markup.rs`. `namespaces.rs` works out each element's declarations,
+//! from what `declarations.rs` noted during the load. `manifest.rs` ends the file, which this
+//! module reads.
 
 mod declarations;
 mod draft;
@@ -31,7 +37,7 @@ use namespaces::Header;
 
 pub struct Image {
     file: File,
-    /// As it was when the file was checked.
+    /// This is the file's size and modification time when it was checked.
     file_state: [i64; 3],
     bytes: Mmap,
     manifest: Manifest,
@@ -52,7 +58,7 @@ fn state_of(metadata: &Metadata) -> [i64; 3] {
 }
 
 impl Image {
-    /// Reads the whole file, to check it. It blocks, as does everything else here.
+    /// Reads the whole file, to check it. This call blocks, as does everything else here.
     pub fn open(file: File, identity: &Identity) -> io::Result<Self> {
         let file_state = state_of(&file.metadata()?);
         let bytes = mapping::read(&file)?;
@@ -89,7 +95,7 @@ impl Image {
         }
     }
 
-    /// The PRE values to compare with BaseX: some from all over, and one for each header.
+    /// Picks the PRE values to compare with BaseX: some from all over, and one for each header.
     pub fn samples(&self) -> Vec<u32> {
         const SPREAD: u64 = 500;
         const SHORT_BYTES: usize = 32 << 10;
@@ -120,7 +126,7 @@ pub struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     /// Starts fetching these nodes into the cache. Here the loads do not depend on each other, so
-    /// the processor overlaps them; while copying it would wait for each in turn.
+    /// the processor overlaps them; while copying it would wait for one after another.
     #[inline]
     pub fn prefetch(&self, pres: &[u32]) {
         let blocks = pres.iter().fold(0, |sum, &pre| sum ^ self.index.touch(pre));
@@ -130,7 +136,7 @@ impl<'a> Reader<'a> {
         std::hint::black_box(bytes.fold(blocks, |sum, byte| sum ^ byte));
     }
 
-    /// `None` for the few elements that only BaseX can write.
+    /// Gives `None` for the few elements that only BaseX can write.
     #[inline]
     pub fn node(&self, pre: u32) -> Option<Node<'a>> {
         let range = self.index.range(pre)?;

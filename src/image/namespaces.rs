@@ -1,9 +1,9 @@
-//! The declarations that an element gets when BaseX returns it by itself: that of its own prefix,
-//! then its own, then its ancestors' from the inside out.
+//! A header is the declarations that an element gets when BaseX returns it by itself: that of its
+//! own prefix, then its own, then its ancestors' from the inside out.
 
 use std::collections::HashMap;
 
-/// All distinct headers together.
+/// This bounds the size of all distinct headers together.
 const MAX_HEADER_BYTES: usize = 2 << 20;
 
 /// What takes the place of the declarations in an element's text: the number of a header, from 1.
@@ -22,11 +22,11 @@ pub type Binding<'a> = (&'a [u8], &'a [u8]);
 /// The bindings in scope.
 #[derive(Default)]
 pub struct Scope<'a> {
-    /// Each prefix once, in the order of a header.
+    /// Each prefix is here once, in the order of a header.
     bindings: Vec<Binding<'a>>,
     /// Whether a declaration may be missing from the text.
     is_incomplete: bool,
-    /// Elements mostly have the prefix of the one before.
+    /// The last verdict is kept, since elements mostly have the prefix of the one before.
     last: Option<(&'a [u8], Verdict)>,
 }
 
@@ -56,13 +56,14 @@ impl<'a> Scope<'a> {
     }
 
     /// BaseX puts an element's URI in its set of prefixes already written, and so skips a prefix
-    /// that is spelled like the URI. To it an `xml:` element has the empty URI.
+    /// that is spelled like the URI. To BaseX, an `xml:` element has the empty URI.
     fn skipped_prefix(&self, own: &[u8]) -> Option<&'a [u8]> {
         let uri = self.uri(own);
         (uri != own && memchr::memchr2(b':', b'/', uri).is_none()).then_some(uri)
     }
 
-    /// The scope inside an element, if it differs. `source` is what the element really declares.
+    /// Gives the scope inside an element, if that differs from this one. `source` is what the
+    /// element really declares.
     #[inline]
     pub fn inside(
         &self,
@@ -107,7 +108,8 @@ impl<'a> Scope<'a> {
         Some(scope)
     }
 
-    /// For an element of this scope. Unless `knows_order`, the text was all there was to go by.
+    /// Decides the header of an element in this scope. Unless `knows_order`, the text was all there
+    /// was to go by.
     #[inline]
     pub fn verdict(
         &mut self,

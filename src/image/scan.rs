@@ -1,8 +1,9 @@
 //! Numbers the nodes of serialized documents as BaseX does. A document, an element, an attribute,
-//! a text, a comment and a processing instruction each take one PRE value; a declaration takes none.
+//! a text, a comment and a processing instruction each take one PRE value; a declaration takes
+//! none.
 //!
 //! A reader tells a node's kind by its first bytes and the byte before, so text that would mislead
-//! it is refused.
+//! the reader is refused.
 
 use std::io::{self, Write};
 use std::ops::Range;
@@ -14,7 +15,7 @@ use super::index::{BlockWriter, RunWriter};
 use super::markup::{self, Attribute};
 use super::namespaces::{Binding, Header, Headers, Scope};
 
-/// Every scope holds all its bindings, so their product with the depth needs a bound.
+/// Every scope holds all its bindings, so memory grows with their number times the depth.
 const MAX_BINDINGS: usize = 512;
 
 pub struct Scanner<'a, B, R> {
@@ -92,7 +93,7 @@ impl<'a, B: Write, R: Write> Scanner<'a, B, R> {
         self.blocks.end(pre, range)
     }
 
-    /// Like `open` and `close`, it gives where to go on.
+    /// Gives the offset at which the scan goes on, as `open` and `close` do.
     fn leaf(&mut self, range: Range<usize>) -> io::Result<usize> {
         let (pre, end) = (self.blocks.begin(range.start)?, range.end);
         self.blocks.end(pre, range).map(|()| end)

@@ -2,7 +2,7 @@
 
 use super::{ItemKind, json_escape};
 
-/// Writes cells in a format. They are numbered from 0 through all rows.
+/// Writes cells in a format. The cells are numbered from 0 through all rows.
 pub trait Encoder: Send + Sync {
     fn start(&self, cell: u64, out: &mut Vec<u8>);
     fn text(&self, piece: Piece<'_>, out: &mut Vec<u8>);
@@ -62,7 +62,7 @@ impl Encoder for Xml {
 /// Each row is a string, or with columns an object of strings.
 pub struct Json {
     between_rows: &'static str,
-    /// For each cell of a row, up to its opening quote.
+    /// Each cell of a row is preceded by its entry here, which ends with the opening quote.
     before_cells: Vec<String>,
     after_row: String,
 }
@@ -110,7 +110,7 @@ impl Encoder for Json {
     }
 }
 
-/// RFC 4180. Every cell is quoted, because its text is written before all of it is known.
+/// CSV as in RFC 4180. Every cell is quoted, because its text is written before all of it is known.
 pub struct Csv {
     pub columns: u64,
 }
@@ -156,7 +156,7 @@ impl Encoder for Csv {
     }
 
     fn end(&self, cell: u64, length: usize, out: &mut Vec<u8>) {
-        // A number with a sign has turned out to be no formula.
+        // A signed number is no formula, so its guarding apostrophe is removed again.
         if let Some(guard) = out.len().checked_sub(length + 1)
             && let [b'\'', b'+' | b'-', digits @ ..] = &out[guard..]
             && digits

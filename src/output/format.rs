@@ -72,7 +72,8 @@ impl Format {
         }
     }
 
-    /// `None` if the format can only tell of a failure by breaking off.
+    /// Gives the ending for a failure, or `None` if the format can only tell of one by breaking
+    /// off.
     pub fn failing(self, problem: &impl Serialize) -> Option<Vec<u8>> {
         matches!(self, Self::Ndjson | Self::Json).then(|| self.last_member("error", problem))
     }

@@ -1,4 +1,5 @@
-//! The inside of a JSON string. It works on bytes, so text may be cut within a character.
+//! Escapes the inside of a JSON string. It works on bytes, so a piece of text may end within a
+//! character.
 
 use wide::u8x16;
 

@@ -19,7 +19,8 @@ pub use writer::{Chunk, LARGE_ITEM_BYTES, Writer};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum ItemKind {
-    /// The item is a node whose text is well-formed content: anything but an attribute or a namespace.
+    /// The item is a node whose text is well-formed content: anything but an attribute or a
+    /// namespace.
     Markup,
     Other,
 }

@@ -25,7 +25,8 @@ impl Sent {
         self.repeated.reset();
     }
 
-    /// Leaves only the new bytes in `chunk`, if those before them were the same as the first time.
+    /// Leaves only the new bytes in `chunk`. Fails if the repeated bytes differ from the first
+    /// time.
     pub fn pass(&mut self, chunk: &mut Bytes) -> Result<()> {
         if self.to_repeat > 0 {
             let known = self.to_repeat.min(chunk.len() as u64) as usize;

@@ -80,7 +80,7 @@ mod tests {
         })
     }
 
-    /// The body after `cut` events of the first items, and then all of the second.
+    /// Gives the body after `cut` events of the first items, and then all of the second.
     async fn twice(first: &[&str], cut: usize, second: &[&str]) -> Result<Vec<u8>> {
         let (sender, mut chunks) = mpsc::channel(2);
         let mut sink = Sink::new(Writer::new(Arc::new(Brackets), 1, None), sender);

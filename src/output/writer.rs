@@ -17,7 +17,7 @@ pub struct Chunk {
     pub ends_inside_item: bool,
 }
 
-/// Each item is a cell. Without columns, each is a row too.
+/// The writer takes each item as a cell. Without columns, each item is a row too.
 #[derive(Clone)]
 pub struct Writer {
     encoder: Arc<dyn Encoder>,

@@ -26,7 +26,8 @@ use rules::Selection;
 pub use tree::{Estimates, Mode, PlanReport, Strategy};
 use tree::{Node, Operator, Returns, Source};
 
-/// A hint gets several, so that early output flows and one slow partition does not idle the rest.
+/// A hinted split gets several partitions per lane, so that early output flows and one slow
+/// partition does not idle the other lanes.
 const PARTITIONS_PER_LANE: usize = 5;
 /// Under load, only a query that takes this many milliseconds is still split.
 const LONG_QUERY_MS: f64 = 1000.0;
@@ -78,7 +79,7 @@ struct Delivery {
     limit: Option<u64>,
 }
 
-/// `row` makes the answer's items from each item of the query, if they are not the answer.
+/// Plans a query. `row`, if given, makes the answer's items from each item of the query.
 pub fn plan(query: &Query, row: Option<Expr>, situation: &Situation<'_>) -> Plan {
     let paths = (situation.statistics).and_then(|statistics| statistics.paths.as_ref());
     let (query, split) = match query {
@@ -107,7 +108,7 @@ pub fn plan(query: &Query, row: Option<Expr>, situation: &Situation<'_>) -> Plan
 }
 
 impl Delivery {
-    /// The items of a source that one task evaluates.
+    /// Builds the tree that gives the items of a source that one task evaluates.
     fn of_one_task(self, source: Source) -> Node {
         let (tail, limit) = (None, self.limit);
         match self.image {
@@ -159,7 +160,7 @@ impl Plan {
         matches!(&node.operator, Operator::Tasks(source, _) if matches!(**source, Source::Whole(_)))
     }
 
-    /// The answer has no item at all, or a single value such as a count.
+    /// Whether the answer has no item at all, or a single value such as a count.
     pub fn may_have_found_nothing(&self, items: u64) -> bool {
         items == 0
             || items == 1
@@ -167,7 +168,7 @@ impl Plan {
                 && yields(&self.query) == Yields::Values
     }
 
-    /// The query just as the client would have sent it to BaseX.
+    /// Gives the plan that runs the query just as the client would have sent it to BaseX.
     pub fn left_to_basex(&self, reason: Reason) -> Self {
         let image = false;
         self.made_whole(
@@ -179,8 +180,8 @@ impl Plan {
         )
     }
 
-    /// The plan for when every worker is busy, if it differs. A split adds a little work and then
-    /// gains nothing, but a long query should still be able to use a worker that comes free.
+    /// Gives the plan for when every worker is busy, if it differs. A split adds a little work and
+    /// then gains nothing, but a long query should still be able to use a worker that comes free.
     pub fn under_load(&self) -> Option<Self> {
         let is_short = self.estimates?.whole_ms < LONG_QUERY_MS;
         (is_short && !self.is_whole()).then(|| self.made_whole(Reason::WorkersBusy, self.delivery))

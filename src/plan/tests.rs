@@ -1,4 +1,4 @@
-//! Plans as text, from saved statistics. No BaseX runs.
+//! These tests compare plans as text, made from saved statistics. No BaseX runs.
 //!
 //! `tests/plans/README.md` describes the files, and how to renew them.
 

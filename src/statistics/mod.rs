@@ -1,4 +1,8 @@
-//! What the planner knows about one version of a database.
+//! Statistics are what the planner knows about one version of a database.
+//!
+//! `paths.rs` has the distinct paths and their counts, from which costs are estimated.
+//! `skeleton.rs` has the database's shape in PRE values, by which work is shared out. This file
+//! joins them with the namespaces and the value indexes. Nothing here does I/O.
 
 mod paths;
 mod skeleton;
@@ -12,12 +16,12 @@ pub use skeleton::{Entry, Level, Siblings, Skeleton, Spine};
 
 #[derive(Serialize, Deserialize)]
 pub struct Statistics {
-    /// Missing if BaseX's path index is out of date, or has too many paths.
+    /// The paths are missing if BaseX's path index is out of date, or has too many of them.
     pub paths: Option<Paths>,
     pub skeleton: Skeleton,
-    /// Those of the root elements and of a sample of the others.
+    /// These are the namespaces of the root elements and of a sample of the other elements.
     pub namespaces: Vec<Binding>,
-    /// Missing if there is no such index, or it covers only some names.
+    /// An index is missing here if the database lacks it, or if it covers only some names.
     pub text_index: Option<ValueIndex>,
     pub attribute_index: Option<ValueIndex>,
 }

@@ -21,15 +21,15 @@ pub enum NodeKind {
 pub struct PathFacts {
     pub kind: NodeKind,
     pub depth: usize,
-    /// With its prefix, as the documents write it.
+    /// The name has its prefix, as the documents write it.
     pub name: String,
     pub count: u64,
     /// The least and greatest value, if all are numbers.
     pub numbers: Option<(f64, f64)>,
     pub has_few_values: bool,
-    /// Whether all its nodes are.
+    /// Whether all the path's nodes are on the skeleton's spine.
     pub is_on_spine: bool,
-    /// Known if they are on the spine, and in one namespace.
+    /// The URI is known if the path's nodes are on the spine, and in one namespace.
     pub uri: Option<String>,
 }
 
@@ -44,11 +44,11 @@ struct Links {
     parent: Option<usize>,
     /// The first path that is not below this one.
     end: usize,
-    /// In the subtrees of all its nodes.
+    /// This counts the nodes in the subtrees of all the path's nodes.
     nodes: u64,
 }
 
-/// In preorder, so that the documents are path 0.
+/// The paths in preorder, so that the documents are path 0.
 #[derive(Serialize, Deserialize)]
 pub struct Paths {
     pub facts: Vec<PathFacts>,
@@ -63,7 +63,7 @@ pub fn total(reach: &Reach) -> f64 {
 }
 
 impl Paths {
-    /// `None` unless `facts` are one tree in preorder.
+    /// Gives `None` unless `facts` are one tree in preorder.
     pub fn new(facts: Vec<PathFacts>) -> Option<Self> {
         let (mut links, mut open): (Vec<Links>, Vec<usize>) = (Vec::new(), Vec::new());
         for (id, path) in facts.iter().enumerate() {
@@ -129,13 +129,13 @@ impl Paths {
         std::iter::successors(self.links[id].parent, |&id| self.links[id].parent)
     }
 
-    /// Attributes included.
+    /// Gives the paths directly below this one, attributes included.
     pub fn children(&self, id: usize) -> impl Iterator<Item = usize> {
         let inside = move |child: usize| (child < self.links[id].end).then_some(child);
         std::iter::successors(inside(id + 1), move |&child| inside(self.links[child].end))
     }
 
-    /// Every node that the axis visits, counted once for each node that it is visited from.
+    /// Gives every node that the axis visits, counted once for each node that it is visited from.
     pub fn along(&self, axis: Axis, from: &Reach) -> Reach {
         let is_attribute = |id: &usize| self.facts[*id].kind == NodeKind::Attribute;
         if let Axis::Following | Axis::Preceding = axis {
@@ -218,7 +218,7 @@ impl Paths {
         visited
     }
 
-    /// All the paths that the steps can end on, or `None` if one is not plain navigation.
+    /// Gives all the paths that the steps can end on, or `None` if a step is not plain navigation.
     pub fn reach(&self, steps: &[Expr], from: Reach) -> Option<Reach> {
         steps.iter().try_fold(from, |from, step| match &step.kind {
             Kind::Root => Some(self.documents()),

@@ -1,14 +1,15 @@
 //! The shape of a database in a few thousand entries, however large it is.
 //!
-//! The *spine* is the nodes that hold a large share of it. Their other children are gathered into
-//! groups of siblings of about equal size. Every node is on the spine, an attribute of it, or in
-//! the subtree of exactly one group, so work can be shared out without first looking at the data.
+//! The *spine* is the nodes that hold a large share of the database. Their other children are
+//! gathered into groups of siblings of about equal size. Every node is on the spine, an attribute
+//! of a node there, or in the subtree of exactly one group, so work can be shared out without first
+//! looking at the data.
 
 use serde::{Deserialize, Serialize};
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Skeleton {
-    /// The documents.
+    /// These entries cover the documents.
     pub top: Vec<Entry>,
     pub spine: Vec<Spine>,
 }
@@ -24,10 +25,10 @@ pub enum Entry {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Siblings {
     pub first: u32,
-    /// Of the first among all its siblings, from 1.
+    /// This is the position of the group's first node among all its siblings, from 1.
     pub position: u32,
     pub count: u32,
-    /// With their subtrees.
+    /// This counts the group's nodes with their subtrees.
     pub nodes: u32,
 }
 
@@ -36,7 +37,7 @@ pub struct Spine {
     pub pre: u32,
     pub nodes: u32,
     pub parent: Option<usize>,
-    /// Both are empty for a document.
+    /// The URI and the local name are both empty for a document.
     pub uri: String,
     pub local: String,
     pub path: Option<usize>,
@@ -114,10 +115,10 @@ impl<'a> Level<'a> {
 }
 
 impl Skeleton {
-    /// A guess at the size of a node's subtree, given where the next node of interest is.
+    /// Guesses the size of a node's subtree, given where the next node of interest is.
     pub fn size_of(&self, pre: u32, next: u32, database_nodes: u32) -> u32 {
         let gap = next.saturating_sub(pre).max(1);
-        // Only a large gap can hold a node of the spine, and there are few of those.
+        // Only a large gap can hold a node of the spine, and large gaps are few.
         let on_spine = || {
             self.spine
                 .iter()

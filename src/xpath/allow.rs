@@ -8,7 +8,8 @@ use super::error::{Error, suggestion};
 use super::functions;
 use super::names::{ARRAY_URI, DB_URI, FN_URI, MAP_URI, MATH_URI, XS_URI};
 
-/// The standard parameters. `parameter-document`, which reads a file or a URL, is not one of them.
+/// These are the standard parameters. `parameter-document`, which reads a file or a URL, is not one
+/// of them.
 const SERIALIZATION_PARAMETERS: [&str; 21] = [
     "allow-duplicate-names",
     "byte-order-mark",
@@ -91,7 +92,8 @@ fn signature(name: &Name, count: usize, at: Position) -> Result<(), Error> {
     Err(Error::invalid("XPST0017", at, message))
 }
 
-/// Why a function is refused. One that is neither here nor in `functions` is refused as unknown.
+/// Says why a function is refused. One that is neither here nor in `functions` is refused as
+/// unknown.
 fn refusal(name: &Name, count: usize) -> Option<&'static str> {
     let reason = match (&*name.uri, name.local.as_str()) {
         (FN_URI, "doc" | "doc-available" | "collection" | "uri-collection") => {

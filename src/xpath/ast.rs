@@ -10,7 +10,8 @@ pub use crate::error::{Field, Position};
 #[derive(Clone, Debug)]
 pub struct Expr {
     pub kind: Kind,
-    /// Where the node starts, or its infix operator. `None` on nodes that the planner made.
+    /// The node starts here, or has its infix operator here. Nodes that the planner made have
+    /// `None`.
     pub at: Option<Position>,
 }
 
@@ -48,7 +49,7 @@ pub enum Kind {
     Step(Step),
     /// Predicates on anything but a bare axis step: `(a)[1]`, `$x[1]`.
     Filter(Box<Expr>, Vec<Expr>),
-    /// Two or more operands. They are kept flat, so a long list is not deep.
+    /// Two or more operands. They are kept flat, so a long list makes no deep tree.
     List(ListOperator, Vec<Expr>),
     Binary(Operator, Box<Expr>, Box<Expr>),
     Negate(Box<Expr>),
@@ -58,7 +59,7 @@ pub enum Kind {
     DynamicCall(Box<Expr>, Vec<Option<Expr>>),
     FunctionReference(Name, usize),
     InlineFunction(Box<InlineFunction>),
-    /// One binding each: `for $a in x, $b in y` nests.
+    /// A node has one binding, so `for $a in x, $b in y` nests.
     Bind(Binder, Name, Box<Expr>, Box<Expr>),
     If(Box<Expr>, Box<Expr>, Box<Expr>),
     Typed(TypeOperator, Box<Expr>, SequenceType),

@@ -20,9 +20,9 @@ pub struct Error {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ErrorKind {
     Invalid,
-    /// It could reach beyond the request's database.
+    /// The expression could reach beyond the request's database.
     Forbidden,
-    /// It passes the nesting limit, or another bound on the size of its tree.
+    /// The expression passes the nesting limit, or another bound on the size of its tree.
     TooDeep,
 }
 
@@ -72,7 +72,7 @@ impl fmt::Display for Error {
 
 impl std::error::Error for Error {}
 
-/// "; did you mean `x`?" if a candidate is a few slips from `word`, or else nothing.
+/// Gives "; did you mean `x`?" if a candidate is a few slips from `word`, or else nothing.
 pub(super) fn suggestion<'c>(word: &str, candidates: impl Iterator<Item = &'c str>) -> String {
     const LONGEST_WORD: usize = 64;
     if word.len() > LONGEST_WORD {

@@ -1,10 +1,10 @@
-//! Cuts text into tokens. XPath reserves no words, so keywords leave here as names.
+//! Turns text into tokens. XPath reserves no words, so keywords leave here as names.
 
 use super::chars::{find_illegal, is_name_start, is_space, leading_ncname};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Token<'t> {
-    /// Its text has the quotes still on.
+    /// The lexeme's text still has its quotes.
     String,
     Integer,
     Decimal,
@@ -15,7 +15,7 @@ pub enum Token<'t> {
     /// `*:local`
     AnyNamespace(&'t str),
     Symbol,
-    /// Reported only if the parser gets this far, so that the first mistake is the one named.
+    /// A flaw is reported only if the parser gets this far, so that the first mistake is named.
     Flaw(Flaw),
     End,
 }
@@ -44,7 +44,7 @@ pub struct Lexeme<'t> {
     pub offset: usize,
 }
 
-/// A symbol comes before those that begin it.
+/// A symbol comes before the shorter symbols that it begins with.
 const SYMBOLS: [&str; 33] = [
     "//", "::", ":=", "..", "!=", "<=", ">=", "<<", ">>", "=>", "||", "/", ":", ".", "!", "<", ">",
     "=", "|", "(", ")", "[", "]", "{", "}", ",", "@", "$", "?", "*", "+", "-", "#",

@@ -1,6 +1,12 @@
-//! XPath 3.1: from a client's text to a checked tree, and from a tree to the text that BaseX gets.
+//! This folder turns a client's XPath 3.1 into a checked tree, and a tree into the text that BaseX
+//! gets.
 //!
 //! Whatever [`parse`] returns has passed the allow-list, and has all its names resolved.
+//!
+//! `lexer.rs` and `parser/` build the tree of `ast.rs`, with the request's bindings from
+//! `scope.rs`. `allow.rs` checks each call against the list in `functions.rs`. `analysis/` proves
+//! facts about a tree for the planner, and `print/` writes a tree out again. The parser and the
+//! printer share the spellings and precedence in `syntax.rs`.
 
 mod allow;
 pub mod analysis;

@@ -15,7 +15,7 @@ pub(super) const XMLNS_URI: &str = "http://www.w3.org/2000/xmlns/";
 /// The namespace of the service's own variables, which clients may not use.
 pub const RESERVED_URI: &str = "urn:pathfork";
 
-/// BaseX predeclares all of these too.
+/// BaseX predeclares all of these prefixes too.
 pub(super) const PREDECLARED: [(&str, &str); 8] = [
     ("xml", XML_URI),
     ("xs", XS_URI),

@@ -6,16 +6,16 @@ use super::ast::Value;
 use super::chars::{find_illegal, is_ncname, normalize_space};
 use super::names::{RESERVED_URI, XML_URI, XMLNS_URI};
 
-/// A URI is compared once for each name in its namespace.
+/// A URI's length is bounded, because the URI is compared once for each name in its namespace.
 const MAX_URI_BYTES: usize = 1024;
 
 #[derive(Clone, Debug)]
 pub struct Scope {
     pub database: String,
-    /// Prefix to URI. The empty prefix gives the default element namespace.
+    /// This maps each prefix to its URI. The empty prefix gives the default element namespace.
     pub namespaces: BTreeMap<String, String>,
     pub variables: BTreeMap<String, Value>,
-    /// Bounds the depth of a parsed tree, and with it the stack that a walk needs.
+    /// This bounds the depth of a parsed tree, and with it the stack that a walk needs.
     pub max_depth: usize,
 }
 
@@ -31,7 +31,7 @@ impl Default for Scope {
 }
 
 impl Scope {
-    /// Must pass before the scope is used: prefixes reach BaseX unescaped.
+    /// This check must pass before the scope is used, because prefixes reach BaseX unescaped.
     pub fn check(&self) -> Result<(), String> {
         for (prefix, uri) in &self.namespaces {
             check_namespace(prefix, uri)

@@ -2,7 +2,7 @@
 
 use super::ast::{Expr, InlineFunction, Key, Kind, Step};
 
-/// One body for shared and unique borrows.
+/// The macro lets one body serve both shared and unique borrows.
 macro_rules! children {
     ($expr:expr, $iter:ident $(, $mut:tt)?) => {
         match &$($mut)? $expr.kind {

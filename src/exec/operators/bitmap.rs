@@ -13,7 +13,7 @@ const PAGE_BITS: usize = PAGE_BYTES * 8;
 pub struct Bitmap {
     bits: MmapMut,
     used_pages: Vec<bool>,
-    /// Everything before this word has been taken out.
+    /// Every value before this word has been taken out.
     next_word: usize,
 }
 

@@ -7,17 +7,17 @@ use crate::image::Image;
 use crate::output::{LARGE_ITEM_BYTES, Sink, Writer};
 use crate::plan::tree::Returns;
 
-/// Copied at a time: little enough to still be in the core's cache when it is sent.
+/// This much is copied at a time, so that it is still in the core's cache when it is sent.
 const CHUNK_BYTES: usize = LARGE_ITEM_BYTES;
 const PREFETCH: usize = 64;
-/// From a node that the image cannot give, this many are searched for more of its kind.
+/// When the image cannot give a node, this many nodes from there on are searched for more such.
 const LEFT_TO_BASEX: usize = 4096;
 
 /// A place in a batch of nodes.
 struct Cursor {
     pres: Vec<u32>,
     node: usize,
-    /// Of that node's text, if some of it has been written.
+    /// This many bytes of that node's text have been written.
     offset: usize,
 }
 
@@ -32,7 +32,8 @@ impl Executor<'_> {
             let (node, offset) = (0, 0);
             let mut cursor = Cursor { pres, node, offset };
             while cursor.node < cursor.pres.len() && !sink.writer.is_full() {
-                // The copy may wait for the disk. It works on a clone, so that it can be taken back.
+                // The copy may wait for the disk. It works on a clone of the writer, which is
+                // discarded if the image has changed.
                 let (source, mut writer) = (image.clone(), sink.writer.clone());
                 let copy = move || {
                     let missing = source

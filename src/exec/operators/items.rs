@@ -11,7 +11,7 @@ use crate::exec::tasks::{Dispatcher, Task};
 use crate::output::Sink;
 use crate::plan::tree::Returns;
 
-/// A task serializes at least and at most this many nodes.
+/// These are the least and the most nodes that a task serializes.
 const NODES_PER_TASK: (usize, usize) = (64, 8192);
 
 /// Writes the items of tasks whose outputs are in order.

@@ -1,4 +1,4 @@
-//! The operators of a plan's tree, as they run.
+//! This folder carries out the operators of a plan's tree.
 //!
 //! The [`Executor`] walks the tree from its root. An operator that gives nodes becomes a stream of
 //! PRE values, in [`nodes`]. One that gives items writes them to the sink, in [`items`] and
@@ -28,7 +28,7 @@ use nodes::NodeStream;
 pub struct Executor<'a> {
     pub dispatcher: Arc<Dispatcher>,
     storage: Arc<Storage>,
-    /// A request that reuses nothing has none.
+    /// A request that reuses nothing has no cache of partition sets.
     sets: Option<&'a SetCache>,
     partitions_made: AtomicUsize,
 }

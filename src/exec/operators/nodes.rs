@@ -23,7 +23,7 @@ pub struct NodeStream {
 
 struct Merging {
     bitmap: Bitmap,
-    /// Each unfinished task has a value that neither it nor a later task can go below.
+    /// Each unfinished task has a floor: a PRE value that neither it nor a later task can go below.
     floors: VecDeque<u32>,
 }
 
@@ -52,7 +52,7 @@ impl Executor<'_> {
         })
     }
 
-    /// Reads all the operands, unless the intersection is empty before.
+    /// Reads all the operands, but stops as soon as the intersection is empty.
     pub(super) async fn intersect(
         &self,
         partitions: Vec<Partition>,
@@ -108,7 +108,7 @@ impl NodeStream {
         }
     }
 
-    /// Gives no empty batch, and loses nothing if it is dropped before it returns.
+    /// Gives the next batch, which is never empty. Dropping the future loses nothing.
     pub async fn next(&mut self) -> Result<Option<Vec<u32>>> {
         loop {
             if let Some(merging) = &mut self.merging {
@@ -132,7 +132,7 @@ impl NodeStream {
         }
     }
 
-    /// Gives how many values there were.
+    /// Appends the values to `list`, and gives how many there were.
     pub async fn append_to(mut self, list: &mut NodeListBuilder, storage: &Storage) -> Result<u32> {
         let mut length = 0;
         while let Some(batch) = self.next().await? {

@@ -1,4 +1,5 @@
-//! From a source to its tasks. The executor first runs what they need, and the explanation does not.
+//! Turns a source into its tasks. The executor first runs whatever the tasks depend on, and the
+//! explanation does not.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -25,15 +26,15 @@ pub struct Partition {
 /// The results that a source's tasks are made from.
 enum Prepared {
     Nothing,
-    /// Each partition of the prefix's hits comes with its first.
+    /// Each partition of the prefix's hits comes with its first hit.
     Hits(Vec<(u32, Input)>),
     Pieces(Vec<Piece>),
-    /// The list has the values of all the inputs, and then the number of each.
+    /// The list has the values of all the inputs, and then how many each input gave.
     Inputs(NodeList),
 }
 
 impl Executor<'_> {
-    /// The tasks of these operators, in order.
+    /// Makes the tasks of these operators, in order.
     pub(super) async fn partitions(&self, nodes: &[Node]) -> Result<Vec<Partition>> {
         let mut partitions = Vec::new();
         for (input, node) in nodes.iter().enumerate() {
@@ -66,7 +67,8 @@ impl Executor<'_> {
         }
     }
 
-    /// If the outputs are read as they come, the first task may well reach the limit alone.
+    /// Makes a stage of the tasks. If their outputs are read as they come, the first task may well
+    /// reach the limit alone, so it gets a head start.
     pub(super) fn start(&self, partitions: Vec<Partition>, streams: bool) -> Stage<Dispatcher> {
         let is_limited = |partition: &Partition| partition.task.returns.limit().is_some();
         let has_head_start = streams && partitions.first().is_some_and(is_limited);
@@ -112,7 +114,7 @@ impl Executor<'_> {
         }
     }
 
-    /// What each task selects, and the first node that it starts from.
+    /// Gives, for each task, the first node that it starts from and what it selects.
     fn selections(&self, source: &Source, prepared: Prepared) -> Vec<(u32, Selection)> {
         let lanes = self.dispatcher.lanes;
         match (source, prepared) {
@@ -153,7 +155,7 @@ impl Executor<'_> {
         }
     }
 
-    /// The XQuery of each operator's first task, inputs first.
+    /// Gives the XQuery of each operator's first task, inputs first.
     pub fn explain(&self, node: &Node) -> Vec<String> {
         let own = match &node.operator {
             Operator::Tasks(source, returns) => self.first_task(source, returns),

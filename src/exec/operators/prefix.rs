@@ -15,7 +15,7 @@ use crate::statistics::Statistics;
 use crate::telemetry::Phase;
 
 impl Executor<'_> {
-    /// The first hit of each partition, and where its task gets all of them.
+    /// Gives each partition's first hit, and the input from which its task reads all its hits.
     pub(super) async fn partition_hits(
         &self,
         prefix: &Node,
@@ -68,13 +68,15 @@ impl Executor<'_> {
         (shared.await).map_err(|error| Error::internal("partition the hits", error))
     }
 
-    /// Gives whether the servers took the set. An attached one may not let us create databases.
+    /// Stores the set, and gives whether the servers took it. A stock server may not let us create
+    /// databases.
     async fn store(&self, set: &PartitionSet) -> bool {
         let record = &self.dispatcher.record;
         let mut timer = record.time(Phase::Store);
         timer.items = set.partitions.len() as u64;
         let servers = self.dispatcher.servers();
-        // Each task makes sure of its own server's copy, and deals with a lost connection.
+        // Only a refusal matters here: each task makes sure that its own server has the set, and
+        // deals with a lost connection.
         let outcomes = join_all(servers.iter().map(|server| set.store_on(server))).await;
         let mut errors = outcomes.into_iter().filter_map(Result::err);
         let is_refused = errors.any(|error| error.code == Code::BackendError);

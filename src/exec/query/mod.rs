@@ -1,7 +1,8 @@
-//! A query's life: it is admitted, planned and carried out, and ends in time.
+//! This folder has a query's life: the query is admitted, planned and carried out, and ends in
+//! time.
 //!
 //! The [`Engine`] holds what all queries share. It takes a checked request and a sink, and knows
-//! nothing of HTTP.
+//! nothing of HTTP. `plan_cache.rs` keeps recent plans for it.
 
 mod plan_cache;
 
@@ -80,7 +81,7 @@ impl Engine {
         }
     }
 
-    /// Writes the answer to `sink`. Only `Ok` says that it is whole.
+    /// Writes the answer to `sink`. Only `Ok` says that the answer is whole.
     pub async fn answer(
         &self,
         request: &Arc<Request>,

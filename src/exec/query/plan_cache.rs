@@ -1,4 +1,4 @@
-//! Recent plans. A new version of a database has new keys.
+//! A cache of recent plans. A new version of a database has new keys.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
@@ -27,7 +27,7 @@ pub struct PlanKey {
 }
 
 impl PlanKey {
-    /// `None` if the plan is not to be cached.
+    /// Gives `None` if the plan is not to be cached.
     pub fn of(request: &Request, version: u64, situation: &Situation<'_>) -> Option<Self> {
         let scope = request.cache.then_some(&request.scope)?;
         let bindings = format!(

@@ -1,4 +1,4 @@
-//! Scheduling: tasks run a few at a time, and their results wait until they are read.
+//! The scheduler runs tasks a few at a time, and keeps their results until they are read.
 //!
 //! A [`Stage`] takes tasks in order and gives their outputs in that order. Each output waits in a
 //! [`spool`], and nodes that a later task needs wait in a [`NodeList`]. Both draw on the query's

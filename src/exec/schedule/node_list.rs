@@ -14,7 +14,7 @@ use crate::mapping;
 
 const WIDTH: usize = size_of::<u32>();
 const MEMORY_BYTES: usize = 2 << 20;
-/// Values turned into text at a time.
+/// This many values are turned into text at a time.
 const TEXT_BATCH: usize = 16 << 10;
 
 #[derive(Clone, Default)]
@@ -97,7 +97,7 @@ impl NodeList {
         }
     }
 
-    /// The values with a space between them.
+    /// Streams the values as text, with a space between them.
     pub fn text(&self) -> Input {
         let all = self.clone();
         let batch = move |start: usize| {

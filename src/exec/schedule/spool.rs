@@ -1,4 +1,5 @@
-//! A task's output while it waits for its turn or for a slow reader: in memory, then on disk.
+//! A spool holds a task's output while that waits for earlier tasks or for a slow reader: in
+//! memory, then on disk.
 //!
 //! A task thus ends at BaseX's pace and frees its session, whatever the reader does.
 
@@ -27,10 +28,10 @@ pub struct Storage {
     memory: Arc<Budget>,
     disk: Arc<Budget>,
     folder: Arc<Path>,
-    /// Has no name, so it goes with the query even after a crash.
+    /// The file has no name, so it goes with the query even after a crash.
     file: OnceCell<Arc<File>>,
     file_length: AtomicU64,
-    /// The shares of its bitmaps and lists of hits.
+    /// These reservations are for the query's bitmaps and lists of hits.
     held: Mutex<Vec<Reservation>>,
 }
 
@@ -49,7 +50,7 @@ struct Extent {
 
 pub struct Writer {
     storage: Arc<Storage>,
-    /// Bounded by the budgets, which every segment but one per spool has drawn on.
+    /// The budgets bound this channel, since every segment but one per spool has drawn on them.
     segments: mpsc::UnboundedSender<Segment>,
     unread: Arc<AtomicUsize>,
     gathered: Vec<u8>,
@@ -97,7 +98,7 @@ impl Storage {
         (writer, reader)
     }
 
-    /// Counts memory until the query ends, and gives whether the budget had it.
+    /// Reserves memory until the query ends, and gives whether the budget had enough.
     pub fn hold_memory(&self, bytes: usize) -> bool {
         let reservation = self.memory.reserve(bytes);
         reservation
@@ -105,7 +106,8 @@ impl Storage {
             .is_some()
     }
 
-    /// Counts disk space until the query ends. Waiting for it could wait for the query itself.
+    /// Reserves disk space until the query ends. It fails rather than waits, since the query itself
+    /// may hold the space.
     pub fn hold_disk(&self, bytes: usize) -> Result<()> {
         let reservation = self.disk.reserve(bytes).ok_or_else(|| {
             let detail = "the query's intermediate nodes fit neither buffer_bytes nor what is left of spill_bytes";
@@ -147,7 +149,7 @@ impl Extent {
         self.file.read_exact_at(&mut bytes, self.offset)?;
         #[cfg(target_os = "linux")]
         {
-            // Frees the space early where the file system can.
+            // Punching a hole frees the space early, where the file system can.
             use rustix::fs::{FallocateFlags as Flags, fallocate};
             let hole = Flags::PUNCH_HOLE | Flags::KEEP_SIZE;
             let _ = fallocate(&self.file, hole, self.offset, self.length as u64);
@@ -195,7 +197,8 @@ impl Writer {
         Ok(())
     }
 
-    /// A spool whose reader has caught up needs no budget, so the task whose turn it is always moves.
+    /// A spool whose reader has caught up needs no budget, so the task that is being read always
+    /// moves.
     fn in_memory(&self, bytes: &Bytes) -> Option<Segment> {
         let reservation = self.storage.memory.reserve(bytes.len());
         (reservation.is_some() || self.unread.load(Relaxed) == 0)
@@ -210,7 +213,7 @@ impl Writer {
 }
 
 impl Reader {
-    /// Loses nothing if it is dropped before it returns.
+    /// Dropping the future loses nothing.
     pub async fn next(&mut self) -> Result<Next> {
         loop {
             if let Some(reading) = &mut self.reading {

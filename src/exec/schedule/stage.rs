@@ -12,17 +12,17 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 use super::spool::{self, Next, Storage};
 use crate::error::{Error, Result};
 
-/// How many tasks per lane may be ahead of the reader.
+/// This many tasks per lane may be ahead of the reader.
 const LOOKAHEAD: usize = 16;
 
-/// How long a first task runs alone if it may well give all that is needed.
+/// A first task runs alone for this long if it may well give all that is needed.
 const HEAD_START: Duration = Duration::from_millis(10);
 
 /// What carries out a stage's tasks.
 pub trait Runner: Send + Sync + 'static {
     type Task: Send;
 
-    /// How many tasks may run at once just now.
+    /// Gives how many tasks may run at once just now.
     fn lanes(&self) -> usize;
 
     fn run(
@@ -38,14 +38,14 @@ pub enum StageOutput {
     TaskEnd,
 }
 
-/// Dropping it stops its tasks.
+/// Dropping a stage stops its tasks.
 pub struct Stage<R: Runner> {
     shared: Arc<Shared<R>>,
     storage: Arc<Storage>,
     lookahead: usize,
     upcoming: VecDeque<R::Task>,
     outputs: VecDeque<spool::Reader>,
-    /// Until then, or until the first task ends, no other starts.
+    /// Until this time, or until the first task ends, no other task starts.
     alone_until: Option<Instant>,
     _stop: DropGuard,
 }
@@ -118,7 +118,7 @@ impl<R: Runner> Stage<R> {
         }
     }
 
-    /// Loses nothing if it is dropped before it returns.
+    /// Dropping the future loses nothing.
     pub async fn next(&mut self) -> Result<Option<StageOutput>> {
         if let Some(deadline) = self.alone_until.filter(|_| self.has_output())
             && let Ok(output) = timeout_at(deadline, self.next_output()).await

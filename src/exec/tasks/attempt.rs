@@ -1,4 +1,4 @@
-//! One attempt at a task, on one session. It goes on from the byte where the last was lost.
+//! One attempt at a task, on one session. It goes on from the byte where the last attempt was lost.
 
 use super::xquery::INPUT_VARIABLE;
 use super::{Dispatcher, Input, Task};
@@ -29,7 +29,7 @@ impl From<Expired> for Failure {
 }
 
 impl Dispatcher {
-    /// The text that the task would have on the reference.
+    /// Gives the XQuery that the task would have on the reference.
     pub fn explain(&self, task: &Task) -> String {
         let reference = self.version.reference();
         let stamp = reference.and_then(|machine| self.copies.serving_stamp(machine));
@@ -59,7 +59,8 @@ impl<'a> Attempt<'a> {
         }
     }
 
-    /// Any version of the reference is the database, but a replica that has changed is not.
+    /// Gives the stamp that the copy must have, if any. Any version of the reference is the
+    /// database, but a replica that has changed is not.
     pub fn required_stamp(&self) -> Option<&Stamp> {
         let is_reference = self.dispatcher.version.reference() == Some(self.machine);
         (self.stamp.as_ref()).filter(|_| !(is_reference && self.task.fits_any_version()))
@@ -111,7 +112,8 @@ impl<'a> Attempt<'a> {
                 Some(Failure::Final(error)) if error.code != Code::DatabaseChanged => {
                     Err(Failure::Final(error))
                 }
-                // This chunk ends a result that another attempt will go on with, or is of no version.
+                // The chunk is dropped: it ends a result that another attempt will go on with, or
+                // it belongs to no one version.
                 Some(other) => return Err(other),
             };
             sent.pass(&mut chunk)?;

@@ -23,15 +23,15 @@ pub struct Dispatcher {
     pub request: Arc<Request>,
     pub record: Arc<Record>,
     pub version: Arc<Version>,
-    /// These copies may take its tasks.
+    /// These copies may take the plan's tasks.
     pub(super) copies: Arc<Copies>,
-    /// A query has one time zone, so one that can tell runs on one machine.
+    /// A query has one time zone, so a query that can depend on the zone runs on one machine.
     pub only_machine: Option<MachineId>,
     /// This many tasks run at once, unless more replicas join.
     pub lanes: usize,
     repeatable: bool,
     has_queued: AtomicBool,
-    /// One of its tasks has outlasted a permit for short tasks.
+    /// One of the plan's tasks has outlasted an express permit.
     is_long: AtomicBool,
     /// These attempts, by marker, have passed on output from a copy that its owner can update, and
     /// have not reached their last check of its stamp.
@@ -69,7 +69,7 @@ impl Dispatcher {
         }
     }
 
-    /// The servers that are up and may take its tasks.
+    /// Gives the servers that are up and may take the plan's tasks.
     pub fn servers(&self) -> Vec<Arc<Server>> {
         let up = self.backend.registry.up();
         let serving = up
@@ -93,7 +93,7 @@ impl Dispatcher {
         self.backend.lease(&self.copies, queue, suspect).await
     }
 
-    /// Makes the last check for the tasks that a reached limit has stopped before their own.
+    /// Checks the stamps for the tasks that a reached limit stopped before their own last check.
     pub async fn check_stopped_tasks(&self) -> Result<()> {
         let copies: HashMap<MachineId, Stamp> = self.unchecked.lock().values().cloned().collect();
         for (machine, stamp) in copies {
@@ -134,7 +134,7 @@ impl Runner for Dispatcher {
                 Failure::Preempted => self.is_long.store(true, Relaxed),
                 Failure::StaleReplica => self.record.add_retry(),
                 Failure::Lost(cause) => {
-                    // The rest of its machine may be gone too, and not yet known to be.
+                    // The rest of the server's machine may be gone too, and not yet known to be.
                     suspect = Some(server.machine_id);
                     self.record.add_retry();
                     let (query_id, worker) = (&self.record.id, &server.name);
@@ -144,14 +144,14 @@ impl Runner for Dispatcher {
             }
             match recovery.after(failure, self.repeatable || sent.is_empty()) {
                 Ok(pause) => tokio::time::sleep(pause).await,
-                // Items before an error are still items.
+                // The items that came before the error are still passed on.
                 Err(error) => return output.flush().await.and(Err(error)),
             }
         }
     }
 }
 
-/// The reference, or else the first machine that serves.
+/// Picks the reference, or else the first machine that serves.
 fn first_machine(backend: &Backend, version: &Version) -> Option<MachineId> {
     let up = backend.registry.up();
     let machines = up.iter().map(|server| server.machine_id);

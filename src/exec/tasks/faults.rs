@@ -14,8 +14,8 @@ impl Attempt<'_> {
         let basex::Error::Refused(fault) = error else {
             return Error::from(error).into();
         };
-        // A client's `error()` can have any code and text, but always has a code, and cannot know
-        // these names.
+        // A client's `error()` can have any code and text. But it always has a code, and the client
+        // cannot know the marker or the set's name.
         let is_missing = fault.is_missing_database();
         let is_changed =
             fault.code.as_deref() == Some(CHANGED_CODE) && fault.message == self.marker;
@@ -48,7 +48,7 @@ impl Attempt<'_> {
         }
     }
 
-    /// The copy of the database is gone, or is no longer the one that was verified.
+    /// Handles a copy of the database that is gone, or is no longer the one that was verified.
     fn copy_is_lost(&self, fault: Fault) -> Failure {
         let (dispatcher, is_missing) = (self.dispatcher, fault.is_missing_database());
         let (version, name) = (&dispatcher.version, &dispatcher.version.info.name);

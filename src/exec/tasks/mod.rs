@@ -1,8 +1,9 @@
-//! BaseX's tasks. A task is one query on one session.
+//! This folder runs tasks on BaseX. A task is one query on one session.
 //!
-//! A [`Task`] says what to select and what to return. For each attempt, [`xquery`] prints it for the
-//! server at hand. The [`Dispatcher`] leases that server's session, and [`attempt`] sends the text
-//! and reads the result. [`faults`] interprets BaseX's errors, and [`sets`] keeps partitions in `tmp`.
+//! A [`Task`] says what to select and what to return. For each attempt, [`xquery`] prints it for
+//! the server at hand. The [`Dispatcher`] leases that server's session, and [`attempt`] sends the
+//! text and reads the result. [`faults`] interprets BaseX's errors, and [`sets`] keeps partitions
+//! in `tmp`.
 
 mod attempt;
 mod dispatcher;
@@ -27,23 +28,24 @@ pub struct Task {
 }
 
 pub enum Selection {
-    /// This is the client's whole query.
+    /// The task evaluates the client's whole query.
     Query(Expr),
     Expr(Expr),
-    /// These are steps from the input's nodes, and whether each node's results follow the last's.
+    /// The task takes these steps from the input's nodes. The flag says whether each node's results
+    /// follow those of the node before.
     Steps(Input, Arc<[Expr]>, bool),
-    /// These are the input's nodes in the order given.
+    /// The task selects the input's nodes in the order given.
     Listed(Input),
-    /// These are steps from what the pieces give.
+    /// The task takes these steps from what the pieces give.
     Pieces(Vec<Piece>, Arc<[Expr]>),
-    /// This is a query over inputs of these kinds.
+    /// The task evaluates a query over inputs of these kinds.
     Aggregate(Expr, Vec<Output>, Input),
 }
 
 /// Where a task's PRE values come from, if not from its text.
 pub enum Input {
     Sent(NodeList),
-    /// This is one partition of a set.
+    /// The values are one partition of a stored set.
     Stored(Arc<PartitionSet>, usize),
 }
 
@@ -56,7 +58,7 @@ impl Task {
         }
     }
 
-    /// The task that turns these nodes into items.
+    /// Makes the task that turns these nodes into items.
     pub fn serializing(pres: &[u32], returns: &Returns) -> Self {
         let nodes = Input::Sent(NodeList::of(pres));
         let selection = match pres.is_sorted_by(|a, b| a < b) {
@@ -75,7 +77,7 @@ impl Task {
         }
     }
 
-    /// The task gives all of the answer, and so is right on any version of the database.
+    /// Whether the task gives all of the answer, and so is right on any version of the database.
     fn fits_any_version(&self) -> bool {
         matches!(
             (&self.selection, &self.returns),

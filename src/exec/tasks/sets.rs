@@ -19,7 +19,7 @@ use crate::error::Result;
 use crate::exec::schedule::NodeList;
 use crate::telemetry::PartitionSets;
 
-/// An upper estimate of one PRE value as text.
+/// This is an upper estimate of the length of one PRE value as text.
 const BYTES_PER_HIT: usize = 10;
 
 const OPTIONS: [&str; 4] = [
@@ -32,18 +32,19 @@ const OPTIONS: [&str; 4] = [
 pub struct PartitionSet {
     /// Each partition comes with its first hit.
     pub partitions: Arc<[(u32, NodeList)]>,
-    /// By the server's name.
+    /// The keepers are found by their server's name.
     keepers: Mutex<HashMap<String, Arc<tokio::sync::Mutex<Keeper>>>>,
 }
 
-/// The session that holds a copy. It closes it when dropped, and only then returns to the pool.
+/// The session that holds a set on one server. When dropped, it closes the set's database, and only
+/// then returns to the pool.
 #[derive(Default)]
 struct Keeper {
     session: Option<Pooled>,
     name: String,
 }
 
-/// Random, so that neither other coordinators nor a session that was cut off can have it.
+/// The name is random, so that neither other coordinators nor a lost session can have it.
 pub fn new_name() -> String {
     format!("{TEMPORARY_PREFIX}{:016x}", rand::random::<u64>())
 }
@@ -76,12 +77,13 @@ impl PartitionSet {
         })
     }
 
-    /// The PRE value of the text of a partition in `<root><part>2 5</part>…</root>`.
+    /// Gives the PRE value of a partition's text in `<root><part>2 5</part>…</root>`.
     pub fn pre_of_text(partition: usize) -> usize {
         2 * partition + 3
     }
 
-    /// Gives the name of the server's copy, which is made if it has none or has restarted.
+    /// Gives the set's name on the server. The set is stored first if the server lacks it or has
+    /// restarted.
     pub async fn store_on(&self, server: &Server) -> Result<String> {
         let slot = self.slot_of(server);
         let mut slot = slot.lock().await;
@@ -133,7 +135,7 @@ impl PartitionSet {
 #[derive(PartialEq, Eq, Hash)]
 pub struct SetKey {
     pub version: u64,
-    /// As BaseX gets it, so with its namespaces and the values of its variables.
+    /// The prefix is as BaseX gets it, with its namespaces and the values of its variables.
     pub prefix: String,
     pub partitions: usize,
     /// The machine that found the hits, if they can depend on its time zone.

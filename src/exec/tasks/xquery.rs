@@ -43,7 +43,7 @@ impl Attempt<'_> {
         xquery
     }
 
-    /// Fails the task unless its copy stays the same throughout.
+    /// Prints the body with checks that fail the task unless its copy stays the same throughout.
     ///
     /// Naming the database takes its read lock, which keeps most updates out. But BaseX 10 and 12
     /// take no lock for some queries on the context, such as `for $r in //r return replace …`, so

@@ -6,15 +6,15 @@ use crate::xpath::ast::Expr;
 #[derive(Clone)]
 pub struct Goal {
     pub output: Output,
-    /// How many nodes will do.
+    /// This many nodes will do.
     pub limit: Option<u64>,
 }
 
 #[derive(Clone)]
 pub enum Output {
-    /// By BaseX.
+    /// BaseX serializes the nodes.
     Serialized,
-    /// This expression on each node, serialized by BaseX.
+    /// BaseX evaluates this expression on each node, and serializes the results.
     Tail(Expr),
     Nodes,
     Counted,
@@ -23,7 +23,7 @@ pub enum Output {
 }
 
 impl Goal {
-    /// Of finding the nodes and making the output of them.
+    /// Estimates the cost of finding the nodes and making the output from them.
     pub fn cost(&self, costs: Costs<'_>, flow: &Flow) -> f64 {
         flow.cost
             + match &self.output {
@@ -38,7 +38,7 @@ impl Goal {
             }
     }
 
-    /// What a merge by PRE adds.
+    /// Estimates what a merge by PRE value adds.
     pub fn merging_cost(&self, flow: &Flow) -> f64 {
         flow.count()
             * match self.output {

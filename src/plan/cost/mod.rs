@@ -1,6 +1,8 @@
-//! Estimates of BaseX's time, in nanoseconds.
+//! The cost model estimates BaseX's time, in nanoseconds.
 //!
-//! They only have to tell a millisecond from a second, and one plan from a much worse one.
+//! The estimates only have to tell a millisecond from a second, and one plan from a much worse one.
+//! This file follows an expression through the database's distinct paths, and counts nodes and
+//! time. `goal.rs` adds the cost of what is then made of the nodes.
 
 mod goal;
 
@@ -10,24 +12,24 @@ use crate::xpath::analysis;
 use crate::xpath::ast::{Axis, Comparison, Expr, Kind, ListOperator, Operator, Step};
 pub use goal::{Goal, Output};
 
-/// Looking at one node on an axis.
+/// The cost of looking at one node on an axis.
 const VISIT: f64 = 45.0;
-/// Reading one page of the table, which a step over large siblings does for each of them.
+/// The cost of reading one page of BaseX's table. A step over large siblings pays it for each one.
 pub const PAGE: f64 = 800.0;
 const PAGE_NODES: f64 = 256.0;
-/// One evaluation of an operator or a function.
+/// The cost of one evaluation of an operator or a function.
 const OPERATION: f64 = 25.0;
-/// For each node of a subtree, when its string value is taken.
+/// The cost for each node of a subtree whose string value is taken.
 const ATOMIZE: f64 = 120.0;
-/// For each node of a subtree, when BaseX serializes it.
+/// The cost for each node of a subtree that BaseX serializes.
 const SERIALIZE: f64 = 500.0;
-/// Returning one PRE value.
+/// The cost of returning one PRE value.
 pub const RETURN_PRE: f64 = 100.0;
-/// Handing one PRE value to BaseX, and finding its node.
+/// The cost of handing one PRE value to BaseX, and finding its node.
 pub const SEND_PRE: f64 = 350.0;
-/// Following one hit of an index, which means reading a page of the table.
+/// The cost of following one hit of an index, which means reading a page of the table.
 pub const INDEX_HIT: f64 = 5000.0;
-/// A round trip, with compiling its query.
+/// The cost of a round trip, with compiling its query.
 pub const TASK: f64 = 600_000.0;
 /// The share of nodes that a predicate is taken to keep.
 pub const SELECTIVITY: f64 = 0.5;
@@ -36,7 +38,7 @@ pub const SELECTIVITY: f64 = 0.5;
 const MAX_EFFORT: usize = 1 << 20;
 const MAX_QUERY_PARTS: usize = 512;
 
-/// Functions that do not read their argument's text.
+/// These functions do not read their argument's text.
 const STRUCTURAL: [&str; 9] = [
     "count",
     "exists",
@@ -100,7 +102,7 @@ impl Costs<'_> {
         ATOMIZE * self.subtree_nodes(nodes)
     }
 
-    /// Going from each of these siblings to the next, past its subtree.
+    /// Estimates the cost of going from each of these siblings to the next, past its subtree.
     pub fn stepping_over(self, nodes: &Reach) -> f64 {
         let pages =
             |&(id, count): &(usize, f64)| count * (self.0.subtree_size(id) / PAGE_NODES).min(1.0);
@@ -228,7 +230,7 @@ impl Costs<'_> {
     }
 }
 
-/// `[3]`, `[last()]` and `[last() - 1]`.
+/// Whether the predicate is like `[3]`, `[last()]` or `[last() - 1]`.
 fn picks_one(predicate: &Expr) -> bool {
     match &predicate.kind {
         Kind::Call(name, _) => name.is(FN_URI, "last"),

@@ -1,6 +1,6 @@
 //! How work is shared out among tasks.
 
-/// Where each task's share of the work ends, as a fraction of all of it.
+/// Gives where each task's share of the work ends, as a fraction of all the work.
 ///
 /// Tasks are taken in order, so each round of them is smaller than the one before: large ones
 /// first keep their number low, and small ones last let the workers finish together.
@@ -17,7 +17,7 @@ fn share_fractions(tasks: usize, lanes: usize) -> Vec<f64> {
         .collect()
 }
 
-/// Like [`share_ends`] for units of equal weight, without looking at each.
+/// Works like [`share_ends`] for units of equal weight, without looking at each.
 pub fn even_share_ends(units: usize, tasks: usize, lanes: usize) -> Vec<usize> {
     let shares = share_fractions(tasks.min(units), lanes).into_iter();
     let mut ends: Vec<usize> = shares
@@ -27,8 +27,8 @@ pub fn even_share_ends(units: usize, tasks: usize, lanes: usize) -> Vec<usize> {
     ends
 }
 
-/// Groups weighted units into shares for `tasks` tasks, and gives the end of each share. No share is
-/// empty, so there are fewer shares only if there are fewer units.
+/// Groups weighted units into shares for `tasks` tasks, and gives the end of each share. No share
+/// is empty, so there are fewer shares only if there are fewer units.
 pub fn share_ends(
     weights: impl Iterator<Item = u64> + Clone,
     tasks: usize,

@@ -9,7 +9,7 @@ use crate::xpath::ast::{Expr, Kind, Name};
 pub struct Lookup {
     /// This is a call of `db:text` or `db:attribute`.
     pub call: Expr,
-    /// A rare value has `None`.
+    /// The count is `None` for a rare value.
     pub hits: Option<u64>,
     pub steps: Vec<Expr>,
     /// The first steps lead back to this member of the original path.
@@ -19,7 +19,8 @@ pub struct Lookup {
 }
 
 impl Lookup {
-    /// One path for each task. The last takes all that is left, so a wrong count loses nothing.
+    /// Makes one path for each task. The last takes all that is left, so a wrong count loses
+    /// nothing.
     pub fn partitioned(&self, wanted: usize, lanes: usize) -> Vec<Expr> {
         let hits = self.hits.unwrap_or(1) as usize;
         let ends = balance::even_share_ends(hits, wanted, lanes);

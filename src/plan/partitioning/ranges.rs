@@ -1,7 +1,7 @@
 //! Partitions the prefix itself, by ranges of PRE values, so that no part of the query is serial.
 //!
-//! The prefix's steps are followed down the skeleton's spine. That tells, for each group of siblings,
-//! which steps are still to be taken there, and each task takes them from its own groups.
+//! The prefix's steps are followed down the skeleton's spine. That tells, for each group of
+//! siblings, which steps are still to be taken there, and each task takes them from its own groups.
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
@@ -15,7 +15,7 @@ use crate::xpath::ast::{Axis, Expr, Kind, KindTest, ListOperator, NodeTest, Step
 #[derive(Clone)]
 pub struct Ranges {
     statistics: Arc<Statistics>,
-    /// Steps downward that do not count positions. The first is taken from each document.
+    /// These steps go downward and do not count positions. The first is taken from each document.
     prefix: Vec<Step>,
     pub suffix: Vec<Expr>,
     goal: Goal,
@@ -52,7 +52,8 @@ impl Place {
 #[derive(Clone)]
 pub struct Piece {
     pub place: Place,
-    /// From each node of the place to the prefix's hits, and if in order on through the suffix.
+    /// The path leads from each node of the place to the prefix's hits. If the ranges are in order,
+    /// it goes on through the suffix.
     pub path: Arc<Expr>,
     pub cost: f64,
 }
@@ -61,7 +62,7 @@ pub struct Piece {
 pub struct Layout {
     pub pieces: Vec<Piece>,
     pub question: Option<Question>,
-    /// Of all the verdicts that are missing.
+    /// This is the cost of asking BaseX for all the missing verdicts.
     pub asking_cost: f64,
 }
 
@@ -116,7 +117,7 @@ impl Ranges {
         walk.layout
     }
 
-    /// The steps from `index` on, for a node that is a candidate for that step.
+    /// Gives the steps from `index` on, for a node that is a candidate for that step.
     fn steps_from(&self, index: usize) -> Vec<Expr> {
         let mut steps = self.prefix[index..].to_vec();
         steps[0].axis = match steps[0].axis {
@@ -237,7 +238,8 @@ impl Walk<'_> {
         });
     }
 
-    /// Asks about the earliest step first, so no predicate meets a node that the query never reaches.
+    /// Gives the verdict, or assumes yes and notes the question. The earliest step is asked about
+    /// first, so no predicate meets a node that the query never reaches.
     fn verdict(&mut self, node: &Spine, step: usize) -> bool {
         if let Some(&verdict) = self.verdicts.get(&(step, node.pre)) {
             return verdict;
@@ -257,7 +259,7 @@ impl Walk<'_> {
         true
     }
 
-    /// For each node in the groups below `parent`, or `None` if none of them can be a hit.
+    /// Gives the cost for each node in the groups below `parent`, or `None` if none can be a hit.
     fn cost_per_node(&self, parent: Option<&Spine>, open: &[usize]) -> Option<f64> {
         let (Some(paths), Some(path)) = (self.paths, parent.map_or(Some(0), |node| node.path))
         else {
@@ -277,7 +279,7 @@ impl Walk<'_> {
             .reduce(|sum, cost| sum + cost)
     }
 
-    /// For each node in the subtrees of `from`.
+    /// Gives the cost for each node in the subtrees of `from`, or `None` if the steps find no hit.
     fn cost_from(&self, paths: &Paths, from: &Reach, steps: &[Expr]) -> Option<f64> {
         let costs = Costs(paths);
         let start = Flow {
@@ -294,7 +296,7 @@ fn is_descending(step: &Step) -> bool {
     matches!(step.axis, Axis::Descendant | Axis::DescendantOrSelf)
 }
 
-/// `None` for the tests that are left to BaseX.
+/// Gives `None` for the tests that are left to BaseX.
 fn passes_test(test: &NodeTest, node: &Spine) -> Option<bool> {
     let is_element = !node.local.is_empty();
     match test {

@@ -7,7 +7,7 @@ use crate::xpath::ast::{Expr, Kind};
 
 #[derive(Clone)]
 pub struct Split {
-    /// Gives nodes of the database.
+    /// The prefix gives nodes of the database.
     pub prefix: Expr,
     /// The steps of the suffix that give nodes.
     pub steps: Vec<Expr>,
@@ -15,8 +15,8 @@ pub struct Split {
     has_disjoint_hits: bool,
 }
 
-/// A split, and the suffix's last step if that gives values. It applies to the nodes once they are
-/// in order.
+/// A split, and its tail: the suffix's last step, if that gives values. The tail applies to the
+/// nodes once they are in order.
 type SplitAndTail = (Split, Option<Expr>);
 
 impl Split {
@@ -69,7 +69,7 @@ impl Split {
     }
 }
 
-/// Adds to the tail what makes a row of each item.
+/// Extends the tail with `row`, which makes a row of each item.
 pub fn with_row((split, tail): SplitAndTail, row: Option<Expr>) -> Result<SplitAndTail, Reason> {
     let Some(row) = row else {
         return Ok((split, tail));

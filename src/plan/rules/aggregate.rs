@@ -1,4 +1,4 @@
-//! Aggregates over paths.
+//! Splits aggregates over paths.
 //!
 //! Tasks return no partial values, which would have to be rounded and combined exactly as BaseX
 //! does. They narrow each path down to the nodes that decide the result, and BaseX then evaluates
@@ -26,7 +26,7 @@ enum Reduction {
     /// Each task's nodes with the least value, or the greatest.
     Least,
     Greatest,
-    /// Each task's first node with each value, which keeps the order of first occurrence.
+    /// Each task's first node with each value. This keeps the order of first occurrence.
     Distinct,
     /// All its nodes, because the order of a sum changes its rounding.
     All,
@@ -51,7 +51,7 @@ pub struct Finder<'a> {
     inputs: Vec<Node>,
     pub whole_time: f64,
     pub split_time: f64,
-    /// Why the last aggregate that was met stays as it is.
+    /// This says why the last aggregate that was met is not split.
     refusal: Option<Reason>,
 }
 
@@ -67,7 +67,8 @@ impl<'a> Finder<'a> {
         }
     }
 
-    /// Gives the query with a variable in place of each input. The error is `None` if the query has no aggregate.
+    /// Gives the query with a variable in place of each input. The error is `None` if the query has
+    /// no aggregate.
     pub fn find(&mut self) -> Result<(Expr, Vec<Node>), Option<Reason>> {
         let mut outer = self.query.clone();
         let demand = match self.planner.situation.limit {
@@ -83,7 +84,8 @@ impl<'a> Finder<'a> {
         }
     }
 
-    /// Goes only where the context is still the documents, and evaluation is certain.
+    /// Replaces the aggregates in `expr`. The walk goes only where the context is still the
+    /// documents, and evaluation is certain.
     fn visit(&mut self, expr: &mut Expr, demand: Demand) {
         match &mut expr.kind {
             _ if demand == Demand::Nothing => return,
@@ -131,7 +133,7 @@ impl<'a> Finder<'a> {
                 .is_some_and(|r| r.iter().all(|&(id, _)| holds(id)))
         };
         let has_few_values = all(&|id| paths.has_few_values(id));
-        // The others' values are strings, which compare differently.
+        // The values of comments and instructions are strings, which compare differently.
         let is_untyped = all(&|id| {
             !matches!(
                 paths.facts[id].kind,
@@ -191,7 +193,7 @@ impl<'a> Finder<'a> {
         })
     }
 
-    /// What reading all the nodes' values adds to the whole query, and to a split one.
+    /// Estimates what reading all the nodes' values adds to the whole query, and to a split one.
     fn reading(&self, results: &Flow, tail: Option<&Expr>) -> (f64, f64) {
         let costs = self.planner.costs();
         let values = tail.map_or_else(

@@ -1,7 +1,8 @@
-//! Where BaseX would use a text or attribute index. A plan must not turn that into a scan.
+//! Predicts where BaseX would use a text or attribute index. A plan must not turn such a look-up
+//! into a scan.
 //!
 //! The optimized query that BaseX prints is neither always valid nor always equivalent, and asking
-//! for it takes milliseconds. So its rule is predicted here, erring towards "it would".
+//! for it takes milliseconds. So BaseX's rule is predicted here, erring towards "it would".
 
 use crate::plan::partitioning::Lookup;
 use crate::statistics::{NodeKind, Paths, Reach, Statistics};
@@ -85,7 +86,8 @@ impl Indexes<'_> {
         })
     }
 
-    /// `None` if the index cannot find the value, and `Some(None)` if it is rare.
+    /// Counts a value's hits. Gives `None` if the index cannot find the value, and `Some(None)` if
+    /// the value is rare.
     fn hits(&self, is_text: bool, value: &str) -> Option<Option<u64>> {
         let statistics = self.statistics;
         let index = if is_text {
@@ -99,7 +101,7 @@ impl Indexes<'_> {
             .then(|| index.common.get(value).copied())
     }
 
-    /// Whether it compares indexed nodes with strings that do not depend on them.
+    /// Whether `expr` compares indexed nodes with strings that do not depend on them.
     fn may_look_up(&self, expr: &Expr, context: Option<&Reach>) -> bool {
         let inside = |base: &[Expr]| context.and_then(|from| self.paths.reach(base, from.clone()));
         let any_test = |tests: &[Expr], context: Option<Reach>| {
@@ -150,7 +152,8 @@ impl Indexes<'_> {
         analysis::stays_inside(nodes) && reach.is_none_or(|reach| reach.iter().all(is_leaf))
     }
 
-    /// BaseX looks up a closed range of numbers, and knows at once when one is outside the data's.
+    /// Whether the tests make a closed range of numbers, which BaseX looks up, or a range outside
+    /// the data's, which it knows at once to be empty.
     fn is_number_range(&self, tests: &[&Expr], context: Option<&Reach>) -> bool {
         use Comparison::{Equal, Greater, GreaterOrEqual, Less, LessOrEqual, NotEqual};
         let (mut has_least, mut has_most) = (false, false);
@@ -179,7 +182,8 @@ impl Indexes<'_> {
         has_least && has_most
     }
 
-    /// Turns `/a/b[c = "v"]/d` into `db:text("v")/parent::c/parent::b[parent::a/parent::document-node()]/d`.
+    /// Turns `/a/b[c = "v"]/d` into
+    /// `db:text("v")/parent::c/parent::b[parent::a/parent::document-node()]/d`.
     fn invert(
         &self,
         members: &[Expr],
@@ -282,7 +286,7 @@ impl Indexes<'_> {
     }
 }
 
-/// The path from a node of `step` back up to its document.
+/// Builds the path from a node of `step` back up to its document.
 fn ancestry(step: &Step, above: &[&Step]) -> Expr {
     let document = analysis::bare_step(Axis::Itself, NodeTest::Kind(KindTest::Document(None)));
     let mut below = step.axis;
@@ -306,7 +310,7 @@ fn ancestry(step: &Step, above: &[&Step]) -> Expr {
     )
 }
 
-/// A comparison, read from the left and from the right.
+/// Gives a comparison twice: read from the left, and from the right.
 fn comparisons(expr: &Expr) -> impl Iterator<Item = (Comparison, &Expr, &Expr)> {
     use Comparison::{Greater, GreaterOrEqual, Less, LessOrEqual};
     let both = match &expr.kind {
@@ -325,7 +329,7 @@ fn comparisons(expr: &Expr) -> impl Iterator<Item = (Comparison, &Expr, &Expr)> 
     both.into_iter().flatten()
 }
 
-/// BaseX drops these before it looks for an index.
+/// Strips `string()`, `data()` and `xs:string()`, as BaseX does before it looks for an index.
 fn without_conversion(operand: &Expr) -> &Expr {
     static CONTEXT: Expr = Expr {
         kind: Kind::ContextItem,

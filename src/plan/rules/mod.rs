@@ -1,8 +1,10 @@
-//! The plan for a query with no hint. Each way to split it is costed, and must beat running whole.
+//! The rules choose the plan for a query with no hint. Each way to split the query is costed, and
+//! must beat running whole.
 //!
-//! [`rewrite`] brings a path into a form that can be split. [`paths`] proposes the ways to split one
-//! path, with [`index`] predicting where BaseX would not scan. [`operands`] and [`aggregate`] do the
-//! same for set operations and aggregates, whose parts are paths again.
+//! [`rewrite`] brings a path into a form that can be split. [`paths`] proposes the ways to split
+//! one path, with [`index`] predicting where BaseX would not scan. [`operands`] and [`aggregate`]
+//! do the same for set operations and aggregates, whose parts are paths again. `selection.rs`
+//! builds the tree for the winner.
 
 mod aggregate;
 mod index;

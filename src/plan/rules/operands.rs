@@ -9,15 +9,15 @@ use crate::statistics::Paths;
 use crate::xpath::analysis::{self, Yields, yields};
 use crate::xpath::ast::{Expr, Kind, ListOperator, Operator};
 
-/// More are not worth a round trip each.
+/// More operands than this are not worth a round trip each.
 const MAX_OPERANDS: usize = 16;
 
-/// Operands that are estimated alike seldom are.
+/// Operands with like estimates seldom take equally long, so the largest is scaled by this.
 const UNEVENNESS: f64 = 1.25;
 
-/// Work that the whole query might skip is only begun if it is this short, in nanoseconds,
+/// Work that the whole query might skip may be begun if it is this short, in nanoseconds.
 const NEGLIGIBLE: f64 = 20e6;
-/// or if all the work is at most this many times that which is certain.
+/// Longer work may be begun if all of it is at most this many times the part that is certain.
 const MAX_SPECULATION: f64 = 4.0;
 
 const NODES: Goal = Goal {
@@ -29,7 +29,7 @@ fn may_be_wasted(work: f64, certain: f64) -> bool {
     work > NEGLIGIBLE && work > MAX_SPECULATION * certain
 }
 
-/// `a | b` and `a intersect b`. Each operand is itself split where that pays.
+/// Splits `a | b` and `a intersect b` into their operands. Each is itself split where that pays.
 pub fn set_operation(planner: &Planner<'_>, nodes: &Expr, goal: &Goal) -> Option<Options> {
     let is_intersection = match nodes.kind {
         Kind::List(ListOperator::Union, _) => false,
@@ -79,7 +79,7 @@ pub fn set_operation(planner: &Planner<'_>, nodes: &Expr, goal: &Goal) -> Option
         },
         reason: Reason::Operands,
     };
-    // An intersection is over as soon as one operand is.
+    // In the whole query, an intersection is over as soon as one operand ends.
     let is_wasteful = is_intersection && may_be_wasted(work, least);
     Some(Options {
         whole_time,
@@ -89,8 +89,8 @@ pub fn set_operation(planner: &Planner<'_>, nodes: &Expr, goal: &Goal) -> Option
     })
 }
 
-/// `p[x or y]` as `p[x] | p[y]`, and `p[x and y]` as `p[x] intersect p[y]`. Each query finds `p`
-/// again, so this wins where `p` is too few nodes to share out.
+/// Runs `p[x or y]` as `p[x] | p[y]`, and `p[x and y]` as `p[x] intersect p[y]`. Each query finds
+/// `p` again, so this wins where `p` is too few nodes to share out.
 pub fn predicate_operands(
     planner: &Planner<'_>,
     members: &[Expr],

@@ -13,7 +13,7 @@ use crate::statistics::{Paths, Statistics};
 use crate::xpath::analysis::{self, Yields, yields};
 use crate::xpath::ast::{Expr, Kind};
 
-/// Below this, no split can repay its round trips.
+/// Below this many nanoseconds, no split can repay its round trips.
 const CHEAP: f64 = 5e6;
 /// A split must be estimated to take less than this share of the whole query's time.
 pub const REQUIRED_GAIN: f64 = 0.85;
@@ -43,7 +43,7 @@ pub struct Options {
     pub whole_time: f64,
     pub results: Flow,
     pub candidates: Vec<Candidate>,
-    /// Why it runs whole, if no candidate wins.
+    /// This says why the query runs whole, if no candidate wins.
     pub otherwise: Reason,
 }
 
@@ -149,7 +149,7 @@ impl Planner<'_> {
         options
     }
 
-    /// The time of `work` on all lanes, if no part of it can be smaller than `largest`.
+    /// Estimates the time of `work` on all lanes, if one part of it, `largest`, cannot be divided.
     pub fn in_parallel(&self, work: f64, largest: f64) -> f64 {
         let lanes = self.situation.lanes as f64;
         let rounds = self.partitions_for(work) as f64 / lanes;
@@ -166,7 +166,7 @@ impl Planner<'_> {
         self.situation.partitions.unwrap_or(lanes * rounds as usize)
     }
 
-    /// Gives whether a scan may compete with the index.
+    /// Adds the index's look-up to the options, and gives whether a scan may compete with it.
     fn add_lookup(
         &self,
         options: &mut Options,
@@ -238,7 +238,7 @@ impl Planner<'_> {
         })
     }
 
-    /// The best split after a step, or between a step and its predicates.
+    /// Finds the best split after a step, or between a step and its predicates.
     fn splits(&self, members: &[Expr], goal: &Goal, results: &Flow) -> Option<Candidate> {
         let (costs, whole) = (self.costs(), goal.cost(self.costs(), results));
         let (mut best, mut before): (Option<Candidate>, Flow) = (None, self.start());
@@ -277,7 +277,7 @@ impl Planner<'_> {
     }
 }
 
-/// What rules out every split of a path.
+/// Gives the reason, if any, that rules out every split of a path.
 fn obstacle(members: &[Expr], goal: &Goal) -> Option<Reason> {
     let tail = match &goal.output {
         Output::Tail(tail) => std::slice::from_ref(tail),

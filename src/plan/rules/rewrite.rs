@@ -31,7 +31,7 @@ pub fn split_off_tail(query: &Expr) -> Option<(Expr, Option<Expr>)> {
         .then_some((nodes, tail))
 }
 
-/// The members of a path, with its first made `/` wherever it starts from the documents.
+/// Gives the members of a path. The first is made `/` if the path starts from the documents.
 pub fn from_root(nodes: &Expr) -> Vec<Expr> {
     let mut members = analysis::members(nodes).to_vec();
     match &members[0].kind {
@@ -48,7 +48,7 @@ pub fn from_root(nodes: &Expr) -> Vec<Expr> {
     members
 }
 
-/// `(a/b)[p]` is `a/b[p]`, unless `p` counts.
+/// Rewrites `(a/b)[p]` as `a/b[p]`, unless `p` counts positions.
 fn inline_filter(base: &Expr, predicates: &[Expr]) -> Option<Vec<Expr>> {
     let mut members = from_root(base);
     match &mut members.last_mut()?.kind {
@@ -67,7 +67,7 @@ fn is_double_slash(member: &Expr) -> bool {
     })
 }
 
-/// `//x[p]` is `/descendant::x[p]`, unless `p` counts.
+/// Rewrites `//x[p]` as `/descendant::x[p]`, unless `p` counts positions.
 pub fn fuse_descendant(members: Vec<Expr>) -> Vec<Expr> {
     let mut fused: Vec<Expr> = Vec::new();
     for mut member in members {

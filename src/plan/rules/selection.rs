@@ -18,12 +18,13 @@ impl Selection {
         }
     }
 
-    /// Whether the outputs of its tasks can simply be concatenated.
+    /// Whether the outputs of the tasks can simply be concatenated.
     pub fn is_in_order(&self) -> bool {
         matches!(&self.sources[..], [only] if only.order() == Order::Total)
     }
 
-    /// The nodes in document order. `returns` may thin out those of each task.
+    /// Builds the tree that gives the nodes in document order. `returns` may thin out each task's
+    /// nodes.
     pub fn nodes(self, returns: &Returns) -> Node {
         if !self.is_intersection {
             return Node::in_order(self.sources, returns);
@@ -33,7 +34,7 @@ impl Selection {
         Node::new(Operator::Intersect(operands.collect()))
     }
 
-    /// The nodes as items, or the items of `tail` on each.
+    /// Builds the tree that gives the nodes as items, or the items of `tail` on each node.
     pub(in crate::plan) fn items(self, tail: Option<Expr>, delivery: Delivery) -> Node {
         let limit = delivery.limit;
         // A tail can give nothing for a node, so there is no telling how many nodes will do.

@@ -2,6 +2,7 @@
 //!
 //! The leaves are tasks for BaseX. The operators above them put nodes in order and turn them into
 //! items. A parent relies only on the [`Properties`] of its inputs, which [`Node::new`] derives.
+//! `display.rs` prints a tree as text, and `report.rs` sums it up for clients.
 
 mod display;
 mod properties;
@@ -65,19 +66,19 @@ pub enum Source {
 /// What each task returns of its source.
 #[derive(Clone)]
 pub enum Returns {
-    /// It serializes the source's items, or those of `tail` on each of them.
+    /// The task serializes the source's items, or the items of `tail` on each of them.
     Items {
         tail: Option<Expr>,
         limit: Option<u64>,
     },
-    /// It gives the PRE values of the nodes.
+    /// The task gives the PRE values of the nodes.
     Nodes {
         limit: Option<u64>,
     },
     Count,
-    /// It gives the nodes whose value is the result of this function.
+    /// The task gives the nodes whose value is the result of this function.
     Extremes(&'static str),
-    /// It gives the first node with each value.
+    /// The task gives the first node with each value.
     Distinct,
 }
 
@@ -102,7 +103,8 @@ impl Node {
         Self::new(Operator::Tasks(Arc::new(source), returns))
     }
 
-    /// The nodes of all the sources in document order. `returns` may thin out those of each task.
+    /// Builds the tree that gives the nodes of all the sources in document order. `returns` may
+    /// thin out each task's nodes.
     pub fn in_order(mut sources: Vec<Source>, returns: &Returns) -> Self {
         if let [only] = &sources[..]
             && only.order() == Order::Total
@@ -119,7 +121,7 @@ impl Node {
         Self::new(Operator::Merge(inputs.collect()))
     }
 
-    /// The nodes that must be carried out before this one, or along with it.
+    /// Gives the operators that must be carried out before this one, or along with it.
     pub fn inputs(&self) -> &[Self] {
         match &self.operator {
             Operator::Merge(inputs) | Operator::Intersect(inputs) => inputs,
@@ -146,7 +148,7 @@ impl Source {
         }
     }
 
-    /// How many tasks it is wanted in.
+    /// Gives how many tasks the plan wants for this source.
     pub fn partitions(&self) -> usize {
         match self {
             Self::Suffix { partitions, .. }
@@ -174,7 +176,7 @@ impl Returns {
 
     pub fn limit(&self) -> Option<u64> {
         match self {
-            // BaseX counts with doubles.
+            // BaseX counts with doubles, so a limit that they cannot hold exactly is left out.
             Self::Items { limit, .. } | Self::Nodes { limit } => {
                 limit.filter(|&limit| limit < 1 << 53)
             }

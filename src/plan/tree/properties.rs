@@ -21,7 +21,7 @@ pub enum Output {
 /// How far nodes are in document order and free of duplicates.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Order {
-    /// They come as the query has them.
+    /// The nodes come in the query's own order.
     Unknown,
     WithinTasks,
     Total,

@@ -11,7 +11,8 @@ use crate::xpath::{FN_URI, XS_URI};
 pub enum Demand {
     /// The expression may not be evaluated at all.
     Nothing,
-    /// It is evaluated far enough to know its truth, or how it compares with a constant.
+    /// The expression is evaluated far enough to know its truth, or how it compares with a
+    /// constant.
     Truth,
     First,
     All,
@@ -19,7 +20,7 @@ pub enum Demand {
 
 /// These functions read the whole of their first argument.
 const OF_ALL_ITEMS: [&str; 7] = ["sum", "avg", "min", "max", "string-join", "sort", "reverse"];
-/// These read its one item.
+/// These functions read the one item of their first argument.
 const OF_ONE_ITEM: [&str; 9] = [
     "string",
     "number",
@@ -31,7 +32,7 @@ const OF_ONE_ITEM: [&str; 9] = [
     "format-number",
     "format-integer",
 ];
-/// These always give one item.
+/// These functions always give one item.
 const ONE_ITEM: [&str; 9] = [
     "count",
     "sum",
@@ -54,7 +55,7 @@ impl Demand {
         }
     }
 
-    /// The demand on the first children of `expr`. The others have none, or another context.
+    /// Gives the demand on the first children of `expr`. The others have none, or another context.
     pub fn on_children(self, expr: &Expr) -> Vec<Self> {
         let children = expr.children();
         let (one, truth) = (self.min(Self::First), self.min(Self::Truth));

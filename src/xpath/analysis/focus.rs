@@ -11,7 +11,7 @@ fn names_function(expr: &Expr, locals: &[&str]) -> bool {
         if &*name.uri == FN_URI && locals.contains(&name.local.as_str()))
 }
 
-/// Whether every run gives the same answer, in whichever process.
+/// Whether every evaluation gives the same answer, in whichever process.
 pub fn is_repeatable(expr: &Expr) -> bool {
     const VARYING: [&str; 5] = [
         "current-date",
@@ -23,11 +23,11 @@ pub fn is_repeatable(expr: &Expr) -> bool {
     !expr.contains(&|part| names_function(part, &VARYING))
 }
 
-/// Whether it can make a date or a time, which BaseX reads in the time zone of its own machine.
+/// Whether `expr` can make a date or a time, which BaseX reads in its own machine's time zone.
 pub fn uses_time_zone(expr: &Expr) -> bool {
     let is_temporal = |name: &Name| {
         let local = name.local.to_ascii_lowercase();
-        // Such as `xs:date`, `xs:gYear` and `implicit-timezone`.
+        // This matches names such as `xs:date`, `xs:gYear` and `implicit-timezone`.
         [FN_URI, XS_URI].contains(&&*name.uri) && (local.contains("date") || local.contains("time"))
             || &*name.uri == XS_URI && local.starts_with('g')
     };
@@ -46,7 +46,7 @@ pub fn uses_time_zone(expr: &Expr) -> bool {
     })
 }
 
-/// Whether it asks for the position or size of its own context, which a partition would change.
+/// Whether `expr` asks for the position or size of its context, which a partition would change.
 pub fn uses_position(expr: &Expr) -> bool {
     match &expr.kind {
         _ if names_function(expr, &["position", "last"]) => true,
@@ -57,7 +57,7 @@ pub fn uses_position(expr: &Expr) -> bool {
     }
 }
 
-/// Errs towards yes.
+/// Whether `expr` depends on its context. The answer errs towards yes.
 pub fn uses_context(expr: &Expr) -> bool {
     match &expr.kind {
         Kind::ContextItem | Kind::Step(_) | Kind::Lookup(None, _) | Kind::FunctionReference(..) => {
@@ -73,7 +73,8 @@ pub fn uses_context(expr: &Expr) -> bool {
     }
 }
 
-/// Whether, as a predicate, it decides for each node by itself: it is no number, and does not count.
+/// Whether `expr`, as a predicate, decides for each node by itself: it is no number, and does not
+/// count positions.
 pub fn is_plain_test(expr: &Expr) -> bool {
     !uses_position(expr) && is_no_number(expr)
 }
@@ -118,7 +119,7 @@ fn is_no_number(expr: &Expr) -> bool {
     }
 }
 
-/// An operand of `and` or `or` as a predicate of its own, where a number would mean a position.
+/// Makes an operand of `and` or `or` a predicate of its own, where a number would mean a position.
 pub fn as_test(operand: &Expr) -> Expr {
     match is_no_number(operand) {
         true => operand.clone(),

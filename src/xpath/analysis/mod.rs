@@ -1,7 +1,9 @@
-//! What an expression's form alone proves, and helpers that take paths apart and put them together.
+//! The analysis says what an expression's form alone proves. This file has helpers that take paths
+//! apart and put them together.
 //!
-//! [`order`] knows where nodes lie and in what order they come, [`focus`] what an expression depends
-//! on, [`mod@yields`] what kind of items it gives, and [`demand`] how much of it BaseX must evaluate.
+//! [`order`] knows where nodes lie and in what order they come, [`focus`] what an expression
+//! depends on, [`mod@yields`] what kind of items it gives, and [`demand`] how much of it BaseX must
+//! evaluate.
 
 mod demand;
 mod focus;
@@ -21,7 +23,7 @@ pub use yields::{Yields, yields};
 
 pub const ANY_NODE: NodeTest = NodeTest::Kind(KindTest::Node);
 
-/// The members of a path. Anything else is a path of one.
+/// Gives the members of a path. Any other expression counts as a path of one member.
 pub fn members(expr: &Expr) -> &[Expr] {
     match &expr.kind {
         Kind::Path(members) => members,
@@ -48,7 +50,7 @@ pub fn as_step(expr: &Expr) -> Option<&Step> {
     }
 }
 
-/// The same nodes, in document order and each once.
+/// Builds an expression for the same nodes, in document order and each once.
 pub fn in_document_order(nodes: &Expr) -> Expr {
     match is_ordered(nodes) {
         true => nodes.clone(),
@@ -59,7 +61,7 @@ pub fn in_document_order(nodes: &Expr) -> Expr {
     }
 }
 
-/// `items ! each`
+/// Builds `items ! each`.
 pub fn mapped(items: Expr, each: Option<Expr>) -> Expr {
     let Some(each) = each else {
         return items;
@@ -88,7 +90,7 @@ pub fn step(axis: Axis, test: NodeTest, predicates: Vec<Expr>) -> Expr {
     .into()
 }
 
-/// A step that goes down, or stays, and whose predicates do not count positions.
+/// Gives the step if it goes down or stays, and its predicates do not count positions.
 pub fn as_downward_step(expr: &Expr) -> Option<&Step> {
     use Axis::{Child, Descendant, DescendantOrSelf, Itself};
     as_step(expr).filter(|step| {
@@ -97,7 +99,7 @@ pub fn as_downward_step(expr: &Expr) -> Option<&Step> {
     })
 }
 
-/// A member of a path that BaseX can follow in its path index alone.
+/// Whether BaseX can follow this member of a path in its path index alone.
 pub fn is_bare_descent(member: &Expr) -> bool {
     member.kind == Kind::Root || stays_inside(member) && !has_predicate(member)
 }
@@ -131,12 +133,12 @@ pub fn string(expr: &Expr) -> Option<&str> {
     }
 }
 
-/// The number of its parts.
+/// Counts the nodes of the expression's tree.
 pub fn size(expr: &Expr) -> usize {
     1 + expr.children().into_iter().map(size).sum::<usize>()
 }
 
-/// All that must hold for the predicates to hold.
+/// Lists the tests that must all hold for the predicates to hold.
 pub fn conjuncts(predicates: &[Expr]) -> Vec<&Expr> {
     let mut all = Vec::new();
     for predicate in predicates {

@@ -25,8 +25,8 @@ fn may_keep_attributes(member: &Expr) -> bool {
     })
 }
 
-/// BaseX finds siblings for an attribute unless it can tell from the query's text that it has one,
-/// and it cannot tell that of a node fetched by PRE.
+/// Whether `expr` uses a sibling axis. BaseX finds siblings for an attribute unless the query's
+/// text shows that the node is an attribute, which it never does for a node fetched by PRE value.
 pub fn visits_siblings(expr: &Expr) -> bool {
     let is_sideways =
         |step: &Step| matches!(step.axis, Axis::FollowingSibling | Axis::PrecedingSibling);
@@ -45,7 +45,7 @@ pub fn may_give_attributes(expr: &Expr) -> bool {
     }
 }
 
-/// Whether its nodes come in document order, each once.
+/// Whether the nodes of `expr` come in document order, each once.
 pub fn is_ordered(expr: &Expr) -> bool {
     match &expr.kind {
         Kind::Filter(base, _) => is_ordered(base),
@@ -56,7 +56,7 @@ pub fn is_ordered(expr: &Expr) -> bool {
     }
 }
 
-/// Whether it reaches its result from the context by the given axes alone.
+/// Whether `expr` reaches its result from the context by the given axes alone.
 fn moves_only_along(expr: &Expr, axes: &[Axis]) -> bool {
     match &expr.kind {
         Kind::ContextItem => true,
@@ -73,7 +73,7 @@ fn moves_only_along(expr: &Expr, axes: &[Axis]) -> bool {
     }
 }
 
-/// Whether its result lies in the subtree of its context node.
+/// Whether the result of `expr` lies in the subtree of its context node.
 pub fn stays_inside(expr: &Expr) -> bool {
     use Axis::{Attribute, Child, Descendant, DescendantOrSelf, Itself};
     moves_only_along(
@@ -93,7 +93,7 @@ fn keeps_any_order(expr: &Expr) -> bool {
         || as_step(expr).is_some_and(|step| matches!(step.axis, Axis::Itself | Axis::Attribute))
 }
 
-/// Whether none of its nodes can be inside another, when its context is the documents.
+/// Whether no node of `expr` can be inside another, when its context is the documents.
 pub fn cannot_nest(expr: &Expr) -> bool {
     let all = members(expr);
     gives_leaves(&all[all.len() - 1]) || all.iter().all(has_fixed_depth)

@@ -31,7 +31,7 @@ impl Yields {
     }
 }
 
-/// For an expression whose context is nodes of the database.
+/// Infers what an expression gives when its context is nodes of the database.
 pub fn yields(expr: &Expr) -> Yields {
     infer(expr, Yields::Nodes, &mut Vec::new())
 }
@@ -85,9 +85,10 @@ fn infer<'a>(expr: &'a Expr, context: Yields, bound: &mut Vec<(&'a Name, Yields)
 
 enum Result {
     Always(Yields),
-    /// Some of the items of that argument.
+    /// The function gives some of the items of the argument at this index.
     Some(usize),
-    /// Nodes from the tree of that argument, or of the context if it is left out.
+    /// The function gives nodes from the tree of the argument at this index, or from that of the
+    /// context if the argument is left out.
     Near(usize),
 }
 

@@ -1,4 +1,4 @@
-//! Words syntax errors, and recognises the usual mistakes behind them.
+//! Puts syntax errors into words, and recognises the usual mistakes behind them.
 
 use super::types::KIND_TESTS;
 use super::{Parsed, Parser};
@@ -13,7 +13,7 @@ impl Parser<'_> {
         Error::invalid(SYNTAX, self.position(), message).into()
     }
 
-    /// The next token is not `what` the grammar needs.
+    /// Makes the error for a next token that is not `what` the grammar needs.
     pub(super) fn expected(&self, what: &str) -> Box<Error> {
         const LONGEST_QUOTE: usize = 40;
         let found = match self.peek().token {

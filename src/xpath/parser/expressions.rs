@@ -38,7 +38,7 @@ impl Parser<'_> {
         self.group(at, members, Kind::Sequence)
     }
 
-    /// An expression with no comma at its top.
+    /// Parses an expression with no comma at its top.
     pub(super) fn single(&mut self) -> Parsed<Box<Expr>> {
         self.nested(|parser| {
             let (word, next) = (parser.peek().text, parser.ahead(1).text);
@@ -85,7 +85,7 @@ impl Parser<'_> {
         Infix::from_spelling(self.peek().text)
     }
 
-    /// Operands joined by operators that bind tighter than `floor`. Climbing by precedence
+    /// Parses operands joined by operators that bind tighter than `floor`. Climbing by precedence
     /// takes far less stack than a function for each level would.
     fn operators(&mut self, floor: Precedence) -> Parsed<Box<Expr>> {
         let start = self.position();

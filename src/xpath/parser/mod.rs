@@ -1,4 +1,8 @@
-//! A recursive-descent parser that resolves names and applies the allow-list as it goes.
+//! This recursive-descent parser resolves names and applies the allow-list as it goes.
+//!
+//! This file has the parser's state and its limits on depth. The grammar is in `expressions.rs`,
+//! `paths.rs`, `primaries.rs` and `types.rs`. They call `resolve.rs` for names and variables, and
+//! `advice.rs` for the wording of syntax errors.
 
 mod advice;
 mod expressions;
@@ -52,7 +56,7 @@ struct Parser<'t> {
     next: usize,
     field: Field,
     scope: &'t Scope,
-    /// One copy of each namespace, however many names are in it.
+    /// Each namespace's URI is stored once, however many names are in it.
     uris: HashMap<&'t str, Arc<str>>,
     /// The variables that the enclosing expressions bind.
     bound: Vec<Name>,
@@ -60,11 +64,12 @@ struct Parser<'t> {
     substituted_bytes: usize,
     /// The sum of the arities in references such as `concat#3`.
     referenced_arguments: usize,
-    /// The first fault that is not one of syntax. With it, the tree is never returned.
+    /// This is the first fault that is not one of syntax. Once it is set, no tree is returned.
     deferred: Option<Box<Error>>,
-    /// How deep the parser's own recursion is.
+    /// The parser's own recursion is this deep.
     nesting: usize,
-    /// The height of each node that has no parent yet. Chains grow a tree without recursion.
+    /// Each node that has no parent yet has its height here. `nesting` is not enough, since a chain
+    /// such as `a + b + c` deepens the tree without recursion.
     heights: Vec<usize>,
 }
 
@@ -117,12 +122,12 @@ impl<'t> Parser<'t> {
         }
     }
 
-    /// A check that has failed. Only the first error is worded, as suggestions take time.
+    /// Records a check that has failed. Only the first error is worded, as suggestions take time.
     fn defer(&mut self, error: impl FnOnce(&Self) -> Error) {
         self.check(|parser| Err(error(parser)));
     }
 
-    /// Members between commas, if any, and then `close`.
+    /// Parses any members between commas, and then `close`.
     fn list<T>(&mut self, close: &str, member: fn(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
         let mut members = Vec::new();
         while !self.eat(close) {
@@ -134,7 +139,7 @@ impl<'t> Parser<'t> {
         Ok(members)
     }
 
-    /// Every cycle in the grammar goes through here.
+    /// Bounds the recursion. Every cycle in the grammar goes through here.
     fn nested<T>(&mut self, rule: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
         if self.nesting >= self.scope.max_depth {
             return Err(Error::too_deep(self.position(), self.scope.max_depth).into());
@@ -145,7 +150,7 @@ impl<'t> Parser<'t> {
         result
     }
 
-    /// Makes every node. Its children must be the latest nodes that have no parent.
+    /// Every node is made here. Its children must be the latest nodes that have no parent.
     fn node(&mut self, at: Position, kind: Kind) -> Parsed<Box<Expr>> {
         let expr = Expr { kind, at: Some(at) };
         let first_child = self.heights.len() - expr.children().len();
@@ -157,7 +162,7 @@ impl<'t> Parser<'t> {
         Ok(Box::new(expr))
     }
 
-    /// A node for several members, or the only member itself.
+    /// Makes a node for several members, or gives the only member itself.
     fn group(
         &mut self,
         at: Position,

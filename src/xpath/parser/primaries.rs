@@ -65,7 +65,7 @@ impl Parser<'_> {
         Ok(kind)
     }
 
-    /// An expression in brackets. Nothing between them is the empty sequence.
+    /// Parses an expression in brackets. Empty brackets give the empty sequence.
     fn enclosed(&mut self, open: &str, close: &str) -> Parsed<Box<Expr>> {
         let at = self.position();
         self.expect(open)?;
@@ -190,7 +190,7 @@ impl Parser<'_> {
         Ok(usize::try_from(arity).unwrap_or(usize::MAX))
     }
 
-    /// What follows `=>`.
+    /// Parses what follows `=>`.
     pub(super) fn arrow_call(&mut self, input: Expr) -> Parsed<Box<Expr>> {
         let at = self.position();
         let kind = match self.peek().token {
@@ -216,7 +216,7 @@ impl Parser<'_> {
         Ok(Kind::Call(name, arguments))
     }
 
-    /// An argument list, with an arrow's input put first.
+    /// Parses an argument list, and puts an arrow's input first.
     fn arguments(&mut self, input: Option<Expr>) -> Parsed<Vec<Option<Expr>>> {
         self.expect("(")?;
         let mut arguments = self.list(")", |parser| {

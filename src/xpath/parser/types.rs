@@ -60,7 +60,7 @@ impl Parser<'_> {
         Ok(test)
     }
 
-    /// The target in `processing-instruction(…)`.
+    /// Parses the target in `processing-instruction(…)`.
     fn target(&mut self) -> Option<String> {
         let target = match self.peek().token {
             Token::Name(Qualifier::None, name) => name.to_owned(),
@@ -158,7 +158,7 @@ impl Parser<'_> {
         Ok(item)
     }
 
-    /// What follows `function(` in a type.
+    /// Parses what follows `function(` in a type.
     fn signature(&mut self) -> Parsed<ItemType> {
         let parameters = self.list(")", Self::sequence_type)?;
         self.expect("as")?;

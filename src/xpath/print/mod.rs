@@ -1,4 +1,9 @@
-//! Prints trees: as XPath for people, and as XQuery for BaseX.
+//! This folder prints trees: as XPath for people, and as XQuery for BaseX.
+//!
+//! `expressions.rs`, `paths.rs` and `types.rs` print the grammar that both share, through
+//! `Notation`, which `xpath.rs` and `xquery.rs` implement. For XQuery, `prefixes.rs` keeps the
+//! request's prefixes apart from the service's, and `workarounds.rs` first rewrites what BaseX
+//! would get wrong.
 
 mod expressions;
 mod paths;

@@ -1,7 +1,7 @@
 //! What prefixes mean in a query whose prolog came from a request.
 //!
 //! A cast to `xs:QName` reads prefixes at run time, so the request's bindings are all declared,
-//! even those that hide one of BaseX's. It is the service's own text that gives way.
+//! even those that hide one of BaseX's. The service's own text then spells out the hidden URI.
 
 use std::collections::BTreeMap;
 
@@ -32,7 +32,7 @@ impl Prefixes {
             .or_else(|| predeclared(prefix))
     }
 
-    /// A prefix that gives `name` its namespace: empty if it needs none, `None` if there is none.
+    /// Finds a prefix that gives `name` its namespace: empty if it needs none, `None` if none does.
     pub fn for_name<'n>(&self, name: &'n Name, role: Role) -> Option<&'n str> {
         let uri = &*name.uri;
         match &name.spelling {

@@ -1,5 +1,5 @@
-//! XPath for people to read. In the scope that it came from, it parses back to an equal tree,
-//! unless the parentheses that it adds pass the nesting limit.
+//! Prints XPath for people to read. In the scope that it came from, the text parses back to an
+//! equal tree, unless the added parentheses pass the nesting limit.
 
 use std::fmt;
 

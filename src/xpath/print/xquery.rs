@@ -51,13 +51,13 @@ impl XQuery {
     /// Declares the request's namespaces. Every query that holds a client's expression needs this,
     /// before its other declarations.
     pub fn prolog(&mut self, scope: &Scope) -> &mut Self {
-        // From version 10 the default is the server's directory, which `resolve-uri`, the
-        // `base-uri` of a constructed node and the error for an unknown collation all show.
-        // An empty URI would be ignored.
+        // From BaseX 10 on, the default base URI is the server's directory, which `resolve-uri`,
+        // the `base-uri` of a constructed node and the error for an unknown collation all show. An
+        // empty URI would be ignored.
         self.push(r#"declare base-uri "file:///"; "#);
         for (prefix, uri) in &scope.namespaces {
             match prefix.as_str() {
-                // BaseX refuses to declare it, even with its own URI.
+                // BaseX refuses to declare this prefix, even with its own URI.
                 "xml" => continue,
                 "" => self.push("declare default element namespace "),
                 _ => self.text.extend(["declare namespace ", prefix, " = "]),
@@ -117,7 +117,7 @@ impl XQuery {
         &self.text
     }
 
-    /// The place in the client's text behind the column of one of BaseX's errors.
+    /// Finds the place in the client's text behind the column of one of BaseX's errors.
     ///
     /// BaseX counts code points from 1, and reports how far it had read when it made the failing
     /// expression. So the culprit is the innermost node that holds the character before.
@@ -151,7 +151,7 @@ impl XQuery {
         let text = match *value {
             Value::String(ref text) => return self.literal(text),
             Value::Boolean(truth) => format!("{truth}()"),
-            // Its digits alone are out of range.
+            // This number's digits, without their sign, are out of range.
             Value::Integer(i64::MIN) => format!("({} - 1)", i64::MIN + 1),
             Value::Integer(number) if number < 0 => format!("({number})"),
             Value::Integer(number) => number.to_string(),
@@ -164,7 +164,7 @@ impl XQuery {
         self.raw(&text);
     }
 
-    /// `db:text` or `db:attribute`, on the stored database whatever its first argument says.
+    /// Prints `db:text` or `db:attribute` on the stored database, whatever the first argument says.
     fn index_lookup(&mut self, name: &Name, arguments: &[Option<Expr>]) {
         self.name(name, Role::Function);
         self.push("(");
@@ -176,7 +176,7 @@ impl XQuery {
         self.push(")");
     }
 
-    /// Before version 12 only admins may call `apply`, so this function stands in for it.
+    /// Before BaseX 12 only admins may call `apply`, so an inline function stands in for it.
     fn apply_function(&mut self) {
         const MOST_ARGUMENTS: usize = 16;
         let [function, array] =
