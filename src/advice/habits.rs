@@ -2,7 +2,7 @@
 
 use crate::error::Error;
 use crate::xpath::FN_URI;
-use crate::xpath::ast::{Axis, Expr, Kind, ListOperator, Name, Operator};
+use crate::xpath::ast::{Axis, Expr, Kind, ListOperator, Name, Operator, Value};
 
 /// Each function is listed with how many of its arguments are strings.
 const STRING_FUNCTIONS: [(&str, usize); 15] = [
@@ -22,24 +22,8 @@ const STRING_FUNCTIONS: [(&str, usize); 15] = [
     ("replace", 3),
     ("tokenize", 2),
 ];
-const ITEM_FUNCTIONS: [&str; 8] = [
-    "string",
-    "number",
-    "name",
-    "local-name",
-    "namespace-uri",
-    "floor",
-    "ceiling",
-    "round",
-];
-const NUMBER_FUNCTIONS: [&str; 6] = [
-    "count",
-    "sum",
-    "position",
-    "last",
-    "number",
-    "string-length",
-];
+const ITEM_FUNCTIONS: &str = "string number name local-name namespace-uri floor ceiling round";
+const NUMBER_FUNCTIONS: &str = "count sum position last number string-length";
 
 /// Adds a rewrite to an error that comes from a habit of XPath 1.0.
 pub fn explain_habit(mut error: Error, query: &Expr) -> Error {
@@ -78,7 +62,7 @@ fn convert_operands(expr: &mut Expr) -> bool {
                 .iter()
                 .find(|(local, _)| *local == name.local);
             let strings = takes.map_or(0, |(_, count)| *count);
-            let items = if ITEM_FUNCTIONS.contains(&&*name.local) {
+            let items = if name.is_among(ITEM_FUNCTIONS) {
                 1
             } else {
                 strings
@@ -141,25 +125,16 @@ fn is_number(expr: &Expr) -> bool {
     match &expr.kind {
         Kind::Integer(_) | Kind::Decimal(_) | Kind::Double(_) | Kind::Negate(_) => true,
         Kind::Binary(operator, ..) => is_arithmetic(*operator),
-        Kind::Call(name, _) => NUMBER_FUNCTIONS.iter().any(|local| name.is(FN_URI, local)),
-        _ => false,
+        _ => expr.calls(NUMBER_FUNCTIONS),
     }
 }
 
 fn is_string(expr: &Expr) -> bool {
-    use crate::xpath::ast::Value;
-    const GIVE_STRINGS: [&str; 6] = [
-        "string",
-        "substring",
-        "substring-before",
-        "substring-after",
-        "normalize-space",
-        "translate",
-    ];
+    const GIVE_STRINGS: &str = "string substring substring-before substring-after \
+        normalize-space translate";
     match &expr.kind {
         Kind::String(_) | Kind::Parameter(_, Value::String(_)) => true,
-        Kind::Call(name, _) => GIVE_STRINGS.iter().any(|local| name.is(FN_URI, local)),
-        _ => false,
+        _ => expr.calls(GIVE_STRINGS),
     }
 }
 

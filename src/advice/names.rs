@@ -3,7 +3,7 @@
 use crate::statistics::{NodeKind, PathFacts, Statistics};
 use crate::xpath::ast::{Axis, Expr, Kind, Name, NodeTest};
 
-const MAX_HINTS: usize = 3;
+const MAX_ADVICE: usize = 3;
 /// The names are limited, because each is compared with every name of the database.
 const MAX_NAMES: usize = 32;
 
@@ -11,7 +11,7 @@ pub fn for_missing_names(query: &Expr, statistics: &Statistics) -> Vec<String> {
     let Some(paths) = &statistics.paths else {
         return Vec::new();
     };
-    let (mut tested, mut hints) = (Vec::new(), Vec::new());
+    let (mut tested, mut advice) = (Vec::new(), Vec::new());
     collect_names(query, &mut tested);
     for (kind, name) in tested {
         let of_kind = || paths.facts.iter().filter(move |path| path.kind == kind);
@@ -22,10 +22,10 @@ pub fn for_missing_names(query: &Expr, statistics: &Statistics) -> Vec<String> {
             true => near_miss(kind, name, &paths.facts),
             false => wrong_namespace(kind, name, &namesakes, statistics),
         };
-        hints.extend(hint.filter(|hint| !hints.contains(hint)));
+        advice.extend(hint.filter(|hint| !advice.contains(hint)));
     }
-    hints.truncate(MAX_HINTS);
-    hints
+    advice.truncate(MAX_ADVICE);
+    advice
 }
 
 fn collect_names<'a>(expr: &'a Expr, names: &mut Vec<(NodeKind, &'a Name)>) {
@@ -67,10 +67,8 @@ fn near_miss(kind: NodeKind, name: &Name, paths: &[PathFacts]) -> Option<String>
     };
     let nearest = paths.iter().filter(is_candidate).min_by_key(distance)?;
     (distance(&nearest).0 <= allowed).then(|| {
-        let (absent, present) = (
-            written(kind, &name.local),
-            written(nearest.kind, &nearest.name),
-        );
+        let absent = written(kind, &name.local);
+        let present = written(nearest.kind, &nearest.name);
         format!("The database has no {absent}. Did you mean {present}?")
     })
 }

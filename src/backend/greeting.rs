@@ -10,13 +10,13 @@ use crate::basex::{self, Account, Dialect, Endpoint, Keepalive, Login, Session};
 
 /// What the processes of one `pathfork worker` command say of themselves, in a Java property.
 #[derive(Clone, Copy, PartialEq)]
-pub struct Identity {
+pub struct Membership {
     pub run: u64,
     /// The number of processes, which listen on consecutive ports.
     pub processes: u16,
 }
 
-impl Identity {
+impl Membership {
     pub const PROPERTY: &str = "pathfork.worker";
 
     pub async fn ask(session: &mut Session) -> basex::Result<Self> {
@@ -28,13 +28,13 @@ impl Identity {
     }
 }
 
-impl fmt::Display for Identity {
+impl fmt::Display for Membership {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{},{}", self.run, self.processes)
     }
 }
 
-impl FromStr for Identity {
+impl FromStr for Membership {
     type Err = ();
 
     /// Ignores further fields, since later releases can add some.

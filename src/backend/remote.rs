@@ -10,7 +10,7 @@ use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
 use super::MachineId;
-use super::greeting::{Identity, greet};
+use super::greeting::{Membership, greet};
 use super::registry::Registration;
 use super::server::{Found, Server};
 use super::target::{Kind, Target};
@@ -80,7 +80,7 @@ impl Remote {
             let machine_id = match self.target.kind {
                 Kind::Stock => MachineId::named(&format!("{address} {}", dialect.version)),
                 Kind::Worker => {
-                    let identity = Identity::ask(&mut session).await?;
+                    let identity = Membership::ask(&mut session).await?;
                     self.processes.store(identity.processes, Relaxed);
                     MachineId::named(&format!("{} {}", identity.run, dialect.version))
                 }

@@ -58,13 +58,8 @@ pub enum ReplicaStatus {
 }
 
 impl ReplicaStatus {
-    pub const LABELLED: [(Self, &str); 7] = [
-        (Self::Serving, "serving"),
-        (Self::Checking, "checking"),
-        (Self::Copying, "copying"),
-        (Self::Differs, "differs"),
-        (Self::Lags, "lags"),
-        (Self::Missing, "missing"),
-        (Self::Down, "down"),
-    ];
+    pub const ALL: [Self; 7] = {
+        use ReplicaStatus::*;
+        [Serving, Checking, Copying, Differs, Lags, Missing, Down]
+    };
 }

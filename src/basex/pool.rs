@@ -52,7 +52,7 @@ impl managed::Manager for Connector {
     type Error = Error;
 
     async fn create(&self) -> Result<Session> {
-        let _turn = self.logins.acquire().await;
+        let _permit = self.logins.acquire().await;
         self.endpoint.log_in().await
     }
 

@@ -89,10 +89,8 @@ impl Socket {
 fn wake_from(socket: &TcpStream, bytes: libc::c_int) {
     // Only Linux is known to report waiting data when the mark is lowered again.
     if cfg!(target_os = "linux") {
-        let (value, size) = (
-            (&raw const bytes).cast(),
-            size_of_val(&bytes) as libc::socklen_t,
-        );
+        let value = (&raw const bytes).cast();
+        let size = size_of_val(&bytes) as libc::socklen_t;
         // SAFETY: the socket is open, and the pointer and size are those of one `c_int`.
         unsafe {
             libc::setsockopt(

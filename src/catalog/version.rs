@@ -135,6 +135,17 @@ impl Version {
         }
     }
 
+    /// The XQuery for the documents.
+    pub fn documents(&self) -> String {
+        format!("{}('{}')", self.dialect.documents(), self.stored_name)
+    }
+
+    /// The XQuery for the nodes whose PRE values `pres` gives.
+    pub fn nodes_at(&self, pres: &str) -> String {
+        let function = self.dialect.nodes_at();
+        format!("{function}('{}', {pres})", self.stored_name)
+    }
+
     pub fn context(&self) -> Context<'_> {
         // An open database cannot be renamed, nor be replaced by its owner.
         let is_draft = self.stored_name.starts_with(TEMPORARY_PREFIX);

@@ -10,6 +10,7 @@
 //! [`recovery`] decides, for all of them, what follows a failure. `request.rs` and `columns.rs`
 //! hold what the client asked for.
 
+mod cache_counts;
 mod columns;
 mod operators;
 mod query;

@@ -20,10 +20,8 @@ fn stalled(config: &Config) -> String {
 
 /// Streams the body of a load, which may take hours as long as it never stalls.
 pub fn streamed(body: Body, config: &Config) -> ByteStream {
-    let (patience, message) = (
-        Duration::from_millis(config.idle_timeout_ms),
-        stalled(config),
-    );
+    let patience = Duration::from_millis(config.idle_timeout_ms);
+    let message = stalled(config);
     let chunks = stream::try_unfold(
         (body.into_data_stream(), message),
         move |(mut chunks, message)| async move {

@@ -24,7 +24,7 @@ const LINGER: Duration = Duration::from_secs(2);
 const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
 
 #[derive(Clone)]
-struct Host {
+struct Serving {
     router: Router,
     tls: Option<TlsAcceptor>,
     stopping: CancellationToken,
@@ -38,7 +38,7 @@ pub async fn serve(
     app: Arc<App>,
     grace: Duration,
 ) {
-    let host = Host {
+    let host = Serving {
         router: super::router(app.clone()),
         tls,
         stopping: app.stopping.clone(),
@@ -70,7 +70,7 @@ pub async fn serve(
     }
 }
 
-impl Host {
+impl Serving {
     async fn attend(self, mut socket: TcpStream) {
         let _ = socket.set_nodelay(true);
         // With this option, the kernel ends a connection whose reader takes nothing for `patience`.

@@ -13,8 +13,7 @@ use futures_util::{StreamExt, TryStreamExt};
 use multer::Multipart;
 
 use super::querying::fields::decode_parameters;
-use crate::catalog::ByteStream;
-use crate::catalog::{Name, Part, Upload};
+use crate::catalog::{ByteStream, Name, Part, Upload};
 use crate::config::Config;
 use crate::error::{Code, Error, Result};
 

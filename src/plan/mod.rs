@@ -110,13 +110,11 @@ pub fn plan(query: &Query, row: Option<Expr>, situation: &Situation<'_>) -> Plan
 impl Delivery {
     /// Builds the tree that gives the items of a source that one task evaluates.
     fn of_one_task(self, source: Source) -> Node {
-        let (tail, limit) = (None, self.limit);
-        match self.image {
-            true => Node::new(Operator::Copy(
-                Node::tasks(source, Returns::Nodes { limit }).into(),
-            )),
-            false => Node::tasks(source, Returns::Items { tail, limit }),
+        if !self.image {
+            return Node::tasks(source, Returns::Items(None, self.limit));
         }
+        let nodes = Node::tasks(source, Returns::Nodes(self.limit));
+        Node::new(Operator::Copy(nodes.into()))
     }
 }
 
@@ -152,11 +150,8 @@ impl Plan {
     }
 
     pub fn is_whole(&self) -> bool {
-        let node = if self.uses_image() {
-            &self.root.inputs()[0]
-        } else {
-            &self.root
-        };
+        let copied = self.root.inputs().first().filter(|_| self.uses_image());
+        let node = copied.unwrap_or(&self.root);
         matches!(&node.operator, Operator::Tasks(source, _) if matches!(**source, Source::Whole(_)))
     }
 
@@ -170,14 +165,8 @@ impl Plan {
 
     /// Gives the plan that runs the query just as the client would have sent it to BaseX.
     pub fn left_to_basex(&self, reason: Reason) -> Self {
-        let image = false;
-        self.made_whole(
-            reason,
-            Delivery {
-                image,
-                ..self.delivery
-            },
-        )
+        let (image, limit) = (false, self.delivery.limit);
+        self.made_whole(reason, Delivery { image, limit })
     }
 
     /// Gives the plan for when every worker is busy, if it differs. A split adds a little work and

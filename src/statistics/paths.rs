@@ -237,7 +237,7 @@ impl Paths {
     }
 
     /// Whether none of the expression's nodes can be inside another.
-    pub fn prove_apart(&self, expr: &Expr) -> bool {
+    pub fn proves_disjoint(&self, expr: &Expr) -> bool {
         let reach = self.reach(std::slice::from_ref(expr), self.documents());
         reach.is_some_and(|reach| {
             reach

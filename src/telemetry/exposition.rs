@@ -133,10 +133,10 @@ fn add_replicas(now: &Registry, state: &ServiceState) -> Result<()> {
         "Copies of databases on other machines, by state.",
     );
     let replicas = register(now, IntGaugeVec::new(options, &["state"]))?;
-    for (status, label) in ReplicaStatus::LABELLED {
+    for status in ReplicaStatus::ALL {
         let alike = state.replicas.iter().filter(|r| r.state == status);
         replicas
-            .with_label_values(&[label])
+            .with_label_values(&[super::label(status)])
             .set(alike.count() as i64);
     }
     Ok(())

@@ -116,22 +116,26 @@ impl Metrics {
             metrics.loads.with_label_values(&[outcome]);
         }
         for fallback in Fallback::ALL {
-            metrics.fallbacks.with_label_values(&[fallback.name()]);
+            metrics
+                .fallbacks
+                .with_label_values(&[super::label(fallback)]);
         }
         Ok(metrics)
     }
 
     pub(super) fn add_query(&self, database: &str, ended: &Ended) {
-        let (timings, mode) = (&ended.timings, ended.mode.map_or("none", Mode::name));
+        let (timings, mode) = (&ended.timings, super::label(ended.mode));
         self.queries
-            .with_label_values(&[database, mode, outcome(ended.error)])
+            .with_label_values(&[database, &mode, outcome(ended.error)])
             .inc();
         let label = [database];
         self.items.with_label_values(&label).inc_by(ended.items);
         self.bytes.with_label_values(&label).inc_by(ended.bytes);
         self.retries.with_label_values(&label).inc_by(ended.retries);
-        for fallback in &ended.fallbacks {
-            self.fallbacks.with_label_values(&[fallback.name()]).inc();
+        for fallback in ended.fallbacks.iter().map(|report| report.reason) {
+            self.fallbacks
+                .with_label_values(&[super::label(fallback)])
+                .inc();
         }
         self.total
             .with_label_values(&label)

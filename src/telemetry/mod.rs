@@ -67,6 +67,12 @@ impl Monitor {
     }
 }
 
+/// The name that a variant has in JSON, for logs and labels.
+fn label(variant: impl serde::Serialize) -> String {
+    let name = serde_json::to_value(variant).unwrap_or_default();
+    name.as_str().unwrap_or("none").to_owned()
+}
+
 fn millis(duration: Duration) -> f64 {
     duration.as_micros() as f64 / 1000.0
 }

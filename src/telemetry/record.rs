@@ -101,20 +101,13 @@ impl Record {
     }
 
     pub fn add_fallback(&self, reason: Fallback, error: &Error) {
-        let detail: String = error.detail.chars().take(LOGGED_CHARS).collect();
-        let xpath_code = error.xpath_code.clone().map(String::from);
-        tracing::warn!(
-            query_id = self.id,
-            reason = reason.name(),
-            xpath_code,
-            detail,
-            "query fell back"
-        );
         let fallback = FallbackReport {
             reason,
-            detail,
-            xpath_code,
+            detail: error.detail.chars().take(LOGGED_CHARS).collect(),
+            xpath_code: error.xpath_code.clone().map(String::from),
         };
+        let (reason, detail) = (super::label(reason), &fallback.detail);
+        tracing::warn!(query_id = self.id, reason, detail, "query fell back");
         self.measured.lock().summary.fallbacks.push(fallback);
     }
 
@@ -178,9 +171,9 @@ impl Record {
         let request = std::mem::replace(&mut measured.request, Span::none());
         let summary = &mut measured.summary;
         summary.timings_ms.total = millis(self.started.elapsed());
-        let mode = summary.plan.as_ref().map(|plan| plan.mode.name());
+        let mode = summary.plan.as_ref().map(|plan| super::label(plan.mode));
         let detail = error.map(|error| error.detail.as_str());
-        request.record("mode", mode);
+        request.record("mode", &mode);
         request.record(
             "otel.status_description",
             detail.filter(|_| state == State::Failed),
@@ -258,11 +251,7 @@ impl Record {
             items: summary.items,
             bytes: summary.bytes,
             retries: measured.retries,
-            fallbacks: summary
-                .fallbacks
-                .iter()
-                .map(|fallback| fallback.reason)
-                .collect(),
+            fallbacks: summary.fallbacks.clone(),
             timings: summary.timings_ms.clone(),
             load_balance: measured.load_balance(),
         }

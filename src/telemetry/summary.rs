@@ -42,14 +42,6 @@ pub enum Fallback {
 
 impl Fallback {
     pub const ALL: [Self; 3] = [Self::ErrorInSplit, Self::DatabaseChanging, Self::ImageLost];
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::ErrorInSplit => "error_in_split",
-            Self::DatabaseChanging => "database_changing",
-            Self::ImageLost => "image_lost",
-        }
-    }
 }
 
 #[derive(Clone, Serialize, ToSchema)]
@@ -129,7 +121,7 @@ pub struct Ended {
     pub items: u64,
     pub bytes: u64,
     pub retries: u64,
-    pub fallbacks: Vec<Fallback>,
+    pub fallbacks: Vec<FallbackReport>,
     pub timings: Timings,
     pub load_balance: f64,
 }

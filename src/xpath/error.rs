@@ -78,29 +78,15 @@ pub(super) fn suggestion<'c>(word: &str, candidates: impl Iterator<Item = &'c st
     if word.len() > LONGEST_WORD {
         return String::new();
     }
-    let slips = (word.len() + 1) / 3;
+    let (slips, word) = ((word.len() + 1) / 3, word.to_ascii_lowercase());
+    let distance = |other: &str| strsim::levenshtein(&word, &other.to_ascii_lowercase());
     candidates
         .filter(|candidate| candidate.len().abs_diff(word.len()) <= slips)
-        .map(|candidate| (edit_distance(word, candidate), candidate))
+        .map(|candidate| (distance(candidate), candidate))
         .filter(|(distance, _)| *distance <= slips)
         .min()
         .map(|(_, nearest)| format!("; did you mean `{nearest}`?"))
         .unwrap_or_default()
-}
-
-/// Levenshtein's distance, ignoring ASCII case.
-fn edit_distance(from: &str, to: &str) -> usize {
-    let mut row: Vec<usize> = (0..=to.len()).collect();
-    for old in from.bytes() {
-        let mut diagonal = row[0];
-        row[0] += 1;
-        for (index, new) in to.bytes().enumerate() {
-            let replaced = diagonal + usize::from(!old.eq_ignore_ascii_case(&new));
-            diagonal = row[index + 1];
-            row[index + 1] = replaced.min(diagonal + 1).min(row[index] + 1);
-        }
-    }
-    row[to.len()]
 }
 
 impl From<Error> for crate::error::Error {

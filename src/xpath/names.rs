@@ -74,6 +74,11 @@ impl Name {
     pub fn is(&self, uri: &str, local: &str) -> bool {
         self.local == local && &*self.uri == uri
     }
+
+    /// Whether this is one of the standard functions that `locals` lists, with spaces between them.
+    pub fn is_among(&self, locals: &str) -> bool {
+        &*self.uri == FN_URI && locals.split(' ').any(|local| local == self.local)
+    }
 }
 
 /// The name as it was spelled.

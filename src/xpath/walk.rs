@@ -59,6 +59,11 @@ impl Expr {
         children!(self, iter_mut, mut)
     }
 
+    /// Whether this is a call of one of the standard functions that `locals` lists.
+    pub fn calls(&self, locals: &str) -> bool {
+        matches!(&self.kind, Kind::Call(name, _) if name.is_among(locals))
+    }
+
     /// Whether the expression or any part of it is wanted.
     pub fn contains(&self, wanted: &impl Fn(&Expr) -> bool) -> bool {
         wanted(self) || (self.children().into_iter()).any(|child| child.contains(wanted))

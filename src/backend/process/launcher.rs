@@ -13,7 +13,7 @@ use tokio::time::{Instant, sleep};
 use super::java::Java;
 use super::java_options::unknown_to_basex;
 use crate::backend::MachineId;
-use crate::backend::greeting::{Identity, greet};
+use crate::backend::greeting::{Membership, greet};
 use crate::backend::server::{Accounts, Found};
 use crate::basex::{Account, Dialect, Keepalive};
 use crate::config::{Config, Secret};
@@ -37,7 +37,7 @@ pub struct Launcher {
     pub machine_id: MachineId,
     java: Java,
     options_checked: Once,
-    identity: Identity,
+    identity: Membership,
     first: Option<SocketAddr>,
     databases: PathBuf,
     home: PathBuf,
@@ -72,7 +72,7 @@ impl Launcher {
                 "BaseX cannot use {path}, as that path is not UTF-8. Choose another with --data-dir."
             ));
         }
-        let identity = Identity {
+        let identity = Membership {
             run: rand::random(),
             processes: config.workers as u16,
         };
@@ -199,7 +199,7 @@ impl Launcher {
             .args(["-Dorg.basex.LOG=false", "-Dorg.basex.PARALLEL=4096"])
             .arg("-Dorg.basex.TIMEOUT=0")
             .arg(format!("-Dorg.basex.KEEPALIVE={keepalive}"))
-            .arg(format!("-D{}={}", Identity::PROPERTY, self.identity))
+            .arg(format!("-D{}={}", Membership::PROPERTY, self.identity))
             .arg("-cp")
             .arg(&self.java.jar)
             .arg("org.basex.BaseXServer")

@@ -32,7 +32,7 @@ pub struct History {
     pub is_used: bool,
     /// Whether servers have come or gone since the copies were last compared.
     pub is_overdue: bool,
-    pub is_judging: bool,
+    pub is_verifying: bool,
     pub rests_until: Option<Instant>,
 }
 

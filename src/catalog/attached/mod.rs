@@ -27,8 +27,7 @@ use tokio::sync::watch;
 use super::derived::derive::Deriver;
 use super::version::describe;
 use super::{DatabaseInfo, Name, Version};
-use crate::backend::ReplicaState;
-use crate::backend::{Backend, Machine, Server, Stamp};
+use crate::backend::{Backend, Machine, ReplicaState, Server, Stamp};
 use crate::config::Config;
 use crate::error::{Code, Error, Result};
 use known::Known;
@@ -66,7 +65,7 @@ impl Attached {
             changing: tokio::sync::Mutex::new(()),
             closed: watch::Sender::new(None),
         });
-        catalog.start_judging().await;
+        catalog.start_verifying().await;
         catalog
     }
 

@@ -9,8 +9,7 @@ use tokio::task::JoinHandle;
 use super::fingerprint::Fingerprint;
 use super::known::Known;
 use super::{Attached, ask};
-use crate::backend::ReplicaStatus;
-use crate::backend::{Replica, Server, Stamp};
+use crate::backend::{Replica, ReplicaStatus, Server, Stamp};
 use crate::catalog::Name;
 use crate::error::{Code, Error, Result};
 
@@ -24,7 +23,7 @@ const START_UP_PATIENCE: Duration = Duration::from_secs(5);
 const REST_FACTOR: u32 = 4;
 
 impl Attached {
-    pub(super) async fn start_judging(self: &Arc<Self>) {
+    pub(super) async fn start_verifying(self: &Arc<Self>) {
         let compare_small = async {
             for version in self.list().await? {
                 if version.info.size_bytes <= SMALL_BYTES {
@@ -71,14 +70,14 @@ impl Attached {
         let mut history = known.history.lock();
         history.is_used = true;
         let is_resting = history.rests_until.is_some_and(|end| Instant::now() < end);
-        if history.is_judging || is_resting {
+        if history.is_verifying || is_resting {
             return None;
         }
         history.is_overdue = false;
         if self.backend.registry.members() < 2 {
             return None;
         }
-        history.is_judging = true;
+        history.is_verifying = true;
         let (catalog, known) = (self.clone(), known.clone());
         Some(tokio::spawn(async move {
             let began = Instant::now();
@@ -89,7 +88,7 @@ impl Attached {
                 rest += began.elapsed() * REST_FACTOR;
             }
             let mut history = known.history.lock();
-            (history.is_judging, history.rests_until) = (false, Some(Instant::now() + rest));
+            (history.is_verifying, history.rests_until) = (false, Some(Instant::now() + rest));
         }))
     }
 

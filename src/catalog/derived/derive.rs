@@ -68,14 +68,16 @@ impl Deriver {
         }))
     }
 
+    async fn lease(&self, version: &Version) -> Result<Lease> {
+        let backend = &self.backend;
+        backend.lease(&version.copies, Queue::Regular, None).await
+    }
+
     async fn statistics(&self, version: &Arc<Version>) -> Result<()> {
         if version.statistics().is_some() {
             return Ok(());
         }
-        let mut lease = self
-            .backend
-            .lease(&version.copies, Queue::Regular, None)
-            .await?;
+        let mut lease = self.lease(version).await?;
         let survey = Survey {
             session: lease.session(),
             dialect: &version.dialect,
@@ -96,10 +98,7 @@ impl Deriver {
         if !self.makes_images || version.image().is_some() {
             return Ok(());
         }
-        let mut lease = self
-            .backend
-            .lease(&version.copies, Queue::Regular, None)
-            .await?;
+        let mut lease = self.lease(version).await?;
         let identity = Identity {
             generation: version.label.clone(),
             nodes: version.info.nodes,

@@ -44,7 +44,8 @@ impl Imaging<'_> {
             }
             Ok(draft)
         });
-        let (draft, ()) = tokio::try_join!(write, self.serialize(sender))?;
+        let documents = self.version.documents();
+        let (draft, ()) = tokio::try_join!(write, self.run(&documents, sender))?;
 
         let identity = self.identity.clone();
         let (image, samples) = blocking("index the image", move || {
@@ -81,20 +82,9 @@ impl Imaging<'_> {
         Ok(())
     }
 
-    async fn serialize(&mut self, chunks: mpsc::Sender<Bytes>) -> Result<()> {
-        let documents = self.version.dialect.documents();
-        let query = format!("{documents}('{}')", self.version.stored_name);
-        self.run(&query, chunks).await
-    }
-
     async fn compare(&mut self, image: &Arc<Image>, samples: Vec<u32>) -> Result<()> {
         let pres: Vec<String> = samples.iter().map(u32::to_string).collect();
-        let nodes_at = self.version.dialect.nodes_at();
-        let query = format!(
-            "{nodes_at}('{}', ({}))",
-            self.version.stored_name,
-            pres.join(",")
-        );
+        let query = self.version.nodes_at(&format!("({})", pres.join(",")));
         let (sender, mut chunks) = mpsc::channel::<Bytes>(8);
         let image = image.clone();
         let read = blocking("check the image", move || {

@@ -24,8 +24,7 @@ use tokio::time::{Instant, sleep};
 use super::derived::derive::Deriver;
 use super::version::{Home, Location};
 use super::{DatabaseInfo, Directory, Name, Version};
-use crate::backend::{Backend, Copies};
-use crate::backend::{ReplicaState, ReplicaStatus};
+use crate::backend::{Backend, Copies, ReplicaState, ReplicaStatus};
 use crate::basex::Dialect;
 use crate::error::{Error, Result};
 use generation::Generation;
@@ -182,10 +181,10 @@ impl Replicated {
     async fn await_checks(&self, is_awaited: impl Fn(&Tracked) -> bool) {
         let is_checking = |tracked: &Tracked| {
             let up = self.backend.registry.up();
-            let mut standings = up
+            let mut statuses = up
                 .iter()
                 .map(|server| tracked.copies.status(server.machine_id));
-            is_awaited(tracked) && standings.any(|status| status == Some(ReplicaStatus::Checking))
+            is_awaited(tracked) && statuses.any(|status| status == Some(ReplicaStatus::Checking))
         };
         let deadline = Instant::now() + CHECK_PATIENCE;
         while Instant::now() < deadline && self.state.lock().live().any(is_checking) {

@@ -11,8 +11,7 @@ use tokio::time::{Instant, timeout};
 use super::generation::Generation;
 use super::listing::{self, Listing};
 use super::{Replicated, State, Tracked, folders};
-use crate::backend::ReplicaStatus;
-use crate::backend::Server;
+use crate::backend::{ReplicaStatus, Server};
 use crate::basex::Dialect;
 use crate::error::{Error, Result};
 

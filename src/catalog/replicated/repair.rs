@@ -8,8 +8,7 @@ use tokio::time::Instant;
 
 use super::generation::Generation;
 use super::{Replicated, State, Tracked, folders};
-use crate::backend::ReplicaStatus;
-use crate::backend::{Copies, Server};
+use crate::backend::{Copies, ReplicaStatus, Server};
 use crate::catalog::Version;
 use crate::catalog::derived::saved_statistics;
 use crate::catalog::transfer::{self, Manifest, Transfer};
@@ -65,7 +64,7 @@ impl Replicated {
         generation: &Generation,
         copies: &Arc<Copies>,
     ) -> Result<()> {
-        let _turn = self.checks.acquire().await;
+        let _permit = self.checks.acquire().await;
         intact(server, generation).await?;
         let is_first = (self.state.lock().unseen(generation, copies)).is_some();
         let version = match is_first {
@@ -112,7 +111,7 @@ impl Replicated {
         }
         let (catalog, generation, copies) = (self.clone(), generation.clone(), copies.clone());
         self.backend.in_background(async move {
-            let _turn = catalog.transfers.acquire().await;
+            let _permit = catalog.transfers.acquire().await;
             let began = Instant::now();
             let pause = match intact(&source, &generation).await {
                 Ok(manifest) => {

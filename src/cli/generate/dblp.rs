@@ -163,10 +163,8 @@ impl<'out> Bibliography<'out> {
     fn title(&mut self) {
         let mut title = self.words.name(&mut self.dice);
         if self.dice.percent(2) {
-            let (markup, word) = (
-                self.dice.pick(&TITLE_MARKUP),
-                self.words.word(&mut self.dice),
-            );
+            let markup = self.dice.pick(&TITLE_MARKUP);
+            let word = self.words.word(&mut self.dice);
             title.push_str(&format!(" <{markup}>{word}</{markup}>"));
         }
         let rest = self.words.phrase(&mut self.dice, 3, 14);

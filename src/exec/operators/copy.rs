@@ -51,8 +51,7 @@ impl Executor<'_> {
                 sink.flush().await?;
                 if missing > 0 {
                     let (mut stage, left) = (self.stage(), &cursor.pres[cursor.node..][..missing]);
-                    let (tail, limit) = (None, None);
-                    self.push_serializing(&mut stage, left, &Returns::Items { tail, limit });
+                    self.push_serializing(&mut stage, left, &Returns::Items(None, None));
                     items::write(stage, false, sink).await?;
                     cursor.node += missing;
                 }

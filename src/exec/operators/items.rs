@@ -3,13 +3,12 @@
 use bytes::Bytes;
 
 use super::Executor;
-use super::nodes::NodeStream;
 use crate::basex::ItemDecoder;
 use crate::error::Result;
 use crate::exec::schedule::{Stage, StageOutput};
 use crate::exec::tasks::{Dispatcher, Task};
 use crate::output::Sink;
-use crate::plan::tree::Returns;
+use crate::plan::tree::{Node, Returns};
 
 /// These are the least and the most nodes that a task serializes.
 const NODES_PER_TASK: (usize, usize) = (64, 8192);
@@ -37,12 +36,12 @@ impl Executor<'_> {
     /// Has the workers serialize nodes while more are still being found.
     pub(super) async fn serialize(
         &self,
-        mut nodes: NodeStream,
+        input: &Node,
         returns: &Returns,
         sink: &mut Sink,
     ) -> Result<()> {
         let (mut stage, mut decoder) = (self.stage(), ItemDecoder::default());
-        let mut finding = true;
+        let (mut nodes, mut finding) = (self.nodes(input).await?, true);
         while !sink.writer.is_full() {
             tokio::select! {
                 biased;

@@ -28,13 +28,12 @@ use nodes::NodeStream;
 pub struct Executor<'a> {
     pub dispatcher: Arc<Dispatcher>,
     storage: Arc<Storage>,
-    /// A request that reuses nothing has no cache of partition sets.
-    sets: Option<&'a SetCache>,
+    sets: &'a SetCache,
     partitions_made: AtomicUsize,
 }
 
 impl<'a> Executor<'a> {
-    pub fn new(dispatcher: Dispatcher, storage: Arc<Storage>, sets: Option<&'a SetCache>) -> Self {
+    pub fn new(dispatcher: Dispatcher, storage: Arc<Storage>, sets: &'a SetCache) -> Self {
         Self {
             dispatcher: Arc::new(dispatcher),
             storage,
@@ -47,10 +46,7 @@ impl<'a> Executor<'a> {
         match &root.operator {
             _ if sink.writer.is_full() => {}
             Operator::Copy(input) => self.copy(self.nodes(input).await?, sink).await?,
-            Operator::Serialize(input, returns) => {
-                self.serialize(self.nodes(input).await?, returns, sink)
-                    .await?;
-            }
+            Operator::Serialize(input, returns) => self.serialize(input, returns, sink).await?,
             _ => {
                 let partitions = self.partitions(std::slice::from_ref(root)).await?;
                 // A lone task applies the limit itself, and makes its last checks right after it.
@@ -69,10 +65,7 @@ impl<'a> Executor<'a> {
                     Ok(NodeStream::concatenated(self.start(partitions, true)))
                 }
                 Operator::Merge(inputs) => self.merge(self.partitions(inputs).await?).await,
-                Operator::Intersect(inputs) => {
-                    self.intersect(self.partitions(inputs).await?, inputs.len())
-                        .await
-                }
+                Operator::Intersect(inputs) => self.intersect(inputs).await,
                 Operator::First(input) => self.first(self.nodes(input).await?).await,
                 Operator::Count(input) => self.count(self.nodes(input).await?, input).await,
                 Operator::Copy(_) | Operator::Serialize(..) => {

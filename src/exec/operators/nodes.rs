@@ -53,15 +53,12 @@ impl Executor<'_> {
     }
 
     /// Reads all the operands, but stops as soon as the intersection is empty.
-    pub(super) async fn intersect(
-        &self,
-        partitions: Vec<Partition>,
-        operands: usize,
-    ) -> Result<NodeStream> {
+    pub(super) async fn intersect(&self, operands: &[Node]) -> Result<NodeStream> {
+        let partitions = self.partitions(operands).await?;
         let inputs: Vec<usize> = partitions.iter().map(|partition| partition.input).collect();
         let mut stream = NodeStream::concatenated(self.start(partitions, false));
         let mut common: Option<Bitmap> = None;
-        for operand in 0..operands {
+        for operand in 0..operands.len() {
             let mut bitmap = self.bitmap().await?;
             for _ in inputs.iter().filter(|&&input| input == operand) {
                 while let Some(StageOutput::Bytes(bytes)) = stream.stage.next().await? {

@@ -11,7 +11,7 @@ use crate::exec::schedule::{NodeList, NodeListBuilder, Stage};
 use crate::exec::tasks::{Dispatcher, Input, PartitionSet, Selection, Task};
 use crate::plan::Strategy;
 use crate::plan::partitioning::ranges::{self, Piece, Question, Ranges, Verdicts};
-use crate::plan::tree::{Node, Operator, Returns, Source};
+use crate::plan::tree::{Node, Operator, Returns, Source, Suffix};
 use crate::telemetry::Phase;
 use crate::xpath::analysis;
 
@@ -42,17 +42,16 @@ impl Executor<'_> {
                 continue;
             };
             let selections = self.selections(source, self.prepare(source).await?);
+            if selections.is_empty() {
+                let made = self.partitions_made.load(Relaxed);
+                (self.dispatcher.record).amend_plan(|plan| plan.partitions = made);
+            }
             let looks_ahead = analysis::looks_only_ahead(source.prefix_and_suffix().1);
             partitions.extend(selections.into_iter().map(|(first, selection)| Partition {
                 task: Task::new(self.phase_of(source), selection, returns.clone()),
                 floor: if looks_ahead { first } else { 0 },
                 input,
             }));
-        }
-        let is_suffix = |node: &Node| matches!(&node.operator, Operator::Tasks(source, _) if !matches!(**source, Source::Prefix(_) | Source::Aggregate { .. }));
-        if nodes.iter().any(is_suffix) {
-            let made = self.partitions_made.load(Relaxed);
-            (self.dispatcher.record).amend_plan(|plan| plan.partitions = made);
         }
         Ok(partitions)
     }
@@ -61,9 +60,11 @@ impl Executor<'_> {
         match source {
             Source::Prefix(_) => Phase::Prefix,
             Source::Aggregate { .. } => Phase::Render,
-            _ => Phase::Suffix {
-                partition: self.partitions_made.fetch_add(1, Relaxed),
-            },
+            _ => {
+                let partition = self.partitions_made.fetch_add(1, Relaxed);
+                (self.dispatcher.record).amend_plan(|plan| plan.partitions = partition + 1);
+                Phase::Suffix { partition }
+            }
         }
     }
 
@@ -78,11 +79,7 @@ impl Executor<'_> {
 
     async fn prepare(&self, source: &Source) -> Result<Prepared> {
         Ok(match source {
-            Source::Suffix {
-                prefix,
-                split,
-                partitions,
-            } => Prepared::Hits(self.partition_hits(prefix, split, *partitions).await?),
+            Source::Suffix(suffix) => Prepared::Hits(self.partition_hits(suffix).await?),
             Source::Ranges(ranges, _) => Prepared::Pieces(self.pieces(ranges).await?),
             Source::Aggregate { inputs, .. } => {
                 let (mut list, mut lengths) = (NodeListBuilder::default(), Vec::new());
@@ -106,9 +103,8 @@ impl Executor<'_> {
                 return Ok(layout.pieces);
             };
             let stage = self.stage().with_tasks([asking(&question)].into(), false);
-            let passed = NodeStream::concatenated(stage)
-                .collect(&self.storage)
-                .await?;
+            let passed = NodeStream::concatenated(stage);
+            let passed = passed.collect(&self.storage).await?;
             verdicts.extend((question.pres.iter()).map(|&pre| ((question.step, pre), false)));
             verdicts.extend(passed.iter().map(|pre| ((question.step, pre), true)));
         }
@@ -118,22 +114,16 @@ impl Executor<'_> {
     fn selections(&self, source: &Source, prepared: Prepared) -> Vec<(u32, Selection)> {
         let lanes = self.dispatcher.lanes;
         match (source, prepared) {
-            (Source::Suffix { split, .. }, Prepared::Hits(partitions)) => {
-                let steps: Arc<[_]> = split.steps.as_slice().into();
-                let suffix =
-                    |input: Input| Selection::Steps(input, steps.clone(), split.keeps_order());
-                let partitions = partitions.into_iter();
-                partitions
-                    .map(|(first, input)| (first, suffix(input)))
-                    .collect()
+            (Source::Suffix(Suffix { split, .. }), Prepared::Hits(partitions)) => {
+                let (steps, in_order) = (Arc::from(&split.steps[..]), split.keeps_order());
+                let suffix = |input: Input| Selection::Steps(input, Arc::clone(&steps), in_order);
+                let suffix = |(first, input): (u32, Input)| (first, suffix(input));
+                partitions.into_iter().map(suffix).collect()
             }
             (Source::Ranges(ranges, wanted), Prepared::Pieces(pieces)) => {
-                let rest: Arc<[_]> = if ranges.in_order {
-                    &[][..]
-                } else {
-                    &ranges.suffix
-                }
-                .into();
+                // Pieces that are in order have the suffix in their own paths.
+                let rest = (!ranges.in_order).then_some(&ranges.suffix[..]);
+                let rest: Arc<[_]> = rest.unwrap_or_default().into();
                 let range =
                     |own: Vec<Piece>| (own[0].place.first(), Selection::Pieces(own, rest.clone()));
                 let shares = ranges::share_out(&pieces, *wanted, lanes);
@@ -145,10 +135,8 @@ impl Executor<'_> {
             }
             (Source::Aggregate { outer, inputs }, Prepared::Inputs(list)) => {
                 let outputs = inputs.iter().map(|input| input.properties.output).collect();
-                vec![(
-                    0,
-                    Selection::Aggregate(outer.clone(), outputs, Input::Sent(list)),
-                )]
+                let last = Selection::Aggregate(outer.clone(), outputs, Input::Sent(list));
+                vec![(0, last)]
             }
             (Source::Whole(query), _) => vec![(0, Selection::Query(query.clone()))],
             _ => vec![(0, Selection::Expr(source.prefix_and_suffix().0))],
@@ -163,22 +151,18 @@ impl Executor<'_> {
             _ => None,
         };
         let inputs = node.inputs().iter().flat_map(|input| self.explain(input));
-        inputs
-            .chain(own.map(|task| self.dispatcher.explain(&task)))
-            .collect()
+        let own = own.map(|task| self.dispatcher.explain(&task));
+        inputs.chain(own).collect()
     }
 
     fn first_task(&self, source: &Source, returns: &Returns) -> Option<Task> {
         let prepared = match source {
-            Source::Suffix { .. } => Prepared::Hits(vec![match self.dispatcher.request.strategy {
+            Source::Suffix(_) => Prepared::Hits(vec![match self.dispatcher.request.strategy {
                 Strategy::Server => (0, Input::Stored(PartitionSet::new(Arc::new([])), 0)),
                 Strategy::Client => (0, Input::Sent(NodeList::default())),
             }]),
             Source::Ranges(ranges, _) => match ranges.layout(&Verdicts::new()) {
-                ranges::Layout {
-                    question: Some(question),
-                    ..
-                } => return Some(asking(&question)),
+                layout if layout.question.is_some() => return layout.question.as_ref().map(asking),
                 layout => Prepared::Pieces(layout.pieces),
             },
             _ => Prepared::Inputs(NodeList::default()),

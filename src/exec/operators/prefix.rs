@@ -9,32 +9,30 @@ use crate::error::{Code, Error, Result};
 use crate::exec::schedule::NodeList;
 use crate::exec::tasks::{Input, PartitionSet, SetKey};
 use crate::plan::Strategy;
-use crate::plan::partitioning::{Split, balance};
-use crate::plan::tree::Node;
-use crate::statistics::Statistics;
+use crate::plan::partitioning::balance;
+use crate::plan::tree::Suffix;
 use crate::telemetry::Phase;
 
 impl Executor<'_> {
     /// Gives each partition's first hit, and the input from which its task reads all its hits.
-    pub(super) async fn partition_hits(
-        &self,
-        prefix: &Node,
-        split: &Split,
-        wanted: usize,
-    ) -> Result<Vec<(u32, Input)>> {
+    pub(super) async fn partition_hits(&self, suffix: &Suffix) -> Result<Vec<(u32, Input)>> {
         let dispatcher = &self.dispatcher;
         let key = SetKey {
             version: dispatcher.version.id,
-            prefix: dispatcher.printer().expr(&split.prefix).text().to_owned(),
-            partitions: wanted,
+            prefix: dispatcher
+                .printer()
+                .expr(&suffix.split.prefix)
+                .text()
+                .to_owned(),
+            partitions: suffix.partitions,
             machine: dispatcher.only_machine,
         };
         let stores = dispatcher.request.strategy == Strategy::Server;
-        let sets = self.sets.filter(|_| stores);
+        let sets = (stores && dispatcher.request.cache).then_some(self.sets);
         let (set, is_stored) = match sets.and_then(|sets| sets.get(&key)) {
             Some(set) => (set, true),
             None => {
-                let set = PartitionSet::new(self.find(prefix, split, wanted).await?);
+                let set = PartitionSet::new(self.find(suffix).await?);
                 // An empty set is not kept: it leads to no task, so nothing would notice an update.
                 let is_stored = stores && !set.partitions.is_empty() && self.store(&set).await;
                 if let Some(sets) = sets.filter(|_| is_stored) {
@@ -50,21 +48,28 @@ impl Executor<'_> {
         Ok(set.partitions.iter().enumerate().map(input).collect())
     }
 
-    async fn find(
-        &self,
-        prefix: &Node,
-        split: &Split,
-        wanted: usize,
-    ) -> Result<Arc<[(u32, NodeList)]>> {
-        let hits = self.nodes(prefix).await?.collect(&self.storage).await?;
-        let version = &self.dispatcher.version;
-        let sizes = version
-            .statistics()
-            .filter(|_| split.reads_subtrees())
-            .cloned();
-        let (nodes, lanes) = (version.info.nodes as u32, self.dispatcher.lanes);
-        let shared =
-            hits.read(move |hits| share_out(&hits, sizes.as_deref(), nodes, wanted, lanes));
+    /// The hits are shared by the size of their subtrees where that is known, or else by number.
+    async fn find(&self, suffix: &Suffix) -> Result<Arc<[(u32, NodeList)]>> {
+        let hits = self.nodes(&suffix.prefix).await?;
+        let hits = hits.collect(&self.storage).await?;
+        let (version, lanes) = (&self.dispatcher.version, self.dispatcher.lanes);
+        let (nodes, wanted) = (version.info.nodes as u32, suffix.partitions);
+        let sizes = version.statistics().cloned();
+        let sizes = sizes.filter(|_| suffix.split.reads_subtrees());
+        let shared = hits.read(move |hits| {
+            let weight = |(pre, next): (u32, u32)| {
+                (sizes.as_ref()).map_or(1, |s| u64::from(s.skeleton.size_of(pre, next, nodes)))
+            };
+            let with_next = hits.iter().zip(hits.iter().skip(1).chain([nodes]));
+            let mut start = 0;
+            let partition = |end: usize| {
+                let hits = hits.slice(std::mem::replace(&mut start, end)..end);
+                let first = hits.iter().next().unwrap_or_default();
+                (first, hits)
+            };
+            let ends = balance::share_ends(with_next.map(weight), wanted, lanes);
+            ends.into_iter().map(partition).collect()
+        });
         (shared.await).map_err(|error| Error::internal("partition the hits", error))
     }
 
@@ -85,29 +90,4 @@ impl Executor<'_> {
         }
         !is_refused
     }
-}
-
-/// The hits are shared by the size of their subtrees where that is known, and otherwise by number.
-fn share_out(
-    hits: &NodeList,
-    sizes: Option<&Statistics>,
-    nodes: u32,
-    wanted: usize,
-    lanes: usize,
-) -> Arc<[(u32, NodeList)]> {
-    let weight = |(pre, next): (u32, u32)| {
-        sizes.map_or(1, |s| u64::from(s.skeleton.size_of(pre, next, nodes)))
-    };
-    let weights = hits
-        .iter()
-        .zip(hits.iter().skip(1).chain([nodes]))
-        .map(weight);
-    let mut start = 0;
-    let partition = |end: usize| {
-        let hits = hits.slice(std::mem::replace(&mut start, end)..end);
-        let first = hits.iter().next().unwrap_or_default();
-        (first, hits)
-    };
-    let ends = balance::share_ends(weights, wanted, lanes);
-    ends.into_iter().map(partition).collect()
 }

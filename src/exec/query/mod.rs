@@ -109,11 +109,12 @@ impl Engine {
     pub async fn explain(&self, request: &Arc<Request>) -> Result<Explanation> {
         let version = self.version_for(request).await?;
         let plan = self.plan(request, &version)?;
-        let executor = self.executor(request, &Record::untraced(), &version, &plan);
+        let record = Record::untraced();
+        let dispatcher = Dispatcher::new(&self.backend, request, &record, &version, &plan);
         Ok(Explanation {
             plan: plan.report(request.strategy),
             tree: plan.root.to_string(),
-            xquery: executor.explain(&plan.root),
+            xquery: self.executor(dispatcher).explain(&plan.root),
         })
     }
 
@@ -146,19 +147,10 @@ impl Engine {
         Ok(plan)
     }
 
-    fn executor(
-        &self,
-        request: &Arc<Request>,
-        record: &Arc<Record>,
-        version: &Arc<Version>,
-        plan: &Plan,
-    ) -> Executor<'_> {
+    fn executor(&self, dispatcher: Dispatcher) -> Executor<'_> {
         let memory = Budget::new(self.config.buffer_bytes, Some(self.memory.clone()));
-        Executor::new(
-            Dispatcher::new(&self.backend, request, record, version, plan),
-            Storage::new(memory, self.disk.clone(), self.scratch.clone()),
-            request.cache.then_some(&self.sets),
-        )
+        let storage = Storage::new(memory, self.disk.clone(), self.scratch.clone());
+        Executor::new(dispatcher, storage, &self.sets)
     }
 
     async fn plan_and_execute(
@@ -183,7 +175,8 @@ impl Engine {
         let mut recovery = QueryRecovery::default();
         loop {
             record.set_plan(Arc::new(plan.report(request.strategy)));
-            let executor = self.executor(request, record, &version, &plan);
+            let dispatcher = Dispatcher::new(&self.backend, request, record, &version, &plan);
+            let executor = self.executor(dispatcher);
             let Err(error) = executor.execute(&plan.root, sink).await else {
                 break;
             };

@@ -7,6 +7,7 @@ use lru::LruCache;
 use parking_lot::Mutex;
 
 use crate::catalog::Version;
+use crate::exec::cache_counts::CacheCounts;
 use crate::exec::{Request, Text};
 use crate::plan::{Plan, Situation};
 use crate::telemetry::CachedPlans;
@@ -56,8 +57,7 @@ pub struct PlanCache {
     capacity: usize,
     plans: Mutex<LruCache<PlanKey, Cached>>,
     newest_version: AtomicU64,
-    hits: AtomicU64,
-    misses: AtomicU64,
+    counts: CacheCounts,
 }
 
 impl PlanCache {
@@ -66,27 +66,21 @@ impl PlanCache {
             capacity,
             plans: Mutex::new(LruCache::unbounded()),
             newest_version: AtomicU64::new(0),
-            hits: AtomicU64::new(0),
-            misses: AtomicU64::new(0),
+            counts: CacheCounts::default(),
         }
     }
 
     pub fn get(&self, key: &PlanKey) -> Option<Arc<Plan>> {
         let plan = self.plans.lock().get(key).map(|cached| cached.plan.clone());
-        let count = if plan.is_some() {
-            &self.hits
-        } else {
-            &self.misses
-        };
-        count.fetch_add(1, Relaxed);
-        plan
+        self.counts.note(plan)
     }
 
     pub fn state(&self) -> CachedPlans {
+        let [hits, misses] = self.counts.hits_and_misses();
         CachedPlans {
             count: self.plans.lock().len(),
-            hits: self.hits.load(Relaxed),
-            misses: self.misses.load(Relaxed),
+            hits,
+            misses,
         }
     }
 

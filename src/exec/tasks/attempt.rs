@@ -93,7 +93,7 @@ impl<'a> Attempt<'a> {
             context: dispatcher.version.context(),
             binding,
             framing: match self.task.returns {
-                Returns::Items { .. } => Framing::Items,
+                Returns::Items(..) => Framing::Items,
                 _ => Framing::Text,
             },
         };

@@ -24,11 +24,11 @@ impl Attempt<'_> {
         } else if is_missing && fault.code.is_none() || is_changed {
             self.copy_is_lost(fault)
         } else {
-            Failure::Final(self.explain(fault, xquery))
+            Failure::Final(self.as_error(fault, xquery))
         }
     }
 
-    fn explain(&self, fault: Fault, xquery: &XQuery) -> Error {
+    fn as_error(&self, fault: Fault, xquery: &XQuery) -> Error {
         let version = &self.dispatcher.version;
         let message = (fault.message).replace(&version.stored_name, &version.info.name);
         match fault.code {

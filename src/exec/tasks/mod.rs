@@ -79,9 +79,6 @@ impl Task {
 
     /// Whether the task gives all of the answer, and so is right on any version of the database.
     fn fits_any_version(&self) -> bool {
-        matches!(
-            (&self.selection, &self.returns),
-            (Selection::Query(_), Returns::Items { .. })
-        )
+        matches!(self.selection, Selection::Query(_)) && matches!(self.returns, Returns::Items(..))
     }
 }

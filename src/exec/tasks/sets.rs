@@ -5,7 +5,6 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use bytes::Bytes;
 use futures_util::{StreamExt, stream};
@@ -16,6 +15,7 @@ use crate::backend::{MachineId, Server};
 use crate::basex::{Input, Pooled, Store};
 use crate::catalog::TEMPORARY_PREFIX;
 use crate::error::Result;
+use crate::exec::cache_counts::CacheCounts;
 use crate::exec::schedule::NodeList;
 use crate::telemetry::PartitionSets;
 
@@ -147,8 +147,7 @@ pub struct SetCache {
     max_count: usize,
     max_bytes: usize,
     sets: Mutex<LruCache<SetKey, Arc<PartitionSet>>>,
-    hits: AtomicU64,
-    misses: AtomicU64,
+    counts: CacheCounts,
 }
 
 impl SetCache {
@@ -157,29 +156,23 @@ impl SetCache {
             max_count,
             max_bytes,
             sets: Mutex::new(LruCache::unbounded()),
-            hits: AtomicU64::new(0),
-            misses: AtomicU64::new(0),
+            counts: CacheCounts::default(),
         }
     }
 
     pub fn get(&self, key: &SetKey) -> Option<Arc<PartitionSet>> {
         let set = self.sets.lock().get(key).cloned();
-        let count = if set.is_some() {
-            &self.hits
-        } else {
-            &self.misses
-        };
-        count.fetch_add(1, Relaxed);
-        set
+        self.counts.note(set)
     }
 
     pub fn state(&self) -> PartitionSets {
+        let [hits, misses] = self.counts.hits_and_misses();
         let sets = self.sets.lock();
         PartitionSets {
             count: sets.len(),
             bytes: sets.iter().map(|(_, set)| set.bytes()).sum(),
-            hits: self.hits.load(Relaxed),
-            misses: self.misses.load(Relaxed),
+            hits,
+            misses,
         }
     }
 

@@ -5,7 +5,7 @@ use super::{Dispatcher, Input, PartitionSet, Selection};
 use crate::basex::Dialect;
 use crate::plan::partitioning::ranges::{Piece, Place};
 use crate::plan::tree::{Output, Returns, input_variable};
-use crate::xpath::ast::Expr;
+use crate::statistics::Siblings;
 use crate::xpath::{Target, XQuery};
 
 pub const INPUT_VARIABLE: &str = "Q{urn:pathfork}input";
@@ -51,10 +51,8 @@ impl Attempt<'_> {
     fn checked_body<'x>(&self, xquery: &'x mut XQuery) -> &'x mut XQuery {
         let name = &self.dispatcher.version.stored_name;
         let fail = format!("error(QName('urn:pathfork', 'changed'), '{}')", self.marker);
-        let (first, last) = (
-            Dialect::version_stamp(name),
-            Dialect::late_version_stamp(name),
-        );
+        let first = Dialect::version_stamp(name);
+        let last = Dialect::late_version_stamp(name);
         xquery.raw(&format!("let {FIRST_STAMP} := {first} return "));
         if let Some(stamp) = self.required_stamp() {
             xquery.raw(&format!("if ({FIRST_STAMP} ne ")).string(stamp);
@@ -71,9 +69,9 @@ impl Attempt<'_> {
             None => ("", String::new()),
         };
         match &self.task.returns {
-            Returns::Items { tail: Some(tail), .. } => self.selection(xquery.raw(open)).each(tail).raw(&close),
-            Returns::Items { .. } => self.selection(xquery.raw(open)).raw(&close),
-            Returns::Nodes { .. } => self.selection(xquery.raw("db:node-pre(").raw(open)).raw(&close).raw(")"),
+            Returns::Items(Some(tail), _) => self.selection(xquery.raw(open)).each(tail).raw(&close),
+            Returns::Items(..) => self.selection(xquery.raw(open)).raw(&close),
+            Returns::Nodes(_) => self.selection(xquery.raw("db:node-pre(").raw(open)).raw(&close).raw(")"),
             Returns::Count => self.selection(xquery.raw("count(")).raw(")"),
             // NaN wins but equals nothing, and 0 equals -0 but prints differently.
             Returns::Extremes(function) => self.selection(xquery.raw("let $nodes := ")).raw(&format!(
@@ -103,7 +101,8 @@ impl Attempt<'_> {
             }
             Selection::Pieces(pieces, steps) => self.pieces(xquery, pieces).steps(steps),
             Selection::Aggregate(outer, outputs, input) => {
-                self.aggregate(xquery, outer, outputs, input)
+                self.bind_inputs(xquery.raw("("), outputs, input);
+                xquery.raw(" return ").expr(outer).raw(")")
             }
         }
     }
@@ -120,80 +119,47 @@ impl Attempt<'_> {
         format!("tokenize({text}, ' ') ! xs:integer(.)")
     }
 
-    fn aggregate<'x>(
-        &self,
-        xquery: &'x mut XQuery,
-        outer: &Expr,
-        outputs: &[Output],
-        input: &Input,
-    ) -> &'x mut XQuery {
-        let (all, numbers, more) = (
-            format!("${INPUT_VARIABLE}"),
-            self.numbers(input),
-            outputs.len() - 1,
-        );
+    /// Binds the variable of each input. The list ends with the inputs' lengths.
+    fn bind_inputs(&self, xquery: &mut XQuery, outputs: &[Output], list: &Input) {
+        let (all, numbers) = (format!("${INPUT_VARIABLE}"), self.numbers(list));
+        let lengths = format!("subsequence({all}, count({all}) - {})", outputs.len() - 1);
         xquery.raw(&format!(
-            "(let {all} := {numbers} let {LENGTHS} := subsequence({all}, count({all}) - {more})"
+            "let {all} := {numbers} let {LENGTHS} := {lengths}"
         ));
         for (index, output) in outputs.iter().enumerate() {
             let start = format!("1 + sum(subsequence({LENGTHS}, 1, {index}))");
             let own = format!("subsequence({all}, {start}, {LENGTHS}[{}])", index + 1);
-            let value = if *output == Output::Nodes {
-                self.nodes_at(&own)
-            } else {
-                own
-            };
-            xquery
-                .raw(" let ")
-                .expr(&input_variable(index))
-                .raw(" := ")
-                .raw(&value);
+            let nodes = (*output == Output::Nodes).then(|| self.nodes_at(&own));
+            xquery.raw(" let ").expr(&input_variable(index));
+            xquery.raw(" := ").raw(&nodes.unwrap_or(own));
         }
-        xquery.raw(" return ").expr(outer).raw(")")
     }
 
     fn pieces<'x>(&self, xquery: &'x mut XQuery, pieces: &[Piece]) -> &'x mut XQuery {
         for (index, alike) in pieces.chunk_by(|a, b| a.path == b.path).enumerate() {
             let places: Vec<String> = alike.iter().map(|piece| self.place(piece.place)).collect();
-            xquery.raw(if index == 0 { "((" } else { ", (" });
-            xquery
-                .raw(&places.join(", "))
-                .raw(") ! ")
-                .expr(&alike[0].path);
+            let opening = if index == 0 { "((" } else { ", (" };
+            xquery.raw(&format!("{opening}{}) ! ", places.join(", ")));
+            xquery.expr(&alike[0].path);
         }
         xquery.raw(")")
     }
 
     fn place(&self, place: Place) -> String {
-        let (first, version) = (
-            self.nodes_at(&place.first().to_string()),
-            &self.dispatcher.version,
-        );
+        let first = self.nodes_at(&place.first().to_string());
         match place {
-            Place::Siblings(group) if group.count > 1 => {
-                format!(
-                    "{first} ! (., following-sibling::node()[position() < {}])",
-                    group.count
-                )
+            Place::Siblings(Siblings { count, .. }) if count > 1 => {
+                format!("{first} ! (., following-sibling::node()[position() < {count}])")
             }
             Place::Documents(group) if group.count > 1 => {
-                let documents =
-                    format!("{}('{}')", version.dialect.documents(), version.stored_name);
-                format!(
-                    "subsequence({documents}, {}, {})",
-                    group.position, group.count
-                )
+                let all = self.dispatcher.version.documents();
+                format!("subsequence({all}, {}, {})", group.position, group.count)
             }
             _ => first,
         }
     }
 
     fn nodes_at(&self, pres: &str) -> String {
-        let version = &self.dispatcher.version;
-        format!(
-            "{}('{}', {pres})",
-            version.dialect.nodes_at(),
-            version.stored_name
-        )
+        self.dispatcher.version.nodes_at(pres)
     }
 }

@@ -21,8 +21,7 @@ use crate::error::{Code, Error, Result};
 use crate::exec::Request;
 use crate::http::App;
 use crate::http::problem::Problem;
-use crate::output::Format;
-use crate::output::{Chunk, Sink, Writer};
+use crate::output::{Chunk, Format, Sink, Writer};
 use crate::telemetry::{Phase, Record, TraceParent};
 
 const HOLD_BYTES: usize = 64 << 10;

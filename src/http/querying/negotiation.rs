@@ -76,12 +76,12 @@ impl Format {
             true => &[Self::Csv, Self::Json, Self::Ndjson],
             false => &[Self::Raw, Self::Json, Self::Ndjson, Self::Xml, Self::Csv],
         };
-        let standing = |offer: &&Self| match accept.rank(offer.accepted_as()) {
+        let rank_of = |offer: &&Self| match accept.rank(offer.accepted_as()) {
             Some(rank) if rank.quality == 0 => (false, None),
             rank => (true, rank),
         };
         // `max_by_key` gives the last of equals, so the offers are reversed.
-        let best = offers.iter().rev().max_by_key(standing);
+        let best = offers.iter().rev().max_by_key(rank_of);
         best.copied().unwrap_or(Self::Raw)
     }
 

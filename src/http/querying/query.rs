@@ -51,11 +51,11 @@ pub async fn post_query(app: AppState, space: Space, request: Request) -> Respon
 
 /// Answers `HEAD` with the status and headers, as far as they are known without running the query.
 async fn check(app: &App, request: Request) -> Result<Response> {
-    let asked = read(app, request).await?;
-    app.engine.explain(&Arc::new(asked.request)).await?;
+    let parsed = read(app, request).await?;
+    app.engine.explain(&Arc::new(parsed.request)).await?;
     // An empty body would claim that the answer's length is 0.
     let of_unknown_length = Body::from_stream(stream::empty::<Result<Bytes>>());
-    Ok(asked.delivery.respond(of_unknown_length))
+    Ok(parsed.delivery.respond(of_unknown_length))
 }
 
 async fn run(app: Arc<App>, space: Arc<AnswerSpace>, request: Request) -> Response {
@@ -68,7 +68,7 @@ async fn run(app: Arc<App>, space: Arc<AnswerSpace>, request: Request) -> Respon
     let answer = Answer::begin(app.clone(), &parent);
     let record = answer.record.clone();
     let response = match read(&app, request).await {
-        Ok(Asked {
+        Ok(Parsed {
             request,
             delivery,
             fields,
@@ -99,14 +99,14 @@ fn server_timing(record: &Record) -> String {
     entries.join(", ")
 }
 
-pub struct Asked {
+pub struct Parsed {
     pub request: crate::exec::Request,
     delivery: Delivery,
     /// The request's fields as JSON, unless they are too long for the history to keep.
     fields: Option<Value>,
 }
 
-pub async fn read(app: &App, request: Request) -> Result<Asked> {
+pub async fn read(app: &App, request: Request) -> Result<Parsed> {
     app.check_not_stopping()?;
     let (head, body) = request.into_parts();
     let config = &app.engine.config;
@@ -141,7 +141,7 @@ pub async fn read(app: &App, request: Request) -> Result<Asked> {
         .ok_or_else(|| Error::internal("admit the request", "it has no grant"))?;
     grant.require(Right::Query, request.database.as_str())?;
     let fields = (length <= KEPT_REQUEST_BYTES).then_some(members);
-    Ok(Asked {
+    Ok(Parsed {
         request,
         delivery,
         fields,

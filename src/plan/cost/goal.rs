@@ -23,6 +23,13 @@ pub enum Output {
 }
 
 impl Goal {
+    pub fn tail(&self) -> &[Expr] {
+        match &self.output {
+            Output::Tail(tail) => std::slice::from_ref(tail),
+            _ => &[],
+        }
+    }
+
     /// Estimates the cost of finding the nodes and making the output from them.
     pub fn cost(&self, costs: Costs<'_>, flow: &Flow) -> f64 {
         flow.cost
@@ -39,9 +46,10 @@ impl Goal {
     }
 
     /// Estimates what a merge by PRE value adds.
-    pub fn merging_cost(&self, flow: &Flow) -> f64 {
+    pub fn merging_cost(&self, flow: &Flow, is_in_order: bool) -> f64 {
         flow.count()
             * match self.output {
+                _ if is_in_order => 0.0,
                 Output::Serialized | Output::Tail(_) => {
                     cost::RETURN_PRE + cost::SEND_PRE + cost::PAGE
                 }

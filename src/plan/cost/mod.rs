@@ -7,9 +7,8 @@
 mod goal;
 
 use crate::statistics::{Paths, Reach, total};
-use crate::xpath::FN_URI;
-use crate::xpath::analysis;
 use crate::xpath::ast::{Axis, Comparison, Expr, Kind, ListOperator, Operator, Step};
+use crate::xpath::{FN_URI, analysis};
 pub use goal::{Goal, Output};
 
 /// The cost of looking at one node on an axis.
@@ -39,24 +38,8 @@ const MAX_EFFORT: usize = 1 << 20;
 const MAX_QUERY_PARTS: usize = 512;
 
 /// These functions do not read their argument's text.
-const STRUCTURAL: [&str; 9] = [
-    "count",
-    "exists",
-    "empty",
-    "not",
-    "boolean",
-    "name",
-    "local-name",
-    "head",
-    "has-children",
-];
-const READ_CONTEXT: [&str; 5] = [
-    "string",
-    "data",
-    "number",
-    "normalize-space",
-    "string-length",
-];
+const STRUCTURAL: &str = "count exists empty not boolean name local-name head has-children";
+const READ_CONTEXT: &str = "string data number normalize-space string-length";
 
 pub fn is_within_effort(expr: &Expr, paths: &Paths) -> bool {
     let size = analysis::size(expr);
@@ -164,10 +147,9 @@ impl Costs<'_> {
                 all
             }
             Kind::Call(name, arguments)
-                if &*name.uri == FN_URI
-                    && (arguments.is_empty() || STRUCTURAL.contains(&&*name.local)) =>
+                if &*name.uri == FN_URI && (arguments.is_empty() || name.is_among(STRUCTURAL)) =>
             {
-                let reads_context = READ_CONTEXT.contains(&&*name.local);
+                let reads_context = name.is_among(READ_CONTEXT);
                 let reading = if reads_context {
                     self.atomizing(context)
                 } else {
@@ -194,10 +176,7 @@ impl Costs<'_> {
 
     fn step(self, step: &Step, context: &Reach, enough: Option<f64>) -> Flow {
         let visited = self.0.along(step.axis, context);
-        let skips_subtrees = matches!(
-            step.axis,
-            Axis::Child | Axis::FollowingSibling | Axis::PrecedingSibling
-        );
+        let skips_subtrees = step.axis == Axis::Child || step.axis.is_sideways();
         let reading = if skips_subtrees {
             self.stepping_over(&visited)
         } else {
@@ -233,7 +212,7 @@ impl Costs<'_> {
 /// Whether the predicate is like `[3]`, `[last()]` or `[last() - 1]`.
 fn picks_one(predicate: &Expr) -> bool {
     match &predicate.kind {
-        Kind::Call(name, _) => name.is(FN_URI, "last"),
+        Kind::Call(..) => predicate.calls("last"),
         Kind::Binary(Operator::Subtract, left, _) => picks_one(left),
         _ => analysis::number(predicate).is_some(),
     }
@@ -244,8 +223,7 @@ fn last_position(predicate: &Expr) -> Option<f64> {
     use Comparison::{Equal, Less, LessOrEqual};
     match &predicate.kind {
         Kind::Binary(Operator::General(how) | Operator::Value(how), left, right) => {
-            let is_position =
-                matches!(&left.kind, Kind::Call(name, _) if name.is(FN_URI, "position"));
+            let is_position = left.calls("position");
             let bound = match &right.kind {
                 Kind::Binary(Operator::Range, _, end) => end,
                 _ => right,

@@ -51,7 +51,7 @@ impl Split {
         let is_small = |paths: &&Paths| cost::is_within_effort(&prefix, paths);
         let split = Self {
             has_disjoint_hits: analysis::cannot_nest(&prefix)
-                || (paths.filter(is_small)).is_some_and(|paths| paths.prove_apart(&prefix)),
+                || (paths.filter(is_small)).is_some_and(|paths| paths.proves_disjoint(&prefix)),
             prefix,
             steps: steps.to_vec(),
         };

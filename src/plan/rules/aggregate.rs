@@ -251,10 +251,7 @@ fn has_lasting_predicate(member: &Expr) -> bool {
     let tests_value = |test: &&Expr| {
         let is_test = match &test.kind {
             Kind::Binary(Operator::General(_) | Operator::Value(_), ..) => true,
-            Kind::Call(name, _) => ["contains", "starts-with", "ends-with"]
-                .iter()
-                .any(|local| name.is(FN_URI, local)),
-            _ => false,
+            _ => test.calls("contains starts-with ends-with"),
         };
         is_test && matches!(test.children()[..], [nodes, key] if is_nodes(nodes) && is_literal(key))
     };

@@ -10,7 +10,7 @@ use crate::xpath::analysis::{self, conjuncts};
 use crate::xpath::ast::{
     Axis, Comparison, Expr, Kind, KindTest, Name, NodeTest, Operator, Spelling, Step,
 };
-use crate::xpath::{DB_URI, FN_URI, XS_URI};
+use crate::xpath::{DB_URI, XS_URI};
 
 pub enum IndexUse {
     None,
@@ -112,7 +112,7 @@ impl Indexes<'_> {
         };
         match &expr.kind {
             Kind::Call(name, _) if &*name.uri == DB_URI => true,
-            Kind::Call(name, _) if name.is(FN_URI, "not") => false,
+            _ if expr.calls("not") => false,
             Kind::Step(step) => any_test(&step.predicates, inside(std::slice::from_ref(expr))),
             Kind::Filter(base, tests) => {
                 self.may_look_up(base, context)
@@ -337,9 +337,7 @@ fn without_conversion(operand: &Expr) -> &Expr {
     };
     match &operand.kind {
         Kind::Call(name, arguments)
-            if name.is(FN_URI, "string")
-                || name.is(FN_URI, "data")
-                || name.is(XS_URI, "string") =>
+            if name.is_among("string data") || name.is(XS_URI, "string") =>
         {
             arguments
                 .iter()

@@ -64,19 +64,11 @@ pub fn set_operation(planner: &Planner<'_>, nodes: &Expr, goal: &Goal) -> Option
     results.cost = results.cost.max(0.0);
     results.nodes = Paths::united(results.nodes);
     let whole_time = goal.cost(planner.costs(), &results);
-    let output = (whole_time - work).max(0.0) + goal.merging_cost(&results);
-    let is_safe = match &goal.output {
-        Output::Tail(tail) => {
-            !analysis::meets_attribute_siblings(nodes, &[], std::slice::from_ref(tail))
-        }
-        _ => true,
-    };
+    let output = (whole_time - work).max(0.0) + goal.merging_cost(&results, false);
+    let is_safe = !analysis::meets_attribute_siblings(nodes, &[], goal.tail());
     let candidate = Candidate {
         time: planner.in_parallel(work + output, largest),
-        selection: Selection {
-            sources,
-            is_intersection,
-        },
+        selection: Selection::combining(sources, is_intersection),
         reason: Reason::Operands,
     };
     // In the whole query, an intersection is over as soon as one operand ends.
@@ -97,9 +89,7 @@ pub fn predicate_operands(
     goal: &Goal,
 ) -> Option<Candidate> {
     let index = members.iter().rposition(analysis::has_predicate)?;
-    let (last, _) = analysis::as_step(&members[index])?
-        .predicates
-        .split_last()?;
+    let last = analysis::as_step(&members[index])?.predicates.last()?;
     let (is_intersection, operands) = match &last.kind {
         Kind::List(ListOperator::Or, operands) => (false, operands),
         // Later steps can reach one node from a node of `p[x]` and from another of `p[y]`.
@@ -131,14 +121,11 @@ pub fn predicate_operands(
         cost: 0.0,
         ..costs.advance(&planner.start(), members)
     };
-    let output = goal.cost(costs, &results) + goal.merging_cost(&results);
+    let output = goal.cost(costs, &results) + goal.merging_cost(&results, false);
     Some(Candidate {
         time: planner.in_parallel(work, largest)
             + output / results.count().clamp(1.0, planner.situation.lanes as f64),
-        selection: Selection {
-            sources,
-            is_intersection,
-        },
+        selection: Selection::combining(sources, is_intersection),
         reason: Reason::Operands,
     })
 }

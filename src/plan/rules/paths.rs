@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::index::{IndexUse, Indexes};
 use super::{Selection, operands, rewrite};
-use crate::plan::cost::{self, Costs, Flow, Goal, Output};
+use crate::plan::cost::{self, Costs, Flow, Goal};
 use crate::plan::partitioning::ranges::Verdicts;
 use crate::plan::partitioning::{Lookup, Ranges, Split};
 use crate::plan::tree::Source;
@@ -103,7 +103,7 @@ impl Planner<'_> {
     }
 
     pub fn options(&self, nodes: &Expr, goal: &Goal) -> Options {
-        let written = rewrite::fuse_descendant(rewrite::from_root(nodes));
+        let written = analysis::fuse_descendant(rewrite::from_root(nodes));
         let members = rewrite::expand_descendant(&written, self.paths);
         let results = self.costs().advance(&self.start(), &members);
         let mut options = Options {
@@ -136,15 +136,10 @@ impl Planner<'_> {
             }
         };
         if may_scan && (options.whole_time >= CHEAP || self.is_forced()) {
-            options
-                .candidates
-                .extend(self.ranges(&members, goal, &options.results));
-            options
-                .candidates
-                .extend(self.splits(&members, goal, &options.results));
-            options
-                .candidates
-                .extend(operands::predicate_operands(self, &members, goal));
+            let (candidates, results) = (&mut options.candidates, &options.results);
+            candidates.extend(self.ranges(&members, goal, results));
+            candidates.extend(self.splits(&members, goal, results));
+            candidates.extend(operands::predicate_operands(self, &members, goal));
         }
         options
     }
@@ -195,7 +190,7 @@ impl Planner<'_> {
         }
         let is_common = lookup.hits.is_some();
         if is_common || lookup.is_missed_by_basex {
-            let work = work + goal.merging_cost(&options.results);
+            let work = work + goal.merging_cost(&options.results, false);
             options.candidates.push(Candidate {
                 selection: Selection::of(Source::Lookup(lookup, self.partitions_for(work))),
                 reason: Reason::IndexSplit,
@@ -209,10 +204,9 @@ impl Planner<'_> {
         let ranges = Ranges::new(members, self.statistics, goal)?;
         let layout = ranges.layout(&Verdicts::new());
         // The layout takes every open predicate to hold, which the other estimates do not.
-        let kept = if layout.question.is_some() {
-            cost::SELECTIVITY
-        } else {
-            1.0
+        let (kept, asking) = match layout.question {
+            Some(_) => (cost::SELECTIVITY, cost::TASK + layout.asking_cost),
+            None => (1.0, 0.0),
         };
         let costs = || {
             layout
@@ -220,17 +214,7 @@ impl Planner<'_> {
                 .iter()
                 .map(|piece| piece.cost * kept * RANGE_OVERHEAD)
         };
-        let work = costs().sum::<f64>()
-            + if ranges.in_order {
-                0.0
-            } else {
-                goal.merging_cost(results)
-            };
-        let asking = if layout.question.is_some() {
-            cost::TASK + layout.asking_cost
-        } else {
-            0.0
-        };
+        let work = costs().sum::<f64>() + goal.merging_cost(results, ranges.in_order);
         Some(Candidate {
             time: asking + self.in_parallel(work, costs().reduce(f64::max)?),
             selection: Selection::of(Source::Ranges(ranges, self.partitions_for(work))),
@@ -255,11 +239,7 @@ impl Planner<'_> {
                 let Ok((split, None)) = Split::new(prefix, &suffix, Some(self.paths)) else {
                     continue;
                 };
-                let merging = if !split.keeps_order() {
-                    goal.merging_cost(results)
-                } else {
-                    0.0
-                };
+                let merging = goal.merging_cost(results, split.keeps_order());
                 let work = whole - hits.cost + merging + hits.count() * cost::SEND_PRE;
                 let serial = hits.cost + hits.count() * 2.0 * cost::RETURN_PRE + 3.0 * cost::TASK;
                 let time = serial + self.in_parallel(work, work * SKEW / hits.count().max(SKEW));
@@ -279,10 +259,7 @@ impl Planner<'_> {
 
 /// Gives the reason, if any, that rules out every split of a path.
 fn obstacle(members: &[Expr], goal: &Goal) -> Option<Reason> {
-    let tail = match &goal.output {
-        Output::Tail(tail) => std::slice::from_ref(tail),
-        _ => &[],
-    };
+    let tail = goal.tail();
     let later = || members[1..].iter().chain(tail);
     if later().any(analysis::has_root) {
         Some(Reason::InnerRoot)

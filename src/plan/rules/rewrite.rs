@@ -1,7 +1,7 @@
 //! Rewrites that keep a query's answer, and bring it into the form that the planner can split.
 
 use crate::statistics::{NodeKind, Paths, Reach};
-use crate::xpath::analysis::{self, ANY_NODE, Yields, yields};
+use crate::xpath::analysis::{self, ANY_NODE, Yields, is_double_slash, yields};
 use crate::xpath::ast::{Axis, Binder, Expr, Kind, ListOperator, Name, NodeTest, Spelling, Step};
 
 /// Parts a query into its nodes and what it makes of each of them:
@@ -59,30 +59,6 @@ fn inline_filter(base: &Expr, predicates: &[Expr]) -> Option<Vec<Expr>> {
         _ => return None,
     }
     Some(members)
-}
-
-fn is_double_slash(member: &Expr) -> bool {
-    analysis::as_step(member).is_some_and(|step| {
-        step.axis == Axis::DescendantOrSelf && step.test == ANY_NODE && step.predicates.is_empty()
-    })
-}
-
-/// Rewrites `//x[p]` as `/descendant::x[p]`, unless `p` counts positions.
-pub fn fuse_descendant(members: Vec<Expr>) -> Vec<Expr> {
-    let mut fused: Vec<Expr> = Vec::new();
-    for mut member in members {
-        let follows_everything = fused.last().is_some_and(is_double_slash);
-        if let Kind::Step(step) = &mut member.kind
-            && follows_everything
-            && step.axis == Axis::Child
-            && step.predicates.iter().all(analysis::is_plain_test)
-        {
-            step.axis = Axis::Descendant;
-            fused.pop();
-        }
-        fused.push(member);
-    }
-    fused
 }
 
 /// `descendant::x`, `//x[1]` and `//@x` become child steps where the database has `x` at only one

@@ -12,9 +12,13 @@ pub struct Selection {
 
 impl Selection {
     pub fn of(source: Source) -> Self {
+        Self::combining(vec![source], false)
+    }
+
+    pub fn combining(sources: Vec<Source>, is_intersection: bool) -> Self {
         Self {
-            sources: vec![source],
-            is_intersection: false,
+            sources,
+            is_intersection,
         }
     }
 
@@ -38,13 +42,11 @@ impl Selection {
     pub(in crate::plan) fn items(self, tail: Option<Expr>, delivery: Delivery) -> Node {
         let limit = delivery.limit;
         // A tail can give nothing for a node, so there is no telling how many nodes will do.
-        let nodes = Returns::Nodes {
-            limit: limit.filter(|_| tail.is_none()),
-        };
+        let nodes = Returns::Nodes(limit.filter(|_| tail.is_none()));
         if delivery.image && tail.is_none() {
             return Node::new(Operator::Copy(self.nodes(&nodes).into()));
         }
-        let items = Returns::Items { tail, limit };
+        let items = Returns::Items(tail, limit);
         match self.is_in_order() {
             true => self.nodes(&items),
             false => Node::new(Operator::Serialize(self.nodes(&nodes).into(), items)),
@@ -60,7 +62,7 @@ impl Selection {
     }
 
     pub fn first(self) -> Node {
-        let each_first = Returns::Nodes { limit: Some(1) };
+        let each_first = Returns::Nodes(Some(1));
         Node::new(Operator::First(self.nodes(&each_first).into()))
     }
 }

@@ -37,7 +37,7 @@ impl fmt::Display for Source {
             Self::Prefix(_) => write!(f, "prefix {prefix}"),
             Self::Operand(_) => write!(f, "operand {prefix}"),
             Self::Aggregate { .. } => write!(f, "aggregate {prefix}"),
-            Self::Suffix { .. } => write!(f, "{tasks} partitions, then {suffix}"),
+            Self::Suffix(_) => write!(f, "{tasks} partitions, then {suffix}"),
             Self::Ranges(..) => write!(f, "{tasks} ranges of {prefix}, then {suffix}"),
             Self::Lookup(..) => write!(f, "{tasks} shares of {prefix}, then {suffix}"),
         }
@@ -47,11 +47,9 @@ impl fmt::Display for Source {
 impl fmt::Display for Returns {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Items { tail: None, .. } => f.write_str("items"),
-            Self::Items {
-                tail: Some(tail), ..
-            } => write!(f, "items of {tail}"),
-            Self::Nodes { .. } => f.write_str("nodes"),
+            Self::Items(None, _) => f.write_str("items"),
+            Self::Items(Some(tail), _) => write!(f, "items of {tail}"),
+            Self::Nodes(_) => f.write_str("nodes"),
             Self::Count => f.write_str("count"),
             Self::Extremes(function) => write!(f, "nodes with the {function}"),
             Self::Distinct => f.write_str("a node for each value"),

@@ -11,9 +11,8 @@ mod report;
 use std::sync::Arc;
 
 use super::partitioning::{Lookup, Ranges, Split};
-use crate::xpath::RESERVED_URI;
-use crate::xpath::analysis;
 use crate::xpath::ast::{Expr, Kind, Name, Spelling};
+use crate::xpath::{RESERVED_URI, analysis};
 pub use properties::{Order, Output, Properties};
 pub use report::{Estimates, Mode, PlanReport, Strategy};
 
@@ -50,11 +49,7 @@ pub enum Source {
     /// One task evaluates an operand of a union or an intersection.
     Operand(Expr),
     /// Each task takes a partition of the prefix's hits. This is the paper's method.
-    Suffix {
-        prefix: Node,
-        split: Split,
-        partitions: usize,
-    },
+    Suffix(Suffix),
     /// Each task takes a range of PRE values.
     Ranges(Ranges, usize),
     /// Each task takes a range of positions among the hits of an index.
@@ -63,18 +58,19 @@ pub enum Source {
     Aggregate { outer: Expr, inputs: Vec<Node> },
 }
 
+pub struct Suffix {
+    pub prefix: Node,
+    pub split: Split,
+    pub partitions: usize,
+}
+
 /// What each task returns of its source.
 #[derive(Clone)]
 pub enum Returns {
-    /// The task serializes the source's items, or the items of `tail` on each of them.
-    Items {
-        tail: Option<Expr>,
-        limit: Option<u64>,
-    },
-    /// The task gives the PRE values of the nodes.
-    Nodes {
-        limit: Option<u64>,
-    },
+    /// Each task serializes the source's items, or those of a tail on each, up to a limit.
+    Items(Option<Expr>, Option<u64>),
+    /// Each task gives the PRE values of the nodes, up to a limit.
+    Nodes(Option<u64>),
     Count,
     /// The task gives the nodes whose value is the result of this function.
     Extremes(&'static str),
@@ -130,7 +126,7 @@ impl Node {
             | Operator::Copy(input)
             | Operator::Serialize(input, _) => std::slice::from_ref(input),
             Operator::Tasks(source, _) => match &**source {
-                Source::Suffix { prefix, .. } => std::slice::from_ref(prefix),
+                Source::Suffix(Suffix { prefix, .. }) => std::slice::from_ref(prefix),
                 Source::Aggregate { inputs, .. } => inputs,
                 _ => &[],
             },
@@ -141,17 +137,17 @@ impl Node {
 impl Source {
     pub fn suffix(split: Split, partitions: usize) -> Self {
         let prefix = vec![Self::Prefix(split.prefix.clone())];
-        Self::Suffix {
+        Self::Suffix(Suffix {
             prefix: Node::in_order(prefix, &Returns::ALL_NODES),
             split,
             partitions,
-        }
+        })
     }
 
     /// Gives how many tasks the plan wants for this source.
     pub fn partitions(&self) -> usize {
         match self {
-            Self::Suffix { partitions, .. }
+            Self::Suffix(Suffix { partitions, .. })
             | Self::Ranges(_, partitions)
             | Self::Lookup(_, partitions) => *partitions,
             _ => 1,
@@ -164,7 +160,7 @@ impl Source {
             | Self::Prefix(expr)
             | Self::Operand(expr)
             | Self::Aggregate { outer: expr, .. } => (expr.clone(), &[]),
-            Self::Suffix { split, .. } => (split.prefix.clone(), &split.steps),
+            Self::Suffix(Suffix { split, .. }) => (split.prefix.clone(), &split.steps),
             Self::Ranges(ranges, _) => (ranges.prefix(), &ranges.suffix),
             Self::Lookup(lookup, _) => (lookup.call.clone(), &lookup.steps),
         }
@@ -172,14 +168,12 @@ impl Source {
 }
 
 impl Returns {
-    pub const ALL_NODES: Self = Self::Nodes { limit: None };
+    pub const ALL_NODES: Self = Self::Nodes(None);
 
     pub fn limit(&self) -> Option<u64> {
         match self {
             // BaseX counts with doubles, so a limit that they cannot hold exactly is left out.
-            Self::Items { limit, .. } | Self::Nodes { limit } => {
-                limit.filter(|&limit| limit < 1 << 53)
-            }
+            Self::Items(_, limit) | Self::Nodes(limit) => limit.filter(|&limit| limit < 1 << 53),
             _ => None,
         }
     }

@@ -1,6 +1,6 @@
 //! What an operator's parent may rely on.
 
-use super::{Operator, Returns, Source};
+use super::{Operator, Returns, Source, Suffix};
 use crate::xpath::analysis;
 
 #[derive(Clone, Copy)]
@@ -30,7 +30,7 @@ pub enum Order {
 impl Properties {
     pub(super) fn of(operator: &Operator) -> Self {
         let (output, order) = match operator {
-            Operator::Tasks(source, Returns::Items { .. }) => (Output::Items, source.order()),
+            Operator::Tasks(source, Returns::Items(..)) => (Output::Items, source.order()),
             Operator::Tasks(source, Returns::Count) => (Output::Counts, source.order()),
             Operator::Tasks(source, _) => (Output::Nodes, source.order()),
             Operator::Merge(_) | Operator::Intersect(_) => (Output::Nodes, Order::Total),
@@ -52,9 +52,9 @@ impl Source {
             {
                 Order::Total
             }
-            Self::Suffix { split, .. } if split.keeps_order() => Order::Total,
+            Self::Suffix(Suffix { split, .. }) if split.keeps_order() => Order::Total,
             Self::Ranges(ranges, _) if ranges.in_order => Order::Total,
-            Self::Suffix { .. } | Self::Ranges(..) | Self::Lookup(..) => Order::WithinTasks,
+            Self::Suffix(_) | Self::Ranges(..) | Self::Lookup(..) => Order::WithinTasks,
             _ => Order::Unknown,
         }
     }

@@ -30,16 +30,6 @@ pub enum Mode {
     Query,
 }
 
-impl Mode {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Whole => "whole",
-            Self::Data => "data",
-            Self::Query => "query",
-        }
-    }
-}
-
 /// How the tasks' results become one.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
@@ -119,8 +109,8 @@ struct Outline<'a> {
 
 impl<'a> Outline<'a> {
     fn add(&mut self, node: &'a Node, is_merged: bool) {
-        if let Operator::Tasks(_, Returns::Items { tail, .. })
-        | Operator::Serialize(_, Returns::Items { tail, .. }) = &node.operator
+        if let Operator::Tasks(_, Returns::Items(tail, _))
+        | Operator::Serialize(_, Returns::Items(tail, _)) = &node.operator
         {
             self.tail = tail.as_ref();
         }
@@ -187,7 +177,7 @@ impl Plan {
         };
         let (prefix, suffix) = source.prefix_and_suffix();
         let (partitioning, strategy) = match source {
-            Source::Suffix { .. } => (Partitioning::Hits, strategy),
+            Source::Suffix(_) => (Partitioning::Hits, strategy),
             Source::Lookup(..) => (Partitioning::Positions, Strategy::Client),
             _ => (Partitioning::Ranges, Strategy::Client),
         };

@@ -1,3 +1,5 @@
+//! The tests of `xml`, by topic, and the helpers that they share.
+
 mod content;
 mod dtd;
 mod encodings;

@@ -19,31 +19,12 @@ pub enum Demand {
 }
 
 /// These functions read the whole of their first argument.
-const OF_ALL_ITEMS: [&str; 7] = ["sum", "avg", "min", "max", "string-join", "sort", "reverse"];
+const OF_ALL_ITEMS: &str = "sum avg min max string-join sort reverse";
 /// These functions read the one item of their first argument.
-const OF_ONE_ITEM: [&str; 9] = [
-    "string",
-    "number",
-    "round",
-    "round-half-to-even",
-    "floor",
-    "ceiling",
-    "abs",
-    "format-number",
-    "format-integer",
-];
+const OF_ONE_ITEM: &str = "string number round round-half-to-even floor ceiling abs \
+    format-number format-integer";
 /// These functions always give one item.
-const ONE_ITEM: [&str; 9] = [
-    "count",
-    "sum",
-    "exists",
-    "empty",
-    "not",
-    "boolean",
-    "string",
-    "number",
-    "string-join",
-];
+const ONE_ITEM: &str = "count sum exists empty not boolean string number string-join";
 
 impl Demand {
     /// Whether a call of this aggregate needs all that a split would find for it.
@@ -82,15 +63,15 @@ impl Demand {
             Kind::Bind(Binder::Let, name, _, body) => vec![self.on_variable(name, body)],
             Kind::Negate(_) | Kind::Plus(_) | Kind::Typed(TypeOperator::CastAs, ..) => vec![one],
             Kind::Binary(operator, left, right) => self.on_operands(*operator, left, right).into(),
-            Kind::Call(name, _) if &*name.uri == XS_URI || is_among(name, &OF_ONE_ITEM) => {
+            Kind::Call(name, _) if &*name.uri == XS_URI || name.is_among(OF_ONE_ITEM) => {
                 vec![one]
             }
-            Kind::Call(name, _) if is_among(name, &["not", "boolean"]) => vec![truth],
+            Kind::Call(name, _) if name.is_among("not boolean") => vec![truth],
             Kind::Call(name, _) if self < Self::First || &*name.uri != FN_URI => Vec::new(),
             Kind::Call(name, _) if name.local == "concat" => vec![one; children.len()],
-            Kind::Call(name, _) if is_among(name, &OF_ALL_ITEMS) => vec![Self::All],
+            Kind::Call(name, _) if name.is_among(OF_ALL_ITEMS) => vec![Self::All],
             Kind::Call(name, _) if name.local == "count" => (children.iter())
-                .filter(|argument| is_call(argument, &["distinct-values"]))
+                .filter(|argument| argument.calls("distinct-values"))
                 .map(|_| Self::All)
                 .collect(),
             _ => Vec::new(),
@@ -137,14 +118,6 @@ impl Demand {
     }
 }
 
-fn is_among(function: &Name, locals: &[&str]) -> bool {
-    locals.iter().any(|local| function.is(FN_URI, local))
-}
-
-fn is_call(expr: &Expr, locals: &[&str]) -> bool {
-    matches!(&expr.kind, Kind::Call(name, _) if is_among(name, locals))
-}
-
 fn is_constant(expr: &Expr) -> bool {
     !expr.contains(&|part| matches!(part.kind, Kind::Step(_) | Kind::Root | Kind::ContextItem))
 }
@@ -156,6 +129,6 @@ fn is_one_item(expr: &Expr) -> bool {
             is_one_item(left) && is_one_item(right)
         }
         Kind::String(_) | Kind::Parameter(..) => true,
-        _ => super::number(expr).is_some() || is_call(expr, &ONE_ITEM),
+        _ => super::number(expr).is_some() || expr.calls(ONE_ITEM),
     }
 }

@@ -6,21 +6,16 @@ use crate::xpath::ast::{
 };
 use crate::xpath::{FN_URI, XS_URI};
 
-fn names_function(expr: &Expr, locals: &[&str]) -> bool {
+fn names_function(expr: &Expr, locals: &str) -> bool {
     matches!(&expr.kind, Kind::Call(name, _) | Kind::FunctionReference(name, _)
-        if &*name.uri == FN_URI && locals.contains(&name.local.as_str()))
+        if name.is_among(locals))
 }
 
 /// Whether every evaluation gives the same answer, in whichever process.
 pub fn is_repeatable(expr: &Expr) -> bool {
-    const VARYING: [&str; 5] = [
-        "current-date",
-        "current-time",
-        "current-dateTime",
-        "random-number-generator",
-        "generate-id",
-    ];
-    !expr.contains(&|part| names_function(part, &VARYING))
+    const VARYING: &str = "current-date current-time current-dateTime random-number-generator \
+        generate-id";
+    !expr.contains(&|part| names_function(part, VARYING))
 }
 
 /// Whether `expr` can make a date or a time, which BaseX reads in its own machine's time zone.
@@ -49,7 +44,7 @@ pub fn uses_time_zone(expr: &Expr) -> bool {
 /// Whether `expr` asks for the position or size of its context, which a partition would change.
 pub fn uses_position(expr: &Expr) -> bool {
     match &expr.kind {
-        _ if names_function(expr, &["position", "last"]) => true,
+        _ if names_function(expr, "position last") => true,
         Kind::Step(_) | Kind::InlineFunction(_) => false,
         Kind::Filter(base, _) => uses_position(base),
         Kind::Path(members) | Kind::List(ListOperator::Map, members) => uses_position(&members[0]),
@@ -66,7 +61,7 @@ pub fn uses_context(expr: &Expr) -> bool {
         // Callers that move an expression rule out `/` by themselves.
         Kind::Root => false,
         Kind::Call(_, arguments) if arguments.is_empty() => true,
-        _ if names_function(expr, &["lang", "id", "idref", "element-with-id"]) => true,
+        _ if names_function(expr, "lang id idref element-with-id") => true,
         Kind::Filter(base, _) => uses_context(base),
         Kind::Path(members) | Kind::List(ListOperator::Map, members) => uses_context(&members[0]),
         _ => expr.children().into_iter().any(uses_context),
@@ -80,30 +75,9 @@ pub fn is_plain_test(expr: &Expr) -> bool {
 }
 
 fn is_no_number(expr: &Expr) -> bool {
-    const TRUTH_OR_TEXT: [&str; 22] = [
-        "not",
-        "boolean",
-        "exists",
-        "empty",
-        "true",
-        "false",
-        "contains",
-        "starts-with",
-        "ends-with",
-        "matches",
-        "contains-token",
-        "deep-equal",
-        "has-children",
-        "lang",
-        "string",
-        "normalize-space",
-        "name",
-        "local-name",
-        "namespace-uri",
-        "substring-before",
-        "substring-after",
-        "translate",
-    ];
+    const TRUTH_OR_TEXT: &str = "not boolean exists empty true false contains starts-with \
+        ends-with matches contains-token deep-equal has-children lang string normalize-space \
+        name local-name namespace-uri substring-before substring-after translate";
     use Operator::{Follows, General, Is, Precedes, Value};
     match &expr.kind {
         Kind::String(_)
@@ -111,7 +85,7 @@ fn is_no_number(expr: &Expr) -> bool {
         | Kind::List(ListOperator::And | ListOperator::Or, _)
         | Kind::Bind(Binder::Some | Binder::Every, ..)
         | Kind::Typed(TypeOperator::InstanceOf | TypeOperator::CastableAs, ..) => true,
-        Kind::Call(..) if names_function(expr, &TRUTH_OR_TEXT) => true,
+        Kind::Call(..) if names_function(expr, TRUTH_OR_TEXT) => true,
         Kind::If(_, then, otherwise) => is_no_number(then) && is_no_number(otherwise),
         Kind::Path(members) if members.last().is_some_and(is_no_number) => true,
         Kind::Bind(Binder::Let, _, _, body) if is_no_number(body) => true,

@@ -149,3 +149,28 @@ pub fn conjuncts(predicates: &[Expr]) -> Vec<&Expr> {
     }
     all
 }
+
+/// Whether this is the step that `//` stands for.
+pub fn is_double_slash(member: &Expr) -> bool {
+    as_step(member).is_some_and(|step| {
+        step.axis == Axis::DescendantOrSelf && step.test == ANY_NODE && step.predicates.is_empty()
+    })
+}
+
+/// Rewrites `//x[p]` as `/descendant::x[p]`, unless `p` counts positions.
+pub fn fuse_descendant(members: Vec<Expr>) -> Vec<Expr> {
+    let mut fused: Vec<Expr> = Vec::new();
+    for mut member in members {
+        let follows_everything = fused.last().is_some_and(is_double_slash);
+        if let Kind::Step(step) = &mut member.kind
+            && follows_everything
+            && step.axis == Axis::Child
+            && step.predicates.iter().all(is_plain_test)
+        {
+            step.axis = Axis::Descendant;
+            fused.pop();
+        }
+        fused.push(member);
+    }
+    fused
+}

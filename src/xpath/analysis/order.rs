@@ -1,8 +1,30 @@
 //! Where an expression's nodes lie, and in what order they come.
 
 use super::{as_step, members};
-use crate::xpath::ast::{Axis, Expr, Kind, KindTest, ListOperator, NodeTest, Operator, Step};
+use crate::xpath::ast::{Axis, Expr, Kind, KindTest, ListOperator, NodeTest, Operator};
 use crate::xpath::{DB_URI, FN_URI};
+
+impl Axis {
+    pub fn goes_down(self) -> bool {
+        !self.is_reverse() && !matches!(self, Self::Following | Self::FollowingSibling)
+    }
+
+    pub fn is_reverse(self) -> bool {
+        use Axis::{Ancestor, AncestorOrSelf, Parent, Preceding};
+        [
+            Parent,
+            Ancestor,
+            AncestorOrSelf,
+            Preceding,
+            Self::PrecedingSibling,
+        ]
+        .contains(&self)
+    }
+
+    pub fn is_sideways(self) -> bool {
+        matches!(self, Self::FollowingSibling | Self::PrecedingSibling)
+    }
+}
 
 /// Whether a split of `prefix/steps/tail` could ask for the siblings of an attribute.
 pub fn meets_attribute_siblings(prefix: &Expr, steps: &[Expr], tail: &[Expr]) -> bool {
@@ -28,9 +50,7 @@ fn may_keep_attributes(member: &Expr) -> bool {
 /// Whether `expr` uses a sibling axis. BaseX finds siblings for an attribute unless the query's
 /// text shows that the node is an attribute, which it never does for a node fetched by PRE value.
 pub fn visits_siblings(expr: &Expr) -> bool {
-    let is_sideways =
-        |step: &Step| matches!(step.axis, Axis::FollowingSibling | Axis::PrecedingSibling);
-    expr.contains(&|part| as_step(part).is_some_and(is_sideways))
+    expr.contains(&|part| as_step(part).is_some_and(|step| step.axis.is_sideways()))
 }
 
 pub fn may_give_attributes(expr: &Expr) -> bool {
@@ -57,29 +77,25 @@ pub fn is_ordered(expr: &Expr) -> bool {
 }
 
 /// Whether `expr` reaches its result from the context by the given axes alone.
-fn moves_only_along(expr: &Expr, axes: &[Axis]) -> bool {
+fn moves_only_along(expr: &Expr, is_allowed: fn(Axis) -> bool) -> bool {
     match &expr.kind {
         Kind::ContextItem => true,
-        Kind::Step(step) => axes.contains(&step.axis),
+        Kind::Step(step) => is_allowed(step.axis),
         Kind::Filter(base, _) | Kind::Binary(Operator::Intersect | Operator::Except, base, _) => {
-            moves_only_along(base, axes)
+            moves_only_along(base, is_allowed)
         }
         Kind::Path(members)
         | Kind::Sequence(members)
-        | Kind::List(ListOperator::Union, members) => {
-            members.iter().all(|member| moves_only_along(member, axes))
-        }
+        | Kind::List(ListOperator::Union, members) => members
+            .iter()
+            .all(|member| moves_only_along(member, is_allowed)),
         _ => false,
     }
 }
 
 /// Whether the result of `expr` lies in the subtree of its context node.
 pub fn stays_inside(expr: &Expr) -> bool {
-    use Axis::{Attribute, Child, Descendant, DescendantOrSelf, Itself};
-    moves_only_along(
-        expr,
-        &[Child, Descendant, DescendantOrSelf, Attribute, Itself],
-    )
+    moves_only_along(expr, Axis::goes_down)
 }
 
 /// Whether each node's results follow those of the node before, for nodes in document order.
@@ -117,18 +133,12 @@ fn gives_leaves(expr: &Expr) -> bool {
 
 /// Whether nodes of one depth lead to nodes of one depth.
 fn has_fixed_depth(expr: &Expr) -> bool {
-    use Axis::{Attribute, Child, FollowingSibling, Itself, Parent, PrecedingSibling};
+    use Axis::{Attribute, Child, Itself, Parent};
     match &expr.kind {
         Kind::Root | Kind::ContextItem => true,
-        Kind::Step(step) => [
-            Child,
-            Attribute,
-            Itself,
-            Parent,
-            FollowingSibling,
-            PrecedingSibling,
-        ]
-        .contains(&step.axis),
+        Kind::Step(step) => {
+            matches!(step.axis, Child | Attribute | Itself | Parent) || step.axis.is_sideways()
+        }
         Kind::Filter(base, _) => has_fixed_depth(base),
         Kind::Path(members) => members.iter().all(has_fixed_depth),
         Kind::List(ListOperator::Union, members) => members
@@ -140,17 +150,6 @@ fn has_fixed_depth(expr: &Expr) -> bool {
 
 /// Whether no result of these steps comes before the node that it was found from.
 pub fn looks_only_ahead(steps: &[Expr]) -> bool {
-    use Axis::{
-        Attribute, Child, Descendant, DescendantOrSelf, Following, FollowingSibling, Itself,
-    };
-    let forward = [
-        Child,
-        Descendant,
-        DescendantOrSelf,
-        Attribute,
-        Itself,
-        FollowingSibling,
-        Following,
-    ];
-    steps.iter().all(|step| moves_only_along(step, &forward))
+    let is_forward = |axis: Axis| !axis.is_reverse();
+    steps.iter().all(|step| moves_only_along(step, is_forward))
 }

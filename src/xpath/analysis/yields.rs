@@ -73,9 +73,9 @@ fn infer<'a>(expr: &'a Expr, context: Yields, bound: &mut Vec<(&'a Name, Yields)
                 _ => context,
             };
             match result_of(name) {
-                Result::Always(result) => result,
-                Result::Some(index) => argument(index),
-                Result::Near(index) => argument(index).navigated(),
+                Gives::Always(result) => result,
+                Gives::PartOf(index) => argument(index),
+                Gives::Near(index) => argument(index).navigated(),
             }
         }
         Kind::DynamicCall(..) | Kind::Lookup(..) => Yields::Unknown,
@@ -83,26 +83,26 @@ fn infer<'a>(expr: &'a Expr, context: Yields, bound: &mut Vec<(&'a Name, Yields)
     }
 }
 
-enum Result {
+enum Gives {
     Always(Yields),
     /// The function gives some of the items of the argument at this index.
-    Some(usize),
+    PartOf(usize),
     /// The function gives nodes from the tree of the argument at this index, or from that of the
     /// context if the argument is left out.
     Near(usize),
 }
 
 /// Lists every admitted function that can give a node.
-fn result_of(function: &Name) -> Result {
+fn result_of(function: &Name) -> Gives {
     match (&*function.uri, function.local.as_str()) {
-        (DB_URI, _) => Result::Always(Yields::Nodes),
-        (FN_URI, "root" | "innermost" | "outermost") => Result::Near(0),
-        (FN_URI, "id" | "idref" | "element-with-id") => Result::Near(1),
+        (DB_URI, _) => Gives::Always(Yields::Nodes),
+        (FN_URI, "root" | "innermost" | "outermost") => Gives::Near(0),
+        (FN_URI, "id" | "idref" | "element-with-id") => Gives::Near(1),
         (
             FN_URI,
             "head" | "tail" | "reverse" | "subsequence" | "remove" | "unordered" | "filter"
             | "sort" | "exactly-one" | "one-or-more" | "zero-or-one",
-        ) => Result::Some(0),
+        ) => Gives::PartOf(0),
         (
             FN_URI,
             "insert-before" | "for-each" | "for-each-pair" | "fold-left" | "fold-right" | "apply"
@@ -110,8 +110,8 @@ fn result_of(function: &Name) -> Result {
         )
         | (MAP_URI, "get" | "for-each")
         | (ARRAY_URI, "get" | "head" | "flatten" | "fold-left" | "fold-right") => {
-            Result::Always(Yields::Unknown)
+            Gives::Always(Yields::Unknown)
         }
-        _ => Result::Always(Yields::Values),
+        _ => Gives::Always(Yields::Values),
     }
 }

@@ -2,6 +2,7 @@
 
 use super::expressions::{above, enclosed};
 use super::{Notation, types};
+use crate::xpath::analysis;
 use crate::xpath::ast::{Axis, Expr, Kind, KindTest, NodeTest, Step};
 use crate::xpath::syntax::Precedence;
 
@@ -32,15 +33,7 @@ pub fn continuation(out: &mut impl Notation, members: &[Expr]) {
 }
 
 fn is_double_slash(member: &Expr) -> bool {
-    matches!(
-        &member.kind,
-        Kind::Step(Step {
-            axis: Axis::DescendantOrSelf,
-            test: NodeTest::Kind(KindTest::Node),
-            predicates,
-            implied: true,
-        }) if predicates.is_empty()
-    )
+    analysis::is_double_slash(member) && analysis::as_step(member).is_some_and(|step| step.implied)
 }
 
 pub fn step(out: &mut impl Notation, step: &Step) {

@@ -7,8 +7,8 @@
 
 use std::borrow::Cow;
 
-use crate::xpath::ast::{Axis, Expr, Kind, KindTest, ListOperator, NodeTest, Operator, Step};
-use crate::xpath::names::FN_URI;
+use crate::xpath::analysis::{self, is_plain_test, members};
+use crate::xpath::ast::{Axis, Expr, Kind, ListOperator, Operator};
 
 /// What the context of an expression is.
 #[derive(Clone, Copy, PartialEq)]
@@ -31,18 +31,17 @@ pub fn apply(expr: &Expr, context: Context) -> Cow<'_, Expr> {
 }
 
 fn may_be_looked_up(expr: &Expr) -> bool {
-    let is_one_of = |expr: &Expr, functions: &[&str]| matches!(&expr.kind, Kind::Call(name, _) if functions.iter().any(|local| name.is(FN_URI, local)));
     let is_unindexed = |operand: &Expr| {
         matches!(
             operand.kind,
             Kind::String(_) | Kind::Integer(_) | Kind::Parameter(..)
-        ) || is_one_of(operand, &["name", "local-name", "position", "last"])
+        ) || operand.calls("name local-name position last")
     };
     match &expr.kind {
         Kind::Binary(Operator::General(_) | Operator::Value(_), left, right) => {
             !(is_unindexed(left) && is_unindexed(right))
         }
-        _ => is_one_of(expr, &["contains-token", "index-of"]),
+        _ => expr.calls("contains-token index-of"),
     }
 }
 
@@ -51,17 +50,7 @@ fn includes_self(expr: &Expr) -> bool {
 }
 
 fn axis_of(expr: &Expr) -> Option<Axis> {
-    match &expr.kind {
-        Kind::Step(step) => Some(step.axis),
-        _ => None,
-    }
-}
-
-fn members(expr: &Expr) -> &[Expr] {
-    match &expr.kind {
-        Kind::Path(members) => members,
-        _ => std::slice::from_ref(expr),
-    }
+    analysis::as_step(expr).map(|step| step.axis)
 }
 
 /// The places in a path of the steps that BaseX may turn round wrongly.
@@ -73,7 +62,7 @@ fn at_risk(members: &[Expr], context: Context) -> Vec<usize> {
             return false;
         };
         let next = members.get(index + 1).and_then(axis_of);
-        let is_fused = step.test == NodeTest::Kind(KindTest::Node)
+        let is_fused = step.test == analysis::ANY_NODE
             && step.predicates.is_empty()
             && matches!(next, Some(Axis::Child | Axis::Descendant));
         // Outside predicates the fault needs a step before this one, and the lookup on this one.
@@ -199,36 +188,13 @@ fn is_context(expr: &Expr) -> bool {
     }
 }
 
-/// Whether a predicate is surely no position, and asks for none.
-fn is_plain_test(test: &Expr) -> bool {
-    let counts = |part: &Expr| {
-        matches!(&part.kind, Kind::Call(name, _) | Kind::FunctionReference(name, _)
-            if name.is(FN_URI, "position") || name.is(FN_URI, "last"))
-    };
-    let is_no_number = match &test.kind {
-        Kind::Binary(operator, ..) => matches!(operator, Operator::General(_) | Operator::Value(_)),
-        Kind::List(operator, _) => matches!(operator, ListOperator::And | ListOperator::Or),
-        Kind::Call(name, _) => (["not", "exists", "empty", "contains", "starts-with"].iter())
-            .any(|local| name.is(FN_URI, local)),
-        _ => members(test).last().and_then(axis_of).is_some(),
-    };
-    is_no_number && !test.contains(&counts)
-}
-
 /// `descendant-or-self::a[p]` becomes `(self::a | descendant::a)[p]`, for which no index is used.
 fn unite_axes(member: &mut Expr) {
     let Kind::Step(step) = &mut member.kind else {
         return;
     };
     let predicates = std::mem::take(&mut step.predicates);
-    let half = |axis: Axis| {
-        let implied = false;
-        Expr::from(Kind::Step(Step {
-            axis,
-            implied,
-            ..step.clone()
-        }))
-    };
+    let half = |axis: Axis| analysis::step(axis, step.test.clone(), Vec::new());
     let halves = vec![half(Axis::Itself), half(Axis::Descendant)];
     let union = Kind::List(ListOperator::Union, halves);
     member.kind = match predicates.is_empty() {

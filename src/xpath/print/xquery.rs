@@ -208,8 +208,7 @@ impl XQuery {
     }
 
     fn shows_stored_name(&self, function: &Name) -> bool {
-        self.database != self.stored_name
-            && (function.is(FN_URI, "base-uri") || function.is(FN_URI, "document-uri"))
+        self.database != self.stored_name && function.is_among("base-uri document-uri")
     }
 
     /// BaseX's URIs begin with the stored name. This maps them to the name that the client knows.

@@ -1,3 +1,5 @@
+//! The tests of `xpath`, by topic, and the helpers that they share.
+
 mod allow_list;
 mod errors;
 mod grammar;
