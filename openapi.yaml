@@ -2279,15 +2279,21 @@ components:
       type: object
       required:
       - plan
+      - tree
       - xquery
       properties:
         plan:
           $ref: '#/components/schemas/Plan'
+        tree:
+          type: string
+          description: The plan's operators, one a line, each above its inputs.
         xquery:
           type: array
           items:
             type: string
-          description: The whole query; or for each path its serial prefix, if it has one, and its first task.
+          description: |-
+            The first task of each operator, inputs first. Tasks whose text depends on an earlier
+            result are left out.
     Fallback:
       type: string
       description: Why a plan was given up for a simpler one.

@@ -117,6 +117,16 @@ impl Expected {
         answer: &Answer,
         plan: &Value,
     ) -> Result<Value, String> {
+        self.compare_despite(plan["reason_code"].as_str(), service, answer, plan)
+    }
+
+    fn compare_despite(
+        &self,
+        expected_fallback: Option<&str>,
+        service: &Service,
+        answer: &Answer,
+        plan: &Value,
+    ) -> Result<Value, String> {
         let (count, raw) = match self {
             Self::Items { count, raw } => (count, raw),
             Self::Error { code, .. } => return compare_error(service, answer, code),
@@ -140,7 +150,8 @@ impl Expected {
             return Err(format!("expected the plan {plan}; got {used}"));
         }
         let mut fallbacks = summary["fallbacks"].as_array().into_iter().flatten();
-        if let Some(fallback) = fallbacks.find(|fallback| fallback["reason"] != plan["reason_code"])
+        if let Some(fallback) =
+            fallbacks.find(|fallback| fallback["reason"].as_str() != expected_fallback)
         {
             return Err(format!(
                 "the answer is right, but by a fallback: {fallback}"
@@ -180,10 +191,20 @@ fn compare_error(service: &Service, answer: &Answer, code: &str) -> Result<Value
 /// Compares every node of a database with BaseX's, and gives the share that the image served.
 #[track_caller]
 pub fn check_every_node(session: &mut Session, service: &Service, database: &str) -> f64 {
+    check_every_node_despite(None, session, service, database)
+}
+
+/// The same, where a test has given cause for one kind of fallback.
+pub fn check_every_node_despite(
+    fallback: Option<&str>,
+    session: &mut Session,
+    service: &Service,
+    database: &str,
+) -> f64 {
     let fields = json!({"database": database, "xpath": "/descendant-or-self::node() ! (., @*)", "split": "none"});
     let expected = Expected::of(session, &fields);
     let answer = service.query(fields);
-    if let Err(fault) = expected.compare(service, &answer, &json!({})) {
+    if let Err(fault) = expected.compare_despite(fallback, service, &answer, &json!({})) {
         panic!("{database}: {fault}");
     }
     let described = service.get(&format!("/v1/databases/{database}")).json();

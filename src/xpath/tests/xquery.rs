@@ -60,9 +60,10 @@ fn steps_continue_a_path() {
     };
     let steps = |members: &[Expr]| query_on("shop").raw(".").steps(members).text().to_owned();
     assert_eq!(steps(&members[1..]), ".//child::b/(child::c | child::d)");
+    // A test may follow the last step, so its axis is written as two halves.
     assert_eq!(
         steps(&members[..2]),
-        "./child::a/descendant-or-self::node()"
+        "./(./child::a/self::node() | ./child::a/descendant::node())"
     );
 }
 

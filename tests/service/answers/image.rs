@@ -9,7 +9,7 @@ use serde_json::json;
 use crate::answers::random::namespaced;
 use crate::fixture::{self, SERVICE, STOCK, assert_same};
 use crate::support::dice::{self, Dice};
-use crate::support::oracle::{check_every_node, with};
+use crate::support::oracle::{check_every_node, check_every_node_despite, with};
 use crate::support::process::{eventually, scratch_dir};
 use crate::support::service::Service;
 
@@ -122,7 +122,8 @@ fn a_missing_stale_or_damaged_image_gives_no_wrong_byte_and_is_rebuilt() {
             harm();
         }
         eventually("the image serves again", || {
-            (check_every_node(&mut session, &service, "mended") == 1.0).then_some(())
+            let lost = Some("image_lost");
+            (check_every_node_despite(lost, &mut session, &service, "mended") == 1.0).then_some(())
         });
     }
     let fields = json!({"database": "mended", "xpath": "//b", "partitions": 2});

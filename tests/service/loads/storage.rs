@@ -37,7 +37,7 @@ fn databases_survive_a_restart() {
 /// A copy of what commit 511b181 wrote with BaseX 9.7.2, for the databases `Shop` and `shop`.
 fn released_directory() -> PathBuf {
     let archive =
-        Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/service/storage/format-1.tar.gz");
+        Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/service/loads/storage/format-1.tar.gz");
     let archive = flate2::read::GzDecoder::new(fs::File::open(archive).unwrap());
     let data_dir = scratch_dir();
     tar::Archive::new(archive).unpack(&data_dir).unwrap();

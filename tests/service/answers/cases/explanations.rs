@@ -16,6 +16,7 @@ struct Explained {
     xquery: Vec<String>,
     /// The first text is a prefix, whose hits an earlier query may have left.
     has_stored_prefix: bool,
+    has_stored_hits: bool,
 }
 
 /// Markers and the names of partition sets are random.
@@ -54,6 +55,7 @@ impl Explanations {
                 .map(|text| without_random_names(text))
                 .collect(),
             has_stored_prefix: explained["plan"]["strategy"] == "server",
+            has_stored_hits: summary["timings_ms"]["store"] != 0.0,
         });
     }
 
@@ -76,7 +78,14 @@ impl Explanations {
         }
         let mut faults = Vec::new();
         for explained in &self.0 {
-            for (index, text) in explained.xquery.iter().enumerate() {
+            let reads_hits = |text: &str| text.contains("'tmp_'");
+            let mut sent = senders
+                .iter()
+                .filter(|(_, ids)| ids.contains(&*explained.query_id));
+            // A prefix with no hits leaves its suffix no task.
+            let has_hits = explained.has_stored_hits || sent.any(|(text, _)| reads_hits(text));
+            let texts = explained.xquery.iter().enumerate();
+            for (index, text) in texts.filter(|(_, text)| has_hits || !reads_hits(text)) {
                 let is_reused = index == 0 && explained.has_stored_prefix;
                 if !senders
                     .get(text)
