@@ -1,4 +1,4 @@
-//! Generated queries on real, irregular documents.
+//! Generated queries on real, irregular documents and on excerpts of them.
 //!
 //! `PATHFORK_TEST_QUERIES` sets how many, and `PATHFORK_TEST_SEED` gives other ones.
 
@@ -6,37 +6,58 @@ use std::fs;
 use std::io::Read;
 
 use crate::support::dice::{Dice, seed};
-use crate::support::generated::{Comparison, Doubt};
+use crate::support::generated::{Comparison, Doubt, Tally};
 use crate::support::oracle;
 use crate::{SERVERS, shared};
 
-const QUERIES: usize = 600;
+const QUERIES: usize = 1200;
+/// A query on a whole document costs many times one on an excerpt, so only a few run there.
+const EXCERPT_QUERIES_PER_WHOLE: usize = 60;
+
+/// An excerpt keeps at most eight children of each name, evenly spread.
+const EXCERPTS: &str = "for $whole in / return copy $excerpt := $whole modify \
+    for $parent in $excerpt//* return \
+        for $child in $parent/* group by $name := name($child) \
+        let $stride := (count($child) + 7) idiv 8 \
+        return delete nodes $child[(position() - 1) mod $stride != 0] \
+    return $excerpt";
 
 fn compare(database: &str, files: &[&str]) {
+    let all = std::env::var("PATHFORK_TEST_QUERIES").map_or(QUERIES, |n| n.parse().unwrap());
+    let queries = all.div_ceil(3);
+    let wholes: Vec<_> = files.iter().map(|file| unpacked(file)).collect();
+    run(database, &wholes, queries / EXCERPT_QUERIES_PER_WHOLE);
+
+    let mut session = SERVERS.0.session();
+    session.command(&format!("OPEN {database}")).unwrap();
+    let excerpts = session.items(EXCERPTS).unwrap();
+    let tally = run(&format!("{database}_excerpt"), &excerpts, queries);
+    assert!(tally.with_items > tally.queries / 2, "{tally:?}");
+    for reason in ["hinted", "ranges", "operands", "aggregates"] {
+        assert!(tally.reasons.contains_key(reason), "{tally:?}");
+    }
+}
+
+fn run(database: &str, contents: &[Vec<u8>], queries: usize) -> Tally {
     let (stock, service) = &*SERVERS;
-    let contents: Vec<_> = files.iter().map(|file| unpacked(file)).collect();
-    let names: Vec<_> = (0..files.len()).map(|n| format!("{n}.xml")).collect();
+    let names: Vec<_> = (0..contents.len()).map(|n| format!("{n}.xml")).collect();
     let documents = names.iter().map(String::as_str);
     let documents: Vec<_> = documents.zip(contents.iter().map(Vec::as_slice)).collect();
     let mut session = stock.session();
     session.create_all(database, &documents).unwrap();
-    service.put_all(database, &documents).expect(201);
+    let loaded = service.put_all(database, &documents).expect(201).json();
 
-    let all = std::env::var("PATHFORK_TEST_QUERIES").map_or(QUERIES, |n| n.parse().unwrap());
     let comparison = Comparison {
         session,
         service,
         database,
         doubt: Doubt::AfterDifference,
     };
-    let mut tally = comparison.run(&mut Dice::new(seed()), all.div_ceil(3));
+    let mut tally = comparison.run(&mut Dice::new(seed()), queries);
     let faults = std::mem::take(&mut tally.faults);
-    println!("{database}: {tally:?}");
+    println!("{database}, of {} nodes: {tally:?}", loaded["nodes"]);
     oracle::assert_no_faults(&faults);
-    assert!(tally.with_items > tally.queries / 2, "{tally:?}");
-    for reason in ["hinted", "ranges", "operands", "aggregates"] {
-        assert!(tally.reasons.contains_key(reason), "{tally:?}");
-    }
+    tally
 }
 
 fn unpacked(file: &str) -> Vec<u8> {
