@@ -12,10 +12,10 @@ use crate::{SERVERS, shared};
 
 const QUERIES: usize = 1200;
 /// A query on a whole document costs many times one on an excerpt, so only a few run there.
-const EXCERPT_QUERIES_PER_WHOLE: usize = 60;
+const QUERIES_ON_WHOLE: usize = 40;
 
 /// An excerpt keeps at most eight children of each name, evenly spread.
-const EXCERPTS: &str = "for $whole in / return copy $excerpt := $whole modify \
+const EXCERPTS: &str = "for $whole in (/) return copy $excerpt := $whole modify \
     for $parent in $excerpt//* return \
         for $child in $parent/* group by $name := name($child) \
         let $stride := (count($child) + 7) idiv 8 \
@@ -26,7 +26,7 @@ fn compare(database: &str, files: &[&str]) {
     let all = std::env::var("PATHFORK_TEST_QUERIES").map_or(QUERIES, |n| n.parse().unwrap());
     let queries = all.div_ceil(3);
     let wholes: Vec<_> = files.iter().map(|file| unpacked(file)).collect();
-    run(database, &wholes, queries / EXCERPT_QUERIES_PER_WHOLE);
+    run(database, &wholes, QUERIES_ON_WHOLE);
 
     let mut session = SERVERS.0.session();
     session.command(&format!("OPEN {database}")).unwrap();
