@@ -50,6 +50,21 @@ impl Dialect {
         self.major >= 12
     }
 
+    /// In a regular expression `.` also does not match U+0085, U+2028 and U+2029.
+    pub fn dot_skips_unicode_line_ends(&self) -> bool {
+        self.major < 11
+    }
+
+    /// Doubles are written, and compared with decimals, as XQuery 4 has it.
+    pub fn has_xquery_4_numbers(&self) -> bool {
+        self.major >= 12
+    }
+
+    /// BaseX 9 can drop the `self` of an axis when it inlines a variable or the context item.
+    pub fn inlines_wrongly(&self) -> bool {
+        self.major < 10
+    }
+
     pub fn strip_whitespace_option(&self) -> &'static str {
         self.pick("CHOP", "STRIPWS")
     }

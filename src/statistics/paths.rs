@@ -135,6 +135,13 @@ impl Paths {
         std::iter::successors(inside(id + 1), move |&child| inside(self.links[child].end))
     }
 
+    /// Whether any element with this name, which has no prefix, has an element inside.
+    pub fn has_child_elements(&self, name: &str) -> bool {
+        let is_element = |id: usize| self.facts[id].kind == NodeKind::Element;
+        let mut named = (0..self.facts.len()).filter(|&id| self.facts[id].name == name);
+        named.any(|id| self.children(id).any(is_element))
+    }
+
     /// Gives every node that the axis visits, counted once for each node that it is visited from.
     pub fn along(&self, axis: Axis, from: &Reach) -> Reach {
         let is_attribute = |id: &usize| self.facts[*id].kind == NodeKind::Attribute;

@@ -19,8 +19,25 @@ impl Dispatcher {
             database: &self.version.info.name,
             stored_name: &self.version.stored_name,
         };
-        let mistypes = self.version.dialect.mistypes_name_tests();
-        let mut xquery = XQuery::new(&target).with_kind_tests(mistypes);
+        let dialect = &self.version.dialect;
+        let statistics = self.version.statistics().cloned();
+        let has_child_elements = move |local: &str| {
+            let paths = statistics
+                .as_ref()
+                .and_then(|statistics| statistics.paths.as_ref());
+            paths.is_none_or(|paths| paths.has_child_elements(local))
+        };
+        let paths = self
+            .version
+            .statistics()
+            .and_then(|statistics| statistics.paths.as_ref());
+        let may_have =
+            |name: &str| paths.is_none_or(|paths| paths.facts.iter().any(|path| path.name == name));
+        let mut xquery = XQuery::new(&target)
+            .with_xml_attributes(may_have)
+            .with_mixed_content(std::sync::Arc::new(has_child_elements))
+            .with_kind_tests(dialect.mistypes_name_tests())
+            .with_safe_inlining(dialect.inlines_wrongly());
         xquery.prolog(&self.request.scope);
         xquery
     }

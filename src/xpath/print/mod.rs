@@ -6,6 +6,8 @@
 //! would get wrong.
 
 mod expressions;
+mod inlining;
+mod mixed_content;
 mod paths;
 mod prefixes;
 mod types;

@@ -7,8 +7,9 @@
 
 use std::borrow::Cow;
 
+use super::inlining;
 use crate::xpath::analysis::{self, is_plain_test, members};
-use crate::xpath::ast::{Axis, Expr, Kind, ListOperator, Operator};
+use crate::xpath::ast::{Axis, Comparison, Expr, Kind, ListOperator, Name, NodeTest, Operator};
 
 /// What the context of an expression is.
 #[derive(Clone, Copy, PartialEq)]
@@ -19,7 +20,7 @@ pub enum Context {
     Derived,
 }
 
-pub fn apply(expr: &Expr, context: Context) -> Cow<'_, Expr> {
+pub fn apply(expr: &Expr, context: Context, inlines_wrongly: bool) -> Cow<'_, Expr> {
     // What is printed next can be a test on the last step.
     let may_use_index = expr.contains(&may_be_looked_up)
         || matches!(&expr.kind, Kind::Path(members) if members.last().is_some_and(includes_self));
@@ -27,7 +28,31 @@ pub fn apply(expr: &Expr, context: Context) -> Cow<'_, Expr> {
     if may_use_index && expr.contains(&includes_self) {
         rewrite(expr.to_mut(), context);
     }
+    if inlines_wrongly && expr.contains(&inlining::includes_self) {
+        inlining::rewrite(expr.to_mut(), context);
+    }
+    if let Cow::Owned(expr) = &mut expr {
+        tell_unions_apart(expr, &mut 0);
+    }
     expr
+}
+
+/// BaseX 9 fails on `a[U/b]/U` if `U` is a union. So each union of halves but the first gets a
+/// bound of its own, which no database reaches.
+fn tell_unions_apart(expr: &mut Expr, seen: &mut u64) {
+    expr.children_mut()
+        .into_iter()
+        .for_each(|child| tell_unions_apart(child, seen));
+    if matches!(&expr.kind, Kind::List(ListOperator::Union, halves) if axis_of(&halves[0]) == Some(Axis::Itself))
+    {
+        *seen += 1;
+        if *seen > 1 {
+            let bounds =
+                [1, (1 << 32) + *seen].map(|bound| Kind::Integer(bound.to_string()).into());
+            let arguments = [expr.clone()].into_iter().chain(bounds).map(Some);
+            expr.kind = Kind::Call(Name::standard("subsequence"), arguments.collect());
+        }
+    }
 }
 
 fn may_be_looked_up(expr: &Expr) -> bool {
@@ -49,7 +74,7 @@ fn includes_self(expr: &Expr) -> bool {
     axis_of(expr) == Some(Axis::DescendantOrSelf)
 }
 
-fn axis_of(expr: &Expr) -> Option<Axis> {
+pub fn axis_of(expr: &Expr) -> Option<Axis> {
     analysis::as_step(expr).map(|step| step.axis)
 }
 
@@ -180,8 +205,52 @@ fn halves(path: &Expr, context: Context) -> Option<Vec<Expr>> {
     is_exact.then(|| vec![half(Axis::Itself), half(Axis::Descendant)])
 }
 
+/// Where no prefix is declared, BaseX can decide that `@*:id` selects nothing, since it only knows
+/// the name `xml:id`. So a test for one of these local names is written as a predicate.
+pub fn test_local_names(expr: &mut Expr, locals: &[&str]) {
+    expr.children_mut()
+        .into_iter()
+        .for_each(|child| test_local_names(child, locals));
+    if let Kind::Step(step) = &mut expr.kind
+        && let (Axis::Attribute, NodeTest::Local(local)) = (step.axis, &step.test)
+        && locals.contains(&local.as_str())
+    {
+        // BaseX would turn a plain comparison of the name back into the test.
+        let name = Kind::Call(Name::standard("local-name"), Vec::new()).into();
+        let marked = Kind::List(
+            ListOperator::Concat,
+            vec![name, Kind::String("|".to_owned()).into()],
+        );
+        let wanted = Kind::String(format!("{local}|"));
+        let test = Kind::Binary(
+            Operator::General(Comparison::Equal),
+            Box::new(marked.into()),
+            Box::new(wanted.into()),
+        );
+        step.predicates.insert(0, test.into());
+        step.test = NodeTest::AnyName;
+    }
+}
+
+/// BaseX 12 can fail on `a/.[p]`, so that is written as `a/self::node()[p]`.
+pub fn spell_out_self(expr: &mut Expr) {
+    expr.children_mut().into_iter().for_each(spell_out_self);
+    if let Kind::Path(members) = &mut expr.kind {
+        for member in members
+            .iter_mut()
+            .skip(1)
+            .filter(|member| is_context(member))
+        {
+            if let Kind::Filter(_, tests) = &mut member.kind {
+                member.kind =
+                    analysis::step(Axis::Itself, analysis::ANY_NODE, std::mem::take(tests)).kind;
+            }
+        }
+    }
+}
+
 /// `.` or `.[…]`
-fn is_context(expr: &Expr) -> bool {
+pub fn is_context(expr: &Expr) -> bool {
     match &expr.kind {
         Kind::Filter(base, _) => base.kind == Kind::ContextItem,
         kind => *kind == Kind::ContextItem,
@@ -189,14 +258,29 @@ fn is_context(expr: &Expr) -> bool {
 }
 
 /// `descendant-or-self::a[p]` becomes `(self::a | descendant::a)[p]`, for which no index is used.
-fn unite_axes(member: &mut Expr) {
+pub fn unite_axes(member: &mut Expr) {
     let Kind::Step(step) = &mut member.kind else {
         return;
     };
     let predicates = std::mem::take(&mut step.predicates);
     let half = |axis: Axis| analysis::step(axis, step.test.clone(), Vec::new());
-    let halves = vec![half(Axis::Itself), half(Axis::Descendant)];
-    let union = Kind::List(ListOperator::Union, halves);
+    let is_reverse = step.axis == Axis::AncestorOrSelf;
+    let other = if is_reverse {
+        Axis::Ancestor
+    } else {
+        Axis::Descendant
+    };
+    let union = Kind::List(ListOperator::Union, vec![half(Axis::Itself), half(other)]);
+    if is_reverse && !predicates.iter().all(is_plain_test) {
+        // Positions count from the nearest node, and a union puts the result in order again.
+        let reversed = Kind::Call(Name::standard("reverse"), vec![Some(union.into())]);
+        let filter = Kind::Filter(Box::new(reversed.into()), predicates);
+        member.kind = Kind::List(
+            ListOperator::Union,
+            vec![filter.into(), Kind::Sequence(Vec::new()).into()],
+        );
+        return;
+    }
     member.kind = match predicates.is_empty() {
         true => union,
         false => Kind::Filter(Box::new(union.into()), predicates),
