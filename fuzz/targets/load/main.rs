@@ -6,7 +6,7 @@ mod upload;
 
 use std::io::{self, Read, Write};
 
-use pathfork::fuzzing::{Code, Dtds, Error, File, Result, Unpacker, xml};
+use pathfork::fuzzing::{Code, Dtds, Error, File, Result, Unpacker, failure, xml};
 
 /// A document that expands further costs time and shows nothing new.
 const MAX_OUTPUT_BYTES: usize = 512 << 10;
@@ -38,7 +38,7 @@ fn check_document(file: File<'_>, dtds: &Dtds) -> Result<()> {
         dtds: dtds.clone(),
     };
     let first = normalize(file.content, &options).map_err(|error| match error {
-        xml::Error::Read(cause) => unpack::failure(file.name)(cause),
+        xml::Error::Read(cause) => failure(file.name)(cause),
         xml::Error::Malformed { .. } => Error::new(Code::MalformedXml, error.to_string()),
         _ => Error::new(Code::LimitExceeded, error.to_string()),
     })?;
@@ -59,7 +59,10 @@ struct Normalized {
     prefixes: Vec<Vec<String>>,
 }
 
-fn normalize(input: impl Read, options: &xml::Options) -> Result<Normalized, xml::Error> {
+fn normalize(
+    input: impl Read,
+    options: &xml::Options,
+) -> std::result::Result<Normalized, xml::Error> {
     let (mut output, mut prefixes) = (Capped(Vec::new()), Vec::new());
     let mut vocabulary = xml::Vocabulary::default();
     let on_element: xml::OnElement<'_> = &mut |declared| {
