@@ -766,6 +766,15 @@ paths:
         required: false
         schema:
           type: boolean
+      - name: engine
+        in: query
+        required: false
+        schema:
+          type: string
+          description: '`basex` keeps the native engine out. So does a split hint, a `strategy` or `image=false`.'
+          enum:
+          - auto
+          - basex
       - name: wait
         in: query
         description: |-
@@ -1311,6 +1320,15 @@ paths:
         required: false
         schema:
           type: boolean
+      - name: engine
+        in: query
+        required: false
+        schema:
+          type: string
+          description: '`basex` keeps the native engine out. So does a split hint, a `strategy` or `image=false`.'
+          enum:
+          - auto
+          - basex
       - name: wait
         in: query
         description: |-
@@ -2212,6 +2230,13 @@ components:
           format: int64
           description: Null while it has no image.
           minimum: 0
+        table_bytes:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: Null while it has no node table, and so no native engine.
+          minimum: 0
         namespaces:
           type: array
           items:
@@ -2253,6 +2278,19 @@ components:
           type: array
           items:
             $ref: '#/components/schemas/Database'
+    Engine:
+      type: string
+      description: What evaluates the query.
+      enum:
+      - native
+      - basex
+      - both
+    EngineChoice:
+      type: string
+      description: '`basex` keeps the native engine out. So does a split hint, a `strategy` or `image=false`.'
+      enum:
+      - auto
+      - basex
     Estimates:
       type: object
       description: The cost model's rough figures.
@@ -2301,6 +2339,7 @@ components:
       - error_in_split
       - database_changing
       - image_lost
+      - beyond_native
     FallbackReport:
       type: object
       required:
@@ -2448,6 +2487,7 @@ components:
       type: object
       required:
       - mode
+      - engine
       - partitions
       - image
       - reason
@@ -2455,6 +2495,13 @@ components:
       properties:
         mode:
           $ref: '#/components/schemas/Mode'
+        engine:
+          $ref: '#/components/schemas/Engine'
+        handed_over:
+          type:
+          - string
+          - 'null'
+          description: The construct that the native engine does not take, if that is why BaseX runs.
         prefix:
           type:
           - string
@@ -2706,6 +2753,10 @@ components:
           - boolean
           - 'null'
           description: '`false` has BaseX serialize the items.'
+        engine:
+          oneOf:
+          - $ref: '#/components/schemas/EngineChoice'
+          - type: 'null'
         wait:
           type:
           - boolean
@@ -2780,6 +2831,8 @@ components:
       enum:
       - hinted
       - requested
+      - native
+      - native_prefix
       - ranges
       - best_cut
       - index_split

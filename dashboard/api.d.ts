@@ -117,6 +117,7 @@ declare namespace Api {
 
   interface Plan {
     mode: Mode;
+    handed_over?: string | null;
     prefix?: string | null;
     suffix?: string | null;
     queries?: string[];

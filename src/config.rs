@@ -37,6 +37,8 @@ pub struct Config {
     pub worker_heap_mb: u64,
     pub sessions_per_worker: usize,
     pub image: bool,
+    pub native_engine: bool,
+    pub native_bytes: usize,
     pub backends: Vec<Secret>,
     pub backend_password: Secret,
     pub backend_password_file: String,

@@ -16,13 +16,17 @@ mod cli;
 mod config;
 mod error;
 mod exec;
+mod hashing;
 mod heap;
 mod http;
 mod image;
 mod mapping;
+mod native;
 mod output;
 mod plan;
+mod sealed;
 mod statistics;
+mod table;
 mod telemetry;
 mod unpack;
 mod xml;
@@ -36,7 +40,7 @@ pub mod fuzzing {
     pub use crate::error::{Code, Error, Result};
     pub use crate::image::{Declarations, Draft, Identity, Image, Node, Recorder};
     pub use crate::output::{Event, ItemKind};
-    pub use crate::unpack::{Dtds, File, Unpacker};
+    pub use crate::unpack::{Dtds, File, Unpacker, failure};
     pub use crate::xpath::{Scope, Target, XQuery, XS_URI, ast, parse};
 
     pub mod xml {

@@ -12,7 +12,7 @@ use tokio::runtime::{self, Runtime};
 use crate::Result;
 use crate::dataset::Shape;
 use crate::measure::{Contender, Sink};
-use crate::support::service::Service;
+use crate::support::service::{NATIVE, Service};
 
 /// Nothing polls an idle connection, so one that the service closed would go unnoticed.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(4);
@@ -52,8 +52,8 @@ impl Summary {
 
 impl Client {
     pub fn start_service(data_dir: &Path, workers: usize) -> Result<Self> {
-        let service = Service::start(data_dir, &["--workers", &workers.to_string()], &[]);
-        service.await_images();
+        let service = Service::start(data_dir, &["--workers", &workers.to_string()], &[NATIVE]);
+        service.await_tables();
         Self::of(service)
     }
 
@@ -90,8 +90,7 @@ impl Client {
 
     /// A query that reuses nothing and has BaseX serialize, unless one of `fields` says otherwise.
     pub fn query(&self, shape: Shape, fields: &[&Value]) -> Request<'_> {
-        let mut body =
-            json!({"database": shape.name(), "format": "raw", "cache": false, "image": false});
+        let mut body = json!({"database": shape.name(), "format": "raw", "cache": false, "image": false, "engine": "basex"});
         for (name, value) in fields
             .iter()
             .filter_map(|object| object.as_object())
@@ -158,6 +157,9 @@ impl Contender for Request<'_> {
         } = self.summary()?;
         if self.body.get("prefix").is_some() && plan["mode"] != "data" {
             return Err(format!("the split was not followed: {plan}").into());
+        }
+        if self.body["engine"] == "auto" && plan["engine"] != "native" {
+            eprintln!("the native engine did not answer: {plan}");
         }
         Ok(load_balance.unwrap_or(1.0))
     }

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-pub const DEFAULT: &str = "auto,image-alone,image,first-byte,server,client";
+pub const DEFAULT: &str = "native,auto,image-alone,image,first-byte,server,client";
 
 #[derive(Clone)]
 pub struct Column {
@@ -53,6 +53,12 @@ fn all() -> Vec<Column> {
     let image = Unhinted(json!({"image": true}));
     vec![
         column("in-memory", "Stock BaseX, in memory", StockInMemory, Total),
+        column(
+            "native",
+            "Native engine",
+            Unhinted(json!({"image": true, "engine": "auto"})),
+            Total,
+        ),
         column("auto", "Splitting alone (auto)", auto.clone(), Total),
         column("balance", "Its load balance", auto, LoadBalance),
         column(

@@ -105,7 +105,7 @@ impl Workload {
             let format = if is_ndjson { "ndjson" } else { "raw" };
             let fields = with(
                 query,
-                json!({"format": format, "image": dice.random_ratio(2, 3)}),
+                json!({"format": format, "image": dice.random_ratio(2, 3), "engine": dice.random_ratio(1, 2).then_some("basex")}),
             );
             if dice.random_ratio(1, 10) {
                 hang_up(service, &fields, &mut dice);

@@ -68,7 +68,7 @@ scenario("says why a load failed", "/#/databases", async (page) => {
   await see(page, "malformed_xml");
 });
 
-scenario("shows results, the cut and the timeline, and compares with the whole run", "/#/console", async (page) => {
+scenario("shows results, the plan and the timeline, and compares with the whole run", "/#/console", async (page) => {
   await page.locator("summary", { hasText: "Options" }).click();
   await page.getByLabel("Partitions").fill("4");
   await runQuery(page, "shelf", "/shelf/book/by[last()]");
@@ -76,8 +76,8 @@ scenario("shows results, the cut and the timeline, and compares with the whole r
   await see(page, "Only the first 100 are shown.");
   assert.equal(await items(page).count(), 100);
   assert.equal(await items(page).first().textContent(), "<by>B</by>");
-  await region(page, "Plan").getByRole("img", { name: "cut" }).waitFor();
-  await see(region(page, "Timeline"), /^worker-\d$/);
+  await see(region(page, "Plan"), "The native engine evaluates it");
+  await see(region(page, "Timeline"), /^native/);
   assert.ok((await page.locator(".step.color-suffix").count()) > 1);
 
   await press(page, "Run whole and compare");
@@ -99,6 +99,8 @@ scenario("explains another client's hinted query, and runs it whole", "/", async
   await see(region(page, "Workers"), "worker-1");
   await page.locator(".chart-bars.color-accent[d^=M]").waitFor();
   await page.getByRole("link", { name: /\/\/book.*title/ }).click();
+  await region(page, "Plan").getByRole("img", { name: "cut" }).waitFor();
+  await see(region(page, "Timeline"), /^worker-\d$/);
   await see(region(page, "Timeline"), "Store");
   const sent = page.waitForRequest("**/v1/query");
   await press(page, "Run whole and compare");

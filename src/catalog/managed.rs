@@ -7,7 +7,7 @@ use std::time::Duration;
 use futures_util::future::join_all;
 use parking_lot::RwLock;
 
-use super::derived::derive::Deriver;
+use super::derived::derive::{Deriver, Wanted};
 use super::derived::saved_statistics;
 use super::directory::{Directory, Entry};
 use super::version::{Home, Location};
@@ -31,7 +31,7 @@ impl Managed {
     pub async fn open(
         backend: Arc<Backend>,
         directory: Arc<Directory>,
-        makes_images: bool,
+        wanted: Wanted,
     ) -> Result<Self> {
         let (recovering, server) = (directory.clone(), backend.least_busy(|_| true)?);
         let recover = move || {
@@ -43,7 +43,7 @@ impl Managed {
             Ok(recovering.recover()?.into_iter().map(restored).collect())
         };
         let versions: BTreeMap<Name, Arc<Version>> = blocking("read the catalog", recover).await?;
-        let deriver = Deriver::new(backend.clone(), &directory.scratch(), makes_images);
+        let deriver = Deriver::new(backend.clone(), &directory.scratch(), wanted);
         let checks = join_all(
             versions
                 .values()

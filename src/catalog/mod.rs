@@ -28,6 +28,7 @@ use std::sync::Arc;
 use crate::backend::ReplicaState;
 use crate::error::{Error, Result};
 pub use attached::Attached;
+pub use derived::derive::Wanted;
 pub use directory::Directory;
 pub use managed::Managed;
 pub use precondition::{Precondition, Tags};

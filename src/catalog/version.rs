@@ -14,6 +14,7 @@ use crate::basex::{Context, Dialect, Session};
 use crate::error::{Code, Error, Result};
 use crate::image::Image;
 use crate::statistics::Statistics;
+use crate::table::Table;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct DatabaseInfo {
@@ -66,6 +67,7 @@ pub struct Version {
     pub(super) folder: Option<PathBuf>,
     statistics: OnceLock<Arc<Statistics>>,
     image: Mutex<Option<Arc<Image>>>,
+    table: Mutex<Option<Arc<Table>>>,
     deriving: Mutex<Deriving>,
     cleanup: Mutex<Option<Cleanup>>,
 }
@@ -88,6 +90,7 @@ impl Version {
             folder,
             statistics: OnceLock::new(),
             image: Mutex::new(None),
+            table: Mutex::new(None),
             deriving: Mutex::new(Deriving {
                 due: Some(Instant::now()),
                 failures: 0,
@@ -122,6 +125,7 @@ impl Version {
         if let Some(image) = draft.image() {
             self.set_image(image);
         }
+        *self.table.lock() = draft.table();
     }
 
     pub fn etag(&self) -> String {
@@ -171,11 +175,22 @@ impl Version {
         *self.image.lock() = Some(image);
     }
 
-    /// Drops the image, so that the next query has it checked again, and rebuilt if need be.
+    /// Drops the image and its table, so that the next query has them checked again, and rebuilt if need be.
     pub fn discard_image(&self, image: &Arc<Image>) {
         self.image
             .lock()
             .take_if(|current| Arc::ptr_eq(current, image));
+        self.table
+            .lock()
+            .take_if(|table| Arc::ptr_eq(&table.image, image));
+    }
+
+    pub fn table(&self) -> Option<Arc<Table>> {
+        self.table.lock().clone()
+    }
+
+    pub(super) fn set_table(&self, table: Table) {
+        *self.table.lock() = Some(Arc::new(table));
     }
 
     /// Gives whether the caller is the one to derive what is missing.

@@ -10,7 +10,7 @@ use tokio_rustls::TlsAcceptor;
 use super::client::{self, BoxError};
 use super::settings::{Flags, stop_on_signal};
 use crate::backend::{self, Backend, Kind, open_files};
-use crate::catalog::{Attached, Catalog, Directory, Loads, Managed, Replicated};
+use crate::catalog::{Attached, Catalog, Directory, Loads, Managed, Replicated, Wanted};
 use crate::config::Config;
 use crate::exec::Engine;
 use crate::heap;
@@ -22,6 +22,7 @@ pub struct Args {
     /// The address to listen on [default: 127.0.0.1:8080]
     #[arg(long, value_name = "HOST:PORT")]
     listen: Option<String>,
+    #[allow(rustdoc::broken_intra_doc_links, reason = "this is the text of --help")]
     /// Start no BaseX, and use basex://USER[:PASSWORD]@HOST:PORT, or the workers at
     /// pathfork://HOST:PORT (repeatable)
     #[arg(long = "backend", value_name = "URL")]
@@ -91,7 +92,15 @@ async fn start(mut config: Config, directory: &Arc<Directory>) -> Result<Engine,
     let scratch = directory.scratch();
     let (backend, catalog) = if config.backends.is_empty() {
         let backend = Backend::managed(&config, &directory.generations(), &scratch, None).await?;
-        let catalog = Managed::open(backend.clone(), directory.clone(), config.image).await?;
+        let catalog = Managed::open(
+            backend.clone(),
+            directory.clone(),
+            Wanted {
+                image: config.image,
+                table: config.native_engine,
+            },
+        )
+        .await?;
         (backend, Catalog::Managed(catalog))
     } else {
         let (backend, kind) = Backend::attached(&config).await?;
@@ -100,7 +109,15 @@ async fn start(mut config: Config, directory: &Arc<Directory>) -> Result<Engine,
                 Catalog::Attached(Attached::open(backend.clone(), &config, scratch.clone()).await)
             }
             Kind::Worker => Catalog::Replicated(
-                Replicated::open(backend.clone(), directory.clone(), config.image).await,
+                Replicated::open(
+                    backend.clone(),
+                    directory.clone(),
+                    Wanted {
+                        image: config.image,
+                        table: config.native_engine,
+                    },
+                )
+                .await,
             ),
         };
         (backend, catalog)

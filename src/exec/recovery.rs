@@ -90,8 +90,13 @@ impl QueryRecovery {
     pub fn after(&mut self, error: &Error, plan: &Plan, known: &Circumstances) -> Next {
         let is_simplest = plan.is_whole() && !plan.uses_image();
         match error.code {
-            Code::BackendError if plan.uses_image() && !known.has_image => {
+            Code::BackendError
+                if (plan.uses_image() || plan.uses_native_engine()) && !known.has_image =>
+            {
                 Next::FallBack(Fallback::ImageLost)
+            }
+            Code::BackendError if plan.uses_native_engine() => {
+                Next::FallBack(Fallback::BeyondNative)
             }
             Code::BackendUnavailable if known.has_lost_its_machine && self.repeats < ATTEMPTS => {
                 self.repeats += 1;

@@ -20,6 +20,8 @@ pub struct Request {
     pub timeout: Duration,
     pub cache: bool,
     pub image: bool,
+    /// The native engine may take the query, unless it has a split hint.
+    pub native: bool,
     /// The format cannot carry the bytes of a binary item.
     pub text_only: bool,
 }

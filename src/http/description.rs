@@ -30,6 +30,8 @@ struct Content {
     size_bytes: u64,
     /// Null while it has no image.
     image_bytes: Option<u64>,
+    /// Null while it has no node table, and so no native engine.
+    table_bytes: Option<u64>,
     /// Those of the root elements and of a sample of the others. The empty prefix is the default.
     namespaces: Vec<Binding>,
     /// The most common paths of elements and attributes, with prefixes as the documents write them.
@@ -67,6 +69,7 @@ impl Database {
             nodes,
             size_bytes,
             image_bytes: version.image().map(|image| image.size_bytes()),
+            table_bytes: version.table().map(|table| table.size_bytes()),
             namespaces: bindings
                 .filter(|binding| !binding.uri.is_empty())
                 .cloned()

@@ -107,7 +107,7 @@ impl Draft {
             headers.texts,
             headers.first_uses,
         );
-        self.out.write_all(&manifest.bytes()?)?;
+        self.out.write_all(&crate::sealed::trailer(&manifest)?)?;
         let Hashed { mut file, hash } = self
             .out
             .into_inner()

@@ -5,7 +5,8 @@ use std::io;
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
-use xxhash_rust::xxh3::xxh3_64;
+
+use crate::sealed::refusal;
 
 /// Raise this whenever the file's layout or meaning changes. An image of another format is rebuilt.
 const FORMAT: u32 = 1;
@@ -28,10 +29,6 @@ pub struct Manifest {
     pub first_with_header: Vec<u32>,
 }
 
-fn refusal(reason: &str) -> io::Error {
-    io::Error::new(io::ErrorKind::InvalidData, reason)
-}
-
 impl Manifest {
     pub fn new(
         identity: Identity,
@@ -48,30 +45,13 @@ impl Manifest {
         }
     }
 
-    /// Encodes the manifest and its length. The caller must append the checksum of the file so far.
-    pub fn bytes(&self) -> io::Result<Vec<u8>> {
-        let mut bytes = serde_json::to_vec(self)?;
-        bytes.extend((bytes.len() as u64).to_le_bytes());
-        Ok(bytes)
-    }
-
-    pub fn read(file: &[u8], identity: &Identity) -> io::Result<Self> {
-        let damaged = || refusal("it is damaged");
-        let (checked, checksum) = file.split_last_chunk().ok_or_else(damaged)?;
-        let (rest, length) = checked.split_last_chunk().ok_or_else(damaged)?;
-        let start = rest
-            .len()
-            .checked_sub(u64::from_le_bytes(*length) as usize)
-            .ok_or_else(damaged)?;
-        let manifest: Self = serde_json::from_slice(&rest[start..]).map_err(|_| damaged())?;
-        if manifest.format != FORMAT || manifest.identity != *identity {
-            return Err(refusal("it is of another format, database or BaseX"));
-        }
-        let fits = |section: &Range<usize>| rest.get(section.clone()).is_some();
-        if !manifest.sections.iter().all(fits) || xxh3_64(checked) != u64::from_le_bytes(*checksum)
+    pub fn check(&self, identity: &Identity, file_length: usize) -> io::Result<()> {
+        let fits =
+            |section: &Range<usize>| section.start <= section.end && section.end <= file_length;
+        match self.format == FORMAT && self.identity == *identity && self.sections.iter().all(fits)
         {
-            return Err(damaged());
+            true => Ok(()),
+            false => Err(refusal("it is of another format, database or BaseX")),
         }
-        Ok(manifest)
     }
 }

@@ -50,3 +50,12 @@ pub fn around_declarations(element: &[u8]) -> (&[u8], &[u8]) {
     }
     (opening, rest)
 }
+
+/// The prefixes and escaped URIs that a start tag declares. `rest` follows the tag's name.
+pub fn declarations(mut rest: &[u8]) -> impl Iterator<Item = (&[u8], &[u8])> {
+    std::iter::from_fn(move || {
+        let attribute = rest.starts_with(b" xmlns").then(|| Attribute::at(rest))??;
+        rest = &rest[1 + attribute.length()..];
+        Some((attribute.declared_prefix()?, attribute.value))
+    })
+}

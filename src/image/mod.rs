@@ -13,21 +13,18 @@ mod declarations;
 mod draft;
 mod index;
 mod manifest;
-mod markup;
+pub mod markup;
 mod namespaces;
 mod scan;
 #[cfg(test)]
 mod tests;
 
-use std::fs::{File, Metadata};
+use std::fs::File;
 use std::io;
 use std::ops::Range;
-use std::os::unix::fs::MetadataExt;
 
-use memmap2::Mmap;
-
-use crate::mapping;
 use crate::output::ItemKind;
+use crate::sealed::SealedFile;
 pub use declarations::{Declarations, Recorder};
 pub use draft::Draft;
 use index::Index;
@@ -36,10 +33,7 @@ use manifest::Manifest;
 use namespaces::Header;
 
 pub struct Image {
-    file: File,
-    /// This is the file's size and modification time when it was checked.
-    file_state: [i64; 3],
-    bytes: Mmap,
+    file: SealedFile,
     manifest: Manifest,
 }
 
@@ -49,37 +43,24 @@ pub struct Node<'a> {
     pub pieces: [&'a [u8]; 3],
 }
 
-fn state_of(metadata: &Metadata) -> [i64; 3] {
-    [
-        metadata.size() as i64,
-        metadata.mtime(),
-        metadata.mtime_nsec(),
-    ]
-}
-
 impl Image {
     /// Reads the whole file, to check it. This call blocks, as does everything else here.
     pub fn open(file: File, identity: &Identity) -> io::Result<Self> {
-        let file_state = state_of(&file.metadata()?);
-        let bytes = mapping::read(&file)?;
-        let manifest = Manifest::read(&bytes, identity)?;
-        Ok(Self {
-            file,
-            file_state,
-            bytes,
-            manifest,
-        })
+        let (file, manifest): (SealedFile, Manifest) = SealedFile::open(file)?;
+        manifest.check(identity, file.bytes.len())?;
+        Ok(Self { file, manifest })
+    }
+
+    pub fn identity(&self) -> &Identity {
+        &self.manifest.identity
     }
 
     pub fn size_bytes(&self) -> u64 {
-        self.bytes.len() as u64
+        self.file.bytes.len() as u64
     }
 
-    /// Whether nobody has written to the file since it was checked.
     pub fn is_unchanged(&self) -> bool {
-        self.file
-            .metadata()
-            .is_ok_and(|now| state_of(&now) == self.file_state)
+        self.file.is_unchanged()
     }
 
     pub fn reader(&self) -> Reader<'_> {
@@ -87,7 +68,7 @@ impl Image {
             .manifest
             .sections
             .clone()
-            .map(|range| &self.bytes[range]);
+            .map(|range| &self.file.bytes[range]);
         Reader {
             text,
             index: Index::new(blocks, large, runs),
@@ -136,12 +117,32 @@ impl<'a> Reader<'a> {
         std::hint::black_box(bytes.fold(blocks, |sum, byte| sum ^ byte));
     }
 
+    #[inline]
+    pub fn range(&self, pre: u32) -> Option<Range<usize>> {
+        self.index.range(pre)
+    }
+
+    /// The node's slice of its document, which lacks the declarations that it inherits.
+    #[inline]
+    pub fn markup(&self, pre: u32) -> &'a [u8] {
+        let range = self.index.range(pre);
+        range
+            .and_then(|range| self.text.get(range))
+            .unwrap_or_default()
+    }
+
+    /// Tells an attribute from a text node by where it starts. A text node follows markup, and an
+    /// attribute follows a space.
+    #[inline]
+    pub fn is_attribute(&self, start: usize) -> bool {
+        start.checked_sub(1).and_then(|at| self.text.get(at)) == Some(&b' ')
+    }
+
     /// Gives `None` for the few elements that only BaseX can write.
     #[inline]
     pub fn node(&self, pre: u32) -> Option<Node<'a>> {
         let range = self.index.range(pre)?;
-        let before = range.start.checked_sub(1).and_then(|at| self.text.get(at));
-        let text = self.text.get(range)?;
+        let (start, text) = (range.start, self.text.get(range)?);
         let whole = |kind: ItemKind| Node {
             kind,
             pieces: [text, &[], &[]],
@@ -160,8 +161,7 @@ impl<'a> Reader<'a> {
                     })
                 }
             },
-            // A text node follows markup, and an attribute follows a space.
-            _ if before == Some(&b' ') => Some(whole(ItemKind::Other)),
+            _ if self.is_attribute(start) => Some(whole(ItemKind::Other)),
             _ => Some(whole(ItemKind::Markup)),
         }
     }

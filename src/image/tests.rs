@@ -82,17 +82,18 @@ fn without_the_source_an_open_order_of_declarations_is_left_to_basex() {
 fn a_wrong_count_another_database_or_any_changed_byte_is_refused() {
     assert!(build(&["<a/>"], 3).is_err());
     let image = build(&["<a>text</a>"], 3).unwrap();
-    let reopen = |identity| Image::open(image.file.try_clone().unwrap(), &identity);
+    let (original, file) = (image.file.bytes.to_vec(), tempfile::tempfile().unwrap());
+    file.write_all_at(&original, 0).unwrap();
+    let reopen = |identity| Image::open(file.try_clone().unwrap(), &identity);
     let newer = Identity {
         basex: "12.4".into(),
         ..identity(3)
     };
     assert!(reopen(identity(3)).is_ok() && reopen(newer).is_err());
-    let original = image.bytes.to_vec();
     for (at, byte) in original.into_iter().enumerate() {
-        image.file.write_all_at(&[byte ^ 1], at as u64).unwrap();
+        file.write_all_at(&[byte ^ 1], at as u64).unwrap();
         assert!(reopen(identity(3)).is_err(), "byte {at}");
-        image.file.write_all_at(&[byte], at as u64).unwrap();
+        file.write_all_at(&[byte], at as u64).unwrap();
     }
 }
 

@@ -8,6 +8,10 @@ pub trait Encoder: Send + Sync {
     fn text(&self, piece: Piece<'_>, out: &mut Vec<u8>);
     /// `length` is that of the cell's text before it was encoded.
     fn end(&self, cell: u64, length: usize, out: &mut Vec<u8>);
+    /// Every row but the first starts with this many more bytes.
+    fn separator_length(&self) -> usize {
+        0
+    }
 }
 
 /// A cell's text can come in any number of pieces.
@@ -91,6 +95,10 @@ impl Json {
 }
 
 impl Encoder for Json {
+    fn separator_length(&self) -> usize {
+        self.between_rows.len()
+    }
+
     fn start(&self, cell: u64, out: &mut Vec<u8>) {
         let column = cell as usize % self.before_cells.len();
         if cell > 0 && column == 0 {

@@ -3,7 +3,8 @@
 //!
 //! A [`Writer`] takes [`Event`]s, has the [`Format`]'s encoder write them, and applies the limit. A
 //! [`Sink`] hands its chunks to one reader. If the answer has to start again, [`Sent`] makes sure
-//! that the reader gets each byte once.
+//! that the reader gets each byte once. Forks of a writer encode [`Part`]s of one answer on several
+//! threads.
 
 mod encoders;
 mod format;
@@ -15,7 +16,7 @@ mod writer;
 pub use format::Format;
 pub use sent::Sent;
 pub use sink::Sink;
-pub use writer::{Chunk, LARGE_ITEM_BYTES, Writer};
+pub use writer::{Chunk, LARGE_ITEM_BYTES, Part, Writer};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum ItemKind {

@@ -2,7 +2,7 @@
 
 use tokio::sync::mpsc;
 
-use super::{Chunk, Sent, Writer};
+use super::{Chunk, Part, Sent, Writer};
 use crate::error::{Code, Error, Result};
 
 pub struct Sink {
@@ -23,9 +23,19 @@ impl Sink {
 
     /// Waits while the reader is behind.
     pub async fn flush(&mut self) -> Result<()> {
-        let Some(mut chunk) = self.writer.take_chunk() else {
-            return Ok(());
-        };
+        match self.writer.take_chunk() {
+            Some(chunk) => self.send(chunk).await,
+            None => Ok(()),
+        }
+    }
+
+    pub async fn append(&mut self, part: Part) -> Result<()> {
+        self.flush().await?;
+        let chunk = self.writer.join(part);
+        self.send(chunk).await
+    }
+
+    async fn send(&mut self, mut chunk: Chunk) -> Result<()> {
         self.sent.pass(&mut chunk.bytes)?;
         match chunk.bytes.is_empty() || self.chunks.send(chunk).await.is_ok() {
             true => Ok(()),

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use bytes::Bytes;
+use bytes::{Buf, Bytes};
 
 use super::encoders::{Encoder, Piece};
 use super::{Event, ItemKind};
@@ -15,6 +15,14 @@ pub struct Chunk {
     /// This many rows have ended so far.
     pub rows: u64,
     pub ends_inside_item: bool,
+}
+
+/// What a fork of a writer has encoded. Only a large item can lie in more than one part.
+pub struct Part {
+    bytes: Bytes,
+    cells: u64,
+    starts_inside_item: bool,
+    ends_inside_item: bool,
 }
 
 /// The writer takes each item as a cell. Without columns, each item is a row too.
@@ -30,6 +38,7 @@ pub struct Writer {
     /// The cell that has begun has this kind, and this much text so far.
     kind: ItemKind,
     cell_bytes: usize,
+    starts_inside_item: bool,
 }
 
 impl Writer {
@@ -43,6 +52,7 @@ impl Writer {
             cells: 0,
             kind: ItemKind::Other,
             cell_bytes: 0,
+            starts_inside_item: false,
         }
     }
 
@@ -107,6 +117,87 @@ impl Writer {
         self.cells += 1;
         if self.cells_per_row == 1 || self.cells.is_multiple_of(self.cells_per_row) {
             self.whole_length = self.buffer.len();
+        }
+    }
+
+    #[inline]
+    pub fn item(&mut self, kind: ItemKind, pieces: &[&[u8]]) {
+        self.start(kind);
+        pieces
+            .iter()
+            .filter(|piece| !piece.is_empty())
+            .for_each(|piece| self.text(piece));
+        self.end();
+    }
+
+    /// Writes an item from `offset` in its text. If much of it is left, this writes only a part, and
+    /// gives the offset to go on from.
+    #[inline]
+    pub fn item_from(&mut self, kind: ItemKind, pieces: &[&[u8]], offset: usize) -> Option<usize> {
+        if offset == 0 {
+            self.start(kind);
+        } else {
+            (self.kind, self.cell_bytes) = (kind, offset);
+            self.starts_inside_item |= self.buffer.is_empty();
+        }
+        let (mut skipped, mut room) = (offset, LARGE_ITEM_BYTES);
+        for piece in pieces.iter().filter(|piece| !piece.is_empty()) {
+            let rest = &piece[skipped.min(piece.len())..];
+            skipped -= piece.len() - rest.len();
+            if rest.len() > room {
+                self.text(&rest[..room]);
+                return Some(offset + LARGE_ITEM_BYTES);
+            }
+            self.text(rest);
+            room -= rest.len();
+        }
+        self.end();
+        None
+    }
+
+    pub fn rows_wanted(&self) -> u64 {
+        self.max_cells.saturating_sub(self.cells) / self.cells_per_row
+    }
+
+    pub fn is_inside_row(&self) -> bool {
+        self.cells_per_row > 1 && !self.cells.is_multiple_of(self.cells_per_row)
+    }
+
+    /// Makes a writer for at most so many rows, which it takes to follow another row.
+    pub fn fork(&self, rows: u64) -> Self {
+        Self {
+            cells: self.cells_per_row,
+            ..Self::new(
+                self.encoder.clone(),
+                self.cells_per_row,
+                Some(rows.saturating_add(1)),
+            )
+        }
+    }
+
+    pub fn forked_rows(&self) -> u64 {
+        self.rows() - 1
+    }
+
+    pub fn into_part(self) -> Part {
+        Part {
+            cells: self.cells - self.cells_per_row,
+            starts_inside_item: self.starts_inside_item,
+            ends_inside_item: self.whole_length < self.buffer.len(),
+            bytes: self.buffer.into(),
+        }
+    }
+
+    /// Counts a part as this writer's next rows. Its own buffer must be empty.
+    pub(super) fn join(&mut self, mut part: Part) -> Chunk {
+        if self.cells == 0 && !part.starts_inside_item && !part.bytes.is_empty() {
+            part.bytes.advance(self.encoder.separator_length());
+        }
+        self.cells += part.cells;
+        Chunk {
+            bytes: part.bytes,
+            rows: self.rows(),
+            ends_inside_item: part.ends_inside_item,
         }
     }
 

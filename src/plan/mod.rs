@@ -17,7 +17,9 @@ pub mod tree;
 
 use std::sync::Arc;
 
+use crate::native::{Dialect, Unsupported};
 use crate::statistics::Statistics;
+use crate::table::Schema;
 use crate::xpath::analysis::{self, Yields, yields};
 use crate::xpath::ast::{Expr, Kind};
 use partitioning::{Split, split};
@@ -54,6 +56,8 @@ pub struct Situation<'a> {
     pub cells_per_row: u64,
     /// Nodes can be copied from the image.
     pub image: bool,
+    /// The native engine may run, on a table with these tags.
+    pub native: Option<(&'a Schema, Dialect)>,
 }
 
 #[derive(Clone)]
@@ -67,6 +71,8 @@ pub struct Plan {
     pub repeatable: bool,
     /// The answer can depend on a machine's time zone.
     pub uses_time_zone: bool,
+    /// The native engine could have run, but does not take this construct.
+    handed_over: Option<Unsupported>,
     delivery: Delivery,
 }
 
@@ -128,6 +134,7 @@ impl Plan {
             root: delivery.of_one_task(Source::Whole(query.clone())),
             reason: Reason::Hinted,
             estimates: None,
+            handed_over: None,
             repeatable: analysis::is_repeatable(&query),
             uses_time_zone: analysis::uses_time_zone(&query),
             delivery,
@@ -140,6 +147,7 @@ impl Plan {
             query: self.query.clone(),
             root: delivery.of_one_task(Source::Whole(self.query.clone())),
             reason,
+            handed_over: self.handed_over.clone(),
             delivery,
             ..*self
         }
@@ -147,6 +155,10 @@ impl Plan {
 
     pub fn uses_image(&self) -> bool {
         matches!(self.root.operator, Operator::Copy(_))
+    }
+
+    pub fn uses_native_engine(&self) -> bool {
+        self.root.has_native_part()
     }
 
     pub fn is_whole(&self) -> bool {

@@ -8,6 +8,8 @@ use utoipa::ToSchema;
 pub enum Reason {
     Hinted,
     Requested,
+    Native,
+    NativePrefix,
     Ranges,
     BestCut,
     IndexSplit,
@@ -38,6 +40,10 @@ impl Reason {
         match self {
             Self::Hinted => "Cut where the request says.",
             Self::Requested => "Runs whole because the request says split=none.",
+            Self::Native => "The native engine evaluates it on the node table, in ranges.",
+            Self::NativePrefix => {
+                "The native engine finds the hits of the longest prefix that it takes, and BaseX runs the rest."
+            }
             Self::Ranges => {
                 "Each task finds the prefix's hits in its own range of the database, so nothing \
                  runs serially."

@@ -38,6 +38,7 @@ fn plan_of(heading: &str, database: &str, statistics: &Arc<Statistics>) -> Plan 
         limit: setting("limit=").map(|limit| limit as u64),
         cells_per_row: 1,
         image: setting("image=") != Some(0),
+        native: None,
     };
     plan(&query, None, &situation)
 }

@@ -38,10 +38,16 @@ pub enum Fallback {
     ErrorInSplit,
     DatabaseChanging,
     ImageLost,
+    BeyondNative,
 }
 
 impl Fallback {
-    pub const ALL: [Self; 3] = [Self::ErrorInSplit, Self::DatabaseChanging, Self::ImageLost];
+    pub const ALL: [Self; 4] = [
+        Self::ErrorInSplit,
+        Self::DatabaseChanging,
+        Self::ImageLost,
+        Self::BeyondNative,
+    ];
 }
 
 #[derive(Clone, Serialize, ToSchema)]

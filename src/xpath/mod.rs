@@ -24,6 +24,7 @@ mod syntax;
 mod tests;
 mod walk;
 
+pub use chars::leading_ncname;
 #[cfg(test)]
 pub use error::{Error, ErrorKind};
 pub use names::{ARRAY_URI, DB_URI, FN_URI, MAP_URI, RESERVED_URI, XS_URI};

@@ -1,12 +1,13 @@
 //! Generated queries on real, irregular documents and on excerpts of them.
 //!
 //! `PATHFORK_TEST_QUERIES` sets how many, and `PATHFORK_TEST_SEED` gives other ones.
+//! `PATHFORK_TEST_ENGINE=native` leaves out the requests that keep the native engine out.
 
 use std::fs;
 use std::io::Read;
 
 use crate::support::dice::{Dice, seed};
-use crate::support::generated::{Comparison, Doubt, Tally};
+use crate::support::generated::{Comparison, Doubt, Engines, Tally};
 use crate::support::oracle;
 use crate::{SERVERS, shared};
 
@@ -22,6 +23,13 @@ const EXCERPTS: &str = "for $whole in (/) return copy $excerpt := $whole modify 
         return delete nodes $child[(position() - 1) mod $stride != 0] \
     return $excerpt";
 
+fn engines() -> Engines {
+    match std::env::var("PATHFORK_TEST_ENGINE").as_deref() {
+        Ok("native") => Engines::Native,
+        _ => Engines::Both,
+    }
+}
+
 fn compare(database: &str, files: &[&str]) {
     let all = std::env::var("PATHFORK_TEST_QUERIES").map_or(QUERIES, |n| n.parse().unwrap());
     let queries = all.div_ceil(3);
@@ -33,8 +41,12 @@ fn compare(database: &str, files: &[&str]) {
     let excerpts = session.items(EXCERPTS).unwrap();
     let tally = run(&format!("{database}_excerpt"), &excerpts, queries);
     assert!(tally.with_items > tally.queries / 2, "{tally:?}");
+    assert!(tally.native > tally.queries * 2 / 3, "{tally:?}");
     for reason in ["hinted", "ranges", "operands", "aggregates"] {
-        assert!(tally.reasons.contains_key(reason), "{tally:?}");
+        assert!(
+            engines() == Engines::Native || tally.reasons.contains_key(reason),
+            "{tally:?}"
+        );
     }
 }
 
@@ -52,6 +64,7 @@ fn run(database: &str, contents: &[Vec<u8>], queries: usize) -> Tally {
         service,
         database,
         doubt: Doubt::AfterDifference,
+        engines: engines(),
     };
     let mut tally = comparison.run(&mut Dice::new(seed()), queries);
     let faults = std::mem::take(&mut tally.faults);

@@ -19,7 +19,7 @@ use serde_json::{Value, json};
 use support::basex::Stock;
 use support::oracle::{self, Expected};
 use support::process::{self, scratch_dir};
-use support::service::Service;
+use support::service::{NATIVE, Service};
 
 const PARTITIONS: [u32; 3] = [1, 3, 16];
 
@@ -30,7 +30,7 @@ static SERVERS: LazyLock<(Stock, Service)> = LazyLock::new(|| {
     let dblp = fs::read(shared("data/dblp-curated/dblp_curated_sample.xml")).unwrap();
 
     let stock = Stock::start(&scratch_dir(), &[]);
-    let service = Service::start(&scratch_dir(), &["--workers", "2"], &[]);
+    let service = Service::start(&scratch_dir(), &["--workers", "2"], &[NATIVE]);
     for (name, document) in [("xmark", xmark.stdout), ("dblp", dblp)] {
         stock.session().create(name, &document[..]).unwrap();
         service.put(name, document).expect(201);
@@ -116,8 +116,12 @@ fn queries_with_no_hint_give_the_bytes_of_basex_and_the_known_counts() {
             let fields = json!({"database": row["database"], "xpath": row["xpath"]});
             let expected = Expected::of(&mut session, &fields);
             assert_eq!(expected.count().to_string(), row["items"], "{}", row["key"]);
-            for fields in [oracle::with(&fields, json!({"partitions": 5})), fields] {
-                faults.extend(expected.check(service, &fields, &json!({})).err());
+            for partitions in [None, Some(5)] {
+                let fields = oracle::with(&fields, json!({"partitions": partitions}));
+                let on_basex = oracle::with(&fields, json!({"engine": "basex"}));
+                faults.extend(expected.check(service, &on_basex, &json!({})).err());
+                let native = expected.compare(service, &service.query(fields.clone()), &json!({}));
+                faults.extend(native.err().map(|fault| format!("{fields}\n    {fault}")));
             }
         }
     }

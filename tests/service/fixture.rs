@@ -10,7 +10,7 @@ use serde_json::Value;
 use crate::support::basex::Stock;
 use crate::support::oracle::Expected;
 use crate::support::process::scratch_dir;
-use crate::support::service::{Answer, Service};
+use crate::support::service::{Answer, NATIVE, Service};
 
 /// How many records [`records`] has: their text is many times what the service holds back.
 pub const RECORDS: u64 = 12_000;
@@ -25,6 +25,10 @@ pub static SERVICE: LazyLock<Service> = LazyLock::new(|| {
     let log = ("PATHFORK_LOG", "info,pathfork::exec::tasks=trace");
     Service::start(&scratch_dir(), &["--workers", "2"], &[log])
 });
+
+/// A service that has the native engine. The others only have BaseX.
+pub static WITH_NATIVE: LazyLock<Service> =
+    LazyLock::new(|| Service::start(&scratch_dir(), &["--workers", "1"], &[NATIVE]));
 
 /// A service with a tiny buffer, a low limit, and its spans logged as JSON.
 pub static TUNED: LazyLock<Service> = LazyLock::new(|| {
@@ -50,31 +54,58 @@ pub fn cases_dir() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases")
 }
 
-/// Loads `tests/cases/documents/NAME.xml`, or the files of the folder `NAME`, on both sides.
+/// `tests/cases/documents/NAME.xml`, what `NAME.generate` asks for, or the files of the folder
+/// `NAME`. Only the last have names.
+fn documents(name: &str) -> Vec<(String, Vec<u8>)> {
+    let folder = cases_dir().join("documents").join(name);
+    if let Ok(arguments) = fs::read_to_string(folder.with_extension("generate")) {
+        let mut generate = crate::support::service::pathfork();
+        generate.arg("generate").args(arguments.split_whitespace());
+        return vec![(
+            String::new(),
+            crate::support::process::run(&mut generate, b"").stdout,
+        )];
+    }
+    if !folder.is_dir() {
+        return vec![(
+            String::new(),
+            fs::read(folder.with_extension("xml")).unwrap(),
+        )];
+    }
+    let mut files = BTreeMap::new();
+    for entry in fs::read_dir(folder).unwrap().map(Result::unwrap) {
+        let file_name = entry.file_name().into_string().unwrap();
+        files.insert(file_name, fs::read(entry.path()).unwrap());
+    }
+    // Reversed, to show that the order is that of the parts and not of their names.
+    files.into_iter().rev().collect()
+}
+
+pub fn parts<T: AsRef<[u8]>>(documents: &[(String, T)]) -> Vec<(&str, &[u8])> {
+    let each = documents.iter();
+    each.map(|(name, xml)| (name.as_str(), xml.as_ref()))
+        .collect()
+}
+
+/// Loads a database of the cases into the oracle and the shared service.
 pub fn database(name: &str) -> &str {
-    once(name, || {
-        let folder = cases_dir().join("documents").join(name);
-        if let Ok(arguments) = fs::read_to_string(folder.with_extension("generate")) {
-            let mut generate = crate::support::service::pathfork();
-            generate.arg("generate").args(arguments.split_whitespace());
-            return load(
-                name,
-                &crate::support::process::run(&mut generate, b"").stdout,
-            );
+    once(name, || match parts(&documents(name))[..] {
+        [("", document)] => load(name, document),
+        ref named => {
+            STOCK.session().create_all(name, named).unwrap();
+            SERVICE.put_all(name, named).expect(201);
         }
-        if !folder.is_dir() {
-            return load(name, &fs::read(folder.with_extension("xml")).unwrap());
-        }
-        let mut files = BTreeMap::new();
-        for entry in fs::read_dir(folder).unwrap().map(Result::unwrap) {
-            let file_name = entry.file_name().into_string().unwrap();
-            files.insert(file_name, fs::read(entry.path()).unwrap());
-        }
-        // Reversed, to show that the order is that of the parts and not of their names.
-        let documents = files.iter().rev();
-        let documents: Vec<_> = documents.map(|(n, d)| (n.as_str(), &d[..])).collect();
-        STOCK.session().create_all(name, &documents).unwrap();
-        SERVICE.put_all(name, &documents).expect(201);
+    });
+    name
+}
+
+/// The same, and into the service that has the native engine.
+pub fn native_database(name: &str) -> &str {
+    once(&format!("native {}", database(name)), || {
+        match parts(&documents(name))[..] {
+            [("", document)] => WITH_NATIVE.put(name, document.to_vec()).expect(201),
+            ref named => WITH_NATIVE.put_all(name, named).expect(201),
+        };
     });
     name
 }

@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 use super::basex::Session;
 use super::service::{Answer, Service};
 
+const NATIVE_ERROR: &str = "the native engine met an error";
 pub const STRATEGIES: [&str; 2] = ["server", "client"];
 
 /// The result of a whole query on BaseX.
@@ -120,7 +121,7 @@ impl Expected {
         self.compare_despite(plan["reason_code"].as_str(), service, answer, plan)
     }
 
-    fn compare_despite(
+    pub fn compare_despite(
         &self,
         expected_fallback: Option<&str>,
         service: &Service,
@@ -175,7 +176,13 @@ fn compare_error(service: &Service, answer: &Answer, code: &str) -> Result<Value
     let summary = service.summary(answer.id());
     let is_broken = |fallback: &&Value| {
         let own = fallback["xpath_code"].as_str();
-        own.is_none_or(|own| own != code && own.starts_with("XPST"))
+        // The native engine leaves it to BaseX to name an error.
+        let is_native = own.is_none()
+            && fallback["detail"]
+                .as_str()
+                .unwrap()
+                .starts_with(NATIVE_ERROR);
+        !is_native && own.is_none_or(|own| own != code && own.starts_with("XPST"))
     };
     match summary["fallbacks"]
         .as_array()

@@ -16,6 +16,8 @@ use serde_json::Value;
 use super::basex;
 use super::process::{self, PATIENCE, Process};
 
+pub const NATIVE: (&str, &str) = ("PATHFORK_NATIVE_ENGINE", "true");
+
 /// The binary under test, with no setting from the caller's environment but the BaseX jar.
 pub fn pathfork() -> Command {
     pathfork_under(&[])
@@ -35,6 +37,8 @@ pub fn pathfork_under(wrapper: &[&str]) -> Command {
         }
     }
     command.env("PATHFORK_BASEX_JAR", basex::jar());
+    // Most tests are about BaseX's plans. Those of the native engine set `NATIVE`.
+    command.env(NATIVE.0, "false");
     command
 }
 
@@ -207,11 +211,19 @@ impl Service {
 
     /// Waits until every database has its image, which is checked or rebuilt after a start.
     pub fn await_images(&self) {
-        process::eventually("the images are ready", || {
+        self.await_in_every_database("image_bytes");
+    }
+
+    pub fn await_tables(&self) {
+        self.await_in_every_database("table_bytes");
+    }
+
+    fn await_in_every_database(&self, size: &str) {
+        process::eventually(&format!("every database has {size}"), || {
             let list = self.get("/v1/databases").expect(200).json();
             let mut databases = list["databases"].as_array().unwrap().iter();
             databases
-                .all(|database| database["image_bytes"].is_u64())
+                .all(|database| database[size].is_u64())
                 .then_some(())
         });
     }

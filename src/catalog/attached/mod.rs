@@ -24,7 +24,7 @@ use lru::LruCache;
 use parking_lot::Mutex;
 use tokio::sync::watch;
 
-use super::derived::derive::Deriver;
+use super::derived::derive::{Deriver, Wanted};
 use super::version::describe;
 use super::{DatabaseInfo, Name, Version};
 use crate::backend::{Backend, Machine, ReplicaState, Server, Stamp};
@@ -57,7 +57,14 @@ pub struct Attached {
 impl Attached {
     pub async fn open(backend: Arc<Backend>, config: &Config, scratch: PathBuf) -> Arc<Self> {
         let catalog = Arc::new(Self {
-            deriver: Deriver::new(backend.clone(), &scratch, config.backend_image),
+            deriver: Deriver::new(
+                backend.clone(),
+                &scratch,
+                Wanted {
+                    image: config.backend_image,
+                    table: config.native_engine,
+                },
+            ),
             scratch,
             backend,
             writable: config.backend_writable,

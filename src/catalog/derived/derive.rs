@@ -1,4 +1,4 @@
-//! What is made from a database to speed up its queries: its statistics and its image. Both can be
+//! What is made from a database to speed up its queries: its statistics, image and table. All can be
 //! made again, and queries are answered without them meanwhile.
 
 use std::fs::{self, File};
@@ -17,36 +17,51 @@ use crate::catalog::Version;
 use crate::catalog::version::require_stamp;
 use crate::error::{Result, blocking};
 use crate::image::{Declarations, Identity, Image};
+use crate::table::Table;
 
 const IMAGE_FILE: &str = "image";
+const TABLE_FILE: &str = "table";
+
+/// What each database is to have beside its statistics. A table needs the image.
+#[derive(Clone, Copy)]
+pub struct Wanted {
+    pub image: bool,
+    pub table: bool,
+}
 
 pub struct Deriver {
     backend: Arc<Backend>,
     scratch: Arc<Path>,
-    makes_images: bool,
+    wanted: Wanted,
     /// This limits the work in the background to one database at a time.
     background: Semaphore,
 }
 
 impl Deriver {
-    pub fn new(backend: Arc<Backend>, scratch: &Path, makes_images: bool) -> Arc<Self> {
+    pub fn new(backend: Arc<Backend>, scratch: &Path, wanted: Wanted) -> Arc<Self> {
         Arc::new(Self {
             backend,
             scratch: scratch.into(),
-            makes_images,
+            wanted,
             background: Semaphore::new(1),
         })
     }
 
     fn is_complete(&self, version: &Version) -> bool {
-        version.statistics().is_some() && (!self.makes_images || version.image().is_some())
+        let has_table = !self.wanted.table || version.table().is_some();
+        version.statistics().is_some()
+            && (!self.wanted.image || version.image().is_some() && has_table)
     }
 
     /// Makes whatever the version lacks. A failure only costs speed, so it is logged.
     pub async fn complete(&self, version: &Arc<Version>, source: Option<Declarations>) {
-        let (statistics, image) =
-            tokio::join!(self.statistics(version), self.image(version, source));
-        for (what, outcome) in [("statistics", statistics), ("image", image)] {
+        let in_turn = async { (self.image(version, source).await, self.table(version).await) };
+        let (statistics, (image, table)) = tokio::join!(self.statistics(version), in_turn);
+        for (what, outcome) in [
+            ("statistics", statistics),
+            ("image", image),
+            ("table", table),
+        ] {
             if let Err(error) = outcome {
                 tracing::warn!(database = version.info.name, %error, "no {what}");
             }
@@ -95,7 +110,7 @@ impl Deriver {
     }
 
     async fn image(&self, version: &Arc<Version>, source: Option<Declarations>) -> Result<()> {
-        if !self.makes_images || version.image().is_some() {
+        if !self.wanted.image || version.image().is_some() {
             return Ok(());
         }
         let mut lease = self.lease(version).await?;
@@ -119,6 +134,34 @@ impl Deriver {
         };
         require_unchanged(&mut lease, version).await?;
         version.set_image(image);
+        Ok(())
+    }
+
+    async fn table(&self, version: &Version) -> Result<()> {
+        let Some(image) = version
+            .image()
+            .filter(|_| self.wanted.table && version.table().is_none())
+        else {
+            return Ok(());
+        };
+        let path = version
+            .folder
+            .as_ref()
+            .map(|folder| folder.join(TABLE_FILE));
+        let (scratch, database) = (self.scratch.clone(), version.info.name.clone());
+        let open_or_build = move || {
+            if let Some(file) = path.as_ref().and_then(|path| File::open(path).ok()) {
+                match Table::open(file, image.clone()) {
+                    Ok(table) => return Ok(table),
+                    Err(error) => tracing::warn!(database, %error, "rebuilding the table"),
+                }
+            }
+            let (file, draft) = tempfile::NamedTempFile::new_in(scratch)?.into_parts();
+            let table = Table::build(file, image)?;
+            path.map_or(Ok(()), |path| draft.persist(path))?;
+            Ok(table)
+        };
+        version.set_table(blocking("make the table", open_or_build).await?);
         Ok(())
     }
 

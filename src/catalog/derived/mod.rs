@@ -1,5 +1,5 @@
-//! The statistics and the image, which are made from a database to speed up its queries. Both can
-//! be made again.
+//! The statistics, the image and the node table, which are made from a database to speed up its
+//! queries. All can be made again.
 //!
 //! [`mod@derive`] makes whatever a version lacks. [`survey`] gathers the statistics, which
 //! [`saved_statistics`] keeps on disk, and [`imaging`] has BaseX write the image.

@@ -21,7 +21,7 @@ use parking_lot::Mutex;
 use tokio::sync::Semaphore;
 use tokio::time::{Instant, sleep};
 
-use super::derived::derive::Deriver;
+use super::derived::derive::{Deriver, Wanted};
 use super::version::{Home, Location};
 use super::{DatabaseInfo, Directory, Name, Version};
 use crate::backend::{Backend, Copies, ReplicaState, ReplicaStatus};
@@ -112,10 +112,10 @@ impl Replicated {
     pub async fn open(
         backend: Arc<Backend>,
         directory: Arc<Directory>,
-        makes_images: bool,
+        wanted: Wanted,
     ) -> Arc<Self> {
         let catalog = Arc::new(Self {
-            deriver: Deriver::new(backend.clone(), &directory.scratch(), makes_images),
+            deriver: Deriver::new(backend.clone(), &directory.scratch(), wanted),
             backend,
             directory,
             state: Mutex::default(),

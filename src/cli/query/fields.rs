@@ -65,6 +65,10 @@ pub struct Fields {
     #[arg(long, value_name = "BOOL")]
     #[serde(skip_serializing_if = "Option::is_none")]
     image: Option<bool>,
+    /// With basex, the native engine is kept out
+    #[arg(long, value_parser = ["auto", "basex"])]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    engine: Option<String>,
     /// Have the service complete the answer first, so that a failed query prints nothing
     #[arg(long)]
     #[serde(skip_serializing_if = "std::ops::Not::not")]

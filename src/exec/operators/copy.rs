@@ -90,22 +90,10 @@ impl Cursor {
                     .rposition(|&pre| reader.node(pre).is_none())
                     .map_or(1, |last| last + 1);
             };
-            if self.offset == 0 {
-                writer.start(node.kind);
+            if let Some(reached) = writer.item_from(node.kind, &node.pieces, self.offset) {
+                self.offset = reached;
+                return 0;
             }
-            let (mut skipped, mut room) = (self.offset, CHUNK_BYTES);
-            for piece in node.pieces.into_iter().filter(|piece| !piece.is_empty()) {
-                let rest = &piece[skipped.min(piece.len())..];
-                skipped -= piece.len() - rest.len();
-                if rest.len() > room {
-                    writer.text(&rest[..room]);
-                    self.offset += CHUNK_BYTES;
-                    return 0;
-                }
-                writer.text(rest);
-                room -= rest.len();
-            }
-            writer.end();
             (self.node, self.offset) = (self.node + 1, 0);
         }
         0

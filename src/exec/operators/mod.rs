@@ -3,11 +3,14 @@
 //! The [`Executor`] walks the tree from its root. An operator that gives nodes becomes a stream of
 //! PRE values, in [`nodes`]. One that gives items writes them to the sink, in [`items`] and
 //! [`copy`]. [`partitions`] turns a source into tasks, for the executor and the explanation alike,
-//! and [`prefix`] runs the serial part of the paper's method.
+//! and [`prefix`] runs the serial part of the paper's method. [`native`] runs a program of the native
+//! engine, whose jobs [`native_jobs`] shares out among threads.
 
 mod bitmap;
 mod copy;
 mod items;
+mod native;
+mod native_jobs;
 mod nodes;
 mod partitions;
 mod prefix;
@@ -22,6 +25,7 @@ use super::tasks::{Dispatcher, SetCache};
 use crate::error::{Error, Result};
 use crate::output::Sink;
 use crate::plan::tree::{Node, Operator};
+pub use native_jobs::NativePool;
 use nodes::NodeStream;
 
 /// Carries out one plan on one version of a database.
@@ -29,15 +33,22 @@ pub struct Executor<'a> {
     pub dispatcher: Arc<Dispatcher>,
     storage: Arc<Storage>,
     sets: &'a SetCache,
+    pool: &'a Arc<NativePool>,
     partitions_made: AtomicUsize,
 }
 
 impl<'a> Executor<'a> {
-    pub fn new(dispatcher: Dispatcher, storage: Arc<Storage>, sets: &'a SetCache) -> Self {
+    pub fn new(
+        dispatcher: Dispatcher,
+        storage: Arc<Storage>,
+        sets: &'a SetCache,
+        pool: &'a Arc<NativePool>,
+    ) -> Self {
         Self {
             dispatcher: Arc::new(dispatcher),
             storage,
             sets,
+            pool,
             partitions_made: AtomicUsize::new(0),
         }
     }
@@ -45,6 +56,7 @@ impl<'a> Executor<'a> {
     pub async fn execute(&self, root: &Node, sink: &mut Sink) -> Result<()> {
         match &root.operator {
             _ if sink.writer.is_full() => {}
+            Operator::Native(native) => self.native_items(native, sink).await?,
             Operator::Copy(input) => self.copy(self.nodes(input).await?, sink).await?,
             Operator::Serialize(input, returns) => self.serialize(input, returns, sink).await?,
             _ => {
@@ -68,9 +80,9 @@ impl<'a> Executor<'a> {
                 Operator::Intersect(inputs) => self.intersect(inputs).await,
                 Operator::First(input) => self.first(self.nodes(input).await?).await,
                 Operator::Count(input) => self.count(self.nodes(input).await?, input).await,
-                Operator::Copy(_) | Operator::Serialize(..) => {
-                    Err(Error::internal("carry out the plan", "items are no nodes"))
-                }
+                Operator::Native(_) | Operator::Copy(_) | Operator::Serialize(..) => Err(
+                    Error::internal("carry out the plan", "an operator gives no stream of nodes"),
+                ),
             }
         })
     }

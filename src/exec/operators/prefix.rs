@@ -10,7 +10,7 @@ use crate::exec::schedule::NodeList;
 use crate::exec::tasks::{Input, PartitionSet, SetKey};
 use crate::plan::Strategy;
 use crate::plan::partitioning::balance;
-use crate::plan::tree::Suffix;
+use crate::plan::tree::{Operator, Suffix};
 use crate::telemetry::Phase;
 
 impl Executor<'_> {
@@ -50,8 +50,15 @@ impl Executor<'_> {
 
     /// The hits are shared by the size of their subtrees where that is known, or else by number.
     async fn find(&self, suffix: &Suffix) -> Result<Arc<[(u32, NodeList)]>> {
-        let hits = self.nodes(&suffix.prefix).await?;
-        let hits = hits.collect(&self.storage).await?;
+        let hits = match &suffix.prefix.operator {
+            Operator::Native(native) => self.native_nodes(native).await?,
+            _ => {
+                self.nodes(&suffix.prefix)
+                    .await?
+                    .collect(&self.storage)
+                    .await?
+            }
+        };
         let (version, lanes) = (&self.dispatcher.version, self.dispatcher.lanes);
         let (nodes, wanted) = (version.info.nodes as u32, suffix.partitions);
         let sizes = version.statistics().cloned();

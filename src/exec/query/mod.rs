@@ -13,7 +13,7 @@ use serde::Serialize;
 use tokio::sync::Semaphore;
 use utoipa::ToSchema;
 
-use super::operators::Executor;
+use super::operators::{Executor, NativePool};
 use super::recovery::{Circumstances, Next, QueryRecovery};
 use super::schedule::Storage;
 use super::tasks::{Dispatcher, SetCache};
@@ -24,6 +24,7 @@ use crate::budget::Budget;
 use crate::catalog::{Catalog, Version};
 use crate::config::Config;
 use crate::error::{Code, Error, Result};
+use crate::native::Dialect;
 use crate::output::Sink;
 use crate::plan::{self, Plan, PlanReport, Reason, Situation};
 use crate::telemetry::{Buffers, Fallback, Phase, Record, ServiceState};
@@ -36,6 +37,7 @@ pub struct Engine {
     admitted: Semaphore,
     plans: PlanCache,
     sets: SetCache,
+    native: Arc<NativePool>,
     memory: Arc<Budget>,
     disk: Arc<Budget>,
     pub scratch: Arc<Path>,
@@ -59,6 +61,7 @@ impl Engine {
             admitted: Semaphore::new(config.max_queries),
             plans: PlanCache::new(config.plans),
             sets: SetCache::new(config.partition_sets, config.partition_set_bytes),
+            native: NativePool::new(config.native_bytes),
             memory: Budget::new(config.total_buffer_bytes, None),
             disk: Budget::new(config.spill_bytes, None),
             scratch: scratch.into(),
@@ -108,7 +111,7 @@ impl Engine {
 
     pub async fn explain(&self, request: &Arc<Request>) -> Result<Explanation> {
         let version = self.version_for(request).await?;
-        let plan = self.plan(request, &version)?;
+        let plan = self.plan(request, &version, request.native)?;
         let record = Record::untraced();
         let dispatcher = Dispatcher::new(&self.backend, request, &record, &version, &plan);
         Ok(Explanation {
@@ -124,7 +127,12 @@ impl Engine {
         version.map_err(|error| request.text.parse(&request.scope).err().unwrap_or(error))
     }
 
-    fn plan(&self, request: &Request, version: &Arc<Version>) -> Result<Arc<Plan>> {
+    fn plan(&self, request: &Request, version: &Arc<Version>, native: bool) -> Result<Arc<Plan>> {
+        let table = version.table().filter(|_| native);
+        let dialect = Dialect {
+            dot_skips_unicode_line_ends: version.dialect.dot_skips_unicode_line_ends(),
+            has_xquery_4_numbers: version.dialect.has_xquery_4_numbers(),
+        };
         let situation = Situation {
             database: &version.info.name,
             statistics: version.statistics(),
@@ -133,6 +141,7 @@ impl Engine {
             limit: request.limit,
             cells_per_row: request.cells_per_row(),
             image: request.image && version.image().is_some(),
+            native: table.as_ref().map(|table| (&*table.schema, dialect)),
         };
         let key = PlanKey::of(request, version.id, &situation);
         if let Some(plan) = key.as_ref().and_then(|key| self.plans.get(key)) {
@@ -150,7 +159,7 @@ impl Engine {
     fn executor(&self, dispatcher: Dispatcher) -> Executor<'_> {
         let memory = Budget::new(self.config.buffer_bytes, Some(self.memory.clone()));
         let storage = Storage::new(memory, self.disk.clone(), self.scratch.clone());
-        Executor::new(dispatcher, storage, &self.sets)
+        Executor::new(dispatcher, storage, &self.sets, &self.native)
     }
 
     async fn plan_and_execute(
@@ -163,7 +172,7 @@ impl Engine {
         let mut version = self.version_for(request).await?;
         record.confirm_database();
         let least_busy = (self.backend).least_busy(|machine| version.copies.serves(machine))?;
-        let mut plan = self.plan(request, &version)?;
+        let mut plan = self.plan(request, &version, request.native)?;
         if request.partitions.is_none()
             && least_busy.busy() >= least_busy.lanes
             && let Some(lighter) = plan.under_load()
@@ -198,8 +207,9 @@ impl Engine {
                 }
                 Next::Fail => return Err(error),
                 Next::Repeat => plan,
-                Next::Restart | Next::FallBack(Fallback::ImageLost) => {
-                    self.plan(request, &version)?
+                Next::Restart => self.plan(request, &version, request.native)?,
+                Next::FallBack(Fallback::ImageLost | Fallback::BeyondNative) => {
+                    self.plan(request, &version, false)?
                 }
                 Next::FallBack(Fallback::DatabaseChanging) => {
                     plan.left_to_basex(Reason::DatabaseChanging).into()

@@ -24,6 +24,7 @@ pub struct PlanKey {
     partitions: Option<usize>,
     limit: Option<u64>,
     image: bool,
+    native: bool,
     has_statistics: bool,
 }
 
@@ -43,6 +44,7 @@ impl PlanKey {
             partitions: situation.partitions,
             limit: situation.limit,
             image: situation.image,
+            native: situation.native.is_some(),
             has_statistics: situation.statistics.is_some(),
         })
     }

@@ -93,6 +93,25 @@ impl Dispatcher {
         self.backend.lease(&self.copies, queue, suspect).await
     }
 
+    /// Checks that an attached database is still at this version, for a plan that may send no task.
+    pub async fn check_version(&self) -> Result<()> {
+        let mut recovery = TaskRecovery::default();
+        while self.version.reference().is_some() {
+            let mut lease = self.lease(None).await?;
+            let Some(stamp) = lease.stamp.clone() else {
+                break;
+            };
+            match require_stamp(lease.session(), &self.version.stored_name, &stamp).await {
+                Ok(()) => break,
+                Err(error) if error.code == Code::BackendUnavailable => {
+                    tokio::time::sleep(recovery.after(error.into(), true)?).await;
+                }
+                Err(_) => return Err(Error::database_changed(&self.version.info.name)),
+            }
+        }
+        Ok(())
+    }
+
     /// Checks the stamps for the tasks that a reached limit stopped before their own last check.
     pub async fn check_stopped_tasks(&self) -> Result<()> {
         let copies: HashMap<MachineId, Stamp> = self.unchecked.lock().values().cloned().collect();

@@ -66,9 +66,20 @@ pub struct Fields {
     cache: Option<bool>,
     /// `false` has BaseX serialize the items.
     image: Option<bool>,
+    #[param(inline)]
+    engine: Option<EngineField>,
     /// `true` completes the answer on disk first, for a true status and a `Content-Length`.
     /// HTTP/1.0 is always answered that way.
     wait: Option<bool>,
+}
+
+/// `basex` keeps the native engine out. So does a split hint, a `strategy` or `image=false`.
+#[derive(Clone, Copy, PartialEq, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+#[schema(as = EngineChoice)]
+enum EngineField {
+    Auto,
+    Basex,
 }
 
 fn split_schema() -> OneOfBuilder {
@@ -185,6 +196,9 @@ impl Fields {
             timeout: Duration::from_millis(timeout_ms.min(longest)),
             cache: self.cache.unwrap_or(true),
             image: self.image.unwrap_or(true),
+            native: self.engine != Some(EngineField::Basex)
+                && self.strategy.is_none()
+                && self.image != Some(false),
             text_only: format != Format::Raw,
         })
     }

@@ -210,7 +210,12 @@ impl<'a> Finder<'a> {
 
 /// Whether BaseX may take the aggregate from its path statistics. That is instant, and it also adds
 /// and lists values in the statistics' order, and not in document order.
-fn may_use_statistics(function: &str, nodes: &Expr, reach: Option<&Reach>, paths: &Paths) -> bool {
+pub fn may_use_statistics(
+    function: &str,
+    nodes: &Expr,
+    reach: Option<&Reach>,
+    paths: &Paths,
+) -> bool {
     let is_bare = analysis::members(nodes)
         .iter()
         .all(analysis::is_bare_descent);

@@ -312,18 +312,11 @@ fn ancestry(step: &Step, above: &[&Step]) -> Expr {
 
 /// Gives a comparison twice: read from the left, and from the right.
 fn comparisons(expr: &Expr) -> impl Iterator<Item = (Comparison, &Expr, &Expr)> {
-    use Comparison::{Greater, GreaterOrEqual, Less, LessOrEqual};
     let both = match &expr.kind {
-        Kind::Binary(Operator::General(how) | Operator::Value(how), left, right) => {
-            let mirrored = match *how {
-                Less => Greater,
-                LessOrEqual => GreaterOrEqual,
-                Greater => Less,
-                GreaterOrEqual => LessOrEqual,
-                same => same,
-            };
-            Some([(*how, &**left, &**right), (mirrored, &**right, &**left)])
-        }
+        Kind::Binary(Operator::General(how) | Operator::Value(how), left, right) => Some([
+            (*how, &**left, &**right),
+            (how.mirrored(), &**right, &**left),
+        ]),
         _ => None,
     };
     both.into_iter().flatten()

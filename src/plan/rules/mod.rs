@@ -4,10 +4,11 @@
 //! [`rewrite`] brings a path into a form that can be split. [`paths`] proposes the ways to split
 //! one path, with [`index`] predicting where BaseX would not scan. [`operands`] and [`aggregate`]
 //! do the same for set operations and aggregates, whose parts are paths again. `selection.rs`
-//! builds the tree for the winner.
+//! builds the tree for the winner. Before all these, [`native`] offers the query to the native engine.
 
 mod aggregate;
 mod index;
+mod native;
 mod operands;
 mod paths;
 mod rewrite;
@@ -20,7 +21,17 @@ use paths::Planner;
 pub use selection::Selection;
 
 /// Takes the whole query's plan, and gives the best.
-pub fn choose_plan(mut plan: Plan, situation: &Situation<'_>) -> Plan {
+pub fn choose_plan(plan: Plan, situation: &Situation<'_>) -> Plan {
+    match native::compile(&plan.query, situation) {
+        None => choose_on_basex(plan, situation),
+        Some(Ok(program)) => native::whole(plan, program),
+        Some(Err(construct)) => {
+            native::hand_over(choose_on_basex(plan, situation), construct, situation)
+        }
+    }
+}
+
+fn choose_on_basex(mut plan: Plan, situation: &Situation<'_>) -> Plan {
     plan.reason = match situation.statistics.map(|s| (s, s.paths.as_ref())) {
         None | Some((_, None)) => Reason::NoStatistics,
         _ if !plan.repeatable => Reason::NotRepeatable,

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{Node, Operator, Order, Returns, Source};
+use super::{Node, Operator, Order, Output, Returns, Source};
 use crate::xpath::analysis;
 
 impl fmt::Display for Node {
@@ -10,6 +10,10 @@ impl fmt::Display for Node {
         let depth = f.width().unwrap_or(0);
         write!(f, "{:depth$}", "")?;
         match &self.operator {
+            Operator::Native(native) if native.output == Output::Nodes => {
+                write!(f, "native {} -> nodes", native.expr)
+            }
+            Operator::Native(native) => write!(f, "native {} -> items", native.expr),
             Operator::Tasks(source, returns) => write!(f, "{source} -> {returns}"),
             Operator::Merge(_) => f.write_str("merge"),
             Operator::Intersect(_) => f.write_str("intersect"),

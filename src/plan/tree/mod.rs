@@ -1,6 +1,6 @@
 //! A plan is one tree of operators, which the executor and the explanation both walk.
 //!
-//! The leaves are tasks for BaseX. The operators above them put nodes in order and turn them into
+//! The leaves are tasks for BaseX, or a program for the native engine. The operators above them put nodes in order and turn them into
 //! items. A parent relies only on the [`Properties`] of its inputs, which [`Node::new`] derives.
 //! `display.rs` prints a tree as text, and `report.rs` sums it up for clients.
 
@@ -11,6 +11,7 @@ mod report;
 use std::sync::Arc;
 
 use super::partitioning::{Lookup, Ranges, Split};
+use crate::native::Program;
 use crate::xpath::ast::{Expr, Kind, Name, Spelling};
 use crate::xpath::{RESERVED_URI, analysis};
 pub use properties::{Order, Output, Properties};
@@ -24,6 +25,8 @@ pub struct Node {
 
 #[derive(Clone)]
 pub enum Operator {
+    /// The native engine evaluates an expression, in ranges of PRE values.
+    Native(Native),
     /// BaseX evaluates the source in one or more tasks, whose outputs are concatenated.
     Tasks(Arc<Source>, Returns),
     /// This gives the nodes of all its inputs, which are tasks, in document order and each once.
@@ -38,6 +41,13 @@ pub enum Operator {
     Copy(Box<Node>),
     /// BaseX turns the nodes into items, on every worker.
     Serialize(Box<Node>, Returns),
+}
+
+#[derive(Clone)]
+pub struct Native {
+    pub expr: Expr,
+    pub program: Arc<Program>,
+    pub output: Output,
 }
 
 /// What tasks evaluate, and how it is partitioned.
@@ -117,9 +127,15 @@ impl Node {
         Self::new(Operator::Merge(inputs.collect()))
     }
 
+    pub fn has_native_part(&self) -> bool {
+        matches!(self.operator, Operator::Native(_))
+            || self.inputs().iter().any(Self::has_native_part)
+    }
+
     /// Gives the operators that must be carried out before this one, or along with it.
     pub fn inputs(&self) -> &[Self] {
         match &self.operator {
+            Operator::Native(_) => &[],
             Operator::Merge(inputs) | Operator::Intersect(inputs) => inputs,
             Operator::First(input)
             | Operator::Count(input)

@@ -30,6 +30,10 @@ pub enum Order {
 impl Properties {
     pub(super) fn of(operator: &Operator) -> Self {
         let (output, order) = match operator {
+            Operator::Native(native) if analysis::is_ordered(&native.expr) => {
+                (native.output, Order::Total)
+            }
+            Operator::Native(native) => (native.output, Order::Unknown),
             Operator::Tasks(source, Returns::Items(..)) => (Output::Items, source.order()),
             Operator::Tasks(source, Returns::Count) => (Output::Counts, source.order()),
             Operator::Tasks(source, _) => (Output::Nodes, source.order()),

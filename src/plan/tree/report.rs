@@ -30,6 +30,16 @@ pub enum Mode {
     Query,
 }
 
+/// What evaluates the query.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Engine {
+    Native,
+    Basex,
+    /// The native engine finds a prefix's hits, and BaseX runs the suffix.
+    Both,
+}
+
 /// How the tasks' results become one.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
@@ -81,6 +91,9 @@ impl Estimates {
 #[schema(as = Plan)]
 pub struct PlanReport {
     pub mode: Mode,
+    pub engine: Engine,
+    /// The construct that the native engine does not take, if that is why BaseX runs.
+    pub handed_over: Option<String>,
     pub prefix: Option<String>,
     pub suffix: Option<String>,
     /// The paths that run apart, in mode `query`.
@@ -136,6 +149,12 @@ impl Plan {
     pub fn report(&self, strategy: Strategy) -> PlanReport {
         let whole = PlanReport {
             mode: Mode::Whole,
+            engine: if self.uses_native_engine() {
+                Engine::Both
+            } else {
+                Engine::Basex
+            },
+            handed_over: self.handed_over.clone().map(|construct| construct.0),
             prefix: None,
             suffix: None,
             queries: Vec::new(),
@@ -148,6 +167,18 @@ impl Plan {
             reason_code: self.reason,
             estimates: self.estimates,
         };
+        if let Operator::Native(native) = &self.root.operator {
+            return PlanReport {
+                mode: Mode::Data,
+                engine: Engine::Native,
+                prefix: Some(native.expr.to_string()),
+                suffix: Some(".".to_owned()),
+                partitioning: Some(Partitioning::Ranges),
+                merge: Some(Merge::Concat),
+                image: true,
+                ..whole
+            };
+        }
         let mut outline = Outline::default();
         outline.add(&self.root, false);
         let Outline {

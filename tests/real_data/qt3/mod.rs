@@ -19,7 +19,7 @@ use std::{env, fs, thread};
 use crate::support::basex::Stock;
 use crate::support::oracle::assert_no_faults;
 use crate::support::process::scratch_dir;
-use crate::support::service::Service;
+use crate::support::service::{NATIVE, Service};
 use catalog::Case;
 use verdict::{Trial, Verdict};
 
@@ -41,7 +41,11 @@ fn only_the_known_cases_fail() {
     // These queries are too small to repay the optimizing compiler.
     let quick = "-XX:TieredStopAtLevel=1";
     let stock = Stock::start(&scratch_dir(), &[quick, "-Dorg.basex.LOG=false"]);
-    let options = [("PATHFORK_JAVA_OPTIONS", quick), ("PATHFORK_LOG", "warn")];
+    let options = [
+        ("PATHFORK_JAVA_OPTIONS", quick),
+        ("PATHFORK_LOG", "warn"),
+        NATIVE,
+    ];
     let service = Service::start(&scratch_dir(), &["--workers", "2"], &options);
 
     let archive = crate::shared("data/suites/qt3tests.tar.xz");
@@ -74,9 +78,13 @@ fn only_the_known_cases_fail() {
     let lacks_file = |case: &&Case| case.files().iter().any(|file| !file.exists());
     let (all, lacking) = (cases.len(), cases.iter().filter(lacks_file).count());
     // The test harness would hide `eprintln!` when the test passes.
-    let line = format!("QT3: {all} cases, {lacking} without their documents: {counts:?}\n");
+    let native = verdict::NATIVE_CASES.load(Ordering::Relaxed);
+    let line = format!(
+        "QT3: {all} cases, {native} on the native engine, {lacking} without their documents: {counts:?}\n"
+    );
     io::stderr().write_all(line.as_bytes()).unwrap();
     assert_no_faults(&faults);
+    assert!(native >= fewest / 20, "only {native} ran natively");
     let wrong_codes = counts.get(&Verdict::WrongCode).copied().unwrap_or(0);
     assert!(wrong_codes <= MOST_WRONG_CODES, "{wrong_codes} wrong codes");
 }

@@ -20,13 +20,14 @@ pub enum Outcome {
 
 impl Outcome {
     /// Every query of the suite reaches the service here. The problem is null if there are items.
+    /// It also gives the problem, or the plan if there was none.
     pub fn of_service(service: &Service, fields: &Value) -> (Self, Value) {
         let answer = service.query(fields.clone());
         let problem = if answer.status == 200 {
             let mut summary = service.summary(answer.id());
             if answer.complete {
                 let count = summary["items"].as_u64().unwrap();
-                return (Self::Items(count, answer.body), Value::Null);
+                return (Self::Items(count, answer.body), summary["plan"].take());
             }
             summary["error"].take()
         } else {

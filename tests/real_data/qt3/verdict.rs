@@ -1,11 +1,19 @@
 //! Runs one case, and decides who is right.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use serde_json::json;
+
 use super::assertion::Evaluator;
 use super::catalog::Case;
 use super::outcome::Outcome;
 use super::refusal;
 use crate::support::basex::Session;
+use crate::support::oracle::with;
 use crate::support::service::Service;
+
+/// The native engine has answered this many cases, as the other engine does.
+pub static NATIVE_CASES: AtomicUsize = AtomicUsize::new(0);
 
 /// The starts of the names of functions whose results depend on the moment or the process.
 const VOLATILE: [&str; 4] = [
@@ -53,6 +61,17 @@ impl Trial<'_> {
         let fields = case.fields(self.database, &case.text);
         let xpath = fields["xpath"].as_str().unwrap();
         let (ours, problem) = Outcome::of_service(self.service, &fields);
+        if problem["engine"] == "native" {
+            let on_basex = with(&fields, json!({"engine": "basex"}));
+            let (theirs, _) = Outcome::of_service(self.service, &on_basex);
+            if ours != theirs {
+                return (
+                    Verdict::WrongAnswer,
+                    format!("{xpath:?}\n    native: {ours}\n    BaseX:  {theirs}"),
+                );
+            }
+            NATIVE_CASES.fetch_add(1, Ordering::Relaxed);
+        }
         if refusal::is_on_purpose(xpath, &problem) {
             return (Verdict::RefusedByRule, problem.to_string());
         }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use serde_json::json;
 
 use crate::answers::random::namespaced;
-use crate::fixture::{self, SERVICE, STOCK, assert_same};
+use crate::fixture::{self, SERVICE, STOCK, assert_same, parts};
 use crate::support::dice::{self, Dice};
 use crate::support::oracle::{check_every_node, check_every_node_despite, with};
 use crate::support::process::{eventually, scratch_dir};
@@ -17,13 +17,6 @@ fn random_documents(index: u64, count: usize, odd: bool) -> Vec<(String, String)
     let dice = &mut Dice::new(dice::seed() * 100 + index);
     (0..count)
         .map(|n| (format!("{n}.xml"), namespaced::document(dice, odd)))
-        .collect()
-}
-
-fn parts(documents: &[(String, String)]) -> Vec<(&str, &[u8])> {
-    documents
-        .iter()
-        .map(|(name, xml)| (name.as_str(), xml.as_bytes()))
         .collect()
 }
 

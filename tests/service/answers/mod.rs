@@ -7,6 +7,7 @@ pub mod escapes;
 pub mod fallbacks;
 pub mod formats;
 pub mod image;
+pub mod native;
 pub mod planner;
 pub mod random;
 pub mod tables;

@@ -12,7 +12,7 @@ use crate::backends::startup::refusal;
 use crate::loads::databases::conditions::{etag, put_if};
 use crate::loads::databases::{children, listed};
 use crate::support::process::{await_end, scratch_dir, signal};
-use crate::support::service::Service;
+use crate::support::service::{NATIVE, Service};
 
 #[test]
 fn databases_survive_a_restart() {
@@ -47,9 +47,10 @@ fn released_directory() -> PathBuf {
 #[test]
 fn a_directory_of_the_first_release_opens_whole_and_takes_changes() {
     let data_dir = released_directory();
-    let start = || Service::start(&data_dir, &["--workers", "1"], &[]);
+    let start = || Service::start(&data_dir, &["--workers", "1"], &[NATIVE]);
     let service = start();
     service.await_images();
+    service.await_tables();
     assert_eq!(listed(&service).len(), 2);
     assert_eq!(children(&service, "Shop"), "upper\n");
     for image in [true, false] {

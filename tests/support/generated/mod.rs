@@ -24,13 +24,26 @@ pub enum Doubt {
     AfterDifference,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Engines {
+    Basex,
+    Native,
+    Both,
+}
+
 #[derive(Debug, Default)]
 pub struct Tally {
     pub queries: usize,
     pub requests: usize,
     pub with_items: usize,
+    /// The native engine answered this many of the queries by itself.
+    pub native: usize,
+    /// How often it left each construct to BaseX.
+    pub handed_over: BTreeMap<String, usize>,
     /// The queries that BaseX's optimizer gets wrong.
     pub optimizer_faults: usize,
+    /// BaseX crashes on this many in both forms, which leaves nothing to compare with.
+    pub crashes: usize,
     /// How many plans had each reason.
     pub reasons: BTreeMap<String, usize>,
     pub faults: Vec<String>,
@@ -41,6 +54,7 @@ pub struct Comparison<'a> {
     pub service: &'a Service,
     pub database: &'a str,
     pub doubt: Doubt,
+    pub engines: Engines,
 }
 
 impl Comparison<'_> {
@@ -53,7 +67,14 @@ impl Comparison<'_> {
             if dice.percent(20) {
                 fields["limit"] = dice.between(1, 12).into();
             }
-            let requests = requests(dice, &fields);
+            let mut requests = Vec::new();
+            if self.engines != Engines::Native {
+                requests.extend(on_basex(dice, &with(&fields, json!({"engine": "basex"}))));
+            }
+            if self.engines != Engines::Basex {
+                let partitions = dice.pick(&[None, Some(2), Some(3), Some(7), Some(23)]);
+                requests.push(with(&fields, json!({"partitions": partitions})));
+            }
             self.compare(&query, &fields, &requests, &mut tally);
         }
         tally
@@ -75,12 +96,22 @@ impl Comparison<'_> {
                     tally.optimizer_faults += usize::from(standard != stock);
                     standard
                 });
-                if *standard != stock {
+                // An error with no code is a crash of BaseX.
+                if matches!(standard, Expected::Error { code, .. } if code.is_empty()) {
+                    if matches!(&stock, Expected::Error { code, .. } if code.is_empty()) {
+                        tally.crashes += 1;
+                        return;
+                    }
+                } else if *standard != stock {
                     outcome = standard.compare(self.service, &answer, &json!({}));
                 }
             }
             match outcome {
                 Ok(summary) => {
+                    tally.native += usize::from(summary["plan"]["engine"] == "native");
+                    if let Some(construct) = summary["plan"]["handed_over"].as_str() {
+                        *tally.handed_over.entry(construct.to_owned()).or_default() += 1;
+                    }
                     let reason = summary["plan"]["reason_code"].as_str().unwrap_or("error");
                     *tally.reasons.entry(reason.to_owned()).or_default() += 1;
                 }
@@ -91,7 +122,7 @@ impl Comparison<'_> {
 }
 
 /// The query with a split forced, and with a hint, whole or left to the planner.
-fn requests(dice: &mut Dice, fields: &Value) -> [Value; 2] {
+fn on_basex(dice: &mut Dice, fields: &Value) -> [Value; 2] {
     let forced = json!({"partitions": dice.between(2, 5)});
     let other = match dice.between(1, 10) {
         1..=2 => json!({}),

@@ -1,7 +1,7 @@
 //! Random paths. Each is a walk through real nodes, so most of them find something.
 
 use super::super::dice::Dice;
-use super::text::{CONTEXT, ROOT, UP_TO_BASEX, literal, opaque};
+use super::text::{ANY_ELEMENT, CONTEXT, ROOT, UP_TO_BASEX, literal, opaque};
 use super::tree::{Kind, Tree};
 
 /// A step or a predicate is left out if it would have BaseX visit more nodes than this.
@@ -239,6 +239,7 @@ impl<'a> Generator<'a> {
         };
         let test = match (self.dice.between(1, 20), self.tree.nodes[node].kind) {
             (1..=15, _) if is_principal => return (self.name(node), true),
+            (1..=18, Kind::Element) => ANY_ELEMENT,
             (1..=18, _) if is_principal => "*",
             (1..=19, Kind::Element) => "element()",
             (1..=15, Kind::Text) => "text()",

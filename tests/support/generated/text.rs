@@ -11,19 +11,26 @@ pub const CONTEXT: char = '\u{E002}';
 pub const ROOT: char = '\u{E003}';
 /// This marks a query whose answer the standard leaves open, or BaseX chooses on purpose.
 pub const UP_TO_BASEX: char = '\u{E004}';
+/// This stands for the test `*` on elements, which BaseX 12 can apply to other nodes.
+pub const ANY_ELEMENT: &str = "\u{E005}";
 
 pub fn opaque(text: &str) -> String {
     format!("{OPEN}{text}{CLOSE}")
 }
 
 pub fn written(query: &str) -> String {
-    query.replace([OPEN, CLOSE, CONTEXT, ROOT, UP_TO_BASEX], "")
+    query
+        .replace([OPEN, CLOSE, CONTEXT, ROOT, UP_TO_BASEX], "")
+        .replace(ANY_ELEMENT, "*")
 }
 
 pub fn unoptimized(query: &str) -> String {
     let query = query.replace(OPEN, "local:f((").replace(CLOSE, "))");
     let query = query.replace(CONTEXT, "local:f(.)/");
-    query.replace(ROOT, "local:f(/)").replace(UP_TO_BASEX, "")
+    query
+        .replace(ROOT, "local:f(/)")
+        .replace(UP_TO_BASEX, "")
+        .replace(ANY_ELEMENT, "element()")
 }
 
 pub fn has_one_answer(query: &str) -> bool {

@@ -27,7 +27,8 @@ function factsOf(status) {
 
 /** @param {Api.Plan} plan */
 function planCard(plan) {
-  return card("Plan", h("code", { class: "tag" }, plan.reason_code), cut(plan), h("p", {}, plan.reason));
+  const handedOver = plan.handed_over ? ` The native engine does not take ${plan.handed_over}.` : "";
+  return card("Plan", h("code", { class: "tag" }, plan.reason_code), cut(plan), h("p", {}, plan.reason + handedOver));
 }
 
 /**

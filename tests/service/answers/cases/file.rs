@@ -16,6 +16,8 @@ pub struct Case {
     pub plan: Value,
     /// What `/v1/explain` must say, which does not depend on how busy the service is.
     pub explained: Value,
+    /// The engine that must answer it with no hint, or the fallback that the native engine takes.
+    pub engine: Option<String>,
     /// The query that the oracle gets, if BaseX is at fault on the case's own.
     same_as: Option<String>,
     items: Option<u64>,
@@ -42,6 +44,7 @@ pub fn read(path: &Path) -> Vec<Case> {
                     fields: json!({"database": database, key: value}),
                     plan: json!({}),
                     explained: json!({}),
+                    engine: None,
                     same_as: None,
                     items: None,
                     errors: None,
@@ -67,6 +70,7 @@ impl Case {
             ("var", name) => self.fields["variables"][name] = value.parse().ok()?,
             ("mode" | "merge" | "reason_code", "") => self.plan[key] = value.into(),
             ("plan", name) => self.explained[name] = value.parse().unwrap_or_else(|_| value.into()),
+            ("engine", "") => self.engine = Some(value.to_owned()),
             ("same_as", "") => self.same_as = Some(value.to_owned()),
             ("items", "") => self.items = Some(value.parse().ok()?),
             ("error", "") => self.errors = Some(value.to_owned()),

@@ -14,6 +14,7 @@ use file::Case;
 
 mod explanations;
 mod file;
+mod native;
 
 const PARTITIONS: [u32; 3] = [1, 3, 8];
 
@@ -21,23 +22,24 @@ const PARTITIONS: [u32; 3] = [1, 3, 8];
 fn every_case_gives_the_answer_of_basex() {
     let mut session = STOCK.session();
     let attached = Service::start(&scratch_dir(), &["--backend", &STOCK.url()], &[]);
-    let (mut count, mut faults) = (0, Vec::new());
-    let mut explanations = Explanations::default();
-    for entry in fs::read_dir(fixture::cases_dir()).unwrap() {
-        let path = entry.unwrap().path();
-        if path.extension().is_none_or(|ending| ending != "cases") {
-            continue;
-        }
-        for case in file::read(&path) {
-            count += 1;
-            if let Err(fault) = run(&case, &mut session, &attached, &mut explanations) {
-                faults.push(format!("{}: {fault}", case.place));
-            }
+    let (mut explanations, mut faults) = (Explanations::default(), Vec::new());
+    for case in all() {
+        if let Err(fault) = run(&case, &mut session, &attached, &mut explanations) {
+            faults.push(format!("{}: {fault}", case.place));
         }
     }
-    assert!(count > 0, "no cases were found");
     faults.extend(explanations.faults(&SERVICE));
     oracle::assert_no_faults(&faults);
+}
+
+fn all() -> Vec<Case> {
+    let paths = fs::read_dir(fixture::cases_dir())
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
+    let files = paths.filter(|path| path.extension().is_some_and(|ending| ending == "cases"));
+    let cases: Vec<Case> = files.flat_map(|path| file::read(&path)).collect();
+    assert!(!cases.is_empty(), "no cases were found");
+    cases
 }
 
 fn run(

@@ -6,13 +6,13 @@ use serde_json::{Value, json};
 
 use crate::fixture::{SERVICE, STOCK};
 use crate::support::dice::{Dice, seed};
-use crate::support::generated::{Comparison, Doubt};
+use crate::support::generated::{Comparison, Doubt, Engines};
 use crate::support::oracle::{self, Expected, STRATEGIES, with};
 use document::document;
 use path::Path;
 
-mod combination;
-mod document;
+pub mod combination;
+pub mod document;
 pub mod namespaced;
 mod path;
 
@@ -41,6 +41,7 @@ fn no_fault_of_the_optimizer_reaches_an_answer() {
         service: &SERVICE,
         database,
         doubt: Doubt::Always,
+        engines: Engines::Basex,
     };
     let queries = std::env::var("PATHFORK_TEST_QUERIES");
     let tally = comparison.run(

@@ -1,0 +1,71 @@
+//! The operator that runs a program of the native engine.
+
+use super::native_jobs::Evaluation;
+use super::{Executor, items};
+use crate::error::{Code, Error, Result};
+use crate::exec::schedule::{NodeList, NodeListBuilder};
+use crate::native::{Goal, Yield};
+use crate::output::Sink;
+use crate::plan::tree::{Native, Returns};
+
+impl Executor<'_> {
+    async fn evaluation(&self, native: &Native, is_prefix: bool) -> Result<Evaluation> {
+        let table = self.dispatcher.version.table();
+        let table =
+            table.ok_or_else(|| Error::new(Code::BackendError, "the table's file has changed"))?;
+        // The table never changes, so one check makes the answer that of the current version.
+        self.dispatcher.check_version().await?;
+        Ok(Evaluation::new(
+            self.pool,
+            &self.dispatcher,
+            native.program.clone(),
+            table,
+            is_prefix,
+        ))
+    }
+
+    pub(super) async fn native_items(&self, native: &Native, sink: &mut Sink) -> Result<()> {
+        let evaluation = self.evaluation(native, false).await?;
+        let wanted = |sink: &Sink| usize::try_from(sink.writer.rows_wanted()).unwrap_or(usize::MAX);
+        for &stream in &native.program.answer {
+            let mut jobs = evaluation.jobs(stream, Goal::Write(sink.writer.fork(0)));
+            while !sink.writer.is_full()
+                && let Some(done) = jobs.next(wanted(sink)).await?
+            {
+                let Yield::Bytes(part, left_to_basex) = done.output else {
+                    return Err(Error::internal("carry out the plan", "a job wrote nothing"));
+                };
+                self.dispatcher.record.add_image_items(done.copied as u64);
+                sink.append(part).await?;
+                if !left_to_basex.is_empty() && !sink.writer.is_full() {
+                    let mut stage = self.stage();
+                    self.push_serializing(&mut stage, &left_to_basex, &Returns::Items(None, None));
+                    items::write(stage, false, sink).await?;
+                }
+            }
+        }
+        let partitions = evaluation.jobs_started().max(1);
+        self.dispatcher
+            .record
+            .amend_plan(|plan| plan.partitions = partitions);
+        Ok(())
+    }
+
+    pub(super) async fn native_nodes(&self, native: &Native) -> Result<NodeList> {
+        let (evaluation, mut list) = (
+            self.evaluation(native, true).await?,
+            NodeListBuilder::default(),
+        );
+        for &stream in &native.program.answer {
+            let mut jobs = evaluation.jobs(stream, Goal::Nodes);
+            while let Some(done) = jobs.next(usize::MAX).await? {
+                let nodes = done
+                    .output
+                    .into_nodes()
+                    .map_err(|abort| evaluation.error(&abort))?;
+                list.extend(&nodes, &self.storage).await?;
+            }
+        }
+        list.finish().await
+    }
+}

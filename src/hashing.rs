@@ -1,0 +1,6 @@
+//! Hash tables with a fast hash. It has a random seed, so documents cannot be made to collide.
+
+use foldhash::fast::RandomState;
+
+pub type HashMap<K, V> = std::collections::HashMap<K, V, RandomState>;
+pub type HashSet<T> = std::collections::HashSet<T, RandomState>;

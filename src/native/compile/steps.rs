@@ -1,0 +1,344 @@
+//! Paths, steps and predicates.
+
+use super::expressions::integer;
+use super::{Compiler, Context, Result, Type, Typed, unsupported};
+use crate::native::program::{Counting, Op, Predicate, Step, along};
+use crate::statistics::NodeKind;
+use crate::table::{Tag, TagSet};
+use crate::xpath::analysis;
+use crate::xpath::ast::{
+    self, Axis, Comparison, Expr, Kind, KindTest, ListOperator, Name, NodeTest, Operator,
+};
+
+/// Operators nest as deep as a path is long, and are evaluated by recursion.
+pub const MAX_CHAIN: usize = 64;
+
+/// How a predicate may count positions, going by its form.
+pub fn counting(test: &Expr) -> Counting {
+    let up_to = |position: i64| Counting::UpTo(position.max(0) as usize);
+    match &test.kind {
+        _ if test.calls("last") => Counting::OnlyLast,
+        Kind::Binary(Operator::General(how) | Operator::Value(how), left, right)
+            if left.calls("position") =>
+        {
+            let bound = match &right.kind {
+                Kind::Binary(Operator::Range, _, end) => end,
+                _ => right,
+            };
+            match (how, integer(bound)) {
+                (Comparison::Equal | Comparison::Less | Comparison::LessOrEqual, Some(bound)) => {
+                    up_to(bound)
+                }
+                _ => Counting::Any,
+            }
+        }
+        _ => match integer(test) {
+            Some(1) => Counting::OnlyFirst,
+            position => position.map_or(Counting::Any, up_to),
+        },
+    }
+}
+
+/// Moves what follows a step along a long axis into its predicates, where the first match ends it.
+fn searching(path: &Expr, test: impl FnOnce(Expr) -> Expr) -> Option<Expr> {
+    use Axis::{Following, FollowingSibling, Preceding, PrecedingSibling};
+    let members = analysis::members(path);
+    let is_long = |member: &Expr| {
+        analysis::as_step(member).is_some_and(|step| {
+            matches!(
+                step.axis,
+                Following | FollowingSibling | Preceding | PrecedingSibling
+            )
+        })
+    };
+    let long = members
+        .iter()
+        .position(is_long)
+        .filter(|_| members[0].kind != Kind::Root)?;
+    let (mut before, after) = (members[..=long].to_vec(), &members[long + 1..]);
+    if let Kind::Step(step) = &mut before[long].kind {
+        step.predicates.push(test(analysis::path(after.to_vec())));
+    }
+    after
+        .iter()
+        .all(|member| analysis::as_step(member).is_some())
+        .then(|| analysis::path(before))
+}
+
+/// A path that finds something if, and only if, this one does.
+pub fn as_search(path: &Expr) -> Option<Expr> {
+    searching(path, |rest| rest)
+        .filter(|search| analysis::members(search).len() < analysis::members(path).len())
+}
+
+/// A path that finds something if, and only if, the comparison holds.
+pub fn as_search_for(path: &Expr, how: Comparison, value: &Expr) -> Option<Expr> {
+    searching(path, |rest| {
+        Kind::Binary(Operator::General(how), rest.into(), value.clone().into()).into()
+    })
+}
+
+impl Compiler<'_> {
+    pub(super) fn path(&mut self, members: &[Expr], context: Context) -> Result<Typed> {
+        let mut members = members.to_vec();
+        if analysis::as_step(&members[0]).is_some() {
+            members.insert(0, Kind::ContextItem.into());
+        }
+        // The longest start that every row shares is found once.
+        let start = |length: usize| analysis::path(members[..length].to_vec());
+        let is_shared = |&length: &usize| self.is_global(&start(length), context);
+        let length = (2..members.len()).rev().find(is_shared).unwrap_or(1);
+        let (first, rest) = match self.join(&members, length, context)? {
+            Some(joined) => joined,
+            None => (self.op(&start(length), context)?, &members[length..]),
+        };
+        let Typed(first, kind) = first;
+        let (ops, last) = self.members(rest, kind)?;
+        let mut ops = ops.into_iter();
+        let path = match (first, rest.first().and_then(analysis::as_step)) {
+            (Op::Context, Some(_)) => ops.next().map_or(Op::Context, |Typed(op, _)| op),
+            (first, _) => first,
+        };
+        let joined = |left: Op, Typed(right, kind): Typed| if kind.is_nodes() { Op::Path } else { Op::Map }(left.into(), right.into());
+        Ok(Typed(ops.fold(path, joined), last))
+    }
+
+    /// The members of a path after its first. Plain steps that go down are fused.
+    pub(super) fn members(
+        &mut self,
+        members: &[Expr],
+        mut kind: Type,
+    ) -> Result<(Vec<Typed>, Type)> {
+        if members.len() > MAX_CHAIN {
+            return unsupported("a very long path");
+        }
+        let (members, mut ops) = (
+            analysis::fuse_descendant(members.to_vec()),
+            Vec::<Typed>::new(),
+        );
+        for (index, member) in members.iter().enumerate() {
+            if !kind.is_nodes() {
+                return unsupported("a path from something that may be no node");
+            }
+            let Typed(op, next) = match &member.kind {
+                Kind::Step(step) => self.step(
+                    step,
+                    members.get(index + 1).and_then(analysis::as_step),
+                    kind,
+                )?,
+                _ => self.op(member, Context::Item(kind))?,
+            };
+            kind = next;
+            match (ops.last_mut(), op) {
+                _ if kind == Type::Mixed => {
+                    return unsupported("a step that may give both nodes and values");
+                }
+                (Some(Typed(Op::Step(before), fused)), Op::Step(step))
+                    if before.takes_on(&step) =>
+                {
+                    before.moves.extend(step.moves);
+                    (before.predicates, *fused) = (step.predicates, kind);
+                }
+                (_, op) => ops.push(Typed(op, kind)),
+            }
+        }
+        Ok((ops, kind))
+    }
+
+    fn step(&mut self, step: &ast::Step, next: Option<&ast::Step>, from: Type) -> Result<Typed> {
+        let (schema, mut passing) = (self.target.schema, self.passing(step)?);
+        let is_attribute = |tag: &Tag| tag.kind == NodeKind::Attribute;
+        let from_attribute = from
+            == Type::Nodes {
+                has_attributes: true,
+            };
+        match step.axis {
+            Axis::FollowingSibling | Axis::PrecedingSibling if from_attribute => {
+                return unsupported("the siblings of what may be an attribute");
+            }
+            // BaseX lets the later attributes of the same element follow an attribute.
+            Axis::Following
+                if from_attribute
+                    && matches!(
+                        step.test,
+                        NodeTest::Kind(KindTest::Node | KindTest::Attribute(..))
+                    ) =>
+            {
+                return unsupported("the nodes that follow what may be an attribute");
+            }
+            _ => {}
+        }
+        let keeps_self = matches!(
+            step.axis,
+            Axis::Itself | Axis::DescendantOrSelf | Axis::AncestorOrSelf
+        );
+        let has_attributes = step.axis == Axis::Attribute
+            || keeps_self && from_attribute && matches!(step.test, NodeTest::Kind(_));
+        passing &= schema.tags_where(|tag| {
+            is_attribute(tag) == (step.axis == Axis::Attribute) || has_attributes && keeps_self
+        });
+        // Of all the nodes that `//` stands for, only those that can have such a child matter.
+        if let Some(next) = next.filter(|next| {
+            step.predicates.is_empty() && matches!(next.axis, Axis::Child | Axis::Attribute)
+        }) {
+            let below = self.passing(next)?;
+            let is_known = schema.by_path && schema.each(&below).all(Tag::is_listed);
+            passing &= schema.tags_where(|tag| match is_known {
+                true => tag
+                    .children
+                    .iter()
+                    .any(|&child| below.contains(usize::from(child))),
+                false => matches!(tag.kind, NodeKind::Element | NodeKind::Document),
+            });
+        }
+        let mut tests = &step.predicates[..];
+        while let Some(tags) = tests.first().and_then(|test| self.tags_meeting(test)) {
+            passing &= tags;
+            tests = &tests[1..];
+        }
+        let kind = Type::Nodes { has_attributes };
+        let step = Step {
+            id: self.new_id(),
+            is_by_path: schema.by_path && schema.each(&passing).all(Tag::is_listed),
+            moves: vec![(step.axis, passing)],
+            predicates: self.predicates(tests, kind)?,
+        };
+        Ok(Typed(Op::Step(step), kind))
+    }
+
+    /// The tags that pass a step's node test.
+    pub(super) fn passing(&self, step: &ast::Step) -> Result<TagSet> {
+        let principal = if step.axis == Axis::Attribute {
+            NodeKind::Attribute
+        } else {
+            NodeKind::Element
+        };
+        let schema = self.target.schema;
+        let of = |kind: NodeKind, is_named: &dyn Fn(&Tag) -> bool| {
+            Ok(schema.tags_where(|tag| tag.kind == kind && is_named(tag)))
+        };
+        let named = |kind: NodeKind, name: Option<&Name>| {
+            let Some(name) = name else {
+                return of(kind, &|_| true);
+            };
+            let local = of(kind, &|tag| tag.local() == name.local)?;
+            // Where it compares only local names, BaseX takes `xml:id` for `id`.
+            if schema
+                .each(&local)
+                .any(|tag| tag.name.starts_with("xml:") && tag.uri != *name.uri)
+            {
+                return unsupported(format!("the name {name} beside xml:{}", name.local));
+            }
+            let mut tags = schema.no_tags();
+            tags.extend(local.ones().filter(|&id| schema.tags[id].uri == *name.uri));
+            Ok(tags)
+        };
+        match &step.test {
+            NodeTest::Name(name) => named(principal, Some(name)),
+            NodeTest::AnyName => named(principal, None),
+            NodeTest::InNamespace(name) => of(principal, &|tag| tag.uri == *name.uri),
+            NodeTest::Local(local) => of(principal, &|tag| tag.local() == local),
+            NodeTest::Kind(KindTest::Node) => Ok(schema.tags_where(|_| true)),
+            NodeTest::Kind(KindTest::Text) => named(NodeKind::Text, None),
+            NodeTest::Kind(KindTest::Comment) => named(NodeKind::Comment, None),
+            NodeTest::Kind(KindTest::Document(None)) => named(NodeKind::Document, None),
+            NodeTest::Kind(KindTest::Element(name, None, _)) => {
+                named(NodeKind::Element, name.as_ref())
+            }
+            NodeTest::Kind(KindTest::Attribute(name, None)) => {
+                named(NodeKind::Attribute, name.as_ref())
+            }
+            NodeTest::Kind(KindTest::ProcessingInstruction(target)) => {
+                of(NodeKind::Instruction, &|tag| {
+                    target.as_ref().is_none_or(|target| *target == tag.name)
+                })
+            }
+            NodeTest::Kind(_) => {
+                unsupported("a node test with a type, for a namespace or for a document's element")
+            }
+        }
+    }
+
+    /// The tags that meet a test which asks only for the context node's name.
+    fn tags_meeting(&self, test: &Expr) -> Option<TagSet> {
+        let schema = self.target.schema;
+        let is_own = |call: &Expr, function: &str| {
+            call.calls(function)
+                && call
+                    .children()
+                    .iter()
+                    .all(|node| node.kind == Kind::ContextItem)
+        };
+        match &test.kind {
+            Kind::List(operator @ (ListOperator::And | ListOperator::Or), operands) => {
+                let each = operands
+                    .iter()
+                    .map(|operand| self.tags_meeting(operand))
+                    .collect::<Option<Vec<_>>>()?;
+                each.into_iter().reduce(|all, one| {
+                    if *operator == ListOperator::And {
+                        &all & &one
+                    } else {
+                        &all | &one
+                    }
+                })
+            }
+            Kind::Call(_, arguments) if test.calls("not") => {
+                let mut tags = self.tags_meeting(arguments.first()?.as_ref()?)?;
+                tags.toggle_range(..);
+                Some(tags)
+            }
+            Kind::Step(step) if step.axis == Axis::Itself && step.predicates.is_empty() => {
+                self.passing(step).ok()
+            }
+            Kind::Binary(
+                Operator::General(Comparison::Equal) | Operator::Value(Comparison::Equal),
+                call,
+                name,
+            ) => {
+                let name = analysis::string(name)?;
+                let is_local = is_own(call, "local-name");
+                (is_local || is_own(call, "name")).then(|| {
+                    schema.tags_where(|tag| name == if is_local { tag.local() } else { &tag.name })
+                })
+            }
+            _ => None,
+        }
+    }
+
+    pub(super) fn predicates(&mut self, tests: &[Expr], kind: Type) -> Result<Vec<Predicate>> {
+        let context = Context::Item(kind);
+        let predicate = |test: &Expr| {
+            if analysis::is_plain_test(test) && kind.is_nodes() {
+                return Ok(Predicate {
+                    test: self.truth(test, context)?,
+                    counting: Counting::No,
+                });
+            }
+            let Typed(op, kind) = self.op(test, context)?;
+            let counts =
+                matches!(kind, Type::Number | Type::Mixed) || analysis::uses_position(test);
+            let counting = if counts { counting(test) } else { Counting::No };
+            Ok(Predicate { test: op, counting })
+        };
+        tests.iter().map(predicate).collect()
+    }
+}
+
+impl Step {
+    fn takes_on(&self, next: &Self) -> bool {
+        let is_fusible = |step: &Self| step.is_by_path && step.goes_down();
+        is_fusible(self)
+            && is_fusible(next)
+            && self.predicates.is_empty()
+            && next.predicates.iter().all(|p| p.counting == Counting::No)
+    }
+
+    /// The tags that its nodes can have, from any of these.
+    pub(super) fn may_reach(&self, from: &TagSet, schema: &crate::table::Schema) -> TagSet {
+        match self.goes_down() {
+            true => self.reach(from, schema),
+            false => &along(self.axis(), from.clone(), false, schema) & &self.moves[0].1,
+        }
+    }
+}

@@ -1,0 +1,473 @@
+//! Evaluates operators on batches.
+//!
+//! A [`Focus`] has one context item for each row, and an operator turns it into a column with one
+//! sequence for each row. A path or a predicate spreads the items of such a column out into the rows
+//! of a new focus, so nested loops become passes over arrays. This is the loop lifting of
+//! MonetDB/XQuery. [`pipeline`] selects the nodes of one range, which are the outermost rows.
+//! [`steps`] and [`axes`] move through the table, and [`compare`] and [`functions`] work on values.
+
+mod axes;
+mod compare;
+mod focus;
+mod functions;
+mod pipeline;
+mod steps;
+
+use std::cell::RefCell;
+use std::ops::Range;
+
+use super::gather::Gathered;
+use super::program::{Counting, Dialect, Op, Predicate, SetOperator};
+use super::values::{Column, Constant, Item, Items, MAX_COLUMN_BYTES, WRONG_TYPE, fits};
+use super::{Abort, Result, Shared};
+use crate::table::Reader;
+pub use focus::Focus;
+
+/// An operator takes this many rows at a time, so that their data stays in the core's cache.
+const BATCH: usize = 1024;
+const PREFETCH: usize = 32;
+
+pub struct Evaluator<'a> {
+    shared: &'a Shared,
+    pub table: Reader<'a>,
+    targets: RefCell<axes::TargetCache<'a>>,
+}
+
+/// Gives `each` the rows in batches, and smaller ones if their intermediate results are too large.
+fn in_batches(rows: usize, mut each: impl FnMut(Range<usize>) -> Result<()>) -> Result<()> {
+    let (mut start, mut batch) = (0, BATCH);
+    while start < rows {
+        let end = rows.min(start + batch);
+        match each(start..end) {
+            Err(Abort::BatchTooLarge) if end - start > 1 => batch = (end - start) / 2,
+            Err(Abort::BatchTooLarge) => return Err(Abort::TooLarge),
+            outcome => outcome.map(|()| start = end)?,
+        }
+    }
+    Ok(())
+}
+
+/// The columns of several batches. If together they are too large, the outer batch must shrink.
+#[derive(Default)]
+struct Results<'a> {
+    column: Column<'a>,
+    bytes: usize,
+}
+
+impl<'a> Results<'a> {
+    fn add(&mut self, batch: impl FnOnce() -> Result<Column<'a>>) -> Result<()> {
+        if fits(self.bytes).is_ok() {
+            self.column.append(batch()?, &mut self.bytes);
+        }
+        Ok(())
+    }
+
+    fn regrouped(self, outer: &[u32]) -> Result<Column<'a>> {
+        fits(self.bytes).map(|()| self.column.regrouped(outer))
+    }
+}
+
+fn booleans<'a>(truths: Vec<bool>) -> Column<'a> {
+    Column::each(Items::Values(
+        truths.into_iter().map(Item::Boolean).collect(),
+    ))
+}
+
+fn rows_where(truths: &[bool], wanted: bool) -> Vec<u32> {
+    let rows = (0..).zip(truths).filter(|(_, truth)| **truth == wanted);
+    rows.map(|(row, _)| row).collect()
+}
+
+/// The effective boolean value of a row.
+#[inline]
+fn truth(column: &Column<'_>, row: usize) -> Result<bool> {
+    match column.values(row) {
+        [] => Ok(!column.range(row).is_empty()),
+        [Item::Node(_), ..] => Ok(true),
+        [only] => Ok(only.truth()),
+        _ => Err(Abort::Error("several values have no truth")),
+    }
+}
+
+impl<'a> Evaluator<'a> {
+    pub fn new(shared: &'a Shared) -> Self {
+        Self {
+            shared,
+            table: shared.table.reader(),
+            targets: RefCell::default(),
+        }
+    }
+
+    pub fn dialect(&self) -> Dialect {
+        self.shared.program.dialect
+    }
+
+    pub fn evaluate(&self, op: &'a Op, focus: &Focus<'a>) -> Result<Column<'a>> {
+        self.shared.check()?;
+        let rows = focus.rows();
+        if rows == 0 {
+            return Ok(Column::default());
+        }
+        match op {
+            Op::Constant(_) | Op::Global(_) => {
+                let items = self.constant(op)?.ok_or(WRONG_TYPE)?.items.borrowed();
+                let (length, ends) = (items.len(), vec![items.len() as u32]);
+                let once = Column { ends, items };
+                if rows == 1 {
+                    Ok(once)
+                } else {
+                    once.rearranged(rows, |_| 0..length)
+                }
+            }
+            Op::PerDocument(id, inner) => Column::from_rows_of(rows, |row| {
+                Ok(self.per_document(*id, inner, focus, row)?.items.clone())
+            }),
+            Op::Context => Ok(Column::each(focus.items.clone())),
+            Op::Position | Op::Last => {
+                let number = |place: &[u32; 2]| {
+                    Item::Integer(place[usize::from(matches!(op, Op::Last))].into())
+                };
+                Ok(Column::each(Items::Values(
+                    focus.places.iter().map(number).collect(),
+                )))
+            }
+            Op::Variable(slot) => Ok(focus.variables[*slot].clone()),
+            Op::Step(step) => self.step(step, focus, None),
+            Op::Path(left, right) => self
+                .map(&self.evaluate(left, focus)?, right, focus)?
+                .in_document_order(),
+            Op::Map(left, right) => self.map(&self.evaluate(left, focus)?, right, focus),
+            Op::Filter(base, predicates) => {
+                let items = match &**base {
+                    Op::Step(step) if !step.is_reverse() => {
+                        self.step(step, focus, predicates[0].counting.bound())?
+                    }
+                    base => self.evaluate(base, focus)?,
+                };
+                self.filter(items, predicates, false, focus)
+            }
+            Op::Sequence(members) => {
+                let members = members.iter().map(|member| self.evaluate(member, focus));
+                Column::interleaved(members.collect::<Result<_>>()?, rows)
+            }
+            Op::Set(operator, left, right) => self.combine(*operator, left, right, focus),
+            Op::If(parts) => {
+                let truths = self.test(&parts[0], focus)?;
+                let branch = |wanted: bool| {
+                    self.on_rows(&parts[2 - usize::from(wanted)], focus, &truths, wanted)
+                };
+                Column::interleaved(vec![branch(true)?, branch(false)?], rows)
+            }
+            Op::Let(value, body) => {
+                self.evaluate(body, &focus.binding(self.evaluate(value, focus)?))
+            }
+            Op::For(values, body) => {
+                let (values, mut results) = (self.evaluate(values, focus)?, Results::default());
+                let owners = values.owners();
+                in_batches(owners.len(), |batch| {
+                    results.add(|| self.evaluate(body, &focus.looping(&values, &owners, batch)?))
+                })?;
+                results.regrouped(&values.ends)
+            }
+            Op::Binary(operator, left, right) => self.binary(*operator, left, right, focus),
+            Op::Lookup(index, keys) => self.look_up(*index, keys, focus),
+            Op::Id(index, keys, node) => self.by_id(*index, keys, node, focus),
+            Op::Call(function, arguments) => self.call(function, arguments, focus),
+            Op::Logic(..) | Op::Not(_) | Op::Exists(_) | Op::Some(..) | Op::General(..) => {
+                self.test(op, focus).map(booleans)
+            }
+        }
+    }
+
+    /// The operator's truth for each row.
+    pub fn test(&self, op: &'a Op, focus: &Focus<'a>) -> Result<Vec<bool>> {
+        match op {
+            _ if focus.rows() == 0 => Ok(Vec::new()),
+            Op::Logic(decisive, operands) => {
+                let mut truths = self.test(&operands[0], focus)?;
+                for operand in &operands[1..] {
+                    let open = rows_where(&truths, !decisive);
+                    let decided = self.test(operand, &*focus.selected(&open)?)?;
+                    open.iter()
+                        .zip(decided)
+                        .for_each(|(&row, truth)| truths[row as usize] = truth);
+                }
+                Ok(truths)
+            }
+            Op::Not(operand) => Ok(self
+                .test(operand, focus)?
+                .into_iter()
+                .map(|truth| !truth)
+                .collect()),
+            Op::Step(_) | Op::Path(..) => self.exists(op, focus),
+            Op::Exists(operand) => self.exists(operand, focus),
+            Op::Some(values, body) => {
+                let values = self.evaluate(values, focus)?;
+                let (owners, mut truths) = (values.owners(), vec![false; focus.rows()]);
+                in_batches(owners.len(), |batch| {
+                    if owners[batch.clone()]
+                        .iter()
+                        .any(|&row| !truths[row as usize])
+                    {
+                        let held =
+                            self.test(body, &focus.looping(&values, &owners, batch.clone())?)?;
+                        owners[batch]
+                            .iter()
+                            .zip(held)
+                            .for_each(|(&row, held)| truths[row as usize] |= held);
+                    }
+                    Ok(())
+                })?;
+                Ok(truths)
+            }
+            Op::General(how, left, right) => self.general(*how, left, right, focus),
+            _ => {
+                let column = self.evaluate(op, focus)?;
+                (0..column.rows()).map(|row| truth(&column, row)).collect()
+            }
+        }
+    }
+
+    fn exists(&self, op: &'a Op, focus: &Focus<'a>) -> Result<Vec<bool>> {
+        let column = match op {
+            Op::Step(step) => self.step(step, focus, Some(1))?,
+            Op::Path(left, right) => {
+                let mut nodes = self.evaluate(left, focus)?;
+                let mut keeps = Vec::with_capacity(nodes.items.len());
+                self.spread(&nodes, false, focus, |inner| {
+                    self.exists(right, inner).map(|more| keeps.extend(more))
+                })?;
+                nodes.retain(&keeps);
+                nodes
+            }
+            _ => self.evaluate(op, focus)?,
+        };
+        Ok(column.ranges().map(|range| !range.is_empty()).collect())
+    }
+
+    /// The value of an operator that is the same for every row of every batch.
+    fn constant(&self, op: &'a Op) -> Result<Option<&'a Constant>> {
+        match op {
+            Op::Constant(constant) => Ok(Some(constant)),
+            Op::Global(id) => match self.shared.global(*id)? {
+                Gathered::Items(constant) => Ok(Some(constant)),
+                _ => Err(WRONG_TYPE),
+            },
+            _ => Ok(None),
+        }
+    }
+
+    fn per_document(
+        &self,
+        id: usize,
+        op: &'a Op,
+        focus: &Focus<'a>,
+        row: usize,
+    ) -> Result<std::sync::Arc<Constant>> {
+        let document = self.table.document(focus.items.nodes()?[row]);
+        self.shared.remembered(id, document, || {
+            let column = self.evaluate(op, &Focus::of(vec![document]))?;
+            Ok(Constant::new(column.items.into_owned()))
+        })
+    }
+
+    /// Evaluates the operator only on the rows that have the wanted truth. The others get nothing.
+    fn on_rows(
+        &self,
+        op: &'a Op,
+        focus: &Focus<'a>,
+        truths: &[bool],
+        wanted: bool,
+    ) -> Result<Column<'a>> {
+        let column = self.evaluate(op, &*focus.selected(&rows_where(truths, wanted))?)?;
+        let mut evaluated = 0;
+        let count = |truth: &bool| {
+            evaluated += u32::from(*truth == wanted);
+            evaluated
+        };
+        Ok(column.regrouped(&truths.iter().map(count).collect::<Vec<u32>>()))
+    }
+
+    /// Makes each item of the column a context item, in batches. `None` asks for no positions.
+    fn spread_counting(
+        &self,
+        column: &Column<'a>,
+        is_reverse: Option<bool>,
+        focus: &Focus<'a>,
+        mut each: impl FnMut(&Focus<'a>) -> Result<()>,
+    ) -> Result<()> {
+        let needs_owners = is_reverse.is_some() || !focus.variables.is_empty();
+        let owners = if needs_owners {
+            column.owners()
+        } else {
+            Vec::new()
+        };
+        in_batches(column.items.len(), |batch| {
+            each(&focus.inside(column, &owners, batch, is_reverse)?)
+        })
+    }
+
+    fn spread(
+        &self,
+        column: &Column<'a>,
+        counts: bool,
+        focus: &Focus<'a>,
+        each: impl FnMut(&Focus<'a>) -> Result<()>,
+    ) -> Result<()> {
+        self.spread_counting(column, counts.then_some(false), focus, each)
+    }
+
+    fn map(&self, column: &Column<'a>, op: &'a Op, focus: &Focus<'a>) -> Result<Column<'a>> {
+        let mut results = Results::default();
+        self.spread(column, !matches!(op, Op::Step(_)), focus, |inner| {
+            results.add(|| self.evaluate(op, inner))
+        })?;
+        results.regrouped(&column.ends)
+    }
+
+    fn filter(
+        &self,
+        mut column: Column<'a>,
+        predicates: &'a [Predicate],
+        is_reverse: bool,
+        focus: &Focus<'a>,
+    ) -> Result<Column<'a>> {
+        for Predicate { test, counting } in predicates {
+            let mut keeps = Vec::with_capacity(column.items.len());
+            let direction = (*counting != Counting::No).then_some(is_reverse);
+            self.spread_counting(&column, direction, focus, |inner| {
+                keeps.extend(if direction.is_some() {
+                    self.counting_test(test, inner)?
+                } else {
+                    self.test(test, inner)?
+                });
+                Ok(())
+            })?;
+            column.retain(&keeps);
+        }
+        Ok(column)
+    }
+
+    /// A number selects the item at that position.
+    fn counting_test(&self, test: &'a Op, focus: &Focus<'a>) -> Result<Vec<bool>> {
+        let column = self.evaluate(test, focus)?;
+        let holds = |row: usize| match column.values(row) {
+            [number @ (Item::Integer(_) | Item::Decimal(_) | Item::Double(_))] => {
+                Ok(number.double()? == f64::from(focus.places[row][0]))
+            }
+            _ => truth(&column, row),
+        };
+        (0..column.rows()).map(holds).collect()
+    }
+
+    fn combine(
+        &self,
+        operator: SetOperator,
+        left: &'a Op,
+        right: &'a Op,
+        focus: &Focus<'a>,
+    ) -> Result<Column<'a>> {
+        let left = self.evaluate(left, focus)?.in_document_order()?;
+        let is_needed = |range: Range<usize>| operator == SetOperator::Union || !range.is_empty();
+        let needs: Vec<bool> = left.ranges().map(is_needed).collect();
+        let right = self
+            .on_rows(right, focus, &needs, true)?
+            .in_document_order()?;
+        let (ours, theirs) = (left.items.nodes()?, right.items.nodes()?);
+        Column::from_node_rows(left.rows(), |row, nodes| {
+            operator.apply(&ours[left.range(row)], &theirs[right.range(row)], nodes);
+            Ok(())
+        })
+    }
+
+    /// Replaces each node by its value.
+    pub fn atomized(&self, column: Column<'a>) -> Result<Column<'a>> {
+        let mut room = MAX_COLUMN_BYTES;
+        let mut value = |item: Item<'a>| {
+            let value = if let Item::Node(pre) = item {
+                self.value(pre)?
+            } else {
+                item
+            };
+            room = room
+                .checked_sub(value.bytes())
+                .ok_or(Abort::BatchTooLarge)?;
+            Ok(value)
+        };
+        let mut values = Vec::with_capacity(
+            column
+                .items
+                .len()
+                .min(MAX_COLUMN_BYTES / size_of::<Item<'_>>()),
+        );
+        match column.items {
+            Items::Nodes(nodes) => {
+                for nodes in nodes.chunks(PREFETCH) {
+                    self.prefetch_values(nodes);
+                    nodes.iter().try_for_each(|&pre| {
+                        value(Item::Node(pre)).map(|value| values.push(value))
+                    })?;
+                }
+            }
+            Items::Values(items) if items.iter().any(|item| matches!(item, Item::Node(_))) => {
+                items
+                    .into_iter()
+                    .try_for_each(|item| value(item).map(|value| values.push(value)))?;
+            }
+            Items::Values(items) => values = items,
+        }
+        let (ends, items) = (column.ends, Items::Values(values));
+        Ok(Column { ends, items })
+    }
+
+    fn atomize(&self, op: &'a Op, focus: &Focus<'a>) -> Result<Column<'a>> {
+        self.atomized(self.evaluate(op, focus)?)
+    }
+
+    #[inline]
+    fn prefetch_values(&self, nodes: &[u32]) {
+        self.table.prefetch(nodes);
+        self.table.image.prefetch(nodes);
+    }
+
+    #[inline]
+    fn value(&self, pre: u32) -> Result<Item<'a>> {
+        let text = self
+            .table
+            .value(pre, MAX_COLUMN_BYTES)
+            .ok_or(Abort::TooLarge)?;
+        Ok(if self.table.is_typed(pre) {
+            Item::String(text)
+        } else {
+            Item::Untyped(text)
+        })
+    }
+}
+
+impl SetOperator {
+    /// Both lists are in document order, and so is what is appended.
+    fn apply(self, left: &[u32], right: &[u32], out: &mut Vec<u32>) {
+        let mut right = right.iter().copied().peekable();
+        for &node in left {
+            while let Some(before) = right.next_if(|&other| other < node) {
+                out.extend((self == Self::Union).then_some(before));
+            }
+            let is_common = right.next_if_eq(&node).is_some();
+            out.extend(
+                (self == Self::Union || is_common == (self == Self::Intersect)).then_some(node),
+            );
+        }
+        out.extend(right.filter(|_| self == Self::Union));
+    }
+}
+
+impl Counting {
+    /// No item after this position passes.
+    pub fn bound(self) -> Option<usize> {
+        match self {
+            Self::OnlyFirst => Some(1),
+            Self::UpTo(position) => Some(position),
+            _ => None,
+        }
+    }
+}

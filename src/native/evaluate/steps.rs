@@ -1,0 +1,112 @@
+//! A step with its predicates. It looks no further along the axis than they can need.
+
+use super::axes::Take;
+use super::{Evaluator, Focus, rows_where};
+use crate::native::Result;
+use crate::native::program::{Counting, Predicate, Step};
+use crate::native::values::Column;
+use crate::xpath::ast::Axis;
+
+/// A search along a long axis first looks at this many nodes, and then at this many times more.
+const FIRST_LOOK: usize = 4;
+const GROWTH: usize = 8;
+
+impl<'a> Evaluator<'a> {
+    /// Each row needs only its first `enough` nodes, in the direction of the axis.
+    pub(super) fn step(
+        &self,
+        step: &'a Step,
+        focus: &Focus<'a>,
+        enough: Option<usize>,
+    ) -> Result<Column<'a>> {
+        let plain = step
+            .predicates
+            .iter()
+            .take_while(|predicate| predicate.counting == Counting::No);
+        let (plain, counting) = step.predicates.split_at(plain.count());
+        let first = counting.first().map(|predicate| predicate.counting);
+        let needed = first.map_or(enough, Counting::bound);
+        let is_long = matches!(
+            step.axis(),
+            Axis::Following | Axis::Preceding | Axis::FollowingSibling | Axis::PrecedingSibling
+        );
+        let (nodes, rest) = match (plain, first, needed) {
+            ([], Some(Counting::OnlyLast), _) => (
+                self.generate(step, focus, nearest(!step.is_reverse(), 1))?,
+                &counting[1..],
+            ),
+            ([], _, Some(count)) => {
+                let is_settled = usize::from(first == Some(Counting::OnlyFirst));
+                (
+                    self.generate(step, focus, nearest(step.is_reverse(), count))?,
+                    &counting[is_settled..],
+                )
+            }
+            (_, _, Some(count)) if is_long => (
+                self.search(step, plain, focus, count, count.max(FIRST_LOOK))?,
+                counting,
+            ),
+            _ => (self.generate(step, focus, Take::All)?, &step.predicates[..]),
+        };
+        self.filter(nodes, rest, step.is_reverse(), focus)
+    }
+
+    fn generate(&self, step: &'a Step, focus: &Focus<'a>, take: Take) -> Result<Column<'a>> {
+        let (nodes, mut stepper) = (focus.items.nodes()?, self.stepper(step));
+        self.table.prefetch(nodes);
+        Column::from_node_rows(nodes.len(), |row, out| {
+            stepper.along(nodes[row], &(0..u32::MAX), take, out);
+            self.shared.check()
+        })
+    }
+
+    /// Finds at least the `needed` nearest nodes that pass, among the nearest `look` or beyond.
+    fn search(
+        &self,
+        step: &'a Step,
+        tests: &'a [Predicate],
+        focus: &Focus<'a>,
+        needed: usize,
+        look: usize,
+    ) -> Result<Column<'a>> {
+        let seen = self.generate(step, focus, nearest(step.is_reverse(), look))?;
+        let has_more: Vec<bool> = seen.ranges().map(|range| range.len() == look).collect();
+        let found = self.filter(seen, tests, false, focus)?;
+        let is_open = found
+            .ranges()
+            .zip(has_more)
+            .map(|(range, has_more)| has_more && range.len() < needed);
+        let is_open: Vec<bool> = is_open.collect();
+        let open = rows_where(&is_open, true);
+        if open.is_empty() {
+            return Ok(found);
+        }
+        let further = self.search(
+            step,
+            tests,
+            &*focus.selected(&open)?,
+            needed,
+            look.saturating_mul(GROWTH),
+        )?;
+        let (near, far, mut far_rows) = (
+            found.items.nodes()?,
+            further.items.nodes()?,
+            further.ranges(),
+        );
+        Column::from_node_rows(found.rows(), |row, out| {
+            out.extend_from_slice(match is_open[row] {
+                true => &far[far_rows.next().unwrap_or_default()],
+                false => &near[found.range(row)],
+            });
+            Ok(())
+        })
+    }
+}
+
+fn nearest(is_reverse: bool, count: usize) -> Take {
+    if is_reverse {
+        Take::Last(count)
+    } else {
+        Take::First(count)
+    }
+}

@@ -1,0 +1,366 @@
+//! A job evaluates a stream on one range of PRE values, until it has spent its time or filled a
+//! chunk. What it leaves is given back, to be shared out again.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use roaring::RoaringBitmap;
+
+use super::evaluate::{Evaluator, Focus};
+use super::program::{Aggregate, Gather, Op, Stream};
+use super::values::{Accumulator, Column, Item, Items};
+use super::{Abort, Result, Shared, StreamId};
+use crate::output::{ItemKind, Part, Writer};
+use crate::xpath::ast::Axis;
+
+/// A job ends once it has this many bytes to hand over.
+const CHUNK_BYTES: usize = 512 << 10;
+/// A job takes its range in slices that each cost about this much work, and have this many nodes
+/// at least and at most.
+const SLICE_WORK: f64 = 8192.0;
+const SLICE_NODES: (f64, f64) = (1024.0, 1_048_576.0);
+/// The tail is evaluated on this many nodes at a time.
+const TAIL_BATCH: usize = 512;
+const PREFETCH: usize = 32;
+/// From a node that the image cannot give, this many are searched for more of its kind.
+const LEFT_TO_BASEX: usize = 4096;
+
+#[derive(Clone)]
+pub enum Goal {
+    /// The stream is a global.
+    Gather,
+    /// The stream's items are nodes, and their PRE values are wanted.
+    Nodes,
+    /// The stream's items are encoded by a fork of this writer.
+    Write(Writer),
+}
+
+#[derive(Clone)]
+pub struct Job {
+    pub stream: StreamId,
+    pub range: Range<u32>,
+    /// These items come before those of the range.
+    pub unwritten: Option<Unwritten>,
+}
+
+/// Items that did not fit a chunk.
+#[derive(Clone)]
+pub struct Unwritten {
+    items: Arc<Items<'static>>,
+    next: usize,
+    /// This much of the next item's text has been written.
+    offset: usize,
+}
+
+pub enum Yield {
+    Items(Items<'static>),
+    Count(usize),
+    Set(RoaringBitmap),
+    Outermost(Vec<(u32, (u32, u32))>),
+    Entries(Vec<(Box<[u8]>, u32)>),
+    /// The nodes follow the bytes, and only BaseX can write them.
+    Bytes(Part, Vec<u32>),
+}
+
+pub struct Done {
+    pub output: Yield,
+    /// It counts rows if they were written, and otherwise items.
+    pub items: usize,
+    /// So many of the items were copied from the image.
+    pub copied: usize,
+    pub rest: Option<Job>,
+    /// A job with this many PRE values would have been of a good size.
+    pub good_length: u32,
+}
+
+struct Work<'a> {
+    evaluator: Evaluator<'a>,
+    stream: &'a Stream,
+    gather: Gather,
+    output: Yield,
+    writer: Option<Writer>,
+    unwritten: Option<Unwritten>,
+    left_to_basex: Vec<u32>,
+    items: usize,
+    wanted: usize,
+    copied: usize,
+    bytes: usize,
+}
+
+impl Yield {
+    pub fn into_nodes(self) -> Result<Vec<u32>> {
+        match self {
+            Self::Items(items) => items.into_nodes(),
+            _ => Err(Abort::Error("XPTY0019")),
+        }
+    }
+}
+
+impl Job {
+    /// `wanted` bounds the rows that are written. It only lets other goals end early.
+    pub fn run(&self, shared: &Shared, goal: &Goal, wanted: usize, time: Duration) -> Result<Done> {
+        let (started, stream) = (Instant::now(), &shared.program.streams[self.stream]);
+        let mut work = Work::new(shared, stream, goal, wanted);
+        if let Some(unwritten) = &self.unwritten {
+            let stop = work.write(&unwritten.items, unwritten.next, unwritten.offset)?;
+            work.unwritten = stop.map(|(next, offset)| Unwritten {
+                next,
+                offset,
+                items: unwritten.items.clone(),
+            });
+        }
+        let span = shared
+            .program
+            .span_of(self.stream, &shared.table.schema)
+            .len() as f64;
+        let mut length = (span * SLICE_WORK / stream.nodes.work.max(1.0))
+            .clamp(SLICE_NODES.0, SLICE_NODES.1) as u32;
+        let mut at = self.range.start;
+        while at < self.range.end
+            && !work.is_full()
+            && (at == self.range.start || started.elapsed() < time)
+        {
+            let slice = at..self.range.end.min(at.saturating_add(length));
+            match work.evaluator.select(&stream.nodes, slice.clone(), false) {
+                Err(Abort::BatchTooLarge) if slice.len() > 1 => length = slice.len() as u32 / 2,
+                Err(Abort::BatchTooLarge) => return Err(Abort::TooLarge),
+                nodes => at = work.take(&nodes?)?.unwrap_or(slice.end),
+            }
+        }
+        let took = started.elapsed();
+        let load =
+            (took.as_secs_f64() / time.as_secs_f64()).max(work.bytes() as f64 / CHUNK_BYTES as f64);
+        let rest = Self {
+            stream: self.stream,
+            range: at..self.range.end,
+            unwritten: work.unwritten,
+        };
+        Ok(Done {
+            output: match work.writer {
+                Some(writer) => Yield::Bytes(writer.into_part(), work.left_to_basex),
+                None => work.output,
+            },
+            items: work.items,
+            copied: work.copied,
+            rest: (!rest.range.is_empty() || rest.unwritten.is_some()).then_some(rest),
+            // Half a job leaves room for denser data, and ranges grow by steps.
+            good_length: (f64::from(at - self.range.start) * (0.5 / load).min(4.0)).max(1.0) as u32,
+        })
+    }
+}
+
+impl<'a> Work<'a> {
+    fn new(shared: &'a Shared, stream: &'a Stream, goal: &Goal, wanted: usize) -> Self {
+        let gather = match goal {
+            Goal::Gather => stream.gather,
+            _ => Gather::Items(usize::MAX),
+        };
+        Self {
+            evaluator: Evaluator::new(shared),
+            stream,
+            gather,
+            output: match gather {
+                Gather::Items(_) | Gather::Aggregate(_) => Yield::Items(Items::default()),
+                Gather::Count(_) => Yield::Count(0),
+                Gather::Set => Yield::Set(RoaringBitmap::new()),
+                Gather::Outermost(_) => Yield::Outermost(Vec::new()),
+                Gather::Index => Yield::Entries(Vec::new()),
+            },
+            writer: match goal {
+                Goal::Write(writer) => Some(writer.fork(wanted as u64)),
+                _ => None,
+            },
+            unwritten: None,
+            left_to_basex: Vec::new(),
+            items: 0,
+            wanted,
+            copied: 0,
+            bytes: 0,
+        }
+    }
+
+    fn bytes(&self) -> usize {
+        self.writer.as_ref().map_or(self.bytes, Writer::buffered)
+    }
+
+    fn is_full(&self) -> bool {
+        self.items >= self.wanted
+            || self.bytes() >= CHUNK_BYTES
+            || self.unwritten.is_some()
+            || !self.left_to_basex.is_empty()
+    }
+
+    /// Gives the first of the nodes that it has left.
+    fn take(&mut self, nodes: &[u32]) -> Result<Option<u32>> {
+        let Some(tail) = &self.stream.tail else {
+            return self.take_nodes(nodes);
+        };
+        let (mut rest, mut batch) = (nodes, TAIL_BATCH);
+        while !rest.is_empty() && !self.is_full() {
+            let (own, later) = rest.split_at(batch.min(rest.len()).min(self.wanted));
+            match self.apply(tail, own) {
+                Err(Abort::BatchTooLarge) if own.len() > 1 => batch = own.len() / 2,
+                Err(Abort::BatchTooLarge) => return Err(Abort::TooLarge),
+                column => {
+                    self.keep(own, column?)?;
+                    rest = later;
+                }
+            }
+        }
+        Ok(rest.first().copied())
+    }
+
+    fn apply(&self, tail: &'a Op, nodes: &[u32]) -> Result<Column<'a>> {
+        let column = self.evaluator.evaluate(tail, &Focus::of(nodes.to_vec()))?;
+        match self.gather {
+            Gather::Aggregate(_) | Gather::Index => self.evaluator.atomized(column),
+            _ => Ok(column),
+        }
+    }
+
+    fn take_nodes(&mut self, nodes: &[u32]) -> Result<Option<u32>> {
+        if self.writer.is_none() {
+            return self
+                .keep(nodes, Column::each(Items::Nodes(nodes.to_vec())))
+                .map(|()| None);
+        }
+        Ok(match self.write(&Items::Nodes(nodes.to_vec()), 0, 0)? {
+            None => None,
+            Some((next, 0)) => nodes.get(next).copied(),
+            Some((next, offset)) => {
+                let items = Arc::new(Items::Nodes(vec![nodes[next]]));
+                self.unwritten = Some(Unwritten {
+                    items,
+                    next: 0,
+                    offset,
+                });
+                nodes.get(next + 1).copied()
+            }
+        })
+    }
+
+    /// `column` has the items of each of the nodes.
+    fn keep(&mut self, nodes: &[u32], column: Column<'a>) -> Result<()> {
+        if self.writer.is_some() {
+            if let Some((next, offset)) = self.write(&column.items, 0, 0)? {
+                let items = Arc::new(column.items.into_owned());
+                self.unwritten = Some(Unwritten {
+                    items,
+                    next,
+                    offset,
+                });
+            }
+            return Ok(());
+        }
+        let table = &self.evaluator.table;
+        self.items += column.items.len();
+        match (&mut self.output, self.gather) {
+            (Yield::Count(count), _) => *count = self.items,
+            (Yield::Set(set), _) => {
+                let mut nodes = column.items.into_nodes()?;
+                nodes.sort_unstable();
+                set.extend(nodes);
+            }
+            (Yield::Outermost(all), gather) => {
+                let is_following = matches!(gather, Gather::Outermost(Axis::Following));
+                let rank = |node: u32| if is_following { table.end(node) } else { !node };
+                for &node in nodes {
+                    let (document, ranked) = (table.document(node), (rank(node), node));
+                    match all.last_mut() {
+                        Some((last, best)) if *last == document => *best = ranked.min(*best),
+                        _ => all.push((document, ranked)),
+                    }
+                }
+            }
+            (Yield::Entries(entries), _) => {
+                for (row, &node) in nodes.iter().enumerate() {
+                    for key in column.values(row) {
+                        self.bytes += key.bytes();
+                        entries.push((key.text()?.into(), node));
+                    }
+                }
+            }
+            (Yield::Items(all), gather) => {
+                let mut items = column.items;
+                if let Gather::Aggregate(aggregate) = gather {
+                    items = Items::Values(narrowed(aggregate, items.into_values())?);
+                }
+                let items = items.into_owned();
+                self.bytes += items.bytes();
+                all.append(items);
+            }
+            (Yield::Bytes(..), _) => {}
+        }
+        Ok(())
+    }
+
+    /// Gives the item and the offset in it at which the chunk was full.
+    fn write(
+        &mut self,
+        items: &Items<'_>,
+        mut next: usize,
+        mut offset: usize,
+    ) -> Result<Option<(usize, usize)>> {
+        let Some(writer) = &mut self.writer else {
+            return Ok(None);
+        };
+        let (image, dialect) = (&self.evaluator.table.image, self.evaluator.dialect());
+        let nodes = items.nodes().unwrap_or_default();
+        if writer.buffered() == 0 && items.len() - next > PREFETCH {
+            writer.reserve(CHUNK_BYTES + CHUNK_BYTES / 8);
+        }
+        while next < items.len()
+            && !writer.is_full()
+            && (writer.buffered() < CHUNK_BYTES || writer.is_inside_row())
+        {
+            if next.is_multiple_of(PREFETCH) && next < nodes.len() {
+                image.prefetch(&nodes[next..nodes.len().min(next + PREFETCH)]);
+            }
+            let pre = match items {
+                Items::Nodes(nodes) => nodes[next],
+                Items::Values(values) => match &values[next] {
+                    Item::Node(pre) => *pre,
+                    value => {
+                        writer.item(ItemKind::Other, &[&value.serialized(dialect)?]);
+                        next += 1;
+                        continue;
+                    }
+                },
+            };
+            let Some(node) = image.node(pre) else {
+                let ahead = nodes.iter().skip(next).take(LEFT_TO_BASEX).copied();
+                self.left_to_basex = Vec::from_iter(ahead.chain(nodes.is_empty().then_some(pre)));
+                while self
+                    .left_to_basex
+                    .pop_if(|pre| image.node(*pre).is_some())
+                    .is_some()
+                {}
+                next += self.left_to_basex.len();
+                break;
+            };
+            match writer.item_from(node.kind, &node.pieces, offset) {
+                Some(reached) => {
+                    offset = reached;
+                    break;
+                }
+                None => (next, offset, self.copied) = (next + 1, 0, self.copied + 1),
+            }
+        }
+        self.items = writer.forked_rows() as usize;
+        Ok((next < items.len() && !writer.is_full()).then_some((next, offset)))
+    }
+}
+
+/// The values that the aggregate's result depends on, in the form that it reads them in.
+fn narrowed(aggregate: Aggregate, values: Vec<Item<'_>>) -> Result<Vec<Item<'_>>> {
+    // The order of a sum changes its rounding, so its terms stay apart.
+    if let Aggregate::Sum | Aggregate::Average = aggregate {
+        return values.iter().map(Item::numeric).collect();
+    }
+    let mut accumulator = Accumulator::default();
+    values
+        .into_iter()
+        .try_for_each(|value| accumulator.add(aggregate, value))?;
+    accumulator.finish(aggregate)
+}

@@ -1,0 +1,346 @@
+//! Sequences of items, one for each row of a batch.
+
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use super::Item;
+use super::item::WRONG_TYPE;
+use crate::hashing::HashSet;
+use crate::native::{Abort, Result};
+
+/// No column takes more memory than this.
+pub const MAX_COLUMN_BYTES: usize = 16 << 20;
+
+#[derive(Clone)]
+pub enum Items<'a> {
+    Nodes(Vec<u32>),
+    /// These can be nodes too.
+    Values(Vec<Item<'a>>),
+}
+
+#[derive(Clone, Default)]
+pub struct Column<'a> {
+    /// Each row's items end here, and begin where those of the row before end.
+    pub ends: Vec<u32>,
+    pub items: Items<'a>,
+}
+
+/// A sequence that is the same for every row.
+#[derive(Default)]
+pub struct Constant {
+    pub items: Items<'static>,
+    /// These are its values, as far as a comparison needs them. The first comparison makes them.
+    pub comparands: OnceLock<Option<Comparands>>,
+}
+
+pub enum Comparands {
+    Few(Vec<Item<'static>>),
+    /// The values are all strings, or all untyped.
+    Strings {
+        set: HashSet<Box<[u8]>>,
+        extremes: [Box<[u8]>; 2],
+        is_untyped: bool,
+    },
+    /// The values are all numbers that a double holds, in ascending order.
+    Numbers(Vec<f64>),
+}
+
+impl Default for Items<'_> {
+    fn default() -> Self {
+        Self::Nodes(Vec::new())
+    }
+}
+
+impl Constant {
+    pub fn new(items: Items<'static>) -> Self {
+        let comparands = OnceLock::new();
+        Self { items, comparands }
+    }
+}
+
+impl<'a> Items<'a> {
+    #[inline]
+    pub fn len(&self) -> usize {
+        match self {
+            Self::Nodes(nodes) => nodes.len(),
+            Self::Values(values) => values.len(),
+        }
+    }
+
+    pub fn bytes(&self) -> usize {
+        match self {
+            Self::Nodes(nodes) => size_of_val(&nodes[..]),
+            Self::Values(values) => values.iter().map(Item::bytes).sum(),
+        }
+    }
+
+    #[inline]
+    pub fn get(&self, index: usize) -> Item<'_> {
+        match self {
+            Self::Nodes(nodes) => Item::Node(nodes[index]),
+            Self::Values(values) => values[index].borrowed(),
+        }
+    }
+
+    pub fn nodes(&self) -> Result<&[u32]> {
+        match self {
+            Self::Nodes(nodes) => Ok(nodes),
+            Self::Values(values) if values.is_empty() => Ok(&[]),
+            Self::Values(_) => Err(WRONG_TYPE),
+        }
+    }
+
+    pub fn into_nodes(self) -> Result<Vec<u32>> {
+        match self {
+            Self::Nodes(nodes) => Ok(nodes),
+            values => values.nodes().map(<[u32]>::to_vec),
+        }
+    }
+
+    pub fn into_values(self) -> Vec<Item<'a>> {
+        match self {
+            Self::Nodes(nodes) => nodes.into_iter().map(Item::Node).collect(),
+            Self::Values(values) => values,
+        }
+    }
+
+    pub fn into_owned(self) -> Items<'static> {
+        match self {
+            Self::Nodes(nodes) => Items::Nodes(nodes),
+            Self::Values(values) => {
+                Items::Values(values.into_iter().map(Item::into_owned).collect())
+            }
+        }
+    }
+
+    pub fn borrowed(&self) -> Items<'_> {
+        match self {
+            Self::Nodes(nodes) => Items::Nodes(nodes.clone()),
+            Self::Values(values) => Items::Values(values.iter().map(Item::borrowed).collect()),
+        }
+    }
+
+    pub fn append(&mut self, more: Self) {
+        match (&mut *self, more) {
+            (_, more) if more.len() == 0 => {}
+            (Self::Nodes(nodes), more) if nodes.is_empty() => *self = more,
+            (Self::Nodes(nodes), Self::Nodes(more)) => nodes.extend(more),
+            (_, more) => {
+                let mut values = std::mem::take(self).into_values();
+                values.extend(more.into_values());
+                *self = Self::Values(values);
+            }
+        }
+    }
+
+    /// The items at these places, each of which may be named many times.
+    pub fn picked(&self, places: impl Iterator<Item = usize>) -> Result<Self> {
+        match self {
+            Self::Nodes(nodes) => {
+                let most = MAX_COLUMN_BYTES / size_of::<u32>();
+                let picked: Vec<u32> = places.take(most + 1).map(|place| nodes[place]).collect();
+                fits(size_of_val(&picked[..])).map(|()| Self::Nodes(picked))
+            }
+            Self::Values(values) => {
+                let mut bytes = 0;
+                let pick = |place: usize| {
+                    bytes += values[place].bytes();
+                    fits(bytes).map(|()| values[place].clone())
+                };
+                places.map(pick).collect::<Result<_>>().map(Self::Values)
+            }
+        }
+    }
+}
+
+#[inline]
+pub fn fits(bytes: usize) -> Result<()> {
+    match bytes <= MAX_COLUMN_BYTES {
+        true => Ok(()),
+        false => Err(Abort::BatchTooLarge),
+    }
+}
+
+impl<'a> Column<'a> {
+    /// One item a row.
+    pub fn each(items: Items<'a>) -> Self {
+        let ends = (1..=items.len() as u32).collect();
+        Self { ends, items }
+    }
+
+    /// Makes the rows in turn. Each appends its values.
+    #[inline]
+    pub fn from_rows(
+        rows: usize,
+        mut row: impl FnMut(usize, &mut Vec<Item<'a>>) -> Result<()>,
+    ) -> Result<Self> {
+        let (mut ends, mut values, mut bytes) =
+            (Vec::with_capacity(rows), Vec::with_capacity(rows), 0);
+        for index in 0..rows {
+            let start = values.len();
+            row(index, &mut values)?;
+            bytes += values[start..].iter().map(Item::bytes).sum::<usize>();
+            fits(bytes)?;
+            ends.push(values.len() as u32);
+        }
+        let items = Items::Values(values);
+        Ok(Self { ends, items })
+    }
+
+    /// The same, for rows of nodes.
+    #[inline]
+    pub fn from_node_rows(
+        rows: usize,
+        mut row: impl FnMut(usize, &mut Vec<u32>) -> Result<()>,
+    ) -> Result<Self> {
+        let (mut ends, mut nodes) = (Vec::with_capacity(rows), Vec::with_capacity(rows));
+        for index in 0..rows {
+            row(index, &mut nodes)?;
+            fits(size_of_val(&nodes[..]))?;
+            ends.push(nodes.len() as u32);
+        }
+        let items = Items::Nodes(nodes);
+        Ok(Self { ends, items })
+    }
+
+    /// The same, for rows that each come as a whole.
+    pub fn from_rows_of(rows: usize, row: impl Fn(usize) -> Result<Items<'a>>) -> Result<Self> {
+        let (mut column, mut bytes) = (Self::default(), 0);
+        for items in (0..rows).map(row) {
+            let items = items?;
+            let ends = vec![items.len() as u32];
+            column.append(Self { ends, items }, &mut bytes);
+            fits(bytes)?;
+        }
+        Ok(column)
+    }
+
+    /// Each row has the items of that row in each of the columns.
+    pub fn interleaved(columns: Vec<Self>, rows: usize) -> Result<Self> {
+        if let Ok(lists) = columns
+            .iter()
+            .map(|column| column.items.nodes())
+            .collect::<Result<Vec<_>>>()
+        {
+            return Self::from_node_rows(rows, |row, nodes| {
+                columns
+                    .iter()
+                    .zip(&lists)
+                    .for_each(|(column, own)| nodes.extend(&own[column.range(row)]));
+                Ok(())
+            });
+        }
+        let source = |column: Self| (column.ends, 0, column.items.into_values().into_iter());
+        let mut sources: Vec<_> = columns.into_iter().map(source).collect();
+        Self::from_rows(rows, |row, values| {
+            for (ends, taken, items) in &mut sources {
+                values
+                    .extend(items.take((ends[row] - std::mem::replace(taken, ends[row])) as usize));
+            }
+            Ok(())
+        })
+    }
+
+    pub fn rows(&self) -> usize {
+        self.ends.len()
+    }
+
+    #[inline]
+    pub fn range(&self, row: usize) -> Range<usize> {
+        let start = row.checked_sub(1).map_or(0, |before| self.ends[before]);
+        start as usize..self.ends[row] as usize
+    }
+
+    pub fn ranges(&self) -> impl Iterator<Item = Range<usize>> + Clone {
+        (0..self.rows()).map(|row| self.range(row))
+    }
+
+    /// The row's items, once the column is atomized.
+    #[inline]
+    pub fn values(&self, row: usize) -> &[Item<'a>] {
+        match &self.items {
+            Items::Values(values) => &values[self.range(row)],
+            Items::Nodes(_) => &[],
+        }
+    }
+
+    /// The row of each item.
+    pub fn owners(&self) -> Vec<u32> {
+        let mut owners = Vec::with_capacity(self.items.len());
+        (0..)
+            .zip(&self.ends)
+            .for_each(|(row, &end)| owners.resize(end as usize, row));
+        owners
+    }
+
+    /// New rows, each made of the places that `places` gives for it.
+    pub fn rearranged<P: Iterator<Item = usize>>(
+        &self,
+        rows: usize,
+        places: impl Fn(usize) -> P,
+    ) -> Result<Self> {
+        let items = self.items.picked((0..rows).flat_map(&places))?;
+        let mut end = 0;
+        let ends = (0..rows).map(|row| {
+            end += places(row).count() as u32;
+            end
+        });
+        let ends = ends.collect();
+        Ok(Self { ends, items })
+    }
+
+    /// `bytes` is the size of the column so far.
+    pub fn append(&mut self, more: Self, bytes: &mut usize) {
+        let before = self.items.len() as u32;
+        *bytes += more.items.bytes();
+        self.ends.extend(more.ends.iter().map(|end| before + end));
+        self.items.append(more.items);
+    }
+
+    /// Joins the rows that belong to the items of one row of `outer`.
+    pub fn regrouped(self, outer: &[u32]) -> Self {
+        let end = |&rows: &u32| {
+            rows.checked_sub(1)
+                .map_or(0, |last| self.ends[last as usize])
+        };
+        Self {
+            ends: outer.iter().map(end).collect(),
+            items: self.items,
+        }
+    }
+
+    pub fn retain(&mut self, keeps: &[bool]) {
+        let (mut start, mut kept) = (0, 0);
+        for end in &mut self.ends {
+            kept += keeps[start..*end as usize]
+                .iter()
+                .map(|&keep| u32::from(keep))
+                .sum::<u32>();
+            (start, *end) = (*end as usize, kept);
+        }
+        let mut keeps = keeps.iter();
+        match &mut self.items {
+            Items::Nodes(nodes) => nodes.retain(|_| keeps.next() == Some(&true)),
+            Items::Values(values) => values.retain(|_| keeps.next() == Some(&true)),
+        }
+    }
+
+    /// Puts each row's nodes in document order, each once.
+    pub fn in_document_order(self) -> Result<Self> {
+        let nodes = self.items.nodes()?;
+        if self
+            .ranges()
+            .all(|range| nodes[range].is_sorted_by(|a, b| a < b))
+        {
+            return Ok(self);
+        }
+        let mut own = Vec::new();
+        Self::from_node_rows(self.rows(), |row, all| {
+            own.extend_from_slice(&nodes[self.range(row)]);
+            own.sort_unstable();
+            own.dedup();
+            all.append(&mut own);
+            Ok(())
+        })
+    }
+}

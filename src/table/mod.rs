@@ -1,0 +1,197 @@
+//! The node table: the structure of a database, in a mapped file beside its image.
+//!
+//! Each node has a *tag*, which stands for its kind and name and, in regular data, its path from the
+//! root. By PRE value the table gives a node's tag, size and parent. By tag it lists the elements and
+//! attributes, each with a fingerprint of its value. The values themselves stay in the image.
+//! `docs/native.md` describes the file.
+
+mod build;
+mod schema;
+pub mod text;
+
+use std::borrow::Cow;
+use std::fs::File;
+use std::io;
+use std::ops::Range;
+use std::sync::Arc;
+
+use bytemuck::{cast_slice, try_cast_slice};
+use serde::{Deserialize, Serialize};
+
+use crate::image::{self, Identity, Image};
+use crate::sealed::{SealedFile, refusal};
+use crate::statistics::NodeKind;
+pub use schema::{Schema, Tag, TagId, TagSet};
+
+/// Raised whenever the file's layout or meaning changes. A table of another format is rebuilt.
+const FORMAT: u32 = 1;
+/// A size or a distance that does not fit 16 bits is looked up among the large nodes.
+const LARGE: u16 = u16::MAX;
+/// An element with anything but text inside has this fingerprint, which no value has.
+pub const NO_FINGERPRINT: u16 = 0;
+
+#[derive(Serialize, Deserialize)]
+struct Manifest {
+    format: u32,
+    is_little_endian: bool,
+    identity: Identity,
+    /// These are the tags and sizes, the parents, the large nodes, the lists and the fingerprints.
+    sections: [Range<usize>; 5],
+    schema: Arc<Schema>,
+}
+
+pub struct Table {
+    file: SealedFile,
+    sections: [Range<usize>; 5],
+    pub schema: Arc<Schema>,
+    pub image: Arc<Image>,
+}
+
+impl Table {
+    /// Reads the whole file, to check it. It blocks, as does everything else here.
+    pub fn open(file: File, image: Arc<Image>) -> io::Result<Self> {
+        let (file, manifest): (SealedFile, Manifest) = SealedFile::open(file)?;
+        let fits = |section: &Range<usize>| {
+            (file.bytes.get(section.clone()))
+                .is_some_and(|bytes| try_cast_slice::<u8, u16>(bytes).is_ok())
+        };
+        if manifest.format != FORMAT
+            || manifest.is_little_endian != cfg!(target_endian = "little")
+            || manifest.identity != *image.identity()
+            || !manifest.sections.iter().all(fits)
+        {
+            return Err(refusal("it is of another format, database or BaseX"));
+        }
+        Ok(Self {
+            file,
+            sections: manifest.sections,
+            schema: manifest.schema,
+            image,
+        })
+    }
+
+    pub fn size_bytes(&self) -> u64 {
+        self.file.bytes.len() as u64
+    }
+
+    pub fn is_unchanged(&self) -> bool {
+        self.file.is_unchanged() && self.image.is_unchanged()
+    }
+
+    pub fn reader(&self) -> Reader<'_> {
+        let [nodes, parents, large, lists, fingerprints] =
+            self.sections.clone().map(|range| &self.file.bytes[range]);
+        Reader {
+            schema: &self.schema,
+            image: self.image.reader(),
+            nodes: cast_slice(nodes),
+            parents: cast_slice(parents),
+            large: cast_slice(large),
+            lists: cast_slice(lists),
+            fingerprints: cast_slice(fingerprints),
+        }
+    }
+}
+
+pub struct Reader<'a> {
+    pub schema: &'a Schema,
+    pub image: image::Reader<'a>,
+    /// Each node has its tag, and the number of nodes in its subtree, itself and attributes included.
+    pub nodes: &'a [[u16; 2]],
+    /// Each node has its distance from its parent, which is 0 for a document.
+    parents: &'a [u16],
+    /// Each large node has its PRE value, its end, and the index of its parent here.
+    large: &'a [[u32; 3]],
+    lists: &'a [u32],
+    fingerprints: &'a [u16],
+}
+
+impl<'a> Reader<'a> {
+    #[inline]
+    pub fn tag_id(&self, pre: u32) -> TagId {
+        self.nodes[pre as usize][0]
+    }
+
+    #[inline]
+    pub fn tag(&self, pre: u32) -> &'a Tag {
+        &self.schema.tags[usize::from(self.tag_id(pre))]
+    }
+
+    #[inline]
+    pub fn is_large(&self, pre: u32) -> bool {
+        self.nodes[pre as usize][1] == LARGE
+    }
+
+    /// The first node after the subtree.
+    #[inline]
+    pub fn end(&self, pre: u32) -> u32 {
+        match self.nodes[pre as usize][1] {
+            LARGE => self.large[self.large.partition_point(|node| node[0] < pre)][1],
+            size => pre + u32::from(size),
+        }
+    }
+
+    #[inline]
+    pub fn parent(&self, pre: u32) -> Option<u32> {
+        match self.parents[pre as usize] {
+            0 => None,
+            LARGE => Some(self.far_parent(pre)),
+            distance => Some(pre - u32::from(distance)),
+        }
+    }
+
+    /// A parent that far away is large, so it is the innermost large node around `pre`.
+    fn far_parent(&self, pre: u32) -> u32 {
+        let mut node = self.large[self.large.partition_point(|node| node[0] < pre) - 1];
+        while node[1] <= pre {
+            node = self.large[node[2] as usize];
+        }
+        node[0]
+    }
+
+    /// The nearest comes first.
+    pub fn ancestors(&self, pre: u32) -> impl Iterator<Item = u32> {
+        std::iter::successors(self.parent(pre), |&node| self.parent(node))
+    }
+
+    pub fn documents(&self) -> &'a [u32] {
+        self.list(0)
+    }
+
+    pub fn document(&self, pre: u32) -> u32 {
+        let documents = self.documents();
+        documents[documents.partition_point(|&document| document <= pre) - 1]
+    }
+
+    /// The nodes that have the tag, in document order.
+    #[inline]
+    pub fn list(&self, tag: TagId) -> &'a [u32] {
+        &self.lists[self.schema.tags[usize::from(tag)].entries()]
+    }
+
+    /// Those of the nodes in the tag's list.
+    pub fn fingerprints(&self, tag: TagId) -> &'a [u16] {
+        &self.fingerprints[self.schema.tags[usize::from(tag)].entries()]
+    }
+
+    /// Starts fetching the nodes' entries. These loads do not wait for each other.
+    #[inline]
+    pub fn prefetch(&self, pres: &[u32]) {
+        std::hint::black_box(pres.iter().fold(0, |sum, &pre| sum ^ self.tag_id(pre)));
+    }
+
+    /// The node's string value, or `None` if making it would take more than `most` bytes.
+    #[inline]
+    pub fn value(&self, pre: u32, most: usize) -> Option<Cow<'a, [u8]>> {
+        let (kind, markup) = (self.tag(pre).kind, self.image.markup(pre));
+        (markup.len() <= most).then(|| text::value(kind, markup))
+    }
+
+    /// The values of comments and processing instructions are strings, and all others are untyped.
+    pub fn is_typed(&self, pre: u32) -> bool {
+        matches!(
+            self.tag(pre).kind,
+            NodeKind::Comment | NodeKind::Instruction
+        )
+    }
+}

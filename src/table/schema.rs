@@ -1,0 +1,85 @@
+//! The tags of a table. They are few, and are kept in memory.
+
+use std::ops::Range;
+
+use fixedbitset::FixedBitSet;
+use serde::{Deserialize, Serialize};
+
+use crate::statistics::NodeKind;
+
+pub type TagId = u16;
+/// A set of tags, by their ids.
+pub type TagSet = FixedBitSet;
+
+/// Tag 0 is that of the documents.
+#[derive(Serialize, Deserialize)]
+pub struct Schema {
+    pub tags: Vec<Tag>,
+    /// Each listed tag stands for one path from the root. Otherwise it only stands for a name.
+    pub by_path: bool,
+    pub nodes: u32,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Tag {
+    pub kind: NodeKind,
+    /// The name has its prefix, as the documents write it.
+    pub name: String,
+    pub uri: String,
+    /// If tags stand for paths, these are the listed tags directly below this one.
+    pub children: Vec<TagId>,
+    pub count: u32,
+    /// Its nodes and their subtrees lie within these PRE values.
+    pub span: Range<u32>,
+    /// Its nodes' subtrees have this many nodes together.
+    pub subtree_nodes: u64,
+    /// Each of its nodes has a value that casts to a number.
+    pub is_numeric: bool,
+    pub(super) first_entry: u32,
+}
+
+impl Tag {
+    pub fn local(&self) -> &str {
+        self.name
+            .split_once(':')
+            .map_or(&self.name, |(_, local)| local)
+    }
+
+    /// Texts, comments and processing instructions are found from their parents, and have no list.
+    pub fn is_listed(&self) -> bool {
+        matches!(
+            self.kind,
+            NodeKind::Document | NodeKind::Element | NodeKind::Attribute
+        )
+    }
+
+    #[inline]
+    pub(super) fn entries(&self) -> Range<usize> {
+        let first = self.first_entry as usize;
+        first..first + self.count as usize
+    }
+}
+
+impl Schema {
+    pub fn no_tags(&self) -> TagSet {
+        TagSet::with_capacity(self.tags.len())
+    }
+
+    pub fn tags_where(&self, is_wanted: impl Fn(&Tag) -> bool) -> TagSet {
+        let mut tags = self.no_tags();
+        tags.extend((0..self.tags.len()).filter(|&id| is_wanted(&self.tags[id])));
+        tags
+    }
+
+    pub fn each<'a>(&'a self, tags: &'a TagSet) -> impl Iterator<Item = &'a Tag> {
+        tags.ones().map(|id| &self.tags[id])
+    }
+
+    pub fn count(&self, tags: &TagSet) -> u64 {
+        self.each(tags).map(|tag| u64::from(tag.count)).sum()
+    }
+
+    pub fn documents(&self) -> u32 {
+        self.tags[0].count
+    }
+}

@@ -1,0 +1,187 @@
+//! Which engine runs, and what the service keeps doing when it is the native one.
+
+use std::fs;
+use std::os::unix::fs::FileExt;
+
+use serde_json::{Value, json};
+
+use super::{assert_native, load};
+use crate::fixture::{self, STOCK, WITH_NATIVE, problem};
+use crate::support::oracle::{Expected, with};
+use crate::support::process::{eventually, scratch_dir};
+use crate::support::service::{NATIVE, Service};
+
+fn records(count: u32, text: &str) -> String {
+    let records: String = (0..count)
+        .map(|n| format!("<r n='{n}'>{text}{n}</r>"))
+        .collect();
+    format!("<a>{records}</a>")
+}
+
+/// Demands BaseX's answer from whichever engine, and gives the summary.
+fn right_answer(service: &Service, fields: &Value, fallback: Option<&str>) -> Value {
+    let (expected, answer) = (
+        Expected::of(&mut STOCK.session(), fields),
+        service.query(fields.clone()),
+    );
+    expected
+        .compare_despite(fallback, service, &answer, &json!({}))
+        .unwrap()
+}
+
+#[test]
+fn a_hint_or_the_engine_field_keeps_the_native_engine_out() {
+    let query = json!({"database": fixture::native_database("shop"), "xpath": "//item/name"});
+    let summary = assert_native(&WITH_NATIVE, &query);
+    assert_eq!(summary["tasks"][0]["worker"], "native");
+    assert_eq!(
+        WITH_NATIVE.explain(&query)["tree"],
+        "native //item/name -> items\n"
+    );
+    for hint in [
+        json!({"engine": "basex"}),
+        json!({"split": "none"}),
+        json!({"split": 1}),
+        json!({"strategy": "server"}),
+        json!({"image": false}),
+        json!({"xpath": null, "prefix": "//item", "suffix": "name"}),
+    ] {
+        let summary = right_answer(&WITH_NATIVE, &with(&query, hint), None);
+        assert_eq!(summary["plan"]["engine"], "basex", "{summary}");
+    }
+    problem(
+        WITH_NATIVE.query(with(&query, json!({"engine": "other"}))),
+        400,
+    );
+}
+
+#[test]
+fn basex_runs_the_suffix_of_what_the_native_engine_does_not_take() {
+    load("native_both", [records(3000, "é")]);
+    for xpath in [
+        "//r[@n > 5][contains(encode-for-uri(.), 'A91')]/@n",
+        "//r[@n > 5]/encode-for-uri(.)",
+    ] {
+        let query = json!({"database": "native_both", "xpath": xpath, "partitions": 3});
+        let plan = &right_answer(&WITH_NATIVE, &query, None)["plan"];
+        assert_eq!(plan["engine"], "both", "{plan}");
+        assert_eq!(plan["strategy"], "server");
+        assert_eq!(plan["handed_over"], "the function encode-for-uri#1");
+    }
+}
+
+#[test]
+fn a_long_query_ends_at_its_time_out_and_frees_its_threads() {
+    load("native_slow", [records(30_000, "")]);
+    let slow = "count(//r[count(following-sibling::r[contains(., 'x')]) = 1])";
+    let query =
+        json!({"database": "native_slow", "xpath": slow, "timeout_ms": 300, "partitions": 8});
+    // More jobs than threads are left behind, so any that went on would starve the last query.
+    for _ in 0..4 {
+        let answer = WITH_NATIVE.query(query.clone());
+        let summary = WITH_NATIVE.summary(answer.id());
+        assert_eq!(summary["error"]["code"], "timeout");
+        assert_eq!(summary["plan"]["engine"], "native");
+    }
+    assert_native(
+        &WITH_NATIVE,
+        &json!({"database": "native_slow", "xpath": "//r[ends-with(., '999')]", "partitions": 8}),
+    );
+}
+
+#[test]
+fn the_deepest_query_that_is_admitted_ends_well() {
+    let database = fixture::native_database("shop");
+    for (open, close) in [("self::*[", "]"), ("not(", ")"), ("1 + (", ")")] {
+        let answered = (1..).map(|depth| {
+            let xpath = format!("/*[{}1{}]/@name", open.repeat(depth), close.repeat(depth));
+            WITH_NATIVE
+                .query(json!({"database": database, "xpath": xpath}))
+                .status
+        });
+        assert!(answered.take_while(|&status| status == 200).count() > 10);
+    }
+    assert_native(
+        &WITH_NATIVE,
+        &json!({"database": database, "xpath": "/*/@name"}),
+    );
+}
+
+#[test]
+fn a_table_that_is_missing_stale_or_damaged_gives_no_wrong_byte_and_is_made_again() {
+    let data_dir = scratch_dir();
+    let small = ("PATHFORK_NATIVE_BYTES", "20000");
+    let start = |env: &[(&str, &str)]| Service::start(&data_dir, &["--workers", "1"], env);
+    let table = || {
+        fs::read_dir(data_dir.join("derived"))
+            .unwrap()
+            .next()
+            .unwrap()
+            .unwrap()
+            .path()
+            .join("table")
+    };
+    let query = json!({"database": "native_mended", "xpath": "//r[. = 'new7'], //r[last()]"});
+    let await_native = |service: &Service| {
+        eventually("the table serves", || {
+            (right_answer(service, &query, Some("image_lost"))["plan"]["engine"] == "native")
+                .then_some(())
+        });
+    };
+    let service = start(&[NATIVE]);
+    service
+        .put("native_mended", records(2000, "old"))
+        .expect(201);
+    let stale = fs::read(table()).unwrap();
+    service.stop();
+    // With the engine off, a load leaves what the first release left.
+    let service = start(&[]);
+    service
+        .put("native_mended", records(2000, "new"))
+        .expect(200);
+    STOCK
+        .session()
+        .create("native_mended", records(2000, "new").as_bytes())
+        .unwrap();
+    service.stop();
+
+    let service = start(&[NATIVE, small]);
+    await_native(&service);
+    let open = || fs::File::options().write(true).open(table()).unwrap();
+    let harms: [&dyn Fn(); 3] = [
+        &|| open().write_all_at(&[9; 64], 40).unwrap(),
+        &|| open().set_len(100).unwrap(),
+        &|| fs::write(table(), &stale).unwrap(),
+    ];
+    for harm in harms {
+        harm();
+        await_native(&service);
+    }
+
+    let join =
+        json!({"database": "native_mended", "xpath": "count(distinct-values(//r/string()))"});
+    let summary = right_answer(&service, &join, Some("beyond_native"));
+    assert_eq!(
+        summary["fallbacks"][0]["reason"], "beyond_native",
+        "{summary}"
+    );
+}
+
+#[test]
+fn an_attached_database_is_never_answered_from_an_outdated_table() {
+    let mut owner = STOCK.session();
+    owner
+        .create("native_attached", records(5, "").as_bytes())
+        .unwrap();
+    let env = [NATIVE, ("PATHFORK_BACKEND_IMAGE", "true")];
+    let service = Service::start(&scratch_dir(), &["--backend", &STOCK.url()], &env);
+    let query = json!({"database": "native_attached", "xpath": "//r"});
+    let engine = || right_answer(&service, &query, None)["plan"]["engine"].take();
+    for _ in 0..2 {
+        eventually("there is a table", || (engine() == "native").then_some(()));
+        owner
+            .items("insert node <r>new</r> as first into /a")
+            .unwrap();
+        assert_eq!(engine(), "basex");
+    }
+}
