@@ -1,7 +1,7 @@
 //! Random paths. Each is a walk through real nodes, so most of them find something.
 
 use super::super::dice::Dice;
-use super::text::{ANY_ELEMENT, CONTEXT, ROOT, UP_TO_BASEX, literal, opaque};
+use super::text::{ANY_ELEMENT, CONTEXT, RESERVED, ROOT, UP_TO_BASEX, literal, opaque};
 use super::tree::{Kind, Tree};
 
 /// A step or a predicate is left out if it would have BaseX visit more nodes than this.
@@ -225,6 +225,9 @@ impl<'a> Generator<'a> {
     fn name(&mut self, node: usize) -> String {
         let node = &self.tree.nodes[node];
         match (node.uri.as_str(), self.dice.percent(15)) {
+            (uri, true) if node.local == "id" && uri.ends_with("/XML/1998/namespace") => {
+                format!("*:id{RESERVED}")
+            }
             (_, true) => format!("*:{}", node.local),
             ("", _) => node.local.clone(),
             (uri, _) => format!("Q{{{uri}}}{}", node.local),

@@ -13,6 +13,8 @@ pub const ROOT: char = '\u{E003}';
 pub const UP_TO_BASEX: char = '\u{E004}';
 /// This stands for the test `*` on elements, which BaseX 12 can apply to other nodes.
 pub const ANY_ELEMENT: &str = "\u{E005}";
+/// This follows the test `*:id` where it means `xml:id`, which BaseX can take to select nothing.
+pub const RESERVED: char = '\u{E006}';
 
 pub fn opaque(text: &str) -> String {
     format!("{OPEN}{text}{CLOSE}")
@@ -20,12 +22,16 @@ pub fn opaque(text: &str) -> String {
 
 pub fn written(query: &str) -> String {
     query
-        .replace([OPEN, CLOSE, CONTEXT, ROOT, UP_TO_BASEX], "")
+        .replace([OPEN, CLOSE, CONTEXT, ROOT, UP_TO_BASEX, RESERVED], "")
         .replace(ANY_ELEMENT, "*")
 }
 
 pub fn unoptimized(query: &str) -> String {
     let query = query.replace(OPEN, "local:f((").replace(CLOSE, "))");
+    let query = query.replace(
+        &format!("*:id{RESERVED}"),
+        "*[local:f(local-name()) = 'id']",
+    );
     let query = query.replace(CONTEXT, "local:f(.)/");
     query
         .replace(ROOT, "local:f(/)")
