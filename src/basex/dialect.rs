@@ -65,6 +65,16 @@ impl Dialect {
         self.major < 10
     }
 
+    /// BaseX 9 and 10 take `a[b/c]/b` for `a/b[c]`.
+    pub fn moves_predicates(&self) -> bool {
+        self.major < 12
+    }
+
+    /// BaseX 9 and 10 can take `every` over nothing to be false.
+    pub fn mistakes_empty_every(&self) -> bool {
+        self.major < 12
+    }
+
     pub fn strip_whitespace_option(&self) -> &'static str {
         self.pick("CHOP", "STRIPWS")
     }

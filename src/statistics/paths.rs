@@ -3,6 +3,9 @@
 //! BaseX's path index has no namespace URIs, so names match by their local part. A step may thus
 //! seem to reach more paths than it does, but never fewer.
 
+use std::collections::HashMap;
+use std::sync::OnceLock;
+
 use serde::{Deserialize, Serialize};
 
 use crate::xpath::ast::{Axis, Expr, Kind, KindTest, ListOperator, NodeTest, Step};
@@ -53,6 +56,9 @@ struct Links {
 pub struct Paths {
     pub facts: Vec<PathFacts>,
     links: Vec<Links>,
+    /// Each name is here, and whether a node of that name has child elements.
+    #[serde(skip)]
+    names: OnceLock<HashMap<String, bool>>,
 }
 
 /// Paths in ascending order, each with the number of nodes expected there.
@@ -89,7 +95,12 @@ impl Paths {
                 links[parent].nodes += nodes;
             }
         }
-        (!facts.is_empty()).then_some(Self { facts, links })
+        let names = OnceLock::new();
+        (!facts.is_empty()).then_some(Self {
+            facts,
+            links,
+            names,
+        })
     }
 
     pub fn documents(&self) -> Reach {
@@ -137,9 +148,22 @@ impl Paths {
 
     /// Whether any element with this name, which has no prefix, has an element inside.
     pub fn has_child_elements(&self, name: &str) -> bool {
-        let is_element = |id: usize| self.facts[id].kind == NodeKind::Element;
-        let mut named = (0..self.facts.len()).filter(|&id| self.facts[id].name == name);
-        named.any(|id| self.children(id).any(is_element))
+        self.names().get(name) == Some(&true)
+    }
+
+    pub fn has_name(&self, name: &str) -> bool {
+        self.names().contains_key(name)
+    }
+
+    fn names(&self) -> &HashMap<String, bool> {
+        self.names.get_or_init(|| {
+            let is_element = |id: usize| self.facts[id].kind == NodeKind::Element;
+            let mut names: HashMap<String, bool> = HashMap::new();
+            for (id, path) in self.facts.iter().enumerate() {
+                *names.entry(path.name.clone()).or_default() |= self.children(id).any(is_element);
+            }
+            names
+        })
     }
 
     /// Gives every node that the axis visits, counted once for each node that it is visited from.

@@ -1,7 +1,7 @@
 //! Generated queries on real, irregular documents and on excerpts of them.
 //!
 //! `PATHFORK_TEST_QUERIES` sets how many, and `PATHFORK_TEST_SEED` gives other ones.
-//! `PATHFORK_TEST_ENGINE=native` leaves out the requests that keep the native engine out.
+//! `PATHFORK_TEST_ENGINE=native` only asks with `engine=basex` where BaseX's optimizer is at fault.
 
 use std::fs;
 use std::io::Read;
@@ -61,6 +61,7 @@ fn run(database: &str, contents: &[Vec<u8>], queries: usize) -> Tally {
 
     let comparison = Comparison {
         session,
+        timed_session: Some(stock.reader_session(database)),
         service,
         database,
         doubt: Doubt::AfterDifference,

@@ -29,7 +29,8 @@ static SERVERS: LazyLock<(Stock, Service)> = LazyLock::new(|| {
     assert!(xmark.status.success(), "cannot unpack {packed:?}");
     let dblp = fs::read(shared("data/dblp-curated/dblp_curated_sample.xml")).unwrap();
 
-    let stock = Stock::start(&scratch_dir(), &[]);
+    // A few generated queries would take BaseX many minutes.
+    let stock = Stock::start(&scratch_dir(), &["-Dorg.basex.TIMEOUT=2"]);
     let service = Service::start(&scratch_dir(), &["--workers", "2"], &[NATIVE]);
     for (name, document) in [("xmark", xmark.stdout), ("dblp", dblp)] {
         stock.session().create(name, &document[..]).unwrap();

@@ -97,6 +97,16 @@ impl Stock {
     pub fn session(&self) -> Session {
         Session::connect(self.port).expect("cannot log in to BaseX")
     }
+
+    /// A session of a user who can only read. BaseX's `TIMEOUT` spares admins, and ends its queries.
+    pub fn reader_session(&self, user: &str) -> Session {
+        let mut admin = self.session();
+        admin
+            .command(&format!("CREATE USER {user} {PASSWORD}"))
+            .unwrap();
+        admin.command(&format!("GRANT read TO {user}")).unwrap();
+        Session::log_in_as(user, self.port, &md5(&format!("{user}:BaseX:{PASSWORD}"))).unwrap()
+    }
 }
 
 /// One connection. An `Err` is BaseX's own message; a broken connection panics.
@@ -114,6 +124,10 @@ impl Session {
 
     /// As `admin`, with the digest that `users.xml` has for the password.
     pub fn log_in(port: u16, digest: &str) -> io::Result<Self> {
+        Self::log_in_as("admin", port, digest)
+    }
+
+    fn log_in_as(user: &str, port: u16, digest: &str) -> io::Result<Self> {
         let socket = TcpStream::connect(("127.0.0.1", port))?;
         socket.set_nodelay(true)?;
         let mut session = Self {
@@ -122,7 +136,7 @@ impl Session {
         };
         let greeting = session.text();
         let (_, nonce) = greeting.split_once(':').expect("a realm and a nonce");
-        session.send(&[], &["admin", &md5(&format!("{digest}{nonce}"))]);
+        session.send(&[], &[user, &md5(&format!("{digest}{nonce}"))]);
         assert_eq!(session.byte(), 0, "BaseX refused the password");
         session
             .command("SET SERIALIZER method=basex,indent=no")

@@ -1,12 +1,14 @@
 //! The XQuery of each kind of task. A client's text only gets here as a tree, through the printer.
 
+use std::sync::Arc;
+
 use super::attempt::Attempt;
 use super::{Dispatcher, Input, PartitionSet, Selection};
 use crate::basex::Dialect;
 use crate::plan::partitioning::ranges::{Piece, Place};
 use crate::plan::tree::{Output, Returns, input_variable};
 use crate::statistics::Siblings;
-use crate::xpath::{Target, XQuery};
+use crate::xpath::{Faults, Target, XQuery};
 
 pub const INPUT_VARIABLE: &str = "Q{urn:pathfork}input";
 pub const CHANGED_CODE: &str = "Q{urn:pathfork}changed";
@@ -19,27 +21,30 @@ impl Dispatcher {
             database: &self.version.info.name,
             stored_name: &self.version.stored_name,
         };
-        let dialect = &self.version.dialect;
-        let statistics = self.version.statistics().cloned();
-        let has_child_elements = move |local: &str| {
-            let paths = statistics
-                .as_ref()
-                .and_then(|statistics| statistics.paths.as_ref());
-            paths.is_none_or(|paths| paths.has_child_elements(local))
-        };
-        let paths = self
-            .version
-            .statistics()
-            .and_then(|statistics| statistics.paths.as_ref());
-        let may_have =
-            |name: &str| paths.is_none_or(|paths| paths.facts.iter().any(|path| path.name == name));
-        let mut xquery = XQuery::new(&target)
-            .with_xml_attributes(may_have)
-            .with_mixed_content(std::sync::Arc::new(has_child_elements))
-            .with_kind_tests(dialect.mistypes_name_tests())
-            .with_safe_inlining(dialect.inlines_wrongly());
+        let mut xquery = XQuery::new(&target).avoiding(self.faults());
         xquery.prolog(&self.request.scope);
         xquery
+    }
+
+    /// With no statistics, the database is taken to have whatever could lead to a fault.
+    fn faults(&self) -> Faults {
+        let (dialect, statistics) = (&self.version.dialect, self.version.statistics().cloned());
+        let paths = statistics.as_ref().and_then(|known| known.paths.as_ref());
+        let xml_attributes = (["xml:id", "xml:lang", "xml:space", "xml:base"].into_iter())
+            .filter(|name| paths.is_none_or(|paths| paths.has_name(name)))
+            .map(|name| &name["xml:".len()..])
+            .collect();
+        Faults {
+            mistypes_name_tests: dialect.mistypes_name_tests(),
+            inlines_wrongly: dialect.inlines_wrongly(),
+            moves_predicates: dialect.moves_predicates(),
+            mistakes_empty_every: dialect.mistakes_empty_every(),
+            xml_attributes,
+            has_child_elements: Some(Arc::new(move |local: &str| {
+                let paths = statistics.as_ref().and_then(|known| known.paths.as_ref());
+                paths.is_none_or(|paths| paths.has_child_elements(local))
+            })),
+        }
     }
 }
 

@@ -2,19 +2,18 @@
 //!
 //! `expressions.rs`, `paths.rs` and `types.rs` print the grammar that both share, through
 //! `Notation`, which `xpath.rs` and `xquery.rs` implement. For XQuery, `prefixes.rs` keeps the
-//! request's prefixes apart from the service's, and `workarounds.rs` first rewrites what BaseX
+//! request's prefixes apart from the service's, and `faults/` first rewrites what BaseX
 //! would get wrong.
 
 mod expressions;
-mod inlining;
-mod mixed_content;
+mod faults;
 mod paths;
 mod prefixes;
 mod types;
-mod workarounds;
 mod xpath;
 mod xquery;
 
+pub use faults::Faults;
 pub use xquery::{Target, XQuery};
 
 use super::ast::{Expr, Name};

@@ -1,11 +1,9 @@
 //! Builds the one line of XQuery that BaseX gets, and remembers where its parts came from.
 
-use std::borrow::Cow;
 use std::ops::Range;
 
-use super::mixed_content::{self, Guard, HasChildElements};
+use super::faults::{Context, Faults};
 use super::prefixes::Prefixes;
-use super::workarounds::{self, Context};
 use super::{Notation, expressions, paths};
 use crate::xpath::ast::{Expr, Kind, Name, Position, Value};
 use crate::xpath::names::{DB_URI, FN_URI, RESERVED_URI, Role};
@@ -27,10 +25,7 @@ pub struct XQuery {
     database: String,
     stored_name: String,
     prefixes: Prefixes,
-    has_kind_tests: bool,
-    inlines_wrongly: bool,
-    xml_attributes: Vec<&'static str>,
-    has_child_elements: Option<HasChildElements>,
+    faults: Faults,
     /// The bytes that each of the client's nodes became, with children before their parents.
     origins: Vec<(Range<usize>, Position)>,
 }
@@ -42,56 +37,13 @@ impl XQuery {
             database: target.database.to_owned(),
             stored_name: target.stored_name.to_owned(),
             prefixes: Prefixes::default(),
-            has_kind_tests: false,
-            inlines_wrongly: false,
-            xml_attributes: Vec::new(),
-            has_child_elements: None,
+            faults: Faults::default(),
             origins: Vec::new(),
         }
     }
 
-    /// Writes `element(a)` for the test `a`, for a BaseX that gets the type of a name test wrong.
-    pub fn with_kind_tests(mut self, wanted: bool) -> Self {
-        self.has_kind_tests = wanted;
-        self
-    }
-
-    /// Avoids the fault that `inlining.rs` describes, for a BaseX that has it.
-    pub fn with_safe_inlining(mut self, wanted: bool) -> Self {
-        self.inlines_wrongly = wanted;
-        self
-    }
-
-    /// Avoids the fault that `mixed_content.rs` describes.
-    pub fn with_mixed_content(mut self, has_child_elements: HasChildElements) -> Self {
-        self.has_child_elements = Some(has_child_elements);
-        self
-    }
-
-    /// `may_have` tells whether the database may have an attribute of a name such as `xml:id`.
-    pub fn with_xml_attributes(mut self, may_have: impl Fn(&str) -> bool) -> Self {
-        let names = ["xml:id", "xml:lang", "xml:space", "xml:base"].into_iter();
-        self.xml_attributes = names
-            .filter(|name| may_have(name))
-            .map(|name| &name["xml:".len()..])
-            .collect();
-        self
-    }
-
-    fn clear_of_faults<'e>(&self, expr: &'e Expr, context: Context) -> Cow<'e, Expr> {
-        let mut expr = workarounds::apply(expr, context, self.inlines_wrongly);
-        if !self.xml_attributes.is_empty() {
-            workarounds::test_local_names(expr.to_mut(), &self.xml_attributes);
-        }
-        if self.has_kind_tests && expr.contains(&workarounds::is_context) {
-            workarounds::spell_out_self(expr.to_mut());
-        }
-        if let Some(has_child_elements) = &self.has_child_elements
-            && expr.contains(&mixed_content::compares)
-        {
-            Guard::new(has_child_elements).rewrite(expr.to_mut(), true);
-        }
-        expr
+    pub fn avoiding(self, faults: Faults) -> Self {
+        Self { faults, ..self }
     }
 
     /// Declares the request's namespaces. Every query that holds a client's expression needs this,
@@ -141,7 +93,7 @@ impl XQuery {
     }
 
     fn primary(&mut self, expr: &Expr, context: Context) -> &mut Self {
-        let expr = self.clear_of_faults(expr, context);
+        let expr = self.faults.avoided(expr, context);
         expressions::above(self, &expr, Precedence::Postfix);
         self
     }
@@ -149,7 +101,7 @@ impl XQuery {
     /// Continues a path from nodes that were fetched by PRE value, with `/member` for each member.
     pub fn steps(&mut self, members: &[Expr]) -> &mut Self {
         let path = Kind::Path([&[Kind::ContextItem.into()], members].concat()).into();
-        match &*self.clear_of_faults(&path, Context::Given) {
+        match &*self.faults.avoided(&path, Context::Given) {
             Expr {
                 kind: Kind::Path(members),
                 ..
@@ -295,7 +247,7 @@ impl Notation for XQuery {
     const BARE_NAMES: bool = false;
 
     fn has_kind_tests(&self) -> bool {
-        self.has_kind_tests
+        self.faults.mistypes_name_tests
     }
 
     fn push(&mut self, text: &str) {

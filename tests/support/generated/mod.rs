@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 use super::basex::Session;
 use super::dice::Dice;
 use super::oracle::{Expected, STRATEGIES, with};
-use super::service::Service;
+use super::service::{Answer, Service};
 use paths::Generator;
 use tree::Tree;
 
@@ -44,6 +44,8 @@ pub struct Tally {
     pub optimizer_faults: usize,
     /// BaseX crashes on this many in both forms, which leaves nothing to compare with.
     pub crashes: usize,
+    /// This many were replaced, since they take BaseX too long.
+    pub too_slow: usize,
     /// How many plans had each reason.
     pub reasons: BTreeMap<String, usize>,
     pub faults: Vec<String>,
@@ -51,6 +53,8 @@ pub struct Tally {
 
 pub struct Comparison<'a> {
     pub session: Session,
+    /// If there is one, it gets each query first, and one that it times out on is replaced.
+    pub timed_session: Option<Session>,
     pub service: &'a Service,
     pub database: &'a str,
     pub doubt: Doubt,
@@ -61,7 +65,7 @@ impl Comparison<'_> {
     pub fn run(mut self, dice: &mut Dice, queries: usize) -> Tally {
         let tree = Tree::read(&mut self.session, self.database);
         let mut tally = Tally::default();
-        for _ in 0..queries {
+        while tally.queries < queries {
             let query = Generator::new(&tree, dice).query();
             let mut fields = json!({"database": self.database, "xpath": text::written(&query)});
             if dice.percent(20) {
@@ -81,31 +85,53 @@ impl Comparison<'_> {
     }
 
     fn compare(&mut self, query: &str, fields: &Value, requests: &[Value], tally: &mut Tally) {
-        let stock = Expected::of(&mut self.session, fields);
+        let stock = Expected::of(
+            self.timed_session.as_mut().unwrap_or(&mut self.session),
+            fields,
+        );
+        if matches!(&stock, Expected::Error { message, .. } if message.contains("Timeout exceeded") || message.contains("Interrupted"))
+        {
+            tally.too_slow += 1;
+            return;
+        }
         tally.queries += 1;
         tally.with_items += usize::from(matches!(stock, Expected::Items { count: 1.., .. }));
-        let mut unoptimized = None;
-        for request in requests {
-            tally.requests += 1;
-            let answer = self.service.query(request.clone());
-            let mut outcome = stock.compare(self.service, &answer, &json!({}));
-            if outcome.is_err() || self.doubt == Doubt::Always && text::has_one_answer(query) {
-                let plain = with(fields, json!({"xpath": text::unoptimized(query)}));
-                let standard = unoptimized.get_or_insert_with(|| {
-                    let standard = Expected::after(&mut self.session, text::PROLOG, &plain);
-                    tally.optimizer_faults += usize::from(standard != stock);
-                    standard
-                });
-                // An error with no code is a crash of BaseX.
-                if matches!(standard, Expected::Error { code, .. } if code.is_empty()) {
-                    if matches!(&stock, Expected::Error { code, .. } if code.is_empty()) {
-                        tally.crashes += 1;
-                        return;
+        let service = self.service;
+        let judged =
+            |expected: &Expected, answer: &Answer| expected.compare(service, answer, &json!({}));
+        let asked = |request: Value| {
+            let answer = service.query(request.clone());
+            let outcome = judged(&stock, &answer);
+            (request, answer, outcome)
+        };
+        let mut trials: Vec<_> = requests.iter().cloned().map(asked).collect();
+        let is_doubted = self.doubt == Doubt::Always && text::has_one_answer(query);
+        if is_doubted || trials.iter().any(|(.., outcome)| outcome.is_err()) {
+            let plain = with(fields, json!({"xpath": text::unoptimized(query)}));
+            let standard = Expected::after(&mut self.session, text::PROLOG, &plain);
+            tally.optimizer_faults += usize::from(standard != stock);
+            if is_crash(&standard) && is_crash(&stock) {
+                tally.crashes += 1;
+                return;
+            }
+            if standard != stock && !is_crash(&standard) {
+                // A plan that shares BaseX's fault differs from those that do not.
+                let is_binding = text::has_one_answer(query)
+                    && [&stock, &standard]
+                        .iter()
+                        .all(|each| matches!(each, Expected::Items { .. }));
+                if is_binding && self.engines == Engines::Native {
+                    trials.push(asked(with(fields, json!({"engine": "basex"}))));
+                }
+                for (_, answer, outcome) in &mut trials {
+                    if is_doubted || is_binding || outcome.is_err() {
+                        *outcome = judged(&standard, answer);
                     }
-                } else if *standard != stock {
-                    outcome = standard.compare(self.service, &answer, &json!({}));
                 }
             }
+        }
+        tally.requests += trials.len();
+        for (request, _, outcome) in trials {
             match outcome {
                 Ok(summary) => {
                     tally.native += usize::from(summary["plan"]["engine"] == "native");
@@ -115,10 +141,18 @@ impl Comparison<'_> {
                     let reason = summary["plan"]["reason_code"].as_str().unwrap_or("error");
                     *tally.reasons.entry(reason.to_owned()).or_default() += 1;
                 }
-                Err(fault) => tally.faults.push(format!("{request}\n    {fault}")),
+                Err(fault) => {
+                    // A long run shows what it finds as it goes.
+                    println!("{request}");
+                    tally.faults.push(format!("{request}\n    {fault}"));
+                }
             }
         }
     }
+}
+
+fn is_crash(expected: &Expected) -> bool {
+    matches!(expected, Expected::Error { code, .. } if code.is_empty())
 }
 
 /// The query with a split forced, and with a hint, whole or left to the planner.

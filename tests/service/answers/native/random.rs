@@ -14,6 +14,7 @@ const QUERIES: usize = 250;
 fn compare(dice: &mut Dice, database: &str, share: usize) {
     let comparison = Comparison {
         session: STOCK.session(),
+        timed_session: None,
         service: &WITH_NATIVE,
         database,
         doubt: Doubt::AfterDifference,

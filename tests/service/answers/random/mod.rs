@@ -38,6 +38,7 @@ fn no_fault_of_the_optimizer_reaches_an_answer() {
     load_random(dice, database, 1 + seed() as usize % 2);
     let comparison = Comparison {
         session: STOCK.session(),
+        timed_session: None,
         service: &SERVICE,
         database,
         doubt: Doubt::Always,

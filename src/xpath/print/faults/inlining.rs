@@ -1,22 +1,18 @@
-//! Rewrites that keep a query's meaning, and keep it clear of a fault in how BaseX 9 inlines.
+//! Keeps BaseX 9 from losing the `self` of an axis when it inlines.
 //!
 //! When BaseX 9 puts a node in place of a variable or of `.`, it checks every step of the path
 //! against the type of that node, and not of the step before. From an element it then takes
 //! `node()/descendant-or-self::text()` for `node()/descendant::text()`. It does not look into a
-//! union, so a step that includes `self` is written as the union of its halves.
+//! union, so a step that includes `self` is written as the union of its halves. It makes the same
+//! mistake with a path's last step when it adds a predicate from outside, as in `(a/b)[c]`.
 
-use super::workarounds::{Context, axis_of, unite_axes};
+use super::Context;
+use super::or_self::{axis_of, includes_self, unite_axes};
 use crate::xpath::analysis::{self, ANY_NODE};
 use crate::xpath::ast::{Axis, Expr, Kind, ListOperator};
 
-pub fn includes_self(expr: &Expr) -> bool {
-    matches!(
-        axis_of(expr),
-        Some(Axis::DescendantOrSelf | Axis::AncestorOrSelf)
-    )
-}
-
-/// With a given context, a path's first step is safe, and so is a whole path from the documents.
+/// With a given context, a path's first step is safe, and so is a path from the documents up to
+/// its last step.
 pub fn rewrite(expr: &mut Expr, context: Context) {
     match &mut expr.kind {
         Kind::Path(members) => rewrite_path(members, context),
@@ -41,8 +37,9 @@ pub fn rewrite(expr: &mut Expr, context: Context) {
 }
 
 fn rewrite_path(members: &mut [Expr], context: Context) {
+    let moves = |member: &Expr| axis_of(member).is_some_and(|axis| axis != Axis::Itself);
     let safe = match (&members[0].kind, context) {
-        (Kind::Root, Context::Given) => members.len(),
+        (Kind::Root, Context::Given) => members.iter().rposition(moves).unwrap_or(0).max(2),
         (Kind::ContextItem, Context::Given) => 2,
         (_, Context::Given) => 1,
         (_, Context::Derived) => 0,

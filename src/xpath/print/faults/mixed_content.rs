@@ -7,10 +7,9 @@
 
 use std::sync::Arc;
 
-use crate::xpath::ast::{
-    Axis, Expr, Kind, KindTest, ListOperator, Name, NodeTest, Operator, Spelling, Step,
-};
-use crate::xpath::{ARRAY_URI, XS_URI};
+use super::hide;
+use crate::xpath::XS_URI;
+use crate::xpath::ast::{Axis, Expr, Kind, KindTest, ListOperator, Name, NodeTest, Operator, Step};
 
 /// Tells whether an element with this local name may have child elements.
 pub type HasChildElements = Arc<dyn Fn(&str) -> bool + Send + Sync>;
@@ -112,13 +111,3 @@ impl<'a> Guard<'a> {
 const OPAQUE_FUNCTIONS: &str = "count name local-name namespace-uri position last true false not \
     exists empty boolean string-length contains starts-with ends-with matches normalize-space \
     lower-case upper-case";
-
-fn hide(operand: &mut Expr) {
-    let head = Name {
-        uri: ARRAY_URI.into(),
-        local: "head".to_owned(),
-        spelling: Spelling::Braced,
-    };
-    let array = Kind::SquareArray(vec![operand.clone()]);
-    operand.kind = Kind::Call(head, vec![Some(array.into())]);
-}

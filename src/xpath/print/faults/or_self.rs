@@ -1,24 +1,15 @@
-//! Rewrites that keep a query's meaning, and keep it clear of a fault in BaseX's index rewrite.
+//! Keeps BaseX's index rewrite from losing the `self` of an axis.
 //!
 //! BaseX answers `a[.//@k = "x"]` by walking the path backwards from the hits of its index. On the
-//! way it can take `descendant-or-self` for `descendant`, and so lose the node itself. Such a step
-//! is therefore written as its two halves, `self` and `descendant`. Where the whole path or test
-//! can be written twice, BaseX still looks each half up in the index.
+//! way it can take `descendant-or-self` for `descendant`, and so lose the node itself. So can it
+//! with `ancestor-or-self`. Such a step is therefore written as its two halves. Where the whole path
+//! or test can be written twice, BaseX still looks each half up in the index.
 
 use std::borrow::Cow;
 
-use super::inlining;
+use super::{Context, inlining};
 use crate::xpath::analysis::{self, is_plain_test, members};
-use crate::xpath::ast::{Axis, Comparison, Expr, Kind, ListOperator, Name, NodeTest, Operator};
-
-/// What the context of an expression is.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Context {
-    /// The documents, or nodes that were fetched by their PRE values.
-    Given,
-    /// The result of other steps, which BaseX may join to the expression's own.
-    Derived,
-}
+use crate::xpath::ast::{Axis, Expr, Kind, ListOperator, Name, Operator};
 
 pub fn apply(expr: &Expr, context: Context, inlines_wrongly: bool) -> Cow<'_, Expr> {
     // What is printed next can be a test on the last step.
@@ -28,7 +19,7 @@ pub fn apply(expr: &Expr, context: Context, inlines_wrongly: bool) -> Cow<'_, Ex
     if may_use_index && expr.contains(&includes_self) {
         rewrite(expr.to_mut(), context);
     }
-    if inlines_wrongly && expr.contains(&inlining::includes_self) {
+    if inlines_wrongly && expr.contains(&includes_self) {
         inlining::rewrite(expr.to_mut(), context);
     }
     if let Cow::Owned(expr) = &mut expr {
@@ -55,7 +46,7 @@ fn tell_unions_apart(expr: &mut Expr, seen: &mut u64) {
     }
 }
 
-fn may_be_looked_up(expr: &Expr) -> bool {
+pub fn may_be_looked_up(expr: &Expr) -> bool {
     let is_unindexed = |operand: &Expr| {
         matches!(
             operand.kind,
@@ -70,8 +61,19 @@ fn may_be_looked_up(expr: &Expr) -> bool {
     }
 }
 
-fn includes_self(expr: &Expr) -> bool {
-    axis_of(expr) == Some(Axis::DescendantOrSelf)
+pub fn includes_self(expr: &Expr) -> bool {
+    matches!(
+        axis_of(expr),
+        Some(Axis::DescendantOrSelf | Axis::AncestorOrSelf)
+    )
+}
+
+/// The half of the step's axis that is not `self`.
+fn other_half(step: &Expr) -> Axis {
+    match axis_of(step) {
+        Some(Axis::AncestorOrSelf) => Axis::Ancestor,
+        _ => Axis::Descendant,
+    }
 }
 
 pub fn axis_of(expr: &Expr) -> Option<Axis> {
@@ -94,9 +96,10 @@ fn at_risk(members: &[Expr], context: Context) -> Vec<usize> {
         let is_first = index == usize::from(matches!(first, Kind::Root | Kind::ContextItem));
         let is_passed = matches!(next, Some(Axis::Child | Axis::Descendant | Axis::Attribute))
             && !members[index].contains(&may_be_looked_up);
-        step.axis == Axis::DescendantOrSelf
-            && !is_fused
-            && !(is_outermost && (is_first || is_passed))
+        match step.axis {
+            Axis::DescendantOrSelf => !(is_fused || is_outermost && (is_first || is_passed)),
+            axis => axis == Axis::AncestorOrSelf,
+        }
     };
     (0..members.len()).filter(is_at_risk).collect()
 }
@@ -184,7 +187,7 @@ fn count_risks(expr: &Expr) -> usize {
     at_risk(members(expr), Context::Derived).len() + inside.map(count_risks).sum::<usize>()
 }
 
-/// The path with `self`, and the path with `descendant`, if their union is the path.
+/// The path with `self`, and the path with the other half, if their union is the path.
 fn halves(path: &Expr, context: Context) -> Option<Vec<Expr>> {
     let all = members(path);
     let [index] = at_risk(all, context)[..] else {
@@ -202,51 +205,7 @@ fn halves(path: &Expr, context: Context) -> Option<Vec<Expr>> {
         }
         Expr::from(Kind::Path(half))
     };
-    is_exact.then(|| vec![half(Axis::Itself), half(Axis::Descendant)])
-}
-
-/// Where no prefix is declared, BaseX can decide that `@*:id` selects nothing, since it only knows
-/// the name `xml:id`. So a test for one of these local names is written as a predicate.
-pub fn test_local_names(expr: &mut Expr, locals: &[&str]) {
-    expr.children_mut()
-        .into_iter()
-        .for_each(|child| test_local_names(child, locals));
-    if let Kind::Step(step) = &mut expr.kind
-        && let (Axis::Attribute, NodeTest::Local(local)) = (step.axis, &step.test)
-        && locals.contains(&local.as_str())
-    {
-        // BaseX would turn a plain comparison of the name back into the test.
-        let name = Kind::Call(Name::standard("local-name"), Vec::new()).into();
-        let marked = Kind::List(
-            ListOperator::Concat,
-            vec![name, Kind::String("|".to_owned()).into()],
-        );
-        let wanted = Kind::String(format!("{local}|"));
-        let test = Kind::Binary(
-            Operator::General(Comparison::Equal),
-            Box::new(marked.into()),
-            Box::new(wanted.into()),
-        );
-        step.predicates.insert(0, test.into());
-        step.test = NodeTest::AnyName;
-    }
-}
-
-/// BaseX 12 can fail on `a/.[p]`, so that is written as `a/self::node()[p]`.
-pub fn spell_out_self(expr: &mut Expr) {
-    expr.children_mut().into_iter().for_each(spell_out_self);
-    if let Kind::Path(members) = &mut expr.kind {
-        for member in members
-            .iter_mut()
-            .skip(1)
-            .filter(|member| is_context(member))
-        {
-            if let Kind::Filter(_, tests) = &mut member.kind {
-                member.kind =
-                    analysis::step(Axis::Itself, analysis::ANY_NODE, std::mem::take(tests)).kind;
-            }
-        }
-    }
+    is_exact.then(|| vec![half(Axis::Itself), half(other_half(&all[index]))])
 }
 
 /// `.` or `.[…]`
@@ -259,19 +218,14 @@ pub fn is_context(expr: &Expr) -> bool {
 
 /// `descendant-or-self::a[p]` becomes `(self::a | descendant::a)[p]`, for which no index is used.
 pub fn unite_axes(member: &mut Expr) {
+    let other = other_half(member);
     let Kind::Step(step) = &mut member.kind else {
         return;
     };
     let predicates = std::mem::take(&mut step.predicates);
     let half = |axis: Axis| analysis::step(axis, step.test.clone(), Vec::new());
-    let is_reverse = step.axis == Axis::AncestorOrSelf;
-    let other = if is_reverse {
-        Axis::Ancestor
-    } else {
-        Axis::Descendant
-    };
     let union = Kind::List(ListOperator::Union, vec![half(Axis::Itself), half(other)]);
-    if is_reverse && !predicates.iter().all(is_plain_test) {
+    if other == Axis::Ancestor && !predicates.iter().all(is_plain_test) {
         // Positions count from the nearest node, and a union puts the result in order again.
         let reversed = Kind::Call(Name::standard("reverse"), vec![Some(union.into())]);
         let filter = Kind::Filter(Box::new(reversed.into()), predicates);

@@ -1,0 +1,102 @@
+//! Rewrites that keep a query's meaning, and keep it clear of the faults of BaseX's optimizer.
+//!
+//! Each file avoids one kind of fault, and `docs/xpath.md` has an example of each. [`Faults`] says
+//! which of them the BaseX and the database at hand can have.
+
+mod alternatives;
+mod every;
+mod from_attributes;
+mod inlining;
+mod mixed_content;
+mod moved_predicates;
+mod node_tests;
+mod or_self;
+mod positions;
+
+use std::borrow::Cow;
+
+use crate::xpath::ARRAY_URI;
+use crate::xpath::ast::{Expr, Kind, Name, Spelling};
+use from_attributes::{Place, Variables};
+use mixed_content::{Guard, HasChildElements};
+
+/// What the context of an expression is.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Context {
+    /// The documents, or nodes that were fetched by their PRE values.
+    Given,
+    /// The result of other steps, which BaseX may join to the expression's own.
+    Derived,
+}
+
+#[derive(Clone, Default)]
+pub struct Faults {
+    /// BaseX gets the type of a name test wrong, so `element(a)` is written for `a`.
+    pub mistypes_name_tests: bool,
+    pub inlines_wrongly: bool,
+    pub moves_predicates: bool,
+    pub mistakes_empty_every: bool,
+    /// These are the local names of the database's `xml:` attributes.
+    pub xml_attributes: Vec<&'static str>,
+    pub has_child_elements: Option<HasChildElements>,
+}
+
+impl Faults {
+    pub(super) fn avoided<'e>(&self, expr: &'e Expr, context: Context) -> Cow<'e, Expr> {
+        let mut expr = or_self::apply(expr, context, self.inlines_wrongly);
+        if !self.xml_attributes.is_empty() {
+            node_tests::test_local_names(expr.to_mut(), &self.xml_attributes);
+        }
+        if self.mistypes_name_tests && expr.contains(&or_self::is_context) {
+            node_tests::spell_out_self(expr.to_mut());
+        }
+        if let Some(has_child_elements) = &self.has_child_elements
+            && expr.contains(&mixed_content::compares)
+        {
+            Guard::new(has_child_elements).rewrite(expr.to_mut(), true);
+        }
+        if expr.contains(&from_attributes::may_leave_attribute)
+            && expr.contains(&or_self::may_be_looked_up)
+        {
+            Variables::default().rewrite(expr.to_mut(), Place::default());
+        }
+        if expr.contains(&|part| !node_tests::unmerged_selves(part).is_empty()) {
+            node_tests::hide_unmerged_selves(expr.to_mut());
+        }
+        if expr.contains(&|part| alternatives::misplaced(part).is_some()) {
+            alternatives::separate(expr.to_mut());
+        }
+        if expr.contains(&node_tests::counts_any_node) {
+            node_tests::hide_counted_nodes(expr.to_mut());
+        }
+        if self.moves_predicates {
+            moved_predicates::pin(&mut expr);
+        }
+        if self.mistakes_empty_every && expr.contains(&every::is_every) {
+            every::negate(expr.to_mut());
+        }
+        if expr.contains(&positions::is_at_risk) {
+            positions::keep(expr.to_mut());
+        }
+        expr
+    }
+}
+
+/// Passes the operand through an array, which changes nothing but which BaseX does not look into.
+fn hide(operand: &mut Expr) {
+    let head = Name {
+        uri: ARRAY_URI.into(),
+        local: "head".to_owned(),
+        spelling: Spelling::Braced,
+    };
+    let array = Kind::SquareArray(vec![operand.clone()]);
+    operand.kind = Kind::Call(head, vec![Some(array.into())]);
+}
+
+fn call(function: &str, arguments: Vec<Expr>) -> Expr {
+    Kind::Call(
+        Name::standard(function),
+        arguments.into_iter().map(Some).collect(),
+    )
+    .into()
+}

@@ -1,0 +1,103 @@
+//! Writes out the forms whose node tests BaseX gets wrong.
+
+use super::hide;
+use super::or_self::is_context;
+use crate::xpath::analysis;
+use crate::xpath::ast::{Axis, Comparison, Expr, Kind, ListOperator, Name, NodeTest, Operator};
+
+/// Where no prefix is declared, BaseX can decide that `@*:id` selects nothing, since it only knows
+/// the name `xml:id`. So a test for one of these local names is written as a predicate.
+pub fn test_local_names(expr: &mut Expr, locals: &[&str]) {
+    expr.children_mut()
+        .into_iter()
+        .for_each(|child| test_local_names(child, locals));
+    if let Kind::Step(step) = &mut expr.kind
+        && let (Axis::Attribute, NodeTest::Local(local)) = (step.axis, &step.test)
+        && locals.contains(&local.as_str())
+    {
+        // BaseX would turn a plain comparison of the name back into the test.
+        let name = Kind::Call(Name::standard("local-name"), Vec::new()).into();
+        let marked = Kind::List(
+            ListOperator::Concat,
+            vec![name, Kind::String("|".to_owned()).into()],
+        );
+        let wanted = Kind::String(format!("{local}|"));
+        let test = Kind::Binary(
+            Operator::General(Comparison::Equal),
+            Box::new(marked.into()),
+            Box::new(wanted.into()),
+        );
+        step.predicates.insert(0, test.into());
+        step.test = NodeTest::AnyName;
+    }
+}
+
+/// BaseX 12 can fail on `a/.[p]`, so that is written as `a/self::node()[p]`.
+pub fn spell_out_self(expr: &mut Expr) {
+    expr.children_mut().into_iter().for_each(spell_out_self);
+    if let Kind::Path(members) = &mut expr.kind {
+        for member in members
+            .iter_mut()
+            .skip(1)
+            .filter(|member| is_context(member))
+        {
+            if let Kind::Filter(_, tests) = &mut member.kind {
+                member.kind =
+                    analysis::step(Axis::Itself, analysis::ANY_NODE, std::mem::take(tests)).kind;
+            }
+        }
+    }
+}
+
+/// A `self::node()[…]` or `.[…]` that BaseX cannot merge into the step before can get the type of the
+/// whole path's context, as in `(a/.[last()])[b]`. This gives the places of those in a path.
+pub fn unmerged_selves(expr: &Expr) -> Vec<usize> {
+    let is_plain = |member: &Expr| member.children().into_iter().all(analysis::is_plain_test);
+    let is_unmerged = |before: &Expr, member: &Expr| {
+        let tests = match &member.kind {
+            Kind::Step(step) if step.axis == Axis::Itself && step.test == analysis::ANY_NODE => {
+                &step.predicates
+            }
+            Kind::Filter(_, tests) if is_context(member) => tests,
+            _ => return false,
+        };
+        let merges = matches!(before.kind, Kind::Step(_))
+            && is_plain(before)
+            && tests.iter().all(analysis::is_plain_test);
+        !(tests.is_empty() || merges || matches!(before.kind, Kind::ContextItem | Kind::Root))
+    };
+    let members = analysis::members(expr);
+    (1..members.len())
+        .filter(|&place| is_unmerged(&members[place - 1], &members[place]))
+        .collect()
+}
+
+pub fn hide_unmerged_selves(expr: &mut Expr) {
+    let places = unmerged_selves(expr);
+    expr.children_mut()
+        .into_iter()
+        .for_each(hide_unmerged_selves);
+    if let Kind::Path(members) = &mut expr.kind {
+        places
+            .into_iter()
+            .for_each(|place| hide(&mut members[place]));
+    }
+}
+
+/// Before an attribute step BaseX takes `node()` for `*`, even if a predicate counts the nodes. That
+/// step can be printed apart, so it is not looked for.
+pub fn counts_any_node(expr: &Expr) -> bool {
+    analysis::as_step(expr).is_some_and(|step| {
+        step.test == analysis::ANY_NODE
+            && step.axis != Axis::Itself
+            && !step.predicates.iter().all(analysis::is_plain_test)
+    })
+}
+
+pub fn hide_counted_nodes(expr: &mut Expr) {
+    let is_at_risk = counts_any_node(expr);
+    expr.children_mut().into_iter().for_each(hide_counted_nodes);
+    if is_at_risk {
+        hide(expr);
+    }
+}

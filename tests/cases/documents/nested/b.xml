@@ -1,0 +1,1 @@
+<doc name="other"><sec id="alone"><p>flat</p><p>more</p></sec></doc>
