@@ -2,6 +2,7 @@ PORT ?= 8080
 SHARED ?= ../shared
 QUERIES ?= 20000
 SEED ?= 1
+ENGINE ?= both
 
 # A toolchain that scripts/setup has just installed is not on the caller's PATH yet.
 CARGO = PATH="$${CARGO_HOME:-$$HOME/.cargo}/bin:$$PATH" cargo
@@ -33,7 +34,7 @@ test-tools: setup-tools
 # SHARED names the folder of real data. SEED gives other queries.
 test-generated: setup
 	PATHFORK_SHARED=$(abspath $(SHARED)) PATHFORK_TEST_QUERIES=$(QUERIES) PATHFORK_TEST_SEED=$(SEED) \
-		$(CARGO) test --locked --features real-data --test real_data generated -- --nocapture
+		PATHFORK_TEST_ENGINE=$(ENGINE) $(CARGO) test --locked --features real-data --test real_data generated -- --nocapture
 
 lint: setup-tools
 	$(CARGO) fmt --check
@@ -49,7 +50,8 @@ lint: setup-tools
 fuzz: setup
 	scripts/fuzz $(FUZZ_ARGS)
 
-bench: setup
+bench:
+	@scripts/setup --bench
 	$(CARGO) bench --locked --bench paper -- $(BENCH_ARGS)
 
 soak: setup

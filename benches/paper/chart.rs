@@ -8,14 +8,14 @@ const TOP: f64 = 64.0;
 const BAR: f64 = 11.0;
 const GAP: f64 = 12.0;
 /// The axis is logarithmic, from a half to this many doublings above it.
-const DOUBLINGS: i32 = 7;
+const DOUBLINGS: i32 = 9;
 const SERIES: [(&str, &str); 3] = [
     (
         "The paper: best split, 12 cores, another machine",
         "#9aa0a6",
     ),
-    ("Splitting alone", "#e8a33d"),
-    ("With the image", "#1a6fb5"),
+    ("Its best split, here", "#e8a33d"),
+    ("With no hint", "#1a6fb5"),
 ];
 
 /// A query's key, and its speed-up in each series.
@@ -33,7 +33,7 @@ pub fn draw(rows: &[Row], cores: usize) -> Result<String, std::fmt::Error> {
         svg,
         r##"<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {}" font-family="sans-serif" font-size="12" fill="#202124">
 <rect width="100%" height="100%" fill="#fff"/>
-<text x="{LEFT}" y="22" font-size="15" font-weight="bold">Times as fast as stock BaseX, with no hint, on {cores} cores</text>"##,
+<text x="{LEFT}" y="22" font-size="15" font-weight="bold">Times as fast as stock BaseX, on {cores} cores</text>"##,
         bottom + 24.0
     )?;
     let mut x = LEFT;

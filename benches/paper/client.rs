@@ -1,6 +1,6 @@
 //! A running service, and the queries that are put to it.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
 use std::path::Path;
 use std::time::Duration;
@@ -10,6 +10,7 @@ use serde_json::{Value, json};
 use tokio::runtime::{self, Runtime};
 
 use crate::Result;
+use crate::csv::Cells;
 use crate::dataset::Shape;
 use crate::measure::{Contender, Sink};
 use crate::support::service::{NATIVE, Service};
@@ -88,6 +89,10 @@ impl Client {
         self.service.stop();
     }
 
+    pub fn native_query(&self, shape: Shape, fields: &Value) -> Request<'_> {
+        self.query(shape, &[fields, &json!({"image": true, "engine": "auto"})])
+    }
+
     /// A query that reuses nothing and has BaseX serialize, unless one of `fields` says otherwise.
     pub fn query(&self, shape: Shape, fields: &[&Value]) -> Request<'_> {
         let mut body = json!({"database": shape.name(), "format": "raw", "cache": false, "image": false, "engine": "basex"});
@@ -102,6 +107,7 @@ impl Client {
             client: self,
             body,
             last_id: RefCell::default(),
+            csv_bytes: Cell::default(),
         }
     }
 }
@@ -110,6 +116,7 @@ pub struct Request<'a> {
     client: &'a Client,
     body: Value,
     last_id: RefCell<String>,
+    csv_bytes: Cell<Option<u64>>,
 }
 
 impl Request<'_> {
@@ -148,6 +155,23 @@ impl Contender for Request<'_> {
             }
             Ok(())
         })
+    }
+
+    fn stream_items(&self, sink: Sink) -> Result<()> {
+        if self.body["format"] != "csv" {
+            return self.stream(sink);
+        }
+        let (mut cells, mut bytes) = (Cells::default(), 0);
+        self.stream(&mut |chunk| {
+            bytes += chunk.len() as u64;
+            sink(&cells.read(chunk));
+        })?;
+        self.csv_bytes.set(Some(bytes));
+        Ok(())
+    }
+
+    fn own_length(&self) -> Option<u64> {
+        self.csv_bytes.get()
     }
 
     /// A hinted query that ran whole would give the right bytes and a misleading time.

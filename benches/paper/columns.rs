@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-pub const DEFAULT: &str = "native,auto,image-alone,image,first-byte,server,client";
+pub const DEFAULT: &str = "in-memory,pugixml,native,best-peer,server-image";
 
 #[derive(Clone)]
 pub struct Column {
@@ -24,11 +24,16 @@ pub enum Variant {
     Unhinted(Value),
     /// A second stock BaseX has the database in memory, as the paper's had.
     StockInMemory,
+    Pugixml,
+    /// The answer is known, and is only sent.
+    BareSocket,
 }
 
 #[derive(Clone, Copy)]
 pub enum Reading {
     Total,
+    /// The least time of stock BaseX, BaseX in memory and pugixml, over this variant's.
+    OverBestPeer,
     FirstByte,
     LoadBalance,
 }
@@ -40,8 +45,8 @@ impl Column {
 }
 
 fn all() -> Vec<Column> {
-    use Reading::{FirstByte, LoadBalance, Total};
-    use Variant::{Split, StockInMemory, Unhinted};
+    use Reading::{FirstByte, LoadBalance, OverBestPeer, Total};
+    use Variant::{BareSocket, Pugixml, Split, StockInMemory, Unhinted};
 
     let column = |key, label, variant, reading| Column {
         key,
@@ -51,14 +56,16 @@ fn all() -> Vec<Column> {
     };
     let auto = Unhinted(json!({"split": "auto"}));
     let image = Unhinted(json!({"image": true}));
+    let native = Unhinted(json!({"image": true, "engine": "auto"}));
+    // The jobs of one range follow each other.
+    let one_thread = Unhinted(json!({"image": true, "engine": "auto", "partitions": 1}));
     vec![
-        column("in-memory", "Stock BaseX, in memory", StockInMemory, Total),
-        column(
-            "native",
-            "Native engine",
-            Unhinted(json!({"image": true, "engine": "auto"})),
-            Total,
-        ),
+        column("in-memory", "BaseX in memory", StockInMemory, Total),
+        column("pugixml", "pugixml", Pugixml, Total),
+        column("native", "Native engine", native.clone(), Total),
+        column("best-peer", "Over the best peer", native, OverBestPeer),
+        column("one-thread", "On one thread", one_thread, Total),
+        column("socket", "The socket alone", BareSocket, Total),
         column("auto", "Splitting alone (auto)", auto.clone(), Total),
         column("balance", "Its load balance", auto, LoadBalance),
         column(

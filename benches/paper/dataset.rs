@@ -16,10 +16,11 @@ const GENERATED_SCALE: &str = "0.5";
 pub enum Shape {
     Xmark,
     Dblp,
+    Pubmed,
 }
 
 impl Shape {
-    pub const ALL: [Self; 2] = [Self::Xmark, Self::Dblp];
+    pub const ALL: [Self; 3] = [Self::Xmark, Self::Dblp, Self::Pubmed];
 
     pub fn named(name: &str) -> Option<Self> {
         Self::ALL.into_iter().find(|shape| shape.name() == name)
@@ -30,13 +31,19 @@ impl Shape {
         match self {
             Self::Xmark => "xmark",
             Self::Dblp => "dblp",
+            Self::Pubmed => "pubmed",
         }
+    }
+
+    pub fn has_generator(self) -> bool {
+        self != Self::Pubmed
     }
 
     pub fn given_file(self, options: &Options) -> Option<&Path> {
         match self {
             Self::Xmark => options.xmark.as_deref(),
             Self::Dblp => options.dblp.as_deref(),
+            Self::Pubmed => options.pubmed.as_deref(),
         }
     }
 
@@ -44,7 +51,7 @@ impl Shape {
         match (self, path) {
             (Self::Xmark, [_site, section]) => section != "regions",
             (Self::Xmark, [_site, section, _continent]) => section == "regions",
-            (Self::Dblp, [_root]) => true,
+            (Self::Dblp | Self::Pubmed, [_root]) => true,
             _ => false,
         }
     }
@@ -82,6 +89,7 @@ impl Dataset {
                 options.dblp_repeat.unwrap_or(options.repeat),
                 options.dblp_dtd.clone(),
             ),
+            Shape::Pubmed => (options.pubmed_repeat.unwrap_or(options.repeat), None),
         };
         let metadata = fs::metadata(&source)?;
         let modified = metadata.modified()?.duration_since(UNIX_EPOCH)?;
@@ -180,7 +188,7 @@ fn generate(shape: Shape, folder: &Path) -> Result<PathBuf> {
     Ok(file)
 }
 
-fn run(command: &mut Command) -> Result<()> {
+pub fn run(command: &mut Command) -> Result<()> {
     let status = command.status()?;
     if !status.success() {
         return Err(format!("{command:?} ended with {status}").into());

@@ -5,41 +5,34 @@
 
 use std::collections::HashMap;
 use std::error::Error;
-use std::path::Path;
 use std::process::ExitCode;
 use std::thread;
-use tables::breakdown;
-use tables::loads;
-use tables::lookup;
-use tables::memory;
-use tables::polling;
-use tables::replicas;
-use tables::splits;
-use tables::tools;
 
 use clap::Parser;
 
 use client::Client;
-use columns::{Column, Variant};
+use columns::Column;
 use dataset::{Dataset, Shape};
 use fingerprint::Fingerprint;
 use options::{Options, Table};
+use peers::Baseline;
 use queries::Query;
-use stock::Baseline;
+use tables::{breakdown, loads, lookup, memory, polling, ratios, replicas, scaling, splits, tools};
 
 mod chart;
 mod client;
 mod columns;
+mod csv;
 mod dataset;
 mod fingerprint;
 mod header;
 mod measure;
 mod options;
+mod peers;
 mod procfs;
 mod queries;
 mod repeat;
 mod report;
-mod stock;
 #[path = "../../tests/support/mod.rs"]
 mod support;
 mod tables;
@@ -89,15 +82,15 @@ fn run(options: &Options) -> Result<()> {
 
     let mut answers = Answers::new();
     if wants(Table::Splits) {
-        let in_memory = stock_in_memory(&columns, &datasets, &work_dir)?;
         let table = splits::Table {
             stock: &stock,
-            stock_in_memory: in_memory.as_ref(),
+            work_dir: &work_dir,
             client: &client,
             columns: &columns,
             runs: options.runs,
         };
-        let rows = table.print(&queries, &mut answers)?;
+        let rows = table.print(&datasets, &queries, &mut answers)?;
+        ratios::print(&rows);
         if let Some(file) = &options.chart {
             std::fs::write(file, chart::draw(&splits::chart_rows(&rows), cores)?)?;
         }
@@ -111,12 +104,12 @@ fn run(options: &Options) -> Result<()> {
     if wants(Table::Replicas) {
         replicas::print(&datasets, &queries, &stock, options.runs)?;
     }
+    let xmark = || (options.xmark.as_deref()).ok_or("the tables tools and scaling need --xmark");
     if wants(Table::Tools) {
-        let file = options
-            .xmark
-            .as_deref()
-            .ok_or("the tools table needs --xmark")?;
-        tools::print(file, &queries, &client, options.runs)?;
+        tools::print(xmark()?, &queries, &client, options.runs)?;
+    }
+    if wants(Table::Scaling) {
+        scaling::print(xmark()?, options.repeat, &queries, &client, options.runs)?;
     }
     drop(stock);
     client.stop_service();
@@ -134,7 +127,7 @@ fn runnable_queries(options: &Options, columns: &[Column]) -> Result<Vec<Query>>
     let is_given = |shape: Shape| shape.given_file(options).is_some();
     let generates = !Shape::ALL.into_iter().any(is_given);
     let mut queries = queries::select(&options.only)?;
-    queries.retain(|query| generates || is_given(query.shape));
+    queries.retain(|query| generates && query.shape.has_generator() || is_given(query.shape));
     let first_key = queries.first().map(|query| query.key);
     queries.retain(|query| {
         options.tables.iter().any(|table| match table {
@@ -145,7 +138,7 @@ fn runnable_queries(options: &Options, columns: &[Column]) -> Result<Vec<Query>>
                 .any(|split| breakdown::includes(split, options)),
             Table::Load | Table::Replicas => true,
             Table::Tools => query.is_headline(),
-            Table::Lookup | Table::Polling => query.shape == Shape::Xmark,
+            Table::Lookup | Table::Polling | Table::Scaling => query.shape == Shape::Xmark,
             // It has its own query, and takes only the choice of data from here.
             Table::Memory => Some(query.key) == first_key,
         })
@@ -154,19 +147,6 @@ fn runnable_queries(options: &Options, columns: &[Column]) -> Result<Vec<Query>>
         return Err("nothing to run: the selected queries have no file, or no split and no column that does without".into());
     }
     Ok(queries)
-}
-
-fn stock_in_memory(
-    columns: &[Column],
-    datasets: &[Dataset],
-    work_dir: &Path,
-) -> Result<Option<Baseline>> {
-    let is_needed = columns
-        .iter()
-        .any(|column| column.variant == Variant::StockInMemory);
-    is_needed
-        .then(|| Baseline::start_in_memory(&work_dir.join("stock-in-memory"), datasets))
-        .transpose()
 }
 
 /// Says in an error what was being run.

@@ -4,18 +4,29 @@ use std::time::{Duration, Instant};
 
 use crate::Result;
 use crate::fingerprint::{Fingerprint, Fingerprinter};
+use crate::report::Spread;
 
-const SLOW_RUN: Duration = Duration::from_secs(5);
-const MAX_SLOW_RUNS: u32 = 3;
-const WARM_UP_TIME: Duration = Duration::from_secs(3);
+/// What takes longer than one of these times is run at most so often.
+const SLOW_RUNS: [(Duration, u32); 2] = [(Duration::from_secs(1), 3), (Duration::from_secs(8), 1)];
+const WARM_UP_TIME: Duration = Duration::from_millis(1500);
 const MAX_WARM_UP_RUNS: u32 = 20;
 
 pub type Sink<'a> = &'a mut dyn FnMut(&[u8]);
 
 /// One query, put to one side in one way.
 pub trait Contender {
-    /// Passes the whole answer, in the `raw` format, to `sink`.
+    /// Passes the whole answer to `sink`, as it arrives.
     fn stream(&self, sink: Sink) -> Result<()>;
+
+    /// Passes the answer in the form that is compared: a line feed after each item or cell.
+    fn stream_items(&self, sink: Sink) -> Result<()> {
+        self.stream(sink)
+    }
+
+    /// How many bytes arrive, if they are not the form that is compared.
+    fn own_length(&self) -> Option<u64> {
+        None
+    }
 
     /// Checks that the last answer was reached in the way that was asked for, and gives its
     /// load balance.
@@ -38,7 +49,7 @@ pub fn warm_up(
 ) -> Result<(Fingerprint, Duration)> {
     let mut fingerprinter = Fingerprinter::default();
     let started = Instant::now();
-    contender.stream(&mut |chunk| fingerprinter.push(chunk))?;
+    contender.stream_items(&mut |chunk| fingerprinter.push(chunk))?;
     let first_run = started.elapsed();
     let answer = fingerprinter.finish();
     contender.check_plan()?;
@@ -68,8 +79,9 @@ pub fn timed_run(contender: &dyn Contender, expected: Fingerprint) -> Result<Tim
         bytes += chunk.len() as u64;
     })?;
     let total = started.elapsed();
-    if bytes != expected.bytes {
-        return Err(format!("wrong answer: {bytes} bytes, expected {}", expected.bytes).into());
+    let length = contender.own_length().unwrap_or(expected.bytes);
+    if bytes != length {
+        return Err(format!("wrong answer: {bytes} bytes, expected {length}").into());
     }
     Ok(Timing {
         load_balance: contender.check_plan()?,
@@ -79,9 +91,14 @@ pub fn timed_run(contender: &dyn Contender, expected: Fingerprint) -> Result<Tim
 }
 
 pub fn affordable_runs(wanted: u32, first_run: Duration) -> u32 {
-    if first_run > SLOW_RUN {
-        wanted.min(MAX_SLOW_RUNS)
-    } else {
-        wanted
-    }
+    let limits = SLOW_RUNS.iter().filter(|(time, _)| first_run > *time);
+    limits.map(|(_, runs)| *runs).fold(wanted, u32::min)
+}
+
+/// The times of one way to answer a query, in milliseconds.
+pub fn spread(contender: &dyn Contender, runs: u32) -> Result<(Spread, Fingerprint)> {
+    let (answer, _) = warm_up(contender, None)?;
+    let run = |_| Ok(timed_run(contender, answer)?.total.as_secs_f64() * 1e3);
+    let times = (0..runs).map(run).collect::<Result<Vec<f64>>>()?;
+    Ok((Spread::of(times), answer))
 }

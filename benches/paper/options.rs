@@ -9,7 +9,7 @@ use crate::columns;
 
 /// Times pathfork beside stock BaseX, and prints the tables in Markdown.
 ///
-/// With neither --xmark nor --dblp, it generates both. With one, it runs that one's queries.
+/// It runs the queries of the documents that it is given. With none, it generates XMark and DBLP.
 #[derive(clap::Parser)]
 #[command(bin_name = "cargo bench --bench paper --")]
 pub struct Options {
@@ -22,13 +22,19 @@ pub struct Options {
     /// The DTD that the DBLP document refers to
     #[arg(long, value_name = "FILE", requires = "dblp")]
     pub dblp_dtd: Option<PathBuf>,
+    /// A MEDLINE document, unpacked
+    #[arg(long, value_name = "FILE")]
+    pub pubmed: Option<PathBuf>,
     /// Repeat the records inside their containers
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = value_parser!(u32).range(1..))]
     pub repeat: u32,
     /// In place of --repeat, for DBLP
     #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
     pub dblp_repeat: Option<u32>,
-    /// Timed runs of each query; at most 3 of one that takes over 5 s
+    /// In place of --repeat, for MEDLINE
+    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
+    pub pubmed_repeat: Option<u32>,
+    /// Timed runs of each query; at most 3 of one that takes over 1 s, and 1 if it takes over 8 s
     #[arg(long, value_name = "N", default_value_t = 5, value_parser = value_parser!(u32).range(1..))]
     pub runs: u32,
     /// Only the queries and splits whose key begins with one of these
@@ -51,7 +57,7 @@ pub struct Options {
     /// Keep the documents and databases here, and reuse them next time
     #[arg(long, value_name = "DIR")]
     pub work_dir: Option<PathBuf>,
-    /// Draw the columns auto and image to this SVG file
+    /// Draw the columns server-image and native to this SVG file
     #[arg(long, value_name = "FILE")]
     pub chart: Option<PathBuf>,
     /// Cargo passes this
@@ -71,6 +77,8 @@ pub enum Table {
     Replicas,
     /// Needs --xmark, xmllint and Saxon-HE
     Tools,
+    /// Needs --xmark
+    Scaling,
     Breakdown,
     Memory,
 }

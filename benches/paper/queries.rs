@@ -9,6 +9,10 @@ pub struct Query {
     pub key: &'static str,
     pub shape: Shape,
     pub xpath: &'static str,
+    /// Each has a name and an XPath.
+    pub columns: Vec<[&'static str; 2]>,
+    /// What pugixml is to write, and its XPath 1.0.
+    pub for_pugixml: [&'static str; 2],
     pub splits: Vec<Split>,
     /// The paper's best, on 12 cores.
     pub paper_speedup: Option<f64>,
@@ -18,6 +22,25 @@ impl Query {
     /// The paper's XMark queries, but for its index lookup.
     pub fn is_headline(&self) -> bool {
         self.shape == Shape::Xmark && self.paper_speedup.is_some()
+    }
+
+    pub fn fields(&self) -> Value {
+        if self.columns.is_empty() {
+            return json!({"xpath": self.xpath});
+        }
+        let column = |[name, xpath]: &[&str; 2]| json!({"name": name, "xpath": xpath});
+        let columns: Vec<Value> = self.columns.iter().map(column).collect();
+        json!({"xpath": self.xpath, "columns": columns, "format": "csv"})
+    }
+
+    /// BaseX gives a table's cells as items, which spares it the quoting.
+    pub fn for_basex(&self) -> String {
+        if self.columns.is_empty() {
+            return self.xpath.to_owned();
+        }
+        let cell = |[_, xpath]: &[&str; 2]| format!("string-join({xpath}, '; ')");
+        let cells: Vec<String> = self.columns.iter().map(cell).collect();
+        format!("({}) ! ({})", self.xpath, cells.join(", "))
     }
 }
 
@@ -74,10 +97,14 @@ fn parse(text: &'static str) -> Result<Vec<Query>> {
                 key,
                 shape: Shape::named(database).ok_or(format!("{key}: no database {database}"))?,
                 xpath,
+                columns: Vec::new(),
+                for_pugixml: ["nodes", xpath],
                 splits: Vec::new(),
                 paper_speedup: None,
             }),
             (&["paper", speedup], Some(query)) => query.paper_speedup = Some(speedup.parse()?),
+            (&["column", name, xpath], Some(query)) => query.columns.push([name, xpath]),
+            (&["xpath1", output, xpath], Some(query)) => query.for_pugixml = [output, xpath],
             (&["split", key, prefix, suffix], Some(query)) => query.splits.push(Split {
                 key,
                 prefix,

@@ -45,3 +45,9 @@ pub fn megabytes(bytes: u64) -> String {
     let decimals = if bytes < 100_000 { 3 } else { 1 };
     format!("{:.decimals$}", bytes as f64 / 1e6)
 }
+
+pub fn geometric_mean(ratios: impl IntoIterator<Item = f64>) -> Option<f64> {
+    let logarithms: Vec<f64> = ratios.into_iter().map(f64::ln).collect();
+    (!logarithms.is_empty())
+        .then(|| (logarithms.iter().sum::<f64>() / logarithms.len() as f64).exp())
+}

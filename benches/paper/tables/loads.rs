@@ -6,13 +6,13 @@ use std::time::Instant;
 use crate::Result;
 use crate::client::Client;
 use crate::dataset::Dataset;
+use crate::peers::Baseline;
 use crate::report::{self, megabytes};
-use crate::stock::Baseline;
 
 const CAPTION: &str = "One load on each side, one after the other. Stock BaseX reads the file \
     itself. pathfork gets it over HTTP, and its time includes checking the XML, the statistics, \
-    the image, and waiting for the disk.";
-const HEADINGS: [&str; 8] = [
+    the image, the table, and waiting for the disk.";
+const HEADINGS: [&str; 10] = [
     "Data",
     "File, MB",
     "Stock BaseX, s",
@@ -21,6 +21,8 @@ const HEADINGS: [&str; 8] = [
     "Stock BaseX, MB",
     "pathfork's database, MB",
     "Its image, MB",
+    "Its table, MB",
+    "Table over file",
 ];
 
 /// Loads what is missing on both sides at once, since each keeps about one core busy for minutes.
@@ -52,15 +54,19 @@ pub fn print(datasets: &[Dataset], client: &Client, stock: &Baseline) -> Result<
         let name = dataset.shape.name();
         let described = client.service.get(&format!("/v1/databases/{name}")).json();
         let size = |field: &str| megabytes(described[field].as_u64().unwrap_or(0));
+        let file_bytes = std::fs::metadata(&dataset.file)?.len();
+        let table_bytes = described["table_bytes"].as_f64().unwrap_or(0.0);
         report::row(&[
             name.to_owned(),
-            megabytes(std::fs::metadata(&dataset.file)?.len()),
+            megabytes(file_bytes),
             format!("{theirs:.1}"),
             format!("{ours:.1}"),
             format!("{:.2}", ours / theirs),
             megabytes(stock.size_bytes(dataset.shape)?),
             size("size_bytes"),
             size("image_bytes"),
+            size("table_bytes"),
+            format!("{:.2}", table_bytes / file_bytes as f64),
         ]);
     }
     Ok(())

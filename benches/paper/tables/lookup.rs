@@ -7,8 +7,8 @@ use crate::Result;
 use crate::client::Client;
 use crate::dataset::Shape;
 use crate::measure::Contender;
+use crate::peers::Baseline;
 use crate::report::{self, Spread};
-use crate::stock::Baseline;
 
 const SCRIPT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/benches/wrk/lookup.lua");
 const PERSONS: u32 = 1000;

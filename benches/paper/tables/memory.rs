@@ -13,7 +13,7 @@ use crate::fingerprint::{Fingerprint, Fingerprinter};
 use crate::measure::{self, Contender};
 use crate::{Result, about, procfs, report};
 
-const STALL: Duration = Duration::from_secs(20);
+const STALL: Duration = Duration::from_secs(10);
 const SAMPLE_INTERVAL: Duration = Duration::from_millis(10);
 
 const HEADINGS: [&str; 6] = [
@@ -28,7 +28,7 @@ const HEADINGS: [&str; 6] = [
 pub fn print(shape: Shape, data_dir: &Path, cores: usize) -> Result<()> {
     let records = match shape {
         Shape::Xmark => "/site/*/*",
-        Shape::Dblp => "/dblp/*",
+        Shape::Dblp | Shape::Pubmed => "/*/*",
     };
     let caption = format!(
         "`RssAnon` of the service's own process, without its BaseX workers, read every \
@@ -38,8 +38,14 @@ pub fn print(shape: Shape, data_dir: &Path, cores: usize) -> Result<()> {
     report::begin_table("Memory while streaming", &caption, &HEADINGS);
     let plans = [
         ("split", json!({"prefix": records, "suffix": "."})),
-        ("whole", json!({"xpath": records, "split": "none"})),
-        ("no hint, image", json!({"xpath": records, "image": true})),
+        (
+            "split, with the image",
+            json!({"prefix": records, "suffix": ".", "image": true}),
+        ),
+        (
+            "native",
+            json!({"xpath": records, "image": true, "engine": "auto"}),
+        ),
     ];
     let mut first_answer = None;
     for (plan, fields) in &plans {

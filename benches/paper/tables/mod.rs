@@ -5,6 +5,8 @@ pub mod loads;
 pub mod lookup;
 pub mod memory;
 pub mod polling;
+pub mod ratios;
 pub mod replicas;
+pub mod scaling;
 pub mod splits;
 pub mod tools;

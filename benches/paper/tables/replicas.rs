@@ -7,9 +7,9 @@ use serde_json::json;
 use crate::client::Client;
 use crate::dataset::Dataset;
 use crate::measure::{self, Contender};
+use crate::peers::Baseline;
 use crate::queries::Query;
 use crate::report::{self, Spread, megabytes};
-use crate::stock::Baseline;
 use crate::support::process::scratch_dir;
 use crate::support::replicas::{WORKER_PASSWORD, Worker, lasting_port};
 use crate::support::service::Service;
@@ -100,9 +100,9 @@ fn coordinate(workers: &[Worker]) -> Result<Client> {
 }
 
 fn print_row(query: &Query, stock: &Baseline, clients: [&Client; 2], runs: u32) -> Result<Costs> {
-    let fields = json!({"xpath": query.xpath, "image": true});
-    let [one, two] = clients.map(|client| client.query(query.shape, &[&fields]));
-    let stock = stock.query(query.shape, query.xpath)?;
+    let fields = [&query.fields(), &json!({"image": true})];
+    let [one, two] = clients.map(|client| client.query(query.shape, &fields));
+    let stock = stock.query(query.shape, &query.for_basex())?;
     let contenders: [&dyn Contender; 3] = [&stock, &one, &two];
     let (expected, first_run) = measure::warm_up(&stock, None)?;
     for contender in &contenders[1..] {

@@ -1,24 +1,23 @@
 //! The tables of times beside stock BaseX's: one for queries with no hint, and one for splits.
 
 use std::collections::HashMap;
+use std::path::Path;
 use std::time::Duration;
-
-use serde_json::json;
 
 use crate::client::Client;
 use crate::columns::{Column, Reading, Variant};
+use crate::dataset::Dataset;
 use crate::fingerprint::Fingerprint;
 use crate::measure::{self, Contender, Timing};
+use crate::peers::{BareSocket, Baseline, Pugixml};
 use crate::queries::{Query, Split};
 use crate::report::{self, Spread};
-use crate::stock::Baseline;
 use crate::{Answers, Result, about, chart};
 
 const CAPTION: &str = "Milliseconds until the last byte is read: the median, with the range in \
     brackets. In bold is stock BaseX's median divided by the column's. The columns take turns \
     in each run, and each gave stock BaseX's bytes. Unless a column says otherwise, nothing is \
     reused between runs and BaseX serializes.";
-const SLOW_MS: f64 = 2000.0;
 
 /// One way to answer a query, and the times that it took.
 struct Series<'a> {
@@ -30,7 +29,7 @@ struct Series<'a> {
 impl Series<'_> {
     fn spread(&self, reading: Reading) -> Spread {
         Spread::of(self.timings.iter().map(|timing| match reading {
-            Reading::Total => milliseconds(timing.total),
+            Reading::Total | Reading::OverBestPeer => milliseconds(timing.total),
             Reading::FirstByte => milliseconds(timing.first_byte),
             Reading::LoadBalance => timing.load_balance,
         }))
@@ -42,31 +41,60 @@ type Subject<'a> = (&'a Variant, Option<&'a Split>);
 
 /// One row of either table.
 pub struct Row<'a> {
-    query: &'a Query,
-    is_split: bool,
+    pub query: &'a Query,
+    pub is_split: bool,
     cells: Vec<String>,
-    stock_ms: f64,
-    /// By the key of the column.
-    speedups: HashMap<&'static str, f64>,
+    pub answer_bytes: u64,
+    pub stock_ms: f64,
+    /// These are the medians of the columns that show a total time, by the column's key.
+    pub medians_ms: HashMap<&'static str, f64>,
+}
+
+impl Row<'_> {
+    pub fn speedup(&self, column: &str) -> Option<f64> {
+        Some(self.stock_ms / self.medians_ms.get(column)?)
+    }
+
+    pub fn best_peer_ms(&self) -> f64 {
+        let peers = ["in-memory", "pugixml"].iter();
+        let times = peers.filter_map(|peer| self.medians_ms.get(peer));
+        times.copied().fold(self.stock_ms, f64::min)
+    }
+
+    pub fn over_best_peer(&self) -> Option<f64> {
+        Some(self.best_peer_ms() / self.medians_ms.get("native")?)
+    }
 }
 
 pub struct Table<'a> {
     pub stock: &'a Baseline,
-    /// Present if a column needs it.
-    pub stock_in_memory: Option<&'a Baseline>,
     pub client: &'a Client,
     pub columns: &'a [Column],
     pub runs: u32,
+    pub work_dir: &'a Path,
+}
+
+/// Those that hold a document in memory, if a column needs them. They hold one at a time.
+struct Residents {
+    basex: Option<Baseline>,
+    pugixml: Option<Pugixml>,
 }
 
 impl<'a> Table<'a> {
-    pub fn print(&self, queries: &'a [Query], answers: &mut Answers) -> Result<Vec<Row<'a>>> {
+    pub fn print(
+        &self,
+        datasets: &[Dataset],
+        queries: &'a [Query],
+        answers: &mut Answers,
+    ) -> Result<Vec<Row<'a>>> {
         let mut rows = Vec::new();
-        for query in queries
-            .iter()
-            .filter(|query| has_cells(query, self.columns))
-        {
-            answers.insert(query.key, self.add_rows(query, &mut rows)?);
+        for dataset in datasets {
+            let residents = self.residents(dataset)?;
+            let is_due =
+                |query: &&Query| query.shape == dataset.shape && has_cells(query, self.columns);
+            for query in queries.iter().filter(is_due) {
+                answers.insert(query.key, self.add_rows(query, &residents, &mut rows)?);
+            }
         }
         for (is_split, title, caption) in [
             (false, "With no hint", CAPTION),
@@ -80,17 +108,30 @@ impl<'a> Table<'a> {
             if rows.is_empty() {
                 continue;
             }
-            let mut headings = vec!["Query", "Answer, MB", "Runs", "Stock BaseX"];
+            let mut headings = vec!["Query", "Answer, MB", "Stock BaseX"];
             headings.extend(self.columns_of(is_split).map(|column| column.label));
             report::begin_table(title, caption, &headings);
             rows.iter().for_each(|row| report::row(&row.cells));
             if !is_split {
                 self.print_mean("XMark, the paper's", &rows, |row| row.query.is_headline());
-                self.print_mean("2 s or more", &rows, |row| row.stock_ms >= SLOW_MS);
                 self.print_mean("all", &rows, |_| true);
             }
         }
         Ok(rows)
+    }
+
+    fn residents(&self, dataset: &Dataset) -> Result<Residents> {
+        let needs = |variant: Variant| self.columns.iter().any(|column| column.variant == variant);
+        let (needs_basex, needs_pugixml) = (needs(Variant::StockInMemory), needs(Variant::Pugixml));
+        let (work_dir, home) = (self.work_dir, self.work_dir.join("stock-in-memory"));
+        std::thread::scope(|scope| {
+            let parsing = scope.spawn(|| needs_pugixml.then(|| Pugixml::start(work_dir, dataset)));
+            let basex = needs_basex.then(|| Baseline::start_in_memory(&home, dataset));
+            Ok(Residents {
+                basex: basex.transpose()?,
+                pugixml: parsing.join().map_err(|_| "pugixml failed")?.transpose()?,
+            })
+        })
     }
 
     fn columns_of(&self, is_split: bool) -> impl Iterator<Item = &'a Column> {
@@ -101,21 +142,16 @@ impl<'a> Table<'a> {
 
     fn print_mean(&self, label: &str, rows: &[&Row<'_>], counts: impl Fn(&Row<'_>) -> bool) {
         let mean = |column: &Column| {
-            let speedups = rows
-                .iter()
-                .filter(|row| counts(row))
-                .filter_map(|row| row.speedups.get(column.key));
-            let logarithms: Vec<f64> = speedups.map(|speedup| speedup.ln()).collect();
-            let mean = (logarithms.iter().sum::<f64>() / logarithms.len() as f64).exp();
-            if logarithms.is_empty() {
-                String::new()
-            } else {
-                format!("**{mean:.2}×**")
-            }
+            let ratio = |row: &&Row<'_>| match column.reading {
+                Reading::OverBestPeer => row.over_best_peer(),
+                _ => row.speedup(column.key),
+            };
+            let mean =
+                report::geometric_mean(rows.iter().filter(|row| counts(row)).filter_map(ratio));
+            mean.map_or_else(String::new, |mean| format!("**{mean:.2}×**"))
         };
         let mut cells = vec![
             format!("Geometric mean: {label}"),
-            String::new(),
             String::new(),
             String::new(),
         ];
@@ -123,15 +159,20 @@ impl<'a> Table<'a> {
         report::row(&cells);
     }
 
-    fn add_rows(&self, query: &'a Query, rows: &mut Vec<Row<'a>>) -> Result<Fingerprint> {
+    fn add_rows(
+        &self,
+        query: &'a Query,
+        residents: &Residents,
+        rows: &mut Vec<Row<'a>>,
+    ) -> Result<Fingerprint> {
         let subjects = subjects(query, self.columns);
         let mut stock = Series {
             name: format!("{} on stock BaseX", query.key),
-            contender: Box::new(self.stock.query(query.shape, query.xpath)?),
+            contender: Box::new(self.stock.query(query.shape, &query.for_basex())?),
             timings: Vec::new(),
         };
-        let series = |subject: &Subject<'_>| self.series(query, subject);
-        let mut others: Vec<Series<'a>> = subjects.iter().map(series).collect::<Result<_>>()?;
+        let series = |subject: &Subject<'_>| self.series(query, subject, residents);
+        let mut others: Vec<Series<'_>> = subjects.iter().map(series).collect::<Result<_>>()?;
         let expected = self.measure(&mut stock, &mut others)?;
 
         let baseline = stock.spread(Reading::Total);
@@ -142,11 +183,11 @@ impl<'a> Table<'a> {
                 cells: vec![
                     split.map_or(query.key, |split| split.key).to_owned(),
                     report::megabytes(expected.bytes),
-                    stock.timings.len().to_string(),
                     baseline.to_string(),
                 ],
+                answer_bytes: expected.bytes,
                 stock_ms: baseline.median,
-                speedups: HashMap::new(),
+                medians_ms: HashMap::new(),
             };
             for column in self.columns_of(row.is_split) {
                 let place = subjects
@@ -157,8 +198,11 @@ impl<'a> Table<'a> {
                 row.cells.push(match column.reading {
                     Reading::Total => {
                         let speedup = baseline.median / spread.median;
-                        row.speedups.insert(column.key, speedup);
+                        row.medians_ms.insert(column.key, spread.median);
                         format!("{spread} **{speedup:.2}×**")
+                    }
+                    Reading::OverBestPeer => {
+                        format!("**{:.2}×**", row.best_peer_ms() / spread.median)
                     }
                     Reading::FirstByte => spread.to_string(),
                     Reading::LoadBalance => format!("{:.2}", spread.median),
@@ -172,24 +216,38 @@ impl<'a> Table<'a> {
         Ok(expected)
     }
 
-    fn series(&self, query: &'a Query, &(variant, split): &Subject<'_>) -> Result<Series<'a>> {
-        let Query {
-            key, shape, xpath, ..
-        } = *query;
-        let key = split.map_or(key, |split| split.key);
+    fn series<'s>(
+        &'s self,
+        query: &Query,
+        &(variant, split): &Subject<'_>,
+        residents: &'s Residents,
+    ) -> Result<Series<'s>> {
+        let (key, shape) = (split.map_or(query.key, |split| split.key), query.shape);
         let (name, contender): (String, Box<dyn Contender>) = match variant {
             Variant::Split(fields) | Variant::Unhinted(fields) => {
-                let question = split.map_or_else(|| json!({"xpath": xpath}), Split::fields);
+                let question = split.map_or_else(|| query.fields(), Split::fields);
                 let request = self.client.query(shape, &[&question, fields]);
                 (format!("{key} with {fields}"), Box::new(request))
             }
             Variant::StockInMemory => {
-                let stock = self
-                    .stock_in_memory
+                let basex = residents
+                    .basex
+                    .as_ref()
                     .ok_or("no BaseX has the data in memory")?;
                 (
                     format!("{key} in memory"),
-                    Box::new(stock.query(shape, xpath)?),
+                    Box::new(basex.query(shape, &query.for_basex())?),
+                )
+            }
+            Variant::Pugixml => {
+                let pugixml = residents.pugixml.as_ref().ok_or("pugixml is not running")?;
+                (format!("{key} on pugixml"), Box::new(pugixml.query(query)))
+            }
+            Variant::BareSocket => {
+                let source = self.client.native_query(shape, &query.fields());
+                (
+                    format!("{key} on a socket"),
+                    Box::new(BareSocket::with_answer_of(&source)?),
                 )
             }
         };
@@ -201,14 +259,25 @@ impl<'a> Table<'a> {
     }
 
     /// Checks and warms up every series, then times them in turns. Gives the answer.
-    fn measure(&self, stock: &mut Series<'a>, others: &mut [Series<'a>]) -> Result<Fingerprint> {
+    fn measure<'s>(
+        &self,
+        stock: &mut Series<'s>,
+        others: &mut [Series<'s>],
+    ) -> Result<Fingerprint> {
         let (expected, first_run) =
             measure::warm_up(&*stock.contender, None).map_err(about(&stock.name))?;
+        let mut runs = vec![measure::affordable_runs(self.runs, first_run)];
         for series in others.iter() {
-            measure::warm_up(&*series.contender, Some(expected)).map_err(about(&series.name))?;
+            let (_, first_run) = measure::warm_up(&*series.contender, Some(expected))
+                .map_err(about(&series.name))?;
+            runs.push(measure::affordable_runs(self.runs, first_run));
         }
-        for _ in 0..measure::affordable_runs(self.runs, first_run) {
-            for series in [&mut *stock].into_iter().chain(others.iter_mut()) {
+        for run in 0..self.runs {
+            let all = [&mut *stock]
+                .into_iter()
+                .chain(others.iter_mut())
+                .zip(&runs);
+            for (series, _) in all.filter(|(_, runs)| run < **runs) {
                 let timing = measure::timed_run(&*series.contender, expected)
                     .map_err(about(&series.name))?;
                 series.timings.push(timing);
@@ -223,12 +292,21 @@ pub fn chart_rows(rows: &[Row<'_>]) -> Vec<chart::Row> {
     let bars = |row: &Row<'_>| {
         let speedups = [
             row.query.paper_speedup?,
-            *row.speedups.get("auto")?,
-            *row.speedups.get("image")?,
+            best_split(row.query, rows)?,
+            row.speedup("native")?,
         ];
         Some((row.query.key, speedups))
     };
     rows.iter().filter_map(bars).collect()
+}
+
+/// The speed-up of the query's fastest split, with the image.
+pub fn best_split(query: &Query, rows: &[Row<'_>]) -> Option<f64> {
+    let own = rows
+        .iter()
+        .filter(|row| row.is_split && row.query.key == query.key);
+    own.filter_map(|row| row.speedup("server-image"))
+        .reduce(f64::max)
 }
 
 pub fn has_cells(query: &Query, columns: &[Column]) -> bool {

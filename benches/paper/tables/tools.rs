@@ -8,51 +8,36 @@ use serde_json::json;
 
 use crate::client::Client;
 use crate::queries::Query;
-use crate::report::{self, Spread};
+use crate::report;
 use crate::{Result, measure};
 
 const SMALL: &str = "xmark-small";
 const SAXON_JAR: &str = "/usr/share/java/Saxon-HE.jar";
 const TOOL_SECONDS: &str = "30";
-const CAPTION: &str = "Milliseconds on the XMark file as given, with no hint and the image. The \
-    tools parse the file for every query and are run once; their own timers give the parsing and \
-    the rest apart, and their output is not compared. The last column is pathfork's time per byte \
-    of the answer on the repeated file, over that on this one.";
-const HEADINGS: [&str; 7] = [
+const CAPTION: &str = "Milliseconds on the XMark file as given, with no hint. The tools parse the \
+    file for every query and are run once; their own timers give the parsing and the rest apart, \
+    and their output is not compared.";
+const HEADINGS: [&str; 6] = [
     "Query",
     "pathfork",
     "xmllint, query",
     "xmllint, parsing",
     "Saxon-HE, query",
     "Saxon-HE, parsing",
-    "Time per byte, large over small",
 ];
 
 pub fn print(file: &Path, queries: &[Query], client: &Client, runs: u32) -> Result<()> {
     client.service.put(SMALL, File::open(file)?);
-    report::begin_table("Other tools, and scaling", CAPTION, &HEADINGS);
+    report::begin_table("Other tools", CAPTION, &HEADINGS);
     for query in queries.iter().filter(|query| query.is_headline()) {
-        let time_and_bytes = |database: &str| -> Result<(Spread, f64)> {
-            let fields = json!({"database": database, "xpath": query.xpath, "image": true});
-            let request = client.query(query.shape, &[&fields]);
-            let (answer, _) = measure::warm_up(&request, None)?;
-            let run = |_| Ok(measure::timed_run(&request, answer)?.total.as_secs_f64() * 1e3);
-            Ok((
-                Spread::of((0..runs).map(run).collect::<Result<Vec<f64>>>()?),
-                answer.bytes as f64,
-            ))
-        };
-        let (small, large) = (time_and_bytes(SMALL)?, time_and_bytes(query.shape.name())?);
-        let mut cells = vec![query.key.to_owned(), small.0.to_string()];
+        let fields = json!({"database": SMALL, "xpath": query.xpath});
+        let (ours, _) = measure::spread(&client.native_query(query.shape, &fields), runs)?;
+        let mut cells = vec![query.key.to_owned(), ours.to_string()];
         for times in [xmllint(file, query.xpath), saxon(file, query.xpath)] {
             cells.extend(times.map_or([(); 2].map(|()| "–".to_owned()), |ms| {
                 ms.map(|ms| format!("{ms:.0}"))
             }));
         }
-        cells.push(format!(
-            "{:.2}",
-            (large.0.median / large.1) / (small.0.median / small.1)
-        ));
         report::row(&cells);
     }
     client.service.delete(&format!("/v1/databases/{SMALL}"));

@@ -9,41 +9,37 @@ use crate::dataset::{Dataset, Shape};
 use crate::measure::{Contender, Sink};
 use crate::support::basex::{Session, Stock};
 
+/// Sessions are idle for long while others load and run, and BaseX would close them.
+const STAY_OPEN: &str = "-Dorg.basex.KEEPALIVE=0";
+
 pub struct Baseline {
     session: RefCell<Session>,
     /// A database in memory lives as long as the session that made it keeps it open.
-    keepers: Vec<Session>,
-    server: Stock,
+    _keeper: Option<Session>,
+    _server: Stock,
 }
 
 impl Baseline {
     pub fn start(home: &Path) -> Self {
-        Self::on(Stock::start(home, &[]))
+        Self::on(Stock::start(home, &[STAY_OPEN]), None)
     }
 
-    fn on(server: Stock) -> Self {
+    fn on(server: Stock, keeper: Option<Session>) -> Self {
         Self {
             session: RefCell::new(server.session()),
-            keepers: Vec::new(),
-            server,
+            _keeper: keeper,
+            _server: server,
         }
     }
 
-    pub fn start_in_memory(home: &Path, datasets: &[Dataset]) -> Result<Self> {
-        // The keepers are idle for long, and BaseX would close them.
-        let server = Stock::start(home, &["-Dorg.basex.KEEPALIVE=0"]);
-        let mut baseline = Self::on(server);
-        for dataset in datasets {
-            eprintln!(
-                "{}: making the stock database in memory",
-                dataset.shape.name()
-            );
-            let mut keeper = baseline.server.session();
-            keeper.command("SET MAINMEM true")?;
-            create(&mut keeper, dataset)?;
-            baseline.keepers.push(keeper);
-        }
-        Ok(baseline)
+    pub fn start_in_memory(home: &Path, dataset: &Dataset) -> Result<Self> {
+        let name = dataset.shape.name();
+        eprintln!("{name}: making the stock database in memory");
+        let server = Stock::start(home, &[STAY_OPEN]);
+        let mut keeper = server.session();
+        keeper.command("SET MAINMEM true")?;
+        create(&mut keeper, dataset)?;
+        Ok(Self::on(server, Some(keeper)))
     }
 
     pub fn version(&self) -> Result<String> {
@@ -61,7 +57,7 @@ impl Baseline {
     }
 
     /// Opens the database, so a query is good only until the next one is made.
-    pub fn query<'a>(&'a self, shape: Shape, xpath: &'a str) -> Result<StockQuery<'a>> {
+    pub fn query(&self, shape: Shape, xpath: &str) -> Result<StockQuery<'_>> {
         self.open(shape)?;
         Ok(self.on_open_database(xpath))
     }
@@ -70,8 +66,8 @@ impl Baseline {
         self.command(&format!("OPEN {}", shape.name())).map(drop)
     }
 
-    pub fn on_open_database<'a>(&'a self, xpath: &'a str) -> StockQuery<'a> {
-        let session = &self.session;
+    pub fn on_open_database(&self, xpath: &str) -> StockQuery<'_> {
+        let (session, xpath) = (&self.session, xpath.to_owned());
         StockQuery { session, xpath }
     }
 
@@ -102,14 +98,14 @@ fn create(session: &mut Session, dataset: &Dataset) -> Result<()> {
 
 pub struct StockQuery<'a> {
     session: &'a RefCell<Session>,
-    xpath: &'a str,
+    xpath: String,
 }
 
 impl Contender for StockQuery<'_> {
     fn stream(&self, sink: Sink) -> Result<()> {
         self.session
             .borrow_mut()
-            .stream(self.xpath, &mut SinkWriter(sink))?;
+            .stream(&self.xpath, &mut SinkWriter(sink))?;
         Ok(())
     }
 }
