@@ -104,8 +104,7 @@ pub fn plan(query: &Query, row: Option<Expr>, situation: &Situation<'_>) -> Plan
     let mut plan = Plan::whole(analysis::mapped(query, row.clone()), situation);
     match split.and_then(|split| split::with_row(split, row)) {
         Ok((split, tail)) => {
-            let usual = situation.lanes * PARTITIONS_PER_LANE;
-            let source = Source::suffix(split, situation.partitions.unwrap_or(usual));
+            let source = rules::suffix_of(split, &plan.query, situation);
             plan.root = Selection::of(source).items(tail, plan.delivery);
         }
         Err(reason) => plan.reason = reason,

@@ -12,6 +12,7 @@ use tracing::{Span, debug_span};
 use super::summary::{
     Brief, Ended, Fallback, FallbackReport, Outcome, State, Step, Summary, Timings,
 };
+use super::timer::Overlap;
 use super::{TraceParent, millis};
 use crate::error::{Code, Error};
 use crate::plan::PlanReport;
@@ -33,6 +34,8 @@ pub(super) struct Measured {
     pub request: Span,
     pub summary: Summary,
     pub first_task_ms: Option<f64>,
+    pub prefix: Overlap,
+    pub store: Overlap,
     pub lane_busy_ms: Vec<f64>,
     pub timeline: Vec<Step>,
     outcome: Outcome,
@@ -72,6 +75,8 @@ impl Record {
                     ..Summary::default()
                 },
                 first_task_ms: None,
+                prefix: Overlap::default(),
+                store: Overlap::default(),
                 lane_busy_ms: Vec::new(),
                 timeline: Vec::new(),
                 outcome: Outcome::default(),

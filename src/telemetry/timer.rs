@@ -58,16 +58,46 @@ pub struct Timer<'a> {
     pub items: u64,
 }
 
+/// The timers of one phase that run at once, whose time counts once.
+#[derive(Default)]
+pub(super) struct Overlap {
+    running: usize,
+    counted_until_ms: f64,
+}
+
+impl Overlap {
+    fn begin(&mut self, now_ms: f64) {
+        if self.running == 0 {
+            self.counted_until_ms = self.counted_until_ms.max(now_ms);
+        }
+        self.running += 1;
+    }
+
+    /// Adds the time that has not been counted yet.
+    fn end(&mut self, now_ms: f64, total_ms: &mut f64) {
+        self.running -= 1;
+        let more = (now_ms - self.counted_until_ms).max(0.0);
+        self.counted_until_ms += more;
+        *total_ms = ((*total_ms + more) * 1000.0).round() / 1000.0;
+    }
+}
+
 impl Record {
     pub fn time(&self, phase: Phase) -> Timer<'_> {
         let (started, span) = (Instant::now(), self.span(phase));
-        let timeline = &mut self.measured.lock().timeline;
+        let (measured, start_ms) = (&mut *self.measured.lock(), millis(started - self.started));
+        match phase {
+            Phase::Prefix => measured.prefix.begin(start_ms),
+            Phase::Store => measured.store.begin(start_ms),
+            _ => {}
+        }
+        let timeline = &mut measured.timeline;
         let step = timeline.len();
         if step < MAX_STEPS {
             timeline.push(Step {
                 phase: phase.name(),
                 partition: phase.partition(),
-                start_ms: millis(started - self.started),
+                start_ms,
                 running: true,
                 ..Step::default()
             });
@@ -131,8 +161,12 @@ impl Drop for Timer<'_> {
         match self.phase {
             Phase::Queue => timings.queue += duration_ms,
             Phase::Plan => timings.plan += duration_ms,
-            Phase::Prefix => timings.prefix += duration_ms,
-            Phase::Store => timings.store += duration_ms,
+            Phase::Prefix => measured
+                .prefix
+                .end(start_ms + duration_ms, &mut timings.prefix),
+            Phase::Store => measured
+                .store
+                .end(start_ms + duration_ms, &mut timings.store),
             Phase::Response => {}
             Phase::Suffix { .. } | Phase::Render => {
                 let first = measured

@@ -3,7 +3,7 @@
 //! The [`Executor`] walks the tree from its root. An operator that gives nodes becomes a stream of
 //! PRE values, in [`nodes`]. One that gives items writes them to the sink, in [`items`] and
 //! [`copy`]. [`partitions`] turns a source into tasks, for the executor and the explanation alike,
-//! and [`prefix`] runs the serial part of the paper's method. [`native`] runs a program of the native
+//! and [`prefix`] finds the hits for the paper's method. [`native`] runs a program of the native
 //! engine, whose jobs [`native_jobs`] shares out among threads.
 
 mod bitmap;
@@ -32,7 +32,7 @@ use nodes::NodeStream;
 pub struct Executor<'a> {
     pub dispatcher: Arc<Dispatcher>,
     storage: Arc<Storage>,
-    sets: &'a SetCache,
+    sets: &'a Arc<SetCache>,
     pool: &'a Arc<NativePool>,
     partitions_made: AtomicUsize,
 }
@@ -41,7 +41,7 @@ impl<'a> Executor<'a> {
     pub fn new(
         dispatcher: Dispatcher,
         storage: Arc<Storage>,
-        sets: &'a SetCache,
+        sets: &'a Arc<SetCache>,
         pool: &'a Arc<NativePool>,
     ) -> Self {
         Self {

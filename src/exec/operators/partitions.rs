@@ -16,7 +16,7 @@ use crate::telemetry::Phase;
 use crate::xpath::analysis;
 
 pub struct Partition {
-    task: Task,
+    pub task: Task,
     /// No result of the task is before this node.
     pub floor: u32,
     /// The task belongs to this input of its operator.
@@ -26,7 +26,7 @@ pub struct Partition {
 /// The results that a source's tasks are made from.
 enum Prepared {
     Nothing,
-    /// Each partition of the prefix's hits comes with its first hit.
+    /// Each partition of the prefix's hits comes with a node that none of them is before.
     Hits(Vec<(u32, Input)>),
     Pieces(Vec<Piece>),
     /// The list has the values of all the inputs, and then how many each input gave.
@@ -58,7 +58,7 @@ impl Executor<'_> {
 
     fn phase_of(&self, source: &Source) -> Phase {
         match source {
-            Source::Prefix(_) => Phase::Prefix,
+            Source::Prefix(_) | Source::PrefixRanges(..) => Phase::Prefix,
             Source::Aggregate { .. } => Phase::Render,
             _ => {
                 let partition = self.partitions_made.fetch_add(1, Relaxed);
@@ -80,7 +80,9 @@ impl Executor<'_> {
     async fn prepare(&self, source: &Source) -> Result<Prepared> {
         Ok(match source {
             Source::Suffix(suffix) => Prepared::Hits(self.partition_hits(suffix).await?),
-            Source::Ranges(ranges, _) => Prepared::Pieces(self.pieces(ranges).await?),
+            Source::Ranges(ranges, _) | Source::PrefixRanges(ranges, _) => {
+                Prepared::Pieces(self.pieces(ranges).await?)
+            }
             Source::Aggregate { inputs, .. } => {
                 let (mut list, mut lengths) = (NodeListBuilder::default(), Vec::new());
                 for input in inputs {
@@ -120,7 +122,10 @@ impl Executor<'_> {
                 let suffix = |(first, input): (u32, Input)| (first, suffix(input));
                 partitions.into_iter().map(suffix).collect()
             }
-            (Source::Ranges(ranges, wanted), Prepared::Pieces(pieces)) => {
+            (
+                Source::Ranges(ranges, wanted) | Source::PrefixRanges(ranges, wanted),
+                Prepared::Pieces(pieces),
+            ) => {
                 // Pieces that are in order have the suffix in their own paths.
                 let rest = (!ranges.in_order).then_some(&ranges.suffix[..]);
                 let rest: Arc<[_]> = rest.unwrap_or_default().into();
@@ -161,7 +166,9 @@ impl Executor<'_> {
                 Strategy::Server => (0, Input::Stored(PartitionSet::new(Arc::new([])), 0)),
                 Strategy::Client => (0, Input::Sent(NodeList::default())),
             }]),
-            Source::Ranges(ranges, _) => match ranges.layout(&Verdicts::new()) {
+            Source::Ranges(ranges, _) | Source::PrefixRanges(ranges, _) => match ranges
+                .layout(&Verdicts::new())
+            {
                 layout if layout.question.is_some() => return layout.question.as_ref().map(asking),
                 layout => Prepared::Pieces(layout.pieces),
             },

@@ -1,20 +1,18 @@
-//! The serial part of the paper's method: the prefix runs, and its hits are partitioned and stored.
+//! The first part of the paper's method: the prefix runs, and its hits are partitioned and stored.
 
 use std::sync::Arc;
 
-use futures_util::future::join_all;
-
 use super::Executor;
-use crate::error::{Code, Error, Result};
+use super::partitions::Partition;
+use crate::error::{Error, Result};
 use crate::exec::schedule::NodeList;
-use crate::exec::tasks::{Input, PartitionSet, SetKey};
+use crate::exec::tasks::{Arrivals, Input, PartitionSet, Search, SetCache, SetKey};
 use crate::plan::Strategy;
 use crate::plan::partitioning::balance;
 use crate::plan::tree::{Operator, Suffix};
-use crate::telemetry::Phase;
 
 impl Executor<'_> {
-    /// Gives each partition's first hit, and the input from which its task reads all its hits.
+    /// Gives each partition's floor, and the input from which its task reads its hits.
     pub(super) async fn partition_hits(&self, suffix: &Suffix) -> Result<Vec<(u32, Input)>> {
         let dispatcher = &self.dispatcher;
         let key = SetKey {
@@ -31,10 +29,17 @@ impl Executor<'_> {
         let sets = (stores && dispatcher.request.cache).then_some(self.sets);
         let (set, is_stored) = match sets.and_then(|sets| sets.get(&key)) {
             Some(set) => (set, true),
+            None if suffix.overlaps_prefix => {
+                return self
+                    .awaited_hits(suffix, sets.map(|sets| (sets.clone(), key)))
+                    .await;
+            }
             None => {
                 let set = PartitionSet::new(self.find(suffix).await?);
                 // An empty set is not kept: it leads to no task, so nothing would notice an update.
-                let is_stored = stores && !set.partitions.is_empty() && self.store(&set).await;
+                let is_stored = stores
+                    && !set.partitions.is_empty()
+                    && dispatcher.store(&set, &dispatcher.servers()).await;
                 if let Some(sets) = sets.filter(|_| is_stored) {
                     sets.put(key, set.clone());
                 }
@@ -46,6 +51,25 @@ impl Executor<'_> {
             false => (*first, Input::Sent(hits.clone())),
         };
         Ok(set.partitions.iter().enumerate().map(input).collect())
+    }
+
+    /// Leaves each of the prefix's tasks to the task that takes its hits.
+    async fn awaited_hits(
+        &self,
+        suffix: &Suffix,
+        cache: Option<(Arc<SetCache>, SetKey)>,
+    ) -> Result<Vec<(u32, Input)>> {
+        let ranges = Box::pin(self.partitions(std::slice::from_ref(&suffix.prefix))).await?;
+        let arrivals = Arrivals::new(ranges.len(), self.storage.clone(), cache);
+        let awaited = |(index, range): (usize, Partition)| {
+            let search = Search {
+                task: range.task,
+                index,
+                arrivals: arrivals.clone(),
+            };
+            (range.floor, Input::Awaited(search.into()))
+        };
+        Ok(ranges.into_iter().enumerate().map(awaited).collect())
     }
 
     /// The hits are shared by the size of their subtrees where that is known, or else by number.
@@ -78,23 +102,5 @@ impl Executor<'_> {
             ends.into_iter().map(partition).collect()
         });
         (shared.await).map_err(|error| Error::internal("partition the hits", error))
-    }
-
-    /// Stores the set, and gives whether the servers took it. A stock server may not let us create
-    /// databases.
-    async fn store(&self, set: &PartitionSet) -> bool {
-        let record = &self.dispatcher.record;
-        let mut timer = record.time(Phase::Store);
-        timer.items = set.partitions.len() as u64;
-        let servers = self.dispatcher.servers();
-        // Only a refusal matters here: each task makes sure that its own server has the set, and
-        // deals with a lost connection.
-        let outcomes = join_all(servers.iter().map(|server| set.store_on(server))).await;
-        let mut errors = outcomes.into_iter().filter_map(Result::err);
-        let is_refused = errors.any(|error| error.code == Code::BackendError);
-        if is_refused {
-            record.amend_plan(|plan| plan.strategy = plan.strategy.and(Some(Strategy::Client)));
-        }
-        !is_refused
     }
 }

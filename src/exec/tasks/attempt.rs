@@ -4,7 +4,7 @@ use super::xquery::INPUT_VARIABLE;
 use super::{Dispatcher, Input, Task};
 use crate::backend::{Expired, Lease, MachineId, Stamp};
 use crate::basex::{Framing, Query};
-use crate::error::Code;
+use crate::error::{Code, Error};
 use crate::exec::recovery::Failure;
 use crate::exec::schedule::spool;
 use crate::output::Sent;
@@ -80,6 +80,9 @@ impl<'a> Attempt<'a> {
         match self.task.input() {
             Some(Input::Sent(nodes)) => binding = Some((INPUT_VARIABLE, nodes.text())),
             Some(Input::Stored(set, _)) => self.set_name = set.store_on(&server).await?,
+            Some(Input::Awaited(_)) => {
+                return Err(Error::internal("run a task", "its hits have not been found").into());
+            }
             None => {}
         }
         let xquery = self.xquery();

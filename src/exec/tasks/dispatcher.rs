@@ -6,16 +6,16 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
-use super::Task;
 use super::attempt::Attempt;
+use super::{Input, PartitionSet, Search, Task};
 use crate::backend::{Backend, Copies, Lease, MachineId, Queue, Server, Stamp};
 use crate::catalog::{Version, require_stamp};
 use crate::error::{Code, Error, Result};
 use crate::exec::Request;
 use crate::exec::recovery::{Failure, TaskRecovery};
-use crate::exec::schedule::{Runner, spool};
+use crate::exec::schedule::{NodeList, Runner, spool};
 use crate::output::Sent;
-use crate::plan::Plan;
+use crate::plan::{Plan, Strategy};
 use crate::telemetry::{Phase, Record};
 
 pub struct Dispatcher {
@@ -95,57 +95,71 @@ impl Dispatcher {
 
     /// Checks that an attached database is still at this version, for a plan that may send no task.
     pub async fn check_version(&self) -> Result<()> {
-        let mut recovery = TaskRecovery::default();
-        while self.version.reference().is_some() {
-            let mut lease = self.lease(None).await?;
-            let Some(stamp) = lease.stamp.clone() else {
-                break;
-            };
-            match require_stamp(lease.session(), &self.version.stored_name, &stamp).await {
-                Ok(()) => break,
-                Err(error) if error.code == Code::BackendUnavailable => {
-                    tokio::time::sleep(recovery.after(error.into(), true)?).await;
-                }
-                Err(_) => return Err(Error::database_changed(&self.version.info.name)),
-            }
+        match self.version.reference() {
+            Some(_) => self.check_stamp(|| self.lease(None), None).await,
+            None => Ok(()),
         }
-        Ok(())
     }
 
     /// Checks the stamps for the tasks that a reached limit stopped before their own last check.
     pub async fn check_stopped_tasks(&self) -> Result<()> {
         let copies: HashMap<MachineId, Stamp> = self.unchecked.lock().values().cloned().collect();
         for (machine, stamp) in copies {
-            let (copy, mut recovery) = (Copies::on(machine, None), TaskRecovery::default());
-            loop {
-                let mut lease = self.backend.lease(&copy, Queue::Either, None).await?;
-                match require_stamp(lease.session(), &self.version.stored_name, &stamp).await {
-                    Ok(()) => break,
-                    Err(error) if error.code == Code::DatabaseChanged => {
-                        return Err(Error::database_changed(&self.version.info.name));
-                    }
-                    Err(error) => drop(recovery.after(error.into(), true)?),
-                }
-            }
+            let copy = Copies::on(machine, None);
+            let lease = || self.backend.lease(&copy, Queue::Either, None);
+            self.check_stamp(lease, Some(stamp)).await?;
         }
         Ok(())
     }
-}
 
-impl Runner for Dispatcher {
-    type Task = Task;
-
-    fn lanes(&self) -> usize {
-        self.backend.lanes(&self.copies)
+    /// Without `stamp`, the copy must have the one that it was leased with.
+    async fn check_stamp<F: Future<Output = Result<Lease>>>(
+        &self,
+        lease: impl Fn() -> F,
+        stamp: Option<Stamp>,
+    ) -> Result<()> {
+        let mut recovery = TaskRecovery::default();
+        loop {
+            let mut lease = lease().await?;
+            let Some(stamp) = stamp.clone().or_else(|| lease.stamp.clone()) else {
+                return Ok(());
+            };
+            match require_stamp(lease.session(), &self.version.stored_name, &stamp).await {
+                Ok(()) => return Ok(()),
+                Err(error) if error.code == Code::BackendUnavailable => {
+                    drop(lease);
+                    tokio::time::sleep(recovery.after(error.into(), true)?).await;
+                }
+                Err(_) => return Err(Error::database_changed(&self.version.info.name)),
+            }
+        }
     }
 
-    async fn run(&self, task: Task, lane: usize, output: &mut spool::Writer) -> Result<()> {
+    /// Runs the task until an attempt succeeds. `unstored` are hits that have just been found.
+    pub(super) async fn attempts(
+        &self,
+        task: &mut Task,
+        mut unstored: Option<(Box<Search>, NodeList)>,
+        lane: usize,
+        output: &mut spool::Writer,
+    ) -> Result<()> {
         let (mut sent, mut recovery) = (Sent::default(), TaskRecovery::default());
         let mut suspect = None;
         loop {
             let lease = self.lease(suspect).await?;
             let server = lease.server().clone();
-            let attempt = Attempt::new(self, &task, server.machine_id, lease.stamp.clone());
+            if let Some((search, hits)) = unstored.take() {
+                let set = PartitionSet::of([hits.clone()]);
+                if set.partitions.is_empty() {
+                    search.arrivals.add(search.index, hits);
+                } else if self.store(&set, std::slice::from_ref(&server)).await
+                    && let Some(input) = task.hits()
+                {
+                    search.arrivals.add(search.index, hits);
+                    *input = Input::Stored(set, 0);
+                }
+            }
+            let attempt = Attempt::new(self, task, server.machine_id, lease.stamp.clone());
             let Err(failure) = attempt.run(lease, lane, &mut sent, output).await else {
                 return output.finish().await;
             };
@@ -167,6 +181,29 @@ impl Runner for Dispatcher {
                 Err(error) => return output.flush().await.and(Err(error)),
             }
         }
+    }
+}
+
+impl Runner for Dispatcher {
+    type Task = Task;
+
+    fn lanes(&self) -> usize {
+        self.backend.lanes(&self.copies)
+    }
+
+    async fn run(&self, mut task: Task, lane: usize, output: &mut spool::Writer) -> Result<()> {
+        let mut unstored = None;
+        if let Some(input) = task.hits()
+            && let Input::Awaited(search) = input
+        {
+            let hits = self.find(search, lane).await?;
+            if let Input::Awaited(search) = std::mem::replace(input, Input::Sent(hits.clone()))
+                && self.request.strategy == Strategy::Server
+            {
+                unstored = Some((search, hits));
+            }
+        }
+        self.attempts(&mut task, unstored, lane, output).await
     }
 }
 

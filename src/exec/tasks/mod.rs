@@ -3,11 +3,12 @@
 //! A [`Task`] says what to select and what to return. For each attempt, [`xquery`] prints it for
 //! the server at hand. The [`Dispatcher`] leases that server's session, and [`attempt`] sends the
 //! text and reads the result. [`faults`] interprets BaseX's errors, and [`sets`] keeps partitions
-//! in `tmp`.
+//! in `tmp`, and [`search`] finds a partition just before its task runs.
 
 mod attempt;
 mod dispatcher;
 mod faults;
+mod search;
 mod sets;
 mod xquery;
 
@@ -19,6 +20,7 @@ use crate::plan::tree::{Output, Returns};
 use crate::telemetry::Phase;
 use crate::xpath::ast::Expr;
 pub use dispatcher::Dispatcher;
+pub use search::{Arrivals, Search};
 pub use sets::{PartitionSet, SetCache, SetKey};
 
 pub struct Task {
@@ -47,6 +49,8 @@ pub enum Input {
     Sent(NodeList),
     /// The values are one partition of a stored set.
     Stored(Arc<PartitionSet>, usize),
+    /// The values have yet to be found. The dispatcher replaces this before any attempt.
+    Awaited(Box<Search>),
 }
 
 impl Task {
@@ -73,6 +77,14 @@ impl Task {
             Selection::Steps(input, ..)
             | Selection::Listed(input)
             | Selection::Aggregate(.., input) => Some(input),
+            _ => None,
+        }
+    }
+
+    /// Gives the input of a suffix.
+    fn hits(&mut self) -> Option<&mut Input> {
+        match &mut self.selection {
+            Selection::Steps(input, ..) => Some(input),
             _ => None,
         }
     }

@@ -7,17 +7,20 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use bytes::Bytes;
+use futures_util::future::join_all;
 use futures_util::{StreamExt, stream};
 use lru::LruCache;
 use parking_lot::Mutex;
 
+use super::Dispatcher;
 use crate::backend::{MachineId, Server};
 use crate::basex::{Input, Pooled, Store};
 use crate::catalog::TEMPORARY_PREFIX;
-use crate::error::Result;
+use crate::error::{Code, Result};
 use crate::exec::cache_counts::CacheCounts;
 use crate::exec::schedule::NodeList;
-use crate::telemetry::PartitionSets;
+use crate::plan::Strategy;
+use crate::telemetry::{PartitionSets, Phase};
 
 /// This is an upper estimate of the length of one PRE value as text.
 const BYTES_PER_HIT: usize = 10;
@@ -77,6 +80,15 @@ impl PartitionSet {
         })
     }
 
+    /// Leaves out the empty lists.
+    pub fn of(partitions: impl IntoIterator<Item = NodeList>) -> Arc<Self> {
+        let with_first = |hits: NodeList| {
+            let first = hits.iter().next()?;
+            Some((first, hits))
+        };
+        Self::new(partitions.into_iter().filter_map(with_first).collect())
+    }
+
     /// Gives the PRE value of a partition's text in `<root><part>2 5</part>…</root>`.
     pub fn pre_of_text(partition: usize) -> usize {
         2 * partition + 3
@@ -129,6 +141,25 @@ impl PartitionSet {
             .iter()
             .map(|(_, hits)| hits.len() * BYTES_PER_HIT)
             .sum()
+    }
+}
+
+impl Dispatcher {
+    /// Stores the set, and gives whether the servers took it. A stock server may not let us create
+    /// databases.
+    pub async fn store(&self, set: &PartitionSet, servers: &[Arc<Server>]) -> bool {
+        let mut timer = self.record.time(Phase::Store);
+        timer.items = set.partitions.len() as u64;
+        // Only a refusal matters here: each task makes sure that its own server has the set, and
+        // deals with a lost connection.
+        let outcomes = join_all(servers.iter().map(|server| set.store_on(server))).await;
+        let mut errors = outcomes.into_iter().filter_map(Result::err);
+        let is_refused = errors.any(|error| error.code == Code::BackendError);
+        if is_refused {
+            (self.record)
+                .amend_plan(|plan| plan.strategy = plan.strategy.and(Some(Strategy::Client)));
+        }
+        !is_refused
     }
 }
 

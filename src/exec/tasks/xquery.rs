@@ -131,7 +131,7 @@ impl Attempt<'_> {
 
     fn numbers(&self, input: &Input) -> String {
         let text = match input {
-            Input::Sent(_) => format!("${INPUT_VARIABLE}"),
+            Input::Sent(_) | Input::Awaited(_) => format!("${INPUT_VARIABLE}"),
             Input::Stored(_, index) => {
                 let nodes_at = self.dispatcher.version.dialect.nodes_at();
                 let pre = PartitionSet::pre_of_text(*index);

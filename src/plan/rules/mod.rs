@@ -4,9 +4,11 @@
 //! [`rewrite`] brings a path into a form that can be split. [`paths`] proposes the ways to split
 //! one path, with [`index`] predicting where BaseX would not scan. [`operands`] and [`aggregate`]
 //! do the same for set operations and aggregates, whose parts are paths again. `selection.rs`
-//! builds the tree for the winner. Before all these, [`native`] offers the query to the native engine.
+//! builds the tree for the winner. Before all these, [`native`] offers the query to the native
+//! engine. A query that has a hint only comes here for its prefix, in [`hint`].
 
 mod aggregate;
+mod hint;
 mod index;
 mod native;
 mod operands;
@@ -17,6 +19,7 @@ mod selection;
 use super::cost::{self, Goal, Output};
 use super::tree::Source;
 use super::{Estimates, Plan, Reason, Situation};
+pub use hint::suffix_of;
 use paths::Planner;
 pub use selection::Selection;
 

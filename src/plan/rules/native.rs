@@ -97,6 +97,7 @@ fn longest_prefix(
                     prefix: node(prefix, program, Output::Nodes),
                     split,
                     partitions: situation.partitions.unwrap_or(usual),
+                    overlaps_prefix: false,
                 });
             }
         }

@@ -14,7 +14,7 @@ use crate::xpath::analysis::{self, Yields, yields};
 use crate::xpath::ast::{Expr, Kind};
 
 /// Below this many nanoseconds, no split can repay its round trips.
-const CHEAP: f64 = 5e6;
+pub const CHEAP: f64 = 5e6;
 /// A split must be estimated to take less than this share of the whole query's time.
 pub const REQUIRED_GAIN: f64 = 0.85;
 /// Starting from siblings is a little slower for BaseX than its own loop over children.
@@ -22,7 +22,7 @@ const RANGE_OVERHEAD: f64 = 1.02;
 /// The costliest hit of a split is taken to cost this many times the mean.
 const SKEW: f64 = 4.0;
 /// A task should take at least this long.
-const TASK_WORTH: f64 = 20e6;
+pub const TASK_WORTH: f64 = 20e6;
 const MAX_ROUNDS: f64 = 12.0;
 
 pub struct Planner<'a> {

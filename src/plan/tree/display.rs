@@ -34,13 +34,20 @@ impl fmt::Display for Node {
 
 impl fmt::Display for Source {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (prefix, suffix) = self.prefix_and_suffix();
-        let (suffix, tasks) = (analysis::path(suffix.to_vec()), self.partitions());
+        let (prefix, steps) = self.prefix_and_suffix();
+        let (suffix, tasks) = (analysis::path(steps.to_vec()), self.partitions());
         match self {
             Self::Whole(_) => write!(f, "whole {prefix}"),
             Self::Prefix(_) => write!(f, "prefix {prefix}"),
             Self::Operand(_) => write!(f, "operand {prefix}"),
             Self::Aggregate { .. } => write!(f, "aggregate {prefix}"),
+            Self::PrefixRanges(..) => {
+                let path = analysis::path([analysis::members(&prefix), steps].concat());
+                write!(f, "prefix {path} in {tasks} ranges")
+            }
+            Self::Suffix(source) if source.overlaps_prefix => {
+                write!(f, "{tasks} partitions as they arrive, then {suffix}")
+            }
             Self::Suffix(_) => write!(f, "{tasks} partitions, then {suffix}"),
             Self::Ranges(..) => write!(f, "{tasks} ranges of {prefix}, then {suffix}"),
             Self::Lookup(..) => write!(f, "{tasks} shares of {prefix}, then {suffix}"),

@@ -1,7 +1,8 @@
 //! A plan is one tree of operators, which the executor and the explanation both walk.
 //!
-//! The leaves are tasks for BaseX, or a program for the native engine. The operators above them put nodes in order and turn them into
-//! items. A parent relies only on the [`Properties`] of its inputs, which [`Node::new`] derives.
+//! The leaves are tasks for BaseX, or a program for the native engine. The operators above them put
+//! nodes in order and turn them into items. A parent relies only on the [`Properties`] of its
+//! inputs, which [`Node::new`] derives.
 //! `display.rs` prints a tree as text, and `report.rs` sums it up for clients.
 
 mod display;
@@ -56,6 +57,8 @@ pub enum Source {
     Whole(Expr),
     /// One task finds the hits that a suffix starts from.
     Prefix(Expr),
+    /// Each task finds those hits in a range of PRE values.
+    PrefixRanges(Ranges, usize),
     /// One task evaluates an operand of a union or an intersection.
     Operand(Expr),
     /// Each task takes a partition of the prefix's hits. This is the paper's method.
@@ -72,6 +75,9 @@ pub struct Suffix {
     pub prefix: Node,
     pub split: Split,
     pub partitions: usize,
+    /// The hits of each of the prefix's tasks are one partition, whose suffix starts at once.
+    /// Otherwise all the hits are found first, and then shared out evenly.
+    pub overlaps_prefix: bool,
 }
 
 /// What each task returns of its source.
@@ -157,6 +163,7 @@ impl Source {
             prefix: Node::in_order(prefix, &Returns::ALL_NODES),
             split,
             partitions,
+            overlaps_prefix: false,
         })
     }
 
@@ -165,6 +172,7 @@ impl Source {
         match self {
             Self::Suffix(Suffix { partitions, .. })
             | Self::Ranges(_, partitions)
+            | Self::PrefixRanges(_, partitions)
             | Self::Lookup(_, partitions) => *partitions,
             _ => 1,
         }
@@ -177,7 +185,9 @@ impl Source {
             | Self::Operand(expr)
             | Self::Aggregate { outer: expr, .. } => (expr.clone(), &[]),
             Self::Suffix(Suffix { split, .. }) => (split.prefix.clone(), &split.steps),
-            Self::Ranges(ranges, _) => (ranges.prefix(), &ranges.suffix),
+            Self::Ranges(ranges, _) | Self::PrefixRanges(ranges, _) => {
+                (ranges.prefix(), &ranges.suffix)
+            }
             Self::Lookup(lookup, _) => (lookup.call.clone(), &lookup.steps),
         }
     }

@@ -57,8 +57,12 @@ impl Source {
                 Order::Total
             }
             Self::Suffix(Suffix { split, .. }) if split.keeps_order() => Order::Total,
-            Self::Ranges(ranges, _) if ranges.in_order => Order::Total,
-            Self::Suffix(_) | Self::Ranges(..) | Self::Lookup(..) => Order::WithinTasks,
+            Self::Ranges(ranges, _) | Self::PrefixRanges(ranges, _) if ranges.in_order => {
+                Order::Total
+            }
+            Self::Suffix(_) | Self::Ranges(..) | Self::PrefixRanges(..) | Self::Lookup(..) => {
+                Order::WithinTasks
+            }
             _ => Order::Unknown,
         }
     }

@@ -9,5 +9,6 @@ pub mod formats;
 pub mod image;
 pub mod native;
 pub mod planner;
+pub mod prefixes;
 pub mod random;
 pub mod tables;
