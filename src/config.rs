@@ -31,6 +31,7 @@ pub struct Config {
     pub workers: usize,
     pub worker_listen: String,
     pub worker_hang_ms: u64,
+    pub warm_up_ms: u64,
     pub basex_jar: String,
     pub java: String,
     pub java_options: Vec<String>,

@@ -25,6 +25,7 @@ mod target;
 use process::launcher;
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use futures_util::future::try_join_all;
@@ -62,6 +63,8 @@ pub struct Backend {
     is_managed: bool,
     /// This lock makes finding the least busy server and occupying it one step.
     choosing: Mutex<()>,
+    pub warm_up_time: Duration,
+    admitted_queries: AtomicU64,
     background: TaskTracker,
     stop: CancellationToken,
 }
@@ -112,6 +115,8 @@ impl Backend {
             sessions_per_lane: config.sessions_per_worker,
             is_managed,
             choosing: Mutex::new(()),
+            warm_up_time: Duration::from_millis(config.warm_up_ms),
+            admitted_queries: AtomicU64::new(0),
             background: TaskTracker::new(),
             stop: CancellationToken::new(),
         })
@@ -121,6 +126,15 @@ impl Backend {
     pub fn in_background(&self, work: impl Future<Output = ()> + Send + 'static) {
         self.background
             .spawn(self.stop.clone().run_until_cancelled_owned(work));
+    }
+
+    /// Counts a client's query, so that work which only fills idle time can give way.
+    pub fn note_admitted_query(&self) {
+        self.admitted_queries.fetch_add(1, Relaxed);
+    }
+
+    pub fn admitted_queries(&self) -> u64 {
+        self.admitted_queries.load(Relaxed)
     }
 
     fn fit_permits(&self) {

@@ -1,7 +1,7 @@
 //! One BaseX server for as long as it stays up: its pools and its load.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
@@ -24,6 +24,7 @@ pub struct Server {
     readers: Pool,
     admins: Pool,
     busy: AtomicUsize,
+    is_warm: AtomicBool,
     pub(super) tasks: AtomicU64,
     /// This tells the server's supervisor, if it has one, that only a restart will free the server.
     pub(super) stuck: Notify,
@@ -80,6 +81,7 @@ impl Server {
             dialect: Arc::new(found.dialect),
             lost,
             busy: 0.into(),
+            is_warm: false.into(),
             tasks: 0.into(),
             stuck: Notify::new(),
         })
@@ -87,6 +89,11 @@ impl Server {
 
     pub fn busy(&self) -> usize {
         self.busy.load(Relaxed)
+    }
+
+    /// Gives whether the caller is the one to warm the server up.
+    pub fn claim_warm_up(&self) -> bool {
+        !self.is_warm.swap(true, Relaxed)
     }
 
     /// Whether anything may be waiting for the server.

@@ -10,8 +10,8 @@ use tokio::sync::Semaphore;
 use tokio::task::JoinHandle;
 
 use super::imaging::Imaging;
-use super::saved_statistics;
 use super::survey::Survey;
+use super::{saved_statistics, warm_up};
 use crate::backend::{Backend, Lease, Queue};
 use crate::catalog::Version;
 use crate::catalog::version::require_stamp;
@@ -55,8 +55,11 @@ impl Deriver {
 
     /// Makes whatever the version lacks. A failure only costs speed, so it is logged.
     pub async fn complete(&self, version: &Arc<Version>, source: Option<Declarations>) {
-        let in_turn = async { (self.image(version, source).await, self.table(version).await) };
-        let (statistics, (image, table)) = tokio::join!(self.statistics(version), in_turn);
+        let (statistics, image) =
+            tokio::join!(self.statistics(version), self.image(version, source));
+        // The table needs no worker, and leaves cores idle.
+        warm_up::start(&self.backend, version);
+        let table = self.table(version).await;
         for (what, outcome) in [
             ("statistics", statistics),
             ("image", image),

@@ -96,6 +96,7 @@ impl Engine {
             let detail = format!("{most} queries are running or waiting already");
             Error::new(Code::Overloaded, detail)
         })?;
+        self.backend.note_admitted_query();
         tokio::select! {
             biased;
             answered = self.plan_and_execute(request, record, sink) => answered,

@@ -128,3 +128,27 @@ fn a_worker_that_cannot_start_is_tried_ever_more_rarely_and_service_resumes() {
     });
     assert_eq!(service.query(fields).expect(200).text(), "<a/>\n");
 }
+
+#[test]
+fn workers_warm_up_on_their_first_large_database() {
+    let env = [
+        ("PATHFORK_LOG", "info,pathfork::catalog::derived=debug"),
+        ("PATHFORK_IMAGE", "false"),
+        ("PATHFORK_WARM_UP_MS", "1500"),
+    ];
+    let service = Service::start(&scratch_dir(), &["--workers", "1"], &env);
+    let records = "<r><a/><a/><a/><a/><a/><a/><a/><a/><a/></r>".repeat(100_000);
+    service
+        .put("large", format!("<all>{records}</all>"))
+        .expect(201);
+    let line = eventually("the warm-up has ended", || {
+        let logs = service.logs();
+        logs.lines()
+            .find(|line| line.contains(" warm"))
+            .map(str::to_owned)
+    });
+    assert!(
+        line.contains("warmed up") && !line.contains("queries=0"),
+        "{line}"
+    );
+}
