@@ -9,12 +9,10 @@ use super::index::BLOCK_BYTES;
 use super::manifest::Manifest;
 use super::scan::Scanner;
 use super::{Declarations, Identity, Image};
-use crate::mapping;
-
-const BUFFER_BYTES: usize = 256 << 10;
+use crate::mapping::{self, HUGE_PAGE_BYTES};
 
 pub struct Draft {
-    out: BufWriter<Hashed>,
+    out: Blocks,
     length: usize,
     /// This scratch file records where each document ends.
     ends: BufWriter<File>,
@@ -22,29 +20,45 @@ pub struct Draft {
     runs: File,
 }
 
-struct Hashed {
+/// Hashes what it writes, and writes whole huge pages where it can.
+struct Blocks {
     file: File,
     hash: Box<Xxh3Default>,
+    written: usize,
+    block: Vec<u8>,
 }
 
-impl Write for Hashed {
+impl Write for Blocks {
+    #[inline]
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let written = self.file.write(bytes)?;
-        self.hash.update(&bytes[..written]);
-        Ok(written)
+        let room = HUGE_PAGE_BYTES - self.written % HUGE_PAGE_BYTES - self.block.len();
+        let taken = bytes.len().min(room);
+        self.block.extend_from_slice(&bytes[..taken]);
+        if taken == room {
+            self.flush()?;
+        }
+        Ok(taken)
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.file.flush()
+        self.file.write_all(&self.block)?;
+        self.hash.update(&self.block);
+        self.written += self.block.len();
+        self.block.clear();
+        Ok(())
     }
 }
 
 impl Draft {
     /// The files must be empty, and open for reading too. The last two are for scratch.
     pub fn new(file: File, [ends, runs]: [File; 2]) -> Self {
-        let hash = Box::default();
         Self {
-            out: BufWriter::with_capacity(BUFFER_BYTES, Hashed { file, hash }),
+            out: Blocks {
+                file,
+                hash: Box::default(),
+                written: 0,
+                block: Vec::new(),
+            },
             length: 0,
             ends: BufWriter::new(ends),
             documents: 0,
@@ -69,7 +83,7 @@ impl Draft {
         source: Option<Declarations>,
     ) -> io::Result<Image> {
         self.out.flush()?;
-        let text = mapping::read(&self.out.get_ref().file)?;
+        let text = mapping::read(&self.out.file)?;
         let mut ends = BufReader::new(self.ends.into_inner()?);
         ends.rewind()?;
         let mut runs = BufWriter::new(self.runs);
@@ -108,10 +122,8 @@ impl Draft {
             headers.first_uses,
         );
         self.out.write_all(&crate::sealed::trailer(&manifest)?)?;
-        let Hashed { mut file, hash } = self
-            .out
-            .into_inner()
-            .map_err(io::IntoInnerError::into_error)?;
+        self.out.flush()?;
+        let Blocks { mut file, hash, .. } = self.out;
         file.write_all(&hash.digest().to_le_bytes())?;
         Image::open(file, identity)
     }

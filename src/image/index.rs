@@ -8,6 +8,7 @@ use std::io::{self, Write};
 use std::ops::Range;
 
 use super::namespaces::Header;
+use crate::mapping;
 
 pub const BLOCK_BYTES: usize = 64;
 const BLOCK_NODES: usize = 14;
@@ -22,6 +23,7 @@ const OPEN_BLOCKS: usize = LARGE as usize / BLOCK_NODES + 2;
 /// gigabytes, or a long and very deep one, has more.
 const MAX_LARGE: usize = 2 << 20;
 
+#[inline(always)]
 fn number<const N: usize>(bytes: &[u8], at: usize) -> [u8; N] {
     std::array::from_fn(|index| bytes[at + index])
 }
@@ -45,35 +47,29 @@ impl<'a> Index<'a> {
         }
     }
 
-    /// Reads one byte of the node's block.
     #[inline]
-    pub fn touch(&self, pre: u32) -> u8 {
-        self.blocks
-            .get(pre as usize / BLOCK_NODES)
-            .map_or(0, |block| block[0])
+    pub fn prefetch(&self, pre: u32) {
+        if let Some(block) = self.blocks.get(pre as usize / BLOCK_NODES) {
+            mapping::prefetch(&block[0]);
+        }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn range(&self, pre: u32) -> Option<Range<usize>> {
         let block = self.blocks.get(pre as usize / BLOCK_NODES)?;
         let at = 8 + 4 * (pre as usize % BLOCK_NODES);
-        let (start, length) = match u16::from_le_bytes(number(block, at + 2)) {
-            LARGE => {
-                let entry =
-                    &self.large[self.large.binary_search_by_key(&pre, |e| pre_of(e)).ok()?];
-                (
-                    u64::from_le_bytes(number(entry, 4)),
-                    u64::from_le_bytes(number(entry, 12)),
-                )
-            }
-            length => {
-                let distance = u16::from_le_bytes(number(block, at));
-                (
-                    u64::from_le_bytes(number(block, 0)).checked_add(distance.into())?,
-                    length.into(),
-                )
-            }
-        };
+        let length = u16::from_le_bytes(number(block, at + 2));
+        if length == LARGE {
+            return self.large_range(pre);
+        }
+        let distance = u16::from_le_bytes(number(block, at));
+        let start = u64::from_le_bytes(number(block, 0)).checked_add(distance.into())?;
+        Some(start as usize..start.checked_add(length.into())? as usize)
+    }
+
+    fn large_range(&self, pre: u32) -> Option<Range<usize>> {
+        let entry = &self.large[self.large.binary_search_by_key(&pre, |e| pre_of(e)).ok()?];
+        let [start, length] = [4, 12].map(|at| u64::from_le_bytes(number(entry, at)));
         Some(start as usize..start.checked_add(length)? as usize)
     }
 

@@ -7,7 +7,7 @@
 //! `draft.rs` writes the text, and has `scan.rs` number its nodes into the blocks of `index.rs`.
 //! The scan reads tags with `markup.rs`. `namespaces.rs` works out each element's declarations,
 //! from what `declarations.rs` noted during the load. `manifest.rs` ends the file, which this
-//! module reads.
+//! module reads, with the help of `read_ahead.rs`.
 
 mod declarations;
 mod draft;
@@ -15,6 +15,7 @@ mod index;
 mod manifest;
 pub mod markup;
 mod namespaces;
+mod read_ahead;
 mod scan;
 #[cfg(test)]
 mod tests;
@@ -31,6 +32,7 @@ use index::Index;
 pub use manifest::Identity;
 use manifest::Manifest;
 use namespaces::Header;
+pub use read_ahead::ReadAhead;
 
 pub struct Image {
     file: SealedFile,
@@ -106,24 +108,13 @@ pub struct Reader<'a> {
 }
 
 impl<'a> Reader<'a> {
-    /// Starts fetching these nodes into the cache. Here the loads do not depend on each other, so
-    /// the processor overlaps them; while copying it would wait for one after another.
-    #[inline]
-    pub fn prefetch(&self, pres: &[u32]) {
-        let blocks = pres.iter().fold(0, |sum, &pre| sum ^ self.index.touch(pre));
-        let edges = |range: Range<usize>| [range.start, range.end.saturating_sub(1)];
-        let ranges = pres.iter().filter_map(|&pre| self.index.range(pre));
-        let bytes = ranges.flat_map(edges).filter_map(|at| self.text.get(at));
-        std::hint::black_box(bytes.fold(blocks, |sum, byte| sum ^ byte));
-    }
-
     #[inline]
     pub fn range(&self, pre: u32) -> Option<Range<usize>> {
         self.index.range(pre)
     }
 
     /// The node's slice of its document, which lacks the declarations that it inherits.
-    #[inline]
+    #[inline(always)]
     pub fn markup(&self, pre: u32) -> &'a [u8] {
         let range = self.index.range(pre);
         range
@@ -139,7 +130,7 @@ impl<'a> Reader<'a> {
     }
 
     /// Gives `None` for the few elements that only BaseX can write.
-    #[inline]
+    #[inline(always)]
     pub fn node(&self, pre: u32) -> Option<Node<'a>> {
         let range = self.index.range(pre)?;
         let (start, text) = (range.start, self.text.get(range)?);

@@ -11,18 +11,18 @@ use super::evaluate::{Evaluator, Focus};
 use super::program::{Aggregate, Gather, Op, Stream};
 use super::values::{Accumulator, Column, Item, Items};
 use super::{Abort, Result, Shared, StreamId};
-use crate::output::{ItemKind, Part, Writer};
+use crate::image::ReadAhead;
+use crate::output::{CHUNK_BYTES, ItemKind, Part, Writer};
 use crate::xpath::ast::Axis;
 
-/// A job ends once it has this many bytes to hand over.
-const CHUNK_BYTES: usize = 512 << 10;
 /// A job takes its range in slices that each cost about this much work, and have this many nodes
 /// at least and at most.
 const SLICE_WORK: f64 = 8192.0;
 const SLICE_NODES: (f64, f64) = (1024.0, 1_048_576.0);
 /// The tail is evaluated on this many nodes at a time.
 const TAIL_BATCH: usize = 512;
-const PREFETCH: usize = 32;
+/// Fewer items seldom fill a chunk.
+const FEW_ITEMS: usize = 32;
 /// From a node that the image cannot give, this many are searched for more of its kind.
 const LEFT_TO_BASEX: usize = 4096;
 
@@ -144,8 +144,10 @@ impl Job {
             items: work.items,
             copied: work.copied,
             rest: (!rest.range.is_empty() || rest.unwritten.is_some()).then_some(rest),
-            // Half a job leaves room for denser data, and ranges grow by steps.
-            good_length: (f64::from(at - self.range.start) * (0.5 / load).min(4.0)).max(1.0) as u32,
+            // Half a job leaves room for denser data, and ranges grow by steps. Each range tests the
+            // nodes around it again, so a very short one would cost no less.
+            good_length: (f64::from(at - self.range.start) * (0.5 / load).min(4.0))
+                .max(SLICE_NODES.0) as u32,
         })
     }
 }
@@ -307,16 +309,15 @@ impl<'a> Work<'a> {
         };
         let (image, dialect) = (&self.evaluator.table.image, self.evaluator.dialect());
         let nodes = items.nodes().unwrap_or_default();
-        if writer.buffered() == 0 && items.len() - next > PREFETCH {
-            writer.reserve(CHUNK_BYTES + CHUNK_BYTES / 8);
+        if items.len() - next > FEW_ITEMS {
+            writer.expect_chunk();
         }
+        let mut ahead = ReadAhead::default();
         while next < items.len()
             && !writer.is_full()
             && (writer.buffered() < CHUNK_BYTES || writer.is_inside_row())
         {
-            if next.is_multiple_of(PREFETCH) && next < nodes.len() {
-                image.prefetch(&nodes[next..nodes.len().min(next + PREFETCH)]);
-            }
+            ahead.reach(image, nodes, next, |_| {});
             let pre = match items {
                 Items::Nodes(nodes) => nodes[next],
                 Items::Values(values) => match &values[next] {

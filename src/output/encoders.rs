@@ -8,6 +8,19 @@ pub trait Encoder: Send + Sync {
     fn text(&self, piece: Piece<'_>, out: &mut Vec<u8>);
     /// `length` is that of the cell's text before it was encoded.
     fn end(&self, cell: u64, length: usize, out: &mut Vec<u8>);
+    /// Writes a cell that comes in one piece, with one dynamic call in place of three.
+    fn whole(&self, cell: u64, kind: ItemKind, text: &[u8], out: &mut Vec<u8>) {
+        self.start(cell, out);
+        self.text(
+            Piece {
+                kind,
+                is_first: true,
+                text,
+            },
+            out,
+        );
+        self.end(cell, text.len(), out);
+    }
     /// Every row but the first starts with this many more bytes.
     fn separator_length(&self) -> usize {
         0

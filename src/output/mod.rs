@@ -6,6 +6,7 @@
 //! that the reader gets each byte once. Forks of a writer encode [`Part`]s of one answer on several
 //! threads.
 
+mod buffers;
 mod encoders;
 mod format;
 mod json_escape;
@@ -13,6 +14,7 @@ mod sent;
 mod sink;
 mod writer;
 
+pub use buffers::CHUNK_BYTES;
 pub use format::Format;
 pub use sent::Sent;
 pub use sink::Sink;

@@ -1,7 +1,7 @@
 //! Lets a task or a query that starts again go on from the byte where it stopped.
 
 use bytes::{Buf, Bytes};
-use xxhash_rust::xxh3::Xxh3Default;
+use crc32fast::Hasher;
 
 use crate::error::{Code, Error, Result};
 
@@ -9,10 +9,11 @@ use crate::error::{Code, Error, Result};
 #[derive(Default)]
 pub struct Sent {
     length: u64,
-    hash: Xxh3Default,
+    /// A CRC can be put together from those of the chunks, which other threads can take.
+    checksum: Hasher,
     /// The new start has yet to repeat this many bytes.
     to_repeat: u64,
-    repeated: Xxh3Default,
+    repeated: Hasher,
 }
 
 impl Sent {
@@ -26,19 +27,25 @@ impl Sent {
     }
 
     /// Leaves only the new bytes in `chunk`. Fails if the repeated bytes differ from the first
-    /// time.
-    pub fn pass(&mut self, chunk: &mut Bytes) -> Result<()> {
+    /// time. `checksum` is that of the whole chunk.
+    pub fn pass(&mut self, chunk: &mut Bytes, mut checksum: Option<Hasher>) -> Result<()> {
         if self.to_repeat > 0 {
             let known = self.to_repeat.min(chunk.len() as u64) as usize;
             self.repeated.update(&chunk[..known]);
             chunk.advance(known);
+            checksum = None;
             self.to_repeat -= known as u64;
-            if self.to_repeat == 0 && self.repeated.digest() != self.hash.digest() {
+            if self.to_repeat == 0
+                && self.repeated.clone().finalize() != self.checksum.clone().finalize()
+            {
                 return Err(began_differently());
             }
         }
         self.length += chunk.len() as u64;
-        self.hash.update(chunk);
+        match checksum {
+            Some(checksum) => self.checksum.combine(&checksum),
+            None => self.checksum.update(chunk),
+        }
         Ok(())
     }
 

@@ -1,5 +1,6 @@
 //! The end of every plan, where encoded chunks go to their reader.
 
+use crc32fast::Hasher;
 use tokio::sync::mpsc;
 
 use super::{Chunk, Part, Sent, Writer};
@@ -24,19 +25,19 @@ impl Sink {
     /// Waits while the reader is behind.
     pub async fn flush(&mut self) -> Result<()> {
         match self.writer.take_chunk() {
-            Some(chunk) => self.send(chunk).await,
+            Some(chunk) => self.send(chunk, None).await,
             None => Ok(()),
         }
     }
 
     pub async fn append(&mut self, part: Part) -> Result<()> {
         self.flush().await?;
-        let chunk = self.writer.join(part);
-        self.send(chunk).await
+        let (chunk, checksum) = self.writer.join(part);
+        self.send(chunk, checksum).await
     }
 
-    async fn send(&mut self, mut chunk: Chunk) -> Result<()> {
-        self.sent.pass(&mut chunk.bytes)?;
+    async fn send(&mut self, mut chunk: Chunk, checksum: Option<Hasher>) -> Result<()> {
+        self.sent.pass(&mut chunk.bytes, checksum)?;
         match chunk.bytes.is_empty() || self.chunks.send(chunk).await.is_ok() {
             true => Ok(()),
             false => Err(Error::new(Code::Cancelled, "the client hung up")),

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use bytes::{Buf, Bytes};
+use crc32fast::Hasher;
 
 use super::encoders::{Encoder, Piece};
-use super::{Event, ItemKind};
+use super::{Event, ItemKind, buffers};
 
 /// An item is held back until it is whole, unless it is larger than this.
 pub const LARGE_ITEM_BYTES: usize = 256 << 10;
@@ -20,6 +21,8 @@ pub struct Chunk {
 /// What a fork of a writer has encoded. Only a large item can lie in more than one part.
 pub struct Part {
     bytes: Bytes,
+    /// The fork has taken this while the bytes were in its core's cache.
+    checksum: Hasher,
     cells: u64,
     starts_inside_item: bool,
     ends_inside_item: bool,
@@ -60,6 +63,7 @@ impl Writer {
         self.cells / self.cells_per_row
     }
 
+    #[inline]
     pub fn buffered(&self) -> usize {
         self.buffer.len()
     }
@@ -68,6 +72,14 @@ impl Writer {
         self.buffer.reserve(bytes);
     }
 
+    /// Makes room for a whole chunk, unless something has been written.
+    pub fn expect_chunk(&mut self) {
+        if self.buffer.capacity() == 0 {
+            self.buffer = buffers::take();
+        }
+    }
+
+    #[inline]
     pub fn is_full(&self) -> bool {
         self.cells >= self.max_cells
     }
@@ -114,14 +126,23 @@ impl Writer {
     pub fn end(&mut self) {
         self.encoder
             .end(self.cells, self.cell_bytes, &mut self.buffer);
+        self.count_cell();
+    }
+
+    #[inline]
+    fn count_cell(&mut self) {
         self.cells += 1;
         if self.cells_per_row == 1 || self.cells.is_multiple_of(self.cells_per_row) {
             self.whole_length = self.buffer.len();
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn item(&mut self, kind: ItemKind, pieces: &[&[u8]]) {
+        if let [text] | [text, [], []] = pieces {
+            self.encoder.whole(self.cells, kind, text, &mut self.buffer);
+            return self.count_cell();
+        }
         self.start(kind);
         pieces
             .iter()
@@ -132,8 +153,21 @@ impl Writer {
 
     /// Writes an item from `offset` in its text. If much of it is left, this writes only a part, and
     /// gives the offset to go on from.
-    #[inline]
+    #[inline(always)]
     pub fn item_from(&mut self, kind: ItemKind, pieces: &[&[u8]], offset: usize) -> Option<usize> {
+        if offset > 0 || pieces.iter().map(|piece| piece.len()).sum::<usize>() > LARGE_ITEM_BYTES {
+            return self.large_item_from(kind, pieces, offset);
+        }
+        self.item(kind, pieces);
+        None
+    }
+
+    fn large_item_from(
+        &mut self,
+        kind: ItemKind,
+        pieces: &[&[u8]],
+        offset: usize,
+    ) -> Option<usize> {
         if offset == 0 {
             self.start(kind);
         } else {
@@ -180,25 +214,34 @@ impl Writer {
     }
 
     pub fn into_part(self) -> Part {
+        let mut checksum = Hasher::new();
+        checksum.update(&self.buffer);
         Part {
+            checksum,
             cells: self.cells - self.cells_per_row,
             starts_inside_item: self.starts_inside_item,
             ends_inside_item: self.whole_length < self.buffer.len(),
-            bytes: self.buffer.into(),
+            bytes: buffers::into_bytes(self.buffer),
         }
     }
 
-    /// Counts a part as this writer's next rows. Its own buffer must be empty.
-    pub(super) fn join(&mut self, mut part: Part) -> Chunk {
-        if self.cells == 0 && !part.starts_inside_item && !part.bytes.is_empty() {
-            part.bytes.advance(self.encoder.separator_length());
-        }
+    /// Counts a part as this writer's next rows, and gives their checksum if it is known. Its own
+    /// buffer must be empty.
+    pub(super) fn join(&mut self, mut part: Part) -> (Chunk, Option<Hasher>) {
+        let is_first = self.cells == 0 && !part.starts_inside_item && !part.bytes.is_empty();
+        let skipped = if is_first {
+            self.encoder.separator_length()
+        } else {
+            0
+        };
+        part.bytes.advance(skipped);
         self.cells += part.cells;
-        Chunk {
+        let chunk = Chunk {
             bytes: part.bytes,
             rows: self.rows(),
             ends_inside_item: part.ends_inside_item,
-        }
+        };
+        (chunk, (skipped == 0).then_some(part.checksum))
     }
 
     pub(super) fn take_chunk(&mut self) -> Option<Chunk> {

@@ -19,6 +19,7 @@ use bytemuck::{cast_slice, try_cast_slice};
 use serde::{Deserialize, Serialize};
 
 use crate::image::{self, Identity, Image};
+use crate::mapping;
 use crate::sealed::{SealedFile, refusal};
 use crate::statistics::NodeKind;
 pub use schema::{Schema, Tag, TagId, TagSet};
@@ -174,17 +175,37 @@ impl<'a> Reader<'a> {
         &self.fingerprints[self.schema.tags[usize::from(tag)].entries()]
     }
 
-    /// Starts fetching the nodes' entries. These loads do not wait for each other.
     #[inline]
-    pub fn prefetch(&self, pres: &[u32]) {
-        std::hint::black_box(pres.iter().fold(0, |sum, &pre| sum ^ self.tag_id(pre)));
+    pub fn prefetch(&self, pre: u32) {
+        mapping::prefetch(&self.nodes[pre as usize]);
+    }
+
+    /// The large nodes that begin in the range.
+    pub fn large_nodes(&self, range: Range<u32>) -> impl Iterator<Item = u32> {
+        let later = &self.large[self.large.partition_point(|node| node[0] < range.start)..];
+        later
+            .iter()
+            .map(|node| node[0])
+            .take_while(move |&pre| pre < range.end)
     }
 
     /// The node's string value, or `None` if making it would take more than `most` bytes.
-    #[inline]
+    #[inline(always)]
     pub fn value(&self, pre: u32, most: usize) -> Option<Cow<'a, [u8]>> {
-        let (kind, markup) = (self.tag(pre).kind, self.image.markup(pre));
-        (markup.len() <= most).then(|| text::value(kind, markup))
+        let (tag, markup) = (self.tag(pre), self.image.markup(pre));
+        if markup.len() > most {
+            return None;
+        }
+        let plain = text::plain_value(tag.kind, tag.name.len(), markup);
+        Some(plain.map_or_else(|| text::value(tag.kind, markup), Cow::Borrowed))
+    }
+
+    /// The value of an element with much inside, which may end anywhere after `enough` bytes.
+    #[inline(always)]
+    pub fn start_of_value(&self, pre: u32, enough: usize) -> Option<Vec<u8>> {
+        const MANY_NODES: u16 = 8;
+        let has_much_inside = self.nodes[pre as usize][1] > MANY_NODES;
+        has_much_inside.then(|| text::start_of_text(self.image.markup(pre), enough))
     }
 
     /// The values of comments and processing instructions are strings, and all others are untyped.

@@ -45,6 +45,12 @@ impl Tag {
             .map_or(&self.name, |(_, local)| local)
     }
 
+    /// Most names already differ in their ends, so this is faster than a look for the colon.
+    #[inline]
+    pub fn has_local(&self, local: &str) -> bool {
+        self.name.as_bytes().last() == local.as_bytes().last() && self.local() == local
+    }
+
     /// Texts, comments and processing instructions are found from their parents, and have no list.
     pub fn is_listed(&self) -> bool {
         matches!(

@@ -31,6 +31,27 @@ pub fn value(kind: NodeKind, markup: &[u8]) -> Cow<'_, [u8]> {
     }
 }
 
+/// The value, in the common case that it stands in the markup as it is, and at a known place.
+#[inline(always)]
+pub fn plain_value(kind: NodeKind, name_length: usize, markup: &[u8]) -> Option<&[u8]> {
+    const SHORT: usize = 16;
+    let (before, after) = match kind {
+        NodeKind::Text => (0, 0),
+        NodeKind::Attribute => (name_length + "=\"".len(), 1),
+        NodeKind::Element if markup.get(name_length + 1) == Some(&b'>') => {
+            (name_length + "<>".len(), name_length + "</>".len())
+        }
+        _ => return None,
+    };
+    let value = markup.get(before..markup.len().checked_sub(after)?)?;
+    // A call of `memchr2` takes longer than a look at a few bytes.
+    let is_plain = match value.len() {
+        ..SHORT => value.iter().all(|&byte| byte != b'<' && byte != b'&'),
+        _ => memchr2(b'<', b'&', value).is_none(),
+    };
+    is_plain.then_some(value)
+}
+
 /// The escaped text of an element that has nothing else inside.
 #[inline]
 pub fn simple_content(element: &[u8]) -> Option<&[u8]> {
@@ -50,10 +71,18 @@ pub fn unescaped(text: &[u8]) -> Cow<'_, [u8]> {
 }
 
 /// The text outside of markup, with its references replaced.
-fn all_text(mut rest: &[u8]) -> Vec<u8> {
-    let mut text = Vec::with_capacity(rest.len());
+fn all_text(markup: &[u8]) -> Vec<u8> {
+    start_of_text(markup, usize::MAX)
+}
+
+/// The same, but it may end anywhere after `enough` bytes.
+pub fn start_of_text(mut rest: &[u8], enough: usize) -> Vec<u8> {
+    let mut text = Vec::with_capacity(rest.len().min(enough));
     while let Some(at) = memchr2(b'<', b'&', rest) {
         text.extend_from_slice(&rest[..at]);
+        if text.len() > enough {
+            return text;
+        }
         rest = &rest[at..];
         let past = |skipped: usize, end: &[u8]| {
             memmem::find(&rest[skipped..], end).map(|at| skipped + at + end.len())
@@ -61,7 +90,7 @@ fn all_text(mut rest: &[u8]) -> Vec<u8> {
         let length = match rest {
             [b'<', b'!', b'-', b'-', ..] => past(4, b"-->"),
             [b'<', b'?', ..] => past(2, b"?>"),
-            [b'<', ..] => memchr(b'>', rest).map(|at| at + 1),
+            [b'<', ..] => rest.iter().position(|&byte| byte == b'>').map(|at| at + 1),
             _ => memchr(b';', rest).map(|at| {
                 let mut bytes = [0; 4];
                 text.extend(referent(&rest[1..at]).encode_utf8(&mut bytes).bytes());
@@ -103,7 +132,32 @@ pub fn is_space(byte: u8) -> bool {
 }
 
 /// The number that a value stands for, if it is written in digits.
+#[inline]
 pub fn finite_number(value: &[u8]) -> Option<f64> {
+    short_decimal(value).or_else(|| any_number(value))
+}
+
+/// Up to 15 digits and their power of ten are exact as doubles, so one division rounds rightly.
+#[inline]
+fn short_decimal(value: &[u8]) -> Option<f64> {
+    if !matches!(value, [b'0'..=b'9', ..]) || value.len() > 15 {
+        return None;
+    }
+    let (mut digits, mut scale, mut has_point) = (0_i64, 1_i64, false);
+    for &byte in value {
+        match byte {
+            b'0'..=b'9' => {
+                digits = 10 * digits + i64::from(byte - b'0');
+                scale *= if has_point { 10 } else { 1 };
+            }
+            b'.' if !has_point => has_point = true,
+            _ => return None,
+        }
+    }
+    Some(digits as f64 / scale as f64)
+}
+
+fn any_number(value: &[u8]) -> Option<f64> {
     let value = value.trim_ascii();
     let is_numeral = |byte: &u8| matches!(byte, b'0'..=b'9' | b'.' | b'+' | b'-' | b'e' | b'E');
     // Rust also reads `inf` and `nan`, but otherwise has the lexical forms of `xs:double`.
@@ -116,6 +170,25 @@ pub fn finite_number(value: &[u8]) -> Option<f64> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn short_decimals_are_rounded_as_all_numbers_are() {
+        for seed in 1..20_000_u64 {
+            let digits = (seed.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (seed % 64)).to_string();
+            let (whole, places) = digits.split_at(seed as usize % (digits.len() + 1));
+            for text in [
+                format!("{whole}.{places}"),
+                format!("{whole}.{places}."),
+                digits,
+            ] {
+                assert_eq!(
+                    finite_number(text.as_bytes()),
+                    any_number(text.as_bytes()),
+                    "{text}"
+                );
+            }
+        }
+    }
 
     #[test]
     fn each_kind_of_node_has_its_value() {

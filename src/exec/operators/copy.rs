@@ -3,13 +3,12 @@
 use super::nodes::NodeStream;
 use super::{Executor, items};
 use crate::error::{Code, Error, Result};
-use crate::image::Image;
+use crate::image::{Image, ReadAhead};
 use crate::output::{LARGE_ITEM_BYTES, Sink, Writer};
 use crate::plan::tree::Returns;
 
 /// This much is copied at a time, so that it is still in the core's cache when it is sent.
 const CHUNK_BYTES: usize = LARGE_ITEM_BYTES;
-const PREFETCH: usize = 64;
 /// When the image cannot give a node, this many nodes from there on are searched for more such.
 const LEFT_TO_BASEX: usize = 4096;
 
@@ -64,7 +63,7 @@ impl Executor<'_> {
 impl Cursor {
     /// Fills one chunk. Gives how many of the next nodes BaseX must write.
     fn copy(&mut self, image: &Image, writer: &mut Writer) -> usize {
-        let reader = image.reader();
+        let (reader, mut ahead) = (image.reader(), ReadAhead::default());
         let full = writer.buffered() + CHUNK_BYTES;
         let sample = self.pres[self.node..]
             .iter()
@@ -80,12 +79,10 @@ impl Cursor {
             .get(self.node)
             .filter(|_| writer.buffered() < full && !writer.is_full())
         {
-            if self.node.is_multiple_of(PREFETCH) {
-                reader.prefetch(&self.pres[self.node..self.pres.len().min(self.node + PREFETCH)]);
-            }
+            ahead.reach(&reader, &self.pres, self.node, |_| {});
             let Some(node) = reader.node(pre) else {
-                let ahead = &self.pres[self.node..self.pres.len().min(self.node + LEFT_TO_BASEX)];
-                return ahead
+                let later = &self.pres[self.node..self.pres.len().min(self.node + LEFT_TO_BASEX)];
+                return later
                     .iter()
                     .rposition(|&pre| reader.node(pre).is_none())
                     .map_or(1, |last| last + 1);

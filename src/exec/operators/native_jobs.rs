@@ -21,6 +21,8 @@ use crate::table::Table;
 use crate::telemetry::Phase;
 
 const JOB_TIME: Duration = Duration::from_millis(10);
+/// One batch can take long. A job that is still running after this gives up its turn.
+const OVERTIME: Duration = Duration::from_millis(50);
 /// A stream's first job is to look at about this many nodes.
 const FIRST_JOB_WORK: f64 = 65_536.0;
 /// The jobs after this many have no span of their own.
@@ -30,6 +32,8 @@ const TIMED_JOBS: usize = 256;
 pub struct NativePool {
     threads: usize,
     turns: Arc<Semaphore>,
+    /// This bounds the jobs that run on without a turn.
+    overtime: Semaphore,
     memory: Arc<Budget>,
 }
 
@@ -39,6 +43,7 @@ impl NativePool {
         Arc::new(Self {
             threads,
             turns: Arc::new(Semaphore::new(threads)),
+            overtime: Semaphore::new(4 * threads),
             memory: Budget::new(memory_bytes, None),
         })
     }
@@ -113,7 +118,6 @@ impl Evaluation {
             slots: [Slot { job, running: None }].into(),
             length: length.max(1),
             has_fixed_length: partitions.is_some(),
-            // The first job runs alone, since it may find all that is wanted.
             ahead: 1,
         }
     }
@@ -176,11 +180,21 @@ impl Evaluation {
                 true => None,
                 false => context.pool.turns.clone().acquire_owned().await.ok(),
             };
-            tokio::task::spawn_blocking(move || {
-                let _turn = turn;
-                context.run(&job, &goal, wanted, number)
-            })
-            .await?
+            let pool = context.pool.clone();
+            let mut running =
+                tokio::task::spawn_blocking(move || context.run(&job, &goal, wanted, number));
+            let overtime = async {
+                tokio::time::sleep(OVERTIME).await;
+                pool.overtime.acquire().await
+            };
+            tokio::select! {
+                biased;
+                outcome = &mut running => outcome?,
+                _permit = overtime => {
+                    drop(turn);
+                    running.await?
+                }
+            }
         }))
     }
 }
@@ -244,6 +258,11 @@ impl Context {
 impl Jobs<'_> {
     /// Gives the next job's result. If it is written, it has at most `wanted` rows.
     pub async fn next(&mut self, wanted: usize) -> Result<Option<Done>> {
+        let most_ahead = 2 * self.evaluation.0.pool.threads;
+        // If only some items are wanted, the first job runs alone, since it may find them all.
+        if u32::try_from(wanted).is_err() {
+            self.ahead = most_ahead;
+        }
         loop {
             self.start_more(wanted);
             let Some(Slot {
@@ -266,7 +285,7 @@ impl Jobs<'_> {
                     if !self.has_fixed_length {
                         self.length = done.good_length;
                     }
-                    self.ahead = (2 * self.ahead).min(2 * self.evaluation.0.pool.threads);
+                    self.ahead = (2 * self.ahead).min(most_ahead);
                     return Ok(Some(done));
                 }
                 Err(Abort::Needs(global)) => self.evaluation.gather(global).await?,

@@ -119,7 +119,7 @@ impl<'a> Attempt<'a> {
                 // it belongs to no one version.
                 Some(other) => return Err(other),
             };
-            sent.pass(&mut chunk)?;
+            sent.pass(&mut chunk, None)?;
             if !chunk.is_empty() {
                 self.note_unchecked(reply.has_ended());
                 permit.writing(output.write(chunk)).await?;

@@ -3,9 +3,12 @@
 //! [`expressions`] and [`calls`] make the operators, and check their types so that BaseX would raise
 //! no static error. [`steps`] turns node tests into sets of tags. Whatever is the same for every
 //! context item becomes a global here, and [`streams`] gives it a pipeline that can run in ranges.
+//! [`keys`] and [`joins`] turn equalities into lookups.
 
 mod calls;
 mod expressions;
+mod joins;
+mod keys;
 mod steps;
 mod streams;
 

@@ -221,7 +221,7 @@ impl Compiler<'_> {
             let Some(name) = name else {
                 return of(kind, &|_| true);
             };
-            let local = of(kind, &|tag| tag.local() == name.local)?;
+            let local = of(kind, &|tag| tag.has_local(&name.local))?;
             // Where it compares only local names, BaseX takes `xml:id` for `id`.
             if schema
                 .each(&local)
@@ -237,7 +237,7 @@ impl Compiler<'_> {
             NodeTest::Name(name) => named(principal, Some(name)),
             NodeTest::AnyName => named(principal, None),
             NodeTest::InNamespace(name) => of(principal, &|tag| tag.uri == *name.uri),
-            NodeTest::Local(local) => of(principal, &|tag| tag.local() == local),
+            NodeTest::Local(local) => of(principal, &|tag| tag.has_local(local)),
             NodeTest::Kind(KindTest::Node) => Ok(schema.tags_where(|_| true)),
             NodeTest::Kind(KindTest::Text) => named(NodeKind::Text, None),
             NodeTest::Kind(KindTest::Comment) => named(NodeKind::Comment, None),

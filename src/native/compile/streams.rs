@@ -3,18 +3,16 @@
 //! Steps that go down are stages of one pipeline. Any other step can lead out of a range, so its
 //! results are gathered into a set, from which a new pipeline starts.
 
+use super::keys::keys;
 use super::{Compiler, Context, Result, Type, Typed};
 use crate::native::program::{
-    Base, Counting, Gather, Key, Op, Pipeline, SetOperator, Stage, Step, Stream, StreamId,
+    Base, Counting, Gather, Op, Pipeline, SetOperator, Stage, Step, Stream,
 };
-use crate::native::values::Item;
 use crate::statistics::NodeKind;
-use crate::table::{Schema, Tag, TagSet, text};
+use crate::table::{Schema, TagSet};
 use crate::xpath::analysis::{self, ANY_NODE, Yields, yields};
-use crate::xpath::ast::{Axis, Binder, Comparison, Expr, Kind, ListOperator, Operator};
+use crate::xpath::ast::{Axis, Binder, Expr, Kind, ListOperator, Operator};
 
-/// A key has at most this many strings, since each takes a pass over the fingerprints.
-const MAX_KEY_STRINGS: usize = 4;
 /// A key is taken to leave one node in so many.
 const KEY_SELECTIVITY: f64 = 16.0;
 
@@ -86,14 +84,14 @@ impl Compiler<'_> {
     }
 
     /// The work of an expression on each node with these tags, which may read its subtree.
-    fn reading(&self, tags: &TagSet) -> f64 {
+    pub(super) fn reading(&self, tags: &TagSet) -> f64 {
         let each = self.target.schema.each(tags);
         each.map(|tag| 2.0 * f64::from(tag.count) + tag.subtree_nodes as f64 / 16.0)
             .sum()
     }
 
     /// The expression's nodes, in document order.
-    fn pipeline(&mut self, expr: &Expr) -> Result<(Pipeline, Type)> {
+    pub(super) fn pipeline(&mut self, expr: &Expr) -> Result<(Pipeline, Type)> {
         let schema = self.target.schema;
         let members = analysis::members(expr);
         let mut operands = |operator: SetOperator| {
@@ -191,7 +189,7 @@ impl Compiler<'_> {
         Ok((nodes, kind))
     }
 
-    fn with_step(&mut self, mut nodes: Pipeline, mut step: Step) -> Pipeline {
+    pub(super) fn with_step(&mut self, mut nodes: Pipeline, mut step: Step) -> Pipeline {
         let (schema, axis) = (self.target.schema, step.axis());
         let tags = step.may_reach(&nodes.tags, schema);
         let counts = step
@@ -263,142 +261,10 @@ impl Compiler<'_> {
             ..self.start(base, tags)
         }
     }
-
-    /// Turns `/a/b[key = $v]`, where only `$v` differs between rows, into a lookup in an index. The
-    /// first `shared` members are the same for every row. It also gives the members that are left.
-    pub(super) fn join<'m>(
-        &mut self,
-        members: &'m [Expr],
-        shared: usize,
-        context: Context,
-    ) -> Result<Option<(Typed, &'m [Expr])>> {
-        let Some(step) = members.get(shared).and_then(analysis::as_step) else {
-            return Ok(None);
-        };
-        let mut tests = analysis::conjuncts(&step.predicates);
-        let is_probe = |side: &Expr| {
-            self.varies(side) && !analysis::uses_context(side) && !analysis::has_root(side)
-        };
-        let sides = |test: &Expr| match &test.kind {
-            Kind::Binary(Operator::General(Comparison::Equal), left, right) => {
-                let both = [(left, right), (right, left)].into_iter();
-                both.filter(|(key, probe)| !self.varies(key) && is_probe(probe))
-                    .map(|(key, probe)| ((**key).clone(), (**probe).clone()))
-                    .next()
-            }
-            _ => None,
-        };
-        let bare = [
-            &members[..shared],
-            &[analysis::step(step.axis, step.test.clone(), Vec::new())],
-        ]
-        .concat();
-        let bare = analysis::path(bare);
-        let found = tests
-            .iter()
-            .enumerate()
-            .find_map(|(place, test)| Some((place, sides(test)?)));
-        let is_plain =
-            step.predicates.iter().all(analysis::is_plain_test) && self.is_global(&bare, context);
-        let Some((place, (key, probe))) = found.filter(|_| is_plain) else {
-            return Ok(None);
-        };
-        let Typed(probe, probe_kind) = self.op(&probe, context)?;
-        let (index, (kind, key_kind)) = self.add_stream(|compiler| {
-            let (mut nodes, kind) = compiler.pipeline(&bare)?;
-            let Typed(tail, key_kind) = compiler.op(&key, Context::Item(kind))?;
-            nodes.work += compiler.reading(&nodes.tags);
-            Ok((
-                Stream {
-                    nodes,
-                    tail: Some(tail),
-                    gather: Gather::Index,
-                },
-                (kind, key_kind),
-            ))
-        })?;
-        if !(probe_kind.converts_to(Type::String) && key_kind.converts_to(Type::String)) {
-            return super::unsupported("a join on numbers");
-        }
-        tests.remove(place);
-        let others: Vec<Expr> = tests.into_iter().map(analysis::as_test).collect();
-        let lookup = match (
-            Op::Lookup(index, probe.into()),
-            self.predicates(&others, kind)?,
-        ) {
-            (lookup, others) if others.is_empty() => lookup,
-            (lookup, others) => Op::Filter(lookup.into(), others),
-        };
-        Ok(Some((Typed(lookup, kind), &members[shared + 1..])))
-    }
-
-    /// An index of the elements by those attributes that BaseX takes for ids, going by their names.
-    pub(super) fn id_index(&mut self) -> Result<StreamId> {
-        let schema = self.target.schema;
-        let is_id = |local: String| local.contains("id") && !local.contains("ref");
-        let ids = schema
-            .tags_where(|tag| tag.kind == NodeKind::Attribute && is_id(tag.local().to_lowercase()));
-        let may_have_one = |tag: &Tag| {
-            !schema.by_path
-                || tag
-                    .children
-                    .iter()
-                    .any(|&child| ids.contains(usize::from(child)))
-        };
-        let owners = schema.tags_where(|tag| tag.kind == NodeKind::Element && may_have_one(tag));
-        let mut step = |axis: Axis, passing: TagSet| Step {
-            id: self.new_id(),
-            moves: vec![(axis, passing)],
-            is_by_path: schema.by_path,
-            predicates: Vec::new(),
-        };
-        let (owners, tail) = (
-            step(Axis::Descendant, owners),
-            Some(Op::Step(step(Axis::Attribute, ids.clone()))),
-        );
-        let documents = self.pipeline(&Kind::Root.into())?.0;
-        let nodes = self.with_step(documents, owners);
-        self.streams.push(Stream {
-            nodes,
-            tail,
-            gather: Gather::Index,
-        });
-        Ok(self.streams.len() - 1)
-    }
 }
 
 fn all_but_last(members: &[Expr]) -> Expr {
     analysis::path(members[..members.len() - 1].to_vec())
-}
-
-/// The tests for equal strings that can narrow the candidates before any test is made. A test that
-/// can fail must see every candidate, so none after it counts.
-fn keys(tests: &[Op], candidates: &TagSet, schema: &Schema) -> Vec<Key> {
-    let conjuncts = tests.iter().flat_map(|test| match test {
-        Op::Logic(false, operands) => &operands[..],
-        _ => std::slice::from_ref(test),
-    });
-    let safe = conjuncts.take_while(|test| test.cannot_fail(candidates, schema));
-    let key = |test: &Op| {
-        let Op::General(Comparison::Equal, nodes, value) = test else {
-            return None;
-        };
-        let Op::Constant(strings) = &**value else {
-            return None;
-        };
-        let fingerprint =
-            |place: usize| Some(text::fingerprint(strings.items.get(place).text().ok()?));
-        let fingerprints = (0..strings.items.len())
-            .map(fingerprint)
-            .collect::<Option<Vec<u16>>>()?;
-        let (levels, tags) = nodes.children_with_values(candidates, schema)?;
-        (fingerprints.len() <= MAX_KEY_STRINGS).then_some(Key {
-            levels,
-            tags,
-            fingerprints,
-        })
-    };
-    safe.filter_map(key).collect()
 }
 
 impl Pipeline {
@@ -456,69 +322,6 @@ impl Op {
                 .map(Self::tags)
                 .reduce(|all, one| Some(&all? | &one?))?,
             _ => None,
-        }
-    }
-
-    /// For a path of plain child and attribute steps, how many levels down the nodes lie whose
-    /// fingerprints stand for its values, and their tags.
-    fn children_with_values(&self, from: &TagSet, schema: &Schema) -> Option<(usize, TagSet)> {
-        match self {
-            Self::Context => Some((0, from.clone())),
-            Self::Path(left, right) => {
-                let (levels, from) = left
-                    .children_with_values(from, schema)
-                    .filter(|_| left.is_listed())?;
-                right
-                    .children_with_values(&from, schema)
-                    .map(|(more, tags)| (levels + more, tags))
-            }
-            Self::Step(step)
-                if step.predicates.is_empty()
-                    && step
-                        .moves
-                        .iter()
-                        .all(|(axis, _)| matches!(axis, Axis::Child | Axis::Attribute)) =>
-            {
-                let is_text = schema
-                    .each(&step.moves[0].1)
-                    .all(|tag| tag.kind == NodeKind::Text);
-                // An element has its one text's fingerprint, or none at all.
-                match step.is_by_path {
-                    true => Some((step.moves.len(), step.reach(from, schema))),
-                    false => is_text.then(|| (0, from.clone())),
-                }
-            }
-            _ => None,
-        }
-    }
-
-    fn is_listed(&self) -> bool {
-        match self {
-            Self::Step(step) => step.is_by_path,
-            Self::Path(_, right) => right.is_listed(),
-            _ => true,
-        }
-    }
-
-    /// Whether it is a test that raises no error on any node with these tags.
-    fn cannot_fail(&self, from: &TagSet, schema: &Schema) -> bool {
-        match self {
-            Self::Logic(_, operands) => operands
-                .iter()
-                .all(|operand| operand.cannot_fail(from, schema)),
-            Self::Not(operand) | Self::Exists(operand) => operand.cannot_fail(from, schema),
-            Self::General(_, nodes, value) => {
-                match (nodes.children_with_values(from, schema), &**value) {
-                    (Some((_, tags)), Self::Constant(values)) => {
-                        (0..values.items.len()).all(|place| match values.items.get(place) {
-                            Item::String(_) => true,
-                            _ => schema.each(&tags).all(|tag| tag.is_numeric),
-                        })
-                    }
-                    _ => false,
-                }
-            }
-            _ => self.children_with_values(from, schema).is_some(),
         }
     }
 }

@@ -3,11 +3,11 @@
 //! Where the tags of those nodes are known, they are slices of the tags' lists. Context nodes mostly
 //! come in order, so each list keeps a cursor, and a step is a merge of short arrays.
 
-use std::cell::Cell;
 use std::ops::Range;
 use std::rc::Rc;
 
 use super::Evaluator;
+use super::cursor::Cursor;
 use crate::hashing::HashMap;
 use crate::native::program::{Step, along};
 use crate::statistics::NodeKind;
@@ -32,12 +32,7 @@ pub enum Take {
 pub struct Targets<'a> {
     pub tags: TagSet,
     /// There are none if one of the tags has no list.
-    lists: Option<Vec<Cursor<'a>>>,
-}
-
-struct Cursor<'a> {
-    list: &'a [u32],
-    at: Cell<usize>,
+    pub(super) lists: Option<Vec<Cursor<'a>>>,
 }
 
 #[derive(Default)]
@@ -48,52 +43,15 @@ pub struct TargetCache<'a> {
 
 /// Takes one step from many nodes.
 pub struct Stepper<'e, 'a> {
-    evaluator: &'e Evaluator<'a>,
-    step: &'a Step,
+    pub(super) evaluator: &'e Evaluator<'a>,
+    pub(super) step: &'a Step,
     passing: &'a TagSet,
     last: Option<(TagId, Rc<Targets<'a>>)>,
 }
 
-impl<'a> Cursor<'a> {
-    /// The first entry that is not before `pre`, if that is at `from` or later.
-    #[inline]
-    fn gallop(&self, mut from: usize, pre: u32) -> usize {
-        const NEAR: usize = 8;
-        if let Some(near) = self.list[from..].first_chunk::<NEAR>() {
-            // Counting has no branch to mispredict.
-            let before = near.iter().filter(|&&node| node < pre).count();
-            if before < NEAR {
-                return from + before;
-            }
-        }
-        let mut stride = NEAR;
-        while self.list.get(from + stride).is_some_and(|&node| node < pre) {
-            from += stride;
-            stride *= 2;
-        }
-        let end = self.list.len().min(from + stride);
-        from + self.list[from..end].partition_point(|&node| node < pre)
-    }
-
-    #[inline]
-    fn within(&self, range: &Range<u32>) -> &'a [u32] {
-        let mut from = self.at.get();
-        if from > 0 && self.list[from - 1] >= range.start {
-            let mut stride = 8;
-            while from > 0 && self.list[from - 1] >= range.start {
-                from = from.saturating_sub(stride);
-                stride *= 2;
-            }
-        }
-        let start = self.gallop(from, range.start);
-        self.at.set(start);
-        &self.list[start..self.gallop(start, range.end)]
-    }
-}
-
 impl Take {
     #[inline]
-    fn of(self, nodes: &[u32]) -> &[u32] {
+    pub(super) fn of(self, nodes: &[u32]) -> &[u32] {
         match self {
             Self::All => nodes,
             Self::First(count) => &nodes[..count.min(nodes.len())],
@@ -145,10 +103,7 @@ impl<'a> Evaluator<'a> {
                 true => step.reach(&start, schema),
                 false => &along(Axis::Child, start, from != ANY_TAG, schema) & &step.moves[0].1,
             };
-            let cursor = |tag: usize| Cursor {
-                list: self.table.list(tag as TagId),
-                at: Cell::new(0),
-            };
+            let cursor = |tag: usize| Cursor::new(self.table.list(tag as TagId));
             let is_listed = schema.each(&tags).all(|tag| tag.is_listed());
             let lists: Option<Vec<Cursor<'a>>> =
                 is_listed.then(|| tags.ones().map(cursor).collect());
@@ -171,7 +126,7 @@ impl<'a> Stepper<'_, 'a> {
     }
 
     #[inline]
-    fn passes(&self, node: u32) -> bool {
+    pub(super) fn passes(&self, node: u32) -> bool {
         self.passing
             .contains(usize::from(self.evaluator.table.tag_id(node)))
     }

@@ -1,12 +1,13 @@
 //! Comparisons, arithmetic and joins. Against a sequence that is the same for every row, a
 //! comparison is a lookup in a hash set or a sorted list, so a join takes linear time.
 
-use std::ops::Range;
-
-use super::{Evaluator, Focus, PREFETCH};
+use super::{Evaluator, Focus};
+use crate::image::ReadAhead;
 use crate::native::gather::{Gathered, Index};
 use crate::native::program::Op;
-use crate::native::values::{Column, Comparands, Constant, Item, WRONG_TYPE, numbers, strings};
+use crate::native::values::{
+    Column, Comparands, Constant, Item, Items, WRONG_TYPE, numbers, strings,
+};
 use crate::native::{Abort, Result, StreamId};
 use crate::xpath::ast::{Comparison, Operator};
 
@@ -63,11 +64,21 @@ impl<'a> Evaluator<'a> {
         }
         if let Some(constant) = self.constant(right)? {
             let comparands = self.comparands(constant)?;
-            return self.each_row(&left, |_, value| self.meets(value, how, comparands));
+            // The most common comparisons get loops of their own.
+            let (enough, dialect) = (comparands.deciding_bytes(), self.dialect());
+            return match (comparands.only(), &left.items, how) {
+                (Some(Item::String(wanted)), Items::Nodes(_), Comparison::Equal) => {
+                    self.each_row(&left, enough, |_, value| Ok(value.text()? == &**wanted))
+                }
+                (Some(only), ..) => {
+                    self.each_row(&left, enough, |_, value| value.compares(how, only, dialect))
+                }
+                _ => self.each_row(&left, enough, |_, value| self.meets(value, how, comparands)),
+            };
         }
         if let Op::PerDocument(id, inner) = right {
             let mut last = None;
-            return self.each_row(&left, |row, value| {
+            return self.each_row(&left, None, |row, value| {
                 let document = self.table.document(focus.items.nodes()?[row]);
                 last.take_if(|(known, _)| *known != document);
                 let (_, constant) = match &mut last {
@@ -78,7 +89,7 @@ impl<'a> Evaluator<'a> {
             });
         }
         let right = self.atomized(self.on_rows(right, focus, &non_empty(&left), true)?)?;
-        self.each_row(&left, |row, value| {
+        self.each_row(&left, None, |row, value| {
             self.shared.check()?;
             any(right.values(row), |other| {
                 value.compares(how, other, self.dialect())
@@ -86,27 +97,43 @@ impl<'a> Evaluator<'a> {
         })
     }
 
-    /// Whether any value of each row passes. A node's value is only read if it can still matter.
+    /// Whether any value of each row passes. A node's value is only read if it can still matter,
+    /// and no further than a byte beyond `enough` if that is given.
     #[inline]
     fn each_row(
         &self,
         column: &Column<'a>,
+        enough: Option<usize>,
         mut passes: impl FnMut(usize, &Item<'_>) -> Result<bool>,
     ) -> Result<Vec<bool>> {
-        let (nodes, mut fetched) = (column.items.nodes().unwrap_or_default(), 0);
-        let row = |(row, places): (usize, Range<usize>)| {
-            any(places, |place| {
-                if (fetched..nodes.len()).contains(&place) {
-                    fetched = nodes.len().min(place + PREFETCH);
-                    self.prefetch_values(&nodes[place..fetched]);
+        let (nodes, mut ahead) = (
+            column.items.nodes().unwrap_or_default(),
+            ReadAhead::default(),
+        );
+        let mut truths = vec![false; column.rows()];
+        for (row, places) in column.ranges().enumerate() {
+            for place in places {
+                truths[row] = match &column.items {
+                    Items::Nodes(_) => {
+                        self.read_ahead(&mut ahead, nodes, place);
+                        match enough
+                            .and_then(|enough| self.table.start_of_value(nodes[place], enough))
+                        {
+                            Some(start) => passes(row, &Item::Untyped(start.into()))?,
+                            None => passes(row, &self.value(nodes[place])?)?,
+                        }
+                    }
+                    Items::Values(values) => match &values[place] {
+                        Item::Node(pre) => passes(row, &self.value(*pre)?)?,
+                        value => passes(row, value)?,
+                    },
+                };
+                if truths[row] {
+                    break;
                 }
-                match column.items.get(place) {
-                    Item::Node(pre) => passes(row, &self.value(pre)?),
-                    value => passes(row, &value),
-                }
-            })
-        };
-        column.ranges().enumerate().map(row).collect()
+            }
+        }
+        Ok(truths)
     }
 
     fn comparands<'c>(&self, constant: &'c Constant) -> Result<&'c Comparands> {

@@ -4,13 +4,17 @@
 //! sequence for each row. A path or a predicate spreads the items of such a column out into the rows
 //! of a new focus, so nested loops become passes over arrays. This is the loop lifting of
 //! MonetDB/XQuery. [`pipeline`] selects the nodes of one range, which are the outermost rows.
-//! [`steps`] and [`axes`] move through the table, and [`compare`] and [`functions`] work on values.
+//! [`steps`], [`axes`] and [`runs`] move through the table, and [`compare`] and [`functions`] work on
+//! values.
 
 mod axes;
+mod batches;
 mod compare;
+mod cursor;
 mod focus;
 mod functions;
 mod pipeline;
+mod runs;
 mod steps;
 
 use std::cell::RefCell;
@@ -18,53 +22,17 @@ use std::ops::Range;
 
 use super::gather::Gathered;
 use super::program::{Counting, Dialect, Op, Predicate, SetOperator};
-use super::values::{Column, Constant, Item, Items, MAX_COLUMN_BYTES, WRONG_TYPE, fits};
+use super::values::{Column, Constant, Item, Items, MAX_COLUMN_BYTES, WRONG_TYPE};
 use super::{Abort, Result, Shared};
+use crate::image::ReadAhead;
 use crate::table::Reader;
+use batches::{Results, in_batches};
 pub use focus::Focus;
-
-/// An operator takes this many rows at a time, so that their data stays in the core's cache.
-const BATCH: usize = 1024;
-const PREFETCH: usize = 32;
 
 pub struct Evaluator<'a> {
     shared: &'a Shared,
     pub table: Reader<'a>,
     targets: RefCell<axes::TargetCache<'a>>,
-}
-
-/// Gives `each` the rows in batches, and smaller ones if their intermediate results are too large.
-fn in_batches(rows: usize, mut each: impl FnMut(Range<usize>) -> Result<()>) -> Result<()> {
-    let (mut start, mut batch) = (0, BATCH);
-    while start < rows {
-        let end = rows.min(start + batch);
-        match each(start..end) {
-            Err(Abort::BatchTooLarge) if end - start > 1 => batch = (end - start) / 2,
-            Err(Abort::BatchTooLarge) => return Err(Abort::TooLarge),
-            outcome => outcome.map(|()| start = end)?,
-        }
-    }
-    Ok(())
-}
-
-/// The columns of several batches. If together they are too large, the outer batch must shrink.
-#[derive(Default)]
-struct Results<'a> {
-    column: Column<'a>,
-    bytes: usize,
-}
-
-impl<'a> Results<'a> {
-    fn add(&mut self, batch: impl FnOnce() -> Result<Column<'a>>) -> Result<()> {
-        if fits(self.bytes).is_ok() {
-            self.column.append(batch()?, &mut self.bytes);
-        }
-        Ok(())
-    }
-
-    fn regrouped(self, outer: &[u32]) -> Result<Column<'a>> {
-        fits(self.bytes).map(|()| self.column.regrouped(outer))
-    }
 }
 
 fn booleans<'a>(truths: Vec<bool>) -> Column<'a> {
@@ -111,6 +79,11 @@ impl<'a> Evaluator<'a> {
         match op {
             Op::Constant(_) | Op::Global(_) => {
                 let items = self.constant(op)?.ok_or(WRONG_TYPE)?.items.borrowed();
+                if let Items::Values(values) = &items
+                    && let [only] = &values[..]
+                {
+                    return Ok(Column::each(Items::Values(vec![only.clone(); rows])));
+                }
                 let (length, ends) = (items.len(), vec![items.len() as u32]);
                 let once = Column { ends, items };
                 if rows == 1 {
@@ -233,11 +206,7 @@ impl<'a> Evaluator<'a> {
             Op::Step(step) => self.step(step, focus, Some(1))?,
             Op::Path(left, right) => {
                 let mut nodes = self.evaluate(left, focus)?;
-                let mut keeps = Vec::with_capacity(nodes.items.len());
-                self.spread(&nodes, false, focus, |inner| {
-                    self.exists(right, inner).map(|more| keeps.extend(more))
-                })?;
-                nodes.retain(&keeps);
+                nodes.retain(&self.truths(&nodes, focus, |inner| self.exists(right, inner))?);
                 nodes
             }
             _ => self.evaluate(op, focus)?,
@@ -289,7 +258,7 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Makes each item of the column a context item, in batches. `None` asks for no positions.
-    fn spread_counting(
+    fn spread(
         &self,
         column: &Column<'a>,
         is_reverse: Option<bool>,
@@ -307,19 +276,34 @@ impl<'a> Evaluator<'a> {
         })
     }
 
-    fn spread(
+    /// Tests each item of the column. A node that many rows lead to is tested once.
+    fn truths(
         &self,
         column: &Column<'a>,
-        counts: bool,
         focus: &Focus<'a>,
-        each: impl FnMut(&Focus<'a>) -> Result<()>,
-    ) -> Result<()> {
-        self.spread_counting(column, counts.then_some(false), focus, each)
+        test: impl Fn(&Focus<'a>) -> Result<Vec<bool>>,
+    ) -> Result<Vec<bool>> {
+        let mut truths = Vec::with_capacity(column.items.len());
+        let mut add = |inner: &Focus<'a>| test(inner).map(|more| truths.extend(more));
+        match &column.items {
+            Items::Nodes(nodes)
+                if focus.variables.is_empty() && !nodes.is_sorted_by(|a, b| a < b) =>
+            {
+                let distinct = pipeline::ordered(nodes.clone());
+                in_batches(distinct.len(), |batch| {
+                    add(&Focus::of(distinct[batch].to_vec()))
+                })?;
+                let truth = |node: &u32| truths[distinct.partition_point(|other| other < node)];
+                Ok(nodes.iter().map(truth).collect())
+            }
+            _ => self.spread(column, None, focus, add).map(|()| truths),
+        }
     }
 
     fn map(&self, column: &Column<'a>, op: &'a Op, focus: &Focus<'a>) -> Result<Column<'a>> {
         let mut results = Results::default();
-        self.spread(column, !matches!(op, Op::Step(_)), focus, |inner| {
+        let direction = (!matches!(op, Op::Step(_))).then_some(false);
+        self.spread(column, direction, focus, |inner| {
             results.add(|| self.evaluate(op, inner))
         })?;
         results.regrouped(&column.ends)
@@ -333,16 +317,16 @@ impl<'a> Evaluator<'a> {
         focus: &Focus<'a>,
     ) -> Result<Column<'a>> {
         for Predicate { test, counting } in predicates {
-            let mut keeps = Vec::with_capacity(column.items.len());
-            let direction = (*counting != Counting::No).then_some(is_reverse);
-            self.spread_counting(&column, direction, focus, |inner| {
-                keeps.extend(if direction.is_some() {
-                    self.counting_test(test, inner)?
-                } else {
-                    self.test(test, inner)?
-                });
-                Ok(())
-            })?;
+            let mut keeps = Vec::new();
+            match counting {
+                Counting::No => {
+                    keeps = self.truths(&column, focus, |inner| self.test(test, inner))?
+                }
+                _ => self.spread(&column, Some(is_reverse), focus, |inner| {
+                    self.counting_test(test, inner)
+                        .map(|more| keeps.extend(more))
+                })?,
+            }
             column.retain(&keeps);
         }
         Ok(column)
@@ -383,17 +367,6 @@ impl<'a> Evaluator<'a> {
     /// Replaces each node by its value.
     pub fn atomized(&self, column: Column<'a>) -> Result<Column<'a>> {
         let mut room = MAX_COLUMN_BYTES;
-        let mut value = |item: Item<'a>| {
-            let value = if let Item::Node(pre) = item {
-                self.value(pre)?
-            } else {
-                item
-            };
-            room = room
-                .checked_sub(value.bytes())
-                .ok_or(Abort::BatchTooLarge)?;
-            Ok(value)
-        };
         let mut values = Vec::with_capacity(
             column
                 .items
@@ -402,17 +375,28 @@ impl<'a> Evaluator<'a> {
         );
         match column.items {
             Items::Nodes(nodes) => {
-                for nodes in nodes.chunks(PREFETCH) {
-                    self.prefetch_values(nodes);
-                    nodes.iter().try_for_each(|&pre| {
-                        value(Item::Node(pre)).map(|value| values.push(value))
-                    })?;
+                let mut ahead = ReadAhead::default();
+                for (place, &pre) in nodes.iter().enumerate() {
+                    self.read_ahead(&mut ahead, &nodes, place);
+                    let value = self.value(pre)?;
+                    room = room
+                        .checked_sub(value.bytes())
+                        .ok_or(Abort::BatchTooLarge)?;
+                    values.push(value);
                 }
             }
             Items::Values(items) if items.iter().any(|item| matches!(item, Item::Node(_))) => {
-                items
-                    .into_iter()
-                    .try_for_each(|item| value(item).map(|value| values.push(value)))?;
+                for item in items {
+                    let value = if let Item::Node(pre) = item {
+                        self.value(pre)?
+                    } else {
+                        item
+                    };
+                    room = room
+                        .checked_sub(value.bytes())
+                        .ok_or(Abort::BatchTooLarge)?;
+                    values.push(value);
+                }
             }
             Items::Values(items) => values = items,
         }
@@ -424,13 +408,14 @@ impl<'a> Evaluator<'a> {
         self.atomized(self.evaluate(op, focus)?)
     }
 
-    #[inline]
-    fn prefetch_values(&self, nodes: &[u32]) {
-        self.table.prefetch(nodes);
-        self.table.image.prefetch(nodes);
+    #[inline(always)]
+    fn read_ahead(&self, ahead: &mut ReadAhead, nodes: &[u32], next: usize) {
+        ahead.reach(&self.table.image, nodes, next, |node| {
+            self.table.prefetch(node)
+        });
     }
 
-    #[inline]
+    #[inline(always)]
     fn value(&self, pre: u32) -> Result<Item<'a>> {
         let text = self
             .table

@@ -7,7 +7,8 @@
 use std::ops::Range;
 
 use super::axes::Take;
-use super::{Evaluator, Focus, in_batches};
+use super::batches::in_batches;
+use super::{Evaluator, Focus};
 use crate::native::Result;
 use crate::native::gather::Gathered;
 use crate::native::program::{Base, Key, Op, Pipeline, SetOperator, Stage, Step};
@@ -15,6 +16,9 @@ use crate::native::values::{Constant, Items, WRONG_TYPE, fits};
 use crate::statistics::NodeKind;
 use crate::table::{NO_FINGERPRINT, TagId};
 use crate::xpath::ast::Axis;
+
+/// The verdict on a node with this many inside is kept, since several ranges ask for it.
+const SHARED_NODES: u32 = 4096;
 
 /// A range, and the ancestors of its first node, if they are wanted.
 struct Window<'w> {
@@ -43,7 +47,12 @@ fn places(nodes: &[u32], range: &Range<u32>) -> Range<usize> {
     start..start + nodes[start..].partition_point(|&node| node < range.end)
 }
 
-fn ordered(mut nodes: Vec<u32>) -> Vec<u32> {
+#[inline]
+fn may_match(fingerprint: u16, wanted: u16) -> bool {
+    (fingerprint == wanted) | (fingerprint == NO_FINGERPRINT)
+}
+
+pub fn ordered(mut nodes: Vec<u32>) -> Vec<u32> {
     if !nodes.is_sorted_by(|a, b| a < b) {
         nodes.sort_unstable();
         nodes.dedup();
@@ -126,12 +135,10 @@ impl<'a> Evaluator<'a> {
         let descends = |axis: Axis| matches!(axis, Axis::Descendant | Axis::DescendantOrSelf);
         let is_near = step.goes_down() && !step.moves.iter().any(|(axis, _)| descends(*axis));
         let candidates = self.candidates(keys, window.range);
-        let mut covered = 0;
-        for (index, &context) in contexts.iter().enumerate() {
-            if index % 256 == 0 {
-                table.prefetch(&contexts[index..contexts.len().min(index + 256)]);
-                self.shared.check()?;
-            }
+        let (mut covered, mut rest) = (0, contexts);
+        while let [context, later @ ..] = rest {
+            let (context, all) = (*context, std::mem::replace(&mut rest, later));
+            self.shared.check()?;
             // What lies below a node was found from the one around it. This is the staircase join.
             if context < covered && table.tag(context).kind != NodeKind::Attribute {
                 continue;
@@ -149,6 +156,17 @@ impl<'a> Evaluator<'a> {
                     usize::MAX
                 }) {
                     stepper.along(context, &(node..node + 1), Take::All, &mut nodes);
+                }
+            }
+            if candidates.is_none() && step.goes_down() && context >= window.range.start {
+                let length =
+                    stepper.along_run(all, (window.range.end, Take::All), &mut nodes, |_| {})?;
+                if length > 0 {
+                    rest = &all[length..];
+                    if descends(step.axis()) {
+                        covered = covered.max(table.end(all[length - 1]));
+                    }
+                    continue;
                 }
             }
             match &candidates {
@@ -170,8 +188,13 @@ impl<'a> Evaluator<'a> {
 
     /// The nodes of the range that can meet the rarest of the keys, judging by fingerprints.
     fn candidates(&self, keys: &[Key], range: &Range<u32>) -> Option<Vec<u32>> {
-        let matches = keys.iter().map(|key| (key, self.matches(key, range)));
-        let (key, values) = matches.min_by_key(|(_, values)| values.len())?;
+        let key = match keys {
+            [only] => only,
+            _ => keys
+                .iter()
+                .min_by_key(|key| self.count_matches(key, range))?,
+        };
+        let values = self.matches(key, range);
         let owner =
             |&value: &u32| (0..key.levels).try_fold(value, |node, _| self.table.parent(node));
         let mut owners: Vec<u32> = values.iter().filter_map(owner).collect();
@@ -181,29 +204,50 @@ impl<'a> Evaluator<'a> {
         Some(ordered(owners))
     }
 
+    /// The key's nodes in the range, with their fingerprints, for each of its tags and strings.
+    fn key_lists<'k>(
+        &'k self,
+        key: &'k Key,
+        range: &'k Range<u32>,
+    ) -> impl Iterator<Item = (&'k [u32], &'k [u16], u16)> {
+        key.tags.ones().flat_map(move |tag| {
+            let (nodes, fingerprints) = (
+                self.table.list(tag as TagId),
+                self.table.fingerprints(tag as TagId),
+            );
+            let own = places(nodes, range);
+            let (nodes, fingerprints) = (&nodes[own.clone()], &fingerprints[own]);
+            key.fingerprints
+                .iter()
+                .map(move |&wanted| (nodes, fingerprints, wanted))
+        })
+    }
+
+    fn count_matches(&self, key: &Key, range: &Range<u32>) -> u32 {
+        let count = |(_, fingerprints, wanted): (&[u32], &[u16], u16)| -> u32 {
+            fingerprints
+                .iter()
+                .map(|&found| u32::from(may_match(found, wanted)))
+                .sum()
+        };
+        self.key_lists(key, range).map(count).sum()
+    }
+
     fn matches(&self, key: &Key, range: &Range<u32>) -> Vec<u32> {
         const WIDTH: usize = 32;
         let mut matches = Vec::new();
-        for tag in key.tags.ones().map(|tag| tag as TagId) {
-            let own = places(self.table.list(tag), range);
-            let (nodes, fingerprints) = (
-                &self.table.list(tag)[own.clone()],
-                &self.table.fingerprints(tag)[own],
-            );
-            for &wanted in &key.fingerprints {
-                let may_match = |found: u16| (found == wanted) | (found == NO_FINGERPRINT);
-                for (nodes, fingerprints) in nodes.chunks(WIDTH).zip(fingerprints.chunks(WIDTH)) {
-                    // With no early exit, the compiler compares a whole chunk at once.
-                    if fingerprints
-                        .iter()
-                        .fold(false, |any, &found| any | may_match(found))
-                    {
-                        let each = nodes
-                            .iter()
-                            .zip(fingerprints)
-                            .filter(|(_, found)| may_match(**found));
-                        matches.extend(each.map(|(node, _)| node));
-                    }
+        for (nodes, fingerprints, wanted) in self.key_lists(key, range) {
+            for (nodes, fingerprints) in nodes.chunks(WIDTH).zip(fingerprints.chunks(WIDTH)) {
+                // With no early exit, the compiler compares a whole chunk at once.
+                if fingerprints
+                    .iter()
+                    .fold(false, |any, &found| any | may_match(found, wanted))
+                {
+                    let each = nodes.iter().zip(fingerprints);
+                    matches.extend(
+                        each.filter(|(_, found)| may_match(**found, wanted))
+                            .map(|(node, _)| node),
+                    );
                 }
             }
         }
@@ -217,9 +261,21 @@ impl<'a> Evaluator<'a> {
         contexts: &[u32],
         window: &Window<'_>,
     ) -> Result<Vec<u32>> {
-        let (large, small): (Vec<u32>, Vec<u32>) = contexts
+        // The list of large nodes is short, so this spares a look at each context's entry.
+        let above = contexts
             .iter()
-            .partition(|&&node| self.table.is_large(node));
+            .take_while(|&&node| node < window.range.start)
+            .copied();
+        let within = (self.table.large_nodes(window.range.clone()))
+            .filter(|node| contexts.binary_search(node).is_ok());
+        let large: Vec<u32> = above
+            .filter(|&node| self.table.is_large(node))
+            .chain(within)
+            .collect();
+        let mut small = contexts.to_vec();
+        if !large.is_empty() {
+            small.retain(|node| large.binary_search(node).is_err());
+        }
         let results = |contexts: &[u32]| {
             self.evaluate(op, &Focus::of(contexts.to_vec()))?
                 .items
@@ -264,10 +320,9 @@ impl<'a> Evaluator<'a> {
                     .map(|(node, _)| *node),
             ))
         };
-        // Every range below a large node would test it again.
-        let shared = nodes
-            .iter()
-            .take_while(|&&node| node < window.range.start && self.table.is_large(node));
+        let shared = nodes.iter().take_while(|&&node| {
+            node < window.range.start && self.table.end(node) - node >= SHARED_NODES
+        });
         let (shared, own) = nodes.split_at(shared.count());
         let mut kept = Vec::new();
         for &node in shared {

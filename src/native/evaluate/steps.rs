@@ -4,11 +4,13 @@ use super::axes::Take;
 use super::{Evaluator, Focus, rows_where};
 use crate::native::Result;
 use crate::native::program::{Counting, Predicate, Step};
-use crate::native::values::Column;
+use crate::native::values::{Column, Items, fits};
 use crate::xpath::ast::Axis;
 
 /// A search along a long axis first looks at this many nodes, and then at this many times more.
 const FIRST_LOOK: usize = 4;
+/// Most subtrees are small, and are best searched at once.
+const FIRST_LOOK_DOWN: usize = 64;
 const GROWTH: usize = 8;
 
 impl<'a> Evaluator<'a> {
@@ -26,10 +28,13 @@ impl<'a> Evaluator<'a> {
         let (plain, counting) = step.predicates.split_at(plain.count());
         let first = counting.first().map(|predicate| predicate.counting);
         let needed = first.map_or(enough, Counting::bound);
-        let is_long = matches!(
-            step.axis(),
-            Axis::Following | Axis::Preceding | Axis::FollowingSibling | Axis::PrecedingSibling
-        );
+        let first_look = step.moves.iter().find_map(|(axis, _)| match axis {
+            Axis::Following | Axis::Preceding | Axis::FollowingSibling | Axis::PrecedingSibling => {
+                Some(FIRST_LOOK)
+            }
+            Axis::Descendant | Axis::DescendantOrSelf => Some(FIRST_LOOK_DOWN),
+            _ => None,
+        });
         let (nodes, rest) = match (plain, first, needed) {
             ([], Some(Counting::OnlyLast), _) => (
                 self.generate(step, focus, nearest(!step.is_reverse(), 1))?,
@@ -42,22 +47,36 @@ impl<'a> Evaluator<'a> {
                     &counting[is_settled..],
                 )
             }
-            (_, _, Some(count)) if is_long => (
-                self.search(step, plain, focus, count, count.max(FIRST_LOOK))?,
-                counting,
-            ),
-            _ => (self.generate(step, focus, Take::All)?, &step.predicates[..]),
+            _ => match needed.zip(first_look) {
+                Some((count, look)) => (
+                    self.search(step, plain, focus, count, count.max(look))?,
+                    counting,
+                ),
+                None => (self.generate(step, focus, Take::All)?, &step.predicates[..]),
+            },
         };
         self.filter(nodes, rest, step.is_reverse(), focus)
     }
 
     fn generate(&self, step: &'a Step, focus: &Focus<'a>, take: Take) -> Result<Column<'a>> {
         let (nodes, mut stepper) = (focus.items.nodes()?, self.stepper(step));
-        self.table.prefetch(nodes);
-        Column::from_node_rows(nodes.len(), |row, out| {
-            stepper.along(nodes[row], &(0..u32::MAX), take, out);
-            self.shared.check()
-        })
+        let (mut ends, mut found) = (
+            Vec::with_capacity(nodes.len()),
+            Vec::with_capacity(nodes.len()),
+        );
+        while let rest @ [next, ..] = &nodes[ends.len()..] {
+            if stepper.along_run(rest, (u32::MAX, take), &mut found, |end| {
+                ends.push(end as u32)
+            })? == 0
+            {
+                stepper.along(*next, &(0..u32::MAX), take, &mut found);
+                ends.push(found.len() as u32);
+            }
+            fits(size_of_val(&found[..]))?;
+            self.shared.check()?;
+        }
+        let items = Items::Nodes(found);
+        Ok(Column { ends, items })
     }
 
     /// Finds at least the `needed` nearest nodes that pass, among the nearest `look` or beyond.

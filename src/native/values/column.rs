@@ -51,6 +51,25 @@ impl Default for Items<'_> {
     }
 }
 
+impl Comparands {
+    pub fn only(&self) -> Option<&Item<'static>> {
+        match self {
+            Self::Few(values) if values.len() == 1 => values.first(),
+            _ => None,
+        }
+    }
+
+    /// If they are a few strings, a longer text compares with each as its start does.
+    pub fn deciding_bytes(&self) -> Option<usize> {
+        let Self::Few(values) = self else {
+            return None;
+        };
+        (values.iter()).try_fold(0, |longest, value| {
+            Some(value.text().ok()?.len().max(longest))
+        })
+    }
+}
+
 impl Constant {
     pub fn new(items: Items<'static>) -> Self {
         let comparands = OnceLock::new();

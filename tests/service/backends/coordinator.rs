@@ -13,7 +13,7 @@ use crate::loads::databases::{children, listed};
 use crate::support::oracle::{self, Expected};
 use crate::support::process::{self, eventually, scratch_dir};
 use crate::support::replicas::{WORKER_PASSWORD, Worker, laborious, lasting_port, numbered};
-use crate::support::service::{Service, pathfork};
+use crate::support::service::{NATIVE, Service, pathfork};
 
 /// Where a worker runs, or will.
 struct Machine {
@@ -58,10 +58,38 @@ fn entries(folder: &Path) -> Vec<PathBuf> {
 }
 
 fn coordinate(machines: &[&Machine]) -> Service {
+    coordinate_with(machines, &[WORKER_PASSWORD])
+}
+
+fn coordinate_with(machines: &[&Machine], env: &[(&str, &str)]) -> Service {
     let url = |machine: &&Machine| format!("pathfork://{}", machine.address);
     let urls: Vec<_> = machines.iter().map(url).collect();
     let args: Vec<_> = urls.iter().flat_map(|url| ["--backend", url]).collect();
-    Service::start(&scratch_dir(), &args, &[WORKER_PASSWORD])
+    Service::start(&scratch_dir(), &args, env)
+}
+
+#[test]
+fn each_coordinator_has_the_native_engine_and_follows_a_reload() {
+    let machine = Machine::new();
+    let _worker = machine.start(1);
+    let [loader, reader] =
+        [(); 2].map(|()| coordinate_with(&[&machine], &[WORKER_PASSWORD, NATIVE]));
+    let fields = json!({"database": "coordinated_native", "xpath": "//r[@n mod 7 = 0]"});
+    for word in ["old", "new"] {
+        let document = numbered(word, 50);
+        STOCK
+            .session()
+            .create("coordinated_native", document.as_bytes())
+            .unwrap();
+        assert!(loader.put("coordinated_native", document).status < 300);
+        let expected = Expected::of(&mut STOCK.session(), &fields);
+        let natively = |service: &Service| {
+            let answer = service.query(fields.clone());
+            expected.compare(service, &answer, &json!({"engine": "native"}))
+        };
+        natively(&loader).unwrap();
+        eventually("the other one has its table", || natively(&reader).ok());
+    }
 }
 
 #[test]

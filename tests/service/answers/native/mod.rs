@@ -8,6 +8,7 @@ use crate::support::service::Service;
 
 mod output;
 mod random;
+mod runs;
 mod serving;
 
 /// Loads the same documents into the oracle and the service.

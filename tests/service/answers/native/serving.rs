@@ -185,3 +185,21 @@ fn an_attached_database_is_never_answered_from_an_outdated_table() {
         assert_eq!(engine(), "basex");
     }
 }
+
+#[test]
+fn a_scan_is_answered_while_another_has_every_thread_in_one_long_batch() {
+    load("native_hogged", [records(30_000, "")]);
+    let slow = "count(//r[count(following-sibling::r[contains(., string(position()))]) = 1])";
+    let hog = WITH_NATIVE.send_query(&json!({"database": "native_hogged", "xpath": slow}));
+    let is_hogged = || {
+        let queries = WITH_NATIVE.get("/v1/queries").json();
+        let mut all = queries["queries"].as_array().unwrap().iter();
+        all.any(|query| query["database"] == "native_hogged" && query["state"] == "running")
+    };
+    eventually("the slow query runs", || is_hogged().then_some(()));
+    let scan =
+        json!({"database": "native_hogged", "xpath": "//r[ends-with(., '999')]", "partitions": 4});
+    assert_native(&WITH_NATIVE, &scan);
+    assert!(is_hogged());
+    drop(hog);
+}
