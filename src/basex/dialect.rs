@@ -60,9 +60,9 @@ impl Dialect {
         self.major >= 12
     }
 
-    /// BaseX 9 can drop the `self` of an axis when it inlines a variable or the context item.
+    /// BaseX 9 and 10 can drop the `self` of an axis when they put a filter or a variable in place.
     pub fn inlines_wrongly(&self) -> bool {
-        self.major < 10
+        self.major < 12
     }
 
     /// BaseX 9 and 10 take `a[b/c]/b` for `a/b[c]`.

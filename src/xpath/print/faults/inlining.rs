@@ -1,10 +1,10 @@
-//! Keeps BaseX 9 from losing the `self` of an axis when it inlines.
+//! Keeps BaseX 9 and 10 from losing the `self` of an axis when it inlines.
 //!
 //! When BaseX 9 puts a node in place of a variable or of `.`, it checks every step of the path
 //! against the type of that node, and not of the step before. From an element it then takes
 //! `node()/descendant-or-self::text()` for `node()/descendant::text()`. It does not look into a
-//! union, so a step that includes `self` is written as the union of its halves. It makes the same
-//! mistake with a path's last step when it adds a predicate from outside, as in `(a/b)[c]`.
+//! union, so a step that includes `self` is written as the union of its halves. Both make the same
+//! mistake with a path's last step when they add a predicate from outside, as in `(a/b)[c]`.
 
 use super::Context;
 use super::or_self::{axis_of, includes_self, unite_axes};
