@@ -5,10 +5,15 @@ use std::time::Duration;
 
 const TRIM_EVERY: Duration = Duration::from_secs(10);
 
-pub async fn keep_trimmed() {
+/// `free_caches` runs before each trim.
+pub async fn keep_trimmed(free_caches: fn()) {
     loop {
         tokio::time::sleep(TRIM_EVERY).await;
-        let _ = tokio::task::spawn_blocking(trim).await;
+        let free = move || {
+            free_caches();
+            trim();
+        };
+        let _ = tokio::task::spawn_blocking(free).await;
     }
 }
 

@@ -15,6 +15,7 @@ use crate::config::Config;
 use crate::exec::Engine;
 use crate::heap;
 use crate::http::{self, App};
+use crate::output::free_spare_buffers;
 use crate::telemetry::{self, Monitor};
 
 #[derive(clap::Args, Serialize)]
@@ -68,7 +69,7 @@ async fn serve(config: Config, tls: Option<TlsAcceptor>) -> Result<(), BoxError>
     };
     let engine = Arc::new(engine?);
     let backend = engine.backend.clone();
-    backend.in_background(heap::keep_trimmed());
+    backend.in_background(heap::keep_trimmed(free_spare_buffers));
     let address = listener.local_addr()?;
     let up = backend.registry.up();
     let basex = up.first().map(|server| &server.dialect.version);

@@ -18,6 +18,11 @@ pub fn take() -> Vec<u8> {
     spare.unwrap_or_else(|| Vec::with_capacity(CAPACITY))
 }
 
+/// A buffer keeps the pages of the most that it ever held, so the spare ones are freed now and then.
+pub fn free_spare_buffers() {
+    drop(std::mem::take(&mut *SPARE.lock()));
+}
+
 /// The buffer is spare again once the bytes have been dropped.
 pub fn into_bytes(buffer: Vec<u8>) -> Bytes {
     match buffer.capacity() {

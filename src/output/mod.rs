@@ -14,7 +14,7 @@ mod sent;
 mod sink;
 mod writer;
 
-pub use buffers::CHUNK_BYTES;
+pub use buffers::{CHUNK_BYTES, free_spare_buffers};
 pub use format::Format;
 pub use sent::Sent;
 pub use sink::Sink;
