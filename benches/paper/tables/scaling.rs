@@ -14,7 +14,8 @@ use crate::{Result, measure};
 
 const SMALL: &str = "scaling-small";
 const LARGE: &str = "scaling-large";
-const TREE_BYTES: usize = 10 << 20;
+/// BaseX keeps every path in its heap, and a tree of 100 MB needs over 6 GB for that.
+const TREE_BYTES: usize = 2 << 20;
 const TREE_GROWTH: u32 = 10;
 const TREE_NAMES: [&str; 8] = ["s", "np", "vp", "pp", "ap", "cl", "q", "x"];
 const TREE_DEPTH: usize = 200;
