@@ -7,6 +7,7 @@ const TRIM_EVERY: Duration = Duration::from_secs(10);
 
 /// `free_caches` runs before each trim.
 pub async fn keep_trimmed(free_caches: fn()) {
+    fix_thresholds();
     loop {
         tokio::time::sleep(TRIM_EVERY).await;
         let free = move || {
@@ -14,6 +15,19 @@ pub async fn keep_trimmed(free_caches: fn()) {
             trim();
         };
         let _ = tokio::task::spawn_blocking(free).await;
+    }
+}
+
+/// A trim leaves the free end of each thread's arena. glibc would let that grow to twice the largest
+/// block that was ever freed.
+#[allow(unsafe_code)]
+fn fix_thresholds() {
+    // SAFETY: `mallopt` takes the allocator's lock, and only sets numbers.
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    unsafe {
+        const BYTES: libc::c_int = 1 << 20;
+        libc::mallopt(libc::M_TRIM_THRESHOLD, BYTES);
+        libc::mallopt(libc::M_MMAP_THRESHOLD, BYTES);
     }
 }
 
