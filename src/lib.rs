@@ -5,7 +5,8 @@
 //!
 //! A query is parsed by `xpath`, planned by `plan` and run by `exec`, and `output` formats its
 //! items. `backend` provides the servers, and `basex` speaks their protocol. An upload passes
-//! through `unpack` and `xml`, and becomes a database in the `catalog`.
+//! through `unpack` and `xml`, and becomes a database in the `catalog`. With no database,
+//! `scan` answers a query as the files are read.
 
 mod advice;
 mod backend;
@@ -24,6 +25,7 @@ mod mapping;
 mod native;
 mod output;
 mod plan;
+mod scan;
 mod sealed;
 mod statistics;
 mod table;
@@ -38,9 +40,9 @@ mod xpath;
 pub mod fuzzing {
     pub use crate::basex::{Fault, wire};
     pub use crate::error::{Code, Error, Result};
-    pub use crate::image::{Declarations, Draft, Identity, Image, Node, Recorder};
+    pub use crate::image::{Chunk, ChunkSink, Declared, Image, Node, Serializer, Style};
     pub use crate::output::{Event, ItemKind};
-    pub use crate::unpack::{Dtds, File, Unpacker, failure};
+    pub use crate::unpack::{Dtds, File, Unpacker};
     pub use crate::xpath::{Scope, Target, XQuery, XS_URI, ast, parse};
 
     pub mod xml {

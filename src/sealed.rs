@@ -60,3 +60,25 @@ impl SealedFile {
         (self.file.metadata()).is_ok_and(|now| state_of(&now) == self.state)
     }
 }
+
+/// The bytes of an image or a table. Those of a scan's batch are too short-lived for a file.
+pub enum Storage {
+    File(SealedFile),
+    Bytes(Vec<u8>),
+    /// These bytes are aligned.
+    Words(Vec<u32>),
+}
+
+impl Storage {
+    pub fn bytes(&self) -> &[u8] {
+        match self {
+            Self::File(file) => &file.bytes,
+            Self::Bytes(bytes) => bytes,
+            Self::Words(words) => bytemuck::cast_slice(words),
+        }
+    }
+
+    pub fn is_unchanged(&self) -> bool {
+        !matches!(self, Self::File(file) if !file.is_unchanged())
+    }
+}

@@ -27,6 +27,7 @@ const LAYERS: [(&str, &[&str]); 3] = [
             "table",
             "native",
             "plan",
+            "scan",
             "basex",
             "backend",
             "catalog",

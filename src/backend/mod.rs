@@ -41,6 +41,7 @@ use discovery::Discovery;
 pub use lease::Lease;
 use permit::Permits;
 pub use permit::{Expired, Queue};
+pub use process::java::{check_installed, installed_basex};
 pub use process::launcher::Exposure;
 use process::launcher::Launcher;
 pub use process::sizing::size_workers;

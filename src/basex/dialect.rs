@@ -1,5 +1,8 @@
 //! What differs between BaseX 9.7, 10 and 12.
 
+use crate::image::Style;
+use crate::native;
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Dialect {
     pub version: String,
@@ -11,7 +14,18 @@ impl Dialect {
     /// Parses the reply to `INFO`, a command that needs read permission. The reply's labels may be
     /// translated.
     pub fn from_info(info: &str) -> Option<Self> {
-        let version = info.lines().nth(1)?.split_once(':')?.1.trim();
+        Self::of_version(info.lines().nth(1)?.split_once(':')?.1.trim())
+    }
+
+    pub fn oldest() -> Self {
+        Self {
+            version: "9.7".to_owned(),
+            major: 9,
+            minor: 7,
+        }
+    }
+
+    pub fn of_version(version: &str) -> Option<Self> {
         let mut numbers = version.split(|c: char| !c.is_ascii_digit());
         let mut number = || numbers.next()?.parse().ok();
         Some(Self {
@@ -22,7 +36,7 @@ impl Dialect {
     }
 
     pub fn is_supported(&self) -> bool {
-        (self.major, self.minor) >= (9, 7)
+        (self.major, self.minor) >= (Self::oldest().major, Self::oldest().minor)
     }
 
     fn pick(&self, nine: &'static str, later: &'static str) -> &'static str {
@@ -50,14 +64,23 @@ impl Dialect {
         self.major >= 12
     }
 
-    /// In a regular expression `.` also does not match U+0085, U+2028 and U+2029.
-    pub fn dot_skips_unicode_line_ends(&self) -> bool {
-        self.major < 11
+    pub fn for_native_engine(&self) -> native::Dialect {
+        native::Dialect {
+            dot_skips_unicode_line_ends: self.major < 11,
+            has_xquery_4_numbers: self.major >= 12,
+        }
     }
 
-    /// Doubles are written, and compared with decimals, as XQuery 4 has it.
-    pub fn has_xquery_4_numbers(&self) -> bool {
-        self.major >= 12
+    /// A later release may write a rare node otherwise, which a sample would not show.
+    pub fn has_known_serializer(&self) -> bool {
+        self.major <= 12
+    }
+
+    pub fn style(&self, strips_whitespace: bool) -> Style {
+        Style {
+            strips_whitespace,
+            spaces_empty_instructions: (self.major, self.minor) < (12, 1),
+        }
     }
 
     /// BaseX 9 and 10 can drop the `self` of an axis when they put a filter or a variable in place.

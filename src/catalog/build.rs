@@ -1,12 +1,13 @@
 //! Has one server build a database from an upload, under a name that no query uses yet.
 
 use std::io;
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::{StreamExt, stream};
 
+use super::derived::derive::Deriver;
+use super::directory::{Borrowed, Directory};
 use super::upload::{Document, Documents, Notes};
 use super::version::describe;
 use super::{DatabaseInfo, LoadPhase, Name, Progress, Upload};
@@ -30,15 +31,25 @@ const OPTIONS: [&str; 7] = [
     "ATTRINDEX false",
 ];
 
+/// Where a database is built, and under what names.
+pub struct Site<'a> {
+    pub server: &'a Arc<Server>,
+    pub stored_name: &'a str,
+    /// If the version's label is known, its derived files are made while BaseX builds the indexes.
+    pub label: Option<&'a str>,
+    /// This is the server's data directory, if nobody else writes to it.
+    pub directory: Option<&'a Arc<Directory>>,
+}
+
 /// Builds the database. On return the server has let go of it, whether it is whole or not.
 pub async fn create(
-    server: &Arc<Server>,
+    site: &Site<'_>,
     name: &Name,
-    stored_name: &str,
     upload: Upload,
-    scratch: PathBuf,
+    deriver: &Deriver,
     progress: &Arc<Progress>,
 ) -> Result<(DatabaseInfo, Notes)> {
+    let (server, stored_name, mut borrowed) = (site.server, site.stored_name, None);
     let mut lease = server.admin_lease().await?;
     let session = lease.session();
     let built: Result<(DatabaseInfo, Notes)> = async {
@@ -47,7 +58,12 @@ pub async fn create(
             .command(&format!("SET {strip} {}", upload.strip_whitespace))
             .await?;
         session.set_options(&OPTIONS).await?;
-        let notes = fill(session, stored_name, upload.read(scratch, progress.clone())).await?;
+        let order = deriver.order(&server.dialect, upload.strip_whitespace);
+        let documents = upload.read(deriver.scratch.to_path_buf(), order, progress.clone());
+        let mut notes = fill(session, site, documents, &mut borrowed).await?;
+        if let Some(label) = site.label {
+            notes.head_start = notes.head_start.start(label);
+        }
         progress.enter(LoadPhase::Indexing);
         for command in [
             "CREATE INDEX TEXT",
@@ -69,15 +85,25 @@ pub async fn create(
     .await;
     let _ = tokio::time::timeout(ABANDON_TIMEOUT, session.drain()).await;
     lease.discard();
+    tokio::task::spawn_blocking(move || drop(borrowed)).await?;
     built
 }
 
-async fn fill(session: &mut Session, stored_name: &str, mut documents: Documents) -> Result<Notes> {
+async fn fill(
+    session: &mut Session,
+    site: &Site<'_>,
+    mut documents: Documents,
+    borrowed: &mut Option<Borrowed>,
+) -> Result<Notes> {
     let mut is_empty = true;
     while let Some(document) = documents.checked.recv().await {
         let name = document.name.clone();
         let stored = match std::mem::take(&mut is_empty) {
-            true => create_from(session, stored_name, document).await,
+            true => {
+                *borrowed = borrow_stem(site, &name).await;
+                let stem = borrowed.as_ref().map(|borrowed| borrowed.name.as_str());
+                create_from(session, site.stored_name, stem, document).await
+            }
             false => add(session, document).await,
         };
         match stored {
@@ -94,20 +120,40 @@ async fn fill(session: &mut Session, stored_name: &str, mut documents: Documents
     }
     let notes = documents.verdict.await??;
     if is_empty {
-        return Err(Error::bad_request(
-            "the upload holds no document; in an archive, their names must end in .xml",
-        ));
+        return Err(Error::no_document());
     }
     Ok(notes)
 }
 
+/// Gives the name of the database whose first document BaseX would name as this file.
+async fn borrow_stem(site: &Site<'_>, file_name: &str) -> Option<Borrowed> {
+    let stem = Name::new(path_of(file_name).strip_suffix(".xml")?).ok()?;
+    let directory = site.directory?.clone();
+    (tokio::task::spawn_blocking(move || directory.borrow(stem)).await).ok()?
+}
+
 /// Creates the database from its first document. This is much faster than adding the document to an
-/// empty database, but cannot name the document, which is renamed afterwards.
+/// empty database, but names the document after the database, so one of the two must be renamed.
+/// Renaming the document is the slower way, as BaseX must then gather its statistics again.
 async fn create_from(
     session: &mut Session,
     stored_name: &str,
+    stem: Option<&str>,
     document: Document,
 ) -> basex::Result<()> {
+    if let Some(stem) = stem {
+        session
+            .store(Store::NewDatabase(stem), document.text)
+            .await?;
+        session.command("CLOSE").await?;
+        session
+            .command(&format!("ALTER DB {stem} {stored_name}"))
+            .await?;
+        return session
+            .command(&format!("OPEN {stored_name}"))
+            .await
+            .map(drop);
+    }
     session
         .store(Store::NewDatabase(stored_name), document.text)
         .await?;

@@ -123,25 +123,20 @@ impl Managed {
         progress: &Arc<Progress>,
     ) -> Result<(Arc<Version>, Vec<String>)> {
         let server = self.backend.least_busy(|_| true)?;
-        let (info, notes) = build::create(
-            &server,
-            name,
-            generation,
-            upload,
-            self.directory.scratch(),
-            progress,
-        )
-        .await?;
+        let site = build::Site {
+            server: &server,
+            stored_name: generation,
+            label: Some(generation),
+            directory: Some(&self.directory),
+        };
+        let (info, notes) = build::create(&site, name, upload, &self.deriver, progress).await?;
         let (directory, synced) = (self.directory.clone(), generation.to_owned());
         let sync = blocking("save the database", move || {
             directory.sync_generation(&synced)
         });
         let generation = generation.to_owned();
         let version = version_of(Entry { generation, info }, &server, &self.directory);
-        let (synced, ()) = tokio::join!(
-            sync,
-            self.deriver.complete(&version, Some(notes.declarations))
-        );
+        let (synced, ()) = tokio::join!(sync, self.deriver.complete(&version, notes.head_start));
         synced.map(|()| (version, notes.skipped))
     }
 

@@ -13,10 +13,11 @@ use tokio::task::JoinHandle;
 use tokio_util::io::{StreamReader, SyncIoBridge};
 
 use super::Progress;
+use super::derived::head_start::{HeadStart, Order};
 use crate::basex::Input;
 use crate::error::{Code, Error, Result};
-use crate::image::{Declarations, Recorder};
-use crate::unpack::{self, Dtds, File, Unpacker};
+use crate::image::{Serializer, Transcript};
+use crate::unpack::{Dtds, File, Unpacker};
 use crate::xml;
 
 pub struct Upload {
@@ -41,7 +42,7 @@ pub struct Document {
 
 /// What is learnt from reading a whole upload.
 pub struct Notes {
-    pub declarations: Declarations,
+    pub head_start: HeadStart,
     pub skipped: Vec<String>,
 }
 
@@ -52,21 +53,33 @@ pub struct Documents {
 }
 
 impl Upload {
-    pub fn read(self, scratch: PathBuf, progress: Arc<Progress>) -> Documents {
+    pub fn read(
+        self,
+        scratch: PathBuf,
+        order: Option<Order>,
+        progress: Arc<Progress>,
+    ) -> Documents {
         let (sender, checked) = mpsc::channel(1);
-        let verdict =
-            tokio::task::spawn_blocking(move || self.check_all(scratch, &sender, &progress));
+        let verdict = tokio::task::spawn_blocking(move || {
+            let (skipped, head_start) = Order::write(order, |serializer| {
+                self.check_all(scratch, &sender, serializer, &progress)
+            })?;
+            Ok(Notes {
+                head_start,
+                skipped,
+            })
+        });
         Documents { checked, verdict }
     }
 
+    /// Gives the files that were left out.
     fn check_all(
         mut self,
         scratch: PathBuf,
         checked: &mpsc::Sender<Document>,
+        serializer: &mut io::Result<Serializer<Transcript>>,
         progress: &Arc<Progress>,
-    ) -> Result<Notes> {
-        let no_file = |cause: io::Error| Error::from_disk("use a temporary file", &cause);
-        let mut recorder = Recorder::new(tempfile::tempfile_in(&scratch).map_err(no_file)?);
+    ) -> Result<Vec<String>> {
         let mut vocabulary = xml::Vocabulary::default();
         let mut check = |file: File<'_>, dtds: &Dtds| {
             let (sender, mut receiver) = mpsc::channel(4);
@@ -81,20 +94,10 @@ impl Upload {
                 charset: file.charset.map(String::from),
                 dtds: dtds.clone(),
             };
-            let mut output = Chunks(sender);
-            let on_element: xml::OnElement<'_> = &mut |prefixes| recorder.element(prefixes);
-            xml::normalize(
-                file.content,
-                &mut output,
-                &options,
-                &mut vocabulary,
-                on_element,
-            )
-            .map_err(|error| {
-                let _ = output
-                    .0
-                    .blocking_send(Err(io::ErrorKind::InvalidData.into()));
-                refusal(file.name, error)
+            let mut both = xml::Tee(xml::Normalizer::new(Chunks(&sender)), &mut *serializer);
+            xml::read(file.content, &mut both, &options, &mut vocabulary).map_err(|error| {
+                let _ = sender.blocking_send(Err(io::ErrorKind::InvalidData.into()));
+                error.about(file.name)
             })?;
             progress.add_document();
             Ok(())
@@ -113,28 +116,13 @@ impl Upload {
             };
             unpacker.add(file, self.is_form)?;
         }
-        let skipped = unpacker.finish()?;
-        let declarations = recorder.finish().map_err(no_file)?;
-        Ok(Notes {
-            declarations,
-            skipped,
-        })
+        unpacker.finish()
     }
 }
 
-fn refusal(name: &str, error: xml::Error) -> Error {
-    let code = match error {
-        xml::Error::Read(cause) => return unpack::failure(name)(cause),
-        xml::Error::Write(cause) => return Error::from_disk("pass it on", &cause).about(name),
-        xml::Error::Malformed { .. } => Code::MalformedXml,
-        xml::Error::Limit { .. } => Code::LimitExceeded,
-    };
-    Error::new(code, error.to_string()).about(name)
-}
+struct Chunks<'a>(&'a mpsc::Sender<io::Result<Bytes>>);
 
-struct Chunks(mpsc::Sender<io::Result<Bytes>>);
-
-impl Write for Chunks {
+impl Write for Chunks<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let sent = self.0.blocking_send(Ok(Bytes::copy_from_slice(bytes)));
         sent.map_err(|_| io::Error::other("the connection to BaseX ended"))?;

@@ -17,7 +17,7 @@ use progress::Progress;
 use upload::Upload;
 
 mod dtds;
-mod parts;
+pub mod parts;
 mod progress;
 mod upload;
 
@@ -25,6 +25,15 @@ mod upload;
 pub struct Args {
     /// The database to create or replace
     name: String,
+    #[command(flatten)]
+    files: Files,
+    #[command(flatten)]
+    service: ServiceArgs,
+}
+
+/// What to read, for `load` and `scan`.
+#[derive(clap::Args)]
+pub struct Files {
     /// Files, archives, folders to search for *.xml, or - for standard input
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
@@ -33,9 +42,13 @@ pub struct Args {
     dtd: Vec<PathBuf>,
     /// Drop the whitespace between elements
     #[arg(long)]
-    strip_whitespace: bool,
-    #[command(flatten)]
-    service: ServiceArgs,
+    pub strip_whitespace: bool,
+}
+
+impl Files {
+    pub fn parts(&self) -> Result<Vec<parts::Part>, BoxError> {
+        parts::collect(&self.dtd, &self.paths)
+    }
 }
 
 #[derive(Deserialize)]
@@ -51,7 +64,7 @@ struct Database {
 pub async fn run(args: Args) -> Result<(), BoxError> {
     let started = Instant::now();
     let client = Client::new(&args.service)?;
-    let parts = parts::collect(&args.dtd, &args.paths)?;
+    let parts = args.files.parts()?;
     let progress = Progress::start(&args.name, parts.iter().map(|part| part.size).sum());
     let mut upload = Upload::start(parts, progress.clone())?;
 
@@ -59,7 +72,7 @@ pub async fn run(args: Args) -> Result<(), BoxError> {
         .request(Method::PUT, &["databases", &args.name])
         .header(CONTENT_TYPE, upload.content_type)
         .body(upload.body);
-    if args.strip_whitespace {
+    if args.files.strip_whitespace {
         request = request.query(&[("strip_whitespace", true)]);
     }
     let answer = client.fetch::<Database>(request).await;

@@ -1,14 +1,16 @@
 //! The command line. This file parses the arguments and hands them to one command.
 //!
 //! `serve.rs` and `worker.rs` run until a signal stops them, and share the flags in `settings.rs`.
-//! `load.rs` and `query.rs` call a running service through `client.rs`. `generate/` writes sample
-//! data, and `reference.rs` writes the manual, the completions and the OpenAPI specification.
+//! `load.rs` and `query.rs` call a running service through `client.rs`, and `scan.rs` does their
+//! work with none. `generate/` writes sample data, and `reference.rs`
+//! writes the manual, the completions and the OpenAPI specification.
 
 mod client;
 mod generate;
 mod load;
 mod query;
 mod reference;
+mod scan;
 mod serve;
 mod settings;
 mod worker;
@@ -33,6 +35,8 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run a query on XML files, with no service
+    Scan(Box<scan::Args>),
     /// Run the service
     Serve(serve::Args),
     /// Run this machine's BaseX processes for a service elsewhere
@@ -53,6 +57,7 @@ enum Command {
 
 pub fn run() -> ExitCode {
     let outcome = match Arguments::parse().command {
+        Command::Scan(args) => scan::run(*args),
         Command::Serve(args) => serve::run(args),
         Command::Worker(args) => worker::run(args),
         Command::Load(args) => block_on(load::run(args)),
@@ -71,7 +76,7 @@ pub fn run() -> ExitCode {
     }
 }
 
-fn block_on(command: impl Future<Output = Result<(), BoxError>>) -> Result<(), BoxError> {
+fn block_on<T>(command: impl Future<Output = Result<T, BoxError>>) -> Result<T, BoxError> {
     let runtime = tokio::runtime::Builder::new_multi_thread()
         .enable_all()
         .thread_stack_size(STACK_BYTES)

@@ -15,7 +15,7 @@ use summary::Summary;
 use tail::Tail;
 
 mod explanation;
-mod fields;
+pub mod fields;
 mod summary;
 mod tail;
 

@@ -89,7 +89,7 @@ async fn serve(config: Config, tls: Option<TlsAcceptor>) -> Result<(), BoxError>
     Ok(())
 }
 
-async fn start(mut config: Config, directory: &Arc<Directory>) -> Result<Engine, BoxError> {
+pub async fn start(mut config: Config, directory: &Arc<Directory>) -> Result<Engine, BoxError> {
     let scratch = directory.scratch();
     let (backend, catalog) = if config.backends.is_empty() {
         let backend = Backend::managed(&config, &directory.generations(), &scratch, None).await?;

@@ -45,6 +45,11 @@ impl Request {
         self.columns.len().max(1) as u64
     }
 
+    /// The expression that makes a row's cells from an item, if there are columns.
+    pub fn row(&self) -> Result<Option<Expr>> {
+        super::columns::row(&self.columns, &self.scope)
+    }
+
     /// Says where an error is in lines and characters.
     pub fn locate(&self, error: Error) -> Error {
         let place = |at: Position| {

@@ -7,70 +7,66 @@
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Seek, Write};
 
-/// Writes a line for each element that declares something: its number, then its prefixes.
-pub struct Recorder {
-    log: BufWriter<File>,
-    elements: u64,
+/// The prefixes that an element declares. Its tag is at this offset of the text.
+pub struct Declared {
+    pub offset: usize,
+    pub prefixes: Vec<String>,
 }
+
+/// Writes a line for each element that declares something: its offset, then its prefixes.
+pub struct Recorder(BufWriter<File>);
 
 impl Recorder {
     pub fn new(file: File) -> Self {
-        Self {
-            log: BufWriter::new(file),
-            elements: 0,
-        }
+        Self(BufWriter::new(file))
     }
 
-    /// The caller must pass every element, in document order.
-    pub fn element(&mut self, prefixes: &mut dyn Iterator<Item = &str>) -> io::Result<()> {
-        self.elements += 1;
-        let Some(first) = prefixes.next() else {
-            return Ok(());
-        };
-        write!(self.log, "{} {first}", self.elements)?;
-        for prefix in prefixes {
-            write!(self.log, " {prefix}")?;
-        }
-        writeln!(self.log)
+    pub fn add(&mut self, offset: usize, prefixes: &[String]) -> io::Result<()> {
+        writeln!(self.0, "{offset} {}", prefixes.join(" "))
     }
 
-    pub fn finish(self) -> io::Result<Declarations> {
-        let mut file = self.log.into_inner()?;
+    pub fn finish(self, is_added: bool) -> io::Result<Declarations> {
+        let mut file = self.0.into_inner()?;
         file.rewind()?;
-        let mut declarations = Declarations {
-            log: BufReader::new(file),
-            elements: 0,
-            next: None,
+        let parse = |line: io::Result<String>| {
+            let line = line?;
+            let mut words = line.split(' ');
+            let offset = words.next().unwrap_or_default().parse();
+            Ok(Declared {
+                offset: offset.map_err(io::Error::other)?,
+                prefixes: words.map(String::from).collect(),
+            })
         };
-        declarations.advance()?;
-        Ok(declarations)
+        Declarations::new(BufReader::new(file).lines().map(parse), is_added)
     }
 }
 
 pub struct Declarations {
-    log: BufReader<File>,
-    elements: u64,
-    next: Option<(u64, Vec<String>)>,
+    later: Box<dyn Iterator<Item = io::Result<Declared>> + Send>,
+    next: Option<Declared>,
+    /// The text begins in a document that is not the first of its database.
+    pub(super) is_added: bool,
 }
 
 impl Declarations {
-    /// Gives the prefixes that the next element declares.
-    #[inline]
-    pub(super) fn element(&mut self) -> io::Result<Vec<String>> {
-        self.elements += 1;
-        let Some((_, prefixes)) = self.next.take_if(|(number, _)| *number == self.elements) else {
-            return Ok(Vec::new());
-        };
-        self.advance()?;
-        Ok(prefixes)
+    pub(super) fn new(
+        mut all: impl Iterator<Item = io::Result<Declared>> + Send + 'static,
+        is_added: bool,
+    ) -> io::Result<Self> {
+        Ok(Self {
+            next: all.next().transpose()?,
+            later: Box::new(all),
+            is_added,
+        })
     }
 
-    fn advance(&mut self) -> io::Result<()> {
-        let mut line = String::new();
-        self.log.read_line(&mut line)?;
-        let mut words = line.trim_end_matches('\n').split(' ');
-        let number = words.next().and_then(|number| number.parse().ok());
-        self.next = number.map(|number| (number, words.map(String::from).collect()));
-        Ok(())
+    /// Gives the prefixes that the next element declares.
+    #[inline]
+    pub(super) fn at(&mut self, offset: usize) -> io::Result<Vec<String>> {
+        let Some(own) = self.next.take_if(|next| next.offset == offset) else {
+            return Ok(Vec::new());
+        };
+        self.next = self.later.next().transpose()?;
+        Ok(own.prefixes)
     }
 }

@@ -2,6 +2,8 @@
 
 use std::fs::File;
 use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
+use std::ops::Range;
+use std::path::Path;
 
 use xxhash_rust::xxh3::Xxh3Default;
 
@@ -49,10 +51,19 @@ impl Write for Blocks {
     }
 }
 
+/// Where sections of these lengths lie.
+pub(super) fn end_to_end(lengths: [usize; 4]) -> [Range<usize>; 4] {
+    let mut at = 0;
+    lengths.map(|length| {
+        at += length;
+        at - length..at
+    })
+}
+
 impl Draft {
-    /// The files must be empty, and open for reading too. The last two are for scratch.
-    pub fn new(file: File, [ends, runs]: [File; 2]) -> Self {
-        Self {
+    /// The file must be empty, and open for reading too.
+    pub fn new(file: File, scratch: &Path) -> io::Result<Self> {
+        Ok(Self {
             out: Blocks {
                 file,
                 hash: Box::default(),
@@ -60,10 +71,10 @@ impl Draft {
                 block: Vec::new(),
             },
             length: 0,
-            ends: BufWriter::new(ends),
+            ends: BufWriter::new(tempfile::tempfile_in(scratch)?),
             documents: 0,
-            runs,
-        }
+            runs: tempfile::tempfile_in(scratch)?,
+        })
     }
 
     /// Adds text to the current document.
@@ -77,9 +88,11 @@ impl Draft {
         self.ends.write_all(&self.length.to_ne_bytes())
     }
 
+    /// The image's identity gets the number of nodes that the text has.
     pub fn finish(
         mut self,
-        identity: &Identity,
+        generation: &str,
+        basex: &str,
         source: Option<Declarations>,
     ) -> io::Result<Image> {
         self.out.flush()?;
@@ -98,23 +111,18 @@ impl Draft {
             let end = usize::from_ne_bytes(end);
             scanner.document(std::mem::replace(&mut start, end)..end)?;
         }
-        let (found, headers) = (scanner.blocks.nodes, scanner.headers);
-        if u64::from(found) != identity.nodes {
-            let expected = identity.nodes;
-            return Err(io::Error::other(format!(
-                "the text has {found} nodes, and the database {expected}"
-            )));
-        }
+        let identity = Identity {
+            generation: generation.to_owned(),
+            nodes: scanner.blocks.nodes.into(),
+            basex: basex.to_owned(),
+        };
+        let headers = scanner.headers;
         let [blocks, large] = scanner.blocks.finish()?;
         let mut runs = runs.into_inner()?;
         runs.rewind()?;
         let runs = io::copy(&mut runs, &mut self.out)? as usize;
 
-        let mut at = 0;
-        let sections = [self.length + padding, blocks, large, runs].map(|length| {
-            at += length;
-            at - length..at
-        });
+        let sections = end_to_end([self.length + padding, blocks, large, runs]);
         let manifest = Manifest::new(
             identity.clone(),
             sections,
@@ -125,6 +133,6 @@ impl Draft {
         self.out.flush()?;
         let Blocks { mut file, hash, .. } = self.out;
         file.write_all(&hash.digest().to_le_bytes())?;
-        Image::open(file, identity)
+        Image::open(file, &identity)
     }
 }

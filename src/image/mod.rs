@@ -4,10 +4,11 @@
 //! A node's text is a slice of its document's text, so answering with nodes is copying.
 //! `docs/image.md` describes the file.
 //!
-//! `draft.rs` writes the text, and has `scan.rs` number its nodes into the blocks of `index.rs`.
-//! The scan reads tags with `markup.rs`. `namespaces.rs` works out each element's declarations,
-//! from what `declarations.rs` noted during the load. `manifest.rs` ends the file, which this
-//! module reads, with the help of `read_ahead.rs`.
+//! The text comes from BaseX, or from the XML reader through `serializer.rs`, `shown.rs` and
+//! `transcript.rs`. `draft.rs` writes it, and has `scan.rs` number its nodes into the blocks of
+//! `index.rs`. The scan reads tags with `markup.rs`. `namespaces.rs` works out each element's
+//! declarations, from what `declarations.rs` noted of the source. `manifest.rs` ends the file, which
+//! this module reads, with the help of `read_ahead.rs`.
 
 mod declarations;
 mod draft;
@@ -17,25 +18,32 @@ pub mod markup;
 mod namespaces;
 mod read_ahead;
 mod scan;
+mod serializer;
+mod shown;
 #[cfg(test)]
 mod tests;
+mod transcript;
 
 use std::fs::File;
 use std::io;
 use std::ops::Range;
 
 use crate::output::ItemKind;
-use crate::sealed::SealedFile;
-pub use declarations::{Declarations, Recorder};
+use crate::sealed::{SealedFile, Storage};
+use declarations::Declarations;
+#[cfg(feature = "fuzzing")]
+pub use declarations::Declared;
 pub use draft::Draft;
 use index::Index;
 pub use manifest::Identity;
 use manifest::Manifest;
 use namespaces::Header;
 pub use read_ahead::ReadAhead;
+pub use serializer::{Chunk, ChunkSink, Serializer, Style};
+pub use transcript::Transcript;
 
 pub struct Image {
-    file: SealedFile,
+    storage: Storage,
     manifest: Manifest,
 }
 
@@ -50,7 +58,8 @@ impl Image {
     pub fn open(file: File, identity: &Identity) -> io::Result<Self> {
         let (file, manifest): (SealedFile, Manifest) = SealedFile::open(file)?;
         manifest.check(identity, file.bytes.len())?;
-        Ok(Self { file, manifest })
+        let storage = Storage::File(file);
+        Ok(Self { storage, manifest })
     }
 
     pub fn identity(&self) -> &Identity {
@@ -58,11 +67,11 @@ impl Image {
     }
 
     pub fn size_bytes(&self) -> u64 {
-        self.file.bytes.len() as u64
+        self.storage.bytes().len() as u64
     }
 
     pub fn is_unchanged(&self) -> bool {
-        self.file.is_unchanged()
+        self.storage.is_unchanged()
     }
 
     pub fn reader(&self) -> Reader<'_> {
@@ -70,7 +79,7 @@ impl Image {
             .manifest
             .sections
             .clone()
-            .map(|range| &self.file.bytes[range]);
+            .map(|range| &self.storage.bytes()[range]);
         Reader {
             text,
             index: Index::new(blocks, large, runs),

@@ -67,7 +67,7 @@ impl<'a, B: Write, R: Write> Scanner<'a, B, R> {
             return Err(malformed());
         }
         let pre = self.blocks.begin(range.start)?;
-        self.is_first_document = pre == 0;
+        self.is_first_document = pre == 0 && !self.source.as_ref().is_some_and(|s| s.is_added);
         self.runs.set(pre, Header::VERBATIM)?;
         let mut at = range.start;
         while at < text.len() {
@@ -123,7 +123,7 @@ impl<'a, B: Write, R: Write> Scanner<'a, B, R> {
         let source = self
             .source
             .as_mut()
-            .map(Declarations::element)
+            .map(|source| source.at(start))
             .transpose()?;
         let outer = self.scopes.last().unwrap_or(&self.outermost);
         if outer.len() + shown.len() > MAX_BINDINGS {

@@ -14,13 +14,16 @@ fn identity(nodes: u64) -> Identity {
 }
 
 fn build(documents: &[&str], nodes: u64) -> io::Result<Image> {
-    let file = || tempfile::tempfile().unwrap();
-    let mut draft = Draft::new(file(), [file(), file()]);
+    let mut draft = Draft::new(tempfile::tempfile()?, &std::env::temp_dir())?;
     for document in documents {
         draft.write(document.as_bytes())?;
         draft.end_document()?;
     }
-    draft.finish(&identity(nodes), None)
+    let image = draft.finish("db-1", "10.5", None)?;
+    match *image.identity() == identity(nodes) {
+        true => Ok(image),
+        false => Err(io::Error::other("it has another number of nodes")),
+    }
 }
 
 fn text(image: &Image, pre: u32) -> Option<String> {
@@ -79,10 +82,12 @@ fn without_the_source_an_open_order_of_declarations_is_left_to_basex() {
 }
 
 #[test]
-fn a_wrong_count_another_database_or_any_changed_byte_is_refused() {
-    assert!(build(&["<a/>"], 3).is_err());
+fn another_count_or_database_or_any_changed_byte_is_refused() {
     let image = build(&["<a>text</a>"], 3).unwrap();
-    let (original, file) = (image.file.bytes.to_vec(), tempfile::tempfile().unwrap());
+    let (original, file) = (
+        image.storage.bytes().to_vec(),
+        tempfile::tempfile().unwrap(),
+    );
     file.write_all_at(&original, 0).unwrap();
     let reopen = |identity| Image::open(file.try_clone().unwrap(), &identity);
     let newer = Identity {
@@ -90,6 +95,7 @@ fn a_wrong_count_another_database_or_any_changed_byte_is_refused() {
         ..identity(3)
     };
     assert!(reopen(identity(3)).is_ok() && reopen(newer).is_err());
+    assert!(reopen(identity(4)).is_err());
     for (at, byte) in original.into_iter().enumerate() {
         file.write_all_at(&[byte ^ 1], at as u64).unwrap();
         assert!(reopen(identity(3)).is_err(), "byte {at}");
@@ -121,4 +127,38 @@ proptest! {
             prop_assert_eq!(text(&image, 0).unwrap(), document);
         }
     }
+}
+
+#[test]
+fn declarations_that_the_text_does_not_show_count_towards_a_chunk() {
+    struct Bounded(usize);
+    impl ChunkSink for Bounded {
+        fn take(&mut self, chunk: Chunk) -> io::Result<()> {
+            assert!(chunk.declarations.len() < 1000);
+            self.0 += chunk.declarations.len();
+            Ok(())
+        }
+    }
+    let repeated: String = (0..50).map(|n| format!(" xmlns:p{n}='u'")).collect();
+    let document = format!(
+        "<a{repeated}>{}</a>",
+        format!("<b{repeated}/>").repeat(1200)
+    );
+    let style = Style {
+        strips_whitespace: false,
+        spaces_empty_instructions: true,
+    };
+    let (mut serializer, options) = (
+        Serializer::new(Bounded(0), style, false),
+        Default::default(),
+    );
+    crate::xml::read(
+        document.as_bytes(),
+        &mut serializer,
+        &options,
+        &mut Default::default(),
+    )
+    .unwrap();
+    serializer.cut(&[]).unwrap();
+    assert_eq!(serializer.sink.0, 1201);
 }

@@ -89,6 +89,14 @@ struct Work<'a> {
 }
 
 impl Yield {
+    /// The memory that its items take.
+    pub fn item_bytes(&self) -> usize {
+        match self {
+            Self::Items(items) => items.bytes(),
+            _ => 0,
+        }
+    }
+
     pub fn into_nodes(self) -> Result<Vec<u32>> {
         match self {
             Self::Items(items) => items.into_nodes(),

@@ -7,20 +7,25 @@
 //! items. What does not depend on the context is a *global*, which is a stream again, and is
 //! gathered once when a job first asks for it. [`values`] has XPath's numbers and strings.
 //!
-//! Nothing here schedules or waits. `docs/native.md` says what the engine takes.
+//! For a scan, [`sequence`] runs the jobs on one thread, and [`fold`] joins the aggregates of several
+//! tables. Nothing here schedules or waits. `docs/native.md` says what the engine takes.
 
 mod compile;
 mod evaluate;
+mod fold;
 mod gather;
 mod job;
 mod program;
+mod sequence;
 mod shared;
 mod values;
 
 pub use compile::{Target, Unsupported, compile};
+pub use fold::Fold;
 pub use gather::Gatherer;
 pub use job::{Done, Goal, Job, Yield};
 pub use program::{Dialect, Program, StreamId};
+pub use sequence::Sequence;
 pub use shared::Shared;
 
 /// Why an evaluation has ended without a result.

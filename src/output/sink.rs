@@ -12,6 +12,10 @@ pub struct Sink {
     chunks: mpsc::Sender<Chunk>,
 }
 
+fn hung_up() -> Error {
+    Error::new(Code::Cancelled, "the client hung up")
+}
+
 impl Sink {
     pub fn new(writer: Writer, chunks: mpsc::Sender<Chunk>) -> Self {
         let sent = Sent::default();
@@ -40,7 +44,17 @@ impl Sink {
         self.sent.pass(&mut chunk.bytes, checksum)?;
         match chunk.bytes.is_empty() || self.chunks.send(chunk).await.is_ok() {
             true => Ok(()),
-            false => Err(Error::new(Code::Cancelled, "the client hung up")),
+            false => Err(hung_up()),
+        }
+    }
+
+    /// This is for a thread outside the runtime, which writes only parts.
+    pub fn blocking_append(&mut self, part: Part) -> Result<()> {
+        let (mut chunk, checksum) = self.writer.join(part);
+        self.sent.pass(&mut chunk.bytes, checksum)?;
+        match chunk.bytes.is_empty() || self.chunks.blocking_send(chunk).is_ok() {
+            true => Ok(()),
+            false => Err(hung_up()),
         }
     }
 

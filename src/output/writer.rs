@@ -44,6 +44,16 @@ pub struct Writer {
     starts_inside_item: bool,
 }
 
+impl Part {
+    /// Frees the room that a short part does not need, and gives its length.
+    pub fn shrink(&mut self) -> usize {
+        if self.bytes.len() < buffers::CHUNK_BYTES / 2 {
+            self.bytes = Bytes::copy_from_slice(&self.bytes);
+        }
+        self.bytes.len()
+    }
+}
+
 impl Writer {
     pub(super) fn new(encoder: Arc<dyn Encoder>, cells_per_row: u64, limit: Option<u64>) -> Self {
         Self {

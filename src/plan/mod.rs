@@ -25,6 +25,7 @@ use crate::xpath::ast::{Expr, Kind};
 use partitioning::{Split, split};
 pub use reason::Reason;
 use rules::Selection;
+pub use rules::may_be_in_statistics;
 pub use tree::{Estimates, Mode, PlanReport, Strategy};
 use tree::{Node, Operator, Returns, Source};
 

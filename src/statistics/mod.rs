@@ -34,6 +34,13 @@ pub struct ValueIndex {
     pub common: HashMap<String, u64>,
 }
 
+impl ValueIndex {
+    /// How many nodes are sampled to find common values. A value with a few thousand hits in 50
+    /// million nodes is rarely missed, and a missed one only makes its queries run whole.
+    pub const SAMPLE: u64 = 100_000;
+    pub const MAX_COMMON: usize = 2048;
+}
+
 #[derive(Clone, Serialize, Deserialize, utoipa::ToSchema)]
 #[schema(as = Namespace)]
 pub struct Binding {

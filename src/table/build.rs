@@ -7,13 +7,14 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use bytemuck::cast_slice_mut;
+use memmap2::MmapMut;
 use xxhash_rust::xxh3::Xxh3Default;
 
 use super::{FORMAT, LARGE, Manifest, NO_FINGERPRINT, Schema, Table, Tag, TagId, text};
 use crate::hashing::HashMap;
 use crate::image::{Image, Reader, markup};
 use crate::mapping;
-use crate::sealed::{refusal, trailer};
+use crate::sealed::{Storage, refusal, trailer};
 use crate::statistics::NodeKind;
 
 /// Data with more paths is irregular, and its tags stand for names alone.
@@ -44,48 +45,31 @@ struct FirstPass<'a> {
     bindings: Vec<(&'a [u8], &'a [u8])>,
 }
 
+/// Where a table is written.
+trait Space {
+    /// Adds zeros up to this length, and gives all the bytes.
+    fn grow(&mut self, length: usize) -> io::Result<&mut [u8]>;
+}
+
+impl Space for Vec<u32> {
+    fn grow(&mut self, length: usize) -> io::Result<&mut [u8]> {
+        self.resize(length.div_ceil(size_of::<u32>()), 0);
+        Ok(cast_slice_mut(self))
+    }
+}
+
+impl Space for (&File, Option<MmapMut>) {
+    fn grow(&mut self, length: usize) -> io::Result<&mut [u8]> {
+        let added = length - self.1.as_ref().map_or(0, |bytes| bytes.len());
+        Ok(self.1.insert(mapping::zeroed(self.0.try_clone()?, added)?))
+    }
+}
+
 impl Table {
     /// The file must be empty, and open for reading too.
     pub fn build(mut file: File, image: Arc<Image>) -> io::Result<Self> {
-        let (reader, count) = (image.reader(), image.identity().nodes as usize);
-        let mut sections: [Range<usize>; 5] = Default::default();
-        let mut end: usize = 0;
-        let mut section = |index: usize, length: usize| {
-            sections[index] = end..end + length;
-            end = (end + length).next_multiple_of(64);
-            end
-        };
-        let (parents_at, large_at) = (section(0, 4 * count), section(1, 2 * count));
-        let mut bytes = mapping::zeroed(file.try_clone()?, large_at)?;
-        let (nodes, parents) = bytes.split_at_mut(parents_at);
-        let (nodes, parents) = (&mut cast_slice_mut(nodes)[..count], cast_slice_mut(parents));
-        let (mut schema, large) = match FirstPass::run(&reader, nodes, parents, Some(MAX_PATHS))? {
-            Some(regular) => regular,
-            None => FirstPass::run(&reader, nodes, parents, None)?
-                .ok_or_else(|| refusal("it has too many distinct names"))?,
-        };
-
-        let mut entries = 0;
-        for tag in schema.tags.iter_mut().filter(|tag| tag.is_listed()) {
-            tag.first_entry = entries;
-            entries += tag.count;
-        }
-        let lists_at = section(2, size_of_val(&large[..]));
-        let fingerprints_at = section(3, 4 * entries as usize);
-        let length = section(4, 2 * entries as usize);
-        let mut bytes = mapping::zeroed(file.try_clone()?, length - large_at)?;
-        cast_slice_mut(&mut bytes[sections[2].clone()]).copy_from_slice(&large);
-        let (before, fingerprints) = bytes.split_at_mut(fingerprints_at);
-        let (before, lists) = before.split_at_mut(lists_at);
-        let nodes: &[[u16; 2]] = cast_slice_mut(&mut before[..4 * count]);
-        fill_lists(
-            &reader,
-            nodes,
-            &mut schema,
-            cast_slice_mut(lists),
-            cast_slice_mut(fingerprints),
-        );
-
+        let mut space: (&File, Option<MmapMut>) = (&file, None);
+        let (sections, schema) = fill(&mut space, &image)?;
         let trailer = trailer(&Manifest {
             format: FORMAT,
             is_little_endian: cfg!(target_endian = "little"),
@@ -94,11 +78,57 @@ impl Table {
             schema: Arc::new(schema),
         })?;
         let mut hash = Xxh3Default::new();
-        hash.update(&bytes);
+        hash.update(space.1.as_deref().unwrap_or_default());
         hash.update(&trailer);
         file.write_all(&[&trailer[..], &hash.digest().to_le_bytes()].concat())?;
         Self::open(file, image)
     }
+
+    pub fn in_memory(image: Image) -> io::Result<Self> {
+        let mut words: Vec<u32> = Vec::new();
+        let (sections, schema) = fill(&mut words, &image)?;
+        Ok(Self {
+            storage: Storage::Words(words),
+            sections,
+            schema: Arc::new(schema),
+            image: Arc::new(image),
+        })
+    }
+}
+
+fn fill(space: &mut dyn Space, image: &Image) -> io::Result<([Range<usize>; 5], Schema)> {
+    let (reader, count) = (image.reader(), image.identity().nodes as usize);
+    let mut sections: [Range<usize>; 5] = Default::default();
+    let mut end: usize = 0;
+    let mut section = |index: usize, length: usize| {
+        sections[index] = end..end + length;
+        end = (end + length).next_multiple_of(64);
+        end
+    };
+    let (parents_at, large_at) = (section(0, 4 * count), section(1, 2 * count));
+    let (nodes, parents) = space.grow(large_at)?.split_at_mut(parents_at);
+    let (nodes, parents) = (&mut cast_slice_mut(nodes)[..count], cast_slice_mut(parents));
+    let (mut schema, large) = match FirstPass::run(&reader, nodes, parents, Some(MAX_PATHS))? {
+        Some(regular) => regular,
+        None => FirstPass::run(&reader, nodes, parents, None)?
+            .ok_or_else(|| refusal("it has too many distinct names"))?,
+    };
+
+    let mut entries = 0;
+    for tag in schema.tags.iter_mut().filter(|tag| tag.is_listed()) {
+        tag.first_entry = entries;
+        entries += tag.count;
+    }
+    let lists_at = section(2, size_of_val(&large[..]));
+    let fingerprints_at = section(3, 4 * entries as usize);
+    let bytes = space.grow(section(4, 2 * entries as usize))?;
+    cast_slice_mut(&mut bytes[sections[2].clone()]).copy_from_slice(&large);
+    let (before, fingerprints) = bytes.split_at_mut(fingerprints_at);
+    let (before, lists) = before.split_at_mut(lists_at);
+    let nodes: &[[u16; 2]] = cast_slice_mut(&mut before[..4 * count]);
+    let (lists, fingerprints) = (cast_slice_mut(lists), cast_slice_mut(fingerprints));
+    fill_lists(&reader, nodes, &mut schema, lists, fingerprints);
+    Ok((sections, schema))
 }
 
 fn fill_lists(

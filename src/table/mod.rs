@@ -6,6 +6,7 @@
 //! `docs/native.md` describes the file.
 
 mod build;
+mod census;
 mod schema;
 pub mod text;
 
@@ -20,8 +21,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::image::{self, Identity, Image};
 use crate::mapping;
-use crate::sealed::{SealedFile, refusal};
+use crate::sealed::{SealedFile, Storage, refusal};
 use crate::statistics::NodeKind;
+pub use census::Census;
 pub use schema::{Schema, Tag, TagId, TagSet};
 
 /// Raised whenever the file's layout or meaning changes. A table of another format is rebuilt.
@@ -42,7 +44,7 @@ struct Manifest {
 }
 
 pub struct Table {
-    file: SealedFile,
+    storage: Storage,
     sections: [Range<usize>; 5],
     pub schema: Arc<Schema>,
     pub image: Arc<Image>,
@@ -64,7 +66,7 @@ impl Table {
             return Err(refusal("it is of another format, database or BaseX"));
         }
         Ok(Self {
-            file,
+            storage: Storage::File(file),
             sections: manifest.sections,
             schema: manifest.schema,
             image,
@@ -72,16 +74,18 @@ impl Table {
     }
 
     pub fn size_bytes(&self) -> u64 {
-        self.file.bytes.len() as u64
+        self.storage.bytes().len() as u64
     }
 
     pub fn is_unchanged(&self) -> bool {
-        self.file.is_unchanged() && self.image.is_unchanged()
+        self.storage.is_unchanged() && self.image.is_unchanged()
     }
 
     pub fn reader(&self) -> Reader<'_> {
-        let [nodes, parents, large, lists, fingerprints] =
-            self.sections.clone().map(|range| &self.file.bytes[range]);
+        let [nodes, parents, large, lists, fingerprints] = self
+            .sections
+            .clone()
+            .map(|range| &self.storage.bytes()[range]);
         Reader {
             schema: &self.schema,
             image: self.image.reader(),

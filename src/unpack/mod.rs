@@ -53,6 +53,11 @@ pub struct Unpacker<'a> {
     skipped: Vec<String>,
 }
 
+/// `head` is the start of the decompressed content.
+pub fn is_archive(head: &[u8]) -> bool {
+    archive::Kind::of(head).is_some()
+}
+
 impl<'a> Unpacker<'a> {
     pub fn new(scratch: PathBuf, consumer: Consumer<'a>) -> Self {
         Self {

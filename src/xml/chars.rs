@@ -1,5 +1,7 @@
 //! The character classes of XML 1.0, fifth edition.
 
+use wide::u8x16;
+
 pub fn is_space(byte: u8) -> bool {
     matches!(byte, b' ' | b'\t' | b'\n' | b'\r')
 }
@@ -35,6 +37,35 @@ pub fn find_unstorable(name: &str) -> Option<char> {
 
 pub fn is_public_id_char(c: char) -> bool {
     c.is_ascii_alphanumeric() || " \r\n-'()+,./:=?;!*#@$_%".contains(c)
+}
+
+/// The offset of the first byte that is one of `wanted`, or else the length. Unlike `memchr` this is
+/// inlined, which counts on texts of a few bytes.
+#[inline(always)]
+pub fn position_of<const N: usize>(bytes: &[u8], wanted: [u8; N]) -> usize {
+    const LANES: usize = 16;
+    let found_in = |block: &[u8; LANES]| {
+        let (block, mut found) = (u8x16::new(*block), u8x16::splat(0));
+        for byte in wanted {
+            found |= block.simd_eq(u8x16::splat(byte));
+        }
+        found.to_bitmask()
+    };
+    let mut at = 0;
+    while let Some(block) = bytes[at..].first_chunk() {
+        match found_in(block) {
+            0 => at += LANES,
+            found => return at + found.trailing_zeros() as usize,
+        }
+    }
+    match bytes.last_chunk() {
+        Some(block) => {
+            bytes.len() - LANES + (found_in(block) | 1 << LANES).trailing_zeros() as usize
+        }
+        None => (bytes.iter())
+            .position(|byte| wanted.iter().any(|other| other == byte))
+            .unwrap_or(bytes.len()),
+    }
 }
 
 /// A table of the bytes that end a stretch of text.

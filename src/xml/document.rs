@@ -5,29 +5,29 @@ use std::sync::Arc;
 use super::chars::describe;
 use super::dtd::{self, Dtd};
 use super::markup::{self, Heading};
-use super::output::Output;
 use super::scanner::Scanner;
 use super::tag::Tags;
-use super::{Error, Result};
+use super::{Error, Handler, Misc, Result, Vocabulary};
 
-struct Document<'a> {
+struct Document<'a, H> {
     scanner: Scanner<'a>,
-    output: Output<'a>,
+    handler: &'a mut H,
     dtd: Dtd,
-    tags: Tags,
+    tags: Tags<'a>,
     looks_like_html: bool,
 }
 
-pub fn copy<'a>(
+pub fn read<'a>(
     scanner: Scanner<'a>,
-    output: Output<'a>,
+    handler: &'a mut impl Handler,
+    vocabulary: &'a mut Vocabulary,
     dtd_files: &[(String, Arc<[u8]>)],
 ) -> Result<()> {
     let mut document = Document {
         scanner,
-        output,
+        handler,
         dtd: Dtd::default(),
-        tags: Tags::default(),
+        tags: Tags::new(vocabulary),
         looks_like_html: false,
     };
     let mut result = document.read(dtd_files);
@@ -36,10 +36,14 @@ pub fn copy<'a>(
     {
         message.push_str("; this looks like HTML, which loads only as well-formed XHTML");
     }
-    result.and_then(|()| document.output.finish())
+    result.and_then(|()| document.handler.end_document().map_err(Error::Write))
 }
 
-impl Document<'_> {
+fn text_for(handler: &mut impl Handler) -> impl FnMut(&str) -> Result<()> {
+    |text| handler.text(text.as_bytes()).map_err(Error::Write)
+}
+
+impl<H: Handler> Document<'_, H> {
     fn read(&mut self, dtd_files: &[(String, Arc<[u8]>)]) -> Result<()> {
         self.scanner.skip_space()?;
         if self.scanner.peek()?.is_none() {
@@ -50,6 +54,7 @@ impl Document<'_> {
         self.looks_like_html = self.looking_at_any_case("<!doctype html")?;
         if self.scanner.eat("<!DOCTYPE")? {
             self.dtd = dtd::read(&mut self.scanner, dtd_files, standalone)?;
+            self.tags.heed(&self.dtd);
             self.miscellany()?;
         }
         self.looks_like_html |= self.looking_at_any_case("<html")?;
@@ -69,7 +74,7 @@ impl Document<'_> {
         Ok(true)
     }
 
-    /// Copies comments and processing instructions outside the root. Space there is not content.
+    /// Reads comments and processing instructions outside the root. Space there is not content.
     fn miscellany(&mut self) -> Result<()> {
         self.scanner.skip_space()?;
         while self.comment_or_instruction()? {
@@ -79,24 +84,29 @@ impl Document<'_> {
     }
 
     fn comment_or_instruction(&mut self) -> Result<bool> {
-        let in_entity = self.scanner.depth() > 0;
-        let sink = |text: &str| {
-            if in_entity && text.contains('\r') {
-                // No reference can stand for a carriage return here, and any reader would take a
-                // literal one for a line end.
-                return self
-                    .output
-                    .raw(&text.replace("\r\n", "\n").replace('\r', "\n"));
-            }
-            self.output.raw(text)
-        };
-        if self.scanner.eat("<!--")? {
-            markup::comment(&mut self.scanner, sink)?;
+        let target = if self.scanner.eat("<!--")? {
+            None
         } else if self.scanner.eat("<?")? {
-            markup::instruction(&mut self.scanner, true, sink)?;
+            Some(markup::instruction_target(&mut self.scanner, true)?)
         } else {
             return Ok(false);
+        };
+        let misc = target.as_deref().map_or(Misc::Comment, Misc::Instruction);
+        self.handler.start_misc(misc).map_err(Error::Write)?;
+        let in_entity = self.scanner.depth() > 0;
+        let sink = |text: &str| {
+            // No reference can stand for a carriage return here, and any reader would take a
+            // literal one for a line end.
+            let replaced = (in_entity && text.contains('\r'))
+                .then(|| text.replace("\r\n", "\n").replace('\r', "\n"));
+            let text = replaced.as_deref().unwrap_or(text);
+            (self.handler.misc_text(text.as_bytes())).map_err(Error::Write)
+        };
+        match misc {
+            Misc::Comment => markup::comment(&mut self.scanner, sink)?,
+            Misc::Instruction(_) => markup::instruction(&mut self.scanner, sink)?,
         }
+        self.handler.end_misc(misc).map_err(Error::Write)?;
         Ok(true)
     }
 
@@ -136,10 +146,11 @@ impl Document<'_> {
     fn root(&mut self) -> Result<()> {
         self.markup()?;
         while self.tags.any_open() {
+            self.tags.read_plain(&mut self.scanner, self.handler)?;
             match self.scanner.peek()? {
                 Some(b'<') => self.markup()?,
                 Some(b'&') => {
-                    let sink = |text: &str| self.output.text(text);
+                    let sink = text_for(self.handler);
                     self.dtd.expand_reference(&mut self.scanner, sink)?;
                 }
                 Some(_) => self.text()?,
@@ -153,11 +164,11 @@ impl Document<'_> {
     }
 
     fn markup(&mut self) -> Result<()> {
-        let (scanner, output) = (&mut self.scanner, &mut self.output);
+        let (scanner, handler) = (&mut self.scanner, &mut *self.handler);
         match scanner.peek_at(1)? {
-            Some(b'/') => self.tags.end(scanner, output),
+            Some(b'/') => self.tags.end(scanner, handler),
             Some(b'!' | b'?') => self.rare_markup(),
-            _ => self.tags.start(scanner, output, &self.dtd),
+            _ => self.tags.start(scanner, handler, &self.dtd),
         }
     }
 
@@ -169,13 +180,13 @@ impl Document<'_> {
             let message = "inside an element, `<!` may only begin `<!--` or `<![CDATA[`";
             return Err(self.scanner.malformed(message));
         }
-        let sink = |text: &str| self.output.text(text);
+        let sink = text_for(self.handler);
         self.scanner.copy_until("]]>", "a CDATA section", sink)
     }
 
-    /// Copies text up to the next markup or reference.
+    /// Reads text up to the next markup or reference.
     fn text(&mut self) -> Result<()> {
-        let in_entity = self.scanner.depth() > 0;
+        let mut sink = text_for(self.handler);
         // This counts the `]` that ended the last window, which a `>` in this window could complete
         // to `]]>`.
         let mut brackets = 0;
@@ -184,12 +195,7 @@ impl Document<'_> {
             let len = memchr::memchr3(b'<', b'&', b'>', rest).unwrap_or(rest.len());
             let stop = rest.get(len).copied();
             let run = self.scanner.take(len);
-            if in_entity {
-                // Only here can there be a carriage return, put in by a character reference.
-                self.output.text(run)?;
-            } else {
-                self.output.raw(run)?;
-            }
+            sink(run)?;
             if matches!(stop, Some(b'<' | b'&')) {
                 return Ok(());
             }
@@ -201,7 +207,7 @@ impl Document<'_> {
                     return Err(self.scanner.malformed(message));
                 }
                 Some(_) => {
-                    self.output.text(self.scanner.take(1))?;
+                    sink(self.scanner.take(1))?;
                     brackets = 0;
                 }
                 None if self.scanner.fill()? => {}

@@ -65,20 +65,19 @@ fn pseudo_attribute(
     Ok(Some(value))
 }
 
-/// Copies a comment whose `<!--` has been read.
-pub fn comment(scanner: &mut Scanner, mut sink: impl FnMut(&str) -> Result<()>) -> Result<()> {
-    sink("<!--")?;
-    scanner.copy_until("--", "a comment", &mut sink)?;
-    scanner.expect(">", "after `--`, which may only end a comment")?;
-    sink("-->")
+/// Hands `sink` the text of a comment whose `<!--` has been read.
+pub fn comment(scanner: &mut Scanner, sink: impl FnMut(&str) -> Result<()>) -> Result<()> {
+    scanner.copy_until("--", "a comment", sink)?;
+    scanner.expect(">", "after `--`, which may only end a comment")
 }
 
-/// Copies a processing instruction whose `<?` has been read.
-pub fn instruction(
-    scanner: &mut Scanner,
-    is_stored: bool,
-    mut sink: impl FnMut(&str) -> Result<()>,
-) -> Result<()> {
+/// Hands `sink` the text of a processing instruction whose target has been read.
+pub fn instruction(scanner: &mut Scanner, sink: impl FnMut(&str) -> Result<()>) -> Result<()> {
+    scanner.copy_until("?>", "a processing instruction", sink)
+}
+
+/// Reads what follows `<?`, up to the instruction's text.
+pub fn instruction_target(scanner: &mut Scanner, is_stored: bool) -> Result<String> {
     let target = colonless_name(scanner, "the name of a processing instruction")?;
     if is_stored {
         require_storable(scanner, &target)?;
@@ -92,10 +91,7 @@ pub fn instruction(
     if !scanner.skip_space()? && !scanner.looking_at("?>")? {
         return Err(scanner.expected("a space or `?>`"));
     }
-    // BaseX's SAX parser always stores one space here; its internal parser stores what it finds.
-    ["<?", &target, " "].into_iter().try_for_each(&mut sink)?;
-    scanner.copy_until("?>", "a processing instruction", &mut sink)?;
-    sink("?>")
+    Ok(target)
 }
 
 /// Refuses a name that BaseX cannot store. Each name that is passed on to BaseX needs this check.

@@ -1,4 +1,4 @@
-//! The reader that every uploaded document passes through before BaseX sees it.
+//! The reader that every document passes through, for a load and for a scan.
 //!
 //! BaseX's parsers read local files for external entities, drop undefined entities silently and
 //! stop after a fixed number of expansions, so BaseX never gets a DOCTYPE. Its internal parser also
@@ -6,18 +6,19 @@
 //!
 //! `source.rs` decodes bytes with `encoding.rs`, and `scanner.rs` is a cursor over that text.
 //! `document.rs` follows the grammar, with `tag.rs`, `attribute.rs`, `markup.rs` and `dtd/` for its
-//! parts, and writes through `output.rs`. `namespaces.rs` and `vocabulary.rs` check names, and
-//! `limits.rs` holds the bounds.
+//! parts, and reports to a `handler.rs`, such as `normalizer.rs`. `namespaces.rs` and
+//! `vocabulary.rs` check names, and `limits.rs` holds the bounds.
 
 mod attribute;
 pub mod chars;
 mod document;
 mod dtd;
 mod encoding;
+mod handler;
 mod limits;
 mod markup;
 mod namespaces;
-mod output;
+mod normalizer;
 mod position;
 mod scanner;
 mod source;
@@ -26,9 +27,12 @@ mod tag;
 mod tests;
 mod vocabulary;
 
-use std::io::{self, Read, Write};
+use std::io::{self, Read};
 use std::sync::Arc;
 
+use crate::error::Code;
+pub use handler::{Handler, Misc, Name, Tee};
+pub use normalizer::Normalizer;
 pub use vocabulary::Vocabulary;
 
 /// What came with a document.
@@ -61,27 +65,32 @@ pub enum Error {
     },
 }
 
-/// A callback that is called for each element in order, with the prefixes that the element
-/// declares.
-pub type OnElement<'a> = &'a mut (dyn FnMut(&mut dyn Iterator<Item = &str>) -> io::Result<()> + 'a);
-
 type Result<T> = std::result::Result<T, Error>;
 
-/// Checks one XML 1.0 document and writes it as UTF-8 with no XML declaration and no DOCTYPE, its
-/// entities expanded and its default attributes applied. Both sides are buffered here.
-///
-/// After an error the output must be discarded: it may be well-formed and yet incomplete.
-pub fn normalize(
+impl Error {
+    /// The error for the client who sent the file of this name.
+    pub fn about(self, name: &str) -> crate::error::Error {
+        let code = match self {
+            Self::Read(cause) => return crate::unpack::failure(name)(cause),
+            Self::Write(cause) => {
+                return crate::error::Error::from_disk("pass it on", &cause).about(name);
+            }
+            Self::Malformed { .. } => Code::MalformedXml,
+            Self::Limit { .. } => Code::LimitExceeded,
+        };
+        crate::error::Error::new(code, self.to_string()).about(name)
+    }
+}
+
+/// Checks one XML 1.0 document and reports it to the handler, with its entities expanded and its
+/// default attributes applied. The input is buffered here.
+pub fn read(
     mut input: impl Read,
-    mut output: impl Write,
+    handler: &mut impl Handler,
     options: &Options,
     vocabulary: &mut Vocabulary,
-    mut on_element: OnElement<'_>,
 ) -> Result<()> {
     let source = source::Source::open(&mut input, options.charset.as_deref())?;
-    document::copy(
-        scanner::Scanner::new(source),
-        output::Output::new(&mut output, vocabulary, &mut on_element),
-        &options.dtds,
-    )
+    let scanner = scanner::Scanner::new(source);
+    document::read(scanner, handler, vocabulary, &options.dtds)
 }

@@ -65,8 +65,15 @@ impl<'a> Source<'a> {
                 head_len => head_len,
             };
             self.ended = count == 0;
+            let decoding = self.decoder.decode(&self.bytes[..count], text);
+            // Most text needs no change, and stays where it was decoded.
+            let plain_end = match self.after_carriage_return {
+                true => old_len,
+                false => old_len + plain_len(&text.as_bytes()[old_len..]),
+            };
             self.decoded.clear();
-            let decoding = self.decoder.decode(&self.bytes[..count], &mut self.decoded);
+            self.decoded.push_str(&text[plain_end..]);
+            text.truncate(plain_end);
             self.fault = self.append_decoded(text).or(decoding.err());
         }
         Ok(true)

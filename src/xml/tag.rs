@@ -1,4 +1,10 @@
-//! Copies start and end tags, and keeps the stack of open elements.
+//! Reads start and end tags, and keeps the stack of open elements.
+//!
+//! This file takes any tag, and makes every check. `tag/plain.rs` is a shortcut for ordinary tags
+//! whose names have passed here before, which `tag/known.rs` remembers.
+
+mod known;
+mod plain;
 
 use std::ops::Range;
 
@@ -8,33 +14,61 @@ use super::dtd::{AttributeList, Dtd};
 use super::limits::{ATTRIBUTES, NAMESPACE_URI_BYTES, NESTING};
 use super::markup::require_storable;
 use super::namespaces::{Namespaces, declared_prefix};
-use super::output::Output;
 use super::scanner::Scanner;
-use super::{Error, Result};
+use super::{Error, Handler, Result, Vocabulary};
+pub use known::KnownNames;
+use known::Role;
 
 struct OpenElement {
+    /// The name is a known one, or else it is in `open_names`.
+    number: Option<u16>,
     name_start: usize,
     line: u64,
     namespace_mark: usize,
     entity_depth: usize,
 }
 
-#[derive(Default)]
-pub struct Tags {
+pub struct Tags<'a> {
+    vocabulary: &'a mut Vocabulary,
     open: Vec<OpenElement>,
     /// The names of the open elements, end to end.
     open_names: String,
     attributes: Attributes,
+    plain_attributes: Vec<plain::Attribute>,
     namespaces: Namespaces,
 }
 
-impl Tags {
+impl<'a> Tags<'a> {
+    pub fn new(vocabulary: &'a mut Vocabulary) -> Self {
+        vocabulary.known.forget_prefixed();
+        Self {
+            vocabulary,
+            open: Vec::new(),
+            open_names: String::new(),
+            attributes: Attributes::default(),
+            plain_attributes: Vec::new(),
+            namespaces: Namespaces::default(),
+        }
+    }
+
+    /// An element that was plain in earlier documents may have defaults in this one.
+    pub fn heed(&mut self, dtd: &Dtd) {
+        for name in dtd.elements_with_attributes() {
+            self.vocabulary.known.forget(name);
+        }
+    }
+
     pub fn any_open(&self) -> bool {
         !self.open.is_empty()
     }
 
-    /// Copies the start tag or empty-element tag at the cursor.
-    pub fn start(&mut self, scanner: &mut Scanner, output: &mut Output, dtd: &Dtd) -> Result<()> {
+    /// Reads the start tag or empty-element tag at the cursor.
+    pub fn start(
+        &mut self,
+        scanner: &mut Scanner,
+        handler: &mut dyn Handler,
+        dtd: &Dtd,
+    ) -> Result<()> {
         if self.open.len() == NESTING {
             return Err(scanner.limit(format_args!(
                 "elements nest deeper than the limit of {NESTING}"
@@ -47,20 +81,21 @@ impl Tags {
             );
         }
         let element = OpenElement {
+            number: None,
             name_start: self.open_names.len(),
             line: scanner.line(),
             namespace_mark: self.namespaces.mark(),
             entity_depth: scanner.depth(),
         };
-        let opening = scanner.take(1 + len);
-        output.raw(opening)?;
-        self.open_names.push_str(&opening[1..]);
-        let declared = dtd.attributes_of(&opening[1..]);
+        let name = &scanner.take(1 + len)[1..];
+        handler.start_element(name.into()).map_err(Error::Write)?;
+        self.open_names.push_str(name);
+        let declared = dtd.attributes_of(name);
 
         self.attributes.clear();
-        self.copy_attributes(scanner, output, dtd, declared)?;
+        self.read_attributes(scanner, handler, dtd, declared)?;
         if let Some(declared) = declared {
-            self.add_defaults(scanner, output, declared)?;
+            self.add_defaults(scanner, handler, declared)?;
         }
         let name = &self.open_names[element.name_start..];
         if name.starts_with("xmlns:") {
@@ -71,34 +106,36 @@ impl Tags {
         self.attributes.check(scanner, &self.namespaces)?;
 
         let too_many = |message: String| scanner.limit(message);
-        output.vocabulary.element(name).map_err(too_many)?;
+        self.vocabulary.element(name).map_err(too_many)?;
+        if declared.is_none() {
+            self.vocabulary.known.learn(name, Role::Element);
+        }
         for attribute in self
             .attributes
             .names()
             .filter(|name| declared_prefix(name).is_none())
         {
-            output.vocabulary.attribute(attribute).map_err(too_many)?;
+            self.vocabulary.attribute(attribute).map_err(too_many)?;
+            self.vocabulary.known.learn(attribute, Role::Attribute);
         }
-        let prefixes = self.attributes.names().filter_map(declared_prefix);
-        output.report_element(prefixes.filter(|&prefix| prefix != "xml"))?;
 
         self.open.push(element);
         if scanner.eat(">")? {
-            return output.raw(">");
+            return handler.end_start_tag(false).map_err(Error::Write);
         }
         scanner.expect("/>", "to end the tag")?;
-        self.close();
-        output.raw("/>")
+        handler.end_start_tag(true).map_err(Error::Write)?;
+        self.close(handler)
     }
 
-    /// Copies the end tag at the cursor.
-    pub fn end(&mut self, scanner: &mut Scanner, output: &mut Output) -> Result<()> {
+    /// Reads the end tag at the cursor.
+    pub fn end(&mut self, scanner: &mut Scanner, handler: &mut dyn Handler) -> Result<()> {
         let len = scanner.token_len(2)?;
         let name = &scanner.rest()[2..2 + len];
         let Some(element) = self.open.last() else {
             return Err(scanner.malformed(format_args!("`</{name}>` has no start tag")));
         };
-        if name != &self.open_names[element.name_start..] {
+        if name != self.name_of(element) {
             let open = self.innermost();
             return Err(scanner.malformed(format_args!("`</{name}>` does not match {open}")));
         }
@@ -107,11 +144,10 @@ impl Tags {
                 "`</{name}>` ends an element that began outside the entity"
             )));
         }
-        output.raw(scanner.take(2 + len))?;
+        scanner.advance(2 + len);
         scanner.skip_space()?;
         scanner.expect(">", "to finish the end tag")?;
-        self.close();
-        output.raw(">")
+        self.close(handler)
     }
 
     /// The error to give if the document or the entity ends here, with an element of its own open.
@@ -120,24 +156,36 @@ impl Tags {
         (element.entity_depth == scanner.depth()).then(|| scanner.cut(self.innermost()))
     }
 
-    fn innermost(&self) -> String {
-        self.open.last().map_or_else(String::new, |element| {
-            let name = &self.open_names[element.name_start..];
-            format!("`<{name}>` from line {}", element.line)
-        })
-    }
-
-    fn close(&mut self) {
-        if let Some(element) = self.open.pop() {
-            self.open_names.truncate(element.name_start);
-            self.namespaces.restore(element.namespace_mark);
+    /// The element must be the innermost.
+    fn name_of(&self, element: &OpenElement) -> &str {
+        match element.number {
+            Some(number) => &self.vocabulary.known.get(number).text,
+            None => &self.open_names[element.name_start..],
         }
     }
 
-    fn copy_attributes(
+    fn innermost(&self) -> String {
+        self.open.last().map_or_else(String::new, |element| {
+            format!("`<{}>` from line {}", self.name_of(element), element.line)
+        })
+    }
+
+    fn close(&mut self, handler: &mut dyn Handler) -> Result<()> {
+        if let Some(element) = self.open.pop() {
+            (handler.end_element(self.name_of(&element))).map_err(Error::Write)?;
+            self.open_names.truncate(element.name_start);
+            if element.namespace_mark != self.namespaces.mark() {
+                self.namespaces.restore(element.namespace_mark);
+                self.vocabulary.known.forget_prefixed();
+            }
+        }
+        Ok(())
+    }
+
+    fn read_attributes(
         &mut self,
         scanner: &mut Scanner,
-        output: &mut Output,
+        handler: &mut dyn Handler,
         dtd: &Dtd,
         declared: Option<&AttributeList>,
     ) -> Result<()> {
@@ -156,18 +204,14 @@ impl Tags {
             scanner.expect("=", "and a value after the attribute name")?;
             scanner.skip_space()?;
             let spaces = declared.map_or(Spaces::Keep, |list| list.spaces(name));
-            if let Some(prefix) = declared_prefix(name) {
+            if let Some(prefix) = declared_prefix(name).map(String::from) {
                 let uri = collect_value(scanner, dtd, spaces, NAMESPACE_URI_BYTES)?;
-                self.namespaces.declare(scanner, prefix, &uri)?;
-                output
-                    .vocabulary
-                    .namespace(&uri)
-                    .map_err(|message| scanner.limit(message))?;
-                write_attribute(output, name, &uri)?;
+                self.declare(scanner, handler, &prefix, &uri)?;
             } else {
-                open_attribute(output, name)?;
-                read_value(scanner, dtd, spaces, |piece| output.value(piece))?;
-                output.raw("\"")?;
+                handler.start_attribute(name.into()).map_err(Error::Write)?;
+                let sink = |piece: &str| handler.value(piece.as_bytes()).map_err(Error::Write);
+                read_value(scanner, dtd, spaces, sink)?;
+                handler.end_attribute().map_err(Error::Write)?;
             }
         }
     }
@@ -175,39 +219,38 @@ impl Tags {
     fn add_defaults(
         &mut self,
         scanner: &mut Scanner,
-        output: &mut Output,
+        handler: &mut dyn Handler,
         declared: &AttributeList,
     ) -> Result<()> {
         for (name, value) in declared.defaults_except(self.attributes.names()) {
             scanner.count_expansion(name.len() + value.len() + " =\"\"".len())?;
             self.attributes.add(scanner, name)?;
-            if let Some(prefix) = declared_prefix(name) {
-                self.namespaces.declare(scanner, prefix, value)?;
-                output
-                    .vocabulary
-                    .namespace(value)
-                    .map_err(|message| scanner.limit(message))?;
+            match declared_prefix(name) {
+                Some(prefix) => self.declare(scanner, handler, prefix, value)?,
+                None => (handler.start_attribute(name.as_str().into()))
+                    .and_then(|()| handler.value(value.as_bytes()))
+                    .and_then(|()| handler.end_attribute())
+                    .map_err(Error::Write)?,
             }
-            write_attribute(output, name, value)?;
         }
         Ok(())
     }
-}
 
-fn open_attribute(output: &mut Output, name: &str) -> Result<()> {
-    output.raw(" ")?;
-    output.raw(name)?;
-    output.raw("=\"")
-}
-
-fn write_attribute(output: &mut Output, name: &str, value: &str) -> Result<()> {
-    // `xmlns:xml` declares nothing. BaseX's SAX parser drops it, and its internal parser would not.
-    if name == "xmlns:xml" {
-        return Ok(());
+    fn declare(
+        &mut self,
+        scanner: &Scanner,
+        handler: &mut dyn Handler,
+        prefix: &str,
+        uri: &str,
+    ) -> Result<()> {
+        self.namespaces.declare(scanner, prefix, uri)?;
+        (self.vocabulary.namespace(uri)).map_err(|message| scanner.limit(message))?;
+        // `xmlns:xml` declares nothing. BaseX's SAX parser drops it, and its internal parser would not.
+        match prefix {
+            "xml" => Ok(()),
+            _ => handler.declaration(prefix, uri).map_err(Error::Write),
+        }
     }
-    open_attribute(output, name)?;
-    output.value(value)?;
-    output.raw("\"")
 }
 
 /// The attribute names of one tag. They are checked at its end, when all prefixes are known.

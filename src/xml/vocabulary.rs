@@ -6,6 +6,7 @@ use std::collections::HashSet;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::limits::{DISTINCT_NAMES, DISTINCT_NAMESPACES};
+use super::tag::KnownNames;
 
 const RECENT: usize = 256;
 
@@ -14,6 +15,7 @@ pub struct Vocabulary {
     elements: Distinct,
     attributes: Distinct,
     namespaces: Distinct,
+    pub(super) known: KnownNames,
 }
 
 /// A set of names. Hashes stand for the names, so that long ones take no more memory.

@@ -71,6 +71,7 @@ fn run(database: &str, contents: &[Vec<u8>], queries: usize) -> Tally {
     let faults = std::mem::take(&mut tally.faults);
     println!("{database}, of {} nodes: {tally:?}", loaded["nodes"]);
     oracle::assert_no_faults(&faults);
+    assert!(tally.over_budget <= tally.queries / 10_000, "{tally:?}");
     tally
 }
 

@@ -7,6 +7,8 @@ mod qt3;
 mod support;
 
 mod generated;
+mod scans;
+mod xmlconf;
 
 use std::collections::HashMap;
 use std::fs;

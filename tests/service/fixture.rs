@@ -56,7 +56,7 @@ pub fn cases_dir() -> PathBuf {
 
 /// `tests/cases/documents/NAME.xml`, what `NAME.generate` asks for, or the files of the folder
 /// `NAME`. Only the last have names.
-fn documents(name: &str) -> Vec<(String, Vec<u8>)> {
+pub fn documents(name: &str) -> Vec<(String, Vec<u8>)> {
     let folder = cases_dir().join("documents").join(name);
     if let Ok(arguments) = fs::read_to_string(folder.with_extension("generate")) {
         let mut generate = crate::support::service::pathfork();
@@ -79,6 +79,17 @@ fn documents(name: &str) -> Vec<(String, Vec<u8>)> {
     }
     // Reversed, to show that the order is that of the parts and not of their names.
     files.into_iter().rev().collect()
+}
+
+/// Writes documents into a new folder, and gives their files in order.
+pub fn files_of<T: AsRef<[u8]>>(documents: &[(String, T)]) -> Vec<PathBuf> {
+    let folder = scratch_dir();
+    let write = |(name, xml): &(String, T)| {
+        let file = folder.join(if name.is_empty() { "only.xml" } else { name });
+        fs::write(&file, xml).unwrap();
+        file
+    };
+    documents.iter().map(write).collect()
 }
 
 pub fn parts<T: AsRef<[u8]>>(documents: &[(String, T)]) -> Vec<(&str, &[u8])> {

@@ -11,4 +11,5 @@ mod cli;
 mod fixture;
 mod loads;
 mod relay;
+mod scanning;
 mod serving;

@@ -11,4 +11,5 @@ pub mod generated;
 pub mod oracle;
 pub mod process;
 pub mod replicas;
+pub mod scan;
 pub mod service;

@@ -151,6 +151,15 @@ impl Service {
         String::from_utf8_lossy(&fs::read(&self.log).unwrap()).into_owned()
     }
 
+    /// A load whose own image differs from BaseX's would otherwise pass, with an image from BaseX.
+    #[track_caller]
+    pub fn assert_wrote_own_image(&self, database: &str) {
+        let (logs, field) = (self.logs(), format!("database=\"{database}\""));
+        let is_fallback =
+            |line: &&str| line.contains("BaseX writes the image") && line.contains(&field);
+        assert_eq!(logs.lines().find(is_fallback), None);
+    }
+
     /// Sends SIGTERM, and waits for the end.
     pub fn stop(mut self) -> ExitStatus {
         process::signal(self.pid(), "TERM");

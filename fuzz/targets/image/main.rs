@@ -7,20 +7,18 @@ use pathfork::fuzzing::{Image, ItemKind, Node};
 use source::Source;
 
 libfuzzer_sys::fuzz_target!(
-    // If nodes could not be counted, every input would pass as refused.
-    init: assert_eq!(Source::new(b"<a/>").count_nodes(), Some(2)),
+    // If no image could be built, every input would pass as refused.
+    init: assert!(Source::new(b"<a/>").build().is_ok()),
     |bytes: &[u8]| {
         let source = Source::new(bytes);
-        if let Some(nodes) = source.count_nodes() {
-            check(&source.build(nodes).unwrap(), nodes, &source.documents);
+        if let Ok(image) = source.build() {
+            check(&image, image.identity().nodes as u32, &source.documents);
         }
     }
 );
 
 fn check(image: &Image, nodes: u32, documents: &[Vec<u8>]) {
     let (text, reader) = (documents.concat(), image.reader());
-    let all: Vec<u32> = (0..=nodes).chain([u32::MAX]).collect();
-    reader.prefetch(&all);
     assert!(reader.node(nodes).is_none() && reader.node(u32::MAX).is_none());
     assert!(image.samples().iter().all(|&pre| pre < nodes));
 

@@ -2,12 +2,10 @@
 
 use std::io;
 
-use tempfile::tempfile;
-
-use pathfork::fuzzing::{Declarations, Draft, Identity, Image, Recorder};
+use pathfork::fuzzing::{Chunk, Declared, Image};
 
 const NEXT_DOCUMENT: u8 = 0x0C;
-/// What follows is a line of declared prefixes for each element.
+/// What follows is a line of declared prefixes for each `<` of the text.
 const DECLARATIONS: u8 = 0x1E;
 /// The first of these stands for a filler.
 const FILLER: u8 = 0x1A;
@@ -16,7 +14,7 @@ const FILLER_BYTES: usize = u16::MAX as usize - 16;
 
 pub struct Source {
     pub documents: Vec<Vec<u8>>,
-    declarations: Option<String>,
+    declarations: String,
 }
 
 impl Source {
@@ -36,37 +34,22 @@ impl Source {
         let declarations = sections.next().map(String::from_utf8_lossy);
         Self {
             documents,
-            declarations: declarations.map(String::from),
+            declarations: declarations.unwrap_or_default().into(),
         }
     }
 
-    /// There is no BaseX to ask, but the refusal of a wrong count names the right one.
-    pub fn count_nodes(&self) -> Option<u32> {
-        let refusal = self.build(0).err()?.to_string();
-        let (count, _) = refusal.strip_prefix("the text has ")?.split_once(' ')?;
-        count.parse().ok()
-    }
-
-    pub fn build(&self, nodes: u32) -> io::Result<Image> {
-        let file = || tempfile().unwrap();
-        let mut draft = Draft::new(file(), [file(), file()]);
+    pub fn build(&self) -> io::Result<Image> {
+        let mut chunk = Chunk::default();
         for document in &self.documents {
-            draft.write(document)?;
-            draft.end_document()?;
+            chunk.text.extend(document);
+            chunk.document_ends.push(chunk.text.len());
         }
-        let identity = Identity {
-            generation: "db-1".into(),
-            nodes: nodes.into(),
-            basex: "10.5".into(),
+        let declared = |(offset, line): (usize, &str)| Declared {
+            offset,
+            prefixes: line.split_terminator(' ').map(String::from).collect(),
         };
-        draft.finish(&identity, self.declarations.as_deref().map(record))
+        let tags = memchr::memchr_iter(b'<', &chunk.text);
+        chunk.declarations = tags.zip(self.declarations.lines()).map(declared).collect();
+        chunk.into_image()
     }
-}
-
-fn record(lines: &str) -> Declarations {
-    let mut recorder = Recorder::new(tempfile().unwrap());
-    for line in lines.lines() {
-        recorder.element(&mut line.split_terminator(' ')).unwrap();
-    }
-    recorder.finish().unwrap()
 }

@@ -1,4 +1,5 @@
-//! Any upload is refused, or gives documents that read as themselves, in bounded memory.
+//! Any upload is refused, or gives documents that read as themselves and have an image, in bounded
+//! memory.
 #![no_main]
 
 mod heap;
@@ -6,7 +7,9 @@ mod upload;
 
 use std::io::{self, Read, Write};
 
-use pathfork::fuzzing::{Code, Dtds, Error, File, Result, Unpacker, failure, xml};
+use pathfork::fuzzing::{
+    Chunk, ChunkSink, Code, Dtds, File, Result, Serializer, Style, Unpacker, xml,
+};
 
 /// A document that expands further costs time and shows nothing new.
 const MAX_OUTPUT_BYTES: usize = 512 << 10;
@@ -38,9 +41,8 @@ fn check_document(file: File<'_>, dtds: &Dtds) -> Result<()> {
         dtds: dtds.clone(),
     };
     let first = normalize(file.content, &options).map_err(|error| match error {
-        xml::Error::Read(cause) => failure(file.name)(cause),
-        xml::Error::Malformed { .. } => Error::new(Code::MalformedXml, error.to_string()),
-        _ => Error::new(Code::LimitExceeded, error.to_string()),
+        xml::Error::Write(_) => pathfork::fuzzing::Error::new(Code::LimitExceeded, "too long"),
+        error => error.about(file.name),
     })?;
     let trickle = Trickle {
         bytes: first.text.as_bytes(),
@@ -55,23 +57,45 @@ fn check_document(file: File<'_>, dtds: &Dtds) -> Result<()> {
 #[derive(Debug, Default, PartialEq)]
 struct Normalized {
     text: String,
-    /// The prefixes that each element declares.
-    prefixes: Vec<Vec<String>>,
+    /// The text as BaseX would serialize it.
+    serialized: Vec<u8>,
+}
+
+#[derive(Default)]
+struct Whole(Chunk);
+
+impl ChunkSink for Whole {
+    fn take(&mut self, chunk: Chunk) -> io::Result<()> {
+        self.0.append(chunk);
+        Ok(())
+    }
 }
 
 fn normalize(
     input: impl Read,
     options: &xml::Options,
 ) -> std::result::Result<Normalized, xml::Error> {
-    let (mut output, mut prefixes) = (Capped(Vec::new()), Vec::new());
-    let mut vocabulary = xml::Vocabulary::default();
-    let on_element: xml::OnElement<'_> = &mut |declared| {
-        prefixes.push(declared.map(String::from).collect());
-        Ok(())
+    let style = Style {
+        strips_whitespace: false,
+        spaces_empty_instructions: true,
     };
-    xml::normalize(input, &mut output, options, &mut vocabulary, on_element)?;
+    let (mut output, mut serializer) = (
+        Capped(Vec::new()),
+        Ok(Serializer::new(Whole::default(), style, false)),
+    );
+    let mut both = xml::Tee(xml::Normalizer::new(&mut output), &mut serializer);
+    xml::read(input, &mut both, options, &mut xml::Vocabulary::default())?;
+    let mut serialized = Vec::new();
+    let image = serializer.and_then(|mut serializer| {
+        serializer.cut(&[])?;
+        serialized.clone_from(&serializer.sink.0.text);
+        serializer.sink.0.into_image()
+    });
+    if let Err(error) = image {
+        assert!(error.to_string().contains("too many"), "{error}");
+    }
     let text = String::from_utf8(output.0).unwrap();
-    Ok(Normalized { text, prefixes })
+    Ok(Normalized { text, serialized })
 }
 
 struct Capped(Vec<u8>);

@@ -1,6 +1,8 @@
 //! Finds Java and BaseX, and makes the command that starts a worker's JVM.
 
 use std::env;
+use std::fs::File;
+use std::io::{BufReader, Read};
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
 use std::time::Duration;
@@ -8,6 +10,7 @@ use std::time::Duration;
 use tokio::process::Command;
 
 use super::java_options;
+use crate::basex::Dialect;
 use crate::config::Config;
 
 const INSTALL_JAVA: &str = "Install Java 17 or later (Debian and Ubuntu: apt install \
@@ -51,6 +54,26 @@ impl Java {
         command.args(&self.options).envs(self.variables.clone());
         command
     }
+}
+
+/// The release of BaseX that a worker would run, from its jar's manifest. This blocks, and starts no JVM.
+pub fn installed_basex(config: &Config) -> Option<Dialect> {
+    const MAX_MANIFEST_BYTES: u64 = 64 << 10;
+    let jar = BufReader::new(File::open(find_jar(&config.basex_jar).ok()?).ok()?);
+    let (mut jar, mut manifest) = (zip::ZipArchive::new(jar).ok()?, String::new());
+    let mut file = jar
+        .by_name("META-INF/MANIFEST.MF")
+        .ok()?
+        .take(MAX_MANIFEST_BYTES);
+    file.read_to_string(&mut manifest).ok()?;
+    let version = (manifest.lines()).find_map(|line| line.strip_prefix("Implementation-Version:"));
+    Dialect::of_version(version?.trim())
+}
+
+/// Says what to install, if Java or BaseX is missing.
+pub fn check_installed(config: &Config) -> Result<(), String> {
+    find_jar(&config.basex_jar)?;
+    find_launcher(&config.java).map(drop)
 }
 
 fn command(launcher: &Path) -> Command {

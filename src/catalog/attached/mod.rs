@@ -44,7 +44,6 @@ struct Seen {
 pub struct Attached {
     backend: Arc<Backend>,
     deriver: Arc<Deriver>,
-    scratch: PathBuf,
     writable: bool,
     seen: Mutex<LruCache<Name, Seen>>,
     /// This lock is held while databases are swapped in or dropped, so all servers see one order.
@@ -65,7 +64,6 @@ impl Attached {
                     table: config.native_engine,
                 },
             ),
-            scratch,
             backend,
             writable: config.backend_writable,
             seen: Mutex::new(LruCache::new(REMEMBERED)),

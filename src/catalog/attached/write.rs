@@ -70,13 +70,15 @@ impl Attached {
         }
         self.checked(name, precondition).await?;
         let loaded = async {
-            let scratch = self.scratch.clone();
-            let (info, notes) =
-                build::create(first, name, &draft, upload, scratch, progress).await?;
+            let site = build::Site {
+                server: first,
+                stored_name: &draft,
+                label: Some(&draft),
+                directory: None,
+            };
+            let (info, notes) = build::create(&site, name, upload, &self.deriver, progress).await?;
             let ready = Version::draft(info, &draft, &draft, first, None);
-            self.deriver
-                .complete(&ready, Some(notes.declarations))
-                .await;
+            self.deriver.complete(&ready, notes.head_start).await;
             progress.enter(LoadPhase::Copying);
             send(first, &draft, others, &draft).await?;
             let (known, replaced) = self.swap(name, &ready, precondition, &servers).await?;

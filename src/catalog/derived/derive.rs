@@ -6,18 +6,21 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use tempfile::TempPath;
 use tokio::sync::Semaphore;
 use tokio::task::JoinHandle;
 
+use super::head_start::{HeadStart, Order, Prepared};
 use super::imaging::Imaging;
 use super::survey::Survey;
 use super::{saved_statistics, warm_up};
 use crate::backend::{Backend, Lease, Queue};
+use crate::basex::Dialect;
 use crate::catalog::Version;
 use crate::catalog::version::require_stamp;
 use crate::error::{Result, blocking};
-use crate::image::{Declarations, Identity, Image};
-use crate::table::Table;
+use crate::image::{Identity, Image};
+use crate::table::{Census, Table};
 
 const IMAGE_FILE: &str = "image";
 const TABLE_FILE: &str = "table";
@@ -31,7 +34,7 @@ pub struct Wanted {
 
 pub struct Deriver {
     backend: Arc<Backend>,
-    scratch: Arc<Path>,
+    pub scratch: Arc<Path>,
     wanted: Wanted,
     /// This limits the work in the background to one database at a time.
     background: Semaphore,
@@ -53,11 +56,28 @@ impl Deriver {
             && (!self.wanted.image || version.image().is_some() && has_table)
     }
 
+    /// What a load onto this BaseX can write by itself.
+    pub fn order(&self, dialect: &Dialect, strips_whitespace: bool) -> Option<Order> {
+        (self.wanted.image && dialect.has_known_serializer()).then(|| Order {
+            style: dialect.style(strips_whitespace),
+            basex: dialect.version.clone(),
+            table: self.wanted.table,
+            scratch: self.scratch.clone(),
+        })
+    }
+
     /// Makes whatever the version lacks. A failure only costs speed, so it is logged.
-    pub async fn complete(&self, version: &Arc<Version>, source: Option<Declarations>) {
+    pub async fn complete(&self, version: &Arc<Version>, head_start: HeadStart) {
+        let census = self
+            .adopt(version, head_start)
+            .await
+            .unwrap_or_else(|error| {
+                tracing::warn!(database = version.info.name, %error, "BaseX writes the image");
+                None
+            });
         let (statistics, image) =
-            tokio::join!(self.statistics(version), self.image(version, source));
-        // The table needs no worker, and leaves cores idle.
+            tokio::join!(self.statistics(version, census), self.image(version));
+        // A table that is still to be built needs no worker, and leaves cores idle.
         warm_up::start(&self.backend, version);
         let table = self.table(version).await;
         for (what, outcome) in [
@@ -80,7 +100,7 @@ impl Deriver {
         Some(tokio::spawn(async move {
             let _permit = deriver.background.acquire().await;
             if let Some(version) = version.upgrade() {
-                deriver.complete(&version, None).await;
+                deriver.complete(&version, HeadStart::Nothing).await;
                 version.end_deriving(deriver.is_complete(&version));
             }
         }))
@@ -91,7 +111,32 @@ impl Deriver {
         backend.lease(&version.copies, Queue::Regular, None).await
     }
 
-    async fn statistics(&self, version: &Arc<Version>) -> Result<()> {
+    /// Gives the version what its load has written, if that agrees with BaseX.
+    async fn adopt(&self, version: &Version, head_start: HeadStart) -> Result<Option<Census>> {
+        let Some(Prepared {
+            image: (image, draft),
+            table,
+        }) = head_start.finish(&version.label).await?
+        else {
+            return Ok(None);
+        };
+        let mut imaging = Imaging {
+            lease: &mut self.lease(version).await?,
+            version,
+            identity: identity_of(version),
+        };
+        imaging.check(&image).await?;
+        keep(draft, path_of(version, IMAGE_FILE)).await?;
+        version.set_image(image);
+        let Some((table, draft, census)) = table else {
+            return Ok(None);
+        };
+        keep(draft, path_of(version, TABLE_FILE)).await?;
+        version.set_table(table);
+        Ok(Some(census))
+    }
+
+    async fn statistics(&self, version: &Arc<Version>, census: Option<Census>) -> Result<()> {
         if version.statistics().is_some() {
             return Ok(());
         }
@@ -101,7 +146,7 @@ impl Deriver {
             dialect: &version.dialect,
             version,
         };
-        let statistics = Arc::new(survey.run().await?);
+        let statistics = Arc::new(survey.run(census).await?);
         require_unchanged(&mut lease, version).await?;
         drop(lease);
         version.set_statistics(statistics.clone());
@@ -112,20 +157,12 @@ impl Deriver {
         .await
     }
 
-    async fn image(&self, version: &Arc<Version>, source: Option<Declarations>) -> Result<()> {
+    async fn image(&self, version: &Arc<Version>) -> Result<()> {
         if !self.wanted.image || version.image().is_some() {
             return Ok(());
         }
         let mut lease = self.lease(version).await?;
-        let identity = Identity {
-            generation: version.label.clone(),
-            nodes: version.info.nodes,
-            basex: version.dialect.version.clone(),
-        };
-        let path = version
-            .folder
-            .as_ref()
-            .map(|folder| folder.join(IMAGE_FILE));
+        let (identity, path) = (identity_of(version), path_of(version, IMAGE_FILE));
         let mut imaging = Imaging {
             lease: &mut lease,
             version,
@@ -133,7 +170,7 @@ impl Deriver {
         };
         let image = match reopen(&mut imaging, path.clone()).await {
             Some(image) => image,
-            None => self.build(&mut imaging, path, source).await?,
+            None => self.build(&mut imaging, path).await?,
         };
         require_unchanged(&mut lease, version).await?;
         version.set_image(image);
@@ -147,10 +184,7 @@ impl Deriver {
         else {
             return Ok(());
         };
-        let path = version
-            .folder
-            .as_ref()
-            .map(|folder| folder.join(TABLE_FILE));
+        let path = path_of(version, TABLE_FILE);
         let (scratch, database) = (self.scratch.clone(), version.info.name.clone());
         let open_or_build = move || {
             if let Some(file) = path.as_ref().and_then(|path| File::open(path).ok()) {
@@ -168,32 +202,42 @@ impl Deriver {
         Ok(())
     }
 
-    /// Builds the image. Its file is named last and needs no sync, since a file that a crash has
-    /// cut fails its checksum.
-    async fn build(
-        &self,
-        imaging: &mut Imaging<'_>,
-        path: Option<PathBuf>,
-        source: Option<Declarations>,
-    ) -> Result<Arc<Image>> {
+    async fn build(&self, imaging: &mut Imaging<'_>, path: Option<PathBuf>) -> Result<Arc<Image>> {
         let scratch = self.scratch.clone();
         let draft = blocking("create the image", move || {
             tempfile::NamedTempFile::new_in(scratch)
         })
         .await?;
         let (file, draft) = draft.into_parts();
-        let built = imaging.build(file, self.scratch.clone(), source).await;
-        let is_good = built.is_ok();
-        let keep = move || match path.filter(|_| is_good) {
-            Some(path) => {
-                fs::create_dir_all(path.parent().unwrap_or(&path))?;
-                Ok(draft.persist(path)?)
-            }
-            None => draft.close(),
-        };
-        blocking("save the image", keep).await?;
+        let built = imaging.build(file, self.scratch.clone()).await;
+        keep(draft, path.filter(|_| built.is_ok())).await?;
         built
     }
+}
+
+fn identity_of(version: &Version) -> Identity {
+    Identity {
+        generation: version.label.clone(),
+        nodes: version.info.nodes,
+        basex: version.dialect.version.clone(),
+    }
+}
+
+fn path_of(version: &Version, file: &str) -> Option<PathBuf> {
+    version.folder.as_ref().map(|folder| folder.join(file))
+}
+
+/// Gives a file its name, or leaves it with none. It needs no sync, since a file that a crash has cut
+/// fails its checksum.
+async fn keep(draft: TempPath, path: Option<PathBuf>) -> Result<()> {
+    let name = move || match path {
+        Some(path) => {
+            fs::create_dir_all(path.parent().unwrap_or(&path))?;
+            Ok(draft.persist(path)?)
+        }
+        None => draft.close(),
+    };
+    blocking("save a derived file", name).await
 }
 
 /// Opens the image that was saved earlier, if there is one and it is still right.

@@ -10,8 +10,8 @@ use tokio::sync::mpsc;
 use crate::backend::Lease;
 use crate::basex::{Dialect, Framing, ItemDecoder, Query};
 use crate::catalog::Version;
-use crate::error::{Result, blocking};
-use crate::image::{Declarations, Draft, Identity, Image};
+use crate::error::{Error, Result, blocking};
+use crate::image::{Draft, Identity, Image};
 use crate::output::{Event, ItemKind};
 
 pub struct Imaging<'a> {
@@ -21,20 +21,10 @@ pub struct Imaging<'a> {
 }
 
 impl Imaging<'_> {
-    pub async fn build(
-        &mut self,
-        file: File,
-        scratch: Arc<Path>,
-        source: Option<Declarations>,
-    ) -> Result<Arc<Image>> {
+    pub async fn build(&mut self, file: File, scratch: Arc<Path>) -> Result<Arc<Image>> {
         let (sender, mut chunks) = mpsc::channel::<Bytes>(8);
         let write = blocking("write the image", move || {
-            let scratch_files = [
-                tempfile::tempfile_in(&scratch)?,
-                tempfile::tempfile_in(&scratch)?,
-            ];
-            let (mut draft, mut decoder) =
-                (Draft::new(file, scratch_files), ItemDecoder::default());
+            let (mut draft, mut decoder) = (Draft::new(file, &scratch)?, ItemDecoder::default());
             while let Some(chunk) = chunks.blocking_recv() {
                 decoder.events(&chunk).try_for_each(|event| match event {
                     Event::Start(_) => Ok(()),
@@ -48,18 +38,21 @@ impl Imaging<'_> {
         let (draft, ()) = tokio::try_join!(write, self.run(&documents, sender))?;
 
         let identity = self.identity.clone();
-        let (image, samples) = blocking("index the image", move || {
-            let image = draft.finish(&identity, source)?;
-            let samples = image.samples();
-            Ok((Arc::new(image), samples))
-        })
-        .await?;
-        self.compare(&image, samples).await?;
-        Ok(image)
+        let index = move || draft.finish(&identity.generation, &identity.basex, None);
+        let image = Arc::new(blocking("index the image", index).await?);
+        self.check(&image).await.map(|()| image)
     }
 
-    /// Compares an image that was saved earlier with the database as it is now.
+    /// Compares an image with the database as it is now.
     pub async fn check(&mut self, image: &Arc<Image>) -> Result<()> {
+        if *image.identity() != self.identity {
+            let cause = format!(
+                "it has {:?}, and the database {:?}",
+                image.identity(),
+                self.identity
+            );
+            return Err(Error::internal("use the image", cause));
+        }
         let sampled = image.clone();
         let samples = blocking("read the image", move || Ok(sampled.samples())).await?;
         self.compare(image, samples).await

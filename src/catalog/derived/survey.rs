@@ -1,4 +1,7 @@
 //! Gathers a database's statistics, through queries that any BaseX can answer.
+//!
+//! After a load, a census of the table has the costly parts. The paths always come from BaseX, since
+//! they must say what its optimizer believes.
 
 use std::collections::HashMap;
 
@@ -10,13 +13,10 @@ use crate::error::{Error, Result};
 use crate::statistics::{
     Binding, Level, NodeKind, PathFacts, Paths, Skeleton, Statistics, ValueIndex,
 };
+use crate::table::Census;
 
 const MAX_PATHS: usize = 20_000;
-/// How many nodes are sampled to find common values. A value with a few thousand hits in 50 million
-/// nodes is rarely missed, and a missed one only makes its queries run whole.
-const SAMPLE: u64 = 100_000;
 const NAMESPACE_SAMPLE: u64 = 5000;
-const MAX_COMMON_VALUES: usize = 2048;
 
 pub struct Survey<'a> {
     pub session: &'a mut Session,
@@ -25,16 +25,23 @@ pub struct Survey<'a> {
 }
 
 impl Survey<'_> {
-    pub async fn run(mut self) -> Result<Statistics> {
+    pub async fn run(mut self, census: Option<Census>) -> Result<Statistics> {
         let mut paths = self.paths().await?;
-        let mut skeleton = self.skeleton().await?;
+        let (mut skeleton, texts, attributes) = match census {
+            Some(known) => (
+                known.skeleton,
+                Some(known.common_texts),
+                Some(known.common_attributes),
+            ),
+            None => (self.skeleton().await?, None, None),
+        };
         self.name_spine(&mut skeleton, paths.as_mut()).await?;
         Ok(Statistics {
             paths,
             skeleton,
             namespaces: self.namespaces().await?,
-            text_index: self.value_index("text", "text").await?,
-            attribute_index: self.value_index("attribute", "attr").await?,
+            text_index: self.value_index("text", "text", texts).await?,
+            attribute_index: self.value_index("attribute", "attr", attributes).await?,
         })
     }
 
@@ -198,14 +205,24 @@ impl Survey<'_> {
     }
 
     /// `kind` names the nodes and their lookup function, and `option` the index's properties.
-    async fn value_index(&mut self, kind: &str, option: &str) -> Result<Option<ValueIndex>> {
+    async fn value_index(
+        &mut self,
+        kind: &str,
+        option: &str,
+        known: Option<Vec<(String, u64)>>,
+    ) -> Result<Option<ValueIndex>> {
         let covers_all = self.property(&format!("{option}index")).await? == "true"
             && self.property(&format!("{option}include")).await?.is_empty();
         let (true, Ok(max_bytes)) = (covers_all, self.property("maxlen").await?.parse()) else {
             return Ok(None);
         };
+        if let Some(known) = known {
+            let is_indexed = |(value, _): &(String, u64)| value.len() <= max_bytes;
+            let common = known.into_iter().filter(is_indexed).collect();
+            return Ok(Some(ValueIndex { max_bytes, common }));
+        }
         let (database, nodes) = (&self.version.stored_name, self.version.info.nodes);
-        let stride = nodes.div_ceil(SAMPLE).max(1);
+        let stride = nodes.div_ceil(ValueIndex::SAMPLE).max(1);
         // The offsets vary, or records of one length would always be sampled at the same field.
         let query = format!(
             "subsequence(for $node in {nodes_at}('{database}', \
@@ -217,8 +234,9 @@ impl Survey<'_> {
              let $encoded := encode-for-uri($value) \
              where count($node) gt 1 and string-length($encoded) le {max_bytes} \
              order by count($node) descending \
-             return $value, 1, {MAX_COMMON_VALUES}) \
+             return $value, 1, {most}) \
              ! (count(db:{kind}('{database}', .)) || ' ' || encode-for-uri(.))",
+            most = ValueIndex::MAX_COMMON,
             nodes_at = self.dialect.nodes_at(),
             last = (nodes / stride) as i64 - 1,
         );

@@ -79,9 +79,13 @@ impl Replicated {
     ) -> Result<(Staged, Vec<String>)> {
         let builder = self.fit_machines().into_iter().min_by_key(|s| s.busy());
         let builder = builder.ok_or_else(Error::no_server)?;
-        let scratch = self.directory.scratch();
-        let (info, notes) =
-            build::create(&builder, name, folder, upload, scratch, progress).await?;
+        let site = build::Site {
+            server: &builder,
+            stored_name: folder,
+            label: None,
+            directory: None,
+        };
+        let (info, notes) = build::create(&site, name, upload, &self.deriver, progress).await?;
         let manifest = Manifest::of(&builder, folder).await?;
         let proposed = Generation::after(self.newest(name).as_ref(), name, Some(&manifest.digest));
         let label = proposed.to_string();
@@ -98,9 +102,7 @@ impl Replicated {
             draft: folder,
         };
         let (sent, ()) = tokio::join!(transfer.to(&others), async {
-            self.deriver
-                .complete(&draft, Some(notes.declarations))
-                .await;
+            self.deriver.complete(&draft, notes.head_start).await;
             progress.enter(LoadPhase::Copying);
         });
         let save = async |(server, sent): (Arc<Server>, Result<()>)| {

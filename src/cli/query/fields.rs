@@ -33,6 +33,26 @@ pub struct Fields {
     #[arg(long, value_parser = ["server", "client"])]
     #[serde(skip_serializing_if = "Option::is_none")]
     strategy: Option<String>,
+    #[command(flatten)]
+    #[serde(flatten)]
+    common: Common,
+    /// Give up after this many milliseconds
+    #[arg(long, value_name = "MS")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    timeout_ms: Option<u64>,
+    /// With false, reuse no plan and no partition set
+    #[arg(long, value_name = "BOOL")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cache: Option<bool>,
+    /// With false, BaseX serializes the items
+    #[arg(long, value_name = "BOOL")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    image: Option<bool>,
+}
+
+/// The fields that `scan` takes too.
+#[derive(clap::Args, Serialize)]
+pub struct Common {
     /// Bind a namespace prefix; =URI sets the default element namespace (repeatable)
     #[arg(long = "ns", value_name = "PREFIX=URI", value_parser = pair)]
     #[serde(skip_serializing_if = "Vec::is_empty", serialize_with = "as_object")]
@@ -53,23 +73,11 @@ pub struct Fields {
     #[arg(long, value_name = "N")]
     #[serde(skip_serializing_if = "Option::is_none")]
     limit: Option<u64>,
-    /// Give up after this many milliseconds
-    #[arg(long, value_name = "MS")]
-    #[serde(skip_serializing_if = "Option::is_none")]
-    timeout_ms: Option<u64>,
-    /// With false, reuse no plan and no partition set
-    #[arg(long, value_name = "BOOL")]
-    #[serde(skip_serializing_if = "Option::is_none")]
-    cache: Option<bool>,
-    /// With false, BaseX serializes the items
-    #[arg(long, value_name = "BOOL")]
-    #[serde(skip_serializing_if = "Option::is_none")]
-    image: Option<bool>,
     /// With basex, the native engine is kept out
     #[arg(long, value_parser = ["auto", "basex"])]
     #[serde(skip_serializing_if = "Option::is_none")]
     engine: Option<String>,
-    /// Have the service complete the answer first, so that a failed query prints nothing
+    /// Complete the answer first, so that a failed query prints nothing
     #[arg(long)]
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     wait: bool,
@@ -88,11 +96,15 @@ impl Fields {
             "xpath" => self.xpath.as_deref(),
             "prefix" => self.prefix.as_deref(),
             "suffix" => self.suffix.as_deref(),
-            _ => {
-                let (index, _) = field.strip_prefix("columns[")?.split_once(']')?;
-                Some(&self.columns.get(index.parse::<usize>().ok()?)?.xpath)
-            }
+            _ => self.common.column_at(field),
         }
+    }
+}
+
+impl Common {
+    pub fn column_at(&self, field: &str) -> Option<&str> {
+        let (index, _) = field.strip_prefix("columns[")?.split_once(']')?;
+        Some(&self.columns.get(index.parse::<usize>().ok()?)?.xpath)
     }
 }
 

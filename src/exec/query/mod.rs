@@ -13,18 +13,17 @@ use serde::Serialize;
 use tokio::sync::Semaphore;
 use utoipa::ToSchema;
 
+use super::Request;
 use super::operators::{Executor, NativePool};
 use super::recovery::{Circumstances, Next, QueryRecovery};
 use super::schedule::Storage;
 use super::tasks::{Dispatcher, SetCache};
-use super::{Request, columns};
 use crate::advice;
 use crate::backend::Backend;
 use crate::budget::Budget;
 use crate::catalog::{Catalog, Version};
 use crate::config::Config;
 use crate::error::{Code, Error, Result};
-use crate::native::Dialect;
 use crate::output::Sink;
 use crate::plan::{self, Plan, PlanReport, Reason, Situation};
 use crate::telemetry::{Buffers, Fallback, Phase, Record, ServiceState};
@@ -130,10 +129,7 @@ impl Engine {
 
     fn plan(&self, request: &Request, version: &Arc<Version>, native: bool) -> Result<Arc<Plan>> {
         let table = version.table().filter(|_| native);
-        let dialect = Dialect {
-            dot_skips_unicode_line_ends: version.dialect.dot_skips_unicode_line_ends(),
-            has_xquery_4_numbers: version.dialect.has_xquery_4_numbers(),
-        };
+        let dialect = version.dialect.for_native_engine();
         let situation = Situation {
             database: &version.info.name,
             statistics: version.statistics(),
@@ -149,8 +145,7 @@ impl Engine {
             return Ok(plan);
         }
         let query = request.text.parse(&request.scope)?;
-        let row = columns::row(&request.columns, &request.scope)?;
-        let plan = Arc::new(plan::plan(&query, row, &situation));
+        let plan = Arc::new(plan::plan(&query, request.row()?, &situation));
         if let Some(key) = key {
             self.plans.put(key, plan.clone(), version);
         }

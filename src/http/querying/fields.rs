@@ -3,6 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
+use axum::http::HeaderMap;
+use axum::http::header::ACCEPT;
 use serde::Deserialize;
 use serde_json::{Map, Value};
 use utoipa::openapi::schema::{ObjectBuilder, OneOfBuilder, SchemaType, Type};
@@ -125,6 +127,11 @@ impl Fields {
             .is_some_and(|columns| !columns.is_empty());
         self.format
             .unwrap_or_else(|| Format::accepted(accept, has_columns))
+    }
+
+    /// The format for a client that states no preference.
+    pub fn format_or_default(&self) -> Format {
+        self.format(&Preferences::of(&HeaderMap::new(), ACCEPT))
     }
 
     pub fn wait(&self) -> bool {

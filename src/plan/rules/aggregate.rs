@@ -228,7 +228,7 @@ pub fn may_use_statistics(
                 .any(|id| holds(&paths.facts[id]))
         })
     };
-    let may_end_up_bare = !analysis::members(nodes).iter().any(has_lasting_predicate);
+    let may_end_up_bare = may_end_up_bare(nodes);
     match function {
         "count" => is_bare,
         // Only 0 and -0 make the order of a minimum matter.
@@ -239,6 +239,15 @@ pub fn may_use_statistics(
         "sum" | "avg" | "distinct-values" => may_end_up_bare && any(&|path| path.has_few_values),
         _ => false,
     }
+}
+
+fn may_end_up_bare(nodes: &Expr) -> bool {
+    !analysis::members(nodes).iter().any(has_lasting_predicate)
+}
+
+/// Whether there is any data on which BaseX takes an aggregate of these items from its statistics.
+pub fn may_be_in_statistics(items: &Expr) -> bool {
+    matches!(super::rewrite::split_off_tail(items), Some((nodes, None)) if may_end_up_bare(&nodes))
 }
 
 /// BaseX drops predicates that it finds always true, which a test of a node's value never is.

@@ -19,6 +19,7 @@ mod selection;
 use super::cost::{self, Goal, Output};
 use super::tree::Source;
 use super::{Estimates, Plan, Reason, Situation};
+pub use aggregate::may_be_in_statistics;
 pub use hint::suffix_of;
 use paths::Planner;
 pub use selection::Selection;

@@ -145,8 +145,33 @@ impl<'a> Outline<'a> {
     }
 }
 
+impl PlanReport {
+    /// The native engine evaluates the whole query.
+    pub fn native(query: &Expr) -> Self {
+        Self {
+            mode: Mode::Data,
+            engine: Engine::Native,
+            handed_over: None,
+            prefix: Some(query.to_string()),
+            suffix: Some(".".to_owned()),
+            queries: Vec::new(),
+            strategy: None,
+            partitioning: Some(Partitioning::Ranges),
+            partitions: 1,
+            merge: Some(Merge::Concat),
+            image: true,
+            reason: Reason::Native.words().to_owned(),
+            reason_code: Reason::Native,
+            estimates: None,
+        }
+    }
+}
+
 impl Plan {
     pub fn report(&self, strategy: Strategy) -> PlanReport {
+        if let Operator::Native(native) = &self.root.operator {
+            return PlanReport::native(&native.expr);
+        }
         let whole = PlanReport {
             mode: Mode::Whole,
             engine: if self.uses_native_engine() {
@@ -167,18 +192,6 @@ impl Plan {
             reason_code: self.reason,
             estimates: self.estimates,
         };
-        if let Operator::Native(native) = &self.root.operator {
-            return PlanReport {
-                mode: Mode::Data,
-                engine: Engine::Native,
-                prefix: Some(native.expr.to_string()),
-                suffix: Some(".".to_owned()),
-                partitioning: Some(Partitioning::Ranges),
-                merge: Some(Merge::Concat),
-                image: true,
-                ..whole
-            };
-        }
         let mut outline = Outline::default();
         outline.add(&self.root, false);
         let Outline {

@@ -90,6 +90,11 @@ impl Dtd {
         (list.any_collapse || !list.defaults.is_empty()).then_some(list)
     }
 
+    pub fn elements_with_attributes(&self) -> impl Iterator<Item = &str> {
+        let names = self.attribute_lists.keys().map(String::as_str);
+        names.filter(|name| self.attributes_of(name).is_some())
+    }
+
     fn undefined(&self, scanner: &Scanner, reference: &str) -> Error {
         let cause = match (self.missing_files.as_slice(), &self.external_subset) {
             ([], Some(file)) => format!(" in the DOCTYPE or in {file}"),

@@ -103,7 +103,8 @@ impl Reader<'_, '_> {
                 Some(b']') if self.scanner.depth() == 0 => break,
                 _ if self.scanner.eat("<!--")? => markup::comment(self.scanner, |_| Ok(()))?,
                 _ if self.scanner.eat("<?")? => {
-                    markup::instruction(self.scanner, false, |_| Ok(()))?
+                    markup::instruction_target(self.scanner, false)?;
+                    markup::instruction(self.scanner, |_| Ok(()))?
                 }
                 _ if self.scanner.is_in_file() && self.scanner.eat("<![")? => {
                     open_sections += usize::from(self.conditional_section()?);

@@ -6,9 +6,9 @@ mod encodings;
 mod limits;
 mod streaming;
 
-use std::io::Read;
+use std::io::{Read, Write};
 
-use super::{Error, Options, normalize};
+use super::{Error, Normalizer, Options};
 
 fn with_dtds(dtds: &[(&str, &str)]) -> Options {
     let file = |&(name, text): &(&str, &str)| (name.to_owned(), text.as_bytes().into());
@@ -18,15 +18,14 @@ fn with_dtds(dtds: &[(&str, &str)]) -> Options {
     }
 }
 
+fn normalize(input: impl Read, output: impl Write, options: &Options) -> Result<(), Error> {
+    let mut normalizer = Normalizer::new(output);
+    super::read(input, &mut normalizer, options, &mut Default::default())
+}
+
 fn run(input: impl Read, options: &Options) -> Result<String, Error> {
     let mut output = Vec::new();
-    normalize(
-        input,
-        &mut output,
-        options,
-        &mut Default::default(),
-        &mut |_| Ok(()),
-    )?;
+    normalize(input, &mut output, options)?;
     Ok(String::from_utf8(output).unwrap())
 }
 

@@ -29,6 +29,10 @@ const CONTENT: &[&str] = &[
     "<!--a-é-->",
     "<?p  a?é??>",
     "<![CDATA[<]é]]]>",
+    // A name that comes again takes the shortcut, unless the reads are short.
+    "<c k='1' l=\"'>\"><c l='2'\nk='3'/>\n<c\n>x</c></c>",
+    "<c k='1'/><c k='\t&e;'>\n<c k='1' l='2' ></c>]]</c>",
+    "<d xmlns:p='u' xmlns:q='v'><p:c p:k='1'/><p:c q:k='2'/><p:c p:k='1' q:k='2'/></d>",
 ];
 
 /// A reader that gives at most `size` bytes a read.
@@ -51,7 +55,7 @@ fn documents() -> impl Strategy<Value = Vec<u8>> {
     let damage = prop::option::of((any::<Index>(), byte));
     (select(PROLOGS), content, prop::bool::weighted(0.2), damage).prop_map(
         |(prolog, content, utf16, damage)| {
-            let text = format!("{prolog}<a>{}</a>\r\n", content.concat());
+            let text = format!("{prolog}<a>{}</a>{:32}\r\n", content.concat(), "");
             let mut bytes = if utf16 {
                 text.encode_utf16().flat_map(u16::to_be_bytes).collect()
             } else {
@@ -72,6 +76,7 @@ fn outcome(input: impl Read) -> Result<String, String> {
 
 proptest! {
     #![proptest_config(ProptestConfig {
+        cases: 2000,
         rng_seed: RngSeed::Fixed(1),
         failure_persistence: None,
         ..ProptestConfig::default()
@@ -93,6 +98,43 @@ proptest! {
             prop_assert_eq!(outcome(output.as_bytes()), Ok(output));
         }
     }
+}
+
+#[test]
+fn names_that_have_passed_before_are_checked_as_new_ones_are() {
+    let seen = "<d xmlns:p='u' xmlns:q='u'><p:c p:k='1' k='1'/><c q:k='1'/></d>\n";
+    for broken in [
+        "<p:c/>",
+        "<c p:k='1'/>",
+        "<c k='1' k='2'/>",
+        "<d xmlns:p='u' xmlns:q='u'><c p:k='1'/><c q:k='1'/><c p:k='1' q:k='2'/></d>",
+        "<d xmlns:p='u'><c p:k='1'/><c k='1'p:k='2'/></d>",
+        "<c k='<'/>",
+        "<c k/>",
+        "<c/ >",
+        "<c>\n<d>\n<c></c></c>",
+        "<c></cc>",
+        "<c>]]></c>",
+        &"<c>".repeat(4096),
+    ] {
+        let text = format!("<a>{seen}{broken}{:40}</a>", "");
+        let (bytes, size) = (text.as_bytes(), 1);
+        assert!(outcome(bytes).is_err(), "{broken}");
+        assert_eq!(outcome(bytes), outcome(Trickle { bytes, size }));
+    }
+}
+
+#[test]
+fn an_element_gets_the_defaults_of_its_own_document() {
+    let (mut output, mut vocabulary) = (Vec::new(), Default::default());
+    for doctype in ["", "<!DOCTYPE a [<!ATTLIST b k CDATA '1'>]>", ""] {
+        let text = format!("{doctype}<a><b/><b/></a>{:40}", "");
+        let mut normalizer = super::Normalizer::new(&mut output);
+        let options = Options::default();
+        crate::xml::read(text.as_bytes(), &mut normalizer, &options, &mut vocabulary).unwrap();
+    }
+    let expected = r#"<a><b/><b/></a><a><b k="1"/><b k="1"/></a><a><b/><b/></a>"#;
+    assert_eq!(String::from_utf8(output).unwrap(), expected);
 }
 
 /// A reader or writer that counts the bytes that were read and are not yet written.
@@ -131,14 +173,7 @@ fn long_nodes_are_not_buffered() {
         let document = format!("{open}{}{close}", "x".repeat(600_000));
         let backlog = Cell::new(0);
         let input = Backlog(document.as_bytes(), &backlog);
-        normalize(
-            input,
-            Backlog(io::sink(), &backlog),
-            &Options::default(),
-            &mut Default::default(),
-            &mut |_| Ok(()),
-        )
-        .unwrap();
+        normalize(input, Backlog(io::sink(), &backlog), &Options::default()).unwrap();
     }
 }
 
@@ -153,12 +188,6 @@ fn failures_say_which_side_failed() {
     let options = Options::default();
     let result = run(b"<a>text".chain(Broken), &options);
     assert!(matches!(result, Err(Error::Read(_))));
-    let result = normalize(
-        &b"<a/>"[..],
-        &mut [0u8; 2][..],
-        &options,
-        &mut Default::default(),
-        &mut |_| Ok(()),
-    );
+    let result = normalize(&b"<a/>"[..], &mut [0u8; 2][..], &options);
     assert!(matches!(result, Err(Error::Write(_))));
 }

@@ -1,6 +1,7 @@
 //! Loading, storing and dropping databases.
 
 pub mod databases;
+pub mod derived;
 pub mod loading;
 pub mod packed;
 pub mod storage;

@@ -38,6 +38,8 @@ pub struct Tally {
     pub with_items: usize,
     /// The native engine answered this many of the queries by itself.
     pub native: usize,
+    /// It left this many to BaseX for lack of memory.
+    pub over_budget: usize,
     /// How often it left each construct to BaseX.
     pub handed_over: BTreeMap<String, usize>,
     /// The queries that BaseX's optimizer gets wrong.
@@ -61,16 +63,35 @@ pub struct Comparison<'a> {
     pub engines: Engines,
 }
 
+/// Requests for a database that the session's server has.
+pub fn requests(
+    session: &mut Session,
+    database: &str,
+    dice: &mut Dice,
+    count: usize,
+) -> Vec<Value> {
+    let tree = Tree::read(session, database);
+    (0..count)
+        .map(|_| request(&tree, database, dice).1)
+        .collect()
+}
+
+/// Gives a query in its marked form, and the fields that ask for it.
+fn request(tree: &Tree, database: &str, dice: &mut Dice) -> (String, Value) {
+    let query = Generator::new(tree, dice).query();
+    let mut fields = json!({"database": database, "xpath": text::written(&query)});
+    if dice.percent(20) {
+        fields["limit"] = dice.between(1, 12).into();
+    }
+    (query, fields)
+}
+
 impl Comparison<'_> {
     pub fn run(mut self, dice: &mut Dice, queries: usize) -> Tally {
         let tree = Tree::read(&mut self.session, self.database);
         let mut tally = Tally::default();
         while tally.queries < queries {
-            let query = Generator::new(&tree, dice).query();
-            let mut fields = json!({"database": self.database, "xpath": text::written(&query)});
-            if dice.percent(20) {
-                fields["limit"] = dice.between(1, 12).into();
-            }
+            let (query, fields) = request(&tree, self.database, dice);
             let mut requests = Vec::new();
             if self.engines != Engines::Native {
                 requests.extend(on_basex(dice, &with(&fields, json!({"engine": "basex"}))));
@@ -97,8 +118,14 @@ impl Comparison<'_> {
         tally.queries += 1;
         tally.with_items += usize::from(matches!(stock, Expected::Items { count: 1.., .. }));
         let service = self.service;
-        let judged =
-            |expected: &Expected, answer: &Answer| expected.compare(service, answer, &json!({}));
+        let judged = |expected: &Expected, answer: &Answer| {
+            let compare =
+                |fallback| expected.compare_despite(fallback, service, answer, &json!({}));
+            compare(None).or_else(|fault| match is_over_budget(service, answer) {
+                true => compare(Some("beyond_native")),
+                false => Err(fault),
+            })
+        };
         let asked = |request: Value| {
             let answer = service.query(request.clone());
             let outcome = judged(&stock, &answer);
@@ -135,6 +162,8 @@ impl Comparison<'_> {
             match outcome {
                 Ok(summary) => {
                     tally.native += usize::from(summary["plan"]["engine"] == "native");
+                    tally.over_budget +=
+                        usize::from(summary["fallbacks"][0]["reason"] == "beyond_native");
                     if let Some(construct) = summary["plan"]["handed_over"].as_str() {
                         *tally.handed_over.entry(construct.to_owned()).or_default() += 1;
                     }
@@ -149,6 +178,12 @@ impl Comparison<'_> {
             }
         }
     }
+}
+
+/// A rare query has a value of many megabytes, which the native engine is meant to leave to BaseX.
+fn is_over_budget(service: &Service, answer: &Answer) -> bool {
+    let fallbacks = service.summary(answer.id())["fallbacks"].take();
+    (fallbacks[0]["detail"].as_str()).is_some_and(|detail| detail.contains("native_bytes"))
 }
 
 fn is_crash(expected: &Expected) -> bool {

@@ -15,6 +15,7 @@ use file::Case;
 mod explanations;
 mod file;
 mod native;
+mod scan;
 
 const PARTITIONS: [u32; 3] = [1, 3, 8];
 

@@ -21,7 +21,7 @@ fn every_case_gives_the_same_answer_on_the_native_engine() {
     assert!(native > cases.len() / 2, "{native} of {}", cases.len());
 }
 
-fn without_hint(fields: &Value) -> Value {
+pub fn without_hint(fields: &Value) -> Value {
     let whole = match (fields["prefix"].as_str(), fields["suffix"].as_str()) {
         (Some(prefix), Some(suffix)) => format!("({prefix})/{suffix}").into(),
         _ => fields["xpath"].clone(),

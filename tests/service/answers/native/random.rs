@@ -23,7 +23,10 @@ fn compare(dice: &mut Dice, database: &str, share: usize) {
     let queries = std::env::var("PATHFORK_TEST_QUERIES").map_or(QUERIES, |n| n.parse().unwrap());
     let tally = comparison.run(dice, queries / share);
     oracle::assert_no_faults(&tally.faults);
-    assert!(tally.native > tally.queries / 2, "{tally:?}");
+    assert!(
+        tally.native > tally.queries / 2 && tally.over_budget == 0,
+        "{tally:?}"
+    );
 }
 
 #[test]

@@ -1,0 +1,202 @@
+//! `pathfork scan`: answers a query on files, with no service.
+//!
+//! `crate::scan` does the work, and `scan/printer.rs` writes what it gives. If only BaseX can answer,
+//! `scan/on_basex.rs` loads the files and goes on from the same byte. `scan/progress.rs` draws a bar.
+
+use std::sync::Arc;
+use std::thread;
+
+use serde_json::json;
+
+use super::STACK_BYTES;
+use super::client::{self, BoxError, Problem};
+use super::load::{Files, parts};
+use super::query::fields::Common;
+use crate::backend;
+use crate::basex::Dialect;
+use crate::config::Config;
+use crate::error::{Code, Error, Result};
+use crate::exec::Request;
+use crate::http;
+use crate::output::{Format, Sink};
+use crate::plan::{PlanReport, Query};
+use crate::scan::{self, Input, NEEDS_BASEX, Notes, Settings};
+use crate::telemetry::Record;
+use printer::Printer;
+use progress::Progress;
+
+mod on_basex;
+mod printer;
+mod progress;
+
+/// `db:text` and the summary know the files by this name.
+const DATABASE: &str = "scan";
+
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  pathfork scan '//MedlineCitation[.//DescriptorName = \"Humans\"]/PMID' pubmed/*.xml.gz"
+)]
+pub struct Args {
+    /// An XPath 3.1 expression
+    xpath: String,
+    #[command(flatten)]
+    files: Files,
+    #[command(flatten)]
+    fields: Common,
+}
+
+struct Job {
+    config: Config,
+    request: Arc<Request>,
+    inputs: Vec<Arc<Input>>,
+    strip_whitespace: bool,
+    record: Arc<Record>,
+    progress: Progress,
+}
+
+pub fn run(args: Args) -> std::result::Result<(), BoxError> {
+    let scanning = thread::Builder::new()
+        .stack_size(STACK_BYTES)
+        .spawn(move || {
+            scan(&args).map_err(|error| match error.downcast::<Error>() {
+                Ok(error) => worded(*error, &args),
+                Err(other) => other,
+            })
+        });
+    scanning?.join().map_err(|_| "the scan has crashed")?
+}
+
+/// Words an error as `query` would.
+fn worded(error: Error, args: &Args) -> BoxError {
+    let text_of = |field: &str| args.fields.column_at(field).or(Some(&args.xpath));
+    match serde_json::from_value::<Problem>(json!(http::Problem::from(error))) {
+        Ok(problem) => problem.quoting(text_of).into(),
+        Err(error) => error.into(),
+    }
+}
+
+fn scan(args: &Args) -> std::result::Result<(), BoxError> {
+    let mut config = Config::load(None, |name| std::env::var(name).ok(), toml::Table::new())?;
+    // The user can interrupt a scan, so it has no time-out.
+    config.timeout_ms = u64::from(u32::MAX) << 4;
+    let mut members = json!(args.fields);
+    (members["database"], members["xpath"]) = (DATABASE.into(), args.xpath.as_str().into());
+    let fields = http::Fields::of(&members)?;
+    let (format, wait) = (fields.format_or_default(), fields.wait());
+    let request = Arc::new(fields.into_request(format, &config)?);
+
+    let input = |part: parts::Part| Input::new(part.name, part.path, part.size);
+    let inputs: Vec<Arc<Input>> = args.files.parts()?.into_iter().map(input).collect();
+    let job = Job {
+        config,
+        request,
+        progress: Progress::start(inputs.iter().map(|input| input.size).sum()),
+        inputs,
+        strip_whitespace: args.files.strip_whitespace,
+        record: Record::untraced(),
+    };
+    job.print(format, wait)
+}
+
+impl Job {
+    fn print(self, format: Format, wait: bool) -> std::result::Result<(), BoxError> {
+        let (request, record, progress) = (
+            self.request.clone(),
+            self.record.clone(),
+            self.progress.clone(),
+        );
+        let columns: Vec<&str> = request
+            .columns
+            .iter()
+            .map(|column| column.name.as_str())
+            .collect();
+        let (chunks, printing) = Printer::start(format.opening(&columns), wait, progress.clone())?;
+        let mut sink = Sink::new(format.writer(&columns, request.limit), chunks);
+        record.set_database(DATABASE);
+        let answered = self
+            .answer(&mut sink)
+            .map_err(|error| request.locate(error));
+        drop(sink);
+        let printed = printing.join().map_err(|_| "the printer has crashed")?;
+        progress.clear();
+        let Some(printer) = printed? else {
+            return Ok(());
+        };
+        record.set_output(printer.rows, printer.bytes);
+        record.finish(answered.as_ref().err());
+        match answered {
+            Ok(notes) => {
+                let is_empty = printer.rows == 0;
+                printer.finish(&format.closing(|| record.report().0))?;
+                parts::note_skipped(&notes.skipped);
+                let is_unaware = is_empty && request.scope.namespaces.is_empty();
+                let namespace = notes.default_namespace.filter(|_| is_unaware);
+                for hint in record
+                    .advice()
+                    .into_iter()
+                    .chain(namespace.map(namespace_hint))
+                {
+                    client::note(format_args!("hint: {hint}"));
+                }
+                Ok(())
+            }
+            Err(error) if error.code == Code::Cancelled && printer::has_hung_up() => Ok(()),
+            Err(error) => {
+                printer.break_off(format.failing(&http::Problem::from(error.clone())));
+                Err(error.into())
+            }
+        }
+    }
+
+    fn answer(self, sink: &mut Sink) -> Result<Notes> {
+        let request = &self.request;
+        let (Query::Auto(query), row) = (request.text.parse(&request.scope)?, request.row()?)
+        else {
+            return Err(Error::internal("scan", "the query has a split hint"));
+        };
+        let cause = match request.native {
+            true => {
+                self.record.set_plan(PlanReport::native(&query).into());
+                match scan::run(&query, row, &self.inputs, self.settings(), sink) {
+                    Err(error) if error.code == NEEDS_BASEX => Some(error.detail),
+                    outcome => return outcome,
+                }
+            }
+            false => None,
+        };
+        self.progress.clear();
+        let because = cause.as_deref().unwrap_or("--engine says so");
+        backend::check_installed(&self.config).map_err(|missing| {
+            let detail = format!("this scan needs BaseX, because {because}.\nIt {missing}");
+            Error::new(Code::BackendUnavailable, detail)
+        })?;
+        if cause.is_some() {
+            client::note(format_args!(
+                "Loading the files into BaseX, because {because}."
+            ));
+        }
+        sink.start_again();
+        on_basex::answer(self, sink)
+    }
+
+    fn settings(&self) -> Settings {
+        // The releases write a few values differently, so the one that a service would run counts.
+        let dialect = backend::installed_basex(&self.config).unwrap_or_else(Dialect::oldest);
+        let progress = self.progress.clone();
+        Settings {
+            dialect: dialect.for_native_engine(),
+            style: dialect.style(self.strip_whitespace),
+            memory_bytes: self.config.native_bytes,
+            stack_bytes: STACK_BYTES,
+            on_read: Box::new(move |bytes| progress.read(bytes)),
+            has_hung_up: printer::has_hung_up,
+        }
+    }
+}
+
+fn namespace_hint(uri: String) -> String {
+    format!(
+        "The elements are in the default namespace {uri}, which names without a prefix do not \
+         match. Add --ns ={uri}, or write *:name."
+    )
+}

@@ -1,0 +1,110 @@
+//! An aggregate of items that lie in several tables. Each table gives a share, and the shares are
+//! folded in order.
+
+use super::program::Aggregate;
+use super::values::{Accumulator, Item};
+use super::{Abort, Dialect, Result, Yield};
+use crate::xpath::analysis::{self, Yields, yields};
+use crate::xpath::ast::{Expr, Kind, Name};
+
+#[derive(Clone, Copy)]
+enum Step {
+    Aggregate(Aggregate),
+    CountDistinct,
+    /// The result is this truth if any share has it, and otherwise its opposite.
+    Any(bool),
+}
+
+pub struct Fold {
+    step: Step,
+    dialect: Dialect,
+    accumulator: Accumulator<'static>,
+    is_decided: bool,
+}
+
+fn only_argument(call: &Expr) -> Option<&Expr> {
+    match &call.kind {
+        Kind::Call(_, arguments) if arguments.len() == 1 => arguments[0].as_ref(),
+        _ => None,
+    }
+}
+
+fn values_of(items: &Expr) -> Expr {
+    let data = |items: Expr| Kind::Call(Name::standard("data"), vec![Some(items)]).into();
+    match yields(items) {
+        Yields::Nodes => analysis::mapped(items.clone(), Some(data(Kind::ContextItem.into()))),
+        Yields::Values => items.clone(),
+        _ => data(items.clone()),
+    }
+}
+
+impl Fold {
+    /// If the query is an aggregate, this also gives its items, and the query for a table's share.
+    pub fn of(query: &Expr, dialect: Dialect) -> Option<(Self, &Expr, Expr)> {
+        let items = only_argument(query)?;
+        let on_values =
+            |aggregate: Aggregate| (Step::Aggregate(aggregate), items, values_of(items));
+        let (step, items, share) = match only_argument(items) {
+            Some(inner) if query.calls("count") && items.calls("distinct-values") => {
+                (Step::CountDistinct, inner, values_of(inner))
+            }
+            _ if query.calls("count") => (Step::Aggregate(Aggregate::Sum), items, query.clone()),
+            _ if query.calls("exists empty") => {
+                (Step::Any(query.calls("exists")), items, query.clone())
+            }
+            _ if query.calls("sum") => on_values(Aggregate::Sum),
+            _ if query.calls("avg") => on_values(Aggregate::Average),
+            _ if query.calls("min") && dialect.has_xquery_4_numbers => {
+                on_values(Aggregate::LastMinimum)
+            }
+            _ if query.calls("min") => on_values(Aggregate::Minimum),
+            _ if query.calls("max") => on_values(Aggregate::Maximum),
+            _ if query.calls("distinct-values") => on_values(Aggregate::Distinct),
+            _ => return None,
+        };
+        let fold = Self {
+            step,
+            dialect,
+            accumulator: Accumulator::default(),
+            is_decided: false,
+        };
+        Some((fold, items, share))
+    }
+
+    /// Takes what a job of a share has yielded. Distinct values may take `memory` bytes.
+    pub fn add(&mut self, share: Yield, memory: usize) -> Result<()> {
+        let Yield::Items(items) = share else {
+            return Ok(());
+        };
+        for item in items.into_values() {
+            match self.step {
+                Step::Aggregate(aggregate) => self.accumulator.add(aggregate, item)?,
+                Step::CountDistinct => self.accumulator.add(Aggregate::Distinct, item)?,
+                Step::Any(truth) => self.is_decided |= item.truth() == truth,
+            }
+        }
+        match self.accumulator.bytes > memory {
+            true => Err(Abort::TooLarge),
+            false => Ok(()),
+        }
+    }
+
+    /// Whether no further share can change the result.
+    pub fn is_decided(&self) -> bool {
+        self.is_decided
+    }
+
+    /// Gives the text of each item of the result.
+    pub fn finish(self) -> Result<Vec<Vec<u8>>> {
+        let items = match self.step {
+            Step::Aggregate(aggregate) => self.accumulator.finish(aggregate)?,
+            Step::CountDistinct => {
+                let distinct = self.accumulator.finish(Aggregate::Distinct)?;
+                vec![Item::Integer(distinct.len() as i64)]
+            }
+            Step::Any(truth) => vec![Item::Boolean(self.is_decided == truth)],
+        };
+        let text = |item: Item<'_>| Ok(item.serialized(self.dialect)?.into_owned());
+        items.into_iter().map(text).collect()
+    }
+}

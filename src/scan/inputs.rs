@@ -1,0 +1,116 @@
+//! The files and pipes of a scan. Each can be read again, since BaseX may have to take over.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::os::unix::fs::FileExt;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use crate::error::{Error, Result};
+use crate::unpack::{self, names};
+
+/// This much of a pipe is kept, in a nameless file.
+const KEPT_BYTES: u64 = 64 << 20;
+
+pub struct Input {
+    /// A load would give the file this name.
+    pub name: String,
+    /// `None` is standard input.
+    path: Option<PathBuf>,
+    /// A pipe has no size.
+    pub size: Option<u64>,
+    pipe: Mutex<Pipe>,
+}
+
+#[derive(Default)]
+struct Pipe {
+    source: Option<Box<dyn Read + Send>>,
+    /// All that has been read is here, unless that was too much.
+    copy: Option<File>,
+    length: u64,
+}
+
+struct PipeReader {
+    input: Arc<Input>,
+    offset: u64,
+}
+
+impl Input {
+    pub fn new(name: String, path: Option<PathBuf>, size: Option<u64>) -> Arc<Self> {
+        let pipe = Mutex::default();
+        Arc::new(Self {
+            name,
+            path,
+            size,
+            pipe,
+        })
+    }
+
+    pub fn open(self: &Arc<Self>) -> Result<Box<dyn Read + Send>> {
+        let source = || -> Result<Box<dyn Read + Send>> {
+            let Some(path) = &self.path else {
+                return Ok(Box::new(io::stdin()));
+            };
+            let unreadable = |cause: io::Error| {
+                Error::bad_request(format!("cannot read {}: {cause}", path.display()))
+            };
+            Ok(Box::new(File::open(path).map_err(unreadable)?))
+        };
+        if self.size.is_some() {
+            return source();
+        }
+        let mut pipe = self.pipe.lock();
+        if pipe.source.is_none() {
+            (pipe.source, pipe.copy) = (Some(source()?), tempfile::tempfile().ok());
+        } else if pipe.copy.is_none() {
+            return Err(Error::bad_request(cannot_repeat().to_string()).about(&self.name));
+        }
+        let input = self.clone();
+        Ok(Box::new(PipeReader { input, offset: 0 }))
+    }
+
+    pub(super) fn is_dtd(&self) -> bool {
+        names::is_dtd(&self.name)
+    }
+
+    /// An archive can hold a DTD that the documents of other inputs need.
+    pub(super) fn may_be_archive(self: &Arc<Self>) -> bool {
+        let is_archive =
+            |mut file: Box<dyn Read + Send>| unpack::is_archive(&unpack::head_of(&mut file).0);
+        self.size.is_none() || !names::is_document(&self.name) && self.open().is_ok_and(is_archive)
+    }
+}
+
+fn cannot_repeat() -> io::Error {
+    io::Error::other(format!(
+        "BaseX needs the input from its start, but no more than {} MiB of a pipe are kept. \
+         Give it as a file, or add --engine basex",
+        KEPT_BYTES >> 20
+    ))
+}
+
+impl Read for PipeReader {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let Pipe {
+            source,
+            copy,
+            length,
+        } = &mut *self.input.pipe.lock();
+        let count = match source {
+            Some(source) if self.offset == *length => {
+                let count = source.read(buffer)?;
+                let is_kept = |file: &File| {
+                    *length < KEPT_BYTES && file.write_all_at(&buffer[..count], *length).is_ok()
+                };
+                *copy = copy.take().filter(is_kept);
+                *length += count as u64;
+                count
+            }
+            _ => (copy.as_ref().ok_or_else(cannot_repeat)?).read_at(buffer, self.offset)?,
+        };
+        self.offset += count as u64;
+        Ok(count)
+    }
+}

@@ -1,0 +1,273 @@
+//! The threads that read the inputs. Each takes one *unit* of consecutive files after another.
+//!
+//! A lane sends its batches on as text. If they are not taken soon, it evaluates them itself.
+
+use std::io::{self, Read};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, SyncSender};
+use std::thread;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+
+use super::batch::Batch;
+use super::evaluation::Output;
+use super::filter::Filter;
+use super::queue::{Backlog, Ticket};
+use super::{Input, Scan, needs_basex, read_ahead};
+use crate::error::{Code, Error, Result};
+use crate::image::{Chunk, ChunkSink};
+use crate::unpack::{Dtds, File, Unpacker};
+use crate::xml::{self, Vocabulary};
+
+/// Small files are gathered into units of this size, so that they share batches.
+const UNIT_BYTES: u64 = 256 << 10;
+const UNITS_AHEAD: usize = 1024;
+/// With this many of its messages waiting, a lane does the evaluation too.
+const BUSY_MESSAGES: usize = 3;
+const HANG_UP_CHECKS: Duration = Duration::from_millis(50);
+
+pub enum Message {
+    Text(Chunk),
+    Output(Output),
+    /// The unit has been read. This has the files that its archives had beside documents.
+    End(Result<Vec<String>>),
+}
+
+type UnitMessages = Receiver<(Message, Ticket)>;
+
+/// The messages of all units, in order.
+pub struct Messages {
+    units: Receiver<UnitMessages>,
+    units_left: usize,
+    current: Option<UnitMessages>,
+}
+
+struct Units {
+    waiting: std::iter::Enumerate<std::vec::IntoIter<Vec<Arc<Input>>>>,
+    started: SyncSender<UnitMessages>,
+}
+
+struct Lane {
+    scan: Arc<Scan>,
+    dtds: Vec<Arc<Input>>,
+    backlog: Arc<Backlog>,
+    /// There are more cores than lanes.
+    reads_ahead: bool,
+}
+
+struct Outbox<'a> {
+    lane: &'a Lane,
+    sender: &'a Sender<(Message, Ticket)>,
+    is_inside_batch: bool,
+}
+
+/// Reports what is read, and ends with the scan.
+struct Watched<'a>(Box<dyn Read + Send>, &'a Scan);
+
+fn into_units(documents: Vec<Arc<Input>>) -> Vec<Vec<Arc<Input>>> {
+    if documents.iter().any(Input::may_be_archive) {
+        return vec![documents];
+    }
+    let (mut units, mut bytes): (Vec<Vec<Arc<Input>>>, u64) = (Vec::new(), 0);
+    for document in documents {
+        let size = document.size.unwrap_or_default();
+        match units.last_mut() {
+            Some(unit) if bytes < UNIT_BYTES => unit.push(document),
+            _ => {
+                units.push(vec![document]);
+                bytes = 0;
+            }
+        }
+        bytes += size;
+    }
+    units
+}
+
+pub(super) fn start(scan: &Arc<Scan>, inputs: &[Arc<Input>]) -> Result<Messages> {
+    let (dtds, documents): (Vec<Arc<Input>>, _) =
+        inputs.iter().cloned().partition(|input| input.is_dtd());
+    let (units, cores) = (
+        into_units(documents),
+        thread::available_parallelism().map_or(1, usize::from),
+    );
+    let ((started, receiver), units_left) = (mpsc::sync_channel(UNITS_AHEAD), units.len());
+    let waiting = units.into_iter().enumerate();
+    let units = Arc::new(Mutex::new(Units { waiting, started }));
+    for _ in 0..cores.min(units_left) {
+        let (lane, units) = (
+            Lane {
+                scan: scan.clone(),
+                dtds: dtds.clone(),
+                backlog: Arc::default(),
+                reads_ahead: units_left < cores,
+            },
+            units.clone(),
+        );
+        let builder = thread::Builder::new().stack_size(scan.settings.stack_bytes);
+        (builder.spawn(move || lane.run(&units)))
+            .map_err(|cause| Error::internal("start a thread", cause))?;
+    }
+    Ok(Messages {
+        units: receiver,
+        units_left,
+        current: None,
+    })
+}
+
+impl Messages {
+    pub fn next(&mut self, has_hung_up: fn() -> bool) -> Result<Option<Message>> {
+        let crashed = || Error::internal("read the input", "a thread has crashed");
+        while self.units_left > 0 {
+            if has_hung_up() {
+                return Err(Error::new(Code::Cancelled, "the reader has left"));
+            }
+            let unit = match self.current.take() {
+                Some(unit) => unit,
+                None => self.units.recv().map_err(|_| crashed())?,
+            };
+            let message = match unit.recv_timeout(HANG_UP_CHECKS) {
+                Ok((message, _)) => Some(message),
+                Err(RecvTimeoutError::Timeout) => None,
+                Err(RecvTimeoutError::Disconnected) => return Err(crashed()),
+            };
+            match message {
+                Some(Message::End(_)) => self.units_left -= 1,
+                _ => self.current = Some(unit),
+            }
+            if message.is_some() {
+                return Ok(message);
+            }
+        }
+        Ok(None)
+    }
+}
+
+impl Lane {
+    fn run(self, units: &Mutex<Units>) {
+        let mut vocabulary = Vocabulary::default();
+        loop {
+            let (sender, receiver) = mpsc::channel();
+            // One lock covers both steps, so that the receivers are in the order of the units.
+            let mut units = units.lock();
+            let next = units.waiting.next();
+            let Some((index, unit)) = next.filter(|_| units.started.send(receiver).is_ok()) else {
+                return;
+            };
+            drop(units);
+            let outbox = || Outbox {
+                lane: &self,
+                sender: &sender,
+                is_inside_batch: false,
+            };
+            let outcome = self.read(&unit, index > 0, outbox(), &mut vocabulary);
+            let has_failed = outcome.is_err();
+            if outbox().send(Message::End(outcome), 0).is_err() || has_failed {
+                return;
+            }
+        }
+    }
+
+    fn read(
+        &self,
+        unit: &[Arc<Input>],
+        is_added: bool,
+        outbox: Outbox<'_>,
+        vocabulary: &mut Vocabulary,
+    ) -> Result<Vec<String>> {
+        let Scan {
+            settings,
+            reach,
+            is_cut,
+            ..
+        } = &*self.scan;
+        let mut filter = Filter::new(reach, *is_cut, outbox, settings.style, is_added);
+        let mut consume = |file: File<'_>, dtds: &Dtds| {
+            let options = xml::Options {
+                charset: None,
+                dtds: dtds.clone(),
+            };
+            let mut read =
+                |content: &mut dyn Read| xml::read(content, &mut filter, &options, vocabulary);
+            let outcome = match self.reads_ahead {
+                true => read_ahead::beside(file.content, settings.stack_bytes, read)
+                    .map_err(|cause| Error::internal("read the input", cause))?,
+                false => read(file.content),
+            };
+            outcome.map_err(|error| match error {
+                xml::Error::Write(cause) => cause_of(cause),
+                error => error.about(file.name),
+            })
+        };
+        let mut unpacker = Unpacker::new(std::env::temp_dir(), &mut consume);
+        let last_archive = unit.iter().rposition(Input::may_be_archive).unwrap_or(0);
+        let dtds = self.dtds.iter().map(|dtd| (dtd, false));
+        let documents = (0..)
+            .zip(unit)
+            .map(|(place, input)| (input, place < last_archive));
+        for (input, dtd_may_follow) in dtds.chain(documents) {
+            let file = File {
+                name: &input.name,
+                charset: None,
+                content: &mut Watched(input.open()?, &self.scan),
+            };
+            unpacker.add(file, dtd_may_follow)?;
+        }
+        let skipped = unpacker.finish()?;
+        filter.finish().map(|()| skipped).map_err(cause_of)
+    }
+}
+
+/// The serializer's own errors are about input that only BaseX can take.
+fn cause_of(error: io::Error) -> Error {
+    (error.downcast::<Error>()).unwrap_or_else(|cause| needs_basex(cause.to_string()))
+}
+
+impl Outbox<'_> {
+    fn send(&self, message: Message, bytes: usize) -> Result<()> {
+        let sent = self.sender.send((message, self.lane.backlog.admit(bytes)));
+        sent.map_err(|_| Error::new(Code::Cancelled, "the scan has ended"))
+    }
+
+    fn evaluate(&self, chunk: Chunk) -> Result<()> {
+        let Some(table) = Batch::InMemory(chunk).into_table()? else {
+            return Ok(());
+        };
+        let evaluation = &self.lane.scan.evaluation;
+        evaluation.gather_evidence(&table)?;
+        evaluation.run(table, usize::MAX, |mut output| {
+            let bytes = match &mut output {
+                Output::Rows(part) => part.shrink(),
+                Output::Share(share) => share.item_bytes(),
+            };
+            self.send(Message::Output(output), bytes)
+        })
+    }
+}
+
+impl ChunkSink for Outbox<'_> {
+    fn take(&mut self, chunk: Chunk) -> io::Result<()> {
+        let is_whole =
+            !std::mem::replace(&mut self.is_inside_batch, !chunk.ends_at_cut) && chunk.ends_at_cut;
+        let (scan, bytes) = (
+            &self.lane.scan,
+            chunk.text.capacity() + chunk.declaration_bytes,
+        );
+        let may_evaluate = is_whole && !chunk.text.is_empty() && scan.is_cut && !scan.has_limit;
+        let taken = match may_evaluate && self.lane.backlog.messages() >= BUSY_MESSAGES {
+            true => self.evaluate(chunk),
+            false => self.send(Message::Text(chunk), bytes),
+        };
+        taken.map_err(io::Error::other)
+    }
+}
+
+impl Read for Watched<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.1.is_over.load(Relaxed) {
+            return Err(io::Error::other("the scan has ended"));
+        }
+        (self.0.read(buffer)).inspect(|&count| (self.1.settings.on_read)(count))
+    }
+}

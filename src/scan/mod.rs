@@ -1,0 +1,237 @@
+//! A scan answers a query as its files are read, with no database. Everything here blocks.
+//!
+//! [`reach`] finds which nodes the query can see, and where a document may be cut without its
+//! noticing. [`automaton`] decides that for each element, and [`filter`] passes on only those nodes,
+//! as the text of an image. Each [`batch`] between two cuts gets a node table of its own, on which
+//! [`evaluation`] runs the native engine. [`evidence`] guards the aggregates that BaseX may not
+//! compute from the nodes.
+//!
+//! [`lanes`] read the [`inputs`] on several threads, with [`read_ahead`] where cores are left, and
+//! send their results through a [`queue`]. This file takes those in order. `docs/scan.md` says what
+//! streams.
+
+mod automaton;
+mod batch;
+mod evaluation;
+mod evidence;
+mod filter;
+mod inputs;
+mod lanes;
+mod queue;
+mod reach;
+mod read_ahead;
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use crate::error::{Code, Error, Result};
+use crate::image::Style;
+use crate::native::{Dialect, Fold};
+use crate::output::{CHUNK_BYTES, ItemKind, Sink};
+use crate::statistics::NodeKind;
+use crate::table::Table;
+use crate::xpath::analysis;
+use crate::xpath::ast::{Expr, Kind};
+use batch::Batch;
+use evaluation::{Evaluation, Output};
+pub use inputs::Input;
+use lanes::Message;
+use reach::Reach;
+
+/// An error with this code says that only BaseX can answer, and why.
+pub const NEEDS_BASEX: Code = Code::BackendError;
+
+pub struct Settings {
+    pub dialect: Dialect,
+    pub style: Style,
+    /// The query may gather this much, for joins and distinct values.
+    pub memory_bytes: usize,
+    pub stack_bytes: usize,
+    /// This is told the length of each piece of input that has been read.
+    pub on_read: Box<dyn Fn(usize) + Send + Sync>,
+    pub has_hung_up: fn() -> bool,
+}
+
+/// What is learnt beside the answer.
+#[derive(Default)]
+pub struct Notes {
+    /// These files of archives were not named like documents.
+    pub skipped: Vec<String>,
+    /// The first document's root element is in this namespace, and has no prefix.
+    pub default_namespace: Option<String>,
+}
+
+/// What the threads of one scan share.
+struct Scan {
+    settings: Settings,
+    reach: Reach,
+    /// Documents are cut into batches. Otherwise the query needs all that it can see at once.
+    is_cut: bool,
+    /// With a limit, only the thread that counts the rows can write them.
+    has_limit: bool,
+    evaluation: Evaluation,
+    is_over: AtomicBool,
+}
+
+/// The end at which the batches arrive in order.
+struct Answer<'a> {
+    scan: &'a Scan,
+    sink: &'a mut Sink,
+    fold: Option<Fold>,
+    most_rows: u64,
+    batch: Batch,
+    notes: Notes,
+    has_seen_a_root: bool,
+}
+
+fn needs_basex(cause: impl Into<String>) -> Error {
+    Error::new(NEEDS_BASEX, cause)
+}
+
+/// Parts a query such as `head(x)` into `x` and the number of its items that count.
+fn first_items(query: &Expr) -> Option<(&Expr, u64)> {
+    let is_one = |number: &Expr| analysis::number(number) == Some(1.0);
+    match (&query.kind, &query.children()[..]) {
+        (_, &[items]) if query.calls("head") => Some((items, 1)),
+        (Kind::Filter(..), &[items, position]) if is_one(position) => Some((items, 1)),
+        (_, &[items, start, length]) if query.calls("subsequence") && is_one(start) => {
+            let is_whole = matches!(length.kind, Kind::Integer(_));
+            Some((items, analysis::number(length).filter(|_| is_whole)? as u64))
+        }
+        _ => None,
+    }
+}
+
+/// Writes the answer to `sink`. `row`, if given, makes a row's cells from each item of the query.
+pub fn run(
+    query: &Expr,
+    row: Option<Expr>,
+    inputs: &[Arc<Input>],
+    settings: Settings,
+    sink: &mut Sink,
+) -> Result<Notes> {
+    let whole = analysis::mapped(query.clone(), row.clone());
+    let mut evaluation = Evaluation::new(&whole, &settings, sink.writer.fork(0))?;
+    let (items, most_rows) = first_items(query).unwrap_or((query, u64::MAX));
+    let items = analysis::mapped(items.clone(), row);
+    // An aggregate inside the query would be needed before its evidence is complete.
+    let streams =
+        |items: &Expr| Reach::in_batches(items).filter(|_| !evaluation.has_suspect_in(items));
+    let folded = Fold::of(&whole, settings.dialect).and_then(|(fold, items, share)| {
+        Some((streams(items)?.for_aggregate(&share), share, Some(fold)))
+    });
+    let cut = folded.or_else(|| Some((streams(&items)?.with_values(), items, None)));
+    let is_cut = cut.is_some();
+    let (reach, fold, most_rows) = match cut {
+        Some((reach, query, fold)) => {
+            evaluation.query = query;
+            (reach, fold, most_rows)
+        }
+        None => (Reach::at_once(&whole), None, u64::MAX),
+    };
+    evaluation.writes_rows = fold.is_none();
+    let scan = Arc::new(Scan {
+        settings,
+        reach,
+        is_cut,
+        has_limit: fold.is_none() && sink.writer.rows_wanted().min(most_rows) < u32::MAX.into(),
+        evaluation,
+        is_over: AtomicBool::new(false),
+    });
+    let answer = Answer {
+        scan: &scan,
+        sink,
+        fold,
+        most_rows,
+        batch: Batch::default(),
+        notes: Notes::default(),
+        has_seen_a_root: false,
+    };
+    // The lanes are not waited for, since one may be stuck on a pipe.
+    let notes = lanes::start(&scan, inputs).and_then(|messages| answer.write(messages));
+    scan.is_over.store(true, Relaxed);
+    notes
+}
+
+impl Answer<'_> {
+    fn rows_wanted(&self) -> usize {
+        let left = self.most_rows.saturating_sub(self.sink.writer.rows());
+        usize::try_from(self.sink.writer.rows_wanted().min(left)).unwrap_or(usize::MAX)
+    }
+
+    fn is_complete(&self) -> bool {
+        self.rows_wanted() == 0 || self.fold.as_ref().is_some_and(Fold::is_decided)
+    }
+
+    fn write(mut self, mut messages: lanes::Messages) -> Result<Notes> {
+        while !self.is_complete() {
+            match messages.next(self.scan.settings.has_hung_up)? {
+                Some(Message::Text(chunk)) => {
+                    let is_whole = chunk.ends_at_cut && self.scan.is_cut;
+                    self.batch.add(chunk)?;
+                    if is_whole {
+                        self.evaluate_batch()?;
+                    }
+                }
+                Some(Message::Output(output)) => self.take(output)?,
+                Some(Message::End(skipped)) => self.notes.skipped.extend(skipped?),
+                None => {
+                    self.evaluate_batch()?;
+                    if !self.has_seen_a_root {
+                        return Err(Error::no_document());
+                    }
+                    break;
+                }
+            }
+        }
+        if let Some(fold) = self.fold.take() {
+            self.scan.evaluation.check_evidence()?;
+            self.write_values(&fold.finish().map_err(evaluation::error)?)?;
+        }
+        Ok(self.notes)
+    }
+
+    fn evaluate_batch(&mut self) -> Result<()> {
+        let Some(table) = std::mem::take(&mut self.batch).into_table()? else {
+            return Ok(());
+        };
+        self.note_root(&table);
+        let (evaluation, wanted) = (&self.scan.evaluation, self.rows_wanted());
+        evaluation.gather_evidence(&table)?;
+        if self.fold.is_none() {
+            evaluation.check_evidence()?;
+        }
+        evaluation.run(table, wanted, |output| self.take(output))
+    }
+
+    fn note_root(&mut self, table: &Table) {
+        if !std::mem::replace(&mut self.has_seen_a_root, true) {
+            let root = (table.schema.tags.iter()).find(|tag| tag.kind == NodeKind::Element);
+            let root = root.filter(|tag| !tag.uri.is_empty() && !tag.name.contains(':'));
+            self.notes.default_namespace = root.map(|tag| tag.uri.clone());
+        }
+    }
+
+    fn take(&mut self, output: Output) -> Result<()> {
+        let memory = self.scan.settings.memory_bytes;
+        match (output, &mut self.fold) {
+            (Output::Rows(part), _) => self.sink.blocking_append(part),
+            (Output::Share(share), Some(fold)) => {
+                fold.add(share, memory).map_err(evaluation::error)
+            }
+            (Output::Share(_), None) => Err(Error::internal("scan", "a share has no aggregate")),
+        }
+    }
+
+    fn write_values(&mut self, values: &[Vec<u8>]) -> Result<()> {
+        let mut values = values.iter().take(self.rows_wanted()).peekable();
+        while values.peek().is_some() {
+            let mut writer = self.sink.writer.fork(u64::MAX);
+            while let Some(value) = values.next_if(|_| writer.buffered() < CHUNK_BYTES) {
+                writer.item(ItemKind::Other, &[value]);
+            }
+            self.sink.blocking_append(writer.into_part())?;
+        }
+        Ok(())
+    }
+}

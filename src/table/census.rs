@@ -1,0 +1,83 @@
+//! The statistics that take a look at the data, gathered from the table and not by BaseX.
+
+use std::borrow::Cow;
+use std::cmp::Reverse;
+
+use super::{Reader, Table};
+use crate::hashing::HashMap;
+use crate::statistics::{Level, NodeKind, Skeleton, ValueIndex};
+
+/// BaseX indexes no longer value, unless its option `MAXLEN` is changed.
+const MAX_VALUE_BYTES: usize = 96;
+/// Escapes and an attribute's name cannot make a value that short any longer than this.
+const MAX_MARKUP_BYTES: usize = 2048;
+
+pub struct Census {
+    /// Its spine has no names yet.
+    pub skeleton: Skeleton,
+    pub common_texts: Vec<(String, u64)>,
+    pub common_attributes: Vec<(String, u64)>,
+}
+
+impl Census {
+    pub fn of(table: &Table) -> Self {
+        let table = table.reader();
+        Self {
+            skeleton: skeleton(&table),
+            common_texts: common_values(&table, NodeKind::Text),
+            common_attributes: common_values(&table, NodeKind::Attribute),
+        }
+    }
+}
+
+fn skeleton(table: &Reader<'_>) -> Skeleton {
+    let (mut skeleton, nodes) = (Skeleton::default(), table.schema.nodes);
+    let (mut parent, mut inside) = (None, 0..nodes);
+    loop {
+        let mut level = Level::new(&mut skeleton, parent, nodes);
+        while !inside.is_empty() {
+            if table.tag(inside.start).kind != NodeKind::Attribute {
+                level.push(inside.start);
+            }
+            inside.start = table.end(inside.start);
+        }
+        level.finish();
+        let next = parent.map_or(0, |index| index + 1);
+        let Some(node) = skeleton.spine.get(next) else {
+            return skeleton;
+        };
+        (parent, inside) = (Some(next), node.pre + 1..table.end(node.pre));
+    }
+}
+
+/// The values that a sample has more than once, each with its exact count.
+fn common_values<'a>(table: &Reader<'a>, kind: NodeKind) -> Vec<(String, u64)> {
+    let value_of = |pre: u32| {
+        let value = (table.tag(pre).kind == kind).then(|| table.value(pre, MAX_MARKUP_BYTES))??;
+        (value.len() <= MAX_VALUE_BYTES && !value.trim_ascii().is_empty()).then_some(value)
+    };
+    let nodes = u64::from(table.schema.nodes);
+    let stride = nodes.div_ceil(ValueIndex::SAMPLE).max(1);
+    // The offsets vary, or records of one length would always be sampled at the same field.
+    let sample = (0..nodes / stride).map(|n| (n * stride + n * n % 1_000_003 % stride) as u32);
+    let mut sampled: HashMap<Cow<'a, [u8]>, u64> = HashMap::default();
+    for value in sample.filter_map(value_of) {
+        *sampled.entry(value).or_default() += 1;
+    }
+    let repeated = sampled.into_iter().filter(|(_, count)| *count > 1);
+    let mut ranked: Vec<_> = repeated.map(|(value, n)| (Reverse(n), value)).collect();
+    ranked.sort_unstable();
+    ranked.truncate(ValueIndex::MAX_COMMON);
+
+    let mut counts: HashMap<Cow<'a, [u8]>, u64> =
+        ranked.into_iter().map(|(_, value)| (value, 0)).collect();
+    for value in (0..table.schema.nodes).filter_map(value_of) {
+        if let Some(count) = counts.get_mut(&*value) {
+            *count += 1;
+        }
+    }
+    let named = |(value, count): (Cow<'a, [u8]>, u64)| {
+        Some((String::from_utf8(value.into_owned()).ok()?, count))
+    };
+    counts.into_iter().filter_map(named).collect()
+}

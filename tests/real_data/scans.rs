@@ -1,0 +1,81 @@
+//! A scan of each real file gives the bytes of a load and a query.
+
+use serde_json::{Value, json};
+
+use crate::support::dice::{Dice, seed};
+use crate::support::{generated, scan};
+use crate::{SERVERS, command, shared, table};
+
+const GENERATED_QUERIES: usize = 40;
+const FILES: [(&str, &str); 10] = [
+    ("xmark", "xmark-0.1.xml.xz"),
+    ("dblp", "dblp-curated"),
+    ("dblp", "dblp-soc"),
+    ("dblp", "dblp-soc-winpath"),
+    ("pubmed", "medline16n0902.xml.gz"),
+    ("", "mondial.xml.xz"),
+    ("", "proiel-cic-off.xml.xz"),
+    ("", "tei"),
+    ("", "uniprot.xml"),
+    ("", "namespaces.xml"),
+];
+
+/// The listed queries for this kind of data.
+fn listed(shape: &str, database: &str) -> Vec<Value> {
+    let rows = ["paper.tsv", "xpathmark.tsv", "everyday.tsv"]
+        .into_iter()
+        .flat_map(table);
+    let request = |row: std::collections::HashMap<String, String>| {
+        let columns = row
+            .get("columns")
+            .into_iter()
+            .flat_map(|all| all.split_terminator(';'));
+        let column = |(name, xpath)| json!({"name": name, "xpath": xpath});
+        let columns: Vec<Value> = columns
+            .filter_map(|pair| pair.split_once('='))
+            .map(column)
+            .collect();
+        let format = if columns.is_empty() { "raw" } else { "csv" };
+        json!({"database": database, "xpath": row["xpath"], "columns": columns, "format": format})
+    };
+    rows.filter(|row| row["database"] == shape)
+        .map(request)
+        .collect()
+}
+
+#[test]
+fn every_real_file_gives_the_same_bytes_in_a_scan() {
+    let service = &SERVERS.1;
+    for (index, (shape, path)) in FILES.into_iter().enumerate() {
+        let (database, files) = (format!("scanned{index}"), [shared("data").join(path)]);
+        command(&["load", &database, path]).unwrap();
+        service.assert_wrote_own_image(&database);
+        // BaseX serializes these, since the service's image comes from the scan's own code.
+        let whole = ["/", "/*/*[last()]/*"]
+            .map(|xpath| json!({"database": database, "xpath": xpath, "image": false}));
+        assert_eq!(scan::assert_same(service, whole, &files), 2, "{path}");
+        // One file of each kind is enough for the listed queries.
+        if !path.starts_with("dblp-soc") {
+            let requests = listed(shape, &database);
+            let native = scan::assert_same(service, requests.clone(), &files);
+            assert!(
+                native >= requests.len() * 4 / 5,
+                "{path}: {native} of {}",
+                requests.len()
+            );
+        }
+    }
+}
+
+#[test]
+fn random_queries_give_the_same_bytes_in_a_scan() {
+    let (stock, service) = &*SERVERS;
+    let count =
+        std::env::var("PATHFORK_TEST_QUERIES").map_or(GENERATED_QUERIES, |n| n.parse().unwrap());
+    let (file, mut session) = (shared("data/uniprot.xml"), stock.session());
+    let document = std::fs::read(&file).unwrap();
+    session.create("scanned", &document[..]).unwrap();
+    service.put("scanned", document).expect(201);
+    let requests = generated::requests(&mut session, "scanned", &mut Dice::new(seed()), count);
+    assert!(scan::assert_same(service, requests, &[file]) > count / 2);
+}
