@@ -17,7 +17,7 @@ use fingerprint::Fingerprint;
 use options::{Options, Table};
 use peers::Baseline;
 use queries::Query;
-use tables::{breakdown, loads, lookup, memory, polling, ratios, replicas, scaling, splits, tools};
+use tables::{breakdown, loads, lookup, memory, polling, ratios, replicas, scaling, scans, splits};
 
 mod chart;
 mod client;
@@ -104,15 +104,21 @@ fn run(options: &Options) -> Result<()> {
     if wants(Table::Replicas) {
         replicas::print(&datasets, &queries, &stock, options.runs)?;
     }
-    let xmark = || (options.xmark.as_deref()).ok_or("the tables tools and scaling need --xmark");
-    if wants(Table::Tools) {
-        tools::print(xmark()?, &queries, &client, options.runs)?;
-    }
     if wants(Table::Scaling) {
-        scaling::print(xmark()?, options.repeat, &queries, &client, options.runs)?;
+        let xmark = (options.xmark.as_deref()).ok_or("the table scaling needs --xmark")?;
+        scaling::print(xmark, options.repeat, &queries, &client, options.runs)?;
     }
     drop(stock);
     client.stop_service();
+    if wants(Table::Scan) {
+        scans::print(
+            &datasets,
+            &queries,
+            options.pubmed.as_deref(),
+            &work_dir,
+            options.runs,
+        )?;
+    }
     if wants(Table::Breakdown) {
         breakdown::print(&queries, options, &data_dir, cores, &mut answers)?;
     }
@@ -137,7 +143,7 @@ fn runnable_queries(options: &Options, columns: &[Column]) -> Result<Vec<Query>>
                 .iter()
                 .any(|split| breakdown::includes(split, options)),
             Table::Load | Table::Replicas => true,
-            Table::Tools => query.is_headline(),
+            Table::Scan => query.is_headline() || query.shape == Shape::Pubmed,
             Table::Lookup | Table::Polling | Table::Scaling => query.shape == Shape::Xmark,
             // It has its own query, and takes only the choice of data from here.
             Table::Memory => Some(query.key) == first_key,

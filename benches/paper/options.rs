@@ -75,8 +75,9 @@ pub enum Table {
     Polling,
     /// Needs taskset and two cores
     Replicas,
-    /// Needs --xmark, xmllint and Saxon-HE
-    Tools,
+    /// Needs --xmark or --pubmed, and shows xmllint and Saxon-HE if they are there
+    #[value(alias = "tools")]
+    Scan,
     /// Needs --xmark
     Scaling,
     Breakdown,

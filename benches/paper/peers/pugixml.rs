@@ -5,6 +5,8 @@ use std::net::{Ipv4Addr, TcpListener, TcpStream};
 use std::os::fd::OwnedFd;
 use std::path::Path;
 use std::process::{Child, Command};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant};
 
 use crate::dataset::{self, Dataset};
 use crate::measure::{Contender, Sink};
@@ -19,6 +21,8 @@ const SOURCE: &str = concat!(
 pub struct Pugixml {
     process: Child,
     socket: TcpStream,
+    /// From the start of the process until it had read and parsed the file.
+    pub parse_time: Duration,
 }
 
 pub struct PugixmlQuery<'a> {
@@ -30,10 +34,13 @@ impl Pugixml {
     pub fn start(work_dir: &Path, dataset: &Dataset) -> Result<Self> {
         eprintln!("{}: parsing with pugixml", dataset.shape.name());
         let program = work_dir.join("pugixml");
-        let mut compiler = Command::new("c++");
-        compiler.args(["-O2", "-std=c++17", SOURCE, "-lpugixml", "-o"]);
-        dataset::run(compiler.arg(&program))
-            .map_err(about("the column pugixml needs g++ and libpugixml-dev"))?;
+        static IS_COMPILED: AtomicBool = AtomicBool::new(false);
+        if !IS_COMPILED.swap(true, Relaxed) {
+            let mut compiler = Command::new("c++");
+            compiler.args(["-O2", "-std=c++17", SOURCE, "-lpugixml", "-o"]);
+            dataset::run(compiler.arg(&program))
+                .map_err(about("pugixml needs g++ and libpugixml-dev"))?;
+        }
 
         // Its answers take the same way as the others' do.
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?;
@@ -41,13 +48,19 @@ impl Pugixml {
         let (theirs, _) = listener.accept()?;
         socket.set_nodelay(true)?;
         theirs.set_nodelay(true)?;
+        let started = Instant::now();
         let process = Command::new(program)
             .arg(&dataset.file)
             .stdin(OwnedFd::from(theirs.try_clone()?))
             .stdout(OwnedFd::from(theirs))
             .spawn()?;
-        let peer = Self { process, socket };
+        let mut peer = Self {
+            process,
+            socket,
+            parse_time: Duration::ZERO,
+        };
         peer.read_answer(&mut |_| {})?;
+        peer.parse_time = started.elapsed();
         Ok(peer)
     }
 

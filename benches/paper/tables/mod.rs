@@ -8,5 +8,5 @@ pub mod polling;
 pub mod ratios;
 pub mod replicas;
 pub mod scaling;
+pub mod scans;
 pub mod splits;
-pub mod tools;
