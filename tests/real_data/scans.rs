@@ -3,7 +3,8 @@
 use serde_json::{Value, json};
 
 use crate::support::dice::{Dice, seed};
-use crate::support::{generated, scan};
+use crate::support::oracle::difference;
+use crate::support::{generated, process, scan};
 use crate::{SERVERS, command, shared, table};
 
 const GENERATED_QUERIES: usize = 40;
@@ -51,9 +52,19 @@ fn every_real_file_gives_the_same_bytes_in_a_scan() {
         command(&["load", &database, path]).unwrap();
         service.assert_wrote_own_image(&database);
         // BaseX serializes these, since the service's image comes from the scan's own code.
-        let whole = ["/", "/*/*[last()]/*"]
-            .map(|xpath| json!({"database": database, "xpath": xpath, "image": false}));
-        assert_eq!(scan::assert_same(service, whole, &files), 2, "{path}");
+        for xpath in ["/", "/*/*[last()]/*"] {
+            let fields = json!({"database": database, "xpath": xpath, "image": false});
+            let expected = service.query(fields.clone()).expect(200).body;
+            let output = process::run(&mut scan::command(&fields, &files), b"");
+            assert!(output.status.success(), "{path}: {}", scan::said(&output));
+            assert_eq!(difference(&expected, &output.stdout), None, "{path}");
+            // That file has an `xml:` element, and so gets no table.
+            assert_eq!(
+                scan::said(&output).contains("into BaseX"),
+                path == "namespaces.xml",
+                "{path}"
+            );
+        }
         // One file of each kind is enough for the listed queries.
         if !path.starts_with("dblp-soc") {
             let requests = listed(shape, &database);

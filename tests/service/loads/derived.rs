@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
-use crate::fixture::{self, SERVICE};
+use crate::fixture::SERVICE;
 use crate::support::oracle::{difference, with};
-use crate::support::process::{eventually, scratch_dir};
-use crate::support::service::{NATIVE, Service};
+use crate::support::process::{self, eventually, scratch_dir};
+use crate::support::service::{NATIVE, Service, pathfork};
 
 fn assert_image_is_basexs(database: &str) {
     let fields = json!({"database": database, "xpath": "/"});
@@ -70,7 +70,11 @@ fn statistics(file: &Path) -> Option<Value> {
 fn the_statistics_are_those_that_basex_gives() {
     let data_dir = scratch_dir();
     let start = || Service::start(&data_dir, &["--workers", "1"], &[NATIVE]);
-    let (service, auctions) = (start(), fixture::documents("auctions").remove(0).1);
+    let generated = process::run(
+        pathfork().args(["generate", "xmark", "--scale", "0.01"]),
+        b"",
+    );
+    let (service, auctions) = (start(), generated.stdout);
     let documents = [
         ("a.xml", &auctions[..]),
         ("b.xml", b"<b k='&lt;'><c k='&lt;'/></b>"),

@@ -1,6 +1,7 @@
 //! Every case runs as a scan of its documents' files.
 //!
-//! A scan that needs BaseX starts its JVMs, so only some of those run, unless `PATHFORK_TEST_ALL_SCANS` is set.
+//! A scan that needs BaseX or reads a large file takes seconds, so only some of those run, unless
+//! `PATHFORK_TEST_ALL_SCANS` is set.
 
 use std::collections::HashMap;
 use std::path::PathBuf;
@@ -11,7 +12,8 @@ use crate::fixture::{self, STOCK};
 use crate::support::oracle::{self, Expected, difference};
 use crate::support::{process, scan};
 
-const ONE_IN: usize = 50;
+const ONE_IN: usize = 25;
+const LARGE_BYTES: u64 = 1 << 20;
 
 fn fault_of(expected: &Expected, output: &Output) -> Option<String> {
     match expected {
@@ -30,7 +32,7 @@ fn every_case_gives_the_same_answer_in_a_scan() {
     let one_in = std::env::var("PATHFORK_TEST_ALL_SCANS").map_or(ONE_IN, |_| 1);
     let (mut session, cases, mut faults) = (STOCK.session(), super::all(), Vec::new());
     let (mut files, mut handed_over): (HashMap<String, Vec<PathBuf>>, usize) = Default::default();
-    for case in &cases {
+    for (index, case) in cases.iter().enumerate() {
         let (fields, database) = (
             without_hint(&case.fields),
             case.fields["database"].as_str().unwrap(),
@@ -44,6 +46,9 @@ fn every_case_gives_the_same_answer_in_a_scan() {
         }
         let files = (files.entry(fixture::database(database).to_owned()))
             .or_insert_with(|| fixture::files_of(&fixture::documents(database)));
+        if files[0].metadata().unwrap().len() > LARGE_BYTES && !index.is_multiple_of(one_in) {
+            continue;
+        }
         let mut output = scan::without_basex(&fields, files);
         if scan::needs_basex(&output) && case.engine.as_deref() != Some("native") {
             handed_over += 1;

@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::path::PathBuf;
 use std::thread;
 
 use super::{Machine, coordinate, entries};
@@ -19,7 +20,9 @@ fn load_with_pause(machine: &Machine, during: impl Fn()) -> (Service, Answer) {
     let (disk, url) = (scratch_dir(), format!("pathfork://{}", machine.address));
     let service = Service::start(&disk, &["--backend", &url], &[WORKER_PASSWORD]);
     service.await_images();
-    let is_imaging = || entries(&disk.join("scratch")).iter().any(|e| e.is_file());
+    // The image's file is there from the start, but one this small stays empty until BaseX is done.
+    let has_text = |entry: &PathBuf| fs::metadata(entry).is_ok_and(|e| e.is_file() && e.len() > 0);
+    let is_imaging = || entries(&disk.join("scratch")).iter().any(has_text);
     let answer = thread::scope(|scope| {
         // A pause that comes too late is tried again.
         let attempt = |_| {
