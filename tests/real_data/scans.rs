@@ -1,4 +1,6 @@
 //! A scan of each real file gives the bytes of a load and a query.
+//!
+//! Only some of the listed queries run on XMark, unless `PATHFORK_TEST_ALL_SCANS` is set.
 
 use serde_json::{Value, json};
 
@@ -67,7 +69,9 @@ fn every_real_file_gives_the_same_bytes_in_a_scan() {
         }
         // One file of each kind is enough for the listed queries.
         if !path.starts_with("dblp-soc") {
-            let requests = listed(shape, &database);
+            let is_sampled = shape == "xmark" && std::env::var("PATHFORK_TEST_ALL_SCANS").is_err();
+            let each = listed(shape, &database).into_iter();
+            let requests = Vec::from_iter(each.step_by(if is_sampled { 6 } else { 1 }));
             let native = scan::assert_same(service, requests.clone(), &files);
             assert!(
                 native >= requests.len() * 4 / 5,
