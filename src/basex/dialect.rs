@@ -3,6 +3,8 @@
 use crate::image::Style;
 use crate::native;
 
+const OLDEST: (u32, u32) = (9, 7);
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Dialect {
     pub version: String,
@@ -18,10 +20,11 @@ impl Dialect {
     }
 
     pub fn oldest() -> Self {
+        let (major, minor) = OLDEST;
         Self {
-            version: "9.7".to_owned(),
-            major: 9,
-            minor: 7,
+            version: format!("{major}.{minor}"),
+            major,
+            minor,
         }
     }
 
@@ -36,7 +39,7 @@ impl Dialect {
     }
 
     pub fn is_supported(&self) -> bool {
-        (self.major, self.minor) >= (Self::oldest().major, Self::oldest().minor)
+        (self.major, self.minor) >= OLDEST
     }
 
     fn pick(&self, nine: &'static str, later: &'static str) -> &'static str {

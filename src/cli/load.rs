@@ -18,7 +18,7 @@ use upload::Upload;
 
 mod dtds;
 pub mod parts;
-mod progress;
+pub mod progress;
 mod upload;
 
 #[derive(clap::Args)]

@@ -2,8 +2,8 @@
 //!
 //! `serve.rs` and `worker.rs` run until a signal stops them, and share the flags in `settings.rs`.
 //! `load.rs` and `query.rs` call a running service through `client.rs`, and `scan.rs` does their
-//! work with none. `generate/` writes sample data, and `reference.rs`
-//! writes the manual, the completions and the OpenAPI specification.
+//! work with none. `generate/` writes sample data, and `reference.rs` writes the manual, the
+//! completions and the OpenAPI specification.
 
 mod client;
 mod generate;

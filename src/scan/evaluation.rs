@@ -51,7 +51,7 @@ pub fn error(abort: Abort) -> Error {
 }
 
 impl Evaluation {
-    /// Fails if the native engine takes the query on no data at all.
+    /// Fails if the native engine hands the query over, whatever the data.
     pub fn new(query: &Expr, settings: &Settings, writer: Writer) -> Result<Self> {
         let mut evaluation = Self {
             query: query.clone(),

@@ -52,6 +52,8 @@ struct Units {
 struct Lane {
     scan: Arc<Scan>,
     dtds: Vec<Arc<Input>>,
+    /// If there is one, all the documents are one unit, and those before it may wait for a DTD.
+    last_archive: Option<usize>,
     backlog: Arc<Backlog>,
     /// There are more cores than lanes.
     reads_ahead: bool,
@@ -67,9 +69,6 @@ struct Outbox<'a> {
 struct Watched<'a>(Box<dyn Read + Send>, &'a Scan);
 
 fn into_units(documents: Vec<Arc<Input>>) -> Vec<Vec<Arc<Input>>> {
-    if documents.iter().any(Input::may_be_archive) {
-        return vec![documents];
-    }
     let (mut units, mut bytes): (Vec<Vec<Arc<Input>>>, u64) = (Vec::new(), 0);
     for document in documents {
         let size = document.size.unwrap_or_default();
@@ -86,12 +85,14 @@ fn into_units(documents: Vec<Arc<Input>>) -> Vec<Vec<Arc<Input>>> {
 }
 
 pub(super) fn start(scan: &Arc<Scan>, inputs: &[Arc<Input>]) -> Result<Messages> {
-    let (dtds, documents): (Vec<Arc<Input>>, _) =
+    let (dtds, documents): (Vec<Arc<Input>>, Vec<Arc<Input>>) =
         inputs.iter().cloned().partition(|input| input.is_dtd());
-    let (units, cores) = (
-        into_units(documents),
-        thread::available_parallelism().map_or(1, usize::from),
-    );
+    let last_archive = documents.iter().rposition(Input::may_be_archive);
+    let units = match last_archive {
+        Some(_) => vec![documents],
+        None => into_units(documents),
+    };
+    let cores = thread::available_parallelism().map_or(1, usize::from);
     let ((started, receiver), units_left) = (mpsc::sync_channel(UNITS_AHEAD), units.len());
     let waiting = units.into_iter().enumerate();
     let units = Arc::new(Mutex::new(Units { waiting, started }));
@@ -100,6 +101,7 @@ pub(super) fn start(scan: &Arc<Scan>, inputs: &[Arc<Input>]) -> Result<Messages>
             Lane {
                 scan: scan.clone(),
                 dtds: dtds.clone(),
+                last_archive,
                 backlog: Arc::default(),
                 reads_ahead: units_left < cores,
             },
@@ -201,7 +203,7 @@ impl Lane {
             })
         };
         let mut unpacker = Unpacker::new(std::env::temp_dir(), &mut consume);
-        let last_archive = unit.iter().rposition(Input::may_be_archive).unwrap_or(0);
+        let last_archive = self.last_archive.unwrap_or(0);
         let dtds = self.dtds.iter().map(|dtd| (dtd, false));
         let documents = (0..)
             .zip(unit)

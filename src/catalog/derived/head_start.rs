@@ -27,9 +27,7 @@ pub struct Text {
     path: TempPath,
 }
 
-#[derive(Default)]
 pub enum HeadStart {
-    #[default]
     Nothing,
     Failed(io::Error),
     Written(Box<Text>),

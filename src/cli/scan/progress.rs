@@ -3,7 +3,9 @@
 use std::io::{self, IsTerminal};
 use std::time::Duration;
 
-use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+use indicatif::{ProgressBar, ProgressDrawTarget};
+
+use crate::cli::load::progress::style;
 
 const SIZED: &str = "Scanning [{bar:30}] {decimal_bytes} of {decimal_total_bytes}, {eta} left";
 const UNSIZED: &str = "{spinner} Scanning: {decimal_bytes}";
@@ -18,10 +20,8 @@ impl Progress {
         } else {
             UNSIZED
         };
-        let style =
-            ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
         let bar = ProgressBar::with_draw_target(total_bytes, ProgressDrawTarget::stderr());
-        bar.set_style(style.progress_chars("=> "));
+        bar.set_style(style(template));
         if !bar.is_hidden() {
             bar.enable_steady_tick(Duration::from_millis(100));
         }
