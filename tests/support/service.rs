@@ -151,6 +151,15 @@ impl Service {
         String::from_utf8_lossy(&fs::read(&self.log).unwrap()).into_owned()
     }
 
+    /// Its standard error, once that has `text`. A thread of its own writes the log, so a line can
+    /// come later than what it tells of.
+    #[track_caller]
+    pub fn await_log(&self, text: &str) -> String {
+        process::eventually(&format!("the log has {text:?}"), || {
+            Some(self.logs()).filter(|logs| logs.contains(text))
+        })
+    }
+
     /// A load whose own image differs from BaseX's would otherwise pass, with an image from BaseX.
     #[track_caller]
     pub fn assert_wrote_own_image(&self, database: &str) {

@@ -32,7 +32,7 @@ fn a_query_that_ignores_its_stop_costs_its_worker() {
     let fields = json!({"database": "db", "xpath": backtracking, "timeout_ms": 500});
     problem(service.query(fields), 504);
     await_end(&first);
-    assert!(service.logs().contains("did not stop"));
+    service.await_log("did not stop");
     let length = json!({"database": "db", "xpath": "string-length(/a)"});
     eventually("the worker is back", || {
         (service.query(length.clone()).text() == "200\n").then_some(())

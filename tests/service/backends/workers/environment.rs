@@ -40,7 +40,7 @@ fn kept_partition_sets_do_not_use_up_a_low_hard_limit() {
             "partitions": 2, "strategy": "server"});
         service.query(fields).expect(200);
     }
-    assert!(service.logs().contains("partition_sets is lowered"));
+    service.await_log("partition_sets is lowered");
 }
 
 #[test]
@@ -88,8 +88,7 @@ fn heaps_and_collectors_in_javas_variables_do_not_reach_the_workers() {
     };
     assert!(of_worker("environ").contains("JAVA_TOOL_OPTIONS=-Dkept='a b'\0"));
     assert!(of_worker("cmdline").contains("-Xmx"));
-    let logs = service.logs();
-    assert!(logs.contains("-Xms76g from JDK_JAVA_OPTIONS"), "{logs}");
+    service.await_log("-Xms76g from JDK_JAVA_OPTIONS");
 }
 
 #[test]
@@ -102,8 +101,9 @@ fn a_collector_in_the_settings_replaces_ours() {
 fn an_option_that_basex_does_not_know_is_logged() {
     let options = "-Dorg.basex.FAIRLOK=true -Dorg.basex.fairlock=false -Dorg.basex.INLINELIMIT=5";
     let env = [("PATHFORK_JAVA_OPTIONS", options)];
-    let logs = Service::start(&scratch_dir(), &["--workers", "1"], &env).logs();
-    assert!(logs.contains("BaseX has no option FAIRLOK"), "{logs}");
+    let service = Service::start(&scratch_dir(), &["--workers", "1"], &env);
+    assert_loads_and_answers(&service);
+    let logs = service.await_log("BaseX has no option FAIRLOK");
     assert_eq!(logs.matches("has no option").count(), 1, "{logs}");
 }
 
