@@ -3,7 +3,7 @@
 //!
 //! There is one catalog for each kind of back end: `managed` for the local data `directory`,
 //! `attached` for stock servers, and `replicated` for worker machines. Each gives a query the
-//! `version` that it keeps to its end.
+//! `version` that it keeps to its end. `contents` lists a version's paths and documents.
 //!
 //! In a load, `upload` checks the documents, `build` has one server store them, `derived` makes the
 //! statistics and the image, and `transfer` copies the files to other servers. `precondition` says
@@ -12,6 +12,7 @@
 
 mod attached;
 mod build;
+mod contents;
 mod derived;
 mod directory;
 mod managed;
@@ -28,6 +29,7 @@ use std::sync::Arc;
 use crate::backend::ReplicaState;
 use crate::error::{Error, Result};
 pub use attached::Attached;
+pub use contents::{Contents, Document, ListedPath};
 pub use derived::derive::Wanted;
 pub use directory::Directory;
 pub use managed::Managed;

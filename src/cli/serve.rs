@@ -10,7 +10,7 @@ use tokio_rustls::TlsAcceptor;
 use super::client::{self, BoxError};
 use super::settings::{Flags, stop_on_signal};
 use crate::backend::{self, Backend, Kind, open_files};
-use crate::catalog::{Attached, Catalog, Directory, Loads, Managed, Replicated, Wanted};
+use crate::catalog::{Attached, Catalog, Contents, Directory, Loads, Managed, Replicated, Wanted};
 use crate::config::Config;
 use crate::exec::Engine;
 use crate::heap;
@@ -77,10 +77,12 @@ async fn serve(config: Config, tls: Option<TlsAcceptor>) -> Result<(), BoxError>
     let scheme = if tls.is_some() { "https" } else { "http" };
     client::print(format!("listening on {scheme}://{address}\n").as_bytes())?;
 
+    let timeout = Duration::from_millis(engine.config.timeout_ms);
     let app = App {
         engine,
         monitor,
         loads: Loads::default(),
+        contents: Contents::new(backend.clone(), timeout),
         stopping,
     };
     http::serve(listener, tls, Arc::new(app), grace).await;

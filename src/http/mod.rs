@@ -3,12 +3,14 @@
 //! `server.rs` accepts connections, with the certificate from `tls.rs`. Each request passes the
 //! guard in `access.rs` and goes to a handler, which reads any body through `body.rs`. The handlers
 //! in `querying/` run and explain queries. Those in `databases.rs` load databases from an
-//! `upload.rs` stream, and describe them with `description.rs`. `health.rs`, `monitoring.rs` and
-//! `pages.rs` serve the probes, the figures and the dashboard. `problem.rs` turns an error into a
-//! response, and `specification.rs` builds the OpenAPI document from the routes listed here.
+//! `upload.rs` stream, and describe them with `description.rs`; `contents.rs` lists their paths and
+//! documents. `health.rs`, `monitoring.rs` and `pages.rs` serve the probes, the figures and the
+//! dashboard. `problem.rs` turns an error into a response, and `specification.rs` builds the OpenAPI
+//! document from the routes listed here.
 
 mod access;
 mod body;
+mod contents;
 mod databases;
 mod description;
 mod health;
@@ -34,7 +36,7 @@ use utoipa::OpenApi;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use crate::catalog::Loads;
+use crate::catalog::{Contents, Loads};
 use crate::error::{Code, Error};
 use crate::exec::Engine;
 use crate::telemetry::Monitor;
@@ -49,6 +51,7 @@ pub struct App {
     pub engine: Arc<Engine>,
     pub monitor: Monitor,
     pub loads: Loads,
+    pub contents: Contents,
     pub stopping: CancellationToken,
 }
 
@@ -68,6 +71,8 @@ fn api() -> OpenApiRouter<Arc<App>> {
             databases::put_database,
             databases::delete_database
         ))
+        .routes(routes!(contents::list_paths))
+        .routes(routes!(contents::list_documents))
         .routes(routes!(health::healthz))
         .routes(routes!(health::readyz))
         .routes(routes!(monitoring::get_stats))

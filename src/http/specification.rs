@@ -164,6 +164,9 @@ fn failures(operation: &str) -> Vec<Code> {
         "get_summary" | "cancel_query" => vec![BadRequest, QueryNotFound],
         "list_databases" => backend.into(),
         "get_database" => [&[BadRequest, DatabaseNotFound][..], &backend].concat(),
+        "list_paths" | "list_documents" => {
+            [failures("get_database"), vec![DatabaseChanged, Timeout]].concat()
+        }
         "put_database" => [&loading[..], &backend].concat(),
         "delete_database" => [&dropping[..], &backend].concat(),
         "readyz" => vec![Overloaded, BackendUnavailable],

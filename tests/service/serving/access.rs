@@ -23,11 +23,19 @@ fn a_token_reaches_only_its_rights_and_databases() {
     let args = ["--workers", "1", "--config", config.to_str().unwrap()];
     let service = Service::start(&scratch_dir(), &args, &[("PATHFORK_TOKEN", "does-all")]);
     let call = |token: &str, method: Method, path: &str| {
-        let body = if method == Method::PUT { "<a/>" } else { "" };
+        let body = if method == Method::PUT {
+            "<a>1</a>"
+        } else {
+            ""
+        };
         Answer::of(service.request(method, path).bearer_auth(token).body(body))
     };
     for name in ["one", "two"] {
         call("manages-all", Method::PUT, &format!("/v1/databases/{name}")).expect(201);
+    }
+    for (token, sample) in [("reads-one", Some("1")), ("manages-all", None)] {
+        let page = call(token, Method::GET, "/v1/databases/one/paths").expect(200);
+        assert_eq!(page.json()["paths"][0]["sample"].as_str(), sample);
     }
     let of_two = call("does-all", Method::GET, "/v1/query?database=two&xpath=/a").expect(200);
     let of_two = format!("/v1/queries/{}", of_two.id());
@@ -52,6 +60,9 @@ fn a_token_reaches_only_its_rights_and_databases() {
             403,
         ),
         ("reads-one", Method::GET, "/v1/databases/two", 403),
+        ("reads-one", Method::GET, "/v1/databases/two/paths", 403),
+        ("reads-one", Method::GET, "/v1/databases/two/documents", 403),
+        ("reads-one", Method::GET, "/v1/databases/one/documents", 200),
         ("reads-one", Method::PUT, "/v1/databases/one", 403),
         ("reads-one", Method::DELETE, "/v1/databases/one", 403),
         ("reads-one", Method::GET, &of_two, 404),
@@ -88,7 +99,7 @@ fn a_token_reaches_only_its_rights_and_databases() {
     command
         .args(["query", "one", "/a", "--url", &service.url])
         .env("PATHFORK_TOKEN", "reads-one");
-    assert_eq!(process::run(&mut command, b"").stdout, b"<a/>\n");
+    assert_eq!(process::run(&mut command, b"").stdout, b"<a>1</a>\n");
     assert!(!service.logs().contains("reads-one"));
 
     for origin in ["https://app.example", "https://other.example"] {

@@ -1,0 +1,99 @@
+//! What a database holds, for a person who browses it: its paths and its documents.
+//!
+//! An [`outline`] has the distinct paths. The statistics cannot give it, since they lack namespaces
+//! and values, and give up on irregular data. So [`walk`] reads every node once, from the table or
+//! else from BaseX, and this file keeps the result. [`documents`] asks BaseX for one page at a time.
+
+mod documents;
+mod outline;
+mod walk;
+
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+use std::time::Duration;
+
+use lru::LruCache;
+use parking_lot::Mutex;
+use tokio::sync::{OnceCell, Semaphore};
+
+use super::Version;
+use super::version::require_stamp;
+use crate::backend::{Backend, Lease};
+use crate::error::{Code, Error, Result};
+pub use documents::Document;
+pub use outline::{ListedPath, Outline};
+
+const OUTLINES_KEPT: NonZeroUsize = NonZeroUsize::new(8).unwrap();
+const WALKS_AT_ONCE: usize = 2;
+
+pub struct Contents {
+    backend: Arc<Backend>,
+    timeout: Duration,
+    /// The keys are the ids of versions.
+    outlines: Mutex<LruCache<u64, Arc<OnceCell<Arc<Outline>>>>>,
+    walks: Arc<Semaphore>,
+}
+
+impl Contents {
+    pub fn new(backend: Arc<Backend>, timeout: Duration) -> Self {
+        Self {
+            backend,
+            timeout,
+            outlines: Mutex::new(LruCache::new(OUTLINES_KEPT)),
+            walks: Arc::new(Semaphore::new(WALKS_AT_ONCE)),
+        }
+    }
+
+    pub async fn outline(&self, version: &Arc<Version>) -> Result<Arc<Outline>> {
+        let cell = (self.outlines.lock())
+            .get_or_insert(version.id, Arc::default)
+            .clone();
+        let walk = async || {
+            let permit = self.walks.clone().acquire_owned().await;
+            let outline = match version.table().filter(|table| table.is_unchanged()) {
+                // The thread keeps the permit, since it goes on if the client hangs up.
+                Some(table) => {
+                    tokio::task::spawn_blocking(move || (walk::table(&table), permit).0).await?
+                }
+                None => walk::basex(&self.backend, version).await?,
+            };
+            Ok(Arc::new(outline))
+        };
+        self.in_time(cell.get_or_try_init(walk)).await.cloned()
+    }
+
+    pub async fn documents(
+        &self,
+        version: &Version,
+        offset: u64,
+        limit: u64,
+    ) -> Result<Vec<Document>> {
+        let page = documents::page(&self.backend, version, offset, limit);
+        self.in_time(page).await
+    }
+
+    async fn in_time<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        let late = |_| {
+            let most = self.timeout.as_millis();
+            let detail = format!("reading the database passed the time-out of {most} ms");
+            Error::new(Code::Timeout, detail)
+        };
+        (tokio::time::timeout(self.timeout, work).await).map_err(late)?
+    }
+}
+
+/// Gives what was read, unless the owner has updated the database. An update also explains a failure.
+async fn if_unchanged<T>(lease: &mut Lease, version: &Version, read: Result<T>) -> Result<T> {
+    let Some(stamp) = lease.stamp.clone() else {
+        return read;
+    };
+    if lease.session().in_reply() {
+        return read;
+    }
+    match require_stamp(lease.session(), &version.stored_name, &stamp).await {
+        Err(error) if error.code == Code::DatabaseChanged => {
+            Err(Error::database_changed(&version.info.name))
+        }
+        checked => read.and_then(|value| checked.map(|()| value)),
+    }
+}
