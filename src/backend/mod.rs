@@ -6,8 +6,8 @@
 //! reached through `greeting`, and are then a `server` in the `registry`.
 //!
 //! A task waits for a `permit`, and then takes a `lease` on a session of the least busy server that
-//! has a good copy, which `copies` tracks. `state` is what clients are told of all this, and
-//! `open_files` manages the limit that every session counts against.
+//! has a good copy, which `copies` tracks. `state` is what clients are told of all this, `usage`
+//! measures processes, and `open_files` manages the limit that every session counts against.
 
 mod copies;
 mod discovery;
@@ -21,6 +21,7 @@ mod remote;
 mod server;
 mod state;
 mod target;
+mod usage;
 
 use process::launcher;
 use std::path::Path;
@@ -44,13 +45,15 @@ pub use permit::{Expired, Queue};
 pub use process::java::{check_installed, installed_basex};
 pub use process::launcher::Exposure;
 use process::launcher::Launcher;
+pub use process::memory::available_mb;
 pub use process::sizing::size_workers;
 use process::supervisor::Supervisor;
 pub use registry::Machine;
 use registry::Registry;
 pub use server::Server;
-pub use state::{ReplicaState, ReplicaStatus, Sessions, WorkerState};
+pub use state::{BackendKind, ReplicaState, ReplicaStatus, Sessions, WorkerState};
 pub use target::{Kind, shared_password};
+pub use usage::{ProcessUsage, UsageMeter};
 
 /// How long a running query waits for a worker to restart.
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -59,9 +62,7 @@ pub struct Backend {
     pub registry: Arc<Registry>,
     pub permits: Permits,
     sessions_per_lane: usize,
-    /// Whether the servers are this process's own workers. They are back in a moment, so plans
-    /// count on them even while they are down.
-    is_managed: bool,
+    pub kind: BackendKind,
     /// This lock makes finding the least busy server and occupying it one step.
     choosing: Mutex<()>,
     pub warm_up_time: Duration,
@@ -81,7 +82,7 @@ impl Backend {
         let launcher = Arc::new(Launcher::new(config, databases, home, exposure).await?);
         let processes =
             try_join_all((0..config.workers).map(|index| launcher.start(index))).await?;
-        let backend = Self::new(config, true);
+        let backend = Self::new(config, BackendKind::Managed);
         let machine = launcher::name_of(0);
         for (index, process) in processes.into_iter().enumerate() {
             let supervisor = Supervisor {
@@ -102,19 +103,23 @@ impl Backend {
 
     pub async fn attached(config: &Config) -> std::result::Result<(Arc<Self>, Kind), String> {
         let targets = target::targets(config).await?;
-        let (backend, kind) = (Self::new(config, false), targets[0].kind);
+        let kind = targets[0].kind;
+        let backend = match kind {
+            Kind::Stock => Self::new(config, BackendKind::Attached),
+            Kind::Worker => Self::new(config, BackendKind::Workers),
+        };
         let mut discovery = Discovery::new(backend.clone(), targets, config);
         discovery.start().await?;
         backend.in_background(discovery.follow());
         Ok((backend, kind))
     }
 
-    fn new(config: &Config, is_managed: bool) -> Arc<Self> {
+    fn new(config: &Config, kind: BackendKind) -> Arc<Self> {
         Arc::new(Self {
             registry: Arc::default(),
             permits: Permits::default(),
             sessions_per_lane: config.sessions_per_worker,
-            is_managed,
+            kind,
             choosing: Mutex::new(()),
             warm_up_time: Duration::from_millis(config.warm_up_ms),
             admitted_queries: AtomicU64::new(0),
@@ -151,7 +156,8 @@ impl Backend {
 
     /// How many tasks of one query run at once.
     pub fn lanes(&self, copies: &Copies) -> usize {
-        if self.is_managed {
+        // The service's own workers are back in a moment, so plans count on those that are down.
+        if self.kind == BackendKind::Managed {
             return self.registry.members();
         }
         let up = self.registry.up();

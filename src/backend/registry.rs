@@ -126,6 +126,7 @@ impl Member {
             sessions: server.map_or(0, Server::sessions),
             tasks: self.earlier_tasks + server.map_or(0, |server| server.tasks.load(Relaxed)),
             restarts: self.restarts,
+            usage: (server.filter(|_| self.is_up)).and_then(|server| server.usage.latest()),
         }
     }
 }

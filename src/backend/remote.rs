@@ -14,6 +14,7 @@ use super::greeting::{Membership, greet};
 use super::registry::Registration;
 use super::server::{Found, Server};
 use super::target::{Kind, Target};
+use super::usage::follow_remote;
 use crate::basex::{self, Keepalive, Session};
 
 const PROBE_EVERY: Duration = Duration::from_millis(500);
@@ -66,6 +67,8 @@ impl Remote {
                 () = renew_sessions(&server, keepalive) => {}
                 () = self.finish_when_dismissed(&server) => {}
                 () = end_when_stuck(&server), if self.target.kind == Kind::Worker => {}
+                // A stock server is not asked, to spare its owner's log.
+                () = follow_remote(&server), if self.target.kind == Kind::Worker => {}
             }
             self.registration.mark_down();
             server.abandon();

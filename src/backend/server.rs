@@ -7,7 +7,7 @@ use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 
 use super::permit::Permit;
-use super::{Lease, MachineId};
+use super::{Lease, MachineId, UsageMeter};
 use crate::basex::{self, Account, Dialect, Endpoint, Keepalive, Login, Pool, Pooled};
 
 /// This size is never reached: permits and admission bound the sessions, and stopping a query must
@@ -26,6 +26,7 @@ pub struct Server {
     busy: AtomicUsize,
     is_warm: AtomicBool,
     pub(super) tasks: AtomicU64,
+    pub(super) usage: UsageMeter,
     /// This tells the server's supervisor, if it has one, that only a restart will free the server.
     pub(super) stuck: Notify,
 }
@@ -83,6 +84,7 @@ impl Server {
             busy: 0.into(),
             is_warm: false.into(),
             tasks: 0.into(),
+            usage: UsageMeter::default(),
             stuck: Notify::new(),
         })
     }

@@ -3,6 +3,18 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::ProcessUsage;
+
+/// Who runs BaseX: the service itself (`managed`), `pathfork worker` commands (`workers`), or the
+/// owner of stock servers (`attached`).
+#[derive(Clone, Copy, PartialEq, Serialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum BackendKind {
+    Managed,
+    Workers,
+    Attached,
+}
+
 /// The sessions that run clients' queries, over all workers.
 #[derive(Serialize, ToSchema)]
 pub struct Sessions {
@@ -30,6 +42,8 @@ pub struct WorkerState {
     pub tasks: u64,
     /// How often it has come back after being down.
     pub restarts: u64,
+    /// Null while it is down, outside Linux, and for a stock server.
+    pub usage: Option<ProcessUsage>,
 }
 
 /// One database on one machine.

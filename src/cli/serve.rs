@@ -70,6 +70,7 @@ async fn serve(config: Config, tls: Option<TlsAcceptor>) -> Result<(), BoxError>
     let engine = Arc::new(engine?);
     let backend = engine.backend.clone();
     backend.in_background(heap::keep_trimmed(free_spare_buffers));
+    backend.in_background(monitor.meters.follow_service());
     let address = listener.local_addr()?;
     let up = backend.registry.up();
     let basex = up.first().map(|server| &server.dialect.version);

@@ -7,10 +7,11 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::{AppState, Granted};
+use crate::backend::BackendKind;
 use crate::catalog::Loading;
 use crate::config::Right;
 use crate::error::{Error, Result};
-use crate::telemetry::{self, Brief, Overview, ProcessState, ServiceState, State};
+use crate::telemetry::{self, Brief, Overview, ProcessState, ServiceState, State, Usage};
 
 const RECENT: usize = 100;
 
@@ -27,6 +28,8 @@ pub struct Stats {
     state: ServiceState,
     /// Null outside Linux.
     process: Option<ProcessState>,
+    backend: BackendKind,
+    usage: Usage,
     loads: Vec<RunningLoad>,
     /// At most 100: the running ones, then those that ended, newest first.
     recent: Vec<Brief>,
@@ -56,6 +59,9 @@ pub async fn get_stats(app: AppState, grant: Granted) -> Result<Json<Stats>> {
         state
             .replicas
             .retain(|replica| grant.sees(&replica.database));
+        let mut usage = app.monitor.meters.read();
+        // The directory's size would tell of databases that the token does not see.
+        usage.disk = (usage.disk).filter(|_| grant.require_every_database().is_ok());
         Stats {
             version: env!("CARGO_PKG_VERSION"),
             uptime_s: app.monitor.started.elapsed().as_secs(),
@@ -63,6 +69,8 @@ pub async fn get_stats(app: AppState, grant: Granted) -> Result<Json<Stats>> {
             overview,
             state,
             process: ProcessState::read(),
+            backend: app.engine.backend.kind,
+            usage,
             loads: loads
                 .filter(|(database, _)| grant.sees(database))
                 .map(|(database, progress)| RunningLoad { database, progress })

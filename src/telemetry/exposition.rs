@@ -1,14 +1,17 @@
 //! The text for Prometheus: what has been counted, and the state of this moment.
 
 use prometheus::proto::MetricFamily;
-use prometheus::{Counter, Gauge, IntCounterVec, IntGaugeVec, Opts, Registry, Result, TextEncoder};
+use prometheus::{
+    Counter, CounterVec, Gauge, IntCounterVec, IntGaugeVec, Opts, Registry, Result, TextEncoder,
+};
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::metrics::register;
-use super::{Monitor, ServiceState};
+use super::{Monitor, ServiceState, Usage};
 use crate::backend::ReplicaStatus;
 
+/// The service's own process, without its workers.
 #[derive(Serialize, ToSchema)]
 #[schema(as = Process)]
 pub struct ProcessState {
@@ -88,6 +91,7 @@ pub fn exposition(monitor: &Monitor, state: &ServiceState, loads: usize) -> Resu
     }
     add_workers(&now, state)?;
     add_replicas(&now, state)?;
+    add_usage(&now, &monitor.meters.read())?;
     let version = named("build_info", "The release, as a label.");
     let version = version.const_label("version", env!("CARGO_PKG_VERSION"));
     register(&now, Gauge::with_opts(version))?.set(1.0);
@@ -114,6 +118,9 @@ fn add_workers(now: &Registry, state: &ServiceState) -> Result<()> {
     let sessions = gauge("worker_sessions", "Open connections to it.")?;
     let tasks = counter("worker_tasks_total", "Tasks that it was given.")?;
     let restarts = counter("worker_restarts_total", "Times that it came back.")?;
+    let memory = gauge("worker_memory_bytes", "Its memory, without mapped files.")?;
+    let cpu = named("worker_cpu_seconds_total", "Its processor time.");
+    let cpu = register(now, CounterVec::new(cpu, &["worker"]))?;
     for worker in &state.workers {
         let label = [&worker.name];
         up.with_label_values(&label).set(worker.up.into());
@@ -123,6 +130,31 @@ fn add_workers(now: &Registry, state: &ServiceState) -> Result<()> {
             .set(worker.sessions as i64);
         tasks.with_label_values(&label).inc_by(worker.tasks);
         restarts.with_label_values(&label).inc_by(worker.restarts);
+        if let Some(usage) = worker.usage {
+            let bytes = usage.memory_bytes as i64;
+            memory.with_label_values(&label).set(bytes);
+            cpu.with_label_values(&label).inc_by(usage.cpu_seconds);
+        }
+    }
+    Ok(())
+}
+
+/// A figure that is unknown is left out, since 0 would be false.
+fn add_usage(now: &Registry, usage: &Usage) -> Result<()> {
+    let Usage { service, disk, .. } = usage;
+    #[rustfmt::skip]
+    let gauges: [(&str, &str, Option<u64>); 6] = [
+        ("cores", "The cores that the service may use.", Some(usage.cores as u64)),
+        ("memory_limit_bytes", "The memory of its machine or container.", usage.memory_limit_bytes),
+        ("service_memory_bytes", "Its own memory, without mapped files and workers.", service.map(|own| own.memory_bytes)),
+        ("service_mapped_bytes", "The resident pages of the files that it has mapped.", service.map(|own| own.mapped_bytes)),
+        ("data_directory_bytes", "The files of the data directory.", disk.map(|disk| disk.used_bytes)),
+        ("disk_free_bytes", "Free space on the data directory's file system.", disk.map(|disk| disk.free_bytes)),
+    ];
+    for (name, help, value) in gauges {
+        if let Some(value) = value {
+            register(now, Gauge::with_opts(named(name, help)))?.set(value as f64);
+        }
     }
     Ok(())
 }

@@ -3,7 +3,8 @@
 //! Each query has a `Record` (`record.rs`), whose phases `timer.rs` measures and whose report to
 //! clients `summary.rs` defines. `history.rs` keeps the running and recent records. When a query
 //! ends, the `Monitor` counts it in `activity.rs` for the dashboard and in `metrics.rs` for
-//! Prometheus. `exposition.rs` prints those metrics with the present state from `state.rs`.
+//! Prometheus. `exposition.rs` prints those metrics with the present state from `state.rs`,
+//! and with the use of the machine from `usage.rs`.
 //! `logging.rs` sets up the log, and exports spans through `otlp.rs` and `collector.rs`.
 
 mod activity;
@@ -17,6 +18,7 @@ mod record;
 mod state;
 mod summary;
 mod timer;
+mod usage;
 
 use std::time::{Duration, Instant};
 
@@ -31,12 +33,14 @@ pub use record::Record;
 pub use state::{Buffers, CachedPlans, PartitionSets, ServiceState};
 pub use summary::{Brief, Fallback, State, Step, Summary};
 pub use timer::Phase;
+pub use usage::{Meters, Usage};
 
 pub struct Monitor {
     pub started: Instant,
     pub history: History,
     pub metrics: Metrics,
     pub activity: Activity,
+    pub meters: Meters,
     slow_after: Option<Duration>,
 }
 
@@ -47,6 +51,7 @@ impl Monitor {
             history: History::new(config.history),
             metrics: Metrics::new()?,
             activity: Activity::default(),
+            meters: Meters::new(config),
             slow_after: Some(Duration::from_millis(config.slow_query_ms))
                 .filter(|threshold| !threshold.is_zero()),
         })

@@ -74,10 +74,12 @@ impl Supervisor {
                 }
             }
         };
+        let process_id = child.id().unwrap_or_default();
         tokio::select! {
             status = child.wait() => return status,
             () = hung => tracing::warn!(worker = server.name, "worker hangs"),
             () = server.stuck.notified() => {}
+            () = server.usage.follow_process(process_id) => {}
         }
         child.kill().await?;
         child.wait().await

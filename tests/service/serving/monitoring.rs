@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 
 use crate::support::endings::ENDLESS;
 use crate::support::process::{eventually, scratch_dir};
+use crate::support::replicas::{WORKER_PASSWORD, Worker, lasting_port};
 use crate::support::service::{Answer, Service};
 
 fn split() -> Value {
@@ -78,6 +79,34 @@ fn metrics_and_statistics_count_what_happened() {
             .then_some(())
     });
 
+    eventually("the service and its workers are measured", || {
+        let stats = service.get("/v1/stats").json();
+        let (usage, workers) = (&stats["usage"], &stats["workers"]);
+        assert_eq!(stats["backend"], "managed");
+        for process in [
+            &usage["service"],
+            &workers[0]["usage"],
+            &workers[1]["usage"],
+        ] {
+            process["busy_cores"].as_f64()?;
+            assert!(process["cpu_seconds"].as_f64()? > 0.0, "{process}");
+        }
+        // No JVM is smaller than this.
+        assert!(workers[1]["usage"]["memory_bytes"].as_u64()? > 10 << 20);
+        let stored = service.get("/v1/databases/db").json()["size_bytes"].as_u64();
+        (usage["disk"]["used_bytes"].as_u64() >= stored).then_some(())
+    });
+    for series in [
+        r#"worker_cpu_seconds_total{worker="worker-0"}"#,
+        r#"worker_memory_bytes{worker="worker-1"}"#,
+        "service_memory_bytes",
+        "data_directory_bytes",
+        "disk_free_bytes",
+    ] {
+        let value = service.metric(&format!("pathfork_{series}"));
+        assert!(value > Some(0.0), "{series}");
+    }
+
     let timing = first.header("server-timing");
     assert!(
         ["plan", "prefix", "store", "suffix", "total"]
@@ -104,6 +133,24 @@ fn metrics_and_statistics_count_what_happened() {
                 .all(|part| line.contains(part))
         };
         service.logs().lines().any(is_it).then_some(())
+    });
+}
+
+#[test]
+fn a_coordinator_measures_its_workers() {
+    let address = format!("127.0.0.1:{}", lasting_port());
+    let worker = Worker::start(&[], &scratch_dir(), &address, 1);
+    let args = ["--backend", &worker.url];
+    let service = Service::start(&scratch_dir(), &args, &[WORKER_PASSWORD]);
+    let status = format!("/proc/{}/status", worker.processes()[0]);
+    eventually("the figure is the JVM's own", || {
+        let stats = service.get("/v1/stats").json();
+        assert_eq!(stats["backend"], "workers");
+        let reported = stats["workers"][0]["usage"]["memory_bytes"].as_f64()?;
+        let status = fs::read_to_string(&status).unwrap();
+        let line = status.lines().find(|line| line.starts_with("RssAnon:"))?;
+        let kilobytes: f64 = line.split_whitespace().nth(1)?.parse().ok()?;
+        ((reported / 1024.0 / kilobytes - 1.0).abs() < 0.1).then_some(())
     });
 }
 
@@ -138,6 +185,8 @@ fn a_token_sees_only_the_figures_of_its_databases() {
     let stats = get("one", "/v1/stats").expect(200);
     assert!(!stats.text().contains("hidden"));
     assert_eq!(stats.json()["queries"]["done"], 1);
+    assert!(stats.json()["usage"]["disk"].is_null());
+    assert!(get("all", "/v1/stats").json()["usage"]["disk"].is_object());
     assert_eq!(get("scraper", "/v1/stats").json()["recent"], json!([]));
     for (token, path, status) in [
         ("one", "/metrics", 403),
