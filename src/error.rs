@@ -76,6 +76,7 @@ pub enum Code {
     DiskFull,
     PreconditionFailed,
     UnsupportedEncoding,
+    DocumentExists,
 }
 
 impl Error {

@@ -79,6 +79,11 @@ impl Dialect {
         self.major <= 12
     }
 
+    /// A later release may name the files of its indexes otherwise, or their flags.
+    pub fn has_known_files(&self) -> bool {
+        self.major <= 12
+    }
+
     pub fn style(&self, strips_whitespace: bool) -> Style {
         Style {
             strips_whitespace,

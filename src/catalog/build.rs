@@ -6,18 +6,20 @@ use std::time::Duration;
 
 use futures_util::{StreamExt, stream};
 
+use super::append::Draft;
 use super::derived::derive::Deriver;
 use super::directory::{Borrowed, Directory};
-use super::upload::{Document, Documents, Notes};
+use super::upload::{Document, Documents, Notes, Source};
 use super::version::describe;
-use super::{DatabaseInfo, LoadPhase, Name, Progress, Upload};
-use crate::backend::Server;
+use super::{DatabaseInfo, LoadPhase, Name, Progress};
+use crate::backend::{Backend, Server};
 use crate::basex::{self, Session, Store};
 use crate::error::{Code, Error, Result};
+use crate::xml::Vocabulary;
 
 /// BaseX builds an added document in memory unless told to use the disk, which is slower.
 const LARGE_DOCUMENT_BYTES: usize = 2 << 20;
-const ABANDON_TIMEOUT: Duration = Duration::from_secs(30);
+pub const ABANDON_TIMEOUT: Duration = Duration::from_secs(30);
 
 const OPTIONS: [&str; 7] = [
     // The text is already checked and has no DOCTYPE, and this parser has none of the JDK's limits.
@@ -33,6 +35,7 @@ const OPTIONS: [&str; 7] = [
 
 /// Where a database is built, and under what names.
 pub struct Site<'a> {
+    pub backend: &'a Backend,
     pub server: &'a Arc<Server>,
     pub stored_name: &'a str,
     /// If the version's label is known, its derived files are made while BaseX builds the indexes.
@@ -45,7 +48,7 @@ pub struct Site<'a> {
 pub async fn create(
     site: &Site<'_>,
     name: &Name,
-    upload: Upload,
+    source: Source,
     deriver: &Deriver,
     progress: &Arc<Progress>,
 ) -> Result<(DatabaseInfo, Notes)> {
@@ -55,23 +58,38 @@ pub async fn create(
     let built: Result<(DatabaseInfo, Notes)> = async {
         let strip = server.dialect.strip_whitespace_option();
         session
-            .command(&format!("SET {strip} {}", upload.strip_whitespace))
+            .command(&format!("SET {strip} {}", source.strips_whitespace()))
             .await?;
         session.set_options(&OPTIONS).await?;
-        let order = deriver.order(&server.dialect, upload.strip_whitespace);
-        let documents = upload.read(deriver.scratch.to_path_buf(), order, progress.clone());
-        let mut notes = fill(session, site, documents, &mut borrowed).await?;
+        let base = source.base().cloned();
+        let (draft, vocabulary) = match &base {
+            Some(base) => {
+                let draft = Draft::open(session, site, base).await?;
+                let vocabulary = draft.vocabulary(session).await?;
+                (Some(draft), vocabulary)
+            }
+            None => (None, Vocabulary::default()),
+        };
+        let has_namespaces = matches!(&source, Source::Spooled(spool, _) if spool.has_namespaces);
+        let kept = base.as_ref().map(|base| &*base.version);
+        let order = deriver.order(&server.dialect, source.strips_whitespace(), kept);
+        let scratch = deriver.scratch.to_path_buf();
+        let documents = source.read(scratch, order, vocabulary, progress.clone());
+        let mut notes = fill(session, site, documents, draft.is_none(), &mut borrowed).await?;
+        if let Some(draft) = &draft {
+            notes.report.kept_documents = kept.map(|version| version.info.documents);
+            notes.report.shared_names = draft.check_repeats(session).await?;
+            if has_namespaces {
+                draft.check_namespaces(session).await?;
+            }
+        }
         if let Some(label) = site.label {
             notes.head_start = notes.head_start.start(label);
         }
         progress.enter(LoadPhase::Indexing);
-        for command in [
-            "CREATE INDEX TEXT",
-            "CREATE INDEX ATTRIBUTE",
-            "OPTIMIZE",
-            "CLOSE",
-        ] {
-            session.command(command).await?;
+        match &draft {
+            Some(draft) => draft.index(session).await?,
+            None => index(session).await?,
         }
         progress.enter(LoadPhase::Imaging);
         match describe(session, name, stored_name).await {
@@ -89,13 +107,26 @@ pub async fn create(
     built
 }
 
+async fn index(session: &mut Session) -> Result<()> {
+    for command in [
+        "CREATE INDEX TEXT",
+        "CREATE INDEX ATTRIBUTE",
+        "OPTIMIZE",
+        "CLOSE",
+    ] {
+        session.command(command).await?;
+    }
+    Ok(())
+}
+
+/// Unless `is_empty`, the session has the database open.
 async fn fill(
     session: &mut Session,
     site: &Site<'_>,
     mut documents: Documents,
+    mut is_empty: bool,
     borrowed: &mut Option<Borrowed>,
 ) -> Result<Notes> {
-    let mut is_empty = true;
     while let Some(document) = documents.checked.recv().await {
         let name = document.name.clone();
         let stored = match std::mem::take(&mut is_empty) {

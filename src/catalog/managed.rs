@@ -11,7 +11,7 @@ use super::derived::derive::{Deriver, Wanted};
 use super::derived::saved_statistics;
 use super::directory::{Directory, Entry};
 use super::version::{Home, Location};
-use super::{Loaded, Name, Precondition, Progress, Upload, Version, build};
+use super::{Loaded, Name, Precondition, Progress, Report, Source, Version, build};
 use crate::backend::{Backend, Copies, Server};
 use crate::error::{Error, Result, blocking};
 
@@ -21,7 +21,7 @@ const START_UP_CHECKS: Duration = Duration::from_secs(5);
 pub struct Managed {
     backend: Arc<Backend>,
     directory: Arc<Directory>,
-    deriver: Arc<Deriver>,
+    pub(super) deriver: Arc<Deriver>,
     versions: RwLock<BTreeMap<Name, Arc<Version>>>,
     /// This lock is held while the catalog changes, so disk and memory change in the same order.
     changing: tokio::sync::Mutex<()>,
@@ -69,27 +69,29 @@ impl Managed {
         version.ok_or_else(|| Error::no_database(name.as_str()))
     }
 
-    pub async fn load(
+    pub(super) async fn load(
         &self,
         name: &Name,
-        upload: Upload,
+        source: Source,
         precondition: &Precondition,
         progress: &Arc<Progress>,
     ) -> Result<Loaded> {
         self.check(name, precondition)?;
         let generation = format!("{}-{:016x}", name.as_str(), rand::random::<u64>());
+        let twin = source.base().map(|base| base.twin.clone());
         let ready = async {
-            let built = self.build(name, &generation, upload, progress).await?;
+            let built = self.build(name, &generation, source, progress).await?;
             let changing = self.changing.lock().await;
             self.check(name, precondition).map(|()| (built, changing))
         };
-        let ((version, skipped), _changing) = match ready.await {
+        let ((version, report), _changing) = match ready.await {
             Ok(ready) => ready,
             Err(error) => {
                 self.backend.release(&generation);
                 let directory = self.directory.clone();
-                tokio::task::spawn_blocking(move || directory.remove_generation(&generation))
-                    .await?;
+                let folders = twin.into_iter().chain([generation]);
+                let remove = move || folders.for_each(|name| directory.remove_generation(&name));
+                tokio::task::spawn_blocking(remove).await?;
                 return Err(error);
             }
         };
@@ -105,7 +107,7 @@ impl Managed {
         Ok(Loaded {
             version,
             replaced,
-            skipped,
+            report,
         })
     }
 
@@ -114,22 +116,23 @@ impl Managed {
         precondition.check(name, versions.get(name).map(|version| &*version.label))
     }
 
-    /// Gives a version that is on disk and ready at full speed, and the files that were left out.
+    /// Gives a version that is on disk and ready at full speed.
     async fn build(
         &self,
         name: &Name,
         generation: &str,
-        upload: Upload,
+        source: Source,
         progress: &Arc<Progress>,
-    ) -> Result<(Arc<Version>, Vec<String>)> {
+    ) -> Result<(Arc<Version>, Report)> {
         let server = self.backend.least_busy(|_| true)?;
         let site = build::Site {
+            backend: &self.backend,
             server: &server,
             stored_name: generation,
             label: Some(generation),
             directory: Some(&self.directory),
         };
-        let (info, notes) = build::create(&site, name, upload, &self.deriver, progress).await?;
+        let (info, notes) = build::create(&site, name, source, &self.deriver, progress).await?;
         let (directory, synced) = (self.directory.clone(), generation.to_owned());
         let sync = blocking("save the database", move || {
             directory.sync_generation(&synced)
@@ -137,7 +140,7 @@ impl Managed {
         let generation = generation.to_owned();
         let version = version_of(Entry { generation, info }, &server, &self.directory);
         let (synced, ()) = tokio::join!(sync, self.deriver.complete(&version, notes.head_start));
-        synced.map(|()| (version, notes.skipped))
+        synced.map(|()| (version, notes.report))
     }
 
     pub async fn remove(&self, name: &Name, precondition: &Precondition) -> Result<()> {

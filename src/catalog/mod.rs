@@ -6,10 +6,11 @@
 //! `version` that it keeps to its end. `contents` lists a version's paths and documents.
 //!
 //! In a load, `upload` checks the documents, `build` has one server store them, `derived` makes the
-//! statistics and the image, and `transfer` copies the files to other servers. `precondition` says
-//! whether a change may go ahead, `progress` lists the loads under way, and `redact` keeps file
-//! names out of errors.
+//! statistics and the image, and `transfer` copies the files to other servers. `append` starts a
+//! load from the current version. `precondition` says whether a change may go ahead, `progress`
+//! lists the loads under way, and `redact` keeps file names out of errors.
 
+mod append;
 mod attached;
 mod build;
 mod contents;
@@ -37,6 +38,7 @@ pub use precondition::{Precondition, Tags};
 use progress::{LoadPhase, Progress};
 pub use progress::{Loading, Loads};
 pub use replicated::Replicated;
+use upload::Source;
 pub use upload::{Part, Upload};
 pub use version::{DatabaseInfo, Home, Version, require_stamp};
 
@@ -81,8 +83,19 @@ pub enum Catalog {
 
 pub struct Loaded {
     pub version: Arc<Version>,
+    /// The name was in use.
     pub replaced: bool,
+    pub report: Report,
+}
+
+/// What a load has to say about its documents.
+#[derive(Default)]
+pub struct Report {
     pub skipped: Vec<String>,
+    /// An append kept this many documents of the previous version.
+    pub kept_documents: Option<u64>,
+    /// These are the first names that both a kept and an added document have.
+    pub shared_names: Vec<String>,
 }
 
 impl Catalog {
@@ -135,12 +148,25 @@ impl Catalog {
         }
         let listed = loads.begin(name)?;
         let progress = &listed.progress;
-        let loaded = match self {
-            Self::Managed(catalog) => catalog.load(name, upload, precondition, progress).await,
-            Self::Attached(catalog) => catalog.load(name, upload, precondition, progress).await,
-            Self::Replicated(catalog) => catalog.load(name, upload, precondition, progress).await,
+        let loaded = match upload.append {
+            true => self.append(name, upload, precondition, progress).await,
+            false => (self.store(name, Source::Sent(upload), precondition, progress)).await,
         };
         loaded.map_err(|error| redact::without_files(error, name))
+    }
+
+    async fn store(
+        &self,
+        name: &Name,
+        source: Source,
+        precondition: &Precondition,
+        progress: &Arc<Progress>,
+    ) -> Result<Loaded> {
+        match self {
+            Self::Managed(catalog) => catalog.load(name, source, precondition, progress).await,
+            Self::Attached(catalog) => catalog.load(name, source, precondition, progress).await,
+            Self::Replicated(catalog) => catalog.load(name, source, precondition, progress).await,
+        }
     }
 
     /// Drops a database. The future must run to its end, so that memory and disk agree.

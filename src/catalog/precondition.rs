@@ -16,6 +16,14 @@ pub struct Precondition {
 }
 
 impl Precondition {
+    /// Demands the version with this label or, with none, that the database does not exist.
+    pub(super) fn still(label: Option<&str>) -> Self {
+        Self {
+            if_match: label.map(|label| Tags::Listed(vec![tag_of(label)])),
+            if_none_match: label.is_none().then_some(Tags::Any),
+        }
+    }
+
     pub(super) fn is_empty(&self) -> bool {
         self.if_match.is_none() && self.if_none_match.is_none()
     }

@@ -38,6 +38,8 @@ pub struct Loading {
 pub struct Progress {
     started: Instant,
     so_far: Mutex<Loading>,
+    /// All loads of one name share this lock, by which their appends take turns.
+    pub(super) turn: Arc<tokio::sync::Mutex<()>>,
 }
 
 impl Progress {
@@ -79,7 +81,9 @@ impl Loads {
                 format!("{MAX_LOADS} loads are running already"),
             ));
         }
+        let rival = loads.iter().find(|(other, _)| other == name);
         let progress = Arc::new(Progress {
+            turn: rival.map_or_else(Arc::default, |(_, rival)| rival.turn.clone()),
             started: Instant::now(),
             so_far: Mutex::default(),
         });

@@ -12,12 +12,13 @@ use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 use tokio_util::io::{StreamReader, SyncIoBridge};
 
-use super::Progress;
+use super::append::{Base, Spool};
 use super::derived::head_start::{HeadStart, Order};
+use super::{Progress, Report};
 use crate::basex::Input;
 use crate::error::{Code, Error, Result};
 use crate::image::{Serializer, Transcript};
-use crate::unpack::{Dtds, File, Unpacker};
+use crate::unpack::{Consumer, Dtds, File, Unpacker};
 use crate::xml;
 
 pub struct Upload {
@@ -25,6 +26,15 @@ pub struct Upload {
     pub parts: BoxStream<'static, Result<Part>>,
     pub is_form: bool,
     pub strip_whitespace: bool,
+    /// The documents go after those that the database has.
+    pub append: bool,
+}
+
+/// What a database is built from.
+pub(super) enum Source {
+    Sent(Upload),
+    /// The documents of an append, and the version that they follow if the database exists.
+    Spooled(Arc<Spool>, Option<Base>),
 }
 
 pub struct Part {
@@ -43,7 +53,7 @@ pub struct Document {
 /// What is learnt from reading a whole upload.
 pub struct Notes {
     pub head_start: HeadStart,
-    pub skipped: Vec<String>,
+    pub report: Report,
 }
 
 pub struct Documents {
@@ -53,57 +63,16 @@ pub struct Documents {
 }
 
 impl Upload {
-    pub fn read(
-        self,
-        scratch: PathBuf,
-        order: Option<Order>,
-        progress: Arc<Progress>,
-    ) -> Documents {
-        let (sender, checked) = mpsc::channel(1);
-        let verdict = tokio::task::spawn_blocking(move || {
-            let (skipped, head_start) = Order::write(order, |serializer| {
-                self.check_all(scratch, &sender, serializer, &progress)
-            })?;
-            Ok(Notes {
-                head_start,
-                skipped,
-            })
-        });
-        Documents { checked, verdict }
-    }
-
-    /// Gives the files that were left out.
-    fn check_all(
+    /// Hands each document to the consumer, and gives the files that were left out. This blocks.
+    pub(super) fn unpack(
         mut self,
         scratch: PathBuf,
-        checked: &mpsc::Sender<Document>,
-        serializer: &mut io::Result<Serializer<Transcript>>,
         progress: &Arc<Progress>,
+        consumer: Consumer<'_>,
     ) -> Result<Vec<String>> {
-        let mut vocabulary = xml::Vocabulary::default();
-        let mut check = |file: File<'_>, dtds: &Dtds| {
-            let (sender, mut receiver) = mpsc::channel(4);
-            let document = Document {
-                name: file.name.to_owned(),
-                text: stream::poll_fn(move |cx| receiver.poll_recv(cx)).boxed(),
-            };
-            checked
-                .blocking_send(document)
-                .map_err(|_| Error::new(Code::Cancelled, "the load has ended"))?;
-            let options = xml::Options {
-                charset: file.charset.map(String::from),
-                dtds: dtds.clone(),
-            };
-            let mut both = xml::Tee(xml::Normalizer::new(Chunks(&sender)), &mut *serializer);
-            xml::read(file.content, &mut both, &options, &mut vocabulary).map_err(|error| {
-                let _ = sender.blocking_send(Err(io::ErrorKind::InvalidData.into()));
-                error.about(file.name)
-            })?;
-            progress.add_document();
-            Ok(())
-        };
-
-        let mut unpacker = Unpacker::new(scratch, &mut check);
+        let mut counted =
+            |file: File<'_>, dtds: &Dtds| consumer(file, dtds).map(|()| progress.add_document());
+        let mut unpacker = Unpacker::new(scratch, &mut counted);
         while let Some(part) = Handle::current().block_on(self.parts.try_next())? {
             let progress = progress.clone();
             let content = part
@@ -118,6 +87,79 @@ impl Upload {
         }
         unpacker.finish()
     }
+}
+
+impl Source {
+    pub fn base(&self) -> Option<&Base> {
+        match self {
+            Self::Sent(_) => None,
+            Self::Spooled(_, base) => base.as_ref(),
+        }
+    }
+
+    pub fn strips_whitespace(&self) -> bool {
+        match self {
+            Self::Sent(upload) => upload.strip_whitespace,
+            Self::Spooled(spool, _) => spool.strip_whitespace,
+        }
+    }
+
+    /// `vocabulary` has the names that the database has already.
+    pub fn read(
+        self,
+        scratch: PathBuf,
+        order: Option<Order>,
+        mut vocabulary: xml::Vocabulary,
+        progress: Arc<Progress>,
+    ) -> Documents {
+        let (sender, checked) = mpsc::channel(1);
+        let verdict = tokio::task::spawn_blocking(move || {
+            let (skipped, head_start) = Order::write(order, |serializer| {
+                let mut check = |file: File<'_>, dtds: &Dtds| {
+                    pass_on(file, dtds, &sender, serializer, &mut vocabulary)
+                };
+                match self {
+                    Self::Sent(upload) => upload.unpack(scratch, &progress, &mut check),
+                    Self::Spooled(spool, _) => spool.replay(&mut check),
+                }
+            })?;
+            Ok(Notes {
+                head_start,
+                report: Report {
+                    skipped,
+                    ..Report::default()
+                },
+            })
+        });
+        Documents { checked, verdict }
+    }
+}
+
+/// Checks one document, while it goes to BaseX and to the serializer.
+fn pass_on(
+    file: File<'_>,
+    dtds: &Dtds,
+    checked: &mpsc::Sender<Document>,
+    serializer: &mut io::Result<Serializer<Transcript>>,
+    vocabulary: &mut xml::Vocabulary,
+) -> Result<()> {
+    let (sender, mut receiver) = mpsc::channel(4);
+    let document = Document {
+        name: file.name.to_owned(),
+        text: stream::poll_fn(move |cx| receiver.poll_recv(cx)).boxed(),
+    };
+    checked
+        .blocking_send(document)
+        .map_err(|_| Error::new(Code::Cancelled, "the load has ended"))?;
+    let options = xml::Options {
+        charset: file.charset.map(String::from),
+        dtds: dtds.clone(),
+    };
+    let mut both = xml::Tee(xml::Normalizer::new(Chunks(&sender)), serializer);
+    xml::read(file.content, &mut both, &options, vocabulary).map_err(|error| {
+        let _ = sender.blocking_send(Err(io::ErrorKind::InvalidData.into()));
+        error.about(file.name)
+    })
 }
 
 struct Chunks<'a>(&'a mpsc::Sender<io::Result<Bytes>>);

@@ -23,10 +23,13 @@ mod upload;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The database to create or replace
+    /// The database to create, replace or append to
     name: String,
     #[command(flatten)]
     files: Files,
+    /// Add the documents after those that the database has
+    #[arg(long)]
+    append: bool,
     #[command(flatten)]
     service: ServiceArgs,
 }
@@ -59,6 +62,13 @@ struct Database {
     size_bytes: u64,
     #[serde(default)]
     skipped: Vec<String>,
+    /// An earlier release of the service gives none of these three.
+    #[serde(default)]
+    outcome: String,
+    #[serde(default)]
+    added_documents: u64,
+    #[serde(default)]
+    shared_names: Vec<String>,
 }
 
 pub async fn run(args: Args) -> Result<(), BoxError> {
@@ -75,14 +85,34 @@ pub async fn run(args: Args) -> Result<(), BoxError> {
     if args.files.strip_whitespace {
         request = request.query(&[("strip_whitespace", true)]);
     }
+    if args.append {
+        request = request.query(&[("append", true)]);
+    }
     let answer = client.fetch::<Database>(request).await;
     progress.clear();
     let database = answer.map_err(|error| upload.read_failure.try_recv().unwrap_or(error))?;
 
     parts::note_skipped(&database.skipped);
+    if !database.shared_names.is_empty() {
+        client::note(format_args!(
+            "Added beside older documents of the same name: {}",
+            database.shared_names.join(", ")
+        ));
+    }
+    let (name, added) = (&database.name, database.added_documents);
+    let (opening, remark) = match database.outcome.as_str() {
+        "appended" => (
+            format!("Appended {} to {name}: now", counted(added, "document")),
+            "",
+        ),
+        "replaced" => (
+            format!("Loaded {name}:"),
+            ". It replaced the database of that name.",
+        ),
+        _ => (format!("Loaded {name}:"), ""),
+    };
     let line = format!(
-        "Loaded {}: {}, {}, {}, in {:.1} s\n",
-        database.name,
+        "{opening} {}, {}, {}, in {:.1} s{remark}\n",
         counted(database.documents, "document"),
         counted(database.nodes, "node"),
         DecimalBytes(database.size_bytes),

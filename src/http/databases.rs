@@ -1,6 +1,7 @@
 //! `/v1/databases`: list, describe, load and drop.
 
 mod conditions;
+mod loaded;
 
 use axum::Json;
 use axum::extract::Request;
@@ -15,6 +16,7 @@ use super::{AppState, Granted, Segment, upload};
 use crate::catalog::Name;
 use crate::config::Right;
 use crate::error::{Code, Result};
+use loaded::LoadedDatabase;
 
 #[derive(Serialize, ToSchema)]
 pub struct DatabaseList {
@@ -60,19 +62,20 @@ pub async fn get_database(
     Ok((etag, [(CACHE_CONTROL, "no-store")], Json(database)).into_response())
 }
 
-/// Load or replace a database
+/// Load, replace or append to a database
 ///
 /// Queries see the previous version until the new one is whole.
 #[utoipa::path(put, path = "/v1/databases/{name}", tag = "databases",
     params(("name" = String, Path, pattern = "^[A-Za-z0-9_-]([A-Za-z0-9_.-]{0,62}[A-Za-z0-9_-])?$", description = "Must not begin with `tmp_`. Only a stock server's may have dots"),
         ("strip_whitespace" = Option<bool>, Query, description = "Drop whitespace around elements"),
+        ("append" = Option<bool>, Query, description = "Add the documents after those that the database has. A database that does not exist is created"),
         ("If-Match" = Option<String>, Header, nullable = false, description = "`*`, or `ETag`s of which the database must have one"),
         ("If-None-Match" = Option<String>, Header, nullable = false, description = "`*` if the database must not exist, or `ETag`s that it must not have")),
     request_body(description = "One document or archive, or a form of documents, archives and DTDs (`*.dtd`). Any of them may be compressed.",
         content((String = "application/xml"), (Object = "multipart/form-data"))),
     responses(
-    (status = 200, description = "Replaced", body = Database, headers(("ETag" = String, description = "Names this version"))),
-    (status = 201, description = "Created", body = Database, headers(("ETag" = String, description = "Names this version")))))]
+    (status = 200, description = "Replaced, or appended to", body = LoadedDatabase, headers(("ETag" = String, description = "Names this version"))),
+    (status = 201, description = "Created", body = LoadedDatabase, headers(("ETag" = String, description = "Names this version")))))]
 pub async fn put_database(
     app: AppState,
     grant: Granted,
@@ -108,9 +111,8 @@ pub async fn put_database(
     } else {
         StatusCode::CREATED
     };
-    let mut database = Database::of(&loaded.version);
-    database.skipped = loaded.skipped;
-    Ok((status, [(ETAG, loaded.version.etag())], Json(database)).into_response())
+    let etag = [(ETAG, loaded.version.etag())];
+    Ok((status, etag, Json(LoadedDatabase::from(loaded))).into_response())
 }
 
 /// Drop a database

@@ -40,7 +40,9 @@ pub fn status_of(code: Code) -> StatusCode {
         Code::Unauthorized => StatusCode::UNAUTHORIZED,
         Code::Forbidden => StatusCode::FORBIDDEN,
         Code::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
-        Code::DatabaseChanged | Code::NotWritable | Code::Cancelled => StatusCode::CONFLICT,
+        Code::DatabaseChanged | Code::DocumentExists | Code::NotWritable | Code::Cancelled => {
+            StatusCode::CONFLICT
+        }
         Code::LimitExceeded => StatusCode::PAYLOAD_TOO_LARGE,
         Code::PreconditionFailed => StatusCode::PRECONDITION_FAILED,
         Code::UnsupportedEncoding => StatusCode::UNSUPPORTED_MEDIA_TYPE,

@@ -146,6 +146,7 @@ fn failures(operation: &str) -> Vec<Code> {
         LimitExceeded,
         Overloaded,
         DiskFull,
+        DocumentExists,
         PreconditionFailed,
         UnsupportedEncoding,
     ];

@@ -58,7 +58,7 @@ fn is_form(media_type: &str) -> bool {
 
 pub fn read(name: &Name, request: Request, config: &Config) -> Result<Upload> {
     let (head, body) = request.into_parts();
-    let strip_whitespace = strips_whitespace(head.uri.query().unwrap_or_default())?;
+    let flags = flags_of(head.uri.query().unwrap_or_default())?;
     let media_type = media_type(&head.headers);
     let content: ByteStream = super::body::streamed(body, config);
     let is_form = is_form(media_type);
@@ -80,21 +80,33 @@ pub fn read(name: &Name, request: Request, config: &Config) -> Result<Upload> {
     Ok(Upload {
         parts,
         is_form,
-        strip_whitespace,
+        strip_whitespace: flags.strip_whitespace,
+        append: flags.append,
     })
 }
 
-fn strips_whitespace(parameters: &str) -> Result<bool> {
-    let mut strip = false;
+#[derive(Default)]
+struct Flags {
+    strip_whitespace: bool,
+    append: bool,
+}
+
+fn flags_of(parameters: &str) -> Result<Flags> {
+    let mut flags = Flags::default();
     for (key, value) in decode_parameters(parameters.as_bytes())? {
-        if key != "strip_whitespace" {
-            let detail = format!("unknown parameter `{key}`, expected `strip_whitespace`");
-            return Err(Error::bad_request(detail));
-        }
-        let refusal = |_| Error::bad_request("strip_whitespace must be true or false");
-        strip = value.parse().map_err(refusal)?;
+        let flag = match &*key {
+            "strip_whitespace" => &mut flags.strip_whitespace,
+            "append" => &mut flags.append,
+            _ => {
+                return Err(Error::bad_request(format!(
+                    "unknown parameter `{key}`, expected `strip_whitespace` or `append`"
+                )));
+            }
+        };
+        let refusal = |_| Error::bad_request(format!("{key} must be true or false"));
+        *flag = value.parse().map_err(refusal)?;
     }
-    Ok(strip)
+    Ok(flags)
 }
 
 fn charset_of(media_type: &str) -> Option<String> {

@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
 use std::ops::Range;
 use std::path::Path;
+use std::sync::Arc;
 
 use xxhash_rust::xxh3::Xxh3Default;
 
@@ -20,6 +21,8 @@ pub struct Draft {
     ends: BufWriter<File>,
     documents: u64,
     runs: File,
+    /// The text begins with this image's, whose nodes need no second scan.
+    base: Option<Arc<Image>>,
 }
 
 /// Hashes what it writes, and writes whole huge pages where it can.
@@ -60,6 +63,14 @@ pub(super) fn end_to_end(lengths: [usize; 4]) -> [Range<usize>; 4] {
     })
 }
 
+/// The new image's checksum would hide damage that it took over.
+fn require_unchanged(base: &Image) -> io::Result<()> {
+    match base.is_unchanged() {
+        true => Ok(()),
+        false => Err(io::Error::other("the previous image's file has changed")),
+    }
+}
+
 impl Draft {
     /// The file must be empty, and open for reading too.
     pub fn new(file: File, scratch: &Path) -> io::Result<Self> {
@@ -74,7 +85,16 @@ impl Draft {
             ends: BufWriter::new(tempfile::tempfile_in(scratch)?),
             documents: 0,
             runs: tempfile::tempfile_in(scratch)?,
+            base: None,
         })
+    }
+
+    /// Puts an image's documents into an empty draft, and gives the length of their text.
+    pub(super) fn start_with(&mut self, base: Arc<Image>) -> io::Result<usize> {
+        require_unchanged(&base)?;
+        self.write(base.reader().unpadded_text())?;
+        self.base = Some(base);
+        Ok(self.length)
     }
 
     /// Adds text to the current document.
@@ -105,6 +125,12 @@ impl Draft {
         self.out.write_all(&[0; BLOCK_BYTES][..padding])?;
         let mut scanner = Scanner::new(&text, source, &mut self.out, &mut runs);
         let mut start = 0;
+        if let Some(base) = &self.base {
+            require_unchanged(base)?;
+            scanner.resume(base)?;
+            start = base.reader().unpadded_text().len();
+            require_unchanged(base)?;
+        }
         for _ in 0..self.documents {
             let mut end = [0; size_of::<usize>()];
             ends.read_exact(&mut end)?;

@@ -32,6 +32,11 @@ fn pre_of(entry: &[u8]) -> u32 {
     u32::from_le_bytes(number(entry, 0))
 }
 
+fn range_of(large: &[u8; LARGE_BYTES]) -> Option<Range<usize>> {
+    let [start, length] = [4, 12].map(|at| u64::from_le_bytes(number(large, at)));
+    Some(start as usize..start.checked_add(length)? as usize)
+}
+
 pub struct Index<'a> {
     blocks: &'a [[u8; BLOCK_BYTES]],
     large: &'a [[u8; LARGE_BYTES]],
@@ -68,9 +73,7 @@ impl<'a> Index<'a> {
     }
 
     fn large_range(&self, pre: u32) -> Option<Range<usize>> {
-        let entry = &self.large[self.large.binary_search_by_key(&pre, |e| pre_of(e)).ok()?];
-        let [start, length] = [4, 12].map(|at| u64::from_le_bytes(number(entry, at)));
-        Some(start as usize..start.checked_add(length)? as usize)
+        range_of(&self.large[self.large.binary_search_by_key(&pre, |e| pre_of(e)).ok()?])
     }
 
     #[inline]
@@ -101,6 +104,19 @@ impl<W: Write> BlockWriter<W> {
             large: Vec::new(),
             nodes: 0,
         }
+    }
+
+    /// Starts with the nodes of an index. Its last block may have room for more.
+    pub fn resume(&mut self, index: &Index<'_>, nodes: u32) -> io::Result<()> {
+        if let Some((last, earlier)) = index.blocks.split_last() {
+            self.out.write_all(earlier.as_flattened())?;
+            self.written_blocks = earlier.len();
+            self.open.push_back(*last);
+        }
+        let large = index.large.iter();
+        (self.large).extend(large.filter_map(|entry| Some((pre_of(entry), range_of(entry)?))));
+        self.nodes = nodes;
+        Ok(())
     }
 
     /// Gives the node's PRE value.
@@ -172,6 +188,12 @@ impl<W: Write> RunWriter<W> {
     pub fn new(out: W) -> Self {
         let current = Header::VERBATIM;
         Self { out, current }
+    }
+
+    /// Starts with the runs of an index.
+    pub fn resume(&mut self, index: &Index<'_>) -> io::Result<()> {
+        self.current = index.header(u32::MAX);
+        self.out.write_all(index.runs.as_flattened())
     }
 
     /// The last node can be given again, to correct its header.

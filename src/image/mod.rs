@@ -117,6 +117,12 @@ pub struct Reader<'a> {
 }
 
 impl<'a> Reader<'a> {
+    /// The padding is zeros, which no document has.
+    fn unpadded_text(&self) -> &'a [u8] {
+        let last = self.text.iter().rposition(|&byte| byte != 0);
+        &self.text[..last.map_or(0, |at| at + 1)]
+    }
+
     #[inline]
     pub fn range(&self, pre: u32) -> Option<Range<usize>> {
         self.index.range(pre)

@@ -163,6 +163,17 @@ impl<'a> Scope<'a> {
 }
 
 impl Headers {
+    /// Goes on from the headers of an image, which keep their numbers.
+    pub fn of(texts: &[String], first_uses: &[u32]) -> Self {
+        let keys = texts.iter().map(|text| text.as_bytes().to_vec());
+        Self {
+            numbers: keys.zip(1..).collect(),
+            bytes: texts.iter().map(String::len).sum(),
+            texts: texts.to_vec(),
+            first_uses: first_uses.to_vec(),
+        }
+    }
+
     fn number(&mut self, text: Vec<u8>, pre: u32) -> Header {
         if let Some(&number) = self.numbers.get(&text) {
             return Header(number);

@@ -10,10 +10,10 @@ use std::ops::Range;
 
 use memchr::{memchr, memmem};
 
-use super::Declarations;
 use super::index::{BlockWriter, RunWriter};
 use super::markup::{self, Attribute};
 use super::namespaces::{Binding, Header, Headers, Scope};
+use super::{Declarations, Image};
 
 /// Every scope holds all its bindings, so memory grows with their number times the depth.
 const MAX_BINDINGS: usize = 512;
@@ -58,6 +58,14 @@ impl<'a, B: Write, R: Write> Scanner<'a, B, R> {
             outermost: Scope::default(),
             scopes: Vec::new(),
         }
+    }
+
+    /// Takes over the nodes of an image whose text begins this one. Nothing may have been scanned.
+    pub fn resume(&mut self, base: &Image) -> io::Result<()> {
+        let (index, manifest) = (base.reader().index, &base.manifest);
+        self.headers = Headers::of(&manifest.headers, &manifest.first_with_header);
+        self.blocks.resume(&index, manifest.identity.nodes as u32)?;
+        self.runs.resume(&index)
     }
 
     pub fn document(&mut self, range: Range<usize>) -> io::Result<()> {

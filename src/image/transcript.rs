@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io;
 use std::path::Path;
+use std::sync::Arc;
 
 use super::declarations::{Declarations, Declared, Recorder};
 use super::draft::end_to_end;
@@ -22,10 +23,17 @@ pub struct Transcript {
 impl Transcript {
     /// The file must be empty, and open for reading too.
     pub fn new(file: File, scratch: &Path) -> io::Result<Self> {
+        Self::after(None, file, scratch)
+    }
+
+    /// Works like `new`, but the chunks' documents will follow those of `base`.
+    pub fn after(base: Option<Arc<Image>>, file: File, scratch: &Path) -> io::Result<Self> {
+        let mut draft = Draft::new(file, scratch)?;
+        let length = base.map_or(Ok(0), |base| draft.start_with(base))?;
         Ok(Self {
-            draft: Draft::new(file, scratch)?,
+            draft,
             declarations: Recorder::new(tempfile::tempfile_in(scratch)?),
-            length: 0,
+            length,
             is_added: false,
         })
     }

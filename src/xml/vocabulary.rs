@@ -49,12 +49,16 @@ impl Distinct {
 }
 
 impl Vocabulary {
-    pub(super) fn element(&mut self, name: &str) -> Result<(), String> {
+    pub fn element(&mut self, name: &str) -> Result<(), String> {
         self.elements.add(name, DISTINCT_NAMES, "element names")
     }
 
-    pub(super) fn attribute(&mut self, name: &str) -> Result<(), String> {
+    pub fn attribute(&mut self, name: &str) -> Result<(), String> {
         self.attributes.add(name, DISTINCT_NAMES, "attribute names")
+    }
+
+    pub fn has_namespaces(&self) -> bool {
+        !self.namespaces.all.is_empty()
     }
 
     pub(super) fn namespace(&mut self, uri: &str) -> Result<(), String> {

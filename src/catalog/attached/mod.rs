@@ -43,7 +43,7 @@ struct Seen {
 
 pub struct Attached {
     backend: Arc<Backend>,
-    deriver: Arc<Deriver>,
+    pub(super) deriver: Arc<Deriver>,
     writable: bool,
     seen: Mutex<LruCache<Name, Seen>>,
     /// This lock is held while databases are swapped in or dropped, so all servers see one order.

@@ -12,7 +12,7 @@ use super::{Attached, Seen};
 use crate::backend::{Replica, ReplicaStatus, Server, Stamp};
 use crate::catalog::transfer::{self, Manifest, Transfer};
 use crate::catalog::version::{describe, require_stamp};
-use crate::catalog::{LoadPhase, Loaded, Name, Precondition, Progress, Upload, Version, build};
+use crate::catalog::{LoadPhase, Loaded, Name, Precondition, Progress, Source, Version, build};
 use crate::error::{Code, Error, Result};
 
 /// Each further attempt follows an update by the owner that the precondition allows.
@@ -52,14 +52,24 @@ impl Attached {
         }
     }
 
-    pub async fn load(
+    /// Gives the version that an append would add to.
+    pub(in crate::catalog) async fn to_change(&self, name: &Name) -> Result<Arc<Version>> {
+        self.all_writable()?;
+        self.latest(name).await
+    }
+
+    pub(in crate::catalog) async fn load(
         &self,
         name: &Name,
-        upload: Upload,
+        source: Source,
         precondition: &Precondition,
         progress: &Arc<Progress>,
     ) -> Result<Loaded> {
-        let (servers, draft) = (self.all_writable()?, transfer::new_draft());
+        let (mut servers, draft) = (self.all_writable()?, transfer::new_draft());
+        let base = source.base().cloned();
+        // An append is built where its base is.
+        let reference = base.as_ref().and_then(|base| base.version.reference());
+        servers.sort_by_key(|server| Some(server.machine_id) != reference);
         let (first, others) = (&servers[0], &servers[1..]);
         if let Some(odd) = others.iter().find(|other| other.dialect != first.dialect) {
             let detail = format!(
@@ -69,14 +79,18 @@ impl Attached {
             return Err(Error::new(Code::NotWritable, detail));
         }
         self.checked(name, precondition).await?;
+        if base.is_some() && !others.is_empty() {
+            require_only_xml(first, name).await?;
+        }
         let loaded = async {
             let site = build::Site {
+                backend: &self.backend,
                 server: first,
                 stored_name: &draft,
                 label: Some(&draft),
                 directory: None,
             };
-            let (info, notes) = build::create(&site, name, upload, &self.deriver, progress).await?;
+            let (info, notes) = build::create(&site, name, source, &self.deriver, progress).await?;
             let ready = Version::draft(info, &draft, &draft, first, None);
             self.deriver.complete(&ready, notes.head_start).await;
             progress.enter(LoadPhase::Copying);
@@ -85,12 +99,15 @@ impl Attached {
             Ok(Loaded {
                 version: known.version.clone(),
                 replaced,
-                skipped: notes.skipped,
+                report: notes.report,
             })
         };
         let loaded = loaded.await;
         if loaded.is_err() {
             discard(&servers, &draft).await;
+            if let Some(base) = &base {
+                rename::discard(first, &base.twin).await;
+            }
         }
         loaded
     }
@@ -266,6 +283,23 @@ impl Attached {
 /// could be that of an update by the owner.
 async fn stamp_of_draft(server: &Server, name: &Name, draft: &str) -> Result<Stamp> {
     Ok(describe(&mut *server.admin().await?, name, draft).await?.1)
+}
+
+/// A transfer leaves out a database's other resources, so the other servers would lose theirs.
+async fn require_only_xml(server: &Server, name: &Name) -> Result<()> {
+    let query = format!(
+        "{} let $folder := $root || '{}/' return file:exists($folder) and \
+           (some $inner in file:children($folder)[file:is-dir(.)] satisfies exists(file:list($inner)))",
+        transfer::ROOT,
+        name.as_str()
+    );
+    match server.admin().await?.evaluate(&query).await?.as_str() {
+        "false" => Ok(()),
+        _ => Err(Error::new(
+            Code::NotWritable,
+            "the database has resources that are not XML, which an append cannot copy to the other servers",
+        )),
+    }
 }
 
 async fn send(source: &Arc<Server>, folder: &str, to: &[Arc<Server>], draft: &str) -> Result<()> {

@@ -56,9 +56,19 @@ impl Deriver {
             && (!self.wanted.image || version.image().is_some() && has_table)
     }
 
-    /// What a load onto this BaseX can write by itself.
-    pub fn order(&self, dialect: &Dialect, strips_whitespace: bool) -> Option<Order> {
+    /// What a load onto this BaseX can write by itself. An append needs the image of its base.
+    pub fn order(
+        &self,
+        dialect: &Dialect,
+        strips_whitespace: bool,
+        base: Option<&Version>,
+    ) -> Option<Order> {
+        let base = match base {
+            Some(version) => Some(version.image()?),
+            None => None,
+        };
         (self.wanted.image && dialect.has_known_serializer()).then(|| Order {
+            base,
             style: dialect.style(strips_whitespace),
             basex: dialect.version.clone(),
             table: self.wanted.table,

@@ -14,6 +14,8 @@ use crate::table::{Census, Table};
 
 /// What a load is to write beside the database.
 pub struct Order {
+    /// The documents follow those of this image.
+    pub base: Option<Arc<Image>>,
     pub style: Style,
     pub basex: String,
     pub table: bool,
@@ -52,8 +54,8 @@ impl Order {
         };
         let no_file = |cause: io::Error| Error::from_disk("use a temporary file", &cause);
         let (file, path) = (NamedTempFile::new_in(&order.scratch).map_err(no_file)?).into_parts();
-        let mut serializer = Transcript::new(file, &order.scratch)
-            .map(|transcript| Serializer::new(transcript, order.style, false));
+        let mut serializer = Transcript::after(order.base.clone(), file, &order.scratch)
+            .map(|transcript| Serializer::new(transcript, order.style, order.base.is_some()));
         let outcome = read(&mut serializer)?;
         let finish = |mut serializer: Serializer<Transcript>| {
             serializer.cut(&[])?;

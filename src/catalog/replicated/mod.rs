@@ -38,7 +38,7 @@ const TRANSFERS_AT_ONCE: usize = 2;
 pub struct Replicated {
     backend: Arc<Backend>,
     directory: Arc<Directory>,
-    deriver: Arc<Deriver>,
+    pub(super) deriver: Arc<Deriver>,
     state: Mutex<State>,
     /// This lock is held from listing the workers until acting on the listings, and by whoever
     /// would make a listing out of date.
@@ -164,6 +164,23 @@ impl Replicated {
         Ok(version)
     }
 
+    /// Gives the version that an append would add to. Unlike `current`, it is never an earlier
+    /// generation's, so this waits for as long as the newest is being checked.
+    pub(super) async fn to_change(self: &Arc<Self>, name: &Name) -> Result<Arc<Version>> {
+        loop {
+            self.look().await?;
+            let is_awaited = |tracked: &Tracked| {
+                let is_ready = |version: &Arc<Version>| {
+                    Arc::ptr_eq(&version.copies, &tracked.copies) && self.is_served(version)
+                };
+                tracked.newest.name == *name && !tracked.version.as_ref().is_some_and(is_ready)
+            };
+            if self.await_checks(is_awaited).await {
+                return self.known(name);
+            }
+        }
+    }
+
     fn known(&self, name: &Name) -> Result<Arc<Version>> {
         let state = self.state.lock();
         let tracked = state.databases.get(name);
@@ -178,7 +195,8 @@ impl Replicated {
             .any(|server| version.copies.serves(server.machine_id))
     }
 
-    async fn await_checks(&self, is_awaited: impl Fn(&Tracked) -> bool) {
+    /// Gives whether the checks ended in time.
+    async fn await_checks(&self, is_awaited: impl Fn(&Tracked) -> bool) -> bool {
         let is_checking = |tracked: &Tracked| {
             let up = self.backend.registry.up();
             let mut statuses = up
@@ -187,9 +205,13 @@ impl Replicated {
             is_awaited(tracked) && statuses.any(|status| status == Some(ReplicaStatus::Checking))
         };
         let deadline = Instant::now() + CHECK_PATIENCE;
-        while Instant::now() < deadline && self.state.lock().live().any(is_checking) {
+        while self.state.lock().live().any(is_checking) {
+            if Instant::now() >= deadline {
+                return false;
+            }
             sleep(Duration::from_millis(10)).await;
         }
+        true
     }
 
     fn version_of(

@@ -11,7 +11,9 @@ use super::listing::{self, Commit, Outcome};
 use super::{Replicated, folders};
 use crate::backend::{Copies, ReplicaStatus, Server};
 use crate::catalog::transfer::{self, Manifest, Transfer};
-use crate::catalog::{LoadPhase, Loaded, Name, Precondition, Progress, Upload, Version, build};
+use crate::catalog::{
+    LoadPhase, Loaded, Name, Precondition, Progress, Report, Source, Version, build,
+};
 use crate::error::{Code, Error, Result};
 
 /// Each further attempt follows a change of the same database by another coordinator.
@@ -27,28 +29,30 @@ struct Staged {
 }
 
 impl Replicated {
-    pub async fn load(
+    pub(in crate::catalog) async fn load(
         self: &Arc<Self>,
         name: &Name,
-        upload: Upload,
+        source: Source,
         precondition: &Precondition,
         progress: &Arc<Progress>,
     ) -> Result<Loaded> {
         self.look().await?;
         check(precondition, name, self.newest(name).as_ref())?;
         let draft = self.state.lock().claim(&transfer::new_draft());
+        let twin = (source.base()).map(|base| self.state.lock().claim(&base.twin));
         let loaded = async {
-            let (staged, skipped) = self.stage(name, &draft, upload, progress).await?;
+            let (staged, report) = self.stage(name, &draft, source, progress).await?;
             let (version, replaced) = self.commit(name, precondition, Some(&staged)).await?;
             Ok(Loaded {
                 version: version.ok_or_else(Error::no_replica)?,
                 replaced,
-                skipped,
+                report,
             })
         };
         let loaded = loaded.await;
         if loaded.is_err() {
-            let (machines, drafts) = (self.machines(), [&*draft]);
+            let drafts: Vec<&str> = twin.as_deref().into_iter().chain([&*draft]).collect();
+            let machines = self.machines();
             join_all(machines.iter().map(|s| folders::remove(s, &drafts))).await;
         }
         loaded
@@ -68,24 +72,29 @@ impl Replicated {
         self.state.lock().newest(name).cloned()
     }
 
-    /// Has one worker build the database, and sends the files to the others. Also gives the files
-    /// of the upload that were skipped.
+    /// Has one worker build the database, and sends the files to the others.
     async fn stage(
         &self,
         name: &Name,
         folder: &str,
-        upload: Upload,
+        source: Source,
         progress: &Arc<Progress>,
-    ) -> Result<(Staged, Vec<String>)> {
-        let builder = self.fit_machines().into_iter().min_by_key(|s| s.busy());
-        let builder = builder.ok_or_else(Error::no_server)?;
+    ) -> Result<(Staged, Report)> {
+        let machines = self.fit_machines().into_iter();
+        let builder = match source.base() {
+            Some(base) => (machines.filter(|s| base.version.copies.serves(s.machine_id)))
+                .min_by_key(|s| s.busy())
+                .ok_or_else(Error::no_replica)?,
+            None => (machines.min_by_key(|s| s.busy())).ok_or_else(Error::no_server)?,
+        };
         let site = build::Site {
+            backend: &self.backend,
             server: &builder,
             stored_name: folder,
             label: None,
             directory: None,
         };
-        let (info, notes) = build::create(&site, name, upload, &self.deriver, progress).await?;
+        let (info, notes) = build::create(&site, name, source, &self.deriver, progress).await?;
         let manifest = Manifest::of(&builder, folder).await?;
         let proposed = Generation::after(self.newest(name).as_ref(), name, Some(&manifest.digest));
         let label = proposed.to_string();
@@ -124,7 +133,7 @@ impl Replicated {
             proposed,
             _claim: claim,
         };
-        Ok((staged, notes.skipped))
+        Ok((staged, notes.report))
     }
 
     /// Makes a load, or else a drop, the newest generation. Gives the load's version, and whether

@@ -58,6 +58,7 @@ pub(super) fn answer(job: Job, sink: &mut Sink) -> Result<Notes> {
     open_files::raise_limit();
     backend::size_workers(&mut config);
     let upload = Upload {
+        append: false,
         parts: stream::iter(job.inputs).then(part_of).boxed(),
         is_form: true,
         strip_whitespace: job.strip_whitespace,
@@ -73,7 +74,7 @@ pub(super) fn answer(job: Job, sink: &mut Sink) -> Result<Notes> {
                 .await?;
             engine.answer(&job.request, &job.record, sink).await?;
             Ok(Notes {
-                skipped: loaded.skipped,
+                skipped: loaded.report.skipped,
                 default_namespace: None,
             })
         };

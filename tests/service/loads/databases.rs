@@ -23,11 +23,23 @@ pub fn listed(service: &Service) -> Vec<Value> {
     list["databases"].as_array().unwrap().clone()
 }
 
+/// The answer to a load, without what it says of the load itself.
+#[track_caller]
+pub fn description(mut answer: Value, outcome: &str) -> Value {
+    let fields = answer.as_object_mut().unwrap();
+    assert_eq!(fields.remove("outcome").unwrap(), outcome);
+    assert_eq!(
+        fields.remove("added_documents").unwrap(),
+        fields["documents"]
+    );
+    answer
+}
+
 #[test]
 fn a_database_is_created_replaced_and_dropped() {
     let path = "/v1/databases/life-cycle_1";
     let created = SERVICE.put("life-cycle_1", "<a x='1'><b/><c/></a>");
-    let created = created.expect(201).json();
+    let created = description(created.expect(201).json(), "created");
     assert_eq!(created["name"], "life-cycle_1");
     assert_eq!(created["documents"], 1);
     assert_eq!(created["nodes"], 5);

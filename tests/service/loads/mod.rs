@@ -1,5 +1,6 @@
 //! Loading, storing and dropping databases.
 
+pub mod appending;
 pub mod contents;
 pub mod databases;
 pub mod derived;

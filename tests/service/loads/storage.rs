@@ -9,8 +9,9 @@ use reqwest::Method;
 use serde_json::json;
 
 use crate::backends::startup::refusal;
+use crate::loads::appending::appending;
 use crate::loads::databases::conditions::{etag, put_if};
-use crate::loads::databases::{children, listed};
+use crate::loads::databases::{children, description, listed};
 use crate::support::process::{await_end, scratch_dir, signal};
 use crate::support::service::{NATIVE, Service};
 
@@ -29,7 +30,7 @@ fn databases_survive_a_restart() {
 
     let service = Service::start(&data_dir, &["--workers", "1"], &[]);
     service.await_images();
-    assert_eq!(listed(&service), [kept.json()]);
+    assert_eq!(listed(&service), [description(kept.json(), "replaced")]);
     assert_eq!(etag(&service, "kept"), kept.header("etag"));
     assert_eq!(children(&service, "kept"), "second\n");
 }
@@ -60,6 +61,21 @@ fn a_directory_of_the_first_release_opens_whole_and_takes_changes() {
             service.query(fields).expect(200).text(),
             "<p:item xmlns:p=\"urn:p\" id=\"b\">café</p:item>\n<item id=\"a\">thé</item>\n\
              /shop/one.xml\n/shop/two.xml\n"
+        );
+    }
+
+    let added = [(
+        "three.xml",
+        &b"<more><item id='b'>th\xC3\xA9</item></more>"[..],
+    )];
+    service.put_all(&appending("shop"), &added).expect(200);
+    service.assert_wrote_own_image("shop");
+    for engine in ["auto", "basex"] {
+        let xpath = "//*:item[text() = 'thé']";
+        let fields = json!({"database": "shop", "xpath": xpath, "engine": engine});
+        assert_eq!(
+            service.query(fields).expect(200).text(),
+            "<item id=\"a\">thé</item>\n<item id=\"b\">thé</item>\n"
         );
     }
 
@@ -136,20 +152,23 @@ fn sigkill_at_any_moment_of_a_load_leaves_the_old_or_the_new_database_whole() {
     service
         .put("db", format!("<a>{}</a>", items(0)))
         .expect(201);
-    let mut stored = 0;
+    let mut stored = items(0);
 
     let moments = [
         "reading", "created", "indexing", "imaging", "derived", "swapped",
     ];
-    for (round, moment) in (1..).zip(moments) {
+    let loads = moments.map(|moment| (false, moment)).into_iter();
+    let appends = ["twinned", "swapped"].map(|moment| (true, moment));
+    for (round, (appends, moment)) in (1..).zip(loads.chain(appends)) {
         let (workers, old_entry) = (service.workers(), entry());
         let has_come = || match moment {
             "created" => count("basex") > 1,
+            "twinned" => count("basex") > 2,
             "derived" => count("derived") > 1,
             "swapped" => entry() != old_entry,
             phase => service.get("/v1/databases/db").json()["loading"]["phase"] == phase,
         };
-        let load = service.request(Method::PUT, "/v1/databases/db");
+        let load = service.request(Method::PUT, &format!("/v1/databases/db?append={appends}"));
         let load = load.body(format!("<a>{}</a>", items(round)));
         let load = thread::spawn(|| load.send().is_ok_and(|answer| answer.status() == 200));
         while !has_come() && !load.is_finished() {
@@ -160,17 +179,15 @@ fn sigkill_at_any_moment_of_a_load_leaves_the_old_or_the_new_database_whole() {
         await_end(&[workers, vec![service.pid()]].concat());
 
         if was_confirmed || entry() != old_entry {
-            stored = round;
+            stored.truncate(if appends { stored.len() } else { 0 });
+            stored += &items(round);
         }
         service = start();
         for image in [true, false] {
             let answer = service.query(json!({"database": "db", "xpath": "/a/b", "image": image}));
-            assert!(
-                answer.expect(200).text() == items(stored),
-                "killed when {moment}"
-            );
+            assert!(answer.expect(200).text() == stored, "killed when {moment}");
         }
         assert_eq!((count("basex"), count("derived")), (1, 1), "{moment}");
+        assert!(moment != "swapped" || stored.ends_with(&items(round)));
     }
-    assert_eq!(stored, moments.len());
 }

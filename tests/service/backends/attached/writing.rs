@@ -7,12 +7,16 @@ use serde_json::json;
 
 use super::attach;
 use crate::fixture::{STOCK, assert_detail_has, problem};
+use crate::loads::appending::{
+    appending, assert_appends_equal_one_load, assert_racing_appends_lose_nothing,
+};
 use crate::loads::databases::conditions::{
     HeldLoad, assert_conditions_are_honoured, assert_one_load_wins, etag, put_if,
 };
 use crate::loads::databases::{children, listed};
 use crate::support::process::eventually;
 use crate::support::replicas::numbered;
+use crate::support::service::NATIVE;
 
 const WRITABLE: (&str, &str) = ("PATHFORK_BACKEND_WRITABLE", "true");
 
@@ -89,6 +93,25 @@ fn conditions_also_see_the_updates_of_the_owner() {
     assert_eq!(children(&service, "guarded"), "own\n");
     let now = etag(&other, "guarded");
     put_if(&service, "guarded", ("if-match", &now), "").expect(200);
+}
+
+#[test]
+fn appends_equal_one_load_and_keep_what_the_owner_has_set() {
+    let env = [WRITABLE, NATIVE, ("PATHFORK_BACKEND_IMAGE", "true")];
+    let (service, other) = (attach(&STOCK, &env), attach(&STOCK, &[WRITABLE]));
+    assert_appends_equal_one_load(&service, "attached_appended");
+    assert_racing_appends_lose_nothing(&[&service, &other, &service], "attached_raced");
+
+    let mut owner = STOCK.session();
+    owner.command("SET TEXTINCLUDE b").unwrap();
+    owner.command("SET ATTRINDEX false").unwrap();
+    let document = &b"<a><b>1</b><c>1</c></a>"[..];
+    owner.create("own_indexes", document).unwrap();
+    owner.command("CLOSE").unwrap();
+    let added = service.put(&appending("own_indexes"), "<d><b>1</b><c>1</c></d>");
+    added.expect(200);
+    let query = "db:text('own_indexes', '1')/name(..), db:property('own_indexes', 'attrindex')";
+    assert_eq!(owner.items(query).unwrap().concat(), b"bbfalse");
 }
 
 #[test]

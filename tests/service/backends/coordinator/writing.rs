@@ -5,15 +5,16 @@ use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::PathBuf;
 use std::thread;
 
-use super::{Machine, coordinate, entries};
+use super::{Machine, coordinate, coordinate_with, entries};
 use crate::fixture::problem;
+use crate::loads::appending::{assert_appends_equal_one_load, assert_racing_appends_lose_nothing};
 use crate::loads::databases::children;
 use crate::loads::databases::conditions::{
     HeldLoad, assert_conditions_are_honoured, assert_one_load_wins, etag,
 };
 use crate::support::process::{eventually, scratch_dir, signal};
 use crate::support::replicas::{WORKER_PASSWORD, Worker, numbered};
-use crate::support::service::{Answer, Service};
+use crate::support::service::{Answer, NATIVE, Service};
 
 /// Stops a coordinator while it makes the image of a load, and gives the load's answer.
 fn load_with_pause(machine: &Machine, during: impl Fn()) -> (Service, Answer) {
@@ -122,10 +123,14 @@ fn a_folder_gets_its_name_in_one_step() {
 }
 
 #[test]
-fn conditions_hold_across_coordinators() {
+fn conditions_and_appends_hold_across_coordinators() {
     let (a, b) = (Machine::new(), Machine::new());
     let _workers = (a.start(2), b.start(1));
-    let (one, other) = (coordinate(&[&a, &b]), coordinate(&[&b, &a]));
+    let one = coordinate_with(&[&a, &b], &[WORKER_PASSWORD, NATIVE]);
+    let other = coordinate(&[&b, &a]);
+    assert_appends_equal_one_load(&one, "coordinated_appended");
+    one.await_replicas("coordinated_appended", &["serving", "serving"]);
+    assert_racing_appends_lose_nothing(&[&one, &other, &one, &other], "raced");
     assert_conditions_are_honoured(&one, "db");
     for name in ["first", "second", "third"] {
         assert_one_load_wins(&[&one, &other, &one, &other], name);

@@ -36,8 +36,9 @@ impl HeldLoad {
         let socket = service.send_raw(&format!(
             "PUT {path} HTTP/1.1\r\nHost: localhost\r\n{headers}Content-Length: {length}\r\n\r\n<a>{text}"
         ));
+        let described = path.split('?').next().unwrap();
         eventually("the load reads", || {
-            let received = service.get(&path).json()["loading"]["received_bytes"].as_u64();
+            let received = service.get(described).json()["loading"]["received_bytes"].as_u64();
             received.filter(|&bytes| bytes > 0)
         });
         Self(socket)
