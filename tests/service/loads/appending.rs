@@ -191,25 +191,23 @@ fn races_lose_nothing() {
 
 #[test]
 fn the_limits_of_basex_count_the_old_documents_too() {
-    type Tag = fn(usize) -> String;
-    let kinds: [(&str, usize, Tag); 4] = [
-        ("element names", 32_766, |n| format!("<e{n}/>")),
-        ("attribute names", 32_767, |n| format!("<e a{n}=''/>")),
-        ("namespaces", 255, |n| format!("<e xmlns='u:{n}'/>")),
-        ("namespaces", 255, |n| {
-            format!("<e xmlns:p='u:{n}' p:a=''/>")
-        }),
-    ];
-    for (index, (what, limit, tag)) in kinds.into_iter().enumerate() {
-        let name = appending(&format!("limited{index}"));
-        let append = |numbers: std::ops::Range<usize>| {
-            let tags: String = numbers.map(tag).collect();
-            SERVICE.put(&name, format!("<root>{tags}</root>"))
-        };
-        append(0..limit - 1).expect(201);
-        append(limit - 2..limit).expect(200);
-        assert_detail_has(&problem(append(limit..limit + 1), 413), what);
+    let append = |tags: &str| SERVICE.put(&appending("limited"), format!("<e0>{tags}</e0>"));
+    let names = (0..32_766).map(|n| format!("<e{n} a{n}=''/>"));
+    let namespaces = (0..254).map(|n| format!("<e0 xmlns='u:{n}'/>"));
+    append(&String::from_iter(names.chain(namespaces))).expect(201);
+    append("<last xmlns='u:last' last=''><e0 xmlns='u:0'/></last>").expect(200);
+    for (what, tag) in [
+        ("element names", "<more/>"),
+        ("attribute names", "<e0 more=''/>"),
+        ("namespaces", "<e0 xmlns='u:more'/>"),
+    ] {
+        assert_detail_has(&problem(append(tag), 413), what);
     }
+
+    let append = |tags: &str| SERVICE.put(&appending("spaces"), format!("<e>{tags}</e>"));
+    let tag = |n: usize| format!("<e xmlns:p='u:{n}' p:a=''/>");
+    append(&String::from_iter((0..255).map(tag))).expect(201);
+    assert_detail_has(&problem(append(&tag(255)), 413), "namespaces");
 }
 
 #[test]
