@@ -1,7 +1,8 @@
-//! Makes a document larger by repeating its records inside their containers.
+//! Makes a document larger by repeating its records inside their containers, or smaller by cutting
+//! it short.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
+use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 use std::path::Path;
 
@@ -34,6 +35,36 @@ pub fn repeat(
         copied = content.end;
     }
     copy(copied..length)
+}
+
+/// Copies `source` to `target` up to the first end tag after `bytes`, and ends the open elements.
+pub fn cut_short(source: &Path, target: &Path, bytes: u64) -> io::Result<()> {
+    let mut input = BufReader::new(File::open(source)?);
+    let mut target = BufWriter::new(File::create(target)?);
+    let (mut open, mut text, mut markup) = (Vec::new(), Vec::new(), Vec::new());
+    let mut copied = 0;
+    loop {
+        text.clear();
+        input.read_until(b'<', &mut text)?;
+        read_markup(&mut input, &mut markup)?;
+        target.write_all(&text)?;
+        target.write_all(&markup)?;
+        copied += (text.len() + markup.len()) as u64;
+        match markup[..] {
+            [b'!' | b'?', ..] | [.., b'/', b'>'] => {}
+            [b'/', ..] => {
+                open.pop();
+                if copied >= bytes || open.is_empty() {
+                    break;
+                }
+            }
+            _ => open.push(element_name(&markup)),
+        }
+    }
+    for name in open.iter().rev() {
+        write!(target, "</{name}>")?;
+    }
+    target.flush()
 }
 
 /// The byte ranges between each container's start tag and its end tag.

@@ -11,8 +11,9 @@ use crate::report::{self, megabytes};
 
 const CAPTION: &str = "One load on each side, one after the other. Stock BaseX reads the file \
     itself. pathfork gets it over HTTP, and its time includes checking the XML, the statistics, \
-    the image, the table, and waiting for the disk.";
-const HEADINGS: [&str; 10] = [
+    the image, the table, and waiting for the disk. The first hundredth of the file is then \
+    appended as a second document, which is to take at most half as long as the load.";
+const HEADINGS: [&str; 12] = [
     "Data",
     "File, MB",
     "Stock BaseX, s",
@@ -23,6 +24,8 @@ const HEADINGS: [&str; 10] = [
     "Its image, MB",
     "Its table, MB",
     "Table over file",
+    "Appending 1%, s",
+    "Append over load",
 ];
 
 /// Loads what is missing on both sides at once, since each keeps about one core busy for minutes.
@@ -56,6 +59,8 @@ pub fn print(datasets: &[Dataset], client: &Client, stock: &Baseline) -> Result<
         let size = |field: &str| megabytes(described[field].as_u64().unwrap_or(0));
         let file_bytes = std::fs::metadata(&dataset.file)?.len();
         let table_bytes = described["table_bytes"].as_f64().unwrap_or(0.0);
+        let hundredth = dataset.hundredth()?;
+        let appending = seconds(&|| dataset.append_to(&client.service, &hundredth))?;
         report::row(&[
             name.to_owned(),
             megabytes(file_bytes),
@@ -67,6 +72,8 @@ pub fn print(datasets: &[Dataset], client: &Client, stock: &Baseline) -> Result<
             size("image_bytes"),
             size("table_bytes"),
             format!("{:.2}", table_bytes / file_bytes as f64),
+            format!("{appending:.1}"),
+            format!("{:.2}", appending / ours),
         ]);
     }
     Ok(())
