@@ -40,6 +40,7 @@ pub struct Config {
     pub image: bool,
     pub native_engine: bool,
     pub native_bytes: usize,
+    pub tabulation_bytes: usize,
     pub backends: Vec<Secret>,
     pub backend_password: Secret,
     pub backend_password_file: String,

@@ -77,6 +77,7 @@ pub enum Code {
     PreconditionFailed,
     UnsupportedEncoding,
     DocumentExists,
+    InvalidCell,
 }
 
 impl Error {

@@ -1,19 +1,22 @@
 //! `pathfork query`: runs a query on a running service and prints the answer.
 //!
-//! `query/fields.rs` turns the flags into a request. The answer is printed as it arrives, and
-//! `query/tail.rs` keeps its end to find a late error. `query/summary.rs` makes the report for
-//! `--timings`, and `query/explanation.rs` the one for `--explain`.
+//! `query/fields.rs` turns the flags into a request. The answer goes to `query/destination.rs` as
+//! it arrives, and `query/tail.rs` keeps its end to find a late error. `query/summary.rs` makes the
+//! report for `--timings`, and `query/explanation.rs` the one for `--explain`.
 
+use std::io::Write;
 use std::time::Duration;
 
 use reqwest::{Method, Response};
 
 use super::client::{self, BoxError, Client, Problem, ServiceArgs};
+use destination::{Destination, has_reader};
 use explanation::Explanation;
 use fields::Fields;
 use summary::Summary;
 use tail::Tail;
 
+pub mod destination;
 mod explanation;
 pub mod fields;
 mod summary;
@@ -24,7 +27,13 @@ const SUMMARY_RETRIES: u32 = 20;
 const SUMMARY_PAUSE: Duration = Duration::from_millis(25);
 const SUMMARY_TIMEOUT: Duration = Duration::from_secs(5);
 
+const EXAMPLES: &str = "Examples:
+  pathfork query pubmed '//MedlineCitation[DateCreated/Year = 2015]/PMID' --limit 10
+  pathfork query pubmed //Journal/Title --value-counts --limit 10
+  pathfork query pubmed //MedlineCitation --col pmid=PMID --type pmid=integer -o citations.parquet";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
     #[command(flatten)]
     fields: Fields,
@@ -32,7 +41,7 @@ pub struct Args {
     #[arg(long)]
     timings: bool,
     /// Print the plan and its XQuery instead of running it
-    #[arg(long, conflicts_with = "timings")]
+    #[arg(long, conflicts_with_all = ["timings", "output"])]
     explain: bool,
     #[command(flatten)]
     service: ServiceArgs,
@@ -46,7 +55,8 @@ enum Ending {
     ReaderLeft,
 }
 
-pub async fn run(args: Args) -> Result<(), BoxError> {
+pub async fn run(mut args: Args) -> Result<(), BoxError> {
+    args.fields.common.complete()?;
     query(&args)
         .await
         .map_err(|error| match error.downcast::<Problem>() {
@@ -64,16 +74,18 @@ async fn query(args: &Args) -> Result<(), BoxError> {
         let explanation: Explanation = client.fetch(request).await?;
         return client::print(explanation.report().as_bytes()).map(drop);
     }
+    let mut destination = args.fields.common.destination()?;
+    let is_draft = destination.is_draft();
     let request = client.request(Method::POST, &["query"]).json(&args.fields);
     let response = client.send(request).await?;
     let id = header(&response, "x-query-id")
         .ok_or("the answer has no X-Query-Id header; does --url point at pathfork?")?
         .to_owned();
 
-    let cut = match print_body(response).await? {
+    let cut = match print_body(response, &mut destination).await? {
         Ending::Complete => None,
         Ending::Cut(error) => Some(client::root_cause(&error)),
-        Ending::Failed(problem) => return Err(incomplete(problem)),
+        Ending::Failed(problem) => return Err(incomplete(problem, is_draft)),
         Ending::ReaderLeft => return Ok(()),
     };
     match fetch_summary(&client, &id).await {
@@ -85,7 +97,7 @@ async fn query(args: &Args) -> Result<(), BoxError> {
                 client::note(format_args!("hint: {hint}"));
             }
             if let Some(problem) = summary.error {
-                return Err(incomplete(problem));
+                return Err(incomplete(problem, is_draft));
             }
             if matches!(summary.state.as_str(), "failed" | "cancelled") {
                 return Err(format!("the answer is incomplete (query {})", summary.state).into());
@@ -97,17 +109,19 @@ async fn query(args: &Args) -> Result<(), BoxError> {
     }
     match cut {
         Some(cause) => Err(format!("the answer is incomplete: it was cut off ({cause})").into()),
-        None => Ok(()),
+        None => destination.keep(),
     }
 }
 
-fn incomplete(problem: Problem) -> BoxError {
-    client::note("The query failed after its answer began, so the answer is incomplete.");
+fn incomplete(problem: Problem, is_draft: bool) -> BoxError {
+    if !is_draft {
+        client::note("The query failed after its answer began, so the answer is incomplete.");
+    }
     problem.into()
 }
 
-async fn print_body(mut response: Response) -> Result<Ending, BoxError> {
-    let is_json = header(&response, "content-type").is_some_and(|kind| kind.contains("json"));
+async fn print_body(mut response: Response, out: &mut Destination) -> Result<Ending, BoxError> {
+    let is_json = header(&response, "content-type").is_some_and(|kind| kind.ends_with("json"));
     let mut tail = Tail::default();
     loop {
         let chunk = match response.chunk().await {
@@ -115,7 +129,7 @@ async fn print_body(mut response: Response) -> Result<Ending, BoxError> {
             Ok(None) => return Ok(tail.problem().map_or(Ending::Complete, Ending::Failed)),
             Err(error) => return Ok(Ending::Cut(error)),
         };
-        if !client::print(&chunk)? {
+        if !has_reader(out.write_all(&chunk))? {
             return Ok(Ending::ReaderLeft);
         }
         if is_json {

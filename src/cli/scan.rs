@@ -11,6 +11,7 @@ use serde_json::json;
 use super::STACK_BYTES;
 use super::client::{self, BoxError, Problem};
 use super::load::{Files, parts};
+use super::query::destination::Destination;
 use super::query::fields::Common;
 use crate::backend;
 use crate::basex::Dialect;
@@ -18,7 +19,7 @@ use crate::config::Config;
 use crate::error::{Code, Error, Result};
 use crate::exec::Request;
 use crate::http;
-use crate::output::{Format, Sink};
+use crate::output::{Memory, Sink};
 use crate::plan::{PlanReport, Query};
 use crate::scan::{self, Input, NEEDS_BASEX, Notes, Settings};
 use crate::telemetry::Record;
@@ -32,10 +33,12 @@ mod progress;
 /// `db:text` and the summary know the files by this name.
 const DATABASE: &str = "scan";
 
+const EXAMPLES: &str = "Examples:
+  pathfork scan '//MedlineCitation[.//DescriptorName = \"Humans\"]/PMID' pubmed/*.xml.gz
+  pathfork scan //MedlineCitation pubmed/ --col pmid=PMID --type pmid=integer -o citations.parquet";
+
 #[derive(clap::Args)]
-#[command(
-    after_help = "Example:\n  pathfork scan '//MedlineCitation[.//DescriptorName = \"Humans\"]/PMID' pubmed/*.xml.gz"
-)]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
     /// An XPath 3.1 expression
     xpath: String,
@@ -52,9 +55,11 @@ struct Job {
     strip_whitespace: bool,
     record: Arc<Record>,
     progress: Progress,
+    has_hung_up: fn() -> bool,
 }
 
-pub fn run(args: Args) -> std::result::Result<(), BoxError> {
+pub fn run(mut args: Args) -> std::result::Result<(), BoxError> {
+    args.fields.complete()?;
     let scanning = thread::Builder::new()
         .stack_size(STACK_BYTES)
         .spawn(move || {
@@ -87,7 +92,12 @@ fn scan(args: &Args) -> std::result::Result<(), BoxError> {
 
     let input = |part: parts::Part| Input::new(part.name, part.path, part.size);
     let inputs: Vec<Arc<Input>> = args.files.parts()?.into_iter().map(input).collect();
+    let destination = args.fields.destination()?;
     let job = Job {
+        has_hung_up: match destination.is_draft() {
+            true => || false,
+            false => printer::has_hung_up,
+        },
         config,
         request,
         progress: Progress::start(inputs.iter().map(|input| input.size).sum()),
@@ -95,23 +105,21 @@ fn scan(args: &Args) -> std::result::Result<(), BoxError> {
         strip_whitespace: args.files.strip_whitespace,
         record: Record::untraced(),
     };
-    job.print(format, wait)
+    job.print(destination, wait)
 }
 
 impl Job {
-    fn print(self, format: Format, wait: bool) -> std::result::Result<(), BoxError> {
+    fn print(self, destination: Destination, wait: bool) -> std::result::Result<(), BoxError> {
+        let (format, has_hung_up) = (self.request.shape.format, self.has_hung_up);
         let (request, record, progress) = (
             self.request.clone(),
             self.record.clone(),
             self.progress.clone(),
         );
-        let columns: Vec<&str> = request
-            .columns
-            .iter()
-            .map(|column| column.name.as_str())
-            .collect();
-        let (chunks, printing) = Printer::start(format.opening(&columns), wait, progress.clone())?;
-        let mut sink = Sink::new(format.writer(&columns, request.limit), chunks);
+        let (shape, memory) = (&request.shape, Memory::new(self.config.tabulation_bytes));
+        let (chunks, printing) =
+            Printer::start(shape.opening(), destination, wait, progress.clone())?;
+        let mut sink = Sink::new(shape, &memory, chunks);
         record.set_database(DATABASE);
         let answered = self
             .answer(&mut sink)
@@ -140,7 +148,7 @@ impl Job {
                 }
                 Ok(())
             }
-            Err(error) if error.code == Code::Cancelled && printer::has_hung_up() => Ok(()),
+            Err(error) if error.code == Code::Cancelled && has_hung_up() => Ok(()),
             Err(error) => {
                 printer.break_off(format.failing(&http::Problem::from(error.clone())));
                 Err(error.into())
@@ -189,7 +197,7 @@ impl Job {
             memory_bytes: self.config.native_bytes,
             stack_bytes: STACK_BYTES,
             on_read: Box::new(move |bytes| progress.read(bytes)),
-            has_hung_up: printer::has_hung_up,
+            has_hung_up: self.has_hung_up,
         }
     }
 }

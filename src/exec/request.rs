@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::Column;
 use crate::catalog::Name;
 use crate::error::{Error, Place, Result};
+use crate::output::{Format, Shape};
 use crate::plan::{Query, Strategy};
 use crate::xpath::ast::{Expr, Field, Kind, Position};
 use crate::xpath::{self, Scope};
@@ -16,14 +17,12 @@ pub struct Request {
     pub scope: Scope,
     pub partitions: Option<usize>,
     pub strategy: Strategy,
-    pub limit: Option<u64>,
+    pub shape: Shape,
     pub timeout: Duration,
     pub cache: bool,
     pub image: bool,
     /// The native engine may take the query, unless it has a split hint.
     pub native: bool,
-    /// The format cannot carry the bytes of a binary item.
-    pub text_only: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -45,9 +44,19 @@ impl Request {
         self.columns.len().max(1) as u64
     }
 
-    /// The expression that makes a row's cells from an item, if there are columns.
+    /// Whether the format cannot carry the bytes of a binary item.
+    pub fn is_text_only(&self) -> bool {
+        self.shape.format != Format::Raw
+    }
+
+    /// Whether the plan gives cells, and not the query's own items.
+    pub fn has_cells(&self) -> bool {
+        !self.columns.is_empty() || self.shape.is_tabulated()
+    }
+
+    /// The expression that makes a row's cells from an item, if there are cells.
     pub fn row(&self) -> Result<Option<Expr>> {
-        super::columns::row(&self.columns, &self.scope)
+        super::columns::row(&self.columns, &self.scope, self.shape.is_tabulated())
     }
 
     /// Says where an error is in lines and characters.

@@ -34,6 +34,7 @@ pub fn status_of(code: Code) -> StatusCode {
         | Code::InvalidXpath
         | Code::ForbiddenXpath
         | Code::XpathError
+        | Code::InvalidCell
         | Code::DamagedArchive
         | Code::MalformedXml => StatusCode::BAD_REQUEST,
         Code::DatabaseNotFound | Code::QueryNotFound | Code::RouteNotFound => StatusCode::NOT_FOUND,

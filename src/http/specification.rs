@@ -92,8 +92,8 @@ fn complete(operation: &mut Value, is_open: bool) {
             operation,
             json!({
                 "name": "bindings", "in": "query", "style": "form", "explode": true,
-                "description": "Parameters named `ns.PREFIX`, `var.NAME` and `col.NAME`, for `namespaces`, `variables` and `columns`.",
-                "schema": {"type": "object", "patternProperties": {"^(ns|var|col)\\.": {"type": "string"}}, "additionalProperties": false},
+                "description": "Parameters named `ns.PREFIX`, `var.NAME`, `col.NAME` and `type.NAME`, for `namespaces`, `variables`, `columns` and their types.",
+                "schema": {"type": "object", "patternProperties": {"^(ns|var|col|type)\\.": {"type": "string"}}, "additionalProperties": false},
                 "example": {"var.year": "1900"},
             }),
         );
@@ -136,7 +136,14 @@ fn failures(operation: &str) -> Vec<Code> {
         LimitExceeded,
         Overloaded,
     ];
-    let running = [XpathError, DatabaseChanged, Cancelled, Timeout, DiskFull];
+    let running = [
+        XpathError,
+        InvalidCell,
+        DatabaseChanged,
+        Cancelled,
+        Timeout,
+        DiskFull,
+    ];
     let loading = [
         BadRequest,
         MalformedXml,
@@ -216,10 +223,12 @@ fn describe_answer(operation: &mut Value) {
         );
     }
     let text = |example: &str| json!({"schema": {"type": "string"}, "example": example});
-    let row = json!({"type": "object", "additionalProperties": {"type": "string"}});
+    let binary = json!({"schema": {"type": "string", "format": "binary"}});
+    let cell = json!({"type": ["string", "number", "boolean", "array", "null"]});
+    let row = json!({"type": "object", "additionalProperties": cell});
     operation["responses"]["200"] = json!({
-        "description": "The items, in order. After a late failure, `raw`, `xml` and `csv` break off \
-            without a final chunk, and the JSON formats have `error` in place of `summary`. \
+        "description": "The items, in order. After a late failure, `json` and `ndjson` have `error` \
+            in place of `summary`, and the other formats break off without a final chunk. \
             With `wait`, and over HTTP/1.0, every failure has its own status instead.",
         "headers": {"X-Query-Hint": header("Advice on an empty answer, percent-encoded beyond ASCII", false)},
         "content": {
@@ -227,6 +236,9 @@ fn describe_answer(operation: &mut Value) {
             "application/xml": text("<results><item><title>Ulysses</title></item></results>"),
             "text/csv": text("\"title\"\r\n\"Ulysses\"\r\n"),
             "application/x-ndjson": text("{\"item\":\"<title>Ulysses</title>\"}\n{\"summary\":{…}}\n"),
+            "application/jsonl": text("{\"title\":\"Ulysses\",\"year\":1922}\n"),
+            "application/vnd.apache.arrow.stream": binary,
+            "application/vnd.apache.parquet": binary,
             "application/json": {"schema": {
                 "type": "object",
                 "required": ["items"],

@@ -12,7 +12,7 @@ use futures_util::stream::{self, BoxStream};
 use futures_util::{StreamExt, TryStreamExt};
 use multer::Multipart;
 
-use super::querying::fields::decode_parameters;
+use super::querying::parameters::decode_parameters;
 use crate::catalog::{ByteStream, Name, Part, Upload};
 use crate::config::Config;
 use crate::error::{Code, Error, Result};

@@ -4,6 +4,7 @@
 use super::program::Aggregate;
 use super::values::{Accumulator, Item};
 use super::{Abort, Dialect, Result, Yield};
+use crate::output::VALUE_END;
 use crate::xpath::analysis::{self, Yields, yields};
 use crate::xpath::ast::{Expr, Kind, Name};
 
@@ -94,8 +95,8 @@ impl Fold {
         self.is_decided
     }
 
-    /// Gives the text of each item of the result.
-    pub fn finish(self) -> Result<Vec<Vec<u8>>> {
+    /// Gives the text of each item of the result, or the cell that holds its string value.
+    pub fn finish(self, as_cells: bool) -> Result<Vec<Vec<u8>>> {
         let items = match self.step {
             Step::Aggregate(aggregate) => self.accumulator.finish(aggregate)?,
             Step::CountDistinct => {
@@ -104,7 +105,10 @@ impl Fold {
             }
             Step::Any(truth) => vec![Item::Boolean(self.is_decided == truth)],
         };
-        let text = |item: Item<'_>| Ok(item.serialized(self.dialect)?.into_owned());
+        let text = |item: Item<'_>| match as_cells {
+            true => Ok([&item.string()?[..], &[VALUE_END]].concat()),
+            false => Ok(item.serialized(self.dialect)?.into_owned()),
+        };
         items.into_iter().map(text).collect()
     }
 }

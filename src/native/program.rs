@@ -172,6 +172,8 @@ pub enum Function {
     Reverse,
     Subsequence,
     StringJoin,
+    /// Each value is followed by the byte that ends it in a cell.
+    Cell,
     Root,
     Name,
     LocalName,

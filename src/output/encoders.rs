@@ -1,5 +1,6 @@
 //! How each format writes items.
 
+use super::rows::Share;
 use super::{ItemKind, json_escape};
 
 /// Writes cells in a format. The cells are numbered from 0 through all rows.
@@ -24,6 +25,10 @@ pub trait Encoder: Send + Sync {
     /// Every row but the first starts with this many more bytes.
     fn separator_length(&self) -> usize {
         0
+    }
+    /// Does on whole rows what can be done before those ahead of them are known.
+    fn share(&self, _rows: &[u8]) -> Option<Share> {
+        None
     }
 }
 
@@ -134,28 +139,46 @@ impl Encoder for Json {
 /// CSV as in RFC 4180. Every cell is quoted, because its text is written before all of it is known.
 pub struct Csv {
     pub columns: u64,
+    /// A cell that a spreadsheet would run as a formula gets a leading apostrophe.
+    pub guards: bool,
 }
 
 impl Csv {
-    pub fn header(names: &[&str]) -> Vec<u8> {
-        let (csv, mut out) = (
-            Self {
-                columns: names.len() as u64,
-            },
-            Vec::new(),
-        );
+    pub fn header(names: &[&str], guards: bool) -> Vec<u8> {
+        let (columns, mut out) = (names.len() as u64, Vec::new());
         for (cell, name) in (0..).zip(names) {
-            let piece = Piece {
-                kind: ItemKind::Other,
-                is_first: true,
-                text: name.as_bytes(),
-            };
-            csv.start(cell, &mut out);
-            csv.text(piece, &mut out);
-            csv.end(cell, name.len(), &mut out);
+            Self { columns, guards }.whole(cell, ItemKind::Other, name.as_bytes(), &mut out);
         }
         out
     }
+
+    /// Writes a cell, and nothing after it.
+    pub fn quote(text: &[u8], guards: bool, out: &mut Vec<u8>) {
+        out.push(b'"');
+        if guards && starts_formula(text) && !is_signed_number(text) {
+            out.push(b'\'');
+        }
+        double_quotes(text, out);
+        out.push(b'"');
+    }
+}
+
+fn starts_formula(text: &[u8]) -> bool {
+    matches!(text, [b'=' | b'+' | b'-' | b'@' | b'\t' | b'\r', ..])
+}
+
+fn is_signed_number(text: &[u8]) -> bool {
+    matches!(text, [b'+' | b'-', b'0'..=b'9' | b'.', ..])
+        && str::from_utf8(&text[1..]).is_ok_and(|digits| digits.parse::<f64>().is_ok())
+}
+
+fn double_quotes(text: &[u8], out: &mut Vec<u8>) {
+    let mut start = 0;
+    for quote in memchr::memchr_iter(b'"', text) {
+        out.extend_from_slice(&text[start..=quote]);
+        start = quote;
+    }
+    out.extend_from_slice(&text[start..]);
 }
 
 impl Encoder for Csv {
@@ -164,26 +187,17 @@ impl Encoder for Csv {
     }
 
     fn text(&self, piece: Piece<'_>, out: &mut Vec<u8>) {
-        // A spreadsheet would run the cell as a formula.
-        if piece.is_first && matches!(piece.text, [b'=' | b'+' | b'-' | b'@' | b'\t' | b'\r', ..]) {
+        if self.guards && piece.is_first && starts_formula(piece.text) {
             out.push(b'\'');
         }
-        let mut start = 0;
-        for quote in memchr::memchr_iter(b'"', piece.text) {
-            out.extend_from_slice(&piece.text[start..=quote]);
-            start = quote;
-        }
-        out.extend_from_slice(&piece.text[start..]);
+        double_quotes(piece.text, out);
     }
 
     fn end(&self, cell: u64, length: usize, out: &mut Vec<u8>) {
         // A signed number is no formula, so its guarding apostrophe is removed again.
         if let Some(guard) = out.len().checked_sub(length + 1)
-            && let [b'\'', b'+' | b'-', digits @ ..] = &out[guard..]
-            && digits
-                .first()
-                .is_some_and(|first| first.is_ascii_digit() || *first == b'.')
-            && str::from_utf8(digits).is_ok_and(|digits| digits.parse::<f64>().is_ok())
+            && out[guard] == b'\''
+            && is_signed_number(&out[guard + 1..])
         {
             out.remove(guard);
         }

@@ -1,12 +1,7 @@
 //! The formats of an answer.
 
-use std::sync::Arc;
-
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
-
-use super::Writer;
-use super::encoders::{Csv, Encoder, Json, Raw, Xml};
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
@@ -21,6 +16,12 @@ pub enum Format {
     Json,
     /// RFC 4180, with a header row.
     Csv,
+    /// One object a row, and no other line.
+    Jsonl,
+    /// Arrow's IPC stream format.
+    Arrow,
+    /// A Parquet file.
+    Parquet,
 }
 
 impl Format {
@@ -31,42 +32,15 @@ impl Format {
             Self::Ndjson => "application/x-ndjson",
             Self::Json => "application/json",
             Self::Csv => "text/csv; charset=utf-8; header=present",
-        }
-    }
-
-    /// The limit counts rows.
-    pub fn writer(self, columns: &[&str], limit: Option<u64>) -> Writer {
-        Writer::new(self.encoder(columns), columns.len().max(1) as u64, limit)
-    }
-
-    fn encoder(self, columns: &[&str]) -> Arc<dyn Encoder> {
-        match self {
-            Self::Raw => Arc::new(Raw),
-            Self::Xml => Arc::new(Xml),
-            Self::Ndjson => Arc::new(Json::new(columns, "", [r#"{"item":"#, "}\n"])),
-            Self::Json => Arc::new(Json::new(columns, ",", ["", ""])),
-            Self::Csv => Arc::new(Csv {
-                columns: columns.len().max(1) as u64,
-            }),
-        }
-    }
-
-    pub fn opening(self, columns: &[&str]) -> Vec<u8> {
-        match self {
-            Self::Raw | Self::Ndjson => Vec::new(),
-            Self::Xml => b"<results>".to_vec(),
-            Self::Json => br#"{"items":["#.to_vec(),
-            Self::Csv => Csv::header(if columns.is_empty() {
-                &["item"]
-            } else {
-                columns
-            }),
+            Self::Jsonl => "application/jsonl",
+            Self::Arrow => "application/vnd.apache.arrow.stream",
+            Self::Parquet => "application/vnd.apache.parquet",
         }
     }
 
     pub fn closing<S: Serialize>(self, summary: impl FnOnce() -> S) -> Vec<u8> {
         match self {
-            Self::Raw | Self::Csv => Vec::new(),
+            Self::Raw | Self::Csv | Self::Jsonl | Self::Arrow | Self::Parquet => Vec::new(),
             Self::Xml => b"</results>\n".to_vec(),
             Self::Ndjson | Self::Json => self.last_member("summary", &summary()),
         }

@@ -1,22 +1,26 @@
 //! Output turns typed items into the bytes of a format. It knows neither who made the items, nor
 //! where the bytes go.
 //!
-//! A [`Writer`] takes [`Event`]s, has the [`Format`]'s encoder write them, and applies the limit. A
-//! [`Sink`] hands its chunks to one reader. If the answer has to start again, [`Sent`] makes sure
-//! that the reader gets each byte once. Forks of a writer encode [`Part`]s of one answer on several
-//! threads.
+//! A [`Writer`] takes [`Event`]s, has the encoder for the answer's [`Shape`] write them, and applies
+//! the offset and the limit. A [`Sink`] hands its chunks to one reader, through [`rows`] if they are
+//! the cells of a typed table. If the answer has to start again, [`Sent`] makes sure that the reader
+//! gets each byte once. Forks of a writer encode [`Part`]s of one answer on several threads.
 
 mod buffers;
 mod encoders;
 mod format;
 mod json_escape;
+mod rows;
 mod sent;
+mod shape;
 mod sink;
 mod writer;
 
 pub use buffers::{CHUNK_BYTES, free_spare_buffers};
 pub use format::Format;
+pub use rows::{ColumnType, Memory, VALUE_END};
 pub use sent::Sent;
+pub use shape::{Heading, Shape};
 pub use sink::Sink;
 pub use writer::{Chunk, LARGE_ITEM_BYTES, Part, Writer};
 

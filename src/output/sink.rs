@@ -1,13 +1,20 @@
 //! The end of every plan, where encoded chunks go to their reader.
 
+use std::sync::Arc;
+
 use crc32fast::Hasher;
+use parking_lot::Mutex;
 use tokio::sync::mpsc;
 
-use super::{Chunk, Part, Sent, Writer};
+use super::rows::{Memory, Tabulator};
+use super::writer::Written;
+use super::{Chunk, Part, Sent, Shape, Writer};
 use crate::error::{Code, Error, Result};
 
 pub struct Sink {
     pub writer: Writer,
+    /// It is lent to another thread for each call, so its lock is never waited for.
+    tabulator: Option<Arc<Mutex<Tabulator>>>,
     sent: Sent,
     chunks: mpsc::Sender<Chunk>,
 }
@@ -17,11 +24,12 @@ fn hung_up() -> Error {
 }
 
 impl Sink {
-    pub fn new(writer: Writer, chunks: mpsc::Sender<Chunk>) -> Self {
-        let sent = Sent::default();
+    pub fn new(shape: &Shape, memory: &Arc<Memory>, chunks: mpsc::Sender<Chunk>) -> Self {
+        let tabulator = (shape.is_tabulated()).then(|| Tabulator::new(shape, memory.clone()));
         Self {
-            writer,
-            sent,
+            writer: shape.writer(tabulator.as_ref().map(Tabulator::layout)),
+            tabulator: tabulator.map(|tabulator| Arc::new(Mutex::new(tabulator))),
+            sent: Sent::default(),
             chunks,
         }
     }
@@ -29,15 +37,35 @@ impl Sink {
     /// Waits while the reader is behind.
     pub async fn flush(&mut self) -> Result<()> {
         match self.writer.take_chunk() {
-            Some(chunk) => self.send(chunk, None).await,
+            Some(written) => self.pass_on(written).await,
             None => Ok(()),
         }
     }
 
     pub async fn append(&mut self, part: Part) -> Result<()> {
         self.flush().await?;
-        let (chunk, checksum) = self.writer.join(part);
-        self.send(chunk, checksum).await
+        let written = self.writer.join(part);
+        self.pass_on(written).await
+    }
+
+    /// Ends an answer whose items have all been written.
+    pub async fn finish(&mut self) -> Result<()> {
+        while let Some(tabulator) = self.tabulator.clone()
+            && let Some(chunk) =
+                tokio::task::spawn_blocking(move || tabulator.lock().finish()).await??
+        {
+            self.send(chunk, None).await?;
+        }
+        self.sent.check_caught_up()
+    }
+
+    async fn pass_on(&mut self, written: Written) -> Result<()> {
+        let Some(tabulator) = self.tabulator.clone() else {
+            return self.send(written.chunk, written.checksum).await;
+        };
+        let take = move || tabulator.lock().take(&written.chunk.bytes, written.share);
+        let chunk = tokio::task::spawn_blocking(take).await??;
+        self.send(chunk, None).await
     }
 
     async fn send(&mut self, mut chunk: Chunk, checksum: Option<Hasher>) -> Result<()> {
@@ -50,7 +78,24 @@ impl Sink {
 
     /// This is for a thread outside the runtime, which writes only parts.
     pub fn blocking_append(&mut self, part: Part) -> Result<()> {
-        let (mut chunk, checksum) = self.writer.join(part);
+        let written = self.writer.join(part);
+        let Some(tabulator) = &self.tabulator else {
+            return self.blocking_send(written.chunk, written.checksum);
+        };
+        let chunk = tabulator.lock().take(&written.chunk.bytes, written.share)?;
+        self.blocking_send(chunk, None)
+    }
+
+    pub fn blocking_finish(&mut self) -> Result<()> {
+        while let Some(tabulator) = self.tabulator.clone()
+            && let Some(chunk) = tabulator.lock().finish()?
+        {
+            self.blocking_send(chunk, None)?;
+        }
+        self.sent.check_caught_up()
+    }
+
+    fn blocking_send(&mut self, mut chunk: Chunk, checksum: Option<Hasher>) -> Result<()> {
         self.sent.pass(&mut chunk.bytes, checksum)?;
         match chunk.bytes.is_empty() || self.chunks.blocking_send(chunk).is_ok() {
             true => Ok(()),
@@ -65,35 +110,17 @@ impl Sink {
     /// Prepares for the same answer to come again from its beginning.
     pub fn start_again(&mut self) {
         self.writer.reset();
+        if let Some(tabulator) = &self.tabulator {
+            tabulator.lock().reset();
+        }
         self.sent.start_again();
-    }
-
-    pub fn check_caught_up(&self) -> Result<()> {
-        self.sent.check_caught_up()
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use std::sync::Arc;
-
-    use super::super::encoders::{Encoder, Piece};
-    use super::super::{Event, ItemKind};
+    use super::super::{Event, Format, ItemKind};
     use super::*;
-
-    struct Brackets;
-
-    impl Encoder for Brackets {
-        fn start(&self, cell: u64, out: &mut Vec<u8>) {
-            out.extend_from_slice(if cell == 0 { b"[" } else { b",[" });
-        }
-        fn text(&self, piece: Piece<'_>, out: &mut Vec<u8>) {
-            out.extend_from_slice(piece.text);
-        }
-        fn end(&self, _: u64, _: usize, out: &mut Vec<u8>) {
-            out.push(b']');
-        }
-    }
 
     fn events<'a>(items: &[&'a str]) -> impl Iterator<Item = Event<'a>> {
         items.iter().flat_map(|item| {
@@ -108,13 +135,13 @@ mod tests {
     /// Gives the body after `cut` events of the first items, and then all of the second.
     async fn twice(first: &[&str], cut: usize, second: &[&str]) -> Result<Vec<u8>> {
         let (sender, mut chunks) = mpsc::channel(2);
-        let mut sink = Sink::new(Writer::new(Arc::new(Brackets), 1, None), sender);
+        let mut sink = Sink::new(&Shape::plain(Format::Json), &Memory::new(0), sender);
         sink.writer.extend(events(first).take(cut));
         sink.flush().await?;
         sink.start_again();
         sink.writer.extend(events(second));
         sink.flush().await?;
-        sink.check_caught_up()?;
+        sink.finish().await?;
         let chunks = std::iter::from_fn(|| chunks.try_recv().ok());
         Ok(chunks.flat_map(|chunk| chunk.bytes).collect())
     }
@@ -124,7 +151,7 @@ mod tests {
         let items = ["abc", "", "de"];
         for cut in 0..=events(&items).count() {
             let body = twice(&items, cut, &items).await.unwrap();
-            assert_eq!(body, b"[abc],[],[de]", "cut at {cut}");
+            assert_eq!(body, br#""abc","","de""#, "cut at {cut}");
         }
     }
 

@@ -1,4 +1,4 @@
-//! Encodes items into a buffer, counts them, and applies the limit. It does no I/O.
+//! Encodes items into a buffer, counts them, and applies the offset and the limit. It does no I/O.
 
 use std::sync::Arc;
 
@@ -6,6 +6,7 @@ use bytes::{Buf, Bytes};
 use crc32fast::Hasher;
 
 use super::encoders::{Encoder, Piece};
+use super::rows::Share;
 use super::{Event, ItemKind, buffers};
 
 /// An item is held back until it is whole, unless it is larger than this.
@@ -22,10 +23,19 @@ pub struct Chunk {
 pub struct Part {
     bytes: Bytes,
     /// The fork has taken this while the bytes were in its core's cache.
-    checksum: Hasher,
+    checksum: Option<Hasher>,
+    share: Option<Share>,
     cells: u64,
+    row_ends: Vec<usize>,
     starts_inside_item: bool,
     ends_inside_item: bool,
+}
+
+/// A writer's next bytes, with what a fork has already made of them.
+pub(super) struct Written {
+    pub chunk: Chunk,
+    pub checksum: Option<Hasher>,
+    pub share: Option<Share>,
 }
 
 /// The writer takes each item as a cell. Without columns, each item is a row too.
@@ -33,7 +43,11 @@ pub struct Part {
 pub struct Writer {
     encoder: Arc<dyn Encoder>,
     cells_per_row: u64,
+    /// These first cells are counted, and not passed on.
+    skipped_cells: u64,
     max_cells: u64,
+    /// A fork cannot tell which of its rows the offset skips, so it notes where each ends.
+    row_ends: Option<Vec<usize>>,
     buffer: Vec<u8>,
     /// The last whole row ends here in the buffer.
     whole_length: usize,
@@ -50,15 +64,23 @@ impl Part {
         if self.bytes.len() < buffers::CHUNK_BYTES / 2 {
             self.bytes = Bytes::copy_from_slice(&self.bytes);
         }
-        self.bytes.len()
+        self.bytes.len() + self.share.as_ref().map_or(0, Share::bytes)
     }
 }
 
 impl Writer {
-    pub(super) fn new(encoder: Arc<dyn Encoder>, cells_per_row: u64, limit: Option<u64>) -> Self {
+    /// Both `offset` and `limit` count rows from the very first.
+    pub(super) fn new(
+        encoder: Arc<dyn Encoder>,
+        cells_per_row: u64,
+        offset: u64,
+        limit: Option<u64>,
+    ) -> Self {
         Self {
             encoder,
             cells_per_row,
+            skipped_cells: offset.saturating_mul(cells_per_row),
+            row_ends: None,
             max_cells: limit.unwrap_or(u64::MAX).saturating_mul(cells_per_row),
             buffer: Vec::new(),
             whole_length: 0,
@@ -69,8 +91,23 @@ impl Writer {
         }
     }
 
+    /// The rows that the offset skips count too.
     pub fn rows(&self) -> u64 {
         self.cells / self.cells_per_row
+    }
+
+    /// The next cell's place among those that are passed on.
+    #[inline]
+    fn cell(&self) -> u64 {
+        self.cells.saturating_sub(self.skipped_cells)
+    }
+
+    fn chunk(&self, bytes: Bytes, ends_inside_item: bool) -> Chunk {
+        Chunk {
+            bytes,
+            rows: self.cell() / self.cells_per_row,
+            ends_inside_item,
+        }
     }
 
     #[inline]
@@ -115,7 +152,7 @@ impl Writer {
     #[inline]
     pub fn start(&mut self, kind: ItemKind) {
         (self.kind, self.cell_bytes) = (kind, 0);
-        self.encoder.start(self.cells, &mut self.buffer);
+        self.encoder.start(self.cell(), &mut self.buffer);
     }
 
     #[inline]
@@ -135,7 +172,7 @@ impl Writer {
     #[inline]
     pub fn end(&mut self) {
         self.encoder
-            .end(self.cells, self.cell_bytes, &mut self.buffer);
+            .end(self.cell(), self.cell_bytes, &mut self.buffer);
         self.count_cell();
     }
 
@@ -143,14 +180,21 @@ impl Writer {
     fn count_cell(&mut self) {
         self.cells += 1;
         if self.cells_per_row == 1 || self.cells.is_multiple_of(self.cells_per_row) {
+            if self.cells <= self.skipped_cells {
+                self.buffer.clear();
+            }
             self.whole_length = self.buffer.len();
+            if let Some(row_ends) = &mut self.row_ends {
+                row_ends.push(self.whole_length);
+            }
         }
     }
 
     #[inline(always)]
     pub fn item(&mut self, kind: ItemKind, pieces: &[&[u8]]) {
         if let [text] | [text, [], []] = pieces {
-            self.encoder.whole(self.cells, kind, text, &mut self.buffer);
+            self.encoder
+                .whole(self.cell(), kind, text, &mut self.buffer);
             return self.count_cell();
         }
         self.start(kind);
@@ -209,13 +253,12 @@ impl Writer {
 
     /// Makes a writer for at most so many rows, which it takes to follow another row.
     pub fn fork(&self, rows: u64) -> Self {
+        let (encoder, limit) = (self.encoder.clone(), Some(rows.saturating_add(1)));
+        let may_be_skipped = self.cells < self.skipped_cells || self.row_ends.is_some();
         Self {
             cells: self.cells_per_row,
-            ..Self::new(
-                self.encoder.clone(),
-                self.cells_per_row,
-                Some(rows.saturating_add(1)),
-            )
+            row_ends: may_be_skipped.then(Vec::new),
+            ..Self::new(encoder, self.cells_per_row, 0, limit)
         }
     }
 
@@ -224,37 +267,52 @@ impl Writer {
     }
 
     pub fn into_part(self) -> Part {
-        let mut checksum = Hasher::new();
-        checksum.update(&self.buffer);
+        let share = self.encoder.share(&self.buffer);
+        let checksum = share.is_none().then(|| {
+            let mut checksum = Hasher::new();
+            checksum.update(&self.buffer);
+            checksum
+        });
+        let ends_inside_item = self.whole_length < self.buffer.len();
+        let mut bytes = buffers::into_bytes(self.buffer);
+        if share.is_some() && self.row_ends.is_none() {
+            bytes = Bytes::new();
+        }
         Part {
+            bytes,
             checksum,
+            share,
             cells: self.cells - self.cells_per_row,
+            row_ends: self.row_ends.unwrap_or_default(),
             starts_inside_item: self.starts_inside_item,
-            ends_inside_item: self.whole_length < self.buffer.len(),
-            bytes: buffers::into_bytes(self.buffer),
+            ends_inside_item,
         }
     }
 
-    /// Counts a part as this writer's next rows, and gives their checksum if it is known. Its own
-    /// buffer must be empty.
-    pub(super) fn join(&mut self, mut part: Part) -> (Chunk, Option<Hasher>) {
-        let is_first = self.cells == 0 && !part.starts_inside_item && !part.bytes.is_empty();
-        let skipped = if is_first {
-            self.encoder.separator_length()
-        } else {
-            0
-        };
-        part.bytes.advance(skipped);
+    /// Counts a part as this writer's next rows. Its own buffer must be empty.
+    pub(super) fn join(&mut self, mut part: Part) -> Written {
+        let length = part.bytes.len();
+        let skipped_rows = self.skipped_cells.saturating_sub(self.cells) / self.cells_per_row;
+        if let Some(last) = skipped_rows.checked_sub(1) {
+            let end = usize::try_from(last).map_or(None, |last| part.row_ends.get(last));
+            part.bytes.advance(end.map_or(length, |end| *end));
+            (part.share, part.starts_inside_item) = (None, false);
+        }
+        if self.cell() == 0 && !part.starts_inside_item && !part.bytes.is_empty() {
+            part.bytes.advance(self.encoder.separator_length());
+        }
         self.cells += part.cells;
-        let chunk = Chunk {
-            bytes: part.bytes,
-            rows: self.rows(),
-            ends_inside_item: part.ends_inside_item,
-        };
-        (chunk, (skipped == 0).then_some(part.checksum))
+        Written {
+            checksum: part.checksum.filter(|_| part.bytes.len() == length),
+            share: part.share,
+            chunk: self.chunk(part.bytes, part.ends_inside_item),
+        }
     }
 
-    pub(super) fn take_chunk(&mut self) -> Option<Chunk> {
+    pub(super) fn take_chunk(&mut self) -> Option<Written> {
+        if self.cells < self.skipped_cells {
+            self.buffer.clear();
+        }
         let ends_inside_item = self.buffer.len() - self.whole_length >= LARGE_ITEM_BYTES;
         let length = if ends_inside_item {
             self.buffer.len()
@@ -266,10 +324,11 @@ impl Writer {
         }
         let rest = self.buffer.split_off(length);
         self.whole_length = 0;
-        Some(Chunk {
-            bytes: std::mem::replace(&mut self.buffer, rest).into(),
-            rows: self.rows(),
-            ends_inside_item,
+        let bytes = std::mem::replace(&mut self.buffer, rest).into();
+        Some(Written {
+            chunk: self.chunk(bytes, ends_inside_item),
+            checksum: None,
+            share: None,
         })
     }
 }

@@ -30,8 +30,8 @@ use crate::native::{Dialect, Fold};
 use crate::output::{CHUNK_BYTES, ItemKind, Sink};
 use crate::statistics::NodeKind;
 use crate::table::Table;
-use crate::xpath::analysis;
 use crate::xpath::ast::{Expr, Kind};
+use crate::xpath::{analysis, cell};
 use batch::Batch;
 use evaluation::{Evaluation, Output};
 pub use inputs::Input;
@@ -78,6 +78,8 @@ struct Answer<'a> {
     scan: &'a Scan,
     sink: &'a mut Sink,
     fold: Option<Fold>,
+    /// Each row is one cell, which holds the item's string value.
+    has_plain_cells: bool,
     most_rows: u64,
     batch: Batch,
     notes: Notes,
@@ -113,11 +115,14 @@ pub fn run(
     let whole = analysis::mapped(query.clone(), row.clone());
     let mut evaluation = Evaluation::new(&whole, &settings, sink.writer.fork(0))?;
     let (items, most_rows) = first_items(query).unwrap_or((query, u64::MAX));
+    let has_plain_cells = (row.as_ref().and_then(cell::values))
+        .is_some_and(|values| values.kind == Kind::ContextItem);
     let items = analysis::mapped(items.clone(), row);
     // An aggregate inside the query would be needed before its evidence is complete.
     let streams =
         |items: &Expr| Reach::in_batches(items).filter(|_| !evaluation.has_suspect_in(items));
-    let folded = Fold::of(&whole, settings.dialect).and_then(|(fold, items, share)| {
+    let aggregate = if has_plain_cells { query } else { &whole };
+    let folded = Fold::of(aggregate, settings.dialect).and_then(|(fold, items, share)| {
         Some((streams(items)?.for_aggregate(&share), share, Some(fold)))
     });
     let cut = folded.or_else(|| Some((streams(&items)?.with_values(), items, None)));
@@ -142,6 +147,7 @@ pub fn run(
         scan: &scan,
         sink,
         fold,
+        has_plain_cells,
         most_rows,
         batch: Batch::default(),
         notes: Notes::default(),
@@ -186,8 +192,10 @@ impl Answer<'_> {
         }
         if let Some(fold) = self.fold.take() {
             self.scan.evaluation.check_evidence()?;
-            self.write_values(&fold.finish().map_err(evaluation::error)?)?;
+            let values = fold.finish(self.has_plain_cells);
+            self.write_values(&values.map_err(evaluation::error)?)?;
         }
+        self.sink.blocking_finish()?;
         Ok(self.notes)
     }
 

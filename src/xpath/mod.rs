@@ -6,11 +6,13 @@
 //! `lexer.rs` and `parser/` build the tree of `ast.rs`, with the request's bindings from
 //! `scope.rs`. `allow.rs` checks each call against the list in `functions.rs`. `analysis/` proves
 //! facts about a tree for the planner, and `print/` writes a tree out again. The parser and the
-//! printer share the spellings and precedence in `syntax.rs`.
+//! printer share the spellings and precedence in `syntax.rs`. `cell.rs` has the one
+//! expression that only the service itself can make.
 
 mod allow;
 pub mod analysis;
 pub mod ast;
+pub mod cell;
 mod chars;
 mod error;
 mod functions;

@@ -24,17 +24,13 @@ pub fn command(fields: &Value, files: &[PathBuf]) -> Command {
     for column in fields["columns"].as_array().into_iter().flatten() {
         let [name, xpath] = ["name", "xpath"].map(|key| column[key].as_str().unwrap());
         command.arg(format!("--col={name}={xpath}"));
+        let kind = column["type"].as_str();
+        command.args(kind.map(|kind| format!("--type={name}={kind}")));
     }
-    command.args(
-        fields["format"]
-            .as_str()
-            .map(|format| format!("--format={format}")),
-    );
-    command.args(
-        fields["limit"]
-            .as_u64()
-            .map(|limit| format!("--limit={limit}")),
-    );
+    for field in ["format", "offset", "limit", "value_counts", "formula_guard"] {
+        let (flag, value) = (field.replace('_', "-"), fields[field].to_string());
+        command.args((value != "null").then(|| format!("--{flag}={}", value.trim_matches('"'))));
+    }
     command.args((fields["strip_whitespace"] == true).then_some("--strip-whitespace"));
     command
         .args(["--", fields["xpath"].as_str().unwrap()])
@@ -55,7 +51,7 @@ pub fn needs_basex(output: &Output) -> bool {
 }
 
 /// A summary has an id and times, which no two answers share.
-fn before_summary(body: &[u8]) -> &[u8] {
+pub fn before_summary(body: &[u8]) -> &[u8] {
     let marks = body
         .windows(16)
         .rposition(|mark| mark == b"\"summary\":{\"id\":");

@@ -2,7 +2,12 @@
 //!
 //! The service owns the defaults and the limits, so a flag that is not given is not sent.
 
+use std::path::PathBuf;
+
 use serde::{Serialize, Serializer};
+
+use super::destination::{self, Destination};
+use crate::cli::client::BoxError;
 
 #[derive(clap::Args, Serialize)]
 pub struct Fields {
@@ -35,7 +40,7 @@ pub struct Fields {
     strategy: Option<String>,
     #[command(flatten)]
     #[serde(flatten)]
-    common: Common,
+    pub common: Common,
     /// Give up after this many milliseconds
     #[arg(long, value_name = "MS")]
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -61,14 +66,34 @@ pub struct Common {
     #[arg(long = "var", value_name = "NAME=VALUE", value_parser = pair)]
     #[serde(skip_serializing_if = "Vec::is_empty", serialize_with = "as_object")]
     variables: Vec<(String, String)>,
-    /// The format of the answer; raw by default
-    #[arg(long, value_parser = ["raw", "xml", "ndjson", "json", "csv"])]
+    /// Write the answer to this file, in the format of its extension; a failure leaves it as it was
+    #[arg(short, long, value_name = "FILE")]
+    #[serde(skip)]
+    output: Option<PathBuf>,
+    /// The format of the answer; raw by default, and csv for rows
+    #[arg(long, value_parser = ["raw", "xml", "ndjson", "json", "csv", "jsonl", "arrow", "parquet"])]
     #[serde(skip_serializing_if = "Option::is_none")]
     format: Option<String>,
-    /// A column to evaluate on every item, for csv, ndjson and json (repeatable)
+    /// A column to evaluate on every item, for any format but raw and xml (repeatable)
     #[arg(long = "col", value_name = "NAME=XPATH", value_parser = column)]
     #[serde(skip_serializing_if = "Vec::is_empty")]
     columns: Vec<Column>,
+    /// A column's type: string, integer, number, boolean or date, with [] for a list (repeatable)
+    #[arg(long = "type", value_name = "NAME=TYPE", value_parser = pair)]
+    #[serde(skip)]
+    types: Vec<(String, String)>,
+    /// Give each distinct value with its count, the most frequent first
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    value_counts: Option<bool>,
+    /// With false, CSV cells that look like formulas get no leading '
+    #[arg(long, value_name = "BOOL")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    formula_guard: Option<bool>,
+    /// Skip this many items
+    #[arg(long, value_name = "N")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    offset: Option<u64>,
     /// Stop after this many items
     #[arg(long, value_name = "N")]
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -87,6 +112,8 @@ pub struct Common {
 struct Column {
     name: String,
     xpath: String,
+    #[serde(rename = "type", skip_serializing_if = "Option::is_none")]
+    kind: Option<String>,
 }
 
 impl Fields {
@@ -102,6 +129,26 @@ impl Fields {
 }
 
 impl Common {
+    /// Fills in the fields that follow from other flags.
+    pub fn complete(&mut self) -> Result<(), String> {
+        for (name, kind) in std::mem::take(&mut self.types) {
+            let column = self.columns.iter_mut().find(|column| column.name == name);
+            let column = column.ok_or(format!("--type {name}=… needs a --col {name}=…"))?;
+            if column.kind.replace(kind).is_some() {
+                return Err(format!("--type {name}=… is given twice"));
+            }
+        }
+        if let (None, Some(path)) = (&self.format, &self.output) {
+            self.format = destination::format_of(path)?.map(String::from);
+        }
+        Ok(())
+    }
+
+    pub fn destination(&self) -> Result<Destination, BoxError> {
+        let is_binary = matches!(self.format.as_deref(), Some("arrow" | "parquet"));
+        Destination::open(self.output.as_deref(), is_binary)
+    }
+
     pub fn column_at(&self, field: &str) -> Option<&str> {
         let (index, _) = field.strip_prefix("columns[")?.split_once(']')?;
         Some(&self.columns.get(index.parse::<usize>().ok()?)?.xpath)
@@ -122,7 +169,11 @@ fn pair(text: &str) -> Result<(String, String), &'static str> {
 }
 
 fn column(text: &str) -> Result<Column, &'static str> {
-    pair(text).map(|(name, xpath)| Column { name, xpath })
+    pair(text).map(|(name, xpath)| Column {
+        name,
+        xpath,
+        kind: None,
+    })
 }
 
 fn as_object<S: Serializer>(pairs: &[(String, String)], to: S) -> Result<S::Ok, S::Error> {

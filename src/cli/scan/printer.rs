@@ -1,8 +1,7 @@
-//! Writes a scan's answer to standard output, on a thread of its own.
+//! Writes a scan's answer to its destination, on a thread of its own.
 
 use std::fs::File;
 use std::io::{self, Seek, Write};
-use std::os::fd::AsFd;
 use std::thread::{self, JoinHandle};
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
@@ -10,12 +9,13 @@ use tokio::sync::mpsc;
 
 use super::progress::Progress;
 use crate::cli::client::{self, BoxError};
+use crate::cli::query::destination::{Destination, has_reader};
 use crate::output::Chunk;
 
 pub struct Printer {
     /// This is printed with the first item, so that an early failure prints nothing.
     opening: Option<Vec<u8>>,
-    stdout: File,
+    destination: Destination,
     /// With `--wait`, the answer is completed in this nameless file.
     held: Option<File>,
     pub rows: u64,
@@ -34,33 +34,28 @@ pub fn has_hung_up() -> bool {
         && (watched[0].revents()).intersects(PollFlags::ERR | PollFlags::HUP)
 }
 
-/// Gives `false` if the reader has left.
-fn has_reader(written: io::Result<()>) -> Result<bool, BoxError> {
-    match written {
-        Ok(()) => Ok(true),
-        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(false),
-        Err(error) => Err(format!("cannot write the answer: {error}").into()),
-    }
-}
-
 impl Printer {
     pub fn start(
         opening: Vec<u8>,
+        destination: Destination,
         wait: bool,
         progress: Progress,
     ) -> io::Result<(mpsc::Sender<Chunk>, Printing)> {
+        let is_hidden = wait || destination.is_draft();
         let mut printer = Self {
             bytes: opening.len() as u64,
             opening: Some(opening),
-            stdout: io::stdout().as_fd().try_clone_to_owned()?.into(),
-            held: wait.then(tempfile::tempfile).transpose()?,
+            held: (wait && !destination.is_draft())
+                .then(tempfile::tempfile)
+                .transpose()?,
+            destination,
             rows: 0,
             is_inside_item: false,
         };
         let (sender, mut chunks) = mpsc::channel::<Chunk>(2);
         let printing = thread::Builder::new().spawn(move || {
             while let Some(chunk) = chunks.blocking_recv() {
-                if !wait && printer.opening.is_some() {
+                if !is_hidden && printer.opening.is_some() {
                     progress.give_way();
                 }
                 if !has_reader(printer.write(&chunk.bytes))? {
@@ -75,7 +70,10 @@ impl Printer {
     }
 
     fn write(&mut self, bytes: &[u8]) -> io::Result<()> {
-        let out = self.held.as_mut().unwrap_or(&mut self.stdout);
+        let out: &mut dyn Write = match &mut self.held {
+            Some(held) => held,
+            None => &mut self.destination,
+        };
         out.write_all(&self.opening.take().unwrap_or_default())?;
         out.write_all(bytes)
     }
@@ -84,15 +82,16 @@ impl Printer {
         let written = self.write(closing).and_then(|()| match &mut self.held {
             Some(held) => held
                 .rewind()
-                .and_then(|()| io::copy(held, &mut self.stdout).map(drop)),
+                .and_then(|()| io::copy(held, &mut self.destination).map(drop)),
             None => Ok(()),
         });
-        has_reader(written).map(drop)
+        has_reader(written)?;
+        self.destination.keep()
     }
 
     /// `notice` is how the format tells of a failure, if it can.
     pub fn break_off(mut self, notice: Option<Vec<u8>>) {
-        if self.opening.is_none() && self.held.is_none() {
+        if self.opening.is_none() && self.held.is_none() && !self.destination.is_draft() {
             // Closing a cut item's quotes would make it look whole.
             if let Some(notice) = notice.filter(|_| !self.is_inside_item) {
                 let _ = self.write(&notice);

@@ -24,7 +24,7 @@ use crate::budget::Budget;
 use crate::catalog::{Catalog, Version};
 use crate::config::Config;
 use crate::error::{Code, Error, Result};
-use crate::output::Sink;
+use crate::output::{Memory, Sink};
 use crate::plan::{self, Plan, PlanReport, Reason, Situation};
 use crate::telemetry::{Buffers, Fallback, Phase, Record, ServiceState};
 use plan_cache::{PlanCache, PlanKey};
@@ -39,6 +39,7 @@ pub struct Engine {
     native: Arc<NativePool>,
     memory: Arc<Budget>,
     disk: Arc<Budget>,
+    pub tabulation: Arc<Memory>,
     pub scratch: Arc<Path>,
 }
 
@@ -63,6 +64,7 @@ impl Engine {
             native: NativePool::new(config.native_bytes),
             memory: Budget::new(config.total_buffer_bytes, None),
             disk: Budget::new(config.spill_bytes, None),
+            tabulation: Memory::new(config.tabulation_bytes),
             scratch: scratch.into(),
             config,
         }
@@ -135,7 +137,7 @@ impl Engine {
             statistics: version.statistics(),
             lanes: self.backend.lanes(&version.copies),
             partitions: request.partitions,
-            limit: request.limit,
+            limit: request.shape.items_needed(),
             cells_per_row: request.cells_per_row(),
             image: request.image && version.image().is_some(),
             native: table.as_ref().map(|table| (&*table.schema, dialect)),
@@ -198,7 +200,7 @@ impl Engine {
                 version = self.catalog.latest(&request.database).await?;
             }
             plan = match next {
-                Next::Fail if error.code == Code::XpathError && request.columns.is_empty() => {
+                Next::Fail if error.code == Code::XpathError && !request.has_cells() => {
                     return Err(advice::explain_habit(error, &plan.query));
                 }
                 Next::Fail => return Err(error),
@@ -216,7 +218,7 @@ impl Engine {
             };
             sink.start_again();
         }
-        sink.check_caught_up()?;
+        sink.finish().await?;
         if let Some(statistics) = version.statistics()
             && plan.may_have_found_nothing(sink.writer.rows())
         {

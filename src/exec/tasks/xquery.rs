@@ -52,7 +52,7 @@ impl Attempt<'_> {
     pub fn xquery(&self) -> XQuery {
         let mut xquery = self.dispatcher.printer();
         xquery.raw(&Dialect::marking(&self.marker));
-        if self.dispatcher.request.text_only {
+        if self.dispatcher.request.is_text_only() {
             xquery.raw(Dialect::BINARY_AS_TEXT);
         }
         if let Some(Input::Sent(_)) = self.task.input() {

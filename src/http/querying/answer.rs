@@ -21,7 +21,7 @@ use crate::error::{Code, Error, Result};
 use crate::exec::Request;
 use crate::http::App;
 use crate::http::problem::Problem;
-use crate::output::{Chunk, Format, Sink, Writer};
+use crate::output::{Chunk, Format, Sink};
 use crate::telemetry::{Phase, Record, TraceParent};
 
 const HOLD_BYTES: usize = 64 << 10;
@@ -100,15 +100,8 @@ impl Answer {
         delivery: Delivery,
         space: Arc<AnswerSpace>,
     ) -> Response {
-        let format = delivery.format;
-        let columns: Vec<&str> = request
-            .columns
-            .iter()
-            .map(|column| column.name.as_str())
-            .collect();
-        let opening = format.opening(&columns);
-        let writer = format.writer(&columns, request.limit);
-        let mut running = self.start(Arc::new(request), delivery, writer);
+        let opening = request.shape.opening();
+        let mut running = self.start(Arc::new(request), delivery);
         running.bytes = opening.len() as u64;
         let held = match delivery.wait {
             true => running.hold_all(opening, AnswerFile::new(space)).await,
@@ -136,12 +129,12 @@ impl Answer {
     }
 
     /// Starts the query as a Tokio task of its own, so that it times out even while nobody reads.
-    fn start(self, request: Arc<Request>, delivery: Delivery, writer: Writer) -> Running {
+    fn start(self, request: Arc<Request>, delivery: Delivery) -> Running {
         self.record.set_database(request.database.as_str());
         let (sender, chunks) = mpsc::channel(2);
         let (engine, record) = (self.app.engine.clone(), self.record.clone());
         let query = tokio::spawn(async move {
-            let mut sink = Sink::new(writer, sender);
+            let mut sink = Sink::new(&request.shape, &engine.tabulation, sender);
             let answered = engine.answer(&request, &record, &mut sink).await;
             let answered = answered.map_err(|error| request.locate(error));
             answered.inspect_err(|error| record.finish(Some(error)))

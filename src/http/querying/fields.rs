@@ -1,4 +1,4 @@
-//! A query's fields, from JSON or from URL parameters.
+//! A query's fields, and their checks.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
@@ -15,7 +15,7 @@ use crate::catalog::Name;
 use crate::config::Config;
 use crate::error::{Code, Error, Result};
 use crate::exec::{Column, Request, SplitField, Text};
-use crate::output::Format;
+use crate::output::{Format, Shape};
 use crate::plan::Strategy;
 use crate::xpath::{Scope, ast};
 
@@ -55,11 +55,18 @@ pub struct Fields {
     /// When absent, `Accept` decides.
     #[param(inline)]
     format: Option<Format>,
-    /// Makes a row of each item, for `csv`, `ndjson` and `json`. In a URL: `col.name=…`.
+    /// Makes a row of each item, for every format but `raw` and `xml`. In a URL: `col.name=…`.
     #[param(ignore)]
     columns: Option<Vec<Column>>,
+    /// Skip this many items. With `limit`, it gives pages.
+    offset: Option<u64>,
     /// At most this many items; work stops when they are out.
     limit: Option<u64>,
+    /// `true` gives a row of `value` and `count` for each distinct string value, the most frequent
+    /// first. `offset` and `limit` then apply to these rows.
+    value_counts: Option<bool>,
+    /// `false` puts no `'` before a CSV cell that a spreadsheet would run as a formula.
+    formula_guard: Option<bool>,
     /// For the whole request, up to the configured maximum.
     #[schema(minimum = 1)]
     #[param(minimum = 1)]
@@ -121,10 +128,8 @@ impl Fields {
     }
 
     pub fn format(&self, accept: &Preferences) -> Format {
-        let has_columns = self
-            .columns
-            .as_ref()
-            .is_some_and(|columns| !columns.is_empty());
+        let has_columns =
+            self.value_counts == Some(true) || self.columns.iter().flatten().next().is_some();
         self.format
             .unwrap_or_else(|| Format::accepted(accept, has_columns))
     }
@@ -183,7 +188,16 @@ impl Fields {
             return Err(Error::bad_request("timeout_ms must be at least 1"));
         }
         let columns = self.columns.unwrap_or_default();
-        check_columns(&columns, format, config)?;
+        check_columns(&columns, config)?;
+        let shape = Shape {
+            format,
+            columns: columns.iter().map(Column::heading).collect(),
+            offset: self.offset.unwrap_or(0),
+            limit: self.limit,
+            value_counts: self.value_counts.unwrap_or(false),
+            formula_guard: self.formula_guard.unwrap_or(true),
+        };
+        check_shape(&shape).map_err(Error::bad_request)?;
         let scope = Scope {
             database: self.database,
             namespaces: self.namespaces.unwrap_or_default(),
@@ -199,14 +213,13 @@ impl Fields {
             scope,
             partitions: self.partitions,
             strategy: self.strategy.unwrap_or_default(),
-            limit: self.limit,
+            shape,
             timeout: Duration::from_millis(timeout_ms.min(longest)),
             cache: self.cache.unwrap_or(true),
             image: self.image.unwrap_or(true),
             native: self.engine != Some(EngineField::Basex)
                 && self.strategy.is_none()
                 && self.image != Some(false),
-            text_only: format != Format::Raw,
         })
     }
 }
@@ -220,60 +233,7 @@ pub fn from_json(body: &[u8]) -> Result<Value> {
     Ok(members.into())
 }
 
-pub fn from_url(parameters: &[u8]) -> Result<Value> {
-    let mut members = Map::new();
-    for (key, text) in decode_parameters(parameters)? {
-        let repeated = match key.split_once('.') {
-            Some(("ns", prefix)) => add_entry(&mut members, "namespaces", prefix, text),
-            Some(("var", name)) => add_entry(&mut members, "variables", name, text),
-            Some(("col", name)) => add_column(&mut members, name, text),
-            _ => members.insert(key.clone(), typed(&key, text)).is_some(),
-        };
-        if repeated {
-            return Err(Error::bad_request(format!("{key} is given twice")));
-        }
-    }
-    Ok(members.into())
-}
-
-/// Decodes URL parameters. Bytes that are not UTF-8 are an error, where the usual decoders would
-/// replace them.
-pub fn decode_parameters(encoded: &[u8]) -> Result<Vec<(String, String)>> {
-    let decode = |part: &[u8]| {
-        let spaced: Vec<u8> = part
-            .iter()
-            .map(|&b| if b == b'+' { b' ' } else { b })
-            .collect();
-        let text = percent_encoding::percent_decode(&spaced).decode_utf8();
-        text.map(String::from)
-            .map_err(|_| Error::bad_request("parameters must be percent-encoded UTF-8"))
-    };
-    let pair = |pair: &[u8]| {
-        let mut halves = pair.splitn(2, |&byte| byte == b'=');
-        let mut half = || decode(halves.next().unwrap_or_default());
-        Ok((half()?, half()?))
-    };
-    let pairs = encoded.split(|&byte| byte == b'&');
-    pairs.filter(|pair| !pair.is_empty()).map(pair).collect()
-}
-
-/// Adds an entry to the object `field`, and tells whether the entry was there already.
-fn add_entry(members: &mut Map<String, Value>, field: &str, key: &str, text: String) -> bool {
-    let object = members.entry(field).or_insert_with(|| Map::new().into());
-    (object.as_object_mut())
-        .is_none_or(|object| object.insert(key.to_owned(), text.into()).is_some())
-}
-
-/// Adds a column, and tells whether `columns` was already given in another form.
-fn add_column(members: &mut Map<String, Value>, name: &str, xpath: String) -> bool {
-    let list = members
-        .entry("columns")
-        .or_insert_with(|| Value::Array(Vec::new()));
-    let column = serde_json::json!({"name": name, "xpath": xpath});
-    list.as_array_mut().map(|list| list.push(column)).is_none()
-}
-
-fn check_columns(columns: &[Column], format: Format, config: &Config) -> Result<()> {
+fn check_columns(columns: &[Column], config: &Config) -> Result<()> {
     let length: usize = columns
         .iter()
         .map(|column| column.name.len() + column.xpath.len())
@@ -292,25 +252,24 @@ fn check_columns(columns: &[Column], format: Format, config: &Config) -> Result<
             second.name
         )));
     }
-    match format {
-        Format::Raw | Format::Xml if !columns.is_empty() => Err(Error::bad_request(
-            "columns need the format csv, ndjson or json",
-        )),
-        _ => Ok(()),
-    }
+    Ok(())
 }
 
-/// Converts a parameter to its field's type. Text that does not convert stays text, so that the
-/// later refusal names the field.
-fn typed(key: &str, text: String) -> Value {
-    let value: Option<Value> = match key {
-        "split" | "partitions" | "limit" | "timeout_ms" => {
-            text.parse::<u64>().ok().map(Value::from)
+fn check_shape(shape: &Shape) -> std::result::Result<(), &'static str> {
+    let has_no_rows = matches!(shape.format, Format::Raw | Format::Xml);
+    match &shape.columns[..] {
+        [_, ..] if has_no_rows => {
+            Err("columns need the format parquet, arrow, jsonl, csv, ndjson or json")
         }
-        "cache" | "image" | "wait" => text.parse::<bool>().ok().map(Value::from),
-        _ => None,
-    };
-    value.unwrap_or_else(|| text.into())
+        _ if !shape.value_counts => Ok(()),
+        [] if has_no_rows => {
+            Err("value_counts needs the format parquet, arrow, jsonl, csv, ndjson or json")
+        }
+        [] => Ok(()),
+        [only] if only.kind.is_none_or(|kind| kind.is_text()) => Ok(()),
+        [_] => Err("value_counts counts string values, so its column takes no other type"),
+        _ => Err("value_counts counts the items, or the values of one column, and not of several"),
+    }
 }
 
 fn split_of(field: Option<Value>) -> Result<SplitField> {

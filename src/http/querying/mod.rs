@@ -1,9 +1,9 @@
 //! The routes that run and explain queries.
 //!
-//! [`query`] reads a request's [`fields`], and [`negotiation`] picks its format. [`answer`] then
-//! turns the engine's chunks into a response, through [`compression`] or an [`answer_file`] if the
-//! client asks for one. [`explain`] stops after the plan, and [`queries`] shows running and recent
-//! queries.
+//! [`query`] reads a request's [`fields`], from JSON or [`parameters`], and [`negotiation`] picks
+//! its format. [`answer`] then turns the engine's chunks into a response, through [`compression`]
+//! or an [`answer_file`] if the client asks for one. [`explain`] stops after the plan, and
+//! [`queries`] shows running and recent queries.
 
 pub mod answer;
 pub mod answer_file;
@@ -11,5 +11,6 @@ pub mod compression;
 pub mod explain;
 pub mod fields;
 pub mod negotiation;
+pub mod parameters;
 pub mod queries;
 pub mod query;

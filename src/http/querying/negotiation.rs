@@ -36,6 +36,10 @@ impl Preferences {
         Self(entries.map(Entry::parse).collect())
     }
 
+    fn has(&self, names: &[&str]) -> bool {
+        (self.0.iter()).any(|entry| names.contains(&entry.name.as_str()))
+    }
+
     /// Ranks an offer by the most precise entry that covers it. The offer's own name comes first in
     /// `names`, and wildcards do not apply to the other names.
     pub fn rank(&self, names: &[&str]) -> Option<Rank> {
@@ -80,8 +84,11 @@ impl Format {
             Some(rank) if rank.quality == 0 => (false, None),
             rank => (true, rank),
         };
+        // A wildcard does not ask for a binary format.
+        let is_named = |offer: &&Self| accept.has(offer.accepted_as());
+        let binary = [Self::Arrow, Self::Parquet].iter().filter(is_named);
         // `max_by_key` gives the last of equals, so the offers are reversed.
-        let best = offers.iter().rev().max_by_key(rank_of);
+        let best = offers.iter().chain(binary).rev().max_by_key(rank_of);
         best.copied().unwrap_or(Self::Raw)
     }
 
@@ -96,6 +103,10 @@ impl Format {
             ],
             Self::Json => &["application/json"],
             Self::Csv => &["text/csv"],
+            // Clients that send its media type have always been given `ndjson`.
+            Self::Jsonl => &[],
+            Self::Arrow => &["application/vnd.apache.arrow.stream"],
+            Self::Parquet => &["application/vnd.apache.parquet"],
         }
     }
 }
@@ -112,6 +123,8 @@ mod tests {
             ("application/json, text/plain, */*", Format::Json),
             ("application/json;q=0.5, Application/XML", Format::Xml),
             ("application/xml;q=0", Format::Raw),
+            ("application/*", Format::Json),
+            ("application/vnd.apache.parquet, */*", Format::Parquet),
         ] {
             let preferences = Preferences::parse([accept]);
             assert_eq!(Format::accepted(&preferences, false), format, "{accept}");

@@ -16,6 +16,7 @@ use super::answer_file::AnswerSpace;
 use super::compression::Coding;
 use super::fields::{self, Fields};
 use super::negotiation::Preferences;
+use super::parameters;
 use crate::config::Right;
 use crate::error::{Code, Error, Result};
 use crate::http::access::Grant;
@@ -112,7 +113,10 @@ pub async fn read(app: &App, request: Request) -> Result<Parsed> {
     let config = &app.engine.config;
     let parameters = head.uri.query().unwrap_or_default();
     let (members, length) = if head.method != Method::POST {
-        (fields::from_url(parameters.as_bytes())?, parameters.len())
+        (
+            parameters::from_url(parameters.as_bytes())?,
+            parameters.len(),
+        )
     } else if parameters.is_empty() {
         check_not_encoded(&head.headers)?;
         let body = crate::http::body::whole(body, config).await?;
@@ -172,7 +176,7 @@ fn fields_of_body(headers: &HeaderMap, body: &[u8]) -> Result<Value> {
     let is_form = media_type.starts_with(b"application/x-www-form-urlencoded")
         && !body.trim_ascii_start().starts_with(b"{");
     match is_form {
-        true => fields::from_url(body),
+        true => parameters::from_url(body),
         false => fields::from_json(body.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(body)),
     }
 }

@@ -8,7 +8,7 @@ use super::{Compiler, Context, Result, Type, Typed, Unsupported, unsupported};
 use crate::native::program::{Aggregate, Function, Gather, Op, Scalar};
 use crate::native::values::{Item, Replacement, pattern};
 use crate::xpath::ast::{Expr, Kind, Name};
-use crate::xpath::{FN_URI, XS_URI, analysis};
+use crate::xpath::{FN_URI, XS_URI, analysis, cell};
 
 /// The types of a scalar function's arguments, of which the last may repeat, and of its result.
 /// `Mixed` takes any type.
@@ -140,6 +140,9 @@ impl Compiler<'_> {
                 self.nodes(node, context)?.0,
                 Type::String,
             ),
+            ("string-join", [items, separator]) if cell::is_separator(separator) => {
+                call(Function::Cell, self.op(items, context)?.0, Type::String)
+            }
             ("string-join", [items, separator @ ..]) => {
                 let separator = separator
                     .first()

@@ -9,6 +9,7 @@ use crate::native::program::{Function, Op, Scalar};
 use crate::native::values::{
     Accumulator, Column, Item, Items, Text, WRONG_TYPE, fits, numbers, strings, subject,
 };
+use crate::output::VALUE_END;
 use crate::table::Tag;
 
 const NOTHING: &Text<'static> = &Text::Borrowed(b"");
@@ -123,6 +124,12 @@ impl<'a> Evaluator<'a> {
                         .map(|text| out.push(Item::String(text)))
                 })
             }
+            Function::Cell => {
+                let values = self.atomize(&arguments[0], focus)?;
+                Column::from_rows(rows, |row, out| {
+                    cell(values.values(row)).map(|text| out.push(Item::String(text)))
+                })
+            }
             Function::Tokenize(pattern) => {
                 let columns = &atomized(arguments)?;
                 Column::from_rows(rows, |row, out| {
@@ -174,6 +181,18 @@ fn joined<'c, 'a: 'c>(
         fits(text.len())?;
     }
     Ok(text)
+}
+
+fn cell(values: &[Item<'_>]) -> Result<Text<'static>> {
+    let length = |value: &Item<'_>| value.text().map_or(size_of::<u64>(), <[u8]>::len) + 1;
+    let length = values.iter().map(length).sum();
+    fits(length)?;
+    let mut text = Vec::with_capacity(length);
+    for value in values {
+        text.extend_from_slice(&value.borrowed().string()?);
+        text.push(VALUE_END);
+    }
+    Ok(text.into())
 }
 
 /// `finder` is kept from row to row, since most calls look for the same string each time.

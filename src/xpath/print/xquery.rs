@@ -6,6 +6,7 @@ use super::faults::{Context, Faults};
 use super::prefixes::Prefixes;
 use super::{Notation, expressions, paths};
 use crate::xpath::ast::{Expr, Kind, Name, Position, Value};
+use crate::xpath::cell;
 use crate::xpath::names::{DB_URI, FN_URI, RESERVED_URI, Role};
 use crate::xpath::scope::Scope;
 use crate::xpath::syntax::Precedence;
@@ -174,6 +175,13 @@ impl XQuery {
         self.push(")");
     }
 
+    /// Each value follows its length, since any character that BaseX can write can be in a value.
+    fn cell(&mut self, values: &Option<Expr>) {
+        self.raw("string-join(data(");
+        expressions::argument(self, values);
+        self.raw(") ! string() ! concat(string-length(.), ':', .))");
+    }
+
     /// Before BaseX 12 only admins may call `apply`, so an inline function stands in for it.
     fn apply_function(&mut self) {
         const MOST_ARGUMENTS: usize = 16;
@@ -275,6 +283,7 @@ impl Notation for XQuery {
         let start = self.text.len();
         match &expr.kind {
             Kind::Parameter(_, value) => self.value(value),
+            Kind::Call(_, arguments) if cell::values(expr).is_some() => self.cell(&arguments[0]),
             Kind::Call(name, arguments) if &*name.uri == DB_URI => {
                 self.index_lookup(name, arguments)
             }

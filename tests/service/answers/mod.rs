@@ -12,3 +12,4 @@ pub mod planner;
 pub mod prefixes;
 pub mod random;
 pub mod tables;
+pub mod typed;
