@@ -9,7 +9,7 @@ use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 use utoipa::{IntoParams, ToSchema};
 
-use super::querying::fields::decode_parameters;
+use super::querying::parameters::decode_parameters;
 use super::{AppState, Granted, Segment};
 use crate::catalog::{Document, ListedPath, Name, Version};
 use crate::config::Right;
