@@ -26,8 +26,22 @@ pub fn new_draft() -> String {
 
 /// A database's files, as one server has them.
 pub struct Manifest {
-    files: Vec<(String, u64)>,
+    files: Vec<Listed>,
     pub digest: String,
+}
+
+struct Listed {
+    name: String,
+    size: u64,
+    /// Each piece has one.
+    hashes: Vec<String>,
+}
+
+/// Where a target gets a piece from.
+enum Piece {
+    Base64(Bytes),
+    /// The target reads the piece itself, by this expression.
+    Own(String),
 }
 
 impl Manifest {
@@ -49,9 +63,13 @@ impl Manifest {
             let mut words = line.split(' ');
             let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || byte == b'.';
             let name = words.next().filter(|name| name.bytes().all(is_plain))?;
-            Some((name.to_owned(), words.next()?.parse().ok()?))
+            Some(Listed {
+                name: name.to_owned(),
+                size: words.next()?.parse().ok()?,
+                hashes: words.map(String::from).collect(),
+            })
         };
-        let files: Option<Vec<(String, u64)>> = listing.lines().map(file).collect();
+        let files: Option<Vec<Listed>> = listing.lines().map(file).collect();
         Ok(Self {
             files: files.ok_or_else(|| Error::internal("list a database's files", &listing))?,
             digest: hex::encode(Md5::digest(&listing)),
@@ -61,11 +79,16 @@ impl Manifest {
     /// Lists the pieces to send. Each file has at least one, so that an empty file is made too.
     fn pieces(&self) -> Vec<(&str, u64, u64)> {
         let mut pieces = Vec::new();
-        for (name, size) in &self.files {
+        for Listed { name, size, .. } in &self.files {
             let starts = (0..(*size).max(1)).step_by(PIECE_BYTES as usize);
             pieces.extend(starts.map(|start| (&**name, start, PIECE_BYTES.min(size - start))));
         }
         pieces
+    }
+
+    fn hash_at(&self, file: &str, start: u64) -> Option<&String> {
+        let file = self.files.iter().find(|listed| listed.name == file)?;
+        file.hashes.get((start / PIECE_BYTES) as usize)
     }
 }
 
@@ -75,6 +98,8 @@ pub struct Transfer<'a> {
     pub manifest: &'a Manifest,
     /// The folder that each target gets.
     pub draft: &'a str,
+    /// The source and every target have this other folder. The pieces that it shares are not sent.
+    pub base: Option<&'a str>,
 }
 
 impl Transfer<'_> {
@@ -99,33 +124,48 @@ impl Transfer<'_> {
     }
 
     async fn send(&self, targets: &mut [Result<Lease>]) -> Result<()> {
+        let base = match self.base {
+            Some(folder) => Some((folder, Manifest::of(self.source, folder).await?)),
+            None => None,
+        };
         let mut source = self.source.admin_lease().await?;
-        let mut previous: Option<(&str, Bytes)> = None;
+        let mut previous: Option<(&str, Piece)> = None;
         for (file, start, length) in self.manifest.pieces() {
-            let query = format!(
-                "{ROOT} return string(file:read-binary($root || '{}/{file}', {start}, {length}))",
-                self.folder
-            );
-            let (piece, ()) = tokio::join!(
-                source.session().evaluate(&query),
-                self.append(targets, previous.take())
-            );
+            let reading = |folder: &str| {
+                format!("file:read-binary($root || '{folder}/{file}', {start}, {length})")
+            };
+            let fetch = async {
+                if let Some((folder, old)) = &base
+                    && let Some(hash) = old.hash_at(file, start)
+                    && self.manifest.hash_at(file, start) == Some(hash)
+                {
+                    return Ok(Piece::Own(reading(folder)));
+                }
+                let query = format!("{ROOT} return string({})", reading(self.folder));
+                let text = source.session().evaluate(&query).await;
+                text.map(|text| Piece::Base64(text.into()))
+            };
+            let (piece, ()) = tokio::join!(fetch, self.append(targets, previous.take()));
             if targets.iter().all(Result::is_err) {
                 break;
             }
-            previous = Some((file, piece?.into()));
+            previous = Some((file, piece?));
         }
         self.append(targets, previous).await;
         Ok(())
     }
 
-    async fn append(&self, targets: &mut [Result<Lease>], piece: Option<(&str, Bytes)>) {
-        let Some((file, base64)) = piece else {
+    async fn append(&self, targets: &mut [Result<Lease>], piece: Option<(&str, Piece)>) {
+        let Some((file, piece)) = piece else {
             return;
+        };
+        let (base64, bytes) = match &piece {
+            Piece::Base64(text) => (text.clone(), "xs:base64Binary($piece)"),
+            Piece::Own(reading) => (Bytes::new(), &**reading),
         };
         let text = format!(
             "declare variable $piece external; {ROOT} return (file:create-dir($root || '{draft}'), \
-             file:append-binary($root || '{draft}/{file}', xs:base64Binary($piece)))",
+             file:append-binary($root || '{draft}/{file}', {bytes}))",
             draft = self.draft
         );
         let append = async |target: &mut Result<Lease>| {

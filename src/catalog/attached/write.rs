@@ -311,6 +311,7 @@ async fn send(source: &Arc<Server>, folder: &str, to: &[Arc<Server>], draft: &st
         folder,
         manifest: &Manifest::of(source, folder).await?,
         draft,
+        base: None,
     };
     for (target, sent) in to.iter().zip(transfer.to(to).await) {
         sent.map_err(|error| error.about(&target.name))?;

@@ -148,6 +148,7 @@ impl Replicated {
             folder: &generation.to_string(),
             manifest,
             draft: &draft,
+            base: None,
         };
         let finish = async |(target, sent): (&Arc<Server>, Result<()>)| {
             let put = async {

@@ -81,8 +81,9 @@ impl Replicated {
         progress: &Arc<Progress>,
     ) -> Result<(Staged, Report)> {
         let machines = self.fit_machines().into_iter();
-        let builder = match source.base() {
-            Some(base) => (machines.filter(|s| base.version.copies.serves(s.machine_id)))
+        let base = source.base().map(|base| base.version.clone());
+        let builder = match &base {
+            Some(base) => (machines.filter(|s| base.copies.serves(s.machine_id)))
                 .min_by_key(|s| s.busy())
                 .ok_or_else(Error::no_replica)?,
             None => (machines.min_by_key(|s| s.busy())).ok_or_else(Error::no_server)?,
@@ -104,11 +105,13 @@ impl Replicated {
 
         let mut others = self.fit_machines();
         others.retain(|server| server.machine_id != builder.machine_id);
+        let base = base.filter(|base| others.iter().all(|s| base.copies.serves(s.machine_id)));
         let transfer = Transfer {
             source: &builder,
             folder,
             manifest: &manifest,
             draft: folder,
+            base: base.as_ref().map(|base| &*base.stored_name),
         };
         let (sent, ()) = tokio::join!(transfer.to(&others), async {
             self.deriver.complete(&draft, notes.head_start).await;

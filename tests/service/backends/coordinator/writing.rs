@@ -129,7 +129,9 @@ fn conditions_and_appends_hold_across_coordinators() {
     let one = coordinate_with(&[&a, &b], &[WORKER_PASSWORD, NATIVE]);
     let other = coordinate(&[&b, &a]);
     assert_appends_equal_one_load(&one, "coordinated_appended");
-    one.await_replicas("coordinated_appended", &["serving", "serving"]);
+    // The last append left the attributes' file as it was, so a worker took that from its own copy.
+    assert_eq!(one.replicas("coordinated_appended"), ["serving"; 2]);
+    assert!(!one.logs().contains("cannot copy"));
     assert_racing_appends_lose_nothing(&[&one, &other, &one, &other], "raced");
     assert_conditions_are_honoured(&one, "db");
     for name in ["first", "second", "third"] {
