@@ -1,7 +1,8 @@
-//! The HTTP client and the printing that `load` and `query` share.
+//! The HTTP client and the printing that the commands share.
 //!
 //! `Client` addresses a running service and adds the token to each request. A request that the
 //! service refuses becomes an error, which `client/problem.rs` words for a person.
+//! `client/terminal.rs` makes text from documents safe to show.
 
 use std::error::Error;
 use std::fmt::Display;
@@ -13,6 +14,7 @@ use serde::de::DeserializeOwned;
 use url::{Host, Url};
 
 mod problem;
+pub mod terminal;
 
 pub use problem::Problem;
 
@@ -91,7 +93,11 @@ impl Client {
 
     /// Sends a request and reads its answer as JSON.
     pub async fn fetch<T: DeserializeOwned>(&self, request: RequestBuilder) -> Result<T, BoxError> {
-        self.send(request).await?.json().await.map_err(|error| {
+        self.read(self.send(request).await?).await
+    }
+
+    pub async fn read<T: DeserializeOwned>(&self, response: Response) -> Result<T, BoxError> {
+        response.json().await.map_err(|error| {
             let (origin, cause) = (self.origin(), root_cause(&error));
             format!("cannot understand the answer from {origin}: {cause}").into()
         })
@@ -115,7 +121,7 @@ impl Client {
     }
 
     /// The address for messages, which leaves out any password in the URL.
-    fn origin(&self) -> String {
+    pub fn origin(&self) -> String {
         self.base.origin().ascii_serialization()
     }
 }
@@ -147,9 +153,12 @@ pub fn print(bytes: &[u8]) -> Result<bool, BoxError> {
     }
 }
 
-/// Writes a line to standard error. Unlike `eprintln!`, it does not panic on a closed pipe.
+/// Writes a line to standard error. Unlike `eprintln!`, it does not panic on a closed pipe. A
+/// message may quote a document, so it is escaped.
 pub fn note(message: impl Display) {
-    let _ = writeln!(io::stderr(), "{message}");
+    let message = message.to_string();
+    let lines: Vec<String> = message.split('\n').map(terminal::escaped).collect();
+    let _ = writeln!(io::stderr(), "{}", lines.join("\n"));
 }
 
 /// Gives a count with its noun, such as "1 item" or "1,080 items".

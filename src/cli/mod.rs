@@ -1,10 +1,11 @@
 //! The command line. This file parses the arguments and hands them to one command.
 //!
 //! `serve.rs` and `worker.rs` run until a signal stops them, and share the flags in `settings.rs`.
-//! `load.rs` and `query.rs` call a running service through `client.rs`, and `scan.rs` does their
-//! work with none. `generate/` writes sample data, and `reference.rs` writes the manual, the
-//! completions and the OpenAPI specification.
+//! `load.rs`, `query.rs` and `browse.rs` call a running service through `client.rs`, and `scan.rs`
+//! loads and queries with none. `generate/` writes sample data, and `reference.rs` writes the manual,
+//! the completions and the OpenAPI specification.
 
+mod browse;
 mod client;
 mod generate;
 mod load;
@@ -38,20 +39,45 @@ enum Command {
     /// Run a query on XML files, with no service
     Scan(Box<scan::Args>),
     /// Run the service
+    #[command(
+        after_help = "Example:\n  pathfork serve --data-dir pathfork-data --listen 127.0.0.1:8080"
+    )]
     Serve(serve::Args),
     /// Run this machine's BaseX processes for a service elsewhere
+    #[command(
+        after_help = "Example:\n  PATHFORK_BACKEND_PASSWORD_FILE=password.txt pathfork worker --listen 10.0.0.5:1984"
+    )]
     Worker(worker::Args),
     /// Send XML files or folders to a running service, as one database
+    #[command(
+        after_help = "Examples:\n  pathfork load pubmed baseline/*.xml.gz\n  pathfork load pubmed --append daily.xml.gz"
+    )]
     Load(load::Args),
     /// Run a query on a running service
     Query(Box<query::Args>),
+    /// List the databases of a running service
+    #[command(after_help = "Example:\n  pathfork list --url http://127.0.0.1:8080")]
+    List(browse::Args),
+    /// Show a database's paths, with counts and sample values, and its documents
+    #[command(after_help = "Example:\n  pathfork describe pubmed | less -S")]
+    Describe(browse::DatabaseArgs),
+    /// Remove a database from a running service
+    #[command(after_help = "Example:\n  pathfork drop pubmed")]
+    Drop(browse::DatabaseArgs),
+    /// Show what a running service is doing, and fail unless it is ready
+    #[command(after_help = "Example:\n  pathfork status --json")]
+    Status(browse::Args),
     /// Write sample data to standard output
+    #[command(after_help = "Example:\n  pathfork generate dblp --scale 0.1 > dblp.xml")]
     Generate(generate::Args),
     /// Write the OpenAPI specification to standard output
+    #[command(after_help = "Example:\n  pathfork openapi > openapi.yaml")]
     Openapi,
     /// Write the manual pages into a folder
+    #[command(after_help = "Example:\n  pathfork manual man && man -l man/pathfork-query.1")]
     Manual { dir: PathBuf },
     /// Write a shell's completions to standard output
+    #[command(after_help = "Example:\n  source <(pathfork completions bash)")]
     Completions { shell: clap_complete::Shell },
 }
 
@@ -62,6 +88,10 @@ pub fn run() -> ExitCode {
         Command::Worker(args) => worker::run(args),
         Command::Load(args) => block_on(load::run(args)),
         Command::Query(args) => block_on(query::run(*args)),
+        Command::List(args) => block_on(browse::databases::list(args)),
+        Command::Describe(args) => block_on(browse::describe::run(args)),
+        Command::Drop(args) => block_on(browse::databases::remove(args)),
+        Command::Status(args) => block_on(browse::status::run(args)),
         Command::Generate(args) => generate::run(args),
         Command::Openapi => reference::print_specification(),
         Command::Manual { dir } => reference::write_manual(&dir),

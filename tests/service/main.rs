@@ -7,6 +7,7 @@ mod support;
 
 mod answers;
 mod backends;
+mod browsing;
 mod cli;
 mod fixture;
 mod loads;

@@ -1,0 +1,204 @@
+//! `pathfork describe`: a database's paths as a tree, and its documents. Each page is printed as it
+//! comes, so a million documents take no more memory than a few.
+
+use indicatif::HumanCount;
+use reqwest::Method;
+use reqwest::header::{ETAG, HeaderValue};
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::databases::Database;
+use super::{DatabaseArgs, read};
+use crate::cli::client::terminal::Align::{Left, Right};
+use crate::cli::client::{self, BoxError, Client, counted, terminal};
+
+const PAGE_ENTRIES: u64 = 10_000;
+/// A deeper path is indented no further, and shows its depth as a number.
+const MAX_INDENT: usize = 40;
+
+#[derive(Deserialize)]
+struct Namespace {
+    prefix: String,
+    uri: String,
+}
+
+#[derive(Deserialize)]
+struct Path {
+    name: String,
+    namespace: Option<String>,
+    depth: usize,
+    count: u64,
+    sample: Option<String>,
+}
+
+#[derive(Deserialize)]
+struct Document {
+    uri: String,
+    nodes: u64,
+}
+
+struct Description {
+    client: Client,
+    name: String,
+    etag: Option<HeaderValue>,
+    is_json: bool,
+    /// These are the namespaces of the latest path and its ancestors.
+    namespaces: Vec<Option<String>>,
+}
+
+pub async fn run(DatabaseArgs { name, common }: DatabaseArgs) -> Result<(), BoxError> {
+    let client = Client::new(&common.service)?;
+    let response = (client.send(client.request(Method::GET, &["databases", &name]))).await?;
+    let etag = response.headers().get(ETAG).cloned();
+    let database: Value = client.read(response).await?;
+    if database["nodes"].is_null() && database["loading"].is_object() {
+        return Err(
+            format!("{name} is still being loaded; `pathfork status` shows how far").into(),
+        );
+    }
+    let heading = heading(&database)?;
+    let mut description = Description {
+        client,
+        name,
+        etag,
+        is_json: common.json,
+        namespaces: Vec::new(),
+    };
+    let (opening, closing) = match common.json {
+        true => (json_opening(database), "}\n"),
+        false => (heading, ""),
+    };
+    if client::print(opening.as_bytes())?
+        && description.print("paths").await?
+        && description.print("documents").await?
+    {
+        client::print(closing.as_bytes())?;
+    }
+    Ok(())
+}
+
+fn heading(answer: &Value) -> Result<String, BoxError> {
+    let database: Database = read(answer)?;
+    let mut text = format!(
+        "{}: {}, {}, {} on disk\n",
+        terminal::escaped(&database.name),
+        counted(database.documents, "document"),
+        counted(database.nodes, "node"),
+        database.on_disk(),
+    );
+    let namespaces: Vec<Namespace> = read(&answer["namespaces"])?;
+    if !namespaces.is_empty() {
+        let mut rows = vec![["PREFIX", "NAMESPACE"].map(String::from)];
+        rows.extend(namespaces.into_iter().map(|Namespace { prefix, uri }| {
+            let prefix = Some(prefix).filter(|prefix| !prefix.is_empty());
+            [prefix.unwrap_or_else(|| "(default)".to_owned()), uri]
+        }));
+        text += &format!("\n{}", terminal::table([Left, Left], &rows));
+    }
+    Ok(text)
+}
+
+/// The description, left open. The whole lists take the places of `paths` and `documents`.
+fn json_opening(mut database: Value) -> String {
+    if let Some(members) = database.as_object_mut() {
+        members.retain(|key, _| key != "paths" && key != "documents");
+    }
+    let mut text = terminal::json(&database);
+    text.pop();
+    text
+}
+
+impl Description {
+    /// Prints all pages of a list. Gives `false` if the reader has left.
+    async fn print(&mut self, list: &str) -> Result<bool, BoxError> {
+        let mut offset = 0;
+        loop {
+            let page = self.page(list, offset).await?;
+            let (total, count): (u64, usize) = (
+                read(&page["total"])?,
+                page[list].as_array().map_or(0, Vec::len),
+            );
+            if count == 0 && offset < total {
+                return Err(format!("the service gave only {offset} of {total} {list}").into());
+            }
+            let is_first = offset == 0;
+            offset += count as u64;
+            let text = match (self.is_json, list) {
+                (true, _) => json_page(list, &page, is_first, offset >= total),
+                (false, "paths") => self.tree(read(&page[list])?, is_first),
+                (false, _) => documents(read(&page[list])?, is_first),
+            };
+            if !client::print(text.as_bytes())? {
+                return Ok(false);
+            }
+            if offset >= total {
+                if let Some(note) = page["note"].as_str() {
+                    client::note(format_args!("The {list} are incomplete. {note}"));
+                }
+                return Ok(true);
+            }
+        }
+    }
+
+    async fn page(&self, list: &str, offset: u64) -> Result<Value, BoxError> {
+        let (client, name) = (&self.client, &self.name);
+        let request = (client.request(Method::GET, &["databases", name, list]))
+            .query(&[("offset", offset), ("limit", PAGE_ENTRIES)]);
+        let response = client.send(request).await?;
+        if response.headers().get(ETAG) != self.etag.as_ref() {
+            return Err(format!("{name} changed while it was described; try again").into());
+        }
+        client.read(response).await
+    }
+
+    fn tree(&mut self, paths: Vec<Path>, is_first: bool) -> String {
+        let header = is_first.then(|| ["PATH", "COUNT", "SAMPLE"].map(String::from));
+        let row = |path: Path| {
+            let level = path.depth.saturating_sub(1);
+            let mut label = "  ".repeat(level.min(MAX_INDENT));
+            if level > MAX_INDENT {
+                label += &format!("({}) ", path.depth);
+            }
+            label += &path.name;
+            // A name with no prefix does not show where the default namespace changes.
+            self.namespaces.truncate(level);
+            let outer = self.namespaces.last().cloned().flatten();
+            let is_bare = !path.name.contains(['@', ':']);
+            if is_bare && path.namespace != outer {
+                label += &format!(" {{{}}}", path.namespace.as_deref().unwrap_or_default());
+            }
+            (self.namespaces).push(if is_bare { path.namespace } else { outer });
+            let count = HumanCount(path.count).to_string();
+            [label, count, path.sample.unwrap_or_default()]
+        };
+        let rows: Vec<[String; 3]> = header
+            .into_iter()
+            .chain(paths.into_iter().map(row))
+            .collect();
+        "\n".repeat(is_first.into()) + &terminal::table([Left, Right, Left], &rows)
+    }
+}
+
+fn documents(documents: Vec<Document>, is_first: bool) -> String {
+    let header = is_first.then(|| ["DOCUMENT", "NODES"].map(String::from));
+    let row = |document: Document| [document.uri, HumanCount(document.nodes).to_string()];
+    let rows: Vec<[String; 2]> = (header.into_iter())
+        .chain(documents.into_iter().map(row))
+        .collect();
+    "\n".repeat(is_first.into()) + &terminal::table([Left, Right], &rows)
+}
+
+fn json_page(list: &str, page: &Value, is_first: bool, is_last: bool) -> String {
+    let entries = page[list].as_array().into_iter().flatten();
+    let entries: Vec<String> = entries.map(terminal::json).collect();
+    let opening = match is_first {
+        true => format!(",{}:[", json!(list)),
+        false => ",".to_owned(),
+    };
+    let closing = match page["complete"].as_bool() {
+        _ if !is_last => String::new(),
+        Some(is_complete) => format!("],\"complete\":{is_complete}"),
+        None => "]".to_owned(),
+    };
+    format!("{opening}{}{closing}", entries.join(","))
+}
