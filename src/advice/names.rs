@@ -24,8 +24,21 @@ pub fn for_missing_names(query: &Expr, statistics: &Statistics) -> Vec<String> {
         };
         advice.extend(hint.filter(|hint| !advice.contains(hint)));
     }
-    advice.truncate(MAX_ADVICE);
-    advice
+    super::hints::fitting(advice.into_iter().take(MAX_ADVICE))
+}
+
+/// Advises on the first name in no namespace that the database seems to have only in one.
+pub fn for_forgotten_namespace(expr: &Expr, statistics: &Statistics) -> Option<String> {
+    let paths = statistics.paths.as_ref()?;
+    (statistics.namespaces.iter()).find(|binding| !binding.uri.is_empty())?;
+    let mut tested = Vec::new();
+    collect_names(expr, &mut tested);
+    tested.retain(|(_, name)| name.uri.is_empty());
+    tested.into_iter().find_map(|(kind, name)| {
+        let is_namesake = |path: &&PathFacts| path.kind == kind && path.local() == name.local;
+        let namesakes: Vec<&PathFacts> = paths.facts.iter().filter(is_namesake).collect();
+        wrong_namespace(kind, name, &namesakes, statistics)
+    })
 }
 
 fn collect_names<'a>(expr: &'a Expr, names: &mut Vec<(NodeKind, &'a Name)>) {
@@ -48,7 +61,7 @@ fn collect_names<'a>(expr: &'a Expr, names: &mut Vec<(NodeKind, &'a Name)>) {
     }
 }
 
-fn written(kind: NodeKind, name: &str) -> String {
+pub fn written(kind: NodeKind, name: &str) -> String {
     format!(
         "`{}{name}`",
         if kind == NodeKind::Attribute { "@" } else { "" }
@@ -97,10 +110,20 @@ fn wrong_namespace(
     if !name.uri.is_empty() && known.iter().any(|binding| binding.uri == *name.uri) {
         return None;
     }
+    Some(about_namespace(kind, name, &prefix, uri))
+}
+
+/// Says how to reach the nodes that the data writes with this prefix, and has in this namespace.
+pub fn about_namespace(kind: NodeKind, name: &Name, prefix: &str, uri: &str) -> String {
     let setting = format!(
-        "namespaces to {{\"{prefix}\": \"{uri}\"}} (in a URL ns.{prefix}=URI, with the command --ns {prefix}=URI)"
+        "namespaces to {{\"{prefix}\": \"{uri}\"}} (in a URL ns.{prefix}=URI, with the command --ns {prefix}={uri})"
     );
-    Some(match (prefix.is_empty(), name.uri.is_empty()) {
+    match (prefix.is_empty(), name.uri.is_empty()) {
+        _ if uri.is_empty() => format!(
+            "That name is in no namespace, not in {}. Write {}.",
+            name.uri,
+            written(kind, &format!("Q{{}}{}", name.local))
+        ),
         (true, true) => format!(
             "The database's elements are in the default namespace {uri}, which names without a \
              prefix do not match. Set {setting}, or write *:name."
@@ -113,5 +136,5 @@ fn wrong_namespace(
             let prefixed = written(kind, &format!("{prefix}:{}", name.local));
             format!("The database has that name only as {prefixed}. Write that, and set {setting}.")
         }
-    })
+    }
 }

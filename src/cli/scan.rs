@@ -21,7 +21,7 @@ use crate::exec::Request;
 use crate::http;
 use crate::output::{Memory, Sink};
 use crate::plan::{PlanReport, Query};
-use crate::scan::{self, Input, NEEDS_BASEX, Notes, Settings};
+use crate::scan::{self, Input, NEEDS_BASEX, Notes, Settings, Sightings};
 use crate::telemetry::Record;
 use printer::Printer;
 use progress::Progress;
@@ -134,7 +134,8 @@ impl Job {
         record.finish(answered.as_ref().err());
         match answered {
             Ok(notes) => {
-                let is_empty = printer.rows == 0;
+                let is_empty = printer.rows == 0 && notes.hints.is_empty();
+                record.set_advice([record.advice(), notes.hints].concat());
                 printer.finish(&format.closing(|| record.report().0))?;
                 parts::note_skipped(&notes.skipped);
                 let is_unaware = is_empty && request.scope.namespaces.is_empty();
@@ -158,14 +159,15 @@ impl Job {
 
     fn answer(self, sink: &mut Sink) -> Result<Notes> {
         let request = &self.request;
-        let (Query::Auto(query), row) = (request.text.parse(&request.scope)?, request.row()?)
-        else {
+        let parsed = request.text.parse(&request.scope)?;
+        let sightings = Sightings::new(request.question(&parsed)?);
+        let (Query::Auto(query), row) = (parsed, request.row()?) else {
             return Err(Error::internal("scan", "the query has a split hint"));
         };
         let cause = match request.native {
             true => {
                 self.record.set_plan(PlanReport::native(&query).into());
-                match scan::run(&query, row, &self.inputs, self.settings(), sink) {
+                match scan::run(&query, row, &self.inputs, self.settings(sightings), sink) {
                     Err(error) if error.code == NEEDS_BASEX => Some(error.detail),
                     outcome => return outcome,
                 }
@@ -187,7 +189,7 @@ impl Job {
         on_basex::answer(self, sink)
     }
 
-    fn settings(&self) -> Settings {
+    fn settings(&self, sightings: Sightings) -> Settings {
         // The releases write a few values differently, so the one that a service would run counts.
         let dialect = backend::installed_basex(&self.config).unwrap_or_else(Dialect::oldest);
         let progress = self.progress.clone();
@@ -198,6 +200,7 @@ impl Job {
             stack_bytes: STACK_BYTES,
             on_read: Box::new(move |bytes| progress.read(bytes)),
             has_hung_up: self.has_hung_up,
+            sightings,
         }
     }
 }

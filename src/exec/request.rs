@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::Column;
+use crate::advice::Question;
 use crate::catalog::Name;
 use crate::error::{Error, Place, Result};
 use crate::output::{Format, Shape};
@@ -57,6 +58,19 @@ impl Request {
     /// The expression that makes a row's cells from an item, if there are cells.
     pub fn row(&self) -> Result<Option<Expr>> {
         super::columns::row(&self.columns, &self.scope, self.shape.is_tabulated())
+    }
+
+    /// The parsed query with each column's own XPath, for hints.
+    pub fn question(&self, query: &Query) -> Result<Question> {
+        let column = |(index, column): (usize, &Column)| {
+            let xpath = xpath::parse(&column.xpath, Field::Column(index), &self.scope)?;
+            Ok((column.name.clone(), xpath))
+        };
+        let columns = self.columns.iter().enumerate().map(column);
+        Ok(Question {
+            query: query.unsplit(),
+            columns: columns.collect::<Result<_>>()?,
+        })
     }
 
     /// Says where an error is in lines and characters.

@@ -230,7 +230,7 @@ fn describe_answer(operation: &mut Value) {
         "description": "The items, in order. After a late failure, `json` and `ndjson` have `error` \
             in place of `summary`, and the other formats break off without a final chunk. \
             With `wait`, and over HTTP/1.0, every failure has its own status instead.",
-        "headers": {"X-Query-Hint": header("Advice on an empty answer, percent-encoded beyond ASCII", false)},
+        "headers": {"X-Query-Hint": header("Advice on a step or a column that matches nothing, percent-encoded beyond ASCII", false)},
         "content": {
             "text/plain": text("<title>Ulysses</title>\n"),
             "application/xml": text("<results><item><title>Ulysses</title></item></results>"),

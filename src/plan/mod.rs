@@ -44,6 +44,18 @@ pub enum Query {
     Halves { prefix: Expr, suffix: Vec<Expr> },
 }
 
+impl Query {
+    /// The one expression that it stands for.
+    pub fn unsplit(&self) -> Expr {
+        match self {
+            Self::Auto(query) | Self::Whole(query) | Self::SplitAfter(query, _) => query.clone(),
+            Self::Halves { prefix, suffix } => {
+                analysis::path(std::iter::once(prefix).chain(suffix).cloned().collect())
+            }
+        }
+    }
+}
+
 /// All that a plan depends on, beside the query.
 pub struct Situation<'a> {
     pub database: &'a str,
@@ -72,6 +84,8 @@ pub struct Plan {
     pub repeatable: bool,
     /// The answer can depend on a machine's time zone.
     pub uses_time_zone: bool,
+    /// This is advice for a person, which the executor adds.
+    pub hints: Vec<String>,
     /// The native engine could have run, but does not take this construct.
     handed_over: Option<Unsupported>,
     delivery: Delivery,
@@ -97,9 +111,7 @@ pub fn plan(query: &Query, row: Option<Expr>, situation: &Situation<'_>) -> Plan
         Query::Whole(query) => (query.clone(), Err(Reason::Requested)),
         Query::SplitAfter(query, step) => (query.clone(), split::after_step(query, *step, paths)),
         Query::Halves { prefix, suffix } => {
-            let members = std::iter::once(prefix).chain(suffix).cloned().collect();
-            let split = Split::new(prefix.clone(), suffix, paths);
-            (analysis::path(members), split)
+            (query.unsplit(), Split::new(prefix.clone(), suffix, paths))
         }
     };
     let mut plan = Plan::whole(analysis::mapped(query, row.clone()), situation);
@@ -135,6 +147,7 @@ impl Plan {
             reason: Reason::Hinted,
             estimates: None,
             handed_over: None,
+            hints: Vec::new(),
             repeatable: analysis::is_repeatable(&query),
             uses_time_zone: analysis::uses_time_zone(&query),
             delivery,
@@ -148,6 +161,7 @@ impl Plan {
             root: delivery.of_one_task(Source::Whole(self.query.clone())),
             reason,
             handed_over: self.handed_over.clone(),
+            hints: self.hints.clone(),
             delivery,
             ..*self
         }

@@ -19,7 +19,7 @@ use super::{Input, Scan, needs_basex, read_ahead};
 use crate::error::{Code, Error, Result};
 use crate::image::{Chunk, ChunkSink};
 use crate::unpack::{Dtds, File, Unpacker};
-use crate::xml::{self, Vocabulary};
+use crate::xml::{self, Tee, Vocabulary};
 
 /// Small files are gathered into units of this size, so that they share batches.
 const UNIT_BYTES: u64 = 256 << 10;
@@ -184,14 +184,16 @@ impl Lane {
             is_cut,
             ..
         } = &*self.scan;
-        let mut filter = Filter::new(reach, *is_cut, outbox, settings.style, is_added);
+        let filter = Filter::new(reach, *is_cut, outbox, settings.style, is_added);
+        let mut lookout = settings.sightings.lookout();
+        let mut handlers = Tee(filter, &mut lookout);
         let mut consume = |file: File<'_>, dtds: &Dtds| {
             let options = xml::Options {
                 charset: None,
                 dtds: dtds.clone(),
             };
             let mut read =
-                |content: &mut dyn Read| xml::read(content, &mut filter, &options, vocabulary);
+                |content: &mut dyn Read| xml::read(content, &mut handlers, &options, vocabulary);
             let outcome = match self.reads_ahead {
                 true => read_ahead::beside(file.content, settings.stack_bytes, read)
                     .map_err(|cause| Error::internal("read the input", cause))?,
@@ -217,7 +219,7 @@ impl Lane {
             unpacker.add(file, dtd_may_follow)?;
         }
         let skipped = unpacker.finish()?;
-        filter.finish().map(|()| skipped).map_err(cause_of)
+        handlers.0.finish().map(|()| skipped).map_err(cause_of)
     }
 }
 

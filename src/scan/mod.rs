@@ -4,7 +4,7 @@
 //! noticing. [`automaton`] decides that for each element, and [`filter`] passes on only those nodes,
 //! as the text of an image. Each [`batch`] between two cuts gets a node table of its own, on which
 //! [`evaluation`] runs the native engine. [`evidence`] guards the aggregates that BaseX may not
-//! compute from the nodes.
+//! compute from the nodes, and [`sightings`] notes the paths that hints need.
 //!
 //! [`lanes`] read the [`inputs`] on several threads, with [`read_ahead`] where cores are left, and
 //! send their results through a [`queue`]. This file takes those in order. `docs/scan.md` says what
@@ -20,6 +20,7 @@ mod lanes;
 mod queue;
 mod reach;
 mod read_ahead;
+mod sightings;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -37,6 +38,7 @@ use evaluation::{Evaluation, Output};
 pub use inputs::Input;
 use lanes::Message;
 use reach::Reach;
+pub use sightings::Sightings;
 
 /// An error with this code says that only BaseX can answer, and why.
 pub const NEEDS_BASEX: Code = Code::BackendError;
@@ -50,6 +52,7 @@ pub struct Settings {
     /// This is told the length of each piece of input that has been read.
     pub on_read: Box<dyn Fn(usize) + Send + Sync>,
     pub has_hung_up: fn() -> bool,
+    pub sightings: Sightings,
 }
 
 /// What is learnt beside the answer.
@@ -59,6 +62,7 @@ pub struct Notes {
     pub skipped: Vec<String>,
     /// The first document's root element is in this namespace, and has no prefix.
     pub default_namespace: Option<String>,
+    pub hints: Vec<String>,
 }
 
 /// What the threads of one scan share.
@@ -170,6 +174,7 @@ impl Answer<'_> {
     }
 
     fn write(mut self, mut messages: lanes::Messages) -> Result<Notes> {
+        let mut has_read_all = false;
         while !self.is_complete() {
             match messages.next(self.scan.settings.has_hung_up)? {
                 Some(Message::Text(chunk)) => {
@@ -186,10 +191,12 @@ impl Answer<'_> {
                     if !self.has_seen_a_root {
                         return Err(Error::no_document());
                     }
+                    has_read_all = true;
                     break;
                 }
             }
         }
+        self.notes.hints = self.scan.settings.sightings.hints(has_read_all);
         if let Some(fold) = self.fold.take() {
             self.scan.evaluation.check_evidence()?;
             let values = fold.finish(self.has_plain_cells);

@@ -97,9 +97,7 @@ fn the_help_of_each_command_has_an_example() {
     let overview = help(&[]);
     let listed = overview.lines().skip_while(|line| *line != "Commands:");
     let names = (listed.skip(1)).map_while(|line| line.split_whitespace().next());
-    let names: Vec<&str> = names
-        .filter(|name| !["help", "query"].contains(name))
-        .collect();
+    let names: Vec<&str> = names.filter(|name| *name != "help").collect();
     assert!(names.len() > 10, "{overview}");
     for name in names {
         let text = help(&[name]);

@@ -75,7 +75,7 @@ pub(super) fn answer(job: Job, sink: &mut Sink) -> Result<Notes> {
             engine.answer(&job.request, &job.record, sink).await?;
             Ok(Notes {
                 skipped: loaded.report.skipped,
-                default_namespace: None,
+                ..Notes::default()
             })
         };
         let outcome: Result<Notes> = answer.await;

@@ -2,8 +2,9 @@
 //! time.
 //!
 //! The [`Engine`] holds what all queries share. It takes a checked request and a sink, and knows
-//! nothing of HTTP. `plan_cache.rs` keeps recent plans for it.
+//! nothing of HTTP. `plan_cache.rs` keeps recent plans for it, with the hints from `hints.rs`.
 
+mod hints;
 mod plan_cache;
 
 use std::path::Path;
@@ -147,7 +148,9 @@ impl Engine {
             return Ok(plan);
         }
         let query = request.text.parse(&request.scope)?;
-        let plan = Arc::new(plan::plan(&query, request.row()?, &situation));
+        let mut plan = plan::plan(&query, request.row()?, &situation);
+        plan.hints = hints::of(request, &query, version);
+        let plan = Arc::new(plan);
         if let Some(key) = key {
             self.plans.put(key, plan.clone(), version);
         }
@@ -182,6 +185,7 @@ impl Engine {
         let mut recovery = QueryRecovery::default();
         loop {
             record.set_plan(Arc::new(plan.report(request.strategy)));
+            record.set_advice(plan.hints.clone());
             let dispatcher = Dispatcher::new(&self.backend, request, record, &version, &plan);
             let executor = self.executor(dispatcher);
             let Err(error) = executor.execute(&plan.root, sink).await else {
@@ -220,6 +224,7 @@ impl Engine {
         }
         sink.finish().await?;
         if let Some(statistics) = version.statistics()
+            && plan.hints.is_empty()
             && plan.may_have_found_nothing(sink.writer.rows())
         {
             record.set_advice(advice::for_missing_names(&plan.query, statistics));

@@ -107,23 +107,24 @@ impl Answer {
             true => running.hold_all(opening, AnswerFile::new(space)).await,
             false => running.hold_start(opening).await,
         };
+        let hint = |hint: String| {
+            (
+                "x-query-hint",
+                utf8_percent_encode(&hint, CONTROLS).to_string(),
+            )
+        };
+        let hints = AppendHeaders(running.answer.record.advice().into_iter().map(hint));
         match held {
             Err(error) => running.answer.refuse(error),
-            Ok(Held::Whole(body)) => {
-                let hint = |hint: &String| {
-                    (
-                        "x-query-hint",
-                        utf8_percent_encode(hint, CONTROLS).to_string(),
-                    )
-                };
-                let hints = running.answer.record.advice();
-                delivery.respond((AppendHeaders(hints.iter().map(hint)), body))
-            }
+            Ok(Held::Whole(body)) => delivery.respond((hints, body)),
             Ok(Held::Start(start)) => {
                 let rest = stream::unfold(Some(running), |running| async {
                     Some(running?.advance().await)
                 });
-                delivery.respond(Body::from_stream(stream::iter([Ok(start)]).chain(rest)))
+                delivery.respond((
+                    hints,
+                    Body::from_stream(stream::iter([Ok(start)]).chain(rest)),
+                ))
             }
         }
     }

@@ -4,8 +4,9 @@ use reqwest::Method;
 use serde_json::json;
 
 use crate::cli::client;
-use crate::fixture::{SERVICE, assert_detail_has, problem};
+use crate::fixture::{SERVICE, WITH_NATIVE, assert_detail_has, files_of, problem};
 use crate::support::oracle::with;
+use crate::support::scan;
 use crate::support::service::Answer;
 
 #[test]
@@ -66,11 +67,111 @@ fn an_empty_answer_says_which_namespace_or_name_was_meant() {
             None => assert_eq!(hints, json!([]), "{xpath}"),
         }
     }
+    let columns = json!([{"name": "c", "xpath": "speaker"}]);
+    let doubted = SERVICE.query(json!({"database": "hinted", "xpath": "/*", "columns": columns}));
+    assert!((doubted.header("x-query-hint")).starts_with("The column `c` may match nothing."));
     let said = String::from_utf8(client(&["query", "hinted", "//speaker"], b"").stderr).unwrap();
     assert!(
         said.starts_with("hint: ") && said.contains("--ns"),
         "{said}"
     );
+}
+
+fn hints_in(said: &str) -> Vec<&str> {
+    let lines = said.lines();
+    lines
+        .filter_map(|line| line.strip_prefix("hint: "))
+        .collect()
+}
+
+#[test]
+fn a_step_that_can_match_nothing_gets_one_hint_from_both_engines_and_a_scan() {
+    let article = "<article key='k'><author>A. Name of some length</author><info><year>1</year></info></article>";
+    let late = "<book><isbn>1</isbn><part xmlns='u:p'><page/></part></book>";
+    let documents = [
+        (
+            "a.xml".to_owned(),
+            format!("<dblp>{}</dblp>", article.repeat(4000)),
+        ),
+        ("b.xml".to_owned(), format!("<dblp>{late}</dblp>")),
+    ];
+    let files = files_of(&documents);
+    for service in [&*SERVICE, &*WITH_NATIVE] {
+        service
+            .put_all("dead_ends", &crate::fixture::parts(&documents))
+            .expect(201);
+    }
+    let request = |xpath: &str, column: Option<&str>| {
+        let mut fields = json!({"database": "dead_ends", "xpath": xpath});
+        if let Some(column) = column {
+            fields["columns"] =
+                json!([{"name": "all", "xpath": "."}, {"name": "c", "xpath": column}]);
+        }
+        fields
+    };
+    for (xpath, column, wanted) in [
+        ("/article", None, Some("Did you mean `/dblp/article`?")),
+        (
+            "//article[autor = 'x']",
+            None,
+            Some("Its path is /dblp/article/author."),
+        ),
+        ("count(//article/key)", None, Some("Did you mean `@key`?")),
+        // These answers are too long to be held back.
+        ("//article", Some("year"), Some("`info/year`")),
+        (
+            "/dblp/article",
+            Some("Author"),
+            Some("In the column `c`, the step `Author` can match nothing"),
+        ),
+        ("//article", Some("isbn"), Some("at /dblp/book/isbn")),
+        ("/dblp/*", Some("isbn"), None),
+        ("//article", Some("author | isbn"), None),
+        ("//*:part", Some("*:page"), None),
+        ("//article[author = 'nobody']", None, None),
+    ] {
+        let fields = request(xpath, column);
+        let said = scan::said(&scan::without_basex(&fields, &files));
+        let hints = hints_in(&said);
+        assert_eq!(hints.len(), wanted.iter().len(), "{fields}: {said}");
+        assert!(wanted.is_none_or(|wanted| said.contains(wanted)), "{said}");
+        // The second request gets a cached plan.
+        for service in [&*SERVICE, &*WITH_NATIVE, &*WITH_NATIVE] {
+            let answer = service.query(fields.clone()).expect(200);
+            let headers: Vec<_> = answer.headers.get_all("x-query-hint").iter().collect();
+            assert_eq!(headers, hints, "{fields}");
+            assert_eq!(service.summary(answer.id())["hints"], json!(hints));
+        }
+    }
+
+    // Only a table has every namespace, and only a whole scan has every path.
+    let bare = request("//*:part", Some("page"));
+    for (service, wanted) in [
+        (&*SERVICE, None),
+        (&*WITH_NATIVE, Some("default namespace u:p")),
+    ] {
+        let hints = service.summary(service.query(bare.clone()).id())["hints"].to_string();
+        assert_eq!(hints.contains("can match nothing"), wanted.is_some());
+        assert!(
+            wanted.is_none_or(|wanted| hints.contains(wanted)),
+            "{hints}"
+        );
+    }
+    let limited = with(&request("//article", Some("autor")), json!({"limit": 2}));
+    let said = scan::said(&scan::without_basex(&limited, &files));
+    assert!(
+        said.contains("in the part that was read") && said.contains("`author`"),
+        "{said}"
+    );
+
+    for format in ["json", "jsonl", "arrow", "parquet"] {
+        let flags = ["--col", "n=ISBN", "--format", format];
+        let file = files[1].to_str().unwrap();
+        for command in [["query", "dead_ends", "//book"], ["scan", "//book", file]] {
+            let said = scan::said(&client(&[&command[..], &flags].concat(), b""));
+            assert!(said.starts_with("hint: In the column `n`"), "{said}");
+        }
+    }
 }
 
 #[test]
