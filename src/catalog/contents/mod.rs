@@ -10,7 +10,7 @@ mod walk;
 
 use std::num::NonZeroUsize;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use lru::LruCache;
 use parking_lot::Mutex;
@@ -48,6 +48,8 @@ impl Contents {
         let cell = (self.outlines.lock())
             .get_or_insert(version.id, Arc::default)
             .clone();
+        // A part that says what it lacks is of more use than a time-out.
+        let deadline = Instant::now() + self.timeout / 2;
         let walk = async || {
             let permit = self.walks.clone().acquire_owned().await;
             let outline = match version.table().filter(|table| table.is_unchanged()) {
@@ -55,7 +57,7 @@ impl Contents {
                 Some(table) => {
                     tokio::task::spawn_blocking(move || (walk::table(&table), permit).0).await?
                 }
-                None => walk::basex(&self.backend, version).await?,
+                None => walk::basex(&self.backend, version, deadline).await?,
             };
             Ok(Arc::new(outline))
         };

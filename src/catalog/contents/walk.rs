@@ -1,6 +1,7 @@
 //! The two ways to read every element and attribute of a database into an outline.
 
 use std::ops::Range;
+use std::time::Instant;
 
 use percent_encoding::percent_decode_str;
 
@@ -18,8 +19,6 @@ use crate::table::{Table, Tag, text};
 const MAX_BLANKS: u32 = 10_000;
 /// No character takes more bytes than this in the image, as in `&#x10FFFF;`.
 const MAX_CHAR_BYTES: usize = 10;
-/// BaseX takes minutes for this many nodes, and is asked for no more.
-const MAX_BASEX_NODES: u64 = 50_000_000;
 /// BaseX is asked for this many at once, so that other queries and updates get their turns.
 const RANGE_NODES: u64 = 200_000;
 const MAX_LINE_BYTES: usize = 1 << 20;
@@ -64,22 +63,26 @@ pub fn table(table: &Table) -> Outline {
     draft.finish(None)
 }
 
-pub async fn basex(backend: &Backend, version: &Version) -> Result<Outline> {
+/// BaseX can take minutes, so no further range begins after the deadline.
+pub async fn basex(backend: &Backend, version: &Version, deadline: Instant) -> Result<Outline> {
     let mut lines = Lines {
         draft: Draft::new(),
         open: vec![Some(TOP)],
     };
-    let nodes = version.info.nodes.min(MAX_BASEX_NODES);
+    let nodes = version.info.nodes;
     for first in (0..nodes).step_by(RANGE_NODES as usize) {
+        if first > 0 && Instant::now() >= deadline {
+            return Ok(lines.draft.finish(Some(format!(
+                "The database has no node table, and only the first {first} of its {nodes} nodes \
+                 could be read in time."
+            ))));
+        }
         let mut lease = backend.lease(&version.copies, Queue::Regular, None).await?;
         let range = first..nodes.min(first + RANGE_NODES);
         let read = lines.read(lease.session(), version, range).await;
         if_unchanged(&mut lease, version, read).await?;
     }
-    let unread = (nodes < version.info.nodes).then(|| {
-        format!("The database has no node table, so only its first {nodes} nodes were read.")
-    });
-    Ok(lines.draft.finish(unread))
+    Ok(lines.draft.finish(None))
 }
 
 /// Takes a line from BaseX for each element and attribute.
