@@ -10,12 +10,12 @@ use crate::dockerfile::Image;
 use crate::launch::{Launch, free_address, list, read, text, words};
 use crate::support::process::{Process, eventually, run, scratch_dir};
 use crate::support::service::client;
-use crate::{in_project, output_of, python_tool};
+use crate::{conda_tool, in_project, output_of};
 
 const SECRETS: [(&str, &str); 2] = [("PATHFORK_TOKEN", "t"), ("GRAFANA_PASSWORD", "g")];
 
 fn compose_config() -> Command {
-    let mut command = python_tool("docker-compose");
+    let mut command = conda_tool("docker-compose");
     command
         .args(["--env-file", "/dev/null", "--file"])
         .arg(in_project("deploy/compose.yaml"))

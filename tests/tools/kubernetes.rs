@@ -10,11 +10,11 @@ use crate::dockerfile::Image;
 use crate::launch::{Launch, free_address, list, read, text, words};
 use crate::support::process::{eventually, run, scratch_dir};
 use crate::support::service::client;
-use crate::{in_project, output_of, python_tool};
+use crate::{conda_tool, in_project, output_of, python_tool};
 
 static RENDERED: LazyLock<String> = LazyLock::new(|| {
     let folder = in_project("deploy/kubernetes");
-    output_of(python_tool("kubectl").arg("kustomize").arg(folder), "")
+    output_of(conda_tool("kubectl").arg("kustomize").arg(folder), "")
 });
 
 fn resources() -> impl Iterator<Item = Value> {

@@ -28,6 +28,12 @@ fn python_tool(name: &str) -> Command {
     command
 }
 
+fn conda_tool(name: &str) -> Command {
+    let mut command = Command::new(in_project("scripts/conda-tool"));
+    command.arg(name);
+    command
+}
+
 /// Demands success, and gives the standard output.
 #[track_caller]
 fn output_of(command: &mut Command, input: &str) -> String {
