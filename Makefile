@@ -45,6 +45,8 @@ lint: setup-tools
 	$(CARGO) clippy $(FUZZ_CRATE) --locked --target-dir "$${CARGO_TARGET_DIR:-target}" -- -D warnings
 	$(CARGO) metadata --locked --all-features --format-version 1 | $(CHECK_LICENCES)
 	$(CARGO) metadata $(FUZZ_CRATE) --locked --format-version 1 | $(CHECK_LICENCES)
+	scripts/python-tool ruff check --no-cache --line-length 100 scripts/check-licences tests
+	scripts/python-tool mypy --strict --ignore-missing-imports --cache-dir /dev/null scripts/check-licences
 	cd dashboard && npm run lint
 
 fuzz: setup

@@ -17,7 +17,9 @@ use fingerprint::Fingerprint;
 use options::{Options, Table};
 use peers::Baseline;
 use queries::Query;
-use tables::{breakdown, loads, lookup, memory, polling, ratios, replicas, scaling, scans, splits};
+use tables::{
+    breakdown, frames, loads, lookup, memory, polling, ratios, replicas, scaling, scans, splits,
+};
 
 mod chart;
 mod client;
@@ -75,7 +77,7 @@ fn run(options: &Options) -> Result<()> {
     if wants(Table::Load) {
         loads::print(&datasets, &client, &stock)?;
     }
-    let needs_stock = [Table::Splits, Table::Lookup, Table::Replicas]
+    let needs_stock = [Table::Splits, Table::Frames, Table::Lookup, Table::Replicas]
         .into_iter()
         .any(wants);
     loads::prepare(&datasets, &client, needs_stock.then_some(&mut stock))?;
@@ -94,6 +96,9 @@ fn run(options: &Options) -> Result<()> {
         if let Some(file) = &options.chart {
             std::fs::write(file, chart::draw(&splits::chart_rows(&rows), cores)?)?;
         }
+    }
+    if wants(Table::Frames) {
+        frames::print(&queries, &stock, &client, options.runs)?;
     }
     if wants(Table::Lookup) {
         lookup::print(&stock, &client, options.runs)?;
@@ -143,6 +148,7 @@ fn runnable_queries(options: &Options, columns: &[Column]) -> Result<Vec<Query>>
                 .iter()
                 .any(|split| breakdown::includes(split, options)),
             Table::Load | Table::Replicas => true,
+            Table::Frames => !query.columns.is_empty(),
             Table::Scan => query.is_headline() || query.shape == Shape::Pubmed,
             Table::Lookup | Table::Polling | Table::Scaling => query.shape == Shape::Xmark,
             // It has its own query, and takes only the choice of data from here.

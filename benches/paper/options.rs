@@ -69,6 +69,7 @@ pub struct Options {
 pub enum Table {
     Load,
     Splits,
+    Frames,
     /// Needs wrk
     Lookup,
     /// Needs wrk

@@ -21,12 +21,13 @@ import pyarrow as pa
 
 SERVICE, DATABASE, FILE = sys.argv[1:]
 YEAR = "Article/Journal/JournalIssue/PubDate/Year"
+ISSUE = "Article/Journal/JournalIssue/Issue"
 AFFILIATIONS = "Article/AuthorList/Author/AffiliationInfo/Affiliation"
 COLUMNS = {
     "pmid": ("PMID", "integer"),
     "year": (YEAR, "integer"),
     "title": ("Article/ArticleTitle", "string"),
-    "pages": ("Article/Pagination/MedlinePgn[text()]", None),
+    "issue": (ISSUE, None),
     "completed": ("DateCompleted/concat(Year, '-', Month, '-', Day)", "date"),
     "has_abstract": ("exists(Article/Abstract)", "boolean"),
     "quarter": ("count(.//Author) div 4", "number"),
@@ -45,7 +46,7 @@ def expected_row(record):
         "pmid": int(record.findtext("PMID")),
         "year": next(map(int, texts(YEAR)), None),
         "title": texts("Article/ArticleTitle")[0],
-        "pages": record.findtext("Article/Pagination/MedlinePgn") or None,
+        "issue": record.findtext(ISSUE),
         "completed": date(*completed) if completed else None,
         "has_abstract": record.find("Article/Abstract") is not None,
         "quarter": len(record.findall(".//Author")) / 4,
@@ -107,7 +108,7 @@ def decoded(row, form):
     if form == "csv":
         row["affiliations"] = json.loads(row["affiliations"])
         row["years"] = json.loads(row["years"])
-        row["pages"] = row["pages"] or None
+        row["issue"] = row["issue"] or None
     return row
 
 
@@ -144,7 +145,7 @@ def check_cut_answers():
 with gzip.open(FILE) as document:
     records = ElementTree.parse(document).iterfind("MedlineCitation")
     expected = [expected_row(record) for record in records]
-for name in ["year", "pages", "completed", "affiliations"]:
+for name in ["year", "issue", "completed", "affiliations"]:
     assert {bool(row[name]) for row in expected} == {True, False}, name
 assert any("; " in text for row in expected for text in row["affiliations"])
 

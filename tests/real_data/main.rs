@@ -6,6 +6,7 @@ mod qt3;
 #[path = "../support/mod.rs"]
 mod support;
 
+mod data_frames;
 mod generated;
 mod scans;
 mod xmlconf;

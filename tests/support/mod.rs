@@ -9,6 +9,7 @@ pub mod dice;
 pub mod endings;
 pub mod generated;
 pub mod oracle;
+pub mod pages;
 pub mod process;
 pub mod replicas;
 pub mod scan;

@@ -1,6 +1,7 @@
 //! The tables that the benchmark can print, one a file.
 
 pub mod breakdown;
+pub mod frames;
 pub mod loads;
 pub mod lookup;
 pub mod memory;
