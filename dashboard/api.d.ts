@@ -21,6 +21,20 @@ declare namespace Api {
     latency_ms: Percentiles | null;
   }
 
+  interface ProcessUsage {
+    cpu_seconds: number;
+    busy_cores: number | null;
+    memory_bytes: number;
+    mapped_bytes: number;
+  }
+
+  interface Usage {
+    cores: number;
+    memory_limit_bytes: number | null;
+    service: ProcessUsage | null;
+    disk: { used_bytes: number; free_bytes: number } | null;
+  }
+
   interface Worker {
     name: string;
     up: boolean;
@@ -30,6 +44,7 @@ declare namespace Api {
     sessions: number;
     tasks: number;
     restarts: number;
+    usage: ProcessUsage | null;
   }
 
   interface Replica {
@@ -71,6 +86,8 @@ declare namespace Api {
     partition_sets: { count: number; bytes: number; hits: number; misses: number };
     buffers: { memory_bytes: number; spill_bytes: number };
     process: { resident_bytes: number; cpu_seconds: number; open_files: number } | null;
+    backend: "managed" | "workers" | "attached";
+    usage: Usage;
     loads: Load[];
     recent: RecentQuery[];
   }
@@ -87,9 +104,23 @@ declare namespace Api {
     nodes?: number;
     size_bytes?: number;
     image_bytes?: number | null;
+    table_bytes?: number | null;
     namespaces?: Namespace[];
     paths?: { path: string; count: number }[];
     skipped?: string[];
+  }
+
+  interface Path {
+    path: string;
+    count: number;
+    name: string;
+    sample: string | null;
+  }
+
+  interface Column {
+    name: string;
+    xpath: string;
+    type?: string | null;
   }
 
   interface Query {
@@ -103,6 +134,11 @@ declare namespace Api {
     namespaces?: Record<string, string> | null;
     variables?: Record<string, unknown> | null;
     format?: string | null;
+    columns?: Column[] | null;
+    value_counts?: boolean | null;
+    formula_guard?: boolean | null;
+    wait?: boolean | null;
+    offset?: number | null;
     limit?: number | null;
     image?: boolean | null;
   }
@@ -117,6 +153,7 @@ declare namespace Api {
 
   interface Plan {
     mode: Mode;
+    engine: "native" | "basex" | "both";
     handed_over?: string | null;
     prefix?: string | null;
     suffix?: string | null;

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
+import { readFile } from "node:fs/promises";
 import { delimiter, join } from "node:path";
 import { chromium } from "playwright-core";
 
@@ -74,4 +75,19 @@ export async function runQuery(page, database, xpath) {
   await page.getByRole("combobox", { name: "Database" }).selectOption(database);
   await page.getByRole("textbox", { name: "XPath" }).fill(xpath);
   await press(page, "Run");
+}
+
+/** @param {Page} page @param {string} format */
+export async function download(page, format) {
+  await page.getByLabel("Format").selectOption(format);
+  const [file] = await Promise.all([page.waitForEvent("download"), press(page, "Download")]);
+  return { name: file.suggestedFilename(), url: file.url(), bytes: await readFile(await file.path()) };
+}
+
+/** @param {Page} page @param {"curl" | "Python"} language */
+export async function copied(page, language) {
+  await page.context().grantPermissions(["clipboard-read", "clipboard-write"]);
+  await press(page, `Copy as ${language}`);
+  await see(page, "Copied.");
+  return page.evaluate(() => navigator.clipboard.readText());
 }

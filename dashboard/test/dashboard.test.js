@@ -55,6 +55,11 @@ scenario("uploads documents with their DTD, queries them, and drops them", "/#/d
   ]);
 
   await page.getByRole("link", { name: "Databases" }).click();
+  await page.getByLabel("Files").setInputFiles(file("later.xml", "<notes/>"));
+  await page.getByRole("textbox", { name: "Name" }).fill("notes");
+  await page.getByLabel("Append to its documents").check();
+  await press(page, "Append");
+  await see(page, "It now has 3 documents");
   await press(region(page, "notes"), "Drop");
   await press(page, "Keep it");
   await press(region(page, "notes"), "Drop");
@@ -73,7 +78,7 @@ scenario("shows results, the plan and the timeline, and compares with the whole 
   await page.getByLabel("Partitions").fill("4");
   await runQuery(page, "shelf", "/shelf/book/by[last()]");
   await see(page, "300 items in");
-  await see(page, "Only the first 100 are shown.");
+  await see(page, "1–100 of 300");
   assert.equal(await items(page).count(), 100);
   assert.equal(await items(page).first().textContent(), "<by>B</by>");
   await see(region(page, "Plan"), "The native engine evaluates it");
@@ -231,6 +236,23 @@ scenario("fits a phone", "/#/console", async (page) => {
     await page.getByRole("navigation").getByRole("link", { name }).click();
     await page.locator("[aria-current=page]", { hasText: name }).waitFor();
     assert.ok(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth), name);
+  }
+});
+
+scenario("says what CPU, memory and disk cover on each back end", "/", async (page) => {
+  await see(region(page, "CPU"), "Used by the service and 2 workers, out of");
+  const stats = await (await fetch(`${service.url}/v1/stats`)).json();
+  const usage = { cpu_seconds: 1, busy_cores: 0.5, memory_bytes: 1e8, mapped_bytes: 9e9 };
+  for (const [backend, ofWorker, memory, files] of /** @type {const} */ ([
+    ["managed", usage, /^300 MBUsed by the service and 2 workers, out of/, "In the data directory"],
+    ["workers", usage, /^300 MBUsed by the service and 2 workers, on all machines/, "on each worker machine"],
+    ["attached", null, /^100 MBUsed by the service alone/, "on each BaseX server"],
+  ])) {
+    const workers = stats.workers.map((/** @type {Api.Worker} */ worker) => ({ ...worker, usage: ofWorker }));
+    const json = { ...stats, backend, workers, usage: { ...stats.usage, service: usage } };
+    await page.route("**/v1/stats", (route) => route.fulfill({ json }));
+    await see(region(page, "Memory"), memory);
+    await see(region(page, "Disk").getByRole("listitem").first(), files);
   }
 });
 

@@ -34,3 +34,16 @@ test("shortens an item between characters and between escapes", () => {
     assert.equal(first.isCut, first.text !== item);
   }
 });
+
+test("keeps a row's nulls and lists apart, and shortens long cells", () => {
+  const item = { none: null, empty: "", list: ["a; b", "c"], long: ["𝄞𝄞𝄞𝄞𝄞𝄞𝄞", "d"] };
+  const lines = [{ item }, { item: { huge: "x".repeat(5 << 20) } }];
+  const [row, huge] = read(lines, { items: 2, itemBytes: 6 }, 4096).shown;
+  assert.deepEqual(Object.fromEntries(row?.cells ?? []), {
+    none: { values: [null], isList: false, isCut: false },
+    empty: { values: [""], isList: false, isCut: false },
+    list: { values: ["a; b", "c"], isList: true, isCut: false },
+    long: { values: ["𝄞𝄞𝄞𝄞𝄞𝄞"], isList: true, isCut: true },
+  });
+  assert.deepEqual([huge?.isCut, huge?.cells], [true, undefined]);
+});

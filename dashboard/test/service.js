@@ -1,10 +1,11 @@
-import { spawn } from "node:child_process";
+import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
+import { promisify } from "node:util";
 
 const BINARY = process.env.PATHFORK_BIN ?? fileURLToPath(new URL("../../target/debug/pathfork", import.meta.url));
 
@@ -52,4 +53,20 @@ export async function loadDatabase(url, name, xml, token) {
   const headers = token ? { Authorization: `Bearer ${token}` } : undefined;
   const response = await fetch(`${url}/v1/databases/${name}`, { method: "PUT", body: xml, headers });
   if (!response.ok) throw new Error(await response.text());
+}
+
+/**
+ * Runs copied code in an empty folder, and gives what it printed.
+ * @param {"sh" | "python3"} interpreter
+ * @param {string} code
+ * @param {Record<string, string>} [environment]
+ */
+export async function runCode(interpreter, code, environment = {}) {
+  const cwd = await mkdtemp(join(tmpdir(), "pathfork-code-"));
+  const env = { ...process.env, ...environment, no_proxy: "127.0.0.1", PYTHONUTF8: "1" };
+  try {
+    return (await promisify(execFile)(interpreter, ["-c", code], { cwd, env })).stdout;
+  } finally {
+    await rm(cwd, { recursive: true });
+  }
 }

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { after, before, test } from "node:test";
 import { fileURLToPath } from "node:url";
-import { launchBrowser, press, region, runQuery, see, visit } from "./browser.js";
-import { loadDatabase, startService } from "./service.js";
+import { copied, download, launchBrowser, press, region, runQuery, see, visit } from "./browser.js";
+import { loadDatabase, runCode, startService } from "./service.js";
 
 /** @type {import("playwright-core").Browser} */
 let browser;
@@ -33,7 +33,16 @@ test("asks for a token, keeps it for the tab, and shows what it may not do", () 
     await page.reload();
     await runQuery(page, "open", "string(/a)");
     await see(page, "hello");
-    assert.deepEqual(await page.getByRole("option").allTextContents(), ["open"]);
+    assert.deepEqual(await page.getByLabel("Database", { exact: true }).getByRole("option").allTextContents(), [
+      "open",
+    ]);
+    const saved = await download(page, "raw");
+    assert.equal(saved.bytes.toString(), "hello\n");
+    const [curl, python] = [await copied(page, "curl"), await copied(page, "Python")];
+    assert.doesNotMatch([page.url(), saved.url, curl, python].join(), /test-token/);
+    const environment = { PATHFORK_TOKEN: "test-token-to-query" };
+    assert.equal(await runCode("sh", `${curl} && cat open.txt`, environment), "hello\n");
+    assert.equal(await runCode("python3", python, environment), "hello\n\n");
     assert.deepEqual(await page.evaluate(() => [sessionStorage.length, localStorage.length]), [1, 0]);
 
     await page.getByRole("link", { name: "Databases" }).click();

@@ -17,7 +17,7 @@ const queryConsole = consoleView();
 mountTools(byId("tools"));
 mountNotice(byId("notice"));
 startRouter(byId("views"), [
-  [/^#\/console$/, queryConsole],
+  [/^#\/console(?:\?(.*))?$/, queryConsole],
   [/^#\/queries$/, queriesView()],
   [/^#\/queries\/([\w-]+)$/, reportView(queryConsole.open)],
   [/^#\/databases$/, databasesView(queryConsole.open)],

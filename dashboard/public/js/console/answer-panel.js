@@ -1,31 +1,30 @@
 import { fill, h, refresh } from "../lib/dom.js";
-import { bytes } from "../lib/format.js";
 import { report } from "../report/report.js";
 import { callout } from "../widgets/callout.js";
 import { card, emptyState } from "../widgets/layout.js";
 import { outcomeCallouts, progressText } from "./outcome.js";
-import { Run } from "./run.js";
+import { pager } from "./pager.js";
+import { listingFor } from "./rows.js";
+import { Run, SHOWN } from "./run.js";
+
+/** @typedef {import("../service/ndjson.js").Item} Item */
 
 const PROGRESS_INTERVAL_MS = 100;
 
-/** @param {import("../service/ndjson.js").Item} item */
-function itemRow({ text, isCut, bytes: size }) {
-  return h("li", {}, h("pre", {}, text), isCut && h("span", { class: "tag" }, `shortened from ${bytes(size)}`));
-}
-
-/** Shows one run at a time: its items, its outcome and its report. @param {(xpath: string) => void} runRewrite */
+/**
+ * Shows one run at a time: its items or rows, its outcome and its report.
+ * @param {(xpath: string, field: string) => void} runRewrite
+ */
 export function answerPanel(runRewrite) {
-  const status = h(
-    "div",
-    { class: "stack tight", role: "status" },
-    emptyState("Nothing has run yet", "Pick an example, or write your own query."),
-  );
-  const items = h("ol", { class: "items", tabindex: 0, "aria-label": "Items" });
+  const status = h("div", { class: "stack tight", role: "status" });
+  const content = h("div", { class: "answer" });
+  const pages = h("div");
   const permalink = h("a", { hidden: true }, "Open report");
   const expand = h("input", { type: "checkbox" });
-  expand.addEventListener("change", () => items.classList.toggle("expanded", expand.checked));
-  const tools = h("div", { class: "answer-tools" }, h("label", { class: "check" }, expand, "Expand items"), permalink);
+  expand.addEventListener("change", () => content.classList.toggle("expanded", expand.checked));
+  const tools = h("div", { class: "answer-tools" }, h("label", { class: "check" }, expand, "Expand"), permalink);
   const reportSlot = h("div");
+  let paging = new AbortController();
   let shown = new AbortController();
   /** @type {string | undefined} */
   let reportedId;
@@ -44,26 +43,49 @@ export function answerPanel(runRewrite) {
   async function present(run) {
     // Announcing every count would drown a screen reader.
     const progress = h("span", { "aria-live": "off" });
-    fill(items);
     fill(status, callout("busy", "Running…", progress));
-    showReport(undefined);
     const ticker = setInterval(() => {
       refresh(progress, progressText(run));
       if (run.likelyId && run.likelyId !== reportedId) showReport(run.likelyId);
     }, PROGRESS_INTERVAL_MS);
     const outcome = await run.finish();
     clearInterval(ticker);
-    fill(status, ...outcomeCallouts(outcome, run.answer.items, runRewrite));
+    fill(status, ...outcomeCallouts(outcome, run, runRewrite));
     if (run.id && run.id !== reportedId) showReport(run.id);
     return outcome;
   }
 
-  return {
-    element: h("div", { class: "stack" }, card("Answer", tools, status, items), reportSlot),
-    /** @param {Api.Query} request */
-    start(request) {
-      const run = new Run(request, (item) => items.append(itemRow(item)));
-      return { cancel: () => run.cancel(), outcome: present(run) };
-    },
-  };
+  function clear() {
+    paging.abort();
+    fill(status, emptyState("Nothing has run yet", "Pick an example, choose paths, or write your own query."));
+    fill(content);
+    fill(pages);
+    showReport(undefined);
+  }
+
+  /** @param {Api.Query} request */
+  function start(request) {
+    clear();
+    const { signal } = (paging = new AbortController());
+    const { element, body, rowOf } = listingFor(request);
+    /** @type {Item[]} */
+    const firstPage = [];
+    const run = new Run(request, (item) => body.append(rowOf(item, firstPage.push(item))));
+
+    /** @param {Item[]} items @param {number} skipped */
+    function showPage(items, skipped) {
+      fill(body, ...items.map((item, index) => rowOf(item, skipped + index + 1)));
+      element.scrollTop = 0;
+    }
+
+    fill(content, element);
+    const outcome = present(run).finally(() => {
+      if (run.answer.items > SHOWN.items) fill(pages, pager(run, firstPage, showPage, signal));
+    });
+    return { cancel: () => run.cancel(), outcome };
+  }
+
+  clear();
+  const element = h("div", { class: "stack" }, card("Answer", tools, status, content, pages), reportSlot);
+  return { element, start, clear };
 }

@@ -1,12 +1,18 @@
 import { fill, h } from "../lib/dom.js";
 import { markedText, splitAtError } from "../widgets/error-mark.js";
+import { completion } from "./paths/completion.js";
 
-/** A text area over an invisible copy of its text, which gives it its height and carries an error's mark. */
-export function editor() {
+/**
+ * A text area over an invisible copy of its text, which gives it its height and carries an error's mark.
+ * @param {string} label
+ * @param {string} placeholder
+ * @param {import("./paths/completion.js").ScopeNow} scopeNow
+ */
+export function editor(label, placeholder, scopeNow) {
   const copy = h("div", { "aria-hidden": "true" });
   const input = h("textarea", {
-    "aria-label": "XPath",
-    placeholder: "An XPath 3.1 expression",
+    "aria-label": label,
+    placeholder,
     rows: 1,
     required: true,
     spellcheck: "false",
@@ -14,6 +20,7 @@ export function editor() {
     autocomplete: "off",
     oninput: () => unmark(),
   });
+  const names = completion(input, scopeNow);
 
   /** @param {(Node | string)[]} content */
   function mirror(content) {
@@ -27,12 +34,13 @@ export function editor() {
   }
 
   return {
-    element: h("div", { class: "editor" }, copy, input),
+    element: h("div", { class: "completing" }, h("div", { class: "editor" }, copy, input), names.element),
     input,
     unmark,
     /** @param {string} text */
     setText(text) {
       input.value = text;
+      names.close();
       unmark();
     },
     /** @param {number} offset In code points. */

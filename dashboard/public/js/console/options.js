@@ -19,10 +19,11 @@ function parseVariables(text) {
   }
 }
 
-/** The request's fields beside its database and XPath. */
+/** The request's fields beside its database, XPath and columns. */
 export function options() {
   const split = h("input", { placeholder: "auto", pattern: "auto|none|\\d+", title: "auto, none, or a step's number" });
   const partitions = h("input", { type: "number", min: 1, max: 4096, placeholder: "auto" });
+  const offset = h("input", { type: "number", min: 0, placeholder: "0" });
   const limit = h("input", { type: "number", min: 0, placeholder: "none" });
   const image = h("input", { type: "checkbox", checked: true });
   const namespaces = h("textarea", {
@@ -41,10 +42,11 @@ export function options() {
       { class: "options" },
       field("Split", split),
       field("Partitions", partitions),
+      field("Offset", offset),
       field("Limit", limit),
-      h("label", { class: "check" }, image, "Use the image"),
       field("Namespaces", namespaces),
       field("Variables", variables),
+      h("label", { class: "check" }, image, "Use the image"),
     ),
   );
   // The browser cannot point at a field that is folded away.
@@ -58,6 +60,7 @@ export function options() {
     const notes = [
       split.value && `split ${split.value}`,
       partitions.value && counted(partitions.valueAsNumber, "partition"),
+      offset.value && `offset ${offset.value}`,
       limit.value && `limit ${limit.value}`,
       !image.checked && "no image",
       bindingCount > 0 && counted(bindingCount, "namespace"),
@@ -83,6 +86,7 @@ export function options() {
     read: () => ({
       split: /^\d+$/.test(split.value) ? Number(split.value) : split.value || undefined,
       partitions: partitions.value ? partitions.valueAsNumber : undefined,
+      offset: offset.value ? offset.valueAsNumber : undefined,
       limit: limit.value ? limit.valueAsNumber : undefined,
       image: image.checked && undefined,
       namespaces: parseNamespaces(namespaces.value),
@@ -92,6 +96,7 @@ export function options() {
     write(request) {
       split.value = String(request.split ?? "");
       partitions.value = String(request.partitions ?? "");
+      offset.value = String(request.offset ?? "");
       limit.value = String(request.limit ?? "");
       image.checked = request.image !== false;
       variables.value = Object.keys(request.variables ?? {}).length > 0 ? JSON.stringify(request.variables) : "";

@@ -1,44 +1,44 @@
 import { h } from "../lib/dom.js";
 import { bytes, counted, duration } from "../lib/format.js";
+import { tableColumns } from "../service/request.js";
 import { callout } from "../widgets/callout.js";
 import { button } from "../widgets/layout.js";
 import { problemCallout } from "../widgets/problem.js";
-import { SHOWN } from "./run.js";
 
 /** @param {import("./run.js").Run} run */
-export function progressText({ answer, elapsedMs }) {
-  return `${counted(answer.items, "item")}, ${bytes(answer.bytes)}, ${(elapsedMs / 1000).toFixed(1)} s`;
+const arrivedText = ({ request, answer }) => counted(answer.items, tableColumns(request).length > 0 ? "row" : "item");
+
+/** @param {import("./run.js").Run} run */
+export function progressText(run) {
+  return `${arrivedText(run)}, ${bytes(run.answer.bytes)}, ${(run.elapsedMs / 1000).toFixed(1)} s`;
 }
 
 /**
  * Says whether the answer is all there.
  * @param {import("./run.js").Outcome} outcome
- * @param {number} items That arrived.
- * @param {(xpath: string) => void} runRewrite
+ * @param {import("./run.js").Run} run
+ * @param {(xpath: string, field: string) => void} runRewrite
  */
-export function outcomeCallouts(outcome, items, runRewrite) {
-  const arrived = counted(items, "item");
-  const shown = items > SHOWN.items ? ` Only the first ${SHOWN.items} are shown.` : "";
+export function outcomeCallouts(outcome, run, runRewrite) {
+  const [items, arrived] = [run.answer.items, arrivedText(run)];
   if (outcome.kind === "cancelled") {
-    return [
-      callout("idle", "Cancelled.", items > 0 ? `The answer is cut after ${arrived}.${shown}` : "No item had arrived."),
-    ];
+    return [callout("idle", "Cancelled.", items > 0 ? `The answer is cut after ${arrived}.` : "No item had arrived.")];
   }
   if (outcome.kind === "broken") {
-    return [callout("bad", "Cut.", `The connection broke after ${arrived}, so the answer is incomplete.${shown}`)];
+    return [callout("bad", "Cut.", `The connection broke after ${arrived}, so the answer is incomplete.`)];
   }
   if (outcome.kind === "failed") {
-    const { rewrite } = outcome.problem;
-    const offer = rewrite && button("Run the rewrite", () => runRewrite(rewrite), "small");
-    const partial = items > 0 && h("p", {}, `The answer is incomplete: it failed after ${arrived}.${shown}`);
+    const { rewrite, position } = outcome.problem;
+    const offer = rewrite && button("Run the rewrite", () => runRewrite(rewrite, position?.field ?? "xpath"), "small");
+    const partial = items > 0 && h("p", {}, `The answer is incomplete: it failed after ${arrived}.`);
     return [problemCallout("Failed.", outcome.problem, partial, offer)];
   }
   const { timings_ms, hints } = outcome.summary;
   const figures = `${arrived} in ${duration(timings_ms.total)}.`;
   return [
     outcome.kind === "complete"
-      ? callout("good", "Complete.", figures + shown)
-      : callout("warn", "Cut at the limit.", `${figures} There may be more.${shown}`),
+      ? callout("good", "Complete.", figures)
+      : callout("warn", "Cut at the limit.", `${figures} There may be more.`),
     ...hints.map((hint) => callout("info", "Hint:", hint)),
   ];
 }

@@ -1,80 +1,63 @@
-import { fill, h, onSubmit, refresh } from "../lib/dom.js";
+import { h, onSubmit } from "../lib/dom.js";
 import { databases, refreshDatabases } from "../service/monitor.js";
-import { xpathOf } from "../service/request.js";
+import { requestOfParameters } from "../service/request.js";
 import { navigate } from "../shell/router.js";
 import { button, viewHeader } from "../widgets/layout.js";
+import { addressBar, addressOf, isAtConsole } from "./address.js";
 import { answerPanel } from "./answer-panel.js";
-import { editor } from "./editor.js";
-import { examplesOf, namespacesOf } from "./examples.js";
-import { options } from "./options.js";
+import { exportBar } from "./export/bar.js";
+import { queryForm } from "./form.js";
 
 /** @returns {import("../shell/router.js").View & {open: (request?: Api.Query) => void}} */
 export function consoleView() {
-  const xpath = editor();
-  const settings = options();
-  const answer = answerPanel(runText);
-  const picker = h("select", {
-    "aria-label": "Database",
-    required: true,
-    autocomplete: "off",
-    onchange: () => describeDatabase(),
-  });
-  const examples = h("div", { class: "examples", role: "group", "aria-label": "Examples" });
+  const query = queryForm({ onChange, beforeReplace: () => address.keep(), run: () => form.requestSubmit() });
+  const address = addressBar(query.read);
+  const answer = answerPanel(runRewrite);
+  const exporting = exportBar(query.read, () => form.reportValidity());
   const cancel = button("Cancel", () => running?.cancel(), "danger");
   const submit = h("button", { class: "button primary" }, "Run", h("kbd", { "aria-hidden": "true" }, "Ctrl ↵"));
   const form = h(
     "form",
-    { class: "card" },
-    h("div", { class: "console-bar" }, picker, h("div", { class: "actions" }, cancel, submit)),
-    xpath.element,
-    examples,
-    settings.element,
+    { class: "card", oninput: onChange },
+    h("div", { class: "console-bar" }, query.picker, h("div", { class: "actions" }, cancel, submit)),
+    ...query.fields,
+    exporting.element,
   );
 
   /** @type {ReturnType<typeof answer.start> | null} */
   let running = null;
-  /** Text that the console wrote itself, and so may replace. */
-  let exampleText = "";
-  /** The description from which the examples were made; it changes with a load. */
-  let described = "";
+  /** Whether the query is more than the first example, and so belongs in the URL. */
+  let isOwnQuery = false;
 
-  const pickedDatabase = () => databases.value?.find(({ name }) => name === picker.value) ?? null;
-
-  /** @param {{keepsRequest?: boolean}} [how] */
-  function describeDatabase({ keepsRequest = false } = {}) {
-    const database = pickedDatabase();
-    described = JSON.stringify(database);
-    fill(examples);
-    if (!database) return;
-    const offered = examplesOf(database);
-    const buttons = offered.map((example) => {
-      const tryExample = () => {
-        exampleText = example.xpath;
-        settings.addNamespaces(namespacesOf(database));
-        runText(example.xpath);
-      };
-      return h("button", { type: "button", class: "chip", title: example.xpath, onclick: tryExample }, example.label);
-    });
-    fill(examples, ...buttons);
-    if (keepsRequest) return;
-    settings.setNamespaces(namespacesOf(database));
-    if (["", exampleText].includes(xpath.input.value)) xpath.setText((exampleText = offered[0]?.xpath ?? ""));
+  function onChange() {
+    isOwnQuery = true;
+    exporting.review();
+    address.update();
   }
 
-  /** @param {string} text */
-  function runText(text) {
-    xpath.setText(text);
+  /** @param {string} text @param {string} field */
+  function runRewrite(text, field) {
+    query.editors().get(field)?.setText(text);
+    onChange();
     form.requestSubmit();
   }
 
-  async function run() {
-    const request = { database: picker.value, xpath: xpath.input.value, ...settings.read() };
-    // The earlier run must have its last word before this one has its first.
+  // The earlier run must have its last word before anything takes its place.
+  async function stop() {
     while (running) {
       running.cancel();
       await running.outcome;
     }
-    xpath.unmark();
+  }
+
+  async function run() {
+    const request = query.read();
+    const sent = new Map([...query.editors()].map(([field, editor]) => [field, { editor, text: editor.input.value }]));
+    isOwnQuery = true;
+    address.keep();
+    // Another run may have started during the wait.
+    while (running) await stop();
+    for (const { editor } of sent.values()) editor.unmark();
     cancel.hidden = false;
     running = answer.start(request);
     const outcome = await running.outcome;
@@ -82,44 +65,52 @@ export function consoleView() {
     if (document.activeElement === cancel) submit.focus();
     cancel.hidden = true;
     const position = outcome.kind === "failed" ? outcome.problem.position : null;
-    if (position?.field === "xpath" && xpath.input.value === request.xpath) xpath.markError(position.offset);
+    const culprit = position && sent.get(position.field);
+    if (culprit && culprit.editor.input.value === culprit.text) culprit.editor.markError(position.offset);
+    else if (outcome.kind !== "cancelled") revealAnswer();
+  }
+
+  /** On a narrow screen the paths lie between the form and its answer. */
+  function revealAnswer() {
+    const isEditing = document.activeElement?.matches("input, textarea, select");
+    if (!isEditing && matchMedia("(width < 960px)").matches) answer.element.scrollIntoView();
+  }
+
+  /** A URL fills in the form, and never runs it. @param {string} parameters */
+  async function enter(parameters) {
+    refreshDatabases();
+    address.arrive(parameters !== "");
+    if (parameters === "") {
+      if (isOwnQuery) address.update();
+    } else if (location.hash !== addressOf(query.read())) {
+      isOwnQuery = true;
+      query.write(requestOfParameters(new URLSearchParams(parameters)));
+      exporting.review();
+      await stop();
+      answer.clear();
+    }
   }
 
   /** @param {Api.Query} [request] With only a database, it starts from that database's first example. */
   function open(request) {
-    navigate("#/console");
-    if (request) {
-      const hasText = request.xpath != null || request.prefix != null;
-      picker.value = request.database;
-      xpath.setText(hasText ? xpathOf(request) : "");
-      settings.write(request);
-      describeDatabase({ keepsRequest: hasText });
-    }
-    xpath.input.focus();
+    if (request) navigate(addressOf(request));
+    else if (!isAtConsole()) navigate("#/console");
+    query.xpath.input.focus();
   }
 
-  databases.watch((listed) => {
-    if (!listed) return;
-    const picked = picker.value;
-    const choices = listed.map(({ name }) => h("option", {}, name));
-    refresh(picker, ...(choices.length > 0 ? choices : [h("option", { value: "" }, "No database")]));
-    if (listed.some(({ name }) => name === picked)) picker.value = picked;
-    submit.disabled = listed.length === 0;
-    if (JSON.stringify(pickedDatabase()) === described) return;
-    describeDatabase({ keepsRequest: picked === picker.value });
-  });
-
+  databases.watch((listed) => listed && (submit.disabled = listed.length === 0));
   cancel.hidden = true;
   onSubmit(form, run);
-  const element = h("div", { class: "stack" }, viewHeader("Console"), form, answer.element);
+  const workbench = h("div", { class: "workbench" }, form, query.paths);
+  const element = h("div", { class: "stack" }, viewHeader("Console"), workbench, answer.element);
   element.addEventListener("keydown", (event) => {
     if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) {
       event.preventDefault();
       form.requestSubmit();
     } else if (event.key === "Escape" && !event.isComposing) {
       if (running) running.cancel();
-      else if (event.target === xpath.input) submit.focus();
+      else if (event.target instanceof HTMLTextAreaElement) submit.focus();
     }
   });
-  return { title: "Console", link: "#/console", element, enter: refreshDatabases, open };
+  return { title: "Console", link: "#/console", element, enter, open };
 }

@@ -12,11 +12,12 @@ import { replicaStatus } from "./replica-status.js";
 /** @typedef {(request: Api.Query) => void} OpenInConsole */
 
 /** @param {Api.Database} database */
-const factsOf = ({ documents = 0, nodes = 0, size_bytes = 0, image_bytes }) => [
+const factsOf = ({ documents = 0, nodes = 0, size_bytes = 0, image_bytes, table_bytes }) => [
   fact("Documents", count(documents)),
   fact("Nodes", count(nodes)),
-  fact("On disk", bytes(size_bytes)),
+  fact("BaseX's files", bytes(size_bytes)),
   fact("Image", image_bytes == null ? "None" : bytes(image_bytes)),
+  fact("Node table", table_bytes == null ? "None" : bytes(table_bytes)),
 ];
 
 /** @param {string} path */

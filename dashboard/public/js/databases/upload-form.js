@@ -17,12 +17,12 @@ function suggestName(files) {
   return stem.replace(/[^\w-]+/g, "-").slice(0, MAX_NAME_LENGTH);
 }
 
-/** @param {Api.Database} database @param {(request: Api.Query) => void} openInConsole */
-function loadedCallout({ name, documents = 0, nodes = 0, skipped = [] }, openInConsole) {
+/** @param {Api.Database} database @param {boolean} isAppended @param {(request: Api.Query) => void} openInConsole */
+function loadedCallout({ name, documents = 0, nodes = 0, skipped = [] }, isAppended, openInConsole) {
   return callout(
     "good",
-    `Loaded ${name}.`,
-    `${counted(documents, "document")}, ${counted(nodes, "node")}. `,
+    `${isAppended ? "Appended to" : "Loaded"} ${name}.`,
+    `${isAppended ? "It now has " : ""}${counted(documents, "document")}, ${counted(nodes, "node")}. `,
     button("Query it", () => openInConsole({ database: name }), "link"),
     skipped.length > 0 && h("p", {}, `Left out: ${skipped.join(", ")}`),
   );
@@ -42,6 +42,8 @@ export function uploadForm(openInConsole) {
     oninput: () => reviewName(),
   });
   const strip = h("input", { type: "checkbox" });
+  const append = h("input", { type: "checkbox", onchange: () => reviewName() });
+  const appendLabel = h("label", { class: "check" }, append, "Append to its documents");
   const warning = h("div");
   const submit = h("button", { class: "button primary" });
   const fields = h(
@@ -50,6 +52,7 @@ export function uploadForm(openInConsole) {
     picker.element,
     field("Name", name),
     h("label", { class: "check" }, strip, "Strip whitespace around elements"),
+    appendLabel,
     warning,
     submit,
   );
@@ -67,11 +70,13 @@ export function uploadForm(openInConsole) {
 
   function reviewName() {
     const isTaken = databases.value?.some((database) => database.name === name.value) ?? false;
-    refresh(
-      warning,
-      isTaken && callout("warn", `${name.value} exists.`, "It is replaced once the load has succeeded."),
-    );
-    refresh(submit, isTaken ? "Replace" : "Load");
+    const exists = `${name.value} exists.`;
+    const consequence = append.checked
+      ? callout("info", exists, "The files are added after its documents.")
+      : callout("warn", exists, "It is replaced once the load has succeeded.");
+    appendLabel.hidden = !isTaken;
+    refresh(warning, isTaken && consequence);
+    refresh(submit, isTaken ? (append.checked ? "Append" : "Replace") : "Load");
   }
 
   function showPhases() {
@@ -93,7 +98,12 @@ export function uploadForm(openInConsole) {
 
   async function sendFiles() {
     const controller = new AbortController();
-    const wanted = { name: name.value, files: picker.files.value, stripWhitespace: strip.checked };
+    const wanted = {
+      name: name.value,
+      files: picker.files.value,
+      stripWhitespace: strip.checked,
+      append: append.checked && !appendLabel.hidden,
+    };
     setUpload(controller);
     fill(result);
     showSent(0, 0);
@@ -102,8 +112,9 @@ export function uploadForm(openInConsole) {
     try {
       const database = await uploadDatabase(wanted, showSent, controller.signal);
       await refreshDatabases();
-      fill(result, loadedCallout(database, openInConsole));
+      fill(result, loadedCallout(database, wanted.append, openInConsole));
       name.value = "";
+      append.checked = false;
       picker.files.value = [];
     } catch (error) {
       const isCancelled = controller.signal.aborted;

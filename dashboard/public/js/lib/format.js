@@ -14,6 +14,9 @@ export const count = (value) => WHOLE.format(value);
 /** @param {number} value */
 export const compact = (value) => COMPACT.format(Math.round(value * 100) / 100);
 
+/** @param {number} value */
+export const cores = (value) => `${compact(value)} ${value === 1 ? "core" : "cores"}`;
+
 /** @param {number} share From 0 to 1. */
 export const percent = (share) => `${Math.round(share * 100)}%`;
 

@@ -1,5 +1,5 @@
 import { h, refresh } from "../lib/dom.js";
-import { NONE, byName, bytes, count, counted, duration, percent } from "../lib/format.js";
+import { NONE, byName, bytes, cores, count, counted, percent } from "../lib/format.js";
 import { databases, reading } from "../service/monitor.js";
 import { absencesText, replicationsOf, servingText, toneOf } from "../service/replicas.js";
 import { card } from "../widgets/layout.js";
@@ -8,7 +8,7 @@ import { meter } from "../widgets/meter.js";
 /** @typedef {import("../lib/dom.js").Child} Child */
 
 /** @param {Child} name @param {string} value @param {(string | false | null)[]} notes @param {Child} [status] */
-function row(name, value, notes, status) {
+export function row(name, value, notes, status) {
   const note = h("small", {}, notes.filter(Boolean).join(" · "));
   return h("li", {}, h("span", { class: "resource-name" }, name), h("span", {}, value), status, note);
 }
@@ -16,7 +16,7 @@ function row(name, value, notes, status) {
 /** @param {Api.Stats} stats */
 function workerRows({ workers, sessions: { capacity } }) {
   const downFirst = workers.toSorted((a, b) => Number(a.up) - Number(b.up) || byName(a.name, b.name));
-  return downFirst.map(({ name, up, basex, busy, sessions, tasks, restarts }) => {
+  return downFirst.map(({ name, up, basex, busy, sessions, tasks, restarts, usage }) => {
     const label = h("span", {}, h("i", { class: `dot ${up ? "color-good" : "color-bad"}` }), name);
     const activity = busy > 0 ? `${count(busy)} running` : "Idle";
     const notes = [
@@ -25,7 +25,10 @@ function workerRows({ workers, sessions: { capacity } }) {
       counted(tasks, "task"),
       counted(restarts, "restart"),
     ];
-    return row(label, up ? activity : "Down", notes, up && meter(busy / (capacity / workers.length)));
+    const element = row(label, up ? activity : "Down", notes, up && meter(busy / (capacity / workers.length)));
+    const cpu = usage?.busy_cores == null ? "" : `${cores(usage.busy_cores)} · `;
+    if (usage) element.append(h("small", {}, `${cpu}${bytes(usage.memory_bytes)} of memory`));
+    return element;
   });
 }
 
@@ -44,11 +47,7 @@ function poolRows({ sessions, partition_sets: sets, buffers, process, queries })
       lookups > 0 && `${percent(sets.hits / lookups)} reused`,
     ]),
     row("Result buffers", bytes(buffers.memory_bytes), [`${bytes(buffers.spill_bytes)} more on disk`]),
-    process &&
-      row("Process memory", bytes(process.resident_bytes), [
-        `${duration(process.cpu_seconds * 1000)} of CPU`,
-        counted(process.open_files, "open file"),
-      ]),
+    process && row("Open files", count(process.open_files), ["Of the service, without its workers"]),
   ];
 }
 
@@ -64,10 +63,15 @@ function databaseRows() {
   const settled = (databases.value ?? []).filter(({ name }) => loads.every((load) => load.database !== name));
   return [
     ...loads.map((load) => row(load.database, `${load.phase}…`, [`${bytes(load.received_bytes)} received`])),
-    ...settled.map(({ name, size_bytes = 0, documents = 0, nodes = 0 }) => {
+    ...settled.map(({ name, size_bytes = 0, image_bytes, table_bytes, documents = 0, nodes = 0 }) => {
       const replication = replications.get(name);
-      const notes = [counted(documents, "document"), counted(nodes, "node")];
-      return row(name, bytes(size_bytes), notes, replication && replicaLine(replication));
+      const derived = (image_bytes ?? 0) + (table_bytes ?? 0);
+      const notes = [
+        counted(documents, "document"),
+        `${bytes(size_bytes)} in BaseX`,
+        derived > 0 && `${bytes(derived)} of image and table`,
+      ];
+      return row(name, counted(nodes, "node"), notes, replication && replicaLine(replication));
     }),
   ];
 }

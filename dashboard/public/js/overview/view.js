@@ -5,6 +5,7 @@ import { card } from "../widgets/layout.js";
 import { chart } from "./chart.js";
 import { CHARTS } from "./charts.js";
 import { databasesCard, poolsCard, workersCard } from "./resources.js";
+import { usageCards } from "./usage.js";
 import { verdict } from "./verdict.js";
 
 const LATEST_QUERIES = 7;
@@ -23,6 +24,7 @@ export function overviewView() {
     verdict(),
     h("div", { class: "thirds live" }, ...charts.map((each) => each.element)),
     h("div", { class: "live" }, card("Latest queries", h("a", { href: "#/queries" }, "All queries"), table.element)),
+    h("div", { class: "thirds live" }, ...usageCards()),
     h("div", { class: "thirds live" }, workersCard(), poolsCard(), databasesCard()),
   );
   return { title: "Overview", link: "#/", element };

@@ -37,3 +37,11 @@ export function sentXpath({ request, error }) {
   const content = isHint ? ["(", ...text("prefix"), ")/", ...text("suffix")] : text("xpath");
   return h("pre", { class: "xpath", tabindex: xpathOf(request).length > 300 && 0 }, ...content);
 }
+
+/** @param {Api.QueryStatus} status */
+export function sentColumns({ request }) {
+  const columns = (request?.columns ?? []).map(({ name, xpath, type }) =>
+    h("li", {}, h("strong", {}, name), " ", h("code", {}, xpath), " ", type && h("small", {}, type)),
+  );
+  return columns.length > 0 && h("ul", { class: "sent-columns", "aria-label": "Columns" }, ...columns);
+}

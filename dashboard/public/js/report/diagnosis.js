@@ -54,7 +54,7 @@ function causesOf(status) {
     { ms: renderMs, what: "rendering the result from the tasks' nodes" },
   ];
   const restMs = Math.max(timings.total - sum(causes.map(({ ms }) => ms)), 0);
-  return [...causes, { ms: restMs, what: "delivery and other work outside BaseX" }];
+  return [...causes, { ms: restMs, what: "delivery and other work of the service" }];
 }
 
 /** @param {Api.QueryStatus} status */
@@ -70,8 +70,8 @@ function describeSkew(status) {
 }
 
 /** @param {Api.QueryStatus} status */
-function describeImage({ items, image_items }) {
-  if (items < 2) return [];
+function describeImage({ items, image_items, plan }) {
+  if (items < 2 || plan?.engine === "native") return [];
   if (image_items === 0) return ["BaseX serialized every item; none came from the image."];
   return [
     image_items >= items

@@ -6,7 +6,7 @@ import { callout } from "../widgets/callout.js";
 import { button, viewHeader } from "../widgets/layout.js";
 import { problemCallout } from "../widgets/problem.js";
 import { stateBadge } from "../widgets/state-badge.js";
-import { sentXpath } from "./cut.js";
+import { sentColumns, sentXpath } from "./cut.js";
 import { report } from "./report.js";
 
 /**
@@ -32,6 +32,7 @@ export function reportView(openInConsole) {
     refresh(
       question,
       sentXpath(status),
+      sentColumns(status),
       error && state === "failed" && problemCallout("Failed.", error),
       ...hints.map((hint) => callout("info", "Hint:", hint)),
     );

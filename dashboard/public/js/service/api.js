@@ -3,6 +3,8 @@ import { ServiceError, parseProblem } from "./problem.js";
 import { authorization, noteRefusal, token } from "./token.js";
 
 const READ_TIMEOUT_MS = 5000;
+/** The first request for a version's paths reads all its nodes. */
+const PATHS_TIMEOUT_MS = 300_000;
 const FOLLOW_INTERVAL_MS = 500;
 
 /** @param {string} name */
@@ -26,9 +28,9 @@ export async function requireSuccess(response) {
   return response;
 }
 
-/** @param {string} url */
-async function read(url) {
-  const response = await send(url, { signal: AbortSignal.timeout(READ_TIMEOUT_MS) });
+/** @param {string} url @param {number} [timeoutMs] */
+async function read(url, timeoutMs = READ_TIMEOUT_MS) {
+  const response = await send(url, { signal: AbortSignal.timeout(timeoutMs) });
   return (await requireSuccess(response)).json();
 }
 
@@ -42,6 +44,15 @@ export const getStats = () => read("v1/stats");
 
 /** @returns {Promise<Api.Database[]>} */
 export const listDatabases = async () => (await read("v1/databases")).databases;
+
+/**
+ * @param {string} name
+ * @param {number} offset
+ * @param {number} limit
+ * @returns {Promise<{total: number, paths: Api.Path[], note?: string}>}
+ */
+export const listPaths = (name, offset, limit) =>
+  read(`${databaseUrl(name)}/paths?offset=${offset}&limit=${limit}`, PATHS_TIMEOUT_MS);
 
 /** @param {string} name */
 export const dropDatabase = (name) => remove(databaseUrl(name));

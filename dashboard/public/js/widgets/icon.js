@@ -6,6 +6,8 @@ const OUTLINES = {
   check: "M3.5 8.5l3 3l6-7",
   cross: "M4 4l8 8M12 4l-8 8",
   warn: "M8 3.5v5.5M8 12.25v.1",
+  plus: "M3.5 8h9M8 3.5v9",
+  chevron: "M6 4l4 4l-4 4",
   dash: "M4 8h8",
   spinner: "M8 2.5a5.5 5.5 0 1 1-5.5 5.5",
   info: `${RING}M8 7.5v3.5M8 5v.1`,
