@@ -332,7 +332,7 @@ paths:
     put:
       tags:
       - databases
-      summary: Load or replace a database
+      summary: Load, replace or append to a database
       description: Queries see the previous version until the new one is whole.
       operationId: put_database
       parameters:
@@ -347,6 +347,12 @@ paths:
       - name: strip_whitespace
         in: query
         description: Drop whitespace around elements
+        required: false
+        schema:
+          type: boolean
+      - name: append
+        in: query
+        description: Add the documents after those that the database has. A database that does not exist is created
         required: false
         schema:
           type: boolean
@@ -385,7 +391,7 @@ paths:
         required: true
       responses:
         '200':
-          description: Replaced
+          description: Replaced, or appended to
           headers:
             ETag:
               schema:
@@ -394,7 +400,7 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Database'
+                $ref: '#/components/schemas/LoadedDatabase'
         '201':
           description: Created
           headers:
@@ -405,7 +411,7 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Database'
+                $ref: '#/components/schemas/LoadedDatabase'
         '400':
           description: '`bad_request`, `malformed_xml`, `damaged_archive`'
           content:
@@ -445,7 +451,7 @@ paths:
                     enum:
                     - forbidden
         '409':
-          description: '`database_changed`, `not_writable`'
+          description: '`database_changed`, `not_writable`, `document_exists`'
           content:
             application/problem+json:
               schema:
@@ -455,6 +461,7 @@ paths:
                     enum:
                     - database_changed
                     - not_writable
+                    - document_exists
         '412':
           description: '`precondition_failed`'
           content:
@@ -664,6 +671,303 @@ paths:
               required: true
               schema:
                 type: string
+  /v1/databases/{name}/documents:
+    get:
+      tags:
+      - databases
+      summary: List a database's documents
+      operationId: list_documents
+      parameters:
+      - name: name
+        in: path
+        description: The database
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9_-]([A-Za-z0-9_.-]{0,62}[A-Za-z0-9_-])?$
+        example: library
+      - name: offset
+        in: query
+        description: How many entries to skip.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          default: 0
+          minimum: 0
+      - name: limit
+        in: query
+        description: The most entries to give. A limit above 10000 is cut to that.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          default: 1000
+          minimum: 0
+      responses:
+        '200':
+          description: One page
+          headers:
+            ETag:
+              schema:
+                type: string
+              description: Names this version
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/DocumentPage'
+        '400':
+          description: '`bad_request`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - bad_request
+        '401':
+          description: '`unauthorized`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - unauthorized
+          headers:
+            WWW-Authenticate:
+              description: '`Bearer`'
+              required: true
+              schema:
+                type: string
+        '403':
+          description: '`forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - forbidden
+        '404':
+          description: '`database_not_found`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - database_not_found
+        '409':
+          description: '`database_changed`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - database_changed
+        '500':
+          description: '`internal`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - internal
+        '502':
+          description: '`backend_error`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - backend_error
+        '503':
+          description: '`backend_unavailable`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - backend_unavailable
+          headers:
+            Retry-After:
+              description: In seconds
+              required: true
+              schema:
+                type: string
+        '504':
+          description: '`timeout`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - timeout
+  /v1/databases/{name}/paths:
+    get:
+      tags:
+      - databases
+      summary: List a database's paths
+      description: |-
+        These are the distinct paths of its elements and attributes. The first request for a version
+        reads all its nodes.
+      operationId: list_paths
+      parameters:
+      - name: name
+        in: path
+        description: The database
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9_-]([A-Za-z0-9_.-]{0,62}[A-Za-z0-9_-])?$
+        example: library
+      - name: offset
+        in: query
+        description: How many entries to skip.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          default: 0
+          minimum: 0
+      - name: limit
+        in: query
+        description: The most entries to give. A limit above 10000 is cut to that.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          default: 1000
+          minimum: 0
+      responses:
+        '200':
+          description: One page
+          headers:
+            ETag:
+              schema:
+                type: string
+              description: Names this version
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/PathPage'
+        '400':
+          description: '`bad_request`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - bad_request
+        '401':
+          description: '`unauthorized`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - unauthorized
+          headers:
+            WWW-Authenticate:
+              description: '`Bearer`'
+              required: true
+              schema:
+                type: string
+        '403':
+          description: '`forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - forbidden
+        '404':
+          description: '`database_not_found`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - database_not_found
+        '409':
+          description: '`database_changed`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - database_changed
+        '500':
+          description: '`internal`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - internal
+        '502':
+          description: '`backend_error`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - backend_error
+        '503':
+          description: '`backend_unavailable`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - backend_unavailable
+          headers:
+            Retry-After:
+              description: In seconds
+              required: true
+              schema:
+                type: string
+        '504':
+          description: '`timeout`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - timeout
   /v1/explain:
     get:
       tags:
@@ -738,6 +1042,17 @@ paths:
           - ndjson
           - json
           - csv
+          - jsonl
+          - arrow
+          - parquet
+      - name: offset
+        in: query
+        description: Skip this many items. With `limit`, it gives pages.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          minimum: 0
       - name: limit
         in: query
         description: At most this many items; work stops when they are out.
@@ -746,6 +1061,20 @@ paths:
           type: integer
           format: int64
           minimum: 0
+      - name: value_counts
+        in: query
+        description: |-
+          `true` gives a row of `value` and `count` for each distinct string value, the most frequent
+          first. `offset` and `limit` then apply to these rows.
+        required: false
+        schema:
+          type: boolean
+      - name: formula_guard
+        in: query
+        description: '`false` puts no `''` before a CSV cell that a spreadsheet would run as a formula.'
+        required: false
+        schema:
+          type: boolean
       - name: timeout_ms
         in: query
         description: For the whole request, up to the configured maximum.
@@ -787,11 +1116,11 @@ paths:
         in: query
         style: form
         explode: true
-        description: Parameters named `ns.PREFIX`, `var.NAME` and `col.NAME`, for `namespaces`, `variables` and `columns`.
+        description: Parameters named `ns.PREFIX`, `var.NAME`, `col.NAME` and `type.NAME`, for `namespaces`, `variables`, `columns` and their types.
         schema:
           type: object
           patternProperties:
-            ^(ns|var|col)\.:
+            ^(ns|var|col|type)\.:
               type: string
           additionalProperties: false
         example:
@@ -1292,6 +1621,17 @@ paths:
           - ndjson
           - json
           - csv
+          - jsonl
+          - arrow
+          - parquet
+      - name: offset
+        in: query
+        description: Skip this many items. With `limit`, it gives pages.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          minimum: 0
       - name: limit
         in: query
         description: At most this many items; work stops when they are out.
@@ -1300,6 +1640,20 @@ paths:
           type: integer
           format: int64
           minimum: 0
+      - name: value_counts
+        in: query
+        description: |-
+          `true` gives a row of `value` and `count` for each distinct string value, the most frequent
+          first. `offset` and `limit` then apply to these rows.
+        required: false
+        schema:
+          type: boolean
+      - name: formula_guard
+        in: query
+        description: '`false` puts no `''` before a CSV cell that a spreadsheet would run as a formula.'
+        required: false
+        schema:
+          type: boolean
       - name: timeout_ms
         in: query
         description: For the whole request, up to the configured maximum.
@@ -1341,11 +1695,11 @@ paths:
         in: query
         style: form
         explode: true
-        description: Parameters named `ns.PREFIX`, `var.NAME` and `col.NAME`, for `namespaces`, `variables` and `columns`.
+        description: Parameters named `ns.PREFIX`, `var.NAME`, `col.NAME` and `type.NAME`, for `namespaces`, `variables`, `columns` and their types.
         schema:
           type: object
           patternProperties:
-            ^(ns|var|col)\.:
+            ^(ns|var|col|type)\.:
               type: string
           additionalProperties: false
         example:
@@ -1362,7 +1716,7 @@ paths:
         description: W3C Trace Context. The query's spans continue that trace.
       responses:
         '400':
-          description: '`bad_request`, `invalid_xpath`, `forbidden_xpath`, `xpath_error`'
+          description: '`bad_request`, `invalid_xpath`, `forbidden_xpath`, `xpath_error`, `invalid_cell`'
           content:
             application/problem+json:
               schema:
@@ -1374,6 +1728,7 @@ paths:
                     - invalid_xpath
                     - forbidden_xpath
                     - xpath_error
+                    - invalid_cell
           headers:
             X-Query-Id:
               description: The id for `/v1/queries/{id}`
@@ -1608,10 +1963,10 @@ paths:
               schema:
                 type: string
         '200':
-          description: The items, in order. After a late failure, `raw`, `xml` and `csv` break off without a final chunk, and the JSON formats have `error` in place of `summary`. With `wait`, and over HTTP/1.0, every failure has its own status instead.
+          description: The items, in order. After a late failure, `json` and `ndjson` have `error` in place of `summary`, and the other formats break off without a final chunk. With `wait`, and over HTTP/1.0, every failure has its own status instead.
           headers:
             X-Query-Hint:
-              description: Advice on an empty answer, percent-encoded beyond ASCII
+              description: Advice on a step or a column that matches nothing, percent-encoded beyond ASCII
               required: false
               schema:
                 type: string
@@ -1645,6 +2000,19 @@ paths:
               example: |
                 {"item":"<title>Ulysses</title>"}
                 {"summary":{…}}
+            application/jsonl:
+              schema:
+                type: string
+              example: |
+                {"title":"Ulysses","year":1922}
+            application/vnd.apache.arrow.stream:
+              schema:
+                type: string
+                format: binary
+            application/vnd.apache.parquet:
+              schema:
+                type: string
+                format: binary
             application/json:
               schema:
                 type: object
@@ -1658,7 +2026,12 @@ paths:
                       - type: string
                       - type: object
                         additionalProperties:
-                          type: string
+                          type:
+                          - string
+                          - number
+                          - boolean
+                          - array
+                          - 'null'
                   summary:
                     $ref: '#/components/schemas/Summary'
                   error:
@@ -1681,7 +2054,7 @@ paths:
         required: true
       responses:
         '400':
-          description: '`bad_request`, `invalid_xpath`, `forbidden_xpath`, `xpath_error`'
+          description: '`bad_request`, `invalid_xpath`, `forbidden_xpath`, `xpath_error`, `invalid_cell`'
           content:
             application/problem+json:
               schema:
@@ -1693,6 +2066,7 @@ paths:
                     - invalid_xpath
                     - forbidden_xpath
                     - xpath_error
+                    - invalid_cell
           headers:
             X-Query-Id:
               description: The id for `/v1/queries/{id}`
@@ -1948,10 +2322,10 @@ paths:
               schema:
                 type: string
         '200':
-          description: The items, in order. After a late failure, `raw`, `xml` and `csv` break off without a final chunk, and the JSON formats have `error` in place of `summary`. With `wait`, and over HTTP/1.0, every failure has its own status instead.
+          description: The items, in order. After a late failure, `json` and `ndjson` have `error` in place of `summary`, and the other formats break off without a final chunk. With `wait`, and over HTTP/1.0, every failure has its own status instead.
           headers:
             X-Query-Hint:
-              description: Advice on an empty answer, percent-encoded beyond ASCII
+              description: Advice on a step or a column that matches nothing, percent-encoded beyond ASCII
               required: false
               schema:
                 type: string
@@ -1985,6 +2359,19 @@ paths:
               example: |
                 {"item":"<title>Ulysses</title>"}
                 {"summary":{…}}
+            application/jsonl:
+              schema:
+                type: string
+              example: |
+                {"title":"Ulysses","year":1922}
+            application/vnd.apache.arrow.stream:
+              schema:
+                type: string
+                format: binary
+            application/vnd.apache.parquet:
+              schema:
+                type: string
+                format: binary
             application/json:
               schema:
                 type: object
@@ -1998,7 +2385,12 @@ paths:
                       - type: string
                       - type: object
                         additionalProperties:
-                          type: string
+                          type:
+                          - string
+                          - number
+                          - boolean
+                          - array
+                          - 'null'
                   summary:
                     $ref: '#/components/schemas/Summary'
                   error:
@@ -2070,6 +2462,15 @@ paths:
                     - internal
 components:
   schemas:
+    BackendKind:
+      type: string
+      description: |-
+        Who runs BaseX: the service itself (`managed`), `pathfork worker` commands (`workers`), or the
+        owner of stock servers (`attached`).
+      enum:
+      - managed
+      - workers
+      - attached
     Brief:
       type: object
       description: One row of a list of queries.
@@ -2177,6 +2578,8 @@ components:
       - disk_full
       - precondition_failed
       - unsupported_encoding
+      - document_exists
+      - invalid_cell
     Column:
       type: object
       required:
@@ -2187,8 +2590,27 @@ components:
           type: string
         xpath:
           type: string
-          description: Evaluated on each item. Its values become text, joined by `; `.
+          description: Evaluated on each item. With no `type`, its values become text, joined by `; `.
+        type:
+          oneOf:
+          - $ref: '#/components/schemas/ColumnType'
+            description: 'A cell with no value is then null, or an empty list. In a URL: `type.NAME=…`.'
+          - type: 'null'
       additionalProperties: false
+    ColumnType:
+      type: string
+      description: With `[]`, a cell is a list of all its values.
+      enum:
+      - string
+      - integer
+      - number
+      - boolean
+      - date
+      - string[]
+      - integer[]
+      - number[]
+      - boolean[]
+      - date[]
     CommonPath:
       type: object
       required:
@@ -2278,6 +2700,58 @@ components:
           type: array
           items:
             $ref: '#/components/schemas/Database'
+    DiskUsage:
+      type: object
+      description: At most five seconds old.
+      required:
+      - used_bytes
+      - free_bytes
+      properties:
+        used_bytes:
+          type: integer
+          format: int64
+          description: The files of the data directory. Results that wait on disk have no name, and are not counted.
+          minimum: 0
+        free_bytes:
+          type: integer
+          format: int64
+          description: On the file system of the data directory.
+          minimum: 0
+    Document:
+      type: object
+      required:
+      - uri
+      - nodes
+      properties:
+        uri:
+          type: string
+          description: The name under which it was loaded.
+        nodes:
+          type: integer
+          format: int64
+          description: Of every kind, itself included.
+          minimum: 0
+    DocumentPage:
+      type: object
+      required:
+      - total
+      - offset
+      - documents
+      properties:
+        total:
+          type: integer
+          format: int64
+          description: The documents of all pages.
+          minimum: 0
+        offset:
+          type: integer
+          format: int64
+          minimum: 0
+        documents:
+          type: array
+          items:
+            $ref: '#/components/schemas/Document'
+          description: In document order.
     Engine:
       type: string
       description: What evaluates the query.
@@ -2363,6 +2837,51 @@ components:
       - ndjson
       - json
       - csv
+      - jsonl
+      - arrow
+      - parquet
+    ListedPath:
+      type: object
+      required:
+      - path
+      - count
+      - sample
+      - name
+      - namespace
+      - depth
+      properties:
+        path:
+          type: string
+          description: An XPath that selects the nodes, and needs no `namespaces`.
+        count:
+          type: integer
+          format: int64
+          minimum: 0
+        sample:
+          type:
+          - string
+          - 'null'
+          description: |-
+            The start of one of the values. For an element it is text of its own. Null if there is none,
+            or if the token may not query.
+        name:
+          type: string
+          description: The last step as the documents write it, with `@` before an attribute.
+        namespace:
+          type:
+          - string
+          - 'null'
+          description: The last step's namespace.
+        depth:
+          type: integer
+          description: The number of steps.
+          minimum: 0
+    LoadOutcome:
+      type: string
+      enum:
+      - created
+      - replaced
+      - appended
     LoadPhase:
       type: string
       enum:
@@ -2370,6 +2889,26 @@ components:
       - indexing
       - imaging
       - copying
+    LoadedDatabase:
+      allOf:
+      - $ref: '#/components/schemas/Database'
+      - type: object
+        required:
+        - outcome
+        - added_documents
+        properties:
+          outcome:
+            $ref: '#/components/schemas/LoadOutcome'
+          added_documents:
+            type: integer
+            format: int64
+            description: How many of its documents came with this request.
+            minimum: 0
+          shared_names:
+            type: array
+            items:
+              type: string
+            description: 'After an append: the first names that an added document shares with a different, older one.'
     Loading:
       type: object
       required:
@@ -2466,6 +3005,38 @@ components:
       - ranges
       - positions
       - operands
+    PathPage:
+      type: object
+      required:
+      - total
+      - offset
+      - paths
+      - complete
+      properties:
+        total:
+          type: integer
+          format: int64
+          description: The paths of all pages.
+          minimum: 0
+        offset:
+          type: integer
+          format: int64
+          minimum: 0
+        paths:
+          type: array
+          items:
+            $ref: '#/components/schemas/ListedPath'
+          description: |-
+            A parent comes before its attributes, and those before its children. A page of very long
+            paths can have fewer than `limit`.
+        complete:
+          type: boolean
+          description: Whether the pages have every path of the database, with its whole count.
+        note:
+          type:
+          - string
+          - 'null'
+          description: 'If they do not: what is missing, for a person.'
     Percentiles:
       type: object
       description: Within 4%.
@@ -2638,6 +3209,7 @@ components:
           description: 'For an XPath 1.0 habit: the query, with the meaning that it has there.'
     Process:
       type: object
+      description: The service's own process, without its workers.
       required:
       - resident_bytes
       - cpu_seconds
@@ -2654,6 +3226,34 @@ components:
         open_files:
           type: integer
           format: int64
+          minimum: 0
+    ProcessUsage:
+      type: object
+      description: Of one process, measured every two seconds.
+      required:
+      - cpu_seconds
+      - memory_bytes
+      - mapped_bytes
+      properties:
+        cpu_seconds:
+          type: number
+          format: double
+          description: Since the process began.
+        busy_cores:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The cores that it kept busy between the last two measurements. Null until there are two.
+        memory_bytes:
+          type: integer
+          format: int64
+          description: Resident memory without mapped files, which the kernel can take back.
+          minimum: 0
+        mapped_bytes:
+          type: integer
+          format: int64
+          description: The resident pages of mapped files, such as images and node tables.
           minimum: 0
     Query:
       type: object
@@ -2728,7 +3328,14 @@ components:
           - 'null'
           items:
             $ref: '#/components/schemas/Column'
-          description: 'Makes a row of each item, for `csv`, `ndjson` and `json`. In a URL: `col.name=…`.'
+          description: 'Makes a row of each item, for every format but `raw` and `xml`. In a URL: `col.name=…`.'
+        offset:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: Skip this many items. With `limit`, it gives pages.
+          minimum: 0
         limit:
           type:
           - integer
@@ -2736,6 +3343,18 @@ components:
           format: int64
           description: At most this many items; work stops when they are out.
           minimum: 0
+        value_counts:
+          type:
+          - boolean
+          - 'null'
+          description: |-
+            `true` gives a row of `value` and `count` for each distinct string value, the most frequent
+            first. `offset` and `limit` then apply to these rows.
+        formula_guard:
+          type:
+          - boolean
+          - 'null'
+          description: '`false` puts no `''` before a CSV cell that a spreadsheet would run as a formula.'
         timeout_ms:
           type:
           - integer
@@ -2964,6 +3583,8 @@ components:
         - version
         - uptime_s
         - ready
+        - backend
+        - usage
         - loads
         - recent
         properties:
@@ -2981,6 +3602,10 @@ components:
             - $ref: '#/components/schemas/Process'
               description: Null outside Linux.
             - type: 'null'
+          backend:
+            $ref: '#/components/schemas/BackendKind'
+          usage:
+            $ref: '#/components/schemas/Usage'
           loads:
             type: array
             items:
@@ -3195,6 +3820,33 @@ components:
           format: int64
           description: Tasks that ran again after losing their session.
           minimum: 0
+    Usage:
+      type: object
+      description: The service's machine, and what the service takes of it. See `workers` for their shares.
+      required:
+      - cores
+      properties:
+        cores:
+          type: integer
+          description: That the service may use.
+          minimum: 0
+        memory_limit_bytes:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: The machine's memory, or its container's limit. Null outside Linux.
+          minimum: 0
+        service:
+          oneOf:
+          - $ref: '#/components/schemas/ProcessUsage'
+            description: The service's own process, with the native engine. Null outside Linux.
+          - type: 'null'
+        disk:
+          oneOf:
+          - $ref: '#/components/schemas/DiskUsage'
+            description: Null for a token that is limited to some databases.
+          - type: 'null'
     Worker:
       type: object
       required:
@@ -3231,6 +3883,11 @@ components:
           format: int64
           description: How often it has come back after being down.
           minimum: 0
+        usage:
+          oneOf:
+          - $ref: '#/components/schemas/ProcessUsage'
+            description: Null while it is down, outside Linux, and for a stock server.
+          - type: 'null'
   securitySchemes:
     token:
       type: http
