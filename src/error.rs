@@ -122,12 +122,6 @@ impl Error {
         )
     }
 
-    pub fn no_document() -> Self {
-        Self::bad_request(
-            "the upload holds no document; in an archive, their names must end in .xml",
-        )
-    }
-
     pub fn no_server() -> Self {
         Self::new(Code::BackendUnavailable, "no BaseX server is up")
     }

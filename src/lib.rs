@@ -17,6 +17,7 @@ mod cli;
 mod config;
 mod error;
 mod exec;
+mod findings;
 mod hashing;
 mod heap;
 mod http;
@@ -40,9 +41,10 @@ mod xpath;
 pub mod fuzzing {
     pub use crate::basex::{Fault, wire};
     pub use crate::error::{Code, Error, Result};
+    pub use crate::findings::Findings;
     pub use crate::image::{Chunk, ChunkSink, Declared, Image, Node, Serializer, Style};
     pub use crate::output::{Event, ItemKind};
-    pub use crate::unpack::{Dtds, File, Unpacker};
+    pub use crate::unpack::{Context, File, Resources, Role, Rules, Unpacker};
     pub use crate::xpath::{Scope, Target, XQuery, XS_URI, ast, parse};
 
     pub mod xml {

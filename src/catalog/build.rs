@@ -9,13 +9,12 @@ use futures_util::{StreamExt, stream};
 use super::append::Draft;
 use super::derived::derive::Deriver;
 use super::directory::{Borrowed, Directory};
-use super::upload::{Document, Documents, Notes, Source};
+use super::upload::{Document, Documents, Names, Notes, Source};
 use super::version::describe;
-use super::{DatabaseInfo, LoadPhase, Name, Progress};
+use super::{DatabaseInfo, LoadPhase, Name, Progress, report};
 use crate::backend::{Backend, Server};
 use crate::basex::{self, Session, Store};
 use crate::error::{Code, Error, Result};
-use crate::xml::Vocabulary;
 
 /// BaseX builds an added document in memory unless told to use the disk, which is slower.
 const LARGE_DOCUMENT_BYTES: usize = 2 << 20;
@@ -62,23 +61,24 @@ pub async fn create(
             .await?;
         session.set_options(&OPTIONS).await?;
         let base = source.base().cloned();
-        let (draft, vocabulary) = match &base {
+        let (draft, names) = match &base {
             Some(base) => {
                 let draft = Draft::open(session, site, base).await?;
                 let vocabulary = draft.vocabulary(session).await?;
-                (Some(draft), vocabulary)
+                let uris = draft.uris(session).await?;
+                (Some(draft), Names { vocabulary, uris })
             }
-            None => (None, Vocabulary::default()),
+            None => (None, Names::default()),
         };
         let has_namespaces = matches!(&source, Source::Spooled(spool, _) if spool.has_namespaces);
         let kept = base.as_ref().map(|base| &*base.version);
         let order = deriver.order(&server.dialect, source.strips_whitespace(), kept);
         let scratch = deriver.scratch.to_path_buf();
-        let documents = source.read(scratch, order, vocabulary, progress.clone());
+        let documents = source.read(scratch, order, names, progress.clone());
         let mut notes = fill(session, site, documents, draft.is_none(), &mut borrowed).await?;
         if let Some(draft) = &draft {
             notes.report.kept_documents = kept.map(|version| version.info.documents);
-            notes.report.shared_names = draft.check_repeats(session).await?;
+            draft.check_repeats(session).await?;
             if has_namespaces {
                 draft.check_namespaces(session).await?;
             }
@@ -92,12 +92,23 @@ pub async fn create(
             None => index(session).await?,
         }
         progress.enter(LoadPhase::Imaging);
+        let mut report = kept.map_or_else(Default::default, |kept| kept.info.report.clone());
+        report.merge(notes.report.findings.clone());
+        if site.directory.is_none() && !report.is_empty() {
+            report::write(session, stored_name, &report).await?;
+        }
         match describe(session, name, stored_name).await {
             Err(error) if error.code == Code::DatabaseNotFound => Err(Error::new(
                 Code::BackendUnavailable,
                 "the load's files were removed while it ran; send it again",
             )),
-            described => Ok((described?.0, notes)),
+            described => Ok((
+                DatabaseInfo {
+                    report,
+                    ..described?.0
+                },
+                notes,
+            )),
         }
     }
     .await;
@@ -131,7 +142,7 @@ async fn fill(
         let name = document.name.clone();
         let stored = match std::mem::take(&mut is_empty) {
             true => {
-                *borrowed = borrow_stem(site, &name).await;
+                *borrowed = borrow_stem(site, &document.path).await;
                 let stem = borrowed.as_ref().map(|borrowed| borrowed.name.as_str());
                 create_from(session, site.stored_name, stem, document).await
             }
@@ -149,16 +160,12 @@ async fn fill(
             Err(error) => return Err(refusal(error).about(&name)),
         }
     }
-    let notes = documents.verdict.await??;
-    if is_empty {
-        return Err(Error::no_document());
-    }
-    Ok(notes)
+    documents.verdict.await?
 }
 
 /// Gives the name of the database whose first document BaseX would name as this file.
-async fn borrow_stem(site: &Site<'_>, file_name: &str) -> Option<Borrowed> {
-    let stem = Name::new(path_of(file_name).strip_suffix(".xml")?).ok()?;
+async fn borrow_stem(site: &Site<'_>, path: &str) -> Option<Borrowed> {
+    let stem = Name::new(path.strip_suffix(".xml")?).ok()?;
     let directory = site.directory?.clone();
     (tokio::task::spawn_blocking(move || directory.borrow(stem)).await).ok()?
 }
@@ -188,7 +195,7 @@ async fn create_from(
     session
         .store(Store::NewDatabase(stored_name), document.text)
         .await?;
-    let path = escaped(&path_of(&document.name));
+    let path = escaped(&document.path);
     let rename = format!("<rename path='{stored_name}.xml' newpath='{path}'/>");
     session.command(&rename).await.map(drop)
 }
@@ -197,7 +204,7 @@ async fn add(session: &mut Session, mut document: Document) -> basex::Result<()>
     let is_large = peek_size(&mut document).await >= LARGE_DOCUMENT_BYTES;
     session.command(&format!("SET ADDCACHE {is_large}")).await?;
     session
-        .store(Store::NewDocument(&path_of(&document.name)), document.text)
+        .store(Store::NewDocument(&document.path), document.text)
         .await
 }
 
@@ -238,23 +245,6 @@ async fn peek_size(document: &mut Document) -> usize {
     let rest = std::mem::replace(&mut document.text, stream::empty().boxed());
     document.text = stream::iter(seen).chain(rest).boxed();
     size
-}
-
-/// Turns a file name into a path that every BaseX accepts.
-fn path_of(file_name: &str) -> String {
-    let printable = file_name.replace(
-        |c: char| c.is_control() || !crate::xml::chars::is_char(c),
-        "_",
-    );
-    let segments: Vec<&str> = printable
-        .split(['/', '\\'])
-        .map(|segment| segment.trim_end_matches('.'))
-        .filter(|segment| !segment.is_empty())
-        .collect();
-    match segments.is_empty() {
-        true => "document.xml".to_owned(),
-        false => segments.join("/"),
-    }
 }
 
 fn escaped(text: &str) -> String {

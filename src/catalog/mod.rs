@@ -5,10 +5,11 @@
 //! `attached` for stock servers, and `replicated` for worker machines. Each gives a query the
 //! `version` that it keeps to its end. `contents` lists a version's paths and documents.
 //!
-//! In a load, `upload` checks the documents, `build` has one server store them, `derived` makes the
-//! statistics and the image, and `transfer` copies the files to other servers. `append` starts a
-//! load from the current version. `precondition` says whether a change may go ahead, `progress`
-//! lists the loads under way, and `redact` keeps file names out of errors.
+//! In a load, `upload` checks the documents, `uris` names them, `build` has one server store them,
+//! `derived` makes the statistics and the image, and `transfer` copies the files, with the `report`,
+//! to other servers. `append` starts a load from the current version. `precondition` says whether a
+//! change may go ahead, `progress` lists the loads under way, and `redact` keeps file names out of
+//! errors.
 
 mod append;
 mod attached;
@@ -21,14 +22,17 @@ mod precondition;
 mod progress;
 mod redact;
 mod replicated;
+mod report;
 mod transfer;
 mod upload;
+mod uris;
 mod version;
 
 use std::sync::Arc;
 
 use crate::backend::ReplicaState;
 use crate::error::{Error, Result};
+use crate::findings::Findings;
 pub use attached::Attached;
 pub use contents::{Contents, Document, ListedPath};
 pub use derived::derive::Wanted;
@@ -91,11 +95,9 @@ pub struct Loaded {
 /// What a load has to say about its documents.
 #[derive(Default)]
 pub struct Report {
-    pub skipped: Vec<String>,
+    pub findings: Findings,
     /// An append kept this many documents of the previous version.
     pub kept_documents: Option<u64>,
-    /// These are the first names that both a kept and an added document have.
-    pub shared_names: Vec<String>,
 }
 
 impl Catalog {

@@ -1,6 +1,6 @@
 //! What a client sends for a load, and the thread that turns it into checked documents.
 
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -14,17 +14,19 @@ use tokio_util::io::{StreamReader, SyncIoBridge};
 
 use super::append::{Base, Spool};
 use super::derived::head_start::{HeadStart, Order};
+use super::uris::{Uris, plain_path};
 use super::{Progress, Report};
 use crate::basex::Input;
 use crate::error::{Code, Error, Result};
+use crate::findings::{Findings, Kind, Place};
 use crate::image::{Serializer, Transcript};
-use crate::unpack::{Consumer, Dtds, File, Unpacker};
+use crate::unpack::{Consumer, Context, File, Role, Rules, Unpacker};
 use crate::xml;
 
 pub struct Upload {
     /// A part's content must be dropped before the next part is asked for.
     pub parts: BoxStream<'static, Result<Part>>,
-    pub is_form: bool,
+    pub rules: Rules,
     pub strip_whitespace: bool,
     /// The documents go after those that the database has.
     pub append: bool,
@@ -39,13 +41,19 @@ pub(super) enum Source {
 
 pub struct Part {
     pub name: String,
+    pub location: String,
+    pub role: Role,
     pub charset: Option<String>,
+    /// The client has found these among the files that it does not send.
+    pub findings: Findings,
     pub content: Input,
 }
 
 /// A document on its way through the XML reader.
 pub struct Document {
     pub name: String,
+    /// BaseX is to store it under this path.
+    pub path: String,
     /// The text fails with `InvalidData` if the XML reader fails, and never just ends early.
     pub text: Input,
 }
@@ -63,30 +71,46 @@ pub struct Documents {
 }
 
 impl Upload {
-    /// Hands each document to the consumer, and gives the files that were left out. This blocks.
+    /// Hands each file to the consumer, and fails if there was none. This blocks.
     pub(super) fn unpack(
         mut self,
         scratch: PathBuf,
         progress: &Arc<Progress>,
         consumer: Consumer<'_>,
-    ) -> Result<Vec<String>> {
-        let mut counted =
-            |file: File<'_>, dtds: &Dtds| consumer(file, dtds).map(|()| progress.add_document());
-        let mut unpacker = Unpacker::new(scratch, &mut counted);
+    ) -> Result<Findings> {
+        let (mut findings, mut has_documents) = (Findings::default(), false);
+        let mut counted = |content: &mut dyn Read, context: Context<'_>| {
+            has_documents = true;
+            consumer(content, context).inspect(|_| progress.add_document())
+        };
+        let mut unpacker = Unpacker::new(scratch, &self.rules, xml::check, &mut counted);
         while let Some(part) = Handle::current().block_on(self.parts.try_next())? {
+            findings.merge(part.findings);
             let progress = progress.clone();
             let content = part
                 .content
                 .inspect_ok(move |chunk| progress.add_bytes(chunk.len()));
-            let file = File {
+            unpacker.add(File {
                 name: &part.name,
+                location: &part.location,
+                role: part.role,
                 charset: part.charset.as_deref(),
                 content: &mut SyncIoBridge::new(StreamReader::new(content)),
-            };
-            unpacker.add(file, self.is_form)?;
+            })?;
         }
-        unpacker.finish()
+        findings.merge(unpacker.finish()?);
+        match has_documents {
+            true => Ok(findings),
+            false => Err(findings.no_document()),
+        }
     }
+}
+
+/// The names that a database has, of documents and in them.
+#[derive(Default)]
+pub struct Names {
+    pub vocabulary: xml::Vocabulary,
+    pub uris: Uris,
 }
 
 impl Source {
@@ -104,19 +128,18 @@ impl Source {
         }
     }
 
-    /// `vocabulary` has the names that the database has already.
     pub fn read(
         self,
         scratch: PathBuf,
         order: Option<Order>,
-        mut vocabulary: xml::Vocabulary,
+        mut names: Names,
         progress: Arc<Progress>,
     ) -> Documents {
         let (sender, checked) = mpsc::channel(1);
         let verdict = tokio::task::spawn_blocking(move || {
-            let (skipped, head_start) = Order::write(order, |serializer| {
-                let mut check = |file: File<'_>, dtds: &Dtds| {
-                    pass_on(file, dtds, &sender, serializer, &mut vocabulary)
+            let (findings, head_start) = Order::write(order, |serializer| {
+                let mut check = |content: &mut dyn Read, context: Context<'_>| {
+                    pass_on(content, context, &sender, serializer, &mut names)
                 };
                 match self {
                     Self::Sent(upload) => upload.unpack(scratch, &progress, &mut check),
@@ -126,8 +149,8 @@ impl Source {
             Ok(Notes {
                 head_start,
                 report: Report {
-                    skipped,
-                    ..Report::default()
+                    findings,
+                    kept_documents: None,
                 },
             })
         });
@@ -135,31 +158,42 @@ impl Source {
     }
 }
 
-/// Checks one document, while it goes to BaseX and to the serializer.
+/// Checks the documents of one file, while they go to BaseX and to the serializer.
 fn pass_on(
-    file: File<'_>,
-    dtds: &Dtds,
+    content: &mut dyn Read,
+    context: Context<'_>,
     checked: &mpsc::Sender<Document>,
     serializer: &mut io::Result<Serializer<Transcript>>,
-    vocabulary: &mut xml::Vocabulary,
-) -> Result<()> {
-    let (sender, mut receiver) = mpsc::channel(4);
-    let document = Document {
-        name: file.name.to_owned(),
-        text: stream::poll_fn(move |cx| receiver.poll_recv(cx)).boxed(),
-    };
-    checked
-        .blocking_send(document)
-        .map_err(|_| Error::new(Code::Cancelled, "the load has ended"))?;
-    let options = xml::Options {
-        charset: file.charset.map(String::from),
-        dtds: dtds.clone(),
-    };
-    let mut both = xml::Tee(xml::Normalizer::new(Chunks(&sender)), serializer);
-    xml::read(file.content, &mut both, &options, vocabulary).map_err(|error| {
-        let _ = sender.blocking_send(Err(io::ErrorKind::InvalidData.into()));
-        error.about(file.name)
-    })
+    names: &mut Names,
+) -> Result<Findings> {
+    let (name, mut findings) = (context.name, Findings::default());
+    let mut reader = xml::Reader::open(content, context).map_err(|error| error.about(name))?;
+    let first_path = names.uris.assign(name, context.location);
+    if first_path != plain_path(name) {
+        findings.note(Kind::Renamed, || Place::file(name).with(&first_path));
+    }
+    let mut path = first_path.clone();
+    loop {
+        let (sender, mut receiver) = mpsc::channel(4);
+        let document = Document {
+            name: name.to_owned(),
+            path,
+            text: stream::poll_fn(move |cx| receiver.poll_recv(cx)).boxed(),
+        };
+        (checked.blocking_send(document))
+            .map_err(|_| Error::new(Code::Cancelled, "the load has ended"))?;
+        let mut both = xml::Tee(xml::Normalizer::new(Chunks(&sender)), serializer);
+        match reader.read_document(&mut both, &mut names.vocabulary) {
+            Ok(true) => path = names.uris.assign(&first_path, &first_path),
+            Ok(false) => break,
+            Err(error) => {
+                let _ = sender.blocking_send(Err(io::ErrorKind::InvalidData.into()));
+                return Err(error.about(name));
+            }
+        }
+    }
+    findings.merge(reader.into_findings());
+    Ok(findings)
 }
 
 struct Chunks<'a>(&'a mpsc::Sender<io::Result<Bytes>>);

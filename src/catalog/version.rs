@@ -12,6 +12,7 @@ use super::{Name, TEMPORARY_PREFIX, precondition};
 use crate::backend::{Copies, MachineId, Server, Stamp};
 use crate::basex::{Context, Dialect, Session};
 use crate::error::{Code, Error, Result};
+use crate::findings::Findings;
 use crate::image::Image;
 use crate::statistics::Statistics;
 use crate::table::Table;
@@ -23,6 +24,9 @@ pub struct DatabaseInfo {
     pub nodes: u64,
     /// The size of BaseX's files.
     pub size_bytes: u64,
+    /// What its load, and the appends since, have mended or left out.
+    #[serde(default, skip_serializing_if = "Findings::is_empty")]
+    pub report: Findings,
 }
 
 /// The pause after an attempt to derive that left something missing. It doubles with each further
@@ -249,6 +253,7 @@ pub async fn describe(
             documents: lines.next()?.parse().ok()?,
             nodes: lines.next()?.parse().ok()?,
             size_bytes: lines.next()?.parse().ok()?,
+            report: Findings::default(),
         };
         Some((info, lines.next()?.into()))
     };

@@ -1,8 +1,8 @@
 //! `pathfork load`: sends files and folders to a running service.
 //!
-//! `load/parts.rs` lists the files to send, with the DTDs that `load/dtds.rs` finds beside them.
-//! `load/upload.rs` streams the files as the body of one request, while `load/progress.rs` draws a
-//! progress bar.
+//! `load/parts.rs` lists the files to send, with the DTDs and entities that `load/companions.rs`
+//! finds. `load/upload.rs` streams the files as the body of one request, while `load/progress.rs`
+//! draws a progress bar. `load/report.rs` words what was mended or left out.
 
 use std::path::PathBuf;
 use std::time::Instant;
@@ -13,12 +13,16 @@ use reqwest::header::CONTENT_TYPE;
 use serde::Deserialize;
 
 use super::client::{self, BoxError, Client, ServiceArgs, counted};
+use crate::findings::{Finding, Kind, Place};
+use crate::unpack::Rules;
+use crate::xml;
 use progress::Progress;
 use upload::Upload;
 
-mod dtds;
+mod companions;
 pub mod parts;
 pub mod progress;
+pub mod report;
 mod upload;
 
 #[derive(clap::Args)]
@@ -37,7 +41,7 @@ pub struct Args {
 /// What to read, for `load` and `scan`.
 #[derive(clap::Args)]
 pub struct Files {
-    /// Files, archives, folders to search for *.xml, or - for standard input
+    /// Files, archives, folders to search for XML, or - for standard input
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
     /// A DTD to use in place of the one beside the documents (repeatable)
@@ -46,11 +50,43 @@ pub struct Files {
     /// Drop the whitespace between elements
     #[arg(long)]
     pub strip_whitespace: bool,
+    /// Mend the faults that have one sensible reading, and report them
+    #[arg(long)]
+    repair: bool,
+    /// Leave out the files that cannot be read, and list them
+    #[arg(long)]
+    skip_bad: bool,
+    /// Overrule the encoding that the files declare
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
+    /// Take these files of folders and archives, such as '*.gpx' (repeatable)
+    #[arg(long, value_name = "GLOB")]
+    include: Vec<String>,
 }
 
 impl Files {
-    pub fn parts(&self) -> Result<Vec<parts::Part>, BoxError> {
-        parts::collect(&self.dtd, &self.paths)
+    pub fn rules(&self) -> Result<Rules, BoxError> {
+        let switches = (self.repair, self.skip_bad);
+        xml::rules(switches, self.encoding.clone(), &self.include)
+            .map_err(|error| error.detail.into())
+    }
+
+    pub fn parts(&self, rules: &Rules) -> Result<parts::Parts, BoxError> {
+        parts::collect(&self.dtd, &self.paths, rules)
+    }
+
+    /// Gives only those that are set, since an earlier release of the service refuses the others.
+    fn parameters(&self) -> Vec<(&str, &str)> {
+        let switches = [
+            ("strip_whitespace", self.strip_whitespace),
+            ("repair", self.repair),
+            ("skip_bad", self.skip_bad),
+        ];
+        let switches = switches.into_iter().filter(|(_, is_on)| *is_on);
+        (switches.map(|(name, _)| (name, "true")))
+            .chain(self.encoding.iter().map(|name| ("encoding", &**name)))
+            .chain(self.include.iter().map(|glob| ("include", &**glob)))
+            .collect()
     }
 }
 
@@ -68,23 +104,22 @@ struct Database {
     #[serde(default)]
     added_documents: u64,
     #[serde(default)]
-    shared_names: Vec<String>,
+    report: Vec<Finding>,
 }
 
 pub async fn run(args: Args) -> Result<(), BoxError> {
     let started = Instant::now();
     let client = Client::new(&args.service)?;
-    let parts = args.files.parts()?;
-    let progress = Progress::start(&args.name, parts.iter().map(|part| part.size).sum());
+    let parts = args.files.parts(&args.files.rules()?)?;
+    let mut own_findings = parts.findings.clone();
+    let progress = Progress::start(&args.name, parts.all.iter().map(|part| part.size).sum());
     let mut upload = Upload::start(parts, progress.clone())?;
 
     let mut request = client
         .request(Method::PUT, &["databases", &args.name])
         .header(CONTENT_TYPE, upload.content_type)
+        .query(&args.files.parameters())
         .body(upload.body);
-    if args.files.strip_whitespace {
-        request = request.query(&[("strip_whitespace", true)]);
-    }
     if args.append {
         request = request.query(&[("append", true)]);
     }
@@ -92,13 +127,13 @@ pub async fn run(args: Args) -> Result<(), BoxError> {
     progress.clear();
     let database = answer.map_err(|error| upload.read_failure.try_recv().unwrap_or(error))?;
 
-    parts::note_skipped(&database.skipped);
-    if !database.shared_names.is_empty() {
-        client::note(format_args!(
-            "Added beside older documents of the same name: {}",
-            database.shared_names.join(", ")
-        ));
+    if database.report.is_empty() {
+        for name in &database.skipped {
+            own_findings.note(Kind::LeftOut, || Place::file(name));
+        }
+        report::note(own_findings.all());
     }
+    report::note(&database.report);
     let (name, added) = (&database.name, database.added_documents);
     let (opening, remark) = match database.outcome.as_str() {
         "appended" => (

@@ -10,7 +10,7 @@ use serde_json::json;
 
 use super::STACK_BYTES;
 use super::client::{self, BoxError, Problem};
-use super::load::{Files, parts};
+use super::load::{Files, parts, report};
 use super::query::destination::Destination;
 use super::query::fields::Common;
 use crate::backend;
@@ -18,11 +18,13 @@ use crate::basex::Dialect;
 use crate::config::Config;
 use crate::error::{Code, Error, Result};
 use crate::exec::Request;
+use crate::findings::Findings;
 use crate::http;
 use crate::output::{Memory, Sink};
 use crate::plan::{PlanReport, Query};
 use crate::scan::{self, Input, NEEDS_BASEX, Notes, Settings, Sightings};
 use crate::telemetry::Record;
+use crate::unpack::Rules;
 use printer::Printer;
 use progress::Progress;
 
@@ -52,6 +54,8 @@ struct Job {
     config: Config,
     request: Arc<Request>,
     inputs: Vec<Arc<Input>>,
+    rules: Rules,
+    findings: Findings,
     strip_whitespace: bool,
     record: Arc<Record>,
     progress: Progress,
@@ -90,8 +94,20 @@ fn scan(args: &Args) -> std::result::Result<(), BoxError> {
     let (format, wait) = (fields.format_or_default(), fields.wait());
     let request = Arc::new(fields.into_request(format, &config)?);
 
-    let input = |part: parts::Part| Input::new(part.name, part.path, part.size);
-    let inputs: Vec<Arc<Input>> = args.files.parts()?.into_iter().map(input).collect();
+    let input = |part: parts::Part| {
+        Arc::new(Input {
+            name: part.name,
+            location: part.location,
+            role: part.role,
+            may_hold_dtds: part.may_hold_dtds,
+            path: part.path,
+            size: part.size,
+            pipe: Default::default(),
+        })
+    };
+    let rules = args.files.rules()?;
+    let parts = args.files.parts(&rules)?;
+    let inputs: Vec<Arc<Input>> = parts.all.into_iter().map(input).collect();
     let destination = args.fields.destination()?;
     let job = Job {
         has_hung_up: match destination.is_draft() {
@@ -102,6 +118,8 @@ fn scan(args: &Args) -> std::result::Result<(), BoxError> {
         request,
         progress: Progress::start(inputs.iter().map(|input| input.size).sum()),
         inputs,
+        rules,
+        findings: parts.findings,
         strip_whitespace: args.files.strip_whitespace,
         record: Record::untraced(),
     };
@@ -137,7 +155,7 @@ impl Job {
                 let is_empty = printer.rows == 0 && notes.hints.is_empty();
                 record.set_advice([record.advice(), notes.hints].concat());
                 printer.finish(&format.closing(|| record.report().0))?;
-                parts::note_skipped(&notes.skipped);
+                report::note(notes.findings.all());
                 let is_unaware = is_empty && request.scope.namespaces.is_empty();
                 let namespace = notes.default_namespace.filter(|_| is_unaware);
                 for hint in record
@@ -177,7 +195,9 @@ impl Job {
         self.progress.clear();
         let because = cause.as_deref().unwrap_or("--engine says so");
         backend::check_installed(&self.config).map_err(|missing| {
-            let detail = format!("this scan needs BaseX, because {because}.\nIt {missing}");
+            let detail = format!(
+                "this scan needs BaseX, because {because}.\nBaseX cannot be started: {missing}"
+            );
             Error::new(Code::BackendUnavailable, detail)
         })?;
         if cause.is_some() {
@@ -196,6 +216,8 @@ impl Job {
         Settings {
             dialect: dialect.for_native_engine(),
             style: dialect.style(self.strip_whitespace),
+            rules: self.rules.clone(),
+            findings: self.findings.clone(),
             memory_bytes: self.config.native_bytes,
             stack_bytes: STACK_BYTES,
             on_read: Box::new(move |bytes| progress.read(bytes)),

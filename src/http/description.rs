@@ -4,6 +4,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::catalog::{DatabaseInfo, Loading, Version};
+use crate::findings::Finding;
 use crate::statistics::{Binding, NodeKind, Paths};
 
 const COMMON_PATHS: usize = 25;
@@ -17,9 +18,13 @@ pub struct Database {
     /// A load that is under way.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub loading: Option<Loading>,
-    /// In the answer to a load: the first files of archives that were neither documents nor DTDs.
+    /// In the answer to a load: the first files that `report` counts as `left_out`.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub skipped: Vec<String>,
+    /// What was mended, left out or done without. The answer to an append has only its own; a
+    /// description has that of the load and all appends since.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub report: Vec<Finding>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -81,6 +86,7 @@ impl Database {
         };
         Self {
             content: Some(content),
+            report: version.info.report.all().to_vec(),
             ..Self::unfinished(&version.info.name)
         }
     }

@@ -46,6 +46,7 @@ pub use querying::fields::Fields;
 pub use server::serve;
 pub use specification::specification;
 pub use tls::acceptor;
+pub use upload::{FINDINGS_HEADER, ROLE_HEADER};
 
 pub struct App {
     pub engine: Arc<Engine>,

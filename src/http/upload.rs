@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use axum::extract::Request;
 use axum::http::HeaderMap;
-use axum::http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_TYPE};
+use axum::http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_LOCATION, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
 use futures_util::stream::{self, BoxStream};
 use futures_util::{StreamExt, TryStreamExt};
@@ -16,10 +16,17 @@ use super::querying::parameters::decode_parameters;
 use crate::catalog::{ByteStream, Name, Part, Upload};
 use crate::config::Config;
 use crate::error::{Code, Error, Result};
+use crate::findings::Findings;
+use crate::unpack::Role;
+use crate::xml;
 
 /// This limit is needed because the form's parser keeps whatever it cannot hand on yet, such as a
 /// header that never ends.
 const MAX_UNPARSED_BYTES: usize = 8 << 20;
+
+/// With these headers of a form's parts, `pathfork load` says what it knows of the files.
+pub const ROLE_HEADER: &str = "pathfork-role";
+pub const FINDINGS_HEADER: &str = "pathfork-findings";
 
 /// The accepted values of `Content-Encoding`. Unpacking recognizes compression by the content, so
 /// these need no further step.
@@ -61,8 +68,7 @@ pub fn read(name: &Name, request: Request, config: &Config) -> Result<Upload> {
     let flags = flags_of(head.uri.query().unwrap_or_default())?;
     let media_type = media_type(&head.headers);
     let content: ByteStream = super::body::streamed(body, config);
-    let is_form = is_form(media_type);
-    let parts = if is_form {
+    let parts = if is_form(media_type) {
         form_parts(
             content,
             multer::parse_boundary(media_type).map_err(bad_form)?,
@@ -71,15 +77,22 @@ pub fn read(name: &Name, request: Request, config: &Config) -> Result<Upload> {
         let name = format!("{}.xml", name.as_str());
         let charset = charset_of(media_type);
         stream::iter([Ok(Part {
+            location: name.clone(),
             name,
+            role: Role::Sole,
             charset,
+            findings: Findings::default(),
             content,
         })])
         .boxed()
     };
     Ok(Upload {
         parts,
-        is_form,
+        rules: xml::rules(
+            (flags.repair, flags.skip_bad),
+            flags.encoding,
+            &flags.include,
+        )?,
         strip_whitespace: flags.strip_whitespace,
         append: flags.append,
     })
@@ -89,6 +102,10 @@ pub fn read(name: &Name, request: Request, config: &Config) -> Result<Upload> {
 struct Flags {
     strip_whitespace: bool,
     append: bool,
+    repair: bool,
+    skip_bad: bool,
+    encoding: Option<String>,
+    include: Vec<String>,
 }
 
 fn flags_of(parameters: &str) -> Result<Flags> {
@@ -97,9 +114,20 @@ fn flags_of(parameters: &str) -> Result<Flags> {
         let flag = match &*key {
             "strip_whitespace" => &mut flags.strip_whitespace,
             "append" => &mut flags.append,
+            "repair" => &mut flags.repair,
+            "skip_bad" => &mut flags.skip_bad,
+            "encoding" => {
+                flags.encoding = Some(value.to_string());
+                continue;
+            }
+            "include" => {
+                flags.include.push(value.to_string());
+                continue;
+            }
             _ => {
                 return Err(Error::bad_request(format!(
-                    "unknown parameter `{key}`, expected `strip_whitespace` or `append`"
+                    "unknown parameter `{key}`, expected `strip_whitespace`, `append`, `repair`, \
+                     `skip_bad`, `encoding` or `include`"
                 )));
             }
         };
@@ -143,12 +171,25 @@ fn form_parts(body: ByteStream, boundary: String) -> BoxStream<'static, Result<P
             let Some(field) = form.next_field().await.map_err(bad_form)? else {
                 return Ok(None);
             };
+            let header = |name: &str| {
+                let value = field.headers().get(name)?.as_bytes();
+                Some(
+                    percent_encoding::percent_decode(value)
+                        .decode_utf8_lossy()
+                        .into_owned(),
+                )
+            };
+            let name = field.file_name().or(field.name()).unwrap_or_default();
+            let findings = header(FINDINGS_HEADER).map(|json| serde_json::from_str(&json));
+            let unreadable = |cause| Error::bad_request(format!("{FINDINGS_HEADER}: {cause}"));
             let part = Part {
-                name: field
-                    .file_name()
-                    .or(field.name())
-                    .unwrap_or_default()
-                    .to_owned(),
+                name: name.to_owned(),
+                location: header(CONTENT_LOCATION.as_str()).unwrap_or_else(|| name.to_owned()),
+                role: header(ROLE_HEADER).map_or(Role::Unknown, |role| Role::named(&role)),
+                findings: findings
+                    .transpose()
+                    .map_err(unreadable)?
+                    .unwrap_or_default(),
                 charset: field
                     .content_type()
                     .and_then(|kind| charset_of(kind.as_ref())),

@@ -148,14 +148,18 @@ fn declarations_that_the_text_does_not_show_count_towards_a_chunk() {
         strips_whitespace: false,
         spaces_empty_instructions: true,
     };
-    let (mut serializer, options) = (
-        Serializer::new(Bounded(0), style, false),
-        Default::default(),
-    );
+    let mut serializer = Serializer::new(Bounded(0), style, false);
+    let context = crate::unpack::Context {
+        name: "a.xml",
+        location: "a.xml",
+        charset: None,
+        resources: &Default::default(),
+        rules: &Default::default(),
+    };
     crate::xml::read(
         document.as_bytes(),
         &mut serializer,
-        &options,
+        context,
         &mut Default::default(),
     )
     .unwrap();

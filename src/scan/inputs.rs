@@ -9,7 +9,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use crate::error::{Error, Result};
-use crate::unpack::{self, names};
+use crate::unpack::Role;
 
 /// This much of a pipe is kept, in a nameless file.
 const KEPT_BYTES: u64 = 64 << 20;
@@ -17,15 +17,19 @@ const KEPT_BYTES: u64 = 64 << 20;
 pub struct Input {
     /// A load would give the file this name.
     pub name: String,
+    pub location: String,
+    pub role: Role,
+    /// An archive can hold a DTD that the documents of other inputs need.
+    pub may_hold_dtds: bool,
     /// `None` is standard input.
-    path: Option<PathBuf>,
+    pub path: Option<PathBuf>,
     /// A pipe has no size.
     pub size: Option<u64>,
-    pipe: Mutex<Pipe>,
+    pub pipe: Mutex<Pipe>,
 }
 
 #[derive(Default)]
-struct Pipe {
+pub struct Pipe {
     source: Option<Box<dyn Read + Send>>,
     /// All that has been read is here, unless that was too much.
     copy: Option<File>,
@@ -38,16 +42,6 @@ struct PipeReader {
 }
 
 impl Input {
-    pub fn new(name: String, path: Option<PathBuf>, size: Option<u64>) -> Arc<Self> {
-        let pipe = Mutex::default();
-        Arc::new(Self {
-            name,
-            path,
-            size,
-            pipe,
-        })
-    }
-
     pub fn open(self: &Arc<Self>) -> Result<Box<dyn Read + Send>> {
         let source = || -> Result<Box<dyn Read + Send>> {
             let Some(path) = &self.path else {
@@ -69,17 +63,6 @@ impl Input {
         }
         let input = self.clone();
         Ok(Box::new(PipeReader { input, offset: 0 }))
-    }
-
-    pub(super) fn is_dtd(&self) -> bool {
-        names::is_dtd(&self.name)
-    }
-
-    /// An archive can hold a DTD that the documents of other inputs need.
-    pub(super) fn may_be_archive(self: &Arc<Self>) -> bool {
-        let is_archive =
-            |mut file: Box<dyn Read + Send>| unpack::is_archive(&unpack::head_of(&mut file).0);
-        self.size.is_none() || !names::is_document(&self.name) && self.open().is_ok_and(is_archive)
     }
 }
 

@@ -17,8 +17,9 @@ use super::filter::Filter;
 use super::queue::{Backlog, Ticket};
 use super::{Input, Scan, needs_basex, read_ahead};
 use crate::error::{Code, Error, Result};
+use crate::findings::Findings;
 use crate::image::{Chunk, ChunkSink};
-use crate::unpack::{Dtds, File, Unpacker};
+use crate::unpack::{Context, File, Resources, Unpacker};
 use crate::xml::{self, Tee, Vocabulary};
 
 /// Small files are gathered into units of this size, so that they share batches.
@@ -31,8 +32,8 @@ const HANG_UP_CHECKS: Duration = Duration::from_millis(50);
 pub enum Message {
     Text(Chunk),
     Output(Output),
-    /// The unit has been read. This has the files that its archives had beside documents.
-    End(Result<Vec<String>>),
+    /// The unit has been read.
+    End(Result<Findings>),
 }
 
 type UnitMessages = Receiver<(Message, Ticket)>;
@@ -51,9 +52,7 @@ struct Units {
 
 struct Lane {
     scan: Arc<Scan>,
-    dtds: Vec<Arc<Input>>,
-    /// If there is one, all the documents are one unit, and those before it may wait for a DTD.
-    last_archive: Option<usize>,
+    resources: Arc<Resources>,
     backlog: Arc<Backlog>,
     /// There are more cores than lanes.
     reads_ahead: bool,
@@ -84,13 +83,32 @@ fn into_units(documents: Vec<Arc<Input>>) -> Vec<Vec<Arc<Input>>> {
     units
 }
 
+fn add(unpacker: &mut Unpacker<'_>, input: &Arc<Input>, scan: &Scan) -> Result<()> {
+    unpacker.add(File {
+        name: &input.name,
+        location: &input.location,
+        role: input.role,
+        charset: None,
+        content: &mut Watched(input.open()?, scan),
+    })
+}
+
+/// Reads the DTDs and entity files once, for all lanes.
+fn gather(inputs: &[Arc<Input>], scan: &Scan) -> Result<Arc<Resources>> {
+    let mut no_documents = |_: &mut dyn Read, _: Context<'_>| Ok(Findings::default());
+    let (scratch, rules) = (std::env::temp_dir(), &scan.settings.rules);
+    let mut unpacker = Unpacker::new(scratch, rules, xml::check, &mut no_documents);
+    (inputs.iter()).try_for_each(|input| add(&mut unpacker, input, scan))?;
+    Ok(unpacker.resources())
+}
+
 pub(super) fn start(scan: &Arc<Scan>, inputs: &[Arc<Input>]) -> Result<Messages> {
-    let (dtds, documents): (Vec<Arc<Input>>, Vec<Arc<Input>>) =
-        inputs.iter().cloned().partition(|input| input.is_dtd());
-    let last_archive = documents.iter().rposition(Input::may_be_archive);
-    let units = match last_archive {
-        Some(_) => vec![documents],
-        None => into_units(documents),
+    let (resources, documents): (Vec<Arc<Input>>, Vec<Arc<Input>>) =
+        (inputs.iter().cloned()).partition(|input| input.role.is_resource(&input.name));
+    let resources = gather(&resources, scan)?;
+    let units = match documents.iter().any(|input| input.may_hold_dtds) {
+        true => vec![documents],
+        false => into_units(documents),
     };
     let cores = thread::available_parallelism().map_or(1, usize::from);
     let ((started, receiver), units_left) = (mpsc::sync_channel(UNITS_AHEAD), units.len());
@@ -100,8 +118,7 @@ pub(super) fn start(scan: &Arc<Scan>, inputs: &[Arc<Input>]) -> Result<Messages>
         let (lane, units) = (
             Lane {
                 scan: scan.clone(),
-                dtds: dtds.clone(),
-                last_archive,
+                resources: resources.clone(),
                 backlog: Arc::default(),
                 reads_ahead: units_left < cores,
             },
@@ -177,7 +194,7 @@ impl Lane {
         is_added: bool,
         outbox: Outbox<'_>,
         vocabulary: &mut Vocabulary,
-    ) -> Result<Vec<String>> {
+    ) -> Result<Findings> {
         let Scan {
             settings,
             reach,
@@ -187,39 +204,29 @@ impl Lane {
         let filter = Filter::new(reach, *is_cut, outbox, settings.style, is_added);
         let mut lookout = settings.sightings.lookout();
         let mut handlers = Tee(filter, &mut lookout);
-        let mut consume = |file: File<'_>, dtds: &Dtds| {
-            let options = xml::Options {
-                charset: None,
-                dtds: dtds.clone(),
-            };
+        let mut consume = |content: &mut dyn Read, context: Context<'_>| {
             let mut read =
-                |content: &mut dyn Read| xml::read(content, &mut handlers, &options, vocabulary);
+                |content: &mut dyn Read| xml::read(content, &mut handlers, context, vocabulary);
             let outcome = match self.reads_ahead {
-                true => read_ahead::beside(file.content, settings.stack_bytes, read)
+                true => read_ahead::beside(content, settings.stack_bytes, read)
                     .map_err(|cause| Error::internal("read the input", cause))?,
-                false => read(file.content),
+                false => read(content),
             };
             outcome.map_err(|error| match error {
                 xml::Error::Write(cause) => cause_of(cause),
-                error => error.about(file.name),
+                error => error.about(context.name),
             })
         };
-        let mut unpacker = Unpacker::new(std::env::temp_dir(), &mut consume);
-        let last_archive = self.last_archive.unwrap_or(0);
-        let dtds = self.dtds.iter().map(|dtd| (dtd, false));
-        let documents = (0..)
-            .zip(unit)
-            .map(|(place, input)| (input, place < last_archive));
-        for (input, dtd_may_follow) in dtds.chain(documents) {
-            let file = File {
-                name: &input.name,
-                charset: None,
-                content: &mut Watched(input.open()?, &self.scan),
-            };
-            unpacker.add(file, dtd_may_follow)?;
-        }
-        let skipped = unpacker.finish()?;
-        handlers.0.finish().map(|()| skipped).map_err(cause_of)
+        let unpacker = Unpacker::new(
+            std::env::temp_dir(),
+            &settings.rules,
+            xml::check,
+            &mut consume,
+        );
+        let mut unpacker = unpacker.with_resources(self.resources.clone());
+        (unit.iter()).try_for_each(|input| add(&mut unpacker, input, &self.scan))?;
+        let findings = unpacker.finish()?;
+        handlers.0.finish().map(|()| findings).map_err(cause_of)
     }
 }
 

@@ -26,11 +26,13 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use crate::error::{Code, Error, Result};
+use crate::findings::Findings;
 use crate::image::Style;
 use crate::native::{Dialect, Fold};
 use crate::output::{CHUNK_BYTES, ItemKind, Sink};
 use crate::statistics::NodeKind;
 use crate::table::Table;
+use crate::unpack::Rules;
 use crate::xpath::ast::{Expr, Kind};
 use crate::xpath::{analysis, cell};
 use batch::Batch;
@@ -46,6 +48,9 @@ pub const NEEDS_BASEX: Code = Code::BackendError;
 pub struct Settings {
     pub dialect: Dialect,
     pub style: Style,
+    pub rules: Rules,
+    /// These were found as the inputs were listed.
+    pub findings: Findings,
     /// The query may gather this much, for joins and distinct values.
     pub memory_bytes: usize,
     pub stack_bytes: usize,
@@ -58,8 +63,7 @@ pub struct Settings {
 /// What is learnt beside the answer.
 #[derive(Default)]
 pub struct Notes {
-    /// These files of archives were not named like documents.
-    pub skipped: Vec<String>,
+    pub findings: Findings,
     /// The first document's root element is in this namespace, and has no prefix.
     pub default_namespace: Option<String>,
     pub hints: Vec<String>,
@@ -154,7 +158,10 @@ pub fn run(
         has_plain_cells,
         most_rows,
         batch: Batch::default(),
-        notes: Notes::default(),
+        notes: Notes {
+            findings: scan.settings.findings.clone(),
+            ..Notes::default()
+        },
         has_seen_a_root: false,
     };
     // The lanes are not waited for, since one may be stuck on a pipe.
@@ -185,11 +192,11 @@ impl Answer<'_> {
                     }
                 }
                 Some(Message::Output(output)) => self.take(output)?,
-                Some(Message::End(skipped)) => self.notes.skipped.extend(skipped?),
+                Some(Message::End(findings)) => self.notes.findings.merge(findings?),
                 None => {
                     self.evaluate_batch()?;
                     if !self.has_seen_a_root {
-                        return Err(Error::no_document());
+                        return Err(self.notes.findings.no_document());
                     }
                     has_read_all = true;
                     break;

@@ -3,19 +3,37 @@
 use std::io::{self, Cursor, Read};
 
 use super::meter::Meter;
+use super::{archive, prolog};
 
 const SIGNATURE_BYTES: u64 = 6;
 /// This is enough for a DOCTYPE after a long licence comment.
 const HEAD_BYTES: u64 = 32 << 10;
+/// A head goes on to this length while it is inside a DOCTYPE.
+const LONG_HEAD_BYTES: u64 = 1 << 20;
 /// The head may need this much input, because a bzip2 block gives nothing before its end.
 const MAX_HEAD_INPUT_BYTES: u64 = 2 << 20;
 /// The largest window that a decoder may ask for, as a power of two. It is enough for `xz -9` and
 /// `zstd --long`.
-const WINDOW_LOG: u32 = 27;
+pub const WINDOW_LOG: u32 = 27;
 
 pub struct Content<'a> {
     pub reader: Box<dyn Read + 'a>,
     pub is_compressed: bool,
+}
+
+/// The first bytes of a file's decompressed content, as far as they can be had.
+#[derive(Default)]
+pub struct Head {
+    pub bytes: Vec<u8>,
+    /// Not one byte could be had.
+    pub is_damaged: bool,
+    pub mentions: Vec<prolog::Mention>,
+}
+
+impl Head {
+    pub fn is_archive(&self) -> bool {
+        archive::Kind::of(&self.bytes).is_some()
+    }
 }
 
 pub fn open<'a>(input: &'a mut dyn Read, meter: &Meter) -> io::Result<Content<'a>> {
@@ -55,18 +73,28 @@ pub fn open<'a>(input: &'a mut dyn Read, meter: &Meter) -> io::Result<Content<'a
     })
 }
 
-/// Gives the first bytes of the decompressed content, as far as they can be had, and the bytes that
-/// were read from `input` to get them.
-pub fn head_of(input: &mut dyn Read) -> (Vec<u8>, io::Result<Cursor<Vec<u8>>>) {
+/// Gives the head, and the bytes that were read from `input` to get it.
+pub fn head_of(input: &mut dyn Read) -> (Head, io::Result<Cursor<Vec<u8>>>) {
     let mut copying = Copying {
         input: input.take(MAX_HEAD_INPUT_BYTES),
         copy: Ok(Vec::new()),
     };
-    let mut head = Vec::new();
+    let mut head = Head::default();
     // Damage is reported when the file is read in earnest.
-    if let Ok(content) = open(&mut copying, &Meter::default()) {
-        let _ = content.reader.take(HEAD_BYTES).read_to_end(&mut head);
-    }
+    let read = open(&mut copying, &Meter::default()).and_then(|mut content| {
+        for length in [HEAD_BYTES, LONG_HEAD_BYTES - HEAD_BYTES] {
+            let read = (&mut content.reader)
+                .take(length)
+                .read_to_end(&mut head.bytes);
+            let prolog = prolog::read(&head.bytes);
+            head.mentions = prolog.mentions;
+            if read? < length as usize || prolog.is_whole {
+                break;
+            }
+        }
+        Ok(())
+    });
+    head.is_damaged = head.bytes.is_empty() && (read.is_err() || copying.copy.is_err());
     (head, copying.copy.map(Cursor::new))
 }
 

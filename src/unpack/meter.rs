@@ -26,6 +26,18 @@ impl<R: Read, F: FnMut(io::Result<usize>) -> io::Result<usize>> Read for Watched
 }
 
 impl Meter {
+    /// Gives a meter that starts where this one is, for content that is to be unpacked twice.
+    pub fn fork(&self) -> Self {
+        Self {
+            received: self.received.clone(),
+            unpacked: Rc::new(Cell::new(self.unpacked.get())),
+        }
+    }
+
+    pub fn is_exhausted(&self) -> bool {
+        self.unpacked.get() > ALLOWANCE + RATIO * self.received.get()
+    }
+
     pub fn received<R: Read>(&self, reader: R) -> impl Read + use<R> {
         let received = self.received.clone();
         Watched(reader, move |read: io::Result<usize>| {
@@ -43,7 +55,7 @@ impl Meter {
         Watched(reader, move |read: io::Result<usize>| {
             let count = read.map_err(|cause| io::Error::other(damaged(format, cause)))?;
             meter.unpacked.set(meter.unpacked.get() + count as u64);
-            if meter.unpacked.get() > ALLOWANCE + RATIO * meter.received.get() {
+            if meter.is_exhausted() {
                 let detail = format!(
                     "its {format} data unpacks to more than the limit of {RATIO} times its size; \
                      if that is meant, send it uncompressed"

@@ -1,202 +1,291 @@
 //! Turns uploaded files into documents: decompresses them, opens archives, and keeps DTDs apart.
 //! Everything here blocks.
 //!
-//! The `Unpacker` takes each file and hands documents to a consumer. `compression.rs` and
-//! `archive.rs` recognize a format by its first bytes, and `names.rs` tells documents from DTDs by
-//! name. The documents of archives, and those whose DTD may still come, wait on disk in `spool.rs`.
-//! `meter.rs` bounds how far an upload may expand, and `zip_table.rs` bounds the memory for a zip's
-//! table of contents.
+//! The `Unpacker` takes each file and hands documents to a consumer. `compression.rs` and `archive/`
+//! recognize a format by its first bytes. `rules.rs` chooses among the files of a folder, or among an
+//! archive's `members.rs`, by their `names.rs` and their `prolog.rs`. `resources.rs` holds the DTDs
+//! and entity files. The documents of archives, and those whose DTD may still come, are `waiting.rs`
+//! on disk, in the `spool.rs`. `reading.rs` hands each to the consumer, or leaves it out. `meter.rs`
+//! bounds how far an upload may expand.
 
 mod archive;
 mod compression;
+mod members;
 mod meter;
 pub mod names;
+pub mod prolog;
+mod reading;
+mod resources;
+mod rules;
 mod spool;
 #[cfg(test)]
 mod tests;
-mod zip_table;
+mod waiting;
 
-use std::io::{self, Read};
+use std::io::Read;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use crate::error::{Code, Error, Result};
-pub use compression::head_of;
-use compression::{Content, open};
+use crate::error::Result;
+use crate::findings::Findings;
+use compression::open;
+pub use compression::{Head, head_of};
+use members::Archive;
 use meter::Meter;
 pub use meter::failure;
-use spool::{Spool, Waiting};
+pub use resources::{Body, Origin, Resource, Resources};
+pub use rules::{Choice, Include, Rank, Rules, glob_for};
+use spool::Spool;
+use waiting::Waiting;
 
-/// The limit on all the DTDs of one load together, since they are held in memory.
-const MAX_DTD_BYTES: usize = 16 << 20;
-const MAX_SKIPPED_NAMES: usize = 20;
-/// Damage can show as bad XML first, so this much more is unpacked to see if a checksum fails.
-const DIAGNOSIS_BYTES: u64 = 64 << 20;
+/// This much of a form waits, since a later part may name these as its entities.
+const HELD_BYTES: u64 = 1 << 20;
 
-pub type Dtds = Vec<(String, Arc<[u8]>)>;
+/// What the sender knows of a file.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Role {
+    /// The files that it names, or that name it, may still come.
+    Unknown,
+    /// It is the only document or archive.
+    Sole,
+    /// The files that it names have come before it.
+    Document,
+    /// It is an archive that was found in a folder, and so has DTDs of its own.
+    Nested,
+    /// Some document or DTD names it.
+    Dtd,
+    /// It is to take the place of the DTDs that documents name.
+    GivenDtd,
+    Entity,
+}
 
 pub struct File<'a> {
     pub name: &'a str,
+    /// This is its path among the files of the load, from which its identifiers lead to others.
+    pub location: &'a str,
+    pub role: Role,
     pub charset: Option<&'a str>,
     pub content: &'a mut dyn Read,
 }
 
-/// A callback that takes each document, with the DTDs of the upload.
-pub type Consumer<'a> = &'a mut dyn FnMut(File<'_>, &Dtds) -> Result<()>;
+/// All that the XML reader needs beside a document's content.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub name: &'a str,
+    pub location: &'a str,
+    /// The `charset` of the request's `Content-Type`.
+    pub charset: Option<&'a str>,
+    pub resources: &'a Resources,
+    pub rules: &'a Rules,
+}
+
+/// A callback that reads each document, and gives what it has found in it.
+pub type Consumer<'a> = &'a mut dyn FnMut(&mut dyn Read, Context<'_>) -> Result<Findings>;
+/// A function that reads a document only to see if it can be read.
+pub type Checker = fn(&mut dyn Read, Context<'_>) -> Result<()>;
 
 pub struct Unpacker<'a> {
     consumer: Consumer<'a>,
+    checker: Checker,
+    rules: &'a Rules,
     meter: Meter,
-    dtds: Dtds,
-    /// Documents that wait for a DTD that may still come, and all after them.
     spool: Spool,
-    skipped: Vec<String>,
+    resources: Arc<Resources>,
+    findings: Findings,
+    documents: Vec<Waiting>,
+    /// These members of archives are left out, unless a document names them.
+    spares: Vec<Waiting>,
+    taken_globs: Vec<String>,
+    /// All documents wait for the end of the upload.
+    is_blocked: bool,
+    has_any: bool,
+    /// Leaving out one file could leave others to load.
+    has_several: bool,
+    list_bytes: usize,
+    held_bytes: u64,
+    spare_bytes: u64,
+    spare_count: usize,
 }
 
-/// `head` is the start of the decompressed content.
-pub fn is_archive(head: &[u8]) -> bool {
-    archive::Kind::of(head).is_some()
+impl Role {
+    const NAMES: [(Self, &str); 6] = [
+        (Self::Sole, "sole"),
+        (Self::Document, "document"),
+        (Self::Nested, "nested"),
+        (Self::Dtd, "dtd"),
+        (Self::GivenDtd, "given-dtd"),
+        (Self::Entity, "entity"),
+    ];
+
+    pub fn named(name: &str) -> Self {
+        let found = Self::NAMES.iter().find(|(_, known)| *known == name);
+        found.map_or(Self::Unknown, |(role, _)| *role)
+    }
+
+    pub fn name(self) -> &'static str {
+        let found = Self::NAMES.iter().find(|(role, _)| *role == self);
+        found.map_or("unknown", |(_, name)| name)
+    }
+
+    /// Whether a file of this role and name is a DTD or an entity, and no document or archive.
+    pub fn is_resource(self, name: &str) -> bool {
+        matches!(self, Self::Dtd | Self::GivenDtd | Self::Entity) || names::is_dtd(name)
+    }
 }
 
 impl<'a> Unpacker<'a> {
-    pub fn new(scratch: PathBuf, consumer: Consumer<'a>) -> Self {
+    pub fn new(
+        scratch: PathBuf,
+        rules: &'a Rules,
+        checker: Checker,
+        consumer: Consumer<'a>,
+    ) -> Self {
         Self {
             consumer,
+            checker,
+            rules,
             meter: Meter::default(),
-            dtds: Vec::new(),
             spool: Spool::new(scratch),
-            skipped: Vec::new(),
+            resources: Arc::default(),
+            findings: Findings::default(),
+            documents: Vec::new(),
+            spares: Vec::new(),
+            taken_globs: Vec::new(),
+            is_blocked: false,
+            has_any: false,
+            has_several: false,
+            list_bytes: 0,
+            held_bytes: 0,
+            spare_bytes: 0,
+            spare_count: 0,
         }
     }
 
-    pub fn add(&mut self, file: File<'_>, more_may_follow: bool) -> Result<()> {
-        let File {
-            name,
-            charset,
-            content,
-        } = file;
-        let meter = self.meter.clone();
-        let mut content = meter.received(content);
-        if names::is_dtd(name) {
-            return self.keep_dtd(name, &mut content);
+    /// Starts from the DTDs and entity files that another unpacker has been given.
+    pub fn with_resources(self, resources: Arc<Resources>) -> Self {
+        Self { resources, ..self }
+    }
+
+    pub fn resources(&self) -> Arc<Resources> {
+        self.resources.clone()
+    }
+
+    pub fn add(&mut self, file: File<'_>) -> Result<()> {
+        let (name, location, role) = (file.name, file.location, file.role);
+        let mut content = self.meter.clone().received(file.content);
+        match role {
+            Role::Entity => return self.keep_entity(location, &mut content),
+            Role::Dtd => return self.keep_dtd(location, Origin::Claimed, &mut content),
+            Role::GivenDtd => return self.keep_dtd(location, Origin::Given, &mut content),
+            _ if names::is_dtd(name) => {
+                return self.keep_dtd(location, Origin::Loose, &mut content);
+            }
+            _ => {}
         }
+        self.has_several |= matches!(role, Role::Document | Role::Nested)
+            || std::mem::replace(&mut self.has_any, true);
         let (head, consumed) = head_of(&mut content);
         let mut content = consumed.map_err(failure(name))?.chain(content);
-        let is_missing = |wanted: &String| {
-            !self
-                .dtds
-                .iter()
-                .any(|(name, _)| names::is_same_file(name, wanted))
+        let file = File {
+            content: &mut content,
+            ..file
         };
-        let must_wait = !self.spool.is_empty()
-            || more_may_follow && names::dtds_named_in(&head).iter().any(is_missing);
-        if let Some(kind) = archive::Kind::of(&head) {
-            let Content { mut reader, .. } = open(&mut content, &meter).map_err(failure(name))?;
-            let (first, scratch) = (self.spool.len(), self.spool.scratch());
-            let mut member =
-                |path: &str, content: &mut dyn Read| self.add_member(path, charset, content);
-            archive::read(kind, &mut reader, &scratch, &meter, &mut member)
-                .map_err(|error| error.about(name))?;
-            self.spool.sort_from(first);
-            Ok(())
-        } else if must_wait {
-            self.spool
-                .push(name, charset, &mut content)
-                .map_err(failure(name))
-        } else {
-            self.consume(name, charset, &mut content)
+        match head.is_archive() {
+            true => self.add_outermost(file),
+            false => self.add_document(file, &head),
         }
     }
 
-    fn add_member(
-        &mut self,
-        path: &str,
-        charset: Option<&str>,
-        content: &mut dyn Read,
-    ) -> Result<()> {
-        if names::is_hidden(path) {
-            Ok(())
-        } else if names::is_dtd(path) {
-            self.keep_dtd(path, content)
-        } else if names::is_document(path) {
-            self.spool
-                .push(path, charset, content)
-                .map_err(failure(path))
-        } else {
-            self.skipped
-                .extend((self.skipped.len() < MAX_SKIPPED_NAMES).then(|| path.to_owned()));
-            Ok(())
-        }
-    }
-
-    /// Gives the first few files of archives that were neither documents nor DTDs.
-    pub fn finish(mut self) -> Result<Vec<String>> {
-        for waiting in self.spool.take() {
-            let Waiting { name, charset, .. } = &waiting;
-            let mut content = self.spool.read(&waiting).map_err(failure(name))?;
-            self.consume(name, charset.as_deref(), &mut content)?;
-        }
-        Ok(self.skipped)
-    }
-
-    fn consume(&mut self, name: &str, charset: Option<&str>, content: &mut dyn Read) -> Result<()> {
-        let Content {
-            mut reader,
-            is_compressed,
-        } = open(content, &self.meter).map_err(failure(name))?;
-        let document = File {
-            name: names::without_compression(name),
-            charset,
-            content: &mut reader,
+    fn add_outermost(&mut self, file: File<'_>) -> Result<()> {
+        let archive = Archive {
+            name: file.name,
+            location: file.location,
+            charset: file.charset,
+            is_nested: file.role == Role::Nested,
+            depth: 1,
         };
-        match (self.consumer)(document, &self.dtds) {
-            Err(error) if is_compressed && error.code == Code::MalformedXml => {
-                let rest = io::copy(&mut reader.take(DIAGNOSIS_BYTES), &mut io::sink());
-                Err(rest
-                    .err()
-                    .map(failure(name))
-                    .filter(|e| e.code == Code::DamagedArchive)
-                    .unwrap_or(error))
-            }
-            outcome => outcome,
+        self.is_blocked |= !archive.is_nested;
+        if self.is_blocked {
+            return self.add_archive(archive, file.content);
         }
-    }
-
-    fn keep_dtd(&mut self, name: &str, content: &mut dyn Read) -> Result<()> {
-        let held: usize = self
-            .dtds
-            .iter()
-            .map(|(name, dtd)| name.len() + dtd.len())
-            .sum();
-        let (room, mut dtd) = (MAX_DTD_BYTES.saturating_sub(held), Vec::new());
-        let reader = open(content, &self.meter).map_err(failure(name))?.reader;
-        if reader
-            .take(room as u64)
-            .read_to_end(&mut dtd)
-            .map_err(failure(name))?
-            == room
-        {
-            let detail = format!(
-                "{name}: the DTDs of a load pass the limit of {} MiB",
-                MAX_DTD_BYTES >> 20
-            );
-            return Err(Error::new(Code::LimitExceeded, detail));
-        }
-        let name = names::without_compression(name);
-        match self
-            .dtds
-            .iter()
-            .find(|(other, _)| names::is_same_file(other, name))
-        {
-            None => self.dtds.push((name.to_owned(), dtd.into())),
-            Some((_, other)) if **other == *dtd => {}
-            Some((other, _)) => {
-                return Err(Error::bad_request(format!(
-                    "the DTDs {other} and {name} differ, but documents find a DTD by its file name \
-                     alone; rename one, or load their documents apart"
-                )));
-            }
-        }
+        self.drain()?;
+        let outer = self.resources.clone();
+        self.add_archive(archive, file.content)?;
+        self.drain()?;
+        self.resources = outer;
         Ok(())
+    }
+
+    fn add_document(&mut self, file: File<'_>, head: &Head) -> Result<()> {
+        let (name, is_unknown) = (file.name, file.role == Role::Unknown);
+        if (is_unknown || self.is_blocked) && !head.mentions.is_empty() {
+            Arc::make_mut(&mut self.resources).claim(file.location, &head.mentions);
+            let has = |mention: &prolog::Mention| self.resources.has(file.location, mention);
+            self.is_blocked |= !head.mentions.iter().all(has);
+        }
+        let mut start = Vec::new();
+        let room = HELD_BYTES.saturating_sub(self.held_bytes) * u64::from(is_unknown);
+        let read = (&mut *file.content).take(room).read_to_end(&mut start);
+        let may_wait = (read.map_err(failure(name))? as u64) < room;
+        self.held_bytes += start.len() as u64;
+        let content = &mut start.chain(file.content);
+        let is_named = self
+            .resources
+            .is_claimed(resources::Claim::Entity, file.location);
+        let must_wait = self.is_blocked || may_wait || is_unknown && is_named;
+        if !must_wait {
+            self.drain_held()?;
+        }
+        if !must_wait && !self.rules.skip_bad {
+            return self.read_at_once(File { content, ..file });
+        }
+        let waiting = Waiting {
+            name: name.to_owned(),
+            location: file.location.to_owned(),
+            charset: file.charset.map(String::from),
+            origin: Origin::Loose,
+            rank: Rank::Included,
+            is_archive: false,
+            content: Ok(self.spool.keep(content).map_err(failure(name))?),
+        };
+        if !must_wait {
+            return self.read_waiting(waiting);
+        }
+        self.count_in_list(&waiting)?;
+        self.documents.push(waiting);
+        Ok(())
+    }
+
+    /// Reads the first parts of a form, and holds back no more of them.
+    fn drain_held(&mut self) -> Result<()> {
+        if !self.documents.is_empty() {
+            self.drain()?;
+        }
+        self.held_bytes = HELD_BYTES;
+        Ok(())
+    }
+
+    /// Reads the documents that still wait, and gives what was found in the whole upload.
+    pub fn finish(mut self) -> Result<Findings> {
+        self.drain().map(|()| self.findings)
+    }
+
+    fn keep_dtd(&mut self, location: &str, origin: Origin, content: &mut dyn Read) -> Result<()> {
+        let mut content = open(content, &self.meter).map_err(failure(location))?;
+        let body = waiting::read_dtd(location, &mut content.reader)?;
+        Arc::make_mut(&mut self.resources).add(Resource {
+            location: names::without_compression(location).to_owned(),
+            origin,
+            body,
+        })
+    }
+
+    fn keep_entity(&mut self, location: &str, content: &mut dyn Read) -> Result<()> {
+        let body = Body::Entity(self.spool.keep(content).map_err(failure(location))?);
+        Arc::make_mut(&mut self.resources).add(Resource {
+            location: location.to_owned(),
+            origin: Origin::Claimed,
+            body,
+        })
     }
 }

@@ -1,8 +1,10 @@
-//! What a file's name says about it, and which DTDs a text names.
+//! What a file's name says about it, and where an identifier in it leads.
 
 const COMPRESSED: [&str; 5] = ["gz", "bz2", "xz", "zst", "zstd"];
 const DTDS: [&str; 3] = ["dtd", "ent", "mod"];
 const DOCUMENTS: [&str; 5] = ["xml", "nxml", "tei", "rdf", "xhtml"];
+/// Such files often begin with a tag or a comment, and are no XML.
+const PROSE: [&str; 7] = ["md", "markdown", "html", "htm", "php", "vue", "rst"];
 
 fn stem<'a>(name: &'a str, extensions: &[&str]) -> Option<&'a str> {
     let (stem, extension) = name.rsplit_once('.')?;
@@ -20,10 +22,13 @@ pub fn is_dtd(name: &str) -> bool {
     stem(without_compression(name), &DTDS).is_some()
 }
 
-/// Whether a file in a folder or an archive is a document. A file that is sent by itself can have
-/// any name.
+/// Whether a file in a folder or an archive is a document by its name alone.
 pub fn is_document(name: &str) -> bool {
     stem(without_compression(name), &DOCUMENTS).is_some()
+}
+
+pub fn is_prose(name: &str) -> bool {
+    stem(without_compression(name), &PROSE).is_some()
 }
 
 /// Whether the path is of the kind that editors and macOS leave among the real files.
@@ -43,22 +48,44 @@ pub fn is_same_file(one: &str, other: &str) -> bool {
     last_segment(one).eq_ignore_ascii_case(last_segment(other))
 }
 
-/// The quoted DTD paths in the declarations of a DTD or a document's head. This is a loose look at
-/// bytes in any encoding, to find files; the XML reader decides what is used.
-pub fn dtds_named_in(text: &[u8]) -> Vec<String> {
-    let without_nuls: Vec<u8> = text.iter().copied().filter(|&byte| byte != 0).collect();
-    let text = String::from_utf8_lossy(&without_nuls);
-    let declarations = text
-        .split("<!")
-        .skip(1)
-        .filter(|rest| rest.starts_with("DOCTYPE") || rest.starts_with("ENTITY"));
-    let literals = declarations.flat_map(|rest| {
-        rest.split(['>', '['])
-            .take(1)
-            .flat_map(|inside| inside.split(['"', '\'']))
-    });
-    literals
-        .filter(|literal| stem(literal, &DTDS).is_some())
-        .map(String::from)
-        .collect()
+/// Whether a system identifier is neither a URL nor a path from a root or a drive.
+pub fn is_relative(identifier: &str) -> bool {
+    let first = identifier.split(['/', '\\']).next().unwrap_or_default();
+    !first.is_empty() && !first.contains(':')
+}
+
+/// The locations that the identifier may mean in the file at `base`, the likeliest first.
+pub fn by_path(base: &str, identifier: &str) -> Vec<String> {
+    match is_relative(identifier) {
+        true => spellings(base, identifier),
+        false => Vec::new(),
+    }
+}
+
+/// Works like `by_path` for the identifier's last segment alone.
+pub fn beside(base: &str, identifier: &str) -> Vec<String> {
+    spellings(base, last_segment(identifier))
+}
+
+/// An identifier is a URI, so it should have `%20` for a space, but many have the file's own name.
+fn spellings(base: &str, relative: &str) -> Vec<String> {
+    let decoded = percent_encoding::percent_decode_str(relative).decode_utf8_lossy();
+    let folder = &base[..base.len() - last_segment(base).len()];
+    let mut spellings = vec![relative, &decoded];
+    spellings.dedup();
+    let joined = |path: &&str| normalized(&format!("{folder}{path}"));
+    spellings.iter().map(joined).collect()
+}
+
+/// Resolves `.` and `..`, and joins the segments by `/`.
+pub fn normalized(path: &str) -> String {
+    let mut segments: Vec<&str> = Vec::new();
+    for segment in path.split(['/', '\\']) {
+        match segment {
+            "" | "." => {}
+            ".." if segments.last().is_some_and(|last| *last != "..") => drop(segments.pop()),
+            _ => segments.push(segment),
+        }
+    }
+    segments.join("/")
 }

@@ -1,26 +1,24 @@
-//! Documents that wait on disk until the upload has ended.
+//! A nameless file, in which the files of an upload wait.
 
 use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom};
-use std::path::PathBuf;
+use std::io::{self, BufWriter, Read, Seek, Write};
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use crate::error::{Code, Error};
-
-/// The limit on the list of waiting documents, which is held in memory.
-const MAX_LIST_BYTES: usize = 32 << 20;
-
-pub struct Waiting {
-    pub name: String,
-    pub charset: Option<String>,
-    offset: u64,
-    length: u64,
-}
+const WRITE_BYTES: usize = 64 << 10;
 
 pub struct Spool {
     scratch: PathBuf,
-    file: Option<File>,
-    waiting: Vec<Waiting>,
-    list_bytes: usize,
+    file: Option<Arc<File>>,
+}
+
+/// The content of one file. It can be read while others are added, and keeps its spool's file alive.
+#[derive(Clone, Debug)]
+pub struct Extent {
+    file: Arc<File>,
+    offset: u64,
+    pub length: u64,
 }
 
 impl Spool {
@@ -28,67 +26,42 @@ impl Spool {
         Self {
             scratch,
             file: None,
-            waiting: Vec::new(),
-            list_bytes: 0,
         }
     }
 
-    pub fn scratch(&self) -> PathBuf {
-        self.scratch.clone()
+    pub fn scratch(&self) -> &Path {
+        &self.scratch
     }
 
-    pub fn len(&self) -> usize {
-        self.waiting.len()
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.waiting.is_empty()
-    }
-
-    pub fn push(
-        &mut self,
-        name: &str,
-        charset: Option<&str>,
-        content: &mut dyn Read,
-    ) -> io::Result<()> {
-        self.list_bytes += size_of::<Waiting>() + name.len() + charset.map_or(0, str::len);
-        if self.list_bytes > MAX_LIST_BYTES {
-            let detail = format!(
-                "the list of waiting documents passes the limit of {} MiB; send them as files, \
-                 after their DTDs",
-                MAX_LIST_BYTES >> 20
-            );
-            return Err(io::Error::other(Error::new(Code::LimitExceeded, detail)));
-        }
+    pub fn keep(&mut self, content: &mut dyn Read) -> io::Result<Extent> {
         let file = match self.file.take() {
             Some(file) => self.file.insert(file),
-            None => self.file.insert(tempfile::tempfile_in(&self.scratch)?),
+            None => (self.file).insert(Arc::new(tempfile::tempfile_in(&self.scratch)?)),
         };
-        self.waiting.push(Waiting {
-            name: name.to_owned(),
-            charset: charset.map(String::from),
-            offset: file.stream_position()?,
-            length: io::copy(content, file)?,
-        });
-        Ok(())
+        let mut writer: &File = file;
+        if Arc::strong_count(file) == 1 {
+            writer.set_len(0).and_then(|()| writer.rewind())?;
+        }
+        let offset = writer.stream_position()?;
+        let mut buffered = BufWriter::with_capacity(WRITE_BYTES, writer);
+        let length = io::copy(content, &mut buffered)?;
+        buffered.flush()?;
+        Ok(Extent {
+            file: file.clone(),
+            offset,
+            length,
+        })
     }
+}
 
-    /// Sorts the documents from `first` on as a folder would be read: by name, level by level.
-    pub fn sort_from(&mut self, first: usize) {
-        self.waiting[first..].sort_by(|a, b| a.name.split('/').cmp(b.name.split('/')));
-    }
-
-    pub fn take(&mut self) -> Vec<Waiting> {
-        std::mem::take(&mut self.waiting)
-    }
-
-    pub fn read(&self, waiting: &Waiting) -> io::Result<impl Read + use<>> {
-        let mut file = self
-            .file
-            .as_ref()
-            .ok_or(io::ErrorKind::NotFound)?
-            .try_clone()?;
-        file.seek(SeekFrom::Start(waiting.offset))?;
-        Ok(file.take(waiting.length))
+impl Read for Extent {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let wanted = usize::try_from(self.length).map_or(buffer.len(), |l| l.min(buffer.len()));
+        let count = self.file.read_at(&mut buffer[..wanted], self.offset)?;
+        if count == 0 && wanted > 0 {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+        (self.offset, self.length) = (self.offset + count as u64, self.length - count as u64);
+        Ok(count)
     }
 }

@@ -3,23 +3,25 @@ use std::io::{Cursor, Write};
 use zip::write::{SimpleFileOptions, ZipWriter};
 
 use super::*;
+use crate::error::Code;
 
 const MIB: usize = 1 << 20;
 
 /// The names of the documents in an archive.
 fn unpack(mut archive: &[u8]) -> Result<Vec<String>> {
-    let mut names = Vec::new();
-    let mut consumer = |file: File<'_>, _: &Dtds| {
-        names.push(file.name.to_owned());
-        Ok(())
+    let (mut names, rules) = (Vec::new(), Rules::default());
+    let mut consumer = |_: &mut dyn Read, context: Context<'_>| {
+        names.push(context.name.to_owned());
+        Ok(Findings::default())
     };
-    let mut unpacker = Unpacker::new(std::env::temp_dir(), &mut consumer);
-    let file = File {
+    let mut unpacker = Unpacker::new(std::env::temp_dir(), &rules, |_, _| Ok(()), &mut consumer);
+    unpacker.add(File {
         name: "upload",
+        location: "upload",
+        role: Role::Sole,
         charset: None,
         content: &mut archive,
-    };
-    unpacker.add(file, false)?;
+    })?;
     unpacker.finish()?;
     Ok(names)
 }

@@ -79,7 +79,7 @@ fn expand(
                 scanner.advance(1);
                 sink(" ")?;
             }
-            Some(b'&') => dtd.expand_reference(scanner, &mut sink)?,
+            Some(b'&') => dtd.expand_reference(scanner, None, &mut sink)?,
             Some(b'<') => {
                 return Err(scanner.malformed(
                     "an attribute value may not hold `<`; \

@@ -17,6 +17,8 @@ pub const NAMESPACE_SCOPE_BYTES: usize = MIB;
 pub const DTD_BYTES: usize = 16 * MIB;
 /// The length of a public or system identifier in a DTD.
 pub const IDENTIFIER_BYTES: usize = 4096;
+/// The size of the entity files that are open at once, which are held in memory.
+pub const ENTITY_FILE_BYTES: usize = 32 * MIB;
 /// The depth of entities within entities.
 pub const ENTITY_NESTING: usize = 64;
 /// Entities and defaults may add this much to any document...

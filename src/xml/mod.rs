@@ -4,10 +4,10 @@
 //! stop after a fixed number of expansions, so BaseX never gets a DOCTYPE. Its internal parser also
 //! checks little. This module does the checking and the DTD's work, streaming, in bounded memory.
 //!
-//! `source.rs` decodes bytes with `encoding.rs`, and `scanner.rs` is a cursor over that text.
+//! `source.rs` decodes bytes with `encoding/`, and `scanner.rs` is a cursor over that text.
 //! `document.rs` follows the grammar, with `tag.rs`, `attribute.rs`, `markup.rs` and `dtd/` for its
 //! parts, and reports to a `handler.rs`, such as `normalizer.rs`. `namespaces.rs` and
-//! `vocabulary.rs` check names, and `limits.rs` holds the bounds.
+//! `vocabulary.rs` check names, and `limits.rs` holds the bounds. `repair/` has what `--repair` mends.
 
 mod attribute;
 pub mod chars;
@@ -20,6 +20,7 @@ mod markup;
 mod namespaces;
 mod normalizer;
 mod position;
+mod repair;
 mod scanner;
 mod source;
 mod tag;
@@ -28,21 +29,14 @@ mod tests;
 mod vocabulary;
 
 use std::io::{self, Read};
-use std::sync::Arc;
 
 use crate::error::Code;
+use crate::findings::Findings;
+use crate::unpack::{Context, Include, Rules};
+pub use document::Reader;
 pub use handler::{Handler, Misc, Name, Tee};
 pub use normalizer::Normalizer;
-pub use vocabulary::Vocabulary;
-
-/// What came with a document.
-#[derive(Debug, Default)]
-pub struct Options {
-    /// The `charset` of the request's `Content-Type`. Only a byte-order mark overrides it.
-    pub charset: Option<String>,
-    /// The file name and content of each DTD. No other external entity is ever read.
-    pub dtds: Vec<(String, Arc<[u8]>)>,
-}
+pub use vocabulary::{TOO_MANY_NAMESPACES, Vocabulary};
 
 /// Why a document was not read. Lines and columns count from 1, and columns count characters.
 #[derive(Debug, thiserror::Error)]
@@ -82,15 +76,39 @@ impl Error {
     }
 }
 
-/// Checks one XML 1.0 document and reports it to the handler, with its entities expanded and its
-/// default attributes applied. The input is buffered here.
+/// Checks the values of a load's flags.
+pub fn rules(
+    (repair, skip_bad): (bool, bool),
+    encoding: Option<String>,
+    include: &[String],
+) -> crate::error::Result<Rules> {
+    if let Some(label) = encoding.as_ref().filter(|e| encoding::name_of(e).is_none()) {
+        let detail = format!("encoding: `{label}` is no known encoding, such as UTF-8 or cp1252");
+        return Err(crate::error::Error::bad_request(detail));
+    }
+    Ok(Rules {
+        repair,
+        skip_bad,
+        encoding,
+        include: Include::new(include)?,
+    })
+}
+
+/// Reports all documents of a file to one handler.
 pub fn read(
     mut input: impl Read,
     handler: &mut impl Handler,
-    options: &Options,
+    context: Context<'_>,
     vocabulary: &mut Vocabulary,
-) -> Result<()> {
-    let source = source::Source::open(&mut input, options.charset.as_deref())?;
-    let scanner = scanner::Scanner::new(source);
-    document::read(scanner, handler, vocabulary, &options.dtds)
+) -> Result<Findings> {
+    let mut reader = Reader::open(&mut input, context)?;
+    while reader.read_document(handler, vocabulary)? {}
+    Ok(reader.into_findings())
+}
+
+/// Reads a file only to see if it can be read.
+pub fn check(input: &mut dyn Read, context: Context<'_>) -> crate::error::Result<()> {
+    let mut nowhere = Normalizer::new(io::sink());
+    let outcome = read(input, &mut nowhere, context, &mut Vocabulary::default());
+    outcome.map(drop).map_err(|error| error.about(context.name))
 }

@@ -45,7 +45,7 @@ impl Namespaces {
         if prefix.is_empty() {
             return Ok(());
         }
-        if uri.is_empty() {
+        if uri.is_empty() && !scanner.is_version_1_1() {
             return Err(scanner.malformed(format_args!(
                 "the prefix `{prefix}` may not be bound to an empty URI"
             )));
@@ -96,7 +96,7 @@ impl Namespaces {
         let uri = match prefix {
             "xml" => XML_URI,
             "xmlns" => XMLNS_URI,
-            _ => self.uris.get(prefix).ok_or_else(|| {
+            _ => (self.uris.get(prefix).filter(|uri| !uri.is_empty())).ok_or_else(|| {
                 scanner.malformed(format_args!(
                     "the prefix of `{name}` is not declared; \
                      add xmlns:{prefix}=\"…\" to this element or one around it"

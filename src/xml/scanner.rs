@@ -7,17 +7,27 @@ use std::fmt::Display;
 use std::rc::Rc;
 
 use super::chars::{describe, is_name_start, is_space, name_chars_len};
-use super::limits::{ENTITY_NESTING, EXPANSION_ALLOWANCE, EXPANSION_RATIO, MIB, NAME_BYTES};
+use super::limits::{
+    ENTITY_FILE_BYTES, ENTITY_NESTING, EXPANSION_ALLOWANCE, EXPANSION_RATIO, MIB, NAME_BYTES,
+};
 use super::position::{Position, count_lines};
 use super::source::Source;
 use super::{Error, Result};
+use crate::findings::Kind;
 
-/// The text of an entity or of a DTD file.
+/// The text of an entity or of a file.
 pub struct Replacement {
-    /// `&name;`, `%name;` or a file name.
+    /// `&name;`, `%name;` or a file's location.
     pub label: String,
     pub text: String,
-    pub is_file: bool,
+    pub origin: Origin,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Origin {
+    Declaration,
+    DtdFile,
+    EntityFile,
 }
 
 /// An entity being read, and where to go on after it.
@@ -28,7 +38,7 @@ struct Frame {
 }
 
 pub struct Scanner<'a> {
-    source: Source<'a>,
+    pub source: Source<'a>,
     /// A window on the document, or the whole of the innermost entity.
     text: String,
     cursor: usize,
@@ -38,6 +48,8 @@ pub struct Scanner<'a> {
     /// The last offset in the window whose line was asked for, and that line.
     known_line: (usize, u64),
     expanded_bytes: u64,
+    /// The entity files that have been read count as part of the document, each once.
+    file_bytes: u64,
 }
 
 impl<'a> Scanner<'a> {
@@ -51,6 +63,7 @@ impl<'a> Scanner<'a> {
             window_offset: 0,
             known_line: (0, 1),
             expanded_bytes: 0,
+            file_bytes: 0,
         }
     }
 
@@ -199,13 +212,21 @@ impl<'a> Scanner<'a> {
     }
 
     pub fn enter(&mut self, entity: &Rc<Replacement>) -> Result<()> {
-        if self.entities().any(|open| Rc::ptr_eq(open, entity)) {
+        let is_file = entity.origin == Origin::EntityFile;
+        let is_same = |open: &Rc<Replacement>| {
+            Rc::ptr_eq(open, entity) || is_file && open.label == entity.label
+        };
+        if self.entities().any(is_same) {
             return Err(self.malformed(format_args!("`{}` refers to itself", entity.label)));
         }
         if self.frames.len() == ENTITY_NESTING {
             return Err(self.limit(format_args!(
                 "entities nest deeper than the limit of {ENTITY_NESTING}"
             )));
+        }
+        let open_bytes = || self.entities().map(|open| open.text.len()).sum::<usize>();
+        if is_file && open_bytes() + entity.text.len() > ENTITY_FILE_BYTES {
+            return Err(self.entity_files_too_large(&entity.label));
         }
         self.count_expansion(entity.text.len())?;
         self.frames.push(Frame {
@@ -228,8 +249,49 @@ impl<'a> Scanner<'a> {
         self.frames.len()
     }
 
-    pub fn is_in_file(&self) -> bool {
-        self.entities().any(|entity| entity.is_file)
+    pub fn is_in_dtd_file(&self) -> bool {
+        self.dtd_file().is_some()
+    }
+
+    /// The location of the innermost DTD file that the cursor is in.
+    pub fn dtd_file(&self) -> Option<&str> {
+        let file = (self.entities().filter(|e| e.origin == Origin::DtdFile)).last();
+        file.map(|file| file.label.as_str())
+    }
+
+    pub fn is_version_1_1(&self) -> bool {
+        self.source.is_version_1_1 == Some(true)
+    }
+
+    pub fn is_repairing(&self) -> bool {
+        self.source.log.is_repairing
+    }
+
+    /// Notes a finding at `back` bytes before the cursor, which must be on the same line.
+    #[cold]
+    pub fn note(&mut self, kind: Kind, back: usize, detail: impl Display) {
+        let (read, back) = match self.frames.first() {
+            Some(frame) => (&frame.outer_text[..frame.outer_cursor], 0),
+            None => (&self.text[..self.cursor], back as u64),
+        };
+        self.source.log.note(kind, || {
+            let Position { line, column } = self.window_start.after(read);
+            let column = column.saturating_sub(back).max(1);
+            (Position { line, column }, detail.to_string())
+        });
+    }
+
+    pub fn count_file(&mut self, bytes: usize) {
+        self.file_bytes += bytes as u64;
+    }
+
+    #[cold]
+    pub fn entity_files_too_large(&self, name: &str) -> Error {
+        self.limit(format_args!(
+            "with {name}, the open entity files pass the limit of {} MiB; \
+             to load a file of records with no root, send it alone with --repair (repair=true)",
+            ENTITY_FILE_BYTES / MIB
+        ))
     }
 
     fn entities(&self) -> impl Iterator<Item = &Rc<Replacement>> {
@@ -239,7 +301,8 @@ impl<'a> Scanner<'a> {
     /// Accounts for text that the document gains without spelling it out.
     pub fn count_expansion(&mut self, bytes: usize) -> Result<()> {
         self.expanded_bytes += bytes as u64;
-        if self.expanded_bytes <= EXPANSION_ALLOWANCE as u64 + EXPANSION_RATIO * self.offset() {
+        let read = self.offset() + self.file_bytes;
+        if self.expanded_bytes <= EXPANSION_ALLOWANCE as u64 + EXPANSION_RATIO * read {
             return Ok(());
         }
         Err(self.limit(format_args!(
@@ -249,14 +312,19 @@ impl<'a> Scanner<'a> {
         )))
     }
 
-    /// Keeps a large DTD from using up the allowance of the content.
-    pub fn reset_expansion(&mut self) {
-        self.expanded_bytes = 0;
+    /// Gives the count so far. With this, a large DTD does not use up the allowance of the content.
+    pub fn replace_expansion(&mut self, bytes: u64) -> u64 {
+        std::mem::replace(&mut self.expanded_bytes, bytes)
     }
 
     /// The bytes of the document that were read, and those of every entity entered.
     pub fn bytes_seen(&self) -> u64 {
         self.offset() + self.expanded_bytes
+    }
+
+    /// A count that goes up by one for each byte that the cursor passes in the same text.
+    pub fn offset_here(&self) -> u64 {
+        self.window_offset + self.cursor as u64
     }
 
     fn offset(&self) -> u64 {
@@ -319,7 +387,7 @@ impl<'a> Scanner<'a> {
     fn in_context(&self, message: impl Display) -> String {
         let mut places = Vec::new();
         for (index, Frame { entity, .. }) in self.frames.iter().enumerate().rev() {
-            if entity.is_file {
+            if entity.origin != Origin::Declaration {
                 let Position { line, column } =
                     Position::START.after(self.read_at_depth(index + 1));
                 places.push(format!("in {}, line {line}, column {column}", entity.label));

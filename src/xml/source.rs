@@ -3,18 +3,25 @@
 use std::io::{ErrorKind, Read};
 
 use super::chars::is_char;
-use super::encoding::{Decoder, SIGNATURE_BYTES};
+use super::encoding::{Decoder, Labels, SIGNATURE_BYTES, declared};
 use super::position::Position;
+use super::repair::{Log, MENDS, REPLACEMENT};
 use super::{Error, Result};
+use crate::findings::Kind;
 
 const READ_BYTES: usize = 64 * 1024;
+const NEXT_LINE: char = '\u{85}';
+const LINE_SEPARATOR: char = '\u{2028}';
 
 pub struct Source<'a> {
     input: &'a mut dyn Read,
     bytes: Vec<u8>,
     /// How much of `bytes` was read to detect the encoding and is not yet decoded.
     head_len: usize,
-    decoder: Decoder,
+    pub decoder: Decoder,
+    pub log: Log<'a>,
+    /// XML 1.1 has two more line ends. `None` stands until the declaration has been seen.
+    pub is_version_1_1: Option<bool>,
     decoded: String,
     after_carriage_return: bool,
     ended: bool,
@@ -24,7 +31,7 @@ pub struct Source<'a> {
 }
 
 impl<'a> Source<'a> {
-    pub fn open(input: &'a mut dyn Read, charset: Option<&str>) -> Result<Self> {
+    pub fn open(input: &'a mut dyn Read, labels: Labels<'_>, log: Log<'a>) -> Result<Self> {
         let mut bytes = vec![0; READ_BYTES];
         let mut head_len = 0;
         let mut tag_ended = false;
@@ -36,13 +43,15 @@ impl<'a> Source<'a> {
             tag_ended |= bytes[head_len..][..count].contains(&b'>');
             head_len += count;
         }
-        let decoder = Decoder::detect(&bytes[..head_len], charset)
+        let decoder = Decoder::detect(&bytes[..head_len], labels)
             .map_err(|message| Position::START.malformed(message))?;
         Ok(Self {
             input,
             bytes,
             head_len,
             decoder,
+            log,
+            is_version_1_1: None,
             decoded: String::new(),
             after_carriage_return: false,
             ended: false,
@@ -67,26 +76,33 @@ impl<'a> Source<'a> {
             self.ended = count == 0;
             let decoding = self.decoder.decode(&self.bytes[..count], text);
             // Most text needs no change, and stays where it was decoded.
-            let plain_end = match self.after_carriage_return {
+            let is_version_1_1 = (self.is_version_1_1).get_or_insert_with(|| {
+                declared(&text.as_bytes()[old_len..], "version") == Some("1.1")
+            });
+            let plain_end = match self.after_carriage_return || *is_version_1_1 {
                 true => old_len,
                 false => old_len + plain_len(&text.as_bytes()[old_len..]),
             };
             self.decoded.clear();
             self.decoded.push_str(&text[plain_end..]);
             text.truncate(plain_end);
-            self.fault = self.append_decoded(text).or(decoding.err());
+            self.fault = self.append_decoded(text, start).or(decoding.err());
         }
         Ok(true)
     }
 
     /// Appends the decoded text up to the first forbidden character, and describes that character.
-    fn append_decoded(&mut self, text: &mut String) -> Option<String> {
-        let mut rest = self.decoded.as_str();
+    fn append_decoded(&mut self, text: &mut String, start: Position) -> Option<String> {
+        let (mut rest, is_version_1_1) = (self.decoded.as_str(), self.is_version_1_1 == Some(true));
         while !rest.is_empty() {
             if std::mem::take(&mut self.after_carriage_return) {
-                rest = rest.strip_prefix('\n').unwrap_or(rest);
+                let ends_line = |c: char| c == '\n' || is_version_1_1 && c == NEXT_LINE;
+                rest = rest.strip_prefix(ends_line).unwrap_or(rest);
             }
-            let (plain, suspect) = rest.split_at(plain_len(rest.as_bytes()));
+            let (plain, suspect) = rest.split_at(match is_version_1_1 {
+                true => (rest.find(|c| !(' '..NEXT_LINE).contains(&c))).unwrap_or(rest.len()),
+                false => plain_len(rest.as_bytes()),
+            });
             text.push_str(plain);
             let mut chars = suspect.chars();
             match chars.next()? {
@@ -94,10 +110,18 @@ impl<'a> Source<'a> {
                     text.push('\n');
                     self.after_carriage_return = true;
                 }
+                NEXT_LINE | LINE_SEPARATOR if is_version_1_1 => text.push('\n'),
                 c if is_char(c) => text.push(c),
                 c => {
                     let code = u32::from(c);
-                    return Some(format!("XML does not allow the character U+{code:04X}"));
+                    if !self.log.is_repairing {
+                        return Some(format!(
+                            "XML does not allow the character U+{code:04X}{MENDS}"
+                        ));
+                    }
+                    let place = || (start.after(text), format!("U+{code:04X}"));
+                    self.log.note(Kind::ControlCharacter, place);
+                    text.push(REPLACEMENT);
                 }
             }
             rest = chars.as_str();

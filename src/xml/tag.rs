@@ -58,6 +58,11 @@ impl<'a> Tags<'a> {
         }
     }
 
+    /// Counts the name of an element that is not in the file.
+    pub fn count_name(&mut self, scanner: &Scanner, name: &str) -> Result<()> {
+        (self.vocabulary.element(name)).map_err(|message| scanner.limit(message))
+    }
+
     pub fn any_open(&self) -> bool {
         !self.open.is_empty()
     }
@@ -244,6 +249,11 @@ impl<'a> Tags<'a> {
         uri: &str,
     ) -> Result<()> {
         self.namespaces.declare(scanner, prefix, uri)?;
+        // XML 1.1 can take a prefix out of scope. BaseX cannot store that, and no name depends on it.
+        if uri.is_empty() && !prefix.is_empty() {
+            self.vocabulary.known.forget_prefixed();
+            return Ok(());
+        }
         (self.vocabulary.namespace(uri)).map_err(|message| scanner.limit(message))?;
         // `xmlns:xml` declares nothing. BaseX's SAX parser drops it, and its internal parser would not.
         match prefix {

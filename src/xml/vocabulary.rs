@@ -9,6 +9,9 @@ use super::limits::{DISTINCT_NAMES, DISTINCT_NAMESPACES};
 use super::tag::KnownNames;
 
 const RECENT: usize = 256;
+pub const TOO_MANY_NAMESPACES: &str = "the database passes BaseX's limit of 255 distinct \
+    namespaces; load the files as several databases, choosing each one's with --include \
+    (include=), or query them in groups with `pathfork scan`";
 
 #[derive(Default)]
 pub struct Vocabulary {
@@ -62,6 +65,7 @@ impl Vocabulary {
     }
 
     pub(super) fn namespace(&mut self, uri: &str) -> Result<(), String> {
-        self.namespaces.add(uri, DISTINCT_NAMESPACES, "namespaces")
+        (self.namespaces.add(uri, DISTINCT_NAMESPACES, "namespaces"))
+            .map_err(|_| TOO_MANY_NAMESPACES.to_owned())
     }
 }

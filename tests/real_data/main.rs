@@ -6,8 +6,10 @@ mod qt3;
 #[path = "../support/mod.rs"]
 mod support;
 
+mod conformance;
 mod data_frames;
 mod generated;
+mod inputs;
 mod scans;
 mod xmlconf;
 

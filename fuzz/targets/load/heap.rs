@@ -5,8 +5,8 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
-/// A few copies of the largest DTDs that a load may have.
-const MAX_BYTES: usize = 128 << 20;
+/// A few copies of the largest DTDs that a load may have, beside the largest dictionary of 7z.
+const MAX_BYTES: usize = (128 + 272) << 20;
 
 static LIVE_BYTES: AtomicUsize = AtomicUsize::new(0);
 static PEAK_BYTES: AtomicUsize = AtomicUsize::new(0);

@@ -1,57 +1,94 @@
 //! Any upload is refused, or gives documents that read as themselves and have an image, in bounded
-//! memory.
+//! memory. It is loaded strictly, and then with `--repair` and `--skip-bad`, which must change nothing
+//! in an upload that has loaded.
 #![no_main]
 
 mod heap;
 mod upload;
 
+use std::hash::{DefaultHasher, Hasher};
 use std::io::{self, Read, Write};
 
 use pathfork::fuzzing::{
-    Chunk, ChunkSink, Code, Dtds, File, Result, Serializer, Style, Unpacker, xml,
+    Chunk, ChunkSink, Code, Context, File, Findings, Resources, Result, Role, Rules, Serializer,
+    Style, Unpacker, xml,
 };
 
 /// A document that expands further costs time and shows nothing new.
 const MAX_OUTPUT_BYTES: usize = 512 << 10;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    if let Err(error) = load(&upload::parts(bytes)) {
-        assert!(error.code != Code::Internal, "we take the blame: {error}");
+    let parts = upload::parts(bytes);
+    let [strict, lenient] = [false, true].map(|is_lenient| {
+        let rules = Rules {
+            repair: is_lenient,
+            skip_bad: is_lenient && bytes.len().is_multiple_of(2),
+            ..Rules::default()
+        };
+        let loaded = load(&parts, &rules);
+        loaded.inspect_err(|error| assert!(error.code != Code::Internal, "we take the blame: {error}"))
+    });
+    // A trial counts towards the limit on unpacking in another order.
+    match (strict, lenient) {
+        (Ok(strict), Ok(lenient)) => assert_eq!(strict, lenient),
+        (Ok(_), Err(error)) => assert!(error.code == Code::LimitExceeded, "{error}"),
+        (Err(_), _) => {}
     }
     heap::check_peak();
 });
 
-fn load(parts: &[upload::Part]) -> Result<()> {
-    let mut consumer = check_document;
-    let mut unpacker = Unpacker::new(std::env::temp_dir(), &mut consumer);
+/// Gives a hash of the documents, and the findings.
+fn load(parts: &[upload::Part], rules: &Rules) -> Result<(u64, Findings)> {
+    let mut hasher = DefaultHasher::new();
+    let mut consumer = |content: &mut dyn Read, context: Context<'_>| {
+        check_documents(content, context, &mut hasher).map_err(|error| match error {
+            xml::Error::Write(_) => pathfork::fuzzing::Error::new(Code::LimitExceeded, "too long"),
+            error => error.about(context.name),
+        })
+    };
+    let mut unpacker = Unpacker::new(std::env::temp_dir(), rules, xml::check, &mut consumer);
     for part in parts {
-        let file = File {
+        unpacker.add(File {
             name: &part.name,
+            location: &part.name,
+            role: match parts.len() {
+                1 => Role::Sole,
+                _ => Role::Unknown,
+            },
             charset: part.charset.as_deref(),
             content: &mut &part.content[..],
-        };
-        unpacker.add(file, parts.len() > 1)?;
+        })?;
     }
-    unpacker.finish().map(drop)
+    let findings = unpacker.finish()?;
+    Ok((hasher.finish(), findings))
 }
 
-fn check_document(file: File<'_>, dtds: &Dtds) -> Result<()> {
-    let options = xml::Options {
-        charset: file.charset.map(String::from),
-        dtds: dtds.clone(),
+fn check_documents(
+    content: &mut dyn Read,
+    context: Context<'_>,
+    hasher: &mut DefaultHasher,
+) -> std::result::Result<Findings, xml::Error> {
+    let mut reader = xml::Reader::open(content, context)?;
+    let bare = Context {
+        charset: None,
+        resources: &Resources::default(),
+        rules: &Rules::default(),
+        ..context
     };
-    let first = normalize(file.content, &options).map_err(|error| match error {
-        xml::Error::Write(_) => pathfork::fuzzing::Error::new(Code::LimitExceeded, "too long"),
-        error => error.about(file.name),
-    })?;
-    let trickle = Trickle {
-        bytes: first.text.as_bytes(),
-        size: 1 + first.text.len() % 7 + first.text.len() / 64,
-    };
-    let second = normalize(trickle, &xml::Options::default())
-        .unwrap_or_else(|error| panic!("{:?} is refused: {error}", first.text));
-    assert_eq!(second, first);
-    Ok(())
+    loop {
+        let (first, has_next) = normalize(&mut reader)?;
+        let mut trickle = Trickle {
+            bytes: first.text.as_bytes(),
+            size: 1 + first.text.len() % 7 + first.text.len() / 64,
+        };
+        let second = xml::Reader::open(&mut trickle, bare).and_then(|mut again| normalize(&mut again));
+        let (second, _) = second.unwrap_or_else(|error| panic!("{:?} is refused: {error}", first.text));
+        assert_eq!(second, first);
+        hasher.write(first.text.as_bytes());
+        if !has_next {
+            return Ok(reader.into_findings());
+        }
+    }
 }
 
 #[derive(Debug, Default, PartialEq)]
@@ -71,10 +108,8 @@ impl ChunkSink for Whole {
     }
 }
 
-fn normalize(
-    input: impl Read,
-    options: &xml::Options,
-) -> std::result::Result<Normalized, xml::Error> {
+/// Reads one document, and tells whether another follows.
+fn normalize(reader: &mut xml::Reader<'_>) -> std::result::Result<(Normalized, bool), xml::Error> {
     let style = Style {
         strips_whitespace: false,
         spaces_empty_instructions: true,
@@ -84,7 +119,7 @@ fn normalize(
         Ok(Serializer::new(Whole::default(), style, false)),
     );
     let mut both = xml::Tee(xml::Normalizer::new(&mut output), &mut serializer);
-    xml::read(input, &mut both, options, &mut xml::Vocabulary::default())?;
+    let has_next = reader.read_document(&mut both, &mut xml::Vocabulary::default())?;
     let mut serialized = Vec::new();
     let image = serializer.and_then(|mut serializer| {
         serializer.cut(&[])?;
@@ -95,7 +130,7 @@ fn normalize(
         assert!(error.to_string().contains("too many"), "{error}");
     }
     let text = String::from_utf8(output.0).unwrap();
-    Ok(Normalized { text, serialized })
+    Ok((Normalized { text, serialized }, has_next))
 }
 
 struct Capped(Vec<u8>);

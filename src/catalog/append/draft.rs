@@ -4,12 +4,12 @@ use super::Base;
 use super::indexes::{self, Indexing};
 use crate::basex::Session;
 use crate::catalog::build::Site;
+use crate::catalog::uris::{UNNUMBERED, Uris};
 use crate::error::{Code, Error, Result};
-use crate::xml::Vocabulary;
+use crate::xml::{TOO_MANY_NAMESPACES, Vocabulary};
 
 /// This many names of the greatest length fit one reply.
 const NAMES_AT_ONCE: usize = 8000;
-const MAX_SHARED_NAMES: usize = 20;
 
 pub struct Draft<'a> {
     site: &'a Site<'a>,
@@ -69,6 +69,19 @@ impl<'a> Draft<'a> {
         Ok(vocabulary)
     }
 
+    /// Gives the paths of the database's documents.
+    pub async fn uris(&self, session: &mut Session) -> Result<Uris> {
+        let (documents, mut uris) = (self.site.server.dialect.documents(), Uris::default());
+        for first in (1..=self.base.version.info.documents).step_by(NAMES_AT_ONCE) {
+            let query = format!(
+                "subsequence({documents}('{}'), {first}, {NAMES_AT_ONCE}) ! db:path(.)",
+                self.site.stored_name
+            );
+            (session.evaluate(&query).await?.lines()).for_each(|path| uris.keep(path));
+        }
+        Ok(uris)
+    }
+
     /// XQuery clauses that bind `$old` and `$new` to the documents.
     fn documents(&self) -> String {
         format!(
@@ -92,36 +105,30 @@ impl<'a> Draft<'a> {
         );
         match session.evaluate(&query).await?.as_str() {
             "false" => Ok(()),
-            _ => Err(Error::new(
-                Code::LimitExceeded,
-                "the database passes BaseX's limit of 255 distinct namespaces",
-            )),
+            _ => Err(Error::new(Code::LimitExceeded, TOO_MANY_NAMESPACES)),
         }
     }
 
     /// Fails if an added document has both the name and the content of an old one, as in a
-    /// repeated run. Gives the first names that old and new documents share all the same.
-    pub async fn check_repeats(&self, session: &mut Session) -> Result<Vec<String>> {
+    /// repeated run. The number that tells namesakes apart does not count.
+    pub async fn check_repeats(&self, session: &mut Session) -> Result<()> {
         let query = format!(
             "declare function local:asides($document) {{ \
                $document/(descendant::comment() | descendant::processing-instruction()) }}; \
-             {} let $named := map:merge($new ! map:entry(db:path(.), .), map {{ 'duplicates': 'combine' }}) \
-             let $namesakes := $old[map:contains($named, db:path(.))] \
-             let $repeated := head(for $one in $namesakes, $other in $named(db:path($one)) \
+             {} let $name := {UNNUMBERED} \
+             let $named := map:merge($new ! map:entry($name(db:path(.)), .), map {{ 'duplicates': 'combine' }}) \
+             return head(for $one in $old, $other in $named($name(db:path($one))) \
                where deep-equal($one, $other) and deep-equal(local:asides($one), local:asides($other)) \
-               return db:path($one)) \
-             return (exists($repeated), if (exists($repeated)) then $repeated \
-               else subsequence(distinct-values($namesakes ! db:path(.)), 1, {MAX_SHARED_NAMES}))",
+               return db:path($one))",
             self.documents()
         );
-        let answer = session.evaluate(&query).await?;
-        match answer.split_once('\n') {
-            Some(("true", name)) => Err(Error::new(
+        match session.evaluate(&query).await?.as_str() {
+            "" => Ok(()),
+            name => Err(Error::new(
                 Code::DocumentExists,
                 "the database has this document already, so nothing was appended",
             )
             .about(name)),
-            _ => Ok(answer.lines().skip(1).map(String::from).collect()),
         }
     }
 

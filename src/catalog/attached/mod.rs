@@ -26,7 +26,7 @@ use tokio::sync::watch;
 
 use super::derived::derive::{Deriver, Wanted};
 use super::version::describe;
-use super::{DatabaseInfo, Name, Version};
+use super::{DatabaseInfo, Name, Version, report};
 use crate::backend::{Backend, Machine, ReplicaState, Server, Stamp};
 use crate::config::Config;
 use crate::error::{Code, Error, Result};
@@ -145,11 +145,17 @@ impl Attached {
     async fn look_up(&self, name: &Name) -> Result<Arc<Known>> {
         let before = self.remembered(name);
         let found = self.find_reference(name, before.as_deref()).await;
-        let (server, info, stamp) = found.inspect_err(|error| {
+        let (server, mut info, stamp) = found.inspect_err(|error| {
             if error.code == Code::DatabaseNotFound {
                 self.seen.lock().pop(name);
             }
         })?;
+        let served =
+            (before.as_ref()).and_then(|b| b.version.copies.serving_stamp(server.machine_id));
+        // Only a user that may load has the right to read a file.
+        if self.writable && served.as_deref() != Some(&*stamp) {
+            info.report = (report::read(&server, name.as_str()).await).unwrap_or_default();
+        }
         let is_before = |known: &Arc<Known>| before.as_ref().is_some_and(|b| Arc::ptr_eq(b, known));
         let mut seen = self.seen.lock();
         let known = match seen.pop(name).map(|seen| seen.known) {

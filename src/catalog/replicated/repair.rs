@@ -89,7 +89,9 @@ impl Replicated {
         copies: &Arc<Copies>,
     ) -> Result<Arc<Version>> {
         let folder = generation.to_string();
-        let (info, _) = describe(&mut *server.admin().await?, &generation.name, &folder).await?;
+        let (mut info, _) =
+            describe(&mut *server.admin().await?, &generation.name, &folder).await?;
+        info.report = crate::catalog::report::read(server, &folder).await?;
         let version = self.version_of(info, generation, copies.clone(), server.dialect.clone());
         let restored = version.clone();
         tokio::task::spawn_blocking(move || saved_statistics::restore(&restored)).await?;

@@ -11,6 +11,8 @@ use super::databases::Database;
 use super::{DatabaseArgs, read};
 use crate::cli::client::terminal::Align::{Left, Right};
 use crate::cli::client::{self, BoxError, Client, counted, terminal};
+use crate::cli::load::report;
+use crate::findings::Finding;
 
 const PAGE_ENTRIES: u64 = 10_000;
 /// A deeper path is indented no further, and shows its depth as a number.
@@ -94,6 +96,10 @@ fn heading(answer: &Value) -> Result<String, BoxError> {
             [prefix.unwrap_or_else(|| "(default)".to_owned()), uri]
         }));
         text += &format!("\n{}", terminal::table([Left, Left], &rows));
+    }
+    let findings: Option<Vec<Finding>> = read(&answer["report"])?;
+    if let Some(findings) = findings {
+        text += &format!("\n{}", report::text(&findings));
     }
     Ok(text)
 }

@@ -9,11 +9,13 @@ use std::path::Path;
 use std::thread;
 
 use futures_util::{StreamExt, stream};
+use percent_encoding::{AsciiSet, CONTROLS};
 use tokio::sync::{mpsc, oneshot};
 
-use super::parts::{Part, unreadable};
+use super::parts::{Part, Parts, unreadable};
 use super::progress::Progress;
 use crate::cli::client::BoxError;
+use crate::http::{FINDINGS_HEADER, ROLE_HEADER};
 
 const CHUNK_BYTES: u64 = 256 * 1024;
 
@@ -25,7 +27,7 @@ pub struct Upload {
 }
 
 impl Upload {
-    pub fn start(parts: Vec<Part>, progress: Progress) -> io::Result<Self> {
+    pub fn start(parts: Parts, progress: Progress) -> io::Result<Self> {
         let boundary = format!("pathfork-{:032x}", rand::random::<u128>());
         let content_type = format!("multipart/form-data; boundary={boundary}");
         let (chunks, mut receiver) = mpsc::channel(2);
@@ -73,9 +75,14 @@ struct Writer {
 }
 
 impl Writer {
-    fn write_all(&self, parts: &[Part]) -> Result<(), Stop> {
-        for part in parts {
-            self.send(header(&self.boundary, part))?;
+    fn write_all(&self, parts: &Parts) -> Result<(), Stop> {
+        let mut findings = (!parts.findings.is_empty()).then(|| serde_json::json!(parts.findings));
+        for part in &parts.all {
+            let mut header = header(&self.boundary, part);
+            if let Some(findings) = findings.take() {
+                header += &format!("{FINDINGS_HEADER}: {}\r\n", encoded(&findings.to_string()));
+            }
+            self.send(header + "\r\n")?;
             self.write_content(part)?;
             self.send("\r\n")?;
         }
@@ -112,7 +119,7 @@ impl Writer {
 }
 
 fn header(boundary: &str, part: &Part) -> String {
-    let (field, media_type) = if part.is_dtd() {
+    let (field, media_type) = if part.is_resource() {
         ("dtd", "application/xml-dtd")
     } else {
         ("document", "application/xml")
@@ -120,9 +127,16 @@ fn header(boundary: &str, part: &Part) -> String {
     format!(
         "--{boundary}\r\n\
          Content-Disposition: form-data; name=\"{field}\"; filename=\"{}\"\r\n\
-         Content-Type: {media_type}\r\n\r\n",
-        escape(&part.name)
+         Content-Type: {media_type}\r\nContent-Location: {}\r\n{ROLE_HEADER}: {}\r\n",
+        escape(&part.name),
+        encoded(&part.location),
+        part.role.name(),
     )
+}
+
+fn encoded(text: &str) -> impl std::fmt::Display {
+    const RESERVED: &AsciiSet = &CONTROLS.add(b'%').add(b' ');
+    percent_encoding::utf8_percent_encode(text, RESERVED)
 }
 
 /// Percent-encodes what would end the quoted name or its header, as browsers do.

@@ -60,7 +60,7 @@ pub(super) fn answer(job: Job, sink: &mut Sink) -> Result<Notes> {
     let upload = Upload {
         append: false,
         parts: stream::iter(job.inputs).then(part_of).boxed(),
-        is_form: true,
+        rules: job.rules,
         strip_whitespace: job.strip_whitespace,
     };
     let outcome = block_on(async {
@@ -73,8 +73,10 @@ pub(super) fn answer(job: Job, sink: &mut Sink) -> Result<Notes> {
                 .load(name, upload, &any, &Loads::default())
                 .await?;
             engine.answer(&job.request, &job.record, sink).await?;
+            let mut findings = job.findings;
+            findings.merge(loaded.report.findings);
             Ok(Notes {
-                skipped: loaded.report.skipped,
+                findings,
                 ..Notes::default()
             })
         };
@@ -86,7 +88,7 @@ pub(super) fn answer(job: Job, sink: &mut Sink) -> Result<Notes> {
 }
 
 async fn part_of(input: Arc<Input>) -> Result<Part> {
-    let name = input.name.clone();
+    let (name, location, role) = (input.name.clone(), input.location.clone(), input.role);
     let source = tokio::task::spawn_blocking(move || input.open()).await??;
     let next = |mut source: Box<dyn Read + Send>| {
         let mut chunk = Vec::new();
@@ -98,7 +100,10 @@ async fn part_of(input: Arc<Input>) -> Result<Part> {
     });
     Ok(Part {
         name,
+        location,
+        role,
         charset: None,
+        findings: Default::default(),
         content: content.fuse().boxed(),
     })
 }

@@ -4,6 +4,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::catalog::Loaded;
+use crate::findings::Kind;
 use crate::http::description::Database;
 
 #[derive(Serialize, ToSchema)]
@@ -13,9 +14,6 @@ pub struct LoadedDatabase {
     outcome: LoadOutcome,
     /// How many of its documents came with this request.
     added_documents: u64,
-    /// After an append: the first names that an added document shares with a different, older one.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    shared_names: Vec<String>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -30,7 +28,8 @@ impl From<Loaded> for LoadedDatabase {
     fn from(loaded: Loaded) -> Self {
         let (version, report) = (loaded.version, loaded.report);
         let mut database = Database::of(&version);
-        database.skipped = report.skipped;
+        database.skipped = report.findings.files(Kind::LeftOut);
+        database.report = report.findings.all().to_vec();
         Self {
             database,
             outcome: match (report.kept_documents, loaded.replaced) {
@@ -39,7 +38,6 @@ impl From<Loaded> for LoadedDatabase {
                 (None, false) => LoadOutcome::Created,
             },
             added_documents: version.info.documents - report.kept_documents.unwrap_or(0),
-            shared_names: report.shared_names,
         }
     }
 }

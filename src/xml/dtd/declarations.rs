@@ -2,7 +2,6 @@
 
 use std::rc::Rc;
 
-use super::files::file_name;
 use super::reader::{Parameter, Reader};
 use super::{Content, Entity};
 use crate::xml::Result;
@@ -10,7 +9,8 @@ use crate::xml::attribute::{Spaces, collect_value};
 use crate::xml::chars::{Stops, describe, is_public_id_char};
 use crate::xml::limits::{DTD_BYTES, IDENTIFIER_BYTES};
 use crate::xml::markup::{character_reference, colonless_name, reference_len};
-use crate::xml::scanner::Replacement;
+use crate::xml::repair;
+use crate::xml::scanner::{Origin, Replacement};
 
 static ENTITY_VALUE_STOPS: Stops = Stops::at(b"\"'%&");
 
@@ -44,14 +44,16 @@ impl Reader<'_, '_> {
         self.require_space()?;
         if is_parameter {
             let parameter = self.parameter_definition(&name)?;
+            self.require_end()?;
             if !self.incomplete {
                 self.parameters.entry(name).or_insert(parameter);
             }
         } else {
             let entity = Entity {
-                declared_in_file: self.scanner.is_in_file(),
+                declared_in_file: self.scanner.is_in_dtd_file(),
                 content: self.entity_definition(&name)?,
             };
+            self.require_end()?;
             if !self.incomplete {
                 self.dtd.entities.entry(name).or_insert(entity);
             }
@@ -59,16 +61,23 @@ impl Reader<'_, '_> {
         Ok(())
     }
 
+    /// A repair keeps an entity whose declaration lacks only its `>`, and none with a doubtful value.
+    fn require_end(&mut self) -> Result<()> {
+        self.space()?;
+        match self.scanner.peek()? {
+            Some(b'>' | b'<' | b']') => Ok(()),
+            _ => Err(self.scanner.expected("`>` to end the declaration")),
+        }
+    }
+
     fn parameter_definition(&mut self, name: &str) -> Result<Parameter> {
         if self.at_quote()? {
             let text = self.entity_value()?;
             return Ok(Parameter::Internal(replacement('%', name, text)));
         }
-        let system_id = self.system_id()?;
-        let file = file_name(&system_id);
-        Ok(Parameter::External(
-            self.files.find(file).ok_or_else(|| file.into()),
-        ))
+        let base = self.base();
+        let identifier = self.external_id()?.1.into();
+        Ok(Parameter::External { base, identifier })
     }
 
     fn entity_definition(&mut self, name: &str) -> Result<Content> {
@@ -79,9 +88,9 @@ impl Reader<'_, '_> {
             }
             return Ok(Content::Plain(text));
         }
-        self.system_id()?;
+        let (base, (_, identifier)) = (self.base(), self.external_id()?);
         if !(self.space()? && self.scanner.eat("NDATA")?) {
-            return Ok(Content::External);
+            return Ok(Content::External { base, identifier });
         }
         self.require_space()?;
         self.name("the name of a notation")?;
@@ -108,6 +117,9 @@ impl Reader<'_, '_> {
                 }
                 Some(b'"' | b'\'') => value.push_str(self.scanner.take(1)),
                 Some(b'%') => self.parameter_reference_in_declaration()?,
+                Some(b'&') if repair::takes_bare_ampersand(self.scanner)? => {
+                    value.push_str("&amp;")
+                }
                 Some(b'&') if self.scanner.eat("&#")? => {
                     value.push(character_reference(self.scanner)?);
                 }
@@ -122,21 +134,22 @@ impl Reader<'_, '_> {
         }
     }
 
-    /// Reads `SYSTEM "…"` or `PUBLIC "…" "…"`, and gives the last literal.
-    pub fn system_id(&mut self) -> Result<String> {
-        if self.scanner.eat("PUBLIC")? {
-            self.public_id()?;
-        } else if !self.scanner.eat("SYSTEM")? {
+    /// Reads `SYSTEM "…"` or `PUBLIC "…" "…"`, and gives the public and the system identifier.
+    pub fn external_id(&mut self) -> Result<(String, String)> {
+        let public_id = if self.scanner.eat("PUBLIC")? {
+            self.public_id()?
+        } else if self.scanner.eat("SYSTEM")? {
+            String::new()
+        } else {
             return Err(self.scanner.expected("SYSTEM or PUBLIC"));
-        }
+        };
         self.require_space()?;
-        self.identifier("a system identifier", |_| true)
+        Ok((public_id, self.identifier("a system identifier", |_| true)?))
     }
 
-    fn public_id(&mut self) -> Result<()> {
+    fn public_id(&mut self) -> Result<String> {
         self.require_space()?;
-        self.identifier("a public identifier", is_public_id_char)?;
-        Ok(())
+        self.identifier("a public identifier", is_public_id_char)
     }
 
     fn identifier(&mut self, what: &str, allows: fn(char) -> bool) -> Result<String> {
@@ -164,7 +177,7 @@ impl Reader<'_, '_> {
         colonless_name(self.scanner, "the name of a notation")?;
         self.require_space()?;
         if !self.scanner.eat("PUBLIC")? {
-            return self.system_id().map(drop);
+            return self.external_id().map(drop);
         }
         self.public_id()?;
         if self.space()? && self.at_quote()? {
@@ -310,6 +323,6 @@ fn replacement(sign: char, name: &str, text: String) -> Rc<Replacement> {
     Rc::new(Replacement {
         label: format!("{sign}{name};"),
         text,
-        is_file: false,
+        origin: Origin::Declaration,
     })
 }

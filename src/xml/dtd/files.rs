@@ -1,72 +1,130 @@
-//! The DTD files that came with the document: the only external entities that are ever read.
+//! Opens the DTDs and entity files that came with the document.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
-use std::sync::Arc;
 
-pub use crate::unpack::names::last_segment as file_name;
-use crate::xml::limits::{DTD_BYTES, MIB};
+use crate::unpack::{Context, Resource};
+use crate::xml::encoding::Labels;
+use crate::xml::limits::{DTD_BYTES, ENTITY_FILE_BYTES, MIB};
+use crate::xml::markup::{self, Heading};
 use crate::xml::position::Position;
-use crate::xml::scanner::{Replacement, Scanner};
+use crate::xml::repair::Log;
+use crate::xml::scanner::{Origin, Replacement, Scanner};
 use crate::xml::source::Source;
 use crate::xml::{Error, Result};
 
+/// Opening a file costs as much as expanding this much text.
+const OPENING_BYTES: usize = 256;
+
 pub struct Files<'a> {
-    sent: &'a [(String, Arc<[u8]>)],
-    decoded: HashMap<usize, Rc<Replacement>>,
+    pub context: Context<'a>,
+    dtds: HashMap<&'a str, Rc<Replacement>>,
+    /// The text of these entity files has been counted as part of the document.
+    counted: HashSet<&'a str>,
 }
 
 impl<'a> Files<'a> {
-    pub fn new(sent: &'a [(String, Arc<[u8]>)]) -> Self {
-        let decoded = HashMap::new();
-        Self { sent, decoded }
-    }
-
-    /// Finds a file by name. A name that differs only in case will do, as it would on Windows.
-    pub fn find(&self, wanted: &str) -> Option<usize> {
-        let names = || self.sent.iter().map(|(name, _)| file_name(name));
-        let exact = names().position(|name| name == wanted);
-        exact.or_else(|| names().position(|name| name.eq_ignore_ascii_case(wanted)))
-    }
-
-    pub fn only(&self) -> Option<usize> {
-        (self.sent.len() == 1).then_some(0)
-    }
-
-    pub fn open(&mut self, scanner: &Scanner, index: usize) -> Result<Rc<Replacement>> {
-        if let Some(file) = self.decoded.get(&index) {
-            return Ok(Rc::clone(file));
+    pub fn new(context: Context<'a>) -> Self {
+        Self {
+            context,
+            dtds: HashMap::new(),
+            counted: HashSet::new(),
         }
-        let (name, bytes) = &self.sent[index];
-        if bytes.len() > DTD_BYTES {
-            return Err(scanner.limit(format_args!(
-                "the DTD {name} is larger than the limit of {} MiB",
-                DTD_BYTES / MIB
+    }
+
+    pub fn enter_dtd(
+        &mut self,
+        scanner: &mut Scanner,
+        file: &'a Resource,
+    ) -> Result<Rc<Replacement>> {
+        let dtd = match self.dtds.get(&*file.location) {
+            Some(dtd) => dtd.clone(),
+            None => {
+                let bytes = file.content(DTD_BYTES).map_err(Error::Read)?;
+                let bytes = bytes.ok_or_else(|| {
+                    scanner.limit(format_args!(
+                        "the DTD {} is larger than the limit of {} MiB",
+                        file.location,
+                        DTD_BYTES / MIB
+                    ))
+                })?;
+                decode(scanner, file, &bytes, Labels::default(), Origin::DtdFile)?
+            }
+        };
+        self.dtds.insert(&file.location, dtd.clone());
+        enter(scanner, &dtd).map(|()| dtd)
+    }
+
+    /// Enters the file that the reference at the cursor, of `len` bytes, stands for.
+    pub fn enter_entity(
+        &mut self,
+        scanner: &mut Scanner,
+        len: usize,
+        base: &str,
+        identifier: &str,
+    ) -> Result<()> {
+        let Some(file) = self.context.resources.entity(base, identifier) else {
+            return Err(scanner.malformed(format_args!(
+                "the entity `{}` is the file {identifier}, which was not sent with the document, \
+                 and other files are never read; name it or its folder too, or send it as the \
+                 form's next part",
+                &scanner.rest()[..len]
             )));
+        };
+        scanner.advance(len);
+        let bytes = file.content(ENTITY_FILE_BYTES).map_err(Error::Read)?;
+        let bytes = bytes.ok_or_else(|| scanner.entity_files_too_large(&file.location))?;
+        let labels = Labels {
+            chosen: self.context.rules.encoding.as_deref(),
+            charset: None,
+        };
+        let entity = decode(scanner, file, &bytes, labels, Origin::EntityFile)?;
+        if self.counted.insert(&file.location) {
+            scanner.count_file(entity.text.len() + OPENING_BYTES);
         }
-        let text = decode(bytes).map_err(|error| match error {
-            Error::Malformed {
-                line,
-                column,
-                message,
-            } => scanner.position().malformed(format!(
-                "{message} (in {name}, line {line}, column {column})"
-            )),
-            other => other,
-        })?;
-        let file = Rc::new(Replacement {
-            label: name.clone(),
-            text,
-            is_file: true,
-        });
-        self.decoded.insert(index, Rc::clone(&file));
-        Ok(file)
+        scanner.count_expansion(OPENING_BYTES)?;
+        enter(scanner, &entity)
     }
 }
 
-fn decode(mut bytes: &[u8]) -> Result<String> {
-    let mut source = Source::open(&mut bytes, None)?;
-    let mut text = String::new();
-    while source.append_to(&mut text, Position::START)? {}
-    Ok(text)
+fn enter(scanner: &mut Scanner, file: &Rc<Replacement>) -> Result<()> {
+    scanner.enter(file)?;
+    // Space before a declaration is tolerated, as in a document.
+    if file.origin == Origin::DtdFile && file.text.trim_ascii_start().starts_with("<?xml") {
+        scanner.skip_space()?;
+    }
+    markup::declaration(scanner, Heading::EntityFile, false).map(drop)
+}
+
+fn decode(
+    scanner: &mut Scanner,
+    file: &Resource,
+    mut bytes: &[u8],
+    labels: Labels<'_>,
+    origin: Origin,
+) -> Result<Rc<Replacement>> {
+    let (label, mut text) = (file.location.clone(), String::new());
+    let log = Log::new(&file.location, scanner.is_repairing());
+    let read = Source::open(&mut bytes, labels, log).and_then(|mut source| {
+        source.is_version_1_1 = Some(scanner.is_version_1_1());
+        while source.append_to(&mut text, Position::START)? {}
+        Ok(source.log.findings)
+    });
+    match read {
+        Ok(findings) => scanner.source.log.findings.merge(findings),
+        Err(Error::Malformed {
+            line,
+            column,
+            message,
+        }) => {
+            let message = format!("{message} (in {label}, line {line}, column {column})");
+            return Err(scanner.position().malformed(message));
+        }
+        Err(other) => return Err(other),
+    }
+    Ok(Rc::new(Replacement {
+        label,
+        text,
+        origin,
+    }))
 }

@@ -11,12 +11,15 @@ mod reader;
 use std::collections::HashMap;
 use std::rc::Rc;
 
+pub use files::Files;
 pub use reader::read;
 
+use super::Result;
 use super::attribute::Spaces;
 use super::markup::{character_reference, reference_len};
+use super::repair::{self, MENDS, html};
 use super::scanner::{Replacement, Scanner};
-use super::{Error, Result};
+use crate::findings::Kind;
 
 #[derive(Default)]
 pub struct Dtd {
@@ -27,6 +30,8 @@ pub struct Dtd {
     /// The DTD file that the DOCTYPE led to.
     external_subset: Option<String>,
     standalone: bool,
+    /// The DOCTYPE names a DTD of XHTML, whose entities are known without it.
+    is_xhtml: bool,
 }
 
 struct Entity {
@@ -38,18 +43,26 @@ enum Content {
     /// Text that means the same in content and in an attribute value, and needs no parsing.
     Plain(String),
     Markup(Rc<Replacement>),
-    External,
+    /// The identifier counts from the file at `base`, which has the declaration.
+    External {
+        base: Rc<str>,
+        identifier: String,
+    },
     Unparsed,
 }
 
 impl Dtd {
     /// Reads the reference at the cursor. Plain text goes to `sink`, and the scanner enters an
-    /// entity that needs parsing.
+    /// entity that needs parsing. An attribute value has no `files`, as it may not use any.
     pub fn expand_reference(
         &self,
         scanner: &mut Scanner,
+        files: Option<&mut Files<'_>>,
         mut sink: impl FnMut(&str) -> Result<()>,
     ) -> Result<()> {
+        if repair::takes_bare_ampersand(scanner)? {
+            return sink("&");
+        }
         if scanner.eat("&#")? {
             return sink(character_reference(scanner)?.encode_utf8(&mut [0; 4]));
         }
@@ -61,10 +74,10 @@ impl Dtd {
             return sink(text);
         }
         let Some(entity) = self.entities.get(name) else {
-            return Err(self.undefined(scanner, reference));
+            return self.undefined(scanner, len).and_then(sink);
         };
         let problem = match &entity.content {
-            _ if self.standalone && entity.declared_in_file && !scanner.is_in_file() => {
+            _ if self.standalone && entity.declared_in_file && !scanner.is_in_dtd_file() => {
                 "is declared in a DTD file, but the document says standalone=\"yes\""
             }
             Content::Plain(text) => {
@@ -76,9 +89,10 @@ impl Dtd {
                 scanner.advance(len);
                 return scanner.enter(replacement);
             }
-            Content::External => {
-                "is external, and external entities are never read; put its text in the document"
-            }
+            Content::External { base, identifier } => match files {
+                Some(files) => return files.enter_entity(scanner, len, base, identifier),
+                None => "is external, and an attribute value may not use such an entity",
+            },
             Content::Unparsed => "is unparsed data (NDATA), which no reference may name",
         };
         Err(scanner.malformed(format_args!("the entity `{reference}` {problem}")))
@@ -95,7 +109,18 @@ impl Dtd {
         names.filter(|name| self.attributes_of(name).is_some())
     }
 
-    fn undefined(&self, scanner: &Scanner, reference: &str) -> Error {
+    /// Reads a reference of this length to an entity that is not declared, and gives its text.
+    #[cold]
+    fn undefined(&self, scanner: &mut Scanner, len: usize) -> Result<&'static str> {
+        let reference = scanner.rest()[..len].to_owned();
+        let as_html = html::entity(&reference, self.is_xhtml);
+        if let Some(text) = as_html.filter(|_| self.is_xhtml || scanner.is_repairing()) {
+            if !self.is_xhtml {
+                scanner.note(Kind::HtmlEntity, 0, &reference);
+            }
+            scanner.advance(len);
+            return Ok(text);
+        }
         let cause = match (self.missing_files.as_slice(), &self.external_subset) {
             ([], Some(file)) => format!(" in the DOCTYPE or in {file}"),
             ([], None) => ", and no DOCTYPE names a DTD that could define it".to_owned(),
@@ -104,9 +129,10 @@ impl Dtd {
                 missing.join(", ")
             ),
         };
-        scanner.malformed(format_args!(
-            "the entity `{reference}` is not defined{cause}"
-        ))
+        let remedy = as_html.map_or("", |_| MENDS);
+        Err(scanner.malformed(format_args!(
+            "the entity `{reference}` is not defined{cause}{remedy}"
+        )))
     }
 }
 

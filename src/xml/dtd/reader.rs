@@ -2,14 +2,16 @@
 
 use std::collections::HashMap;
 use std::rc::Rc;
-use std::sync::Arc;
 
 use super::Dtd;
-use super::files::{Files, file_name};
+use super::files::Files;
+use crate::findings::Kind;
+use crate::unpack::names::last_segment;
 use crate::xml::chars::is_space;
 use crate::xml::limits::{DTD_BYTES, MIB};
-use crate::xml::markup::{self, Heading};
+use crate::xml::markup;
 use crate::xml::position::Position;
+use crate::xml::repair::{self, MENDS, html};
 use crate::xml::scanner::{Replacement, Scanner};
 use crate::xml::{Error, Result};
 
@@ -18,15 +20,22 @@ const MISSING_FILES_NAMED: usize = 5;
 #[derive(Clone)]
 pub enum Parameter {
     Internal(Rc<Replacement>),
-    /// The file's index among the files sent, or its name if it was not sent.
-    External(std::result::Result<usize, Rc<str>>),
+    /// The identifier counts from the file at `base`, which has the declaration.
+    External {
+        base: Rc<str>,
+        identifier: Rc<str>,
+    },
 }
 
 pub struct Reader<'r, 's> {
     pub scanner: &'r mut Scanner<'s>,
     pub dtd: Dtd,
     pub parameters: HashMap<String, Parameter>,
-    pub files: Files<'r>,
+    files: &'r mut Files<'s>,
+    /// The location of the file that the last declaration was in, kept to be shared.
+    base: Rc<str>,
+    /// A stand-in has been noted for this document.
+    has_stand_in: bool,
     /// Whether this declaration uses a parameter entity that a missing file would have given.
     pub incomplete: bool,
     /// The entity depth at which this declaration began, and below which it may not end.
@@ -36,7 +45,8 @@ pub struct Reader<'r, 's> {
 }
 
 /// Reads a DOCTYPE whose `<!DOCTYPE` has been read.
-pub fn read(scanner: &mut Scanner, files: &[(String, Arc<[u8]>)], standalone: bool) -> Result<Dtd> {
+pub fn read<'s>(scanner: &mut Scanner<'s>, files: &mut Files<'s>, standalone: bool) -> Result<Dtd> {
+    let expanded = scanner.replace_expansion(0);
     let mut reader = Reader {
         start: scanner.position(),
         bytes_before: scanner.bytes_seen(),
@@ -46,12 +56,22 @@ pub fn read(scanner: &mut Scanner, files: &[(String, Arc<[u8]>)], standalone: bo
             ..Dtd::default()
         },
         parameters: HashMap::new(),
-        files: Files::new(files),
+        base: files.context.location.into(),
+        has_stand_in: false,
+        files,
         incomplete: false,
         declaration_depth: 0,
     };
-    reader.doctype()?;
-    reader.scanner.reset_expansion();
+    let mut outcome = reader.doctype();
+    if let Err(Error::Malformed { message, .. }) = &mut outcome {
+        let (fault, remedy) = match message.strip_suffix(MENDS) {
+            Some(fault) => (fault, MENDS),
+            None => (message.as_str(), ""),
+        };
+        *message = format!("{fault}; the DOCTYPE is at fault{remedy}");
+    }
+    outcome?;
+    reader.scanner.replace_expansion(expanded);
     Ok(reader.dtd)
 }
 
@@ -59,9 +79,9 @@ impl Reader<'_, '_> {
     fn doctype(&mut self) -> Result<()> {
         self.require_space()?;
         self.name("the name of the root element")?;
-        let mut system_id = None;
+        let mut external_id = None;
         if self.space()? && !matches!(self.scanner.peek()?, Some(b'[' | b'>')) {
-            system_id = Some(self.system_id()?);
+            external_id = Some(self.external_id()?);
             self.space()?;
         }
         if self.scanner.eat("[")? {
@@ -72,16 +92,16 @@ impl Reader<'_, '_> {
         }
         self.scanner.expect(">", "to end the DOCTYPE")?;
 
-        let Some(name) = system_id.as_deref().map(file_name) else {
+        let Some((public_id, system_id)) = external_id else {
             return Ok(());
         };
-        let Some(index) = self.files.find(name).or(self.files.only()) else {
-            self.note_missing(name);
-            return Ok(());
-        };
-        self.dtd.external_subset = Some(self.enter_file(index)?.label.clone());
-        self.subset()?;
-        self.scanner.leave();
+        self.dtd.is_xhtml = html::is_xhtml(&public_id, &system_id);
+        let base = self.base();
+        if let Some(file) = self.enter_file(&base, &system_id, true)? {
+            self.dtd.external_subset = Some(file.label.clone());
+            self.subset()?;
+            self.scanner.leave();
+        }
         Ok(())
     }
 
@@ -94,31 +114,52 @@ impl Reader<'_, '_> {
             self.check_size()?;
             self.declaration_depth = self.scanner.depth();
             self.incomplete = false;
-            match self.scanner.peek()? {
-                None if self.scanner.depth() > depth => self.scanner.leave(),
+            let start = self.scanner.bytes_seen();
+            let outcome = match self.scanner.peek()? {
+                None if self.scanner.depth() > depth => {
+                    self.scanner.leave();
+                    continue;
+                }
                 None if depth == 0 => return Err(self.scanner.cut("the DOCTYPE")),
-                Some(b'%') => self.parameter_reference()?,
-                Some(b']') if open_sections > 0 && self.scanner.eat("]]>")? => open_sections -= 1,
                 None => break,
                 Some(b']') if self.scanner.depth() == 0 => break,
-                _ if self.scanner.eat("<!--")? => markup::comment(self.scanner, |_| Ok(()))?,
-                _ if self.scanner.eat("<?")? => {
-                    markup::instruction_target(self.scanner, false)?;
-                    markup::instruction(self.scanner, |_| Ok(()))?
+                Some(b']') if open_sections > 0 && self.scanner.eat("]]>")? => {
+                    open_sections -= 1;
+                    continue;
                 }
-                _ if self.scanner.is_in_file() && self.scanner.eat("<![")? => {
-                    open_sections += usize::from(self.conditional_section()?);
+                Some(_) => self.markup(&mut open_sections),
+            };
+            match outcome {
+                Err(error @ Error::Malformed { .. }) if !self.scanner.is_in_dtd_file() => {
+                    let has_moved = self.scanner.bytes_seen() > start;
+                    repair::pass_declaration(self.scanner, error, has_moved)?;
                 }
-                _ => match self.declaration() {
-                    Err(Error::Malformed { .. }) if self.incomplete => self.skip_declaration()?,
-                    result => result?,
-                },
+                outcome => outcome?,
             }
         }
         if open_sections > 0 {
             return Err(self.scanner.malformed("an INCLUDE section has no `]]>`"));
         }
         Ok(())
+    }
+
+    fn markup(&mut self, open_sections: &mut usize) -> Result<()> {
+        if self.scanner.peek()? == Some(b'%') {
+            self.parameter_reference()
+        } else if self.scanner.eat("<!--")? {
+            markup::comment(self.scanner, |_| Ok(()))
+        } else if self.scanner.eat("<?")? {
+            markup::instruction_target(self.scanner, false)?;
+            markup::instruction(self.scanner, |_| Ok(()))
+        } else if self.scanner.is_in_dtd_file() && self.scanner.eat("<![")? {
+            *open_sections += usize::from(self.conditional_section()?);
+            Ok(())
+        } else {
+            match self.declaration() {
+                Err(Error::Malformed { .. }) if self.incomplete => self.skip_declaration(),
+                outcome => outcome,
+            }
+        }
     }
 
     /// Opens an INCLUDE section and gives `true`, or skips the whole of an IGNORE section.
@@ -197,7 +238,7 @@ impl Reader<'_, '_> {
 
     pub fn parameter_reference_in_declaration(&mut self) -> Result<()> {
         markup::reference_len(self.scanner)?;
-        if !self.scanner.is_in_file() {
+        if !self.scanner.is_in_dtd_file() {
             return Err(self.scanner.malformed(
                 "only a DTD file may refer to a parameter entity inside a declaration",
             ));
@@ -217,29 +258,46 @@ impl Reader<'_, '_> {
         self.scanner.advance(len);
         match parameter {
             Some(Parameter::Internal(text)) => return self.scanner.enter(&text),
-            Some(Parameter::External(Ok(index))) => return self.enter_file(index).map(drop),
-            Some(Parameter::External(Err(name))) => self.note_missing(&name),
-            None => {}
+            Some(Parameter::External { base, identifier }) => {
+                self.incomplete |= self.enter_file(&base, &identifier, false)?.is_none();
+            }
+            None => self.incomplete = true,
         }
-        self.incomplete = true;
         Ok(())
     }
 
-    fn enter_file(&mut self, index: usize) -> Result<Rc<Replacement>> {
-        let file = self.files.open(self.scanner, index)?;
-        self.scanner.enter(&file)?;
-        if file.text.trim_ascii_start().starts_with("<?xml") {
-            self.scanner.skip_space()?;
-            markup::declaration(self.scanner, Heading::DtdFile)?;
+    /// The location of the file that the cursor is in.
+    pub fn base(&mut self) -> Rc<str> {
+        let location = (self.scanner.dtd_file()).unwrap_or(self.files.context.location);
+        if *self.base != *location {
+            self.base = location.into();
         }
-        Ok(file)
+        self.base.clone()
     }
 
-    fn note_missing(&mut self, name: &str) {
-        let missing = &mut self.dtd.missing_files;
-        if missing.len() < MISSING_FILES_NAMED && !missing.iter().any(|known| known == name) {
-            missing.push(name.to_owned());
+    /// Enters a DTD file if it was sent. A document has at most one finding of each kind.
+    fn enter_file(
+        &mut self,
+        base: &str,
+        identifier: &str,
+        is_doctype: bool,
+    ) -> Result<Option<Rc<Replacement>>> {
+        let resources = self.files.context.resources;
+        let Some(found) = resources.dtd(base, identifier, is_doctype) else {
+            let (name, missing) = (last_segment(identifier), &mut self.dtd.missing_files);
+            if missing.is_empty() {
+                self.scanner.note(Kind::AbsentDtd, 0, identifier);
+            }
+            if missing.len() < MISSING_FILES_NAMED && !missing.iter().any(|known| known == name) {
+                missing.push(name.to_owned());
+            }
+            return Ok(None);
+        };
+        if found.stands_in && !std::mem::replace(&mut self.has_stand_in, true) {
+            let detail = format_args!("{} for {identifier}", found.file.location);
+            self.scanner.note(Kind::StandInDtd, 0, detail);
         }
+        self.files.enter_dtd(self.scanner, found.file).map(Some)
     }
 
     pub fn check_size(&self) -> Result<()> {

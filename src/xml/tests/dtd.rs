@@ -154,3 +154,24 @@ fn a_standalone_document_cannot_use_entities_from_files() {
         "standalone",
     );
 }
+
+#[test]
+fn an_entity_file_is_content_with_a_declaration_of_its_own() {
+    let options = with_dtds(&[
+        ("d/a.dtd", "<!ENTITY e SYSTEM 'e%20f.xml'>"),
+        ("d/e f.xml", "<?xml encoding='UTF-8'?>x\r\n<b/>"),
+        ("loop.ent", "&loop;"),
+    ]);
+    let input = "<!DOCTYPE a SYSTEM 'd/a.dtd' [<!ENTITY loop SYSTEM 'loop.ent'>]><a>&e;&e;</a>";
+    assert_eq!(read_with(input, &options), "<a>x\n<b/>x\n<b/></a>");
+    let in_value = input.replace("<a>", "<a b='&e;'>");
+    assert_malformed_with(in_value, &options, "an attribute value may not");
+    assert_malformed_with(input.replace("&e;", "&loop;"), &options, "refers to itself");
+}
+
+#[test]
+fn xhtml_has_its_entities_without_its_dtd() {
+    let input = "<!DOCTYPE a PUBLIC '-//W3C//DTD XHTML 1.0 Strict//EN' 'x.dtd'><a>&euro;&lang;</a>";
+    assert_eq!(read(input), "<a>€\u{2329}</a>");
+    assert_malformed(input.replace("XHTML", "Other"), "--repair");
+}

@@ -4,23 +4,55 @@ mod content;
 mod dtd;
 mod encodings;
 mod limits;
+mod repair;
 mod streaming;
 
 use std::io::{Read, Write};
 
-use super::{Error, Normalizer, Options};
+use super::{Error, Handler, Normalizer, Vocabulary};
+use crate::findings::Findings;
+use crate::unpack::{Body, Context, Origin, Resource, Resources, Rules};
 
-fn with_dtds(dtds: &[(&str, &str)]) -> Options {
-    let file = |&(name, text): &(&str, &str)| (name.to_owned(), text.as_bytes().into());
-    Options {
-        dtds: dtds.iter().map(file).collect(),
-        ..Options::default()
+#[derive(Default)]
+struct Options {
+    charset: Option<String>,
+    resources: Resources,
+    rules: Rules,
+}
+
+impl Options {
+    fn read(
+        &self,
+        input: impl Read,
+        handler: &mut impl Handler,
+        vocabulary: &mut Vocabulary,
+    ) -> Result<Findings, Error> {
+        let context = Context {
+            name: "a.xml",
+            location: "a.xml",
+            charset: self.charset.as_deref(),
+            resources: &self.resources,
+            rules: &self.rules,
+        };
+        super::read(input, handler, context, vocabulary)
     }
 }
 
-fn normalize(input: impl Read, output: impl Write, options: &Options) -> Result<(), Error> {
-    let mut normalizer = Normalizer::new(output);
-    super::read(input, &mut normalizer, options, &mut Default::default())
+fn with_dtds(dtds: &[(&str, &str)]) -> Options {
+    let mut options = Options::default();
+    for (name, text) in dtds {
+        let file = Resource {
+            location: name.to_string(),
+            origin: Origin::Loose,
+            body: Body::Dtd(text.as_bytes().into()),
+        };
+        options.resources.add(file).unwrap();
+    }
+    options
+}
+
+fn normalize(input: impl Read, output: impl Write, options: &Options) -> Result<Findings, Error> {
+    options.read(input, &mut Normalizer::new(output), &mut Default::default())
 }
 
 fn run(input: impl Read, options: &Options) -> Result<String, Error> {

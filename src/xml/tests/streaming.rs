@@ -36,9 +36,9 @@ const CONTENT: &[&str] = &[
 ];
 
 /// A reader that gives at most `size` bytes a read.
-struct Trickle<'a> {
-    bytes: &'a [u8],
-    size: usize,
+pub struct Trickle<'a> {
+    pub bytes: &'a [u8],
+    pub size: usize,
 }
 
 impl Read for Trickle<'_> {
@@ -49,7 +49,7 @@ impl Read for Trickle<'_> {
 }
 
 /// Documents in UTF-8 or UTF-16, half of them with one byte changed.
-fn documents() -> impl Strategy<Value = Vec<u8>> {
+pub fn documents() -> impl Strategy<Value = Vec<u8>> {
     let content = prop::collection::vec(select(CONTENT), 0..8);
     let byte = prop_oneof![any::<u8>(), select(&b"<>&;%'\"]-?:/ "[..])];
     let damage = prop::option::of((any::<Index>(), byte));
@@ -131,7 +131,9 @@ fn an_element_gets_the_defaults_of_its_own_document() {
         let text = format!("{doctype}<a><b/><b/></a>{:40}", "");
         let mut normalizer = super::Normalizer::new(&mut output);
         let options = Options::default();
-        crate::xml::read(text.as_bytes(), &mut normalizer, &options, &mut vocabulary).unwrap();
+        options
+            .read(text.as_bytes(), &mut normalizer, &mut vocabulary)
+            .unwrap();
     }
     let expected = r#"<a><b/><b/></a><a><b k="1"/><b k="1"/></a><a><b/><b/></a>"#;
     assert_eq!(String::from_utf8(output).unwrap(), expected);

@@ -102,7 +102,18 @@ pub fn assert_appends_equal_one_load(service: &Service, name: &str) {
     assert_eq!(etag(service, name), before);
     let namesake = service.put_all(&appending(name), &[fresh, ("last.xml", b"<other/>")]);
     let namesake = namesake.expect(200).json();
-    assert_eq!(namesake["shared_names"], json!(["last.xml"]));
+    let renamed = json!([{"file": "last.xml", "detail": "last~2.xml"}]);
+    assert_eq!(namesake["report"][0]["places"], renamed);
+    let again = service.put_all(&appending(name), &[("last.xml", b"<other/>")]);
+    assert_detail_has(&problem(again, 409), "last~2.xml");
+    let repaired = service.put(&format!("{}&repair=true", appending(name)), "<a>&</a>");
+    assert_eq!(
+        repaired.expect(200).json()["report"][0]["kind"],
+        "bare_ampersand"
+    );
+    let kept = service.get(&format!("/v1/databases/{name}")).json();
+    assert_eq!(kept["report"][0]["places"], renamed);
+    assert_eq!(kept["report"][1]["kind"], "bare_ampersand");
     assert_eq!(namesake["documents"], 7);
 }
 
@@ -242,7 +253,7 @@ fn the_command_appends_all_that_a_load_takes_and_says_what_it_did() {
     );
     assert!(complaint(load(&both, "")).contains("1.xml: the database has this document already"));
     let piped = load(&["--append", "-"], "<a>piped</a>");
-    assert!(String::from_utf8_lossy(&piped.stderr).contains("same name: stdin.xml"));
+    assert!(String::from_utf8_lossy(&piped.stderr).contains("stdin.xml: stdin~2.xml"));
     complaint(load(&["--append", "-"], "<a>piped</a>"));
     assert_eq!(
         children(&SERVICE, "grown"),

@@ -4,6 +4,8 @@ pub mod appending;
 pub mod contents;
 pub mod databases;
 pub mod derived;
+pub mod encodings;
+pub mod files;
 pub mod loading;
 pub mod packed;
 pub mod storage;

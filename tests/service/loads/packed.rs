@@ -4,9 +4,11 @@ use std::io::{Cursor, Write};
 
 use reqwest::Method;
 
+use crate::cli::{complaint, stdout};
 use crate::fixture::{SERVICE, assert_detail_has, problem};
 use crate::loads::databases::children;
-use crate::support::service::Answer;
+use crate::support::process::{self, scratch_dir};
+use crate::support::service::{Answer, pathfork_under};
 
 const FORMATS: [&str; 4] = ["gzip", "bzip2", "xz", "zstd"];
 
@@ -27,7 +29,16 @@ pub fn compress(format: &str, bytes: &[u8]) -> Vec<u8> {
     out
 }
 
-fn archive(format: &str, files: &[(&str, &[u8])]) -> Vec<u8> {
+pub fn archive(format: &str, files: &[(&str, &[u8])]) -> Vec<u8> {
+    if format == "7z" {
+        let mut writer = sevenz_rust2::ArchiveWriter::new(Cursor::new(Vec::new())).unwrap();
+        let entries = files
+            .iter()
+            .map(|(name, _)| sevenz_rust2::ArchiveEntry::new_file(name));
+        let contents = files.iter().map(|(_, bytes)| (*bytes).into());
+        (writer.push_archive_entries(entries.collect(), contents.collect())).unwrap();
+        return writer.finish().unwrap().into_inner();
+    }
     if format == "zip" {
         let mut zip = zip::ZipWriter::new(Cursor::new(Vec::new()));
         for (name, bytes) in files {
@@ -78,7 +89,12 @@ fn an_archive_loads_like_the_folder_it_was_made_of() {
         ("in/a.dtd", b"<!ENTITY three '3'>"),
     ];
     let tar = archive("tar", &files);
-    for packed in [archive("zip", &files), compress("xz", &tar), tar] {
+    for packed in [
+        archive("zip", &files),
+        archive("7z", &files),
+        compress("xz", &tar),
+        tar,
+    ] {
         let loaded = SERVICE.put("archived", packed).json();
         assert_eq!(
             loaded["skipped"],
@@ -96,9 +112,9 @@ fn a_cut_or_damaged_file_is_an_error_that_names_its_format() {
         ("a.xml", document.as_bytes()),
         ("b.xml", document.as_bytes()),
     ];
-    for format in FORMATS.into_iter().chain(["zip", "tar"]) {
+    for format in FORMATS.into_iter().chain(["zip", "tar", "7z"]) {
         let whole = match format {
-            "zip" | "tar" => archive(format, &files),
+            "zip" | "tar" | "7z" => archive(format, &files),
             _ => compress(format, document.as_bytes()),
         };
         let mut harmed = vec![whole[..whole.len() / 3].to_vec()];
@@ -149,5 +165,74 @@ fn a_content_encoding_is_decoded_or_refused() {
         let answer = put(media_type, encoding, b"<a/>".into()).expect(415);
         assert!(answer.header("accept-encoding").contains("identity"));
         assert_eq!(problem(answer, 415)["code"], "unsupported_encoding");
+    }
+}
+
+#[test]
+fn a_zip_may_use_lzma_and_its_checksum_counts() {
+    let text = b"<a>lzma</a>";
+    let options = liblzma::stream::LzmaOptions::new_preset(1).unwrap();
+    let stream = liblzma::stream::Stream::new_lzma_encoder(&options).unwrap();
+    let mut encoder = liblzma::write::XzEncoder::new_stream(Vec::new(), stream);
+    encoder.write_all(text).unwrap();
+    let alone = encoder.finish().unwrap();
+    let member = [&[9, 4, 5, 0], &alone[..5], &alone[13..]].concat();
+
+    // The zip crate writes no LZMA here, so a stored member gets that method, checksum and size.
+    let stored =
+        zip::write::SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored);
+    let mut zip = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    zip.start_file("a.xml", stored).unwrap();
+    zip.write_all(&member).unwrap();
+    let mut zip = zip.finish().unwrap().into_inner();
+    let entry = zip
+        .windows(4)
+        .position(|mark| mark == b"PK\x01\x02")
+        .unwrap();
+    for method in [8, entry + 10] {
+        zip[method] = 14;
+        zip[method + 6..][..4].copy_from_slice(&crc32fast::hash(text).to_le_bytes());
+        zip[method + 14] = text.len() as u8;
+    }
+    SERVICE.put("lzma", zip.clone()).expect(201);
+    assert_eq!(children(&SERVICE, "lzma"), "lzma\n");
+    zip[entry + 16] ^= 1;
+    assert_detail_has(&problem(SERVICE.put("lzma", zip), 400), "checksum");
+}
+
+#[test]
+fn nested_archives_end_within_a_cap_on_memory_and_time() {
+    let wrapped = |inner: &[u8], format: &str, copies: usize| {
+        let names: Vec<String> = (0..copies).map(|n| format!("{n}.bin")).collect();
+        archive(
+            format,
+            &Vec::from_iter(names.iter().map(|name| (&**name, inner))),
+        )
+    };
+    let nested = |content: &[u8], formats: &[&str], copies: usize| {
+        let wrap = |inner: Vec<u8>, format: &&str| wrapped(&inner, format, copies);
+        formats.iter().fold(content.to_vec(), wrap)
+    };
+    let spaced = format!("<a/>{}", " ".repeat(100_000));
+    let file = scratch_dir().join("nested");
+    for (bytes, outcome) in [
+        (nested(b"<a/>", &["zip", "tar", "7z", "zip"], 2), Ok("16\n")),
+        (nested(b"<a/>", &["zip"; 5], 1), Err("limit of 4")),
+        (nested(spaced.as_bytes(), &["zip"; 4], 30), Err("300 times")),
+        (
+            nested(&archive("zip", &[]), &["zip"; 3], 300),
+            Err("limit of"),
+        ),
+    ] {
+        std::fs::write(&file, bytes).unwrap();
+        let mut scan = pathfork_under(&["prlimit", "--data=536870912", "--cpu=120"]);
+        let output = process::run(scan.args(["scan", "count(/*)"]).arg(&file), b"");
+        match outcome {
+            Ok(answer) => assert_eq!(stdout(output), answer),
+            Err(cause) => {
+                let message = complaint(output);
+                assert!(message.contains(cause), "{message}");
+            }
+        }
     }
 }

@@ -40,13 +40,15 @@ fn folders_archives_pipes_and_dtds() {
     }
     shell(
         &folder,
-        "gzip plain/1.xml; tar czf packed.tgz packed/2.xml packed/1.xml packed/a.dtd",
+        "gzip plain/1.xml; tar czf packed.tgz packed/2.xml packed/1.xml packed/a.dtd; \
+         tar cf dtd.tar packed/a.dtd",
     );
     let stdin = b"<a><b>stdin</b></a>";
     for paths in [
         &["plain"][..],
         &["plain/2.xml", "-", "plain/1.xml.gz"],
-        &["bare", "packed.tgz"],
+        &["plain", "packed.tgz"],
+        &["bare", "dtd.tar"],
         &["bare", "--dtd=given.txt"],
     ] {
         let mut load = pathfork();

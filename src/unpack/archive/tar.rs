@@ -1,91 +1,23 @@
-//! Reads the files in zip and tar archives. A member's name is only ever text: nothing is written
-//! to disk under that name.
+//! Reads a tar as it arrives.
 
 use std::cell::Cell;
-use std::io::{self, Read, Seek};
-use std::path::Path;
+use std::io::{self, Read};
 
-use super::meter::{Meter, cause_of, damaged};
-use super::zip_table::{self, Fence};
+use super::Visitor;
 use crate::error::{Code, Error, Result};
+use crate::unpack::meter::{Meter, damaged};
+use crate::unpack::names;
 
 const TAR_BLOCK_BYTES: u64 = 512;
 /// This limit is needed because the `tar` crate holds a member's long names, attributes and list of
 /// holes in memory.
 const MAX_TAR_HEADER_BYTES: usize = 1 << 20;
 
-#[derive(Clone, Copy)]
-pub enum Kind {
-    Zip,
-    Tar,
-}
-
-type Visitor<'a> = &'a mut dyn FnMut(&str, &mut dyn Read) -> Result<()>;
-
-impl Kind {
-    pub fn of(head: &[u8]) -> Option<Self> {
-        match head {
-            [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => Some(Self::Zip),
-            // A tar header has NULs, unlike a document that happens to have "ustar" at this offset.
-            _ if head.get(257..262) == Some(b"ustar") && head[..257].contains(&0) => {
-                Some(Self::Tar)
-            }
-            _ => None,
-        }
-    }
-}
-
-pub fn read(
-    kind: Kind,
-    input: &mut dyn Read,
-    scratch: &Path,
-    meter: &Meter,
-    visit: Visitor<'_>,
-) -> Result<()> {
-    match kind {
-        Kind::Zip => read_zip(input, scratch, meter, visit),
-        Kind::Tar => read_tar(input, meter, visit),
-    }
-}
-
-/// Copies the zip to disk before reading it, because its table of contents is at its end.
-fn read_zip(input: &mut dyn Read, scratch: &Path, meter: &Meter, visit: Visitor<'_>) -> Result<()> {
-    let keep = |input: &mut dyn Read| {
-        let mut file = tempfile::tempfile_in(scratch)?;
-        io::copy(input, &mut file)?;
-        file.rewind()?;
-        Ok((Fence::new(&file)?, file))
-    };
-    let (fence, file) = keep(input).map_err(cause_of)?;
-    let unreadable = |cause: zip::result::ZipError| {
-        Error::new(
-            Code::DamagedArchive,
-            format!("its zip data is cut short, damaged or encrypted ({cause})"),
-        )
-    };
-    let archive = zip::ZipArchive::new(fence.around(file));
-    if fence.lift() {
-        return Err(zip_table::too_large());
-    }
-    let mut archive = archive.map_err(unreadable)?;
-    for index in 0..archive.len() {
-        let member = archive.by_index(index).map_err(unreadable)?;
-        if member.is_file() {
-            let path = match std::str::from_utf8(member.name_raw()) {
-                Ok(path) => path.to_owned(),
-                Err(_) => encoding_rs::mem::decode_latin1(member.name_raw()).into_owned(),
-            };
-            visit(&path, &mut meter.unpacked("zip", member))?;
-        }
-    }
-    Ok(())
-}
-
-fn read_tar(input: &mut dyn Read, meter: &Meter, visit: Visitor<'_>) -> Result<()> {
+pub fn read(input: &mut dyn Read, meter: &Meter, visit: Visitor<'_>) -> Result<()> {
     let bad = |cause: io::Error| damaged("tar", cause);
     let cut = || bad(io::ErrorKind::UnexpectedEof.into());
     let header_bytes = Cell::new(None);
-    let mut archive = tar::Archive::new(TarInput {
+    let mut archive = ::tar::Archive::new(TarInput {
         input,
         header_bytes: &header_bytes,
     });
@@ -101,7 +33,7 @@ fn read_tar(input: &mut dyn Read, meter: &Meter, visit: Visitor<'_>) -> Result<(
         let (kind, size) = (member.header().entry_type(), member.size());
         let path = String::from_utf8_lossy(&member.path_bytes()).into_owned();
         let path = path.trim_start_matches("./");
-        if kind.is_hard_link() && super::names::is_document(path) {
+        if kind.is_hard_link() && names::is_document(path) {
             let detail = format!("{path} is a link; make the archive with tar --hard-dereference");
             return Err(Error::bad_request(detail));
         } else if kind.is_file() || kind.is_gnu_sparse() {
