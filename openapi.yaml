@@ -356,6 +356,32 @@ paths:
         required: false
         schema:
           type: boolean
+      - name: repair
+        in: query
+        description: Mend the faults that have one sensible reading, and report them
+        required: false
+        schema:
+          type: boolean
+      - name: skip_bad
+        in: query
+        description: Leave out the files that cannot be read, and list them
+        required: false
+        schema:
+          type: boolean
+      - name: encoding
+        in: query
+        description: Overrules the encoding that the files declare
+        required: false
+        schema:
+          type: string
+      - name: include
+        in: query
+        description: Globs for the files of archives to take
+        required: false
+        schema:
+          type: array
+          items:
+            type: string
       - name: If-Match
         in: header
         description: '`*`, or `ETag`s of which the database must have one'
@@ -369,7 +395,7 @@ paths:
         schema:
           type: string
       requestBody:
-        description: One document or archive, or a form of documents, archives and DTDs (`*.dtd`). Any of them may be compressed.
+        description: One document or archive, or a form of documents, archives, DTDs (`*.dtd`) and entity files. Any of them may be compressed.
         content:
           application/xml:
             schema:
@@ -2689,7 +2715,14 @@ components:
             type: array
             items:
               type: string
-            description: 'In the answer to a load: the first files of archives that were neither documents nor DTDs.'
+            description: 'In the answer to a load: the first files that `report` counts as `left_out`.'
+          report:
+            type: array
+            items:
+              $ref: '#/components/schemas/Finding'
+            description: |-
+              What was mended, left out or done without. The answer to an append has only its own; a
+              description has that of the load and all appends since.
       description: Until its first load has ended, it has only `name` and `loading`.
     DatabaseList:
       type: object
@@ -2829,6 +2862,76 @@ components:
           type:
           - string
           - 'null'
+    Finding:
+      type: object
+      required:
+      - kind
+      - title
+      - count
+      - places
+      properties:
+        kind:
+          $ref: '#/components/schemas/FindingKind'
+        title:
+          type: string
+          description: What was counted, for people.
+        count:
+          type: integer
+          format: int64
+          minimum: 0
+        places:
+          type: array
+          items:
+            $ref: '#/components/schemas/FindingPlace'
+          description: The first few.
+        include:
+          type: array
+          items:
+            type: string
+          description: 'With `left_out`: the values of `include` that would take the other XML files as well.'
+    FindingKind:
+      type: string
+      enum:
+      - control_character
+      - surrogate_pair
+      - html_entity
+      - bare_ampersand
+      - joined_document
+      - missing_root
+      - broken_dtd
+      - overruled_encoding
+      - bad_file
+      - left_out
+      - entity_file
+      - absent_dtd
+      - stand_in_dtd
+      - renamed
+      - other
+    FindingPlace:
+      type: object
+      required:
+      - file
+      properties:
+        file:
+          type: string
+        line:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: From 1.
+          minimum: 0
+        column:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: In characters, from 1.
+          minimum: 0
+        detail:
+          type:
+          - string
+          - 'null'
     Format:
       type: string
       enum:
@@ -2904,11 +3007,6 @@ components:
             format: int64
             description: How many of its documents came with this request.
             minimum: 0
-          shared_names:
-            type: array
-            items:
-              type: string
-            description: 'After an append: the first names that an added document shares with a different, older one.'
     Loading:
       type: object
       required:

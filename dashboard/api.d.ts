@@ -108,6 +108,14 @@ declare namespace Api {
     namespaces?: Namespace[];
     paths?: { path: string; count: number }[];
     skipped?: string[];
+    report?: Finding[];
+  }
+
+  interface Finding {
+    kind: string;
+    title: string;
+    count: number;
+    places: { file: string; line?: number; column?: number; detail?: string }[];
   }
 
   interface Path {

@@ -73,6 +73,19 @@ scenario("says why a load failed", "/#/databases", async (page) => {
   await see(page, "malformed_xml");
 });
 
+scenario("repairs on request, and shows what it has done", "/#/databases", async (page) => {
+  await page.getByLabel("Files").setInputFiles([file("mended.xml", "<a>R & D</a>"), file("cut.xml", "<a>")]);
+  await page.getByLabel("Repair faults").check();
+  await page.getByLabel("Skip files").check();
+  await press(page, "Load");
+  await see(page, "mended.xml, line 1, column 6");
+  await region(page, "mended").getByText("Mended or left out").click();
+  await see(region(page, "mended"), /^cut\.xml: line 1/);
+  await press(region(page, "mended"), "Drop");
+  await press(page, "Drop it");
+  await region(page, "mended").waitFor({ state: "detached" });
+});
+
 scenario("shows results, the plan and the timeline, and compares with the whole run", "/#/console", async (page) => {
   await page.locator("summary", { hasText: "Options" }).click();
   await page.getByLabel("Partitions").fill("4");

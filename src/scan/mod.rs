@@ -204,6 +204,11 @@ impl Answer<'_> {
             }
         }
         self.notes.hints = self.scan.settings.sightings.hints(has_read_all);
+        let rules = &self.scan.settings.rules;
+        if !has_read_all && (rules.repair || rules.skip_bad) {
+            let hint = "The scan ended early, so it may have mended or left out more than it says.";
+            self.notes.hints.push(hint.to_owned());
+        }
         if let Some(fold) = self.fold.take() {
             self.scan.evaluation.check_evidence()?;
             let values = fold.finish(self.has_plain_cells);

@@ -134,7 +134,8 @@ impl Unpacker<'_> {
             false => MAX_SPARE_BYTES.saturating_sub(self.spare_bytes),
         };
         let has_room = room > 0 && self.spare_count < MAX_SPARES;
-        if !is_wanted && !(has_room && prolog::is_text(&head.bytes)) {
+        let is_kept = is_wanted || has_room && prolog::is_text(&head.bytes);
+        if !is_kept {
             rank.leave_out(&name, &mut self.findings);
             return match consumed.map_err(cause_of) {
                 Err(error) if !self.is_fault_of_file(&error) => Err(error),

@@ -69,6 +69,11 @@ pub fn beside(base: &str, identifier: &str) -> Vec<String> {
 
 /// An identifier is a URI, so it should have `%20` for a space, but many have the file's own name.
 fn spellings(base: &str, relative: &str) -> Vec<String> {
+    // No disk has a longer path, and each identifier would cost as much time as it is long.
+    const MAX_PATH_BYTES: usize = 8192;
+    if base.len() > MAX_PATH_BYTES {
+        return Vec::new();
+    }
     let decoded = percent_encoding::percent_decode_str(relative).decode_utf8_lossy();
     let folder = &base[..base.len() - last_segment(base).len()];
     let mut spellings = vec![relative, &decoded];

@@ -131,9 +131,7 @@ fn only_the_known_cases_differ() {
         .lines()
         .skip(1)
         .map(|row| row.split_once('\t').unwrap());
-    let mut known: BTreeMap<&str, &str> = rows
-        .flat_map(|(ids, reason)| ids.split(' ').map(move |id| (id, reason)))
-        .collect();
+    let mut known: BTreeMap<&str, &str> = rows.collect();
     let cases = Vec::from_iter(CASES.iter().filter(|case| case.applies()));
     println!(
         "{} cases apply, of which {} differ",

@@ -26,7 +26,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
             ..Rules::default()
         };
         let loaded = load(&parts, &rules);
-        loaded.inspect_err(|error| assert!(error.code != Code::Internal, "we take the blame: {error}"))
+        loaded.inspect_err(|error| {
+            assert!(error.code != Code::Internal, "we take the blame: {error}")
+        })
     });
     // A trial counts towards the limit on unpacking in another order.
     match (strict, lenient) {
@@ -81,8 +83,10 @@ fn check_documents(
             bytes: first.text.as_bytes(),
             size: 1 + first.text.len() % 7 + first.text.len() / 64,
         };
-        let second = xml::Reader::open(&mut trickle, bare).and_then(|mut again| normalize(&mut again));
-        let (second, _) = second.unwrap_or_else(|error| panic!("{:?} is refused: {error}", first.text));
+        let second =
+            xml::Reader::open(&mut trickle, bare).and_then(|mut again| normalize(&mut again));
+        let (second, _) =
+            second.unwrap_or_else(|error| panic!("{:?} is refused: {error}", first.text));
         assert_eq!(second, first);
         hasher.write(first.text.as_bytes());
         if !has_next {

@@ -34,6 +34,7 @@ fn part(heading: &[u8], content: &[u8]) -> Part {
     let mut words = heading.splitn(2, ' ').map(String::from);
     let mut content = content.to_vec();
     mend_tar_checksums(&mut content);
+    mend_7z_checksums(&mut content);
     Part {
         name: words.next().unwrap_or_default(),
         charset: words.next(),
@@ -51,4 +52,16 @@ fn mend_tar_checksums(content: &mut [u8]) {
             *block = *header.as_bytes();
         }
     }
+}
+
+/// The first 32 bytes of a 7z have the place and the checksum of its header, and their own checksum.
+fn mend_7z_checksums(content: &mut [u8]) -> Option<()> {
+    let (start, rest) = content.split_first_chunk_mut::<32>()?;
+    start.starts_with(b"7z\xBC\xAF").then_some(())?;
+    let number = |at: usize| usize::try_from(u64::from_le_bytes(*start[at..].first_chunk()?)).ok();
+    let header = rest.get(number(12)?..)?.get(..number(20)?)?;
+    start[28..].copy_from_slice(&crc32fast::hash(header).to_le_bytes());
+    let own = crc32fast::hash(&start[12..]);
+    start[8..12].copy_from_slice(&own.to_le_bytes());
+    Some(())
 }

@@ -5,6 +5,7 @@ import { icon } from "../widgets/icon.js";
 import { button, fact } from "../widgets/layout.js";
 import { confirmDrop } from "./drop-dialog.js";
 import { loadProgress } from "./load-progress.js";
+import { loadReport } from "./load-report.js";
 import { replicaStatus } from "./replica-status.js";
 
 /** @typedef {import("../service/replicas.js").Replication} Replication */
@@ -58,6 +59,8 @@ export function databaseCard(name, openInConsole) {
   const progress = h("div", { class: "stack tight" });
   const structure = h("div");
   const details = h("details", {}, h("summary", {}, "Common paths and namespaces"), structure);
+  const findings = h("div");
+  const report = h("details", {}, h("summary", {}, "Mended or left out"), findings);
 
   const header = h("header", {}, h("h2", {}, icon("database"), name), actions);
   return {
@@ -69,10 +72,13 @@ export function databaseCard(name, openInConsole) {
       progress,
       replicas.element,
       details,
+      report,
     ),
     /** @param {Entry} entry */
     update({ database, load, replication }) {
       actions.hidden = details.hidden = !database;
+      report.hidden = !database?.report;
+      refresh(findings, ...loadReport(database?.report ?? []));
       refresh(facts, ...(database ? factsOf(database) : []));
       refresh(structure, database && structureOf(database, openInConsole));
       refresh(progress, ...(load ? loadProgress(load) : []));

@@ -15,7 +15,7 @@ export function filePicker() {
     { class: "drop-zone" },
     icon("upload"),
     h("strong", {}, "Choose files, or drop them here"),
-    h("small", {}, "XML, DTDs, zip or tar; also gzip, bzip2, xz or zstd"),
+    h("small", {}, "XML, DTDs, zip, tar or 7z; also gzip, bzip2, xz or zstd"),
     input,
   );
 

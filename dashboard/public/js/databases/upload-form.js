@@ -8,6 +8,7 @@ import { button, card, field } from "../widgets/layout.js";
 import { problemCallout } from "../widgets/problem.js";
 import { filePicker } from "./file-picker.js";
 import { loadProgress } from "./load-progress.js";
+import { loadReport } from "./load-report.js";
 
 const MAX_NAME_LENGTH = 64;
 
@@ -18,13 +19,13 @@ function suggestName(files) {
 }
 
 /** @param {Api.Database} database @param {boolean} isAppended @param {(request: Api.Query) => void} openInConsole */
-function loadedCallout({ name, documents = 0, nodes = 0, skipped = [] }, isAppended, openInConsole) {
+function loadedCallout({ name, documents = 0, nodes = 0, report = [] }, isAppended, openInConsole) {
   return callout(
     "good",
     `${isAppended ? "Appended to" : "Loaded"} ${name}.`,
     `${isAppended ? "It now has " : ""}${counted(documents, "document")}, ${counted(nodes, "node")}. `,
     button("Query it", () => openInConsole({ database: name }), "link"),
-    skipped.length > 0 && h("p", {}, `Left out: ${skipped.join(", ")}`),
+    ...loadReport(report),
   );
 }
 
@@ -42,6 +43,8 @@ export function uploadForm(openInConsole) {
     oninput: () => reviewName(),
   });
   const strip = h("input", { type: "checkbox" });
+  const repair = h("input", { type: "checkbox" });
+  const skipBad = h("input", { type: "checkbox" });
   const append = h("input", { type: "checkbox", onchange: () => reviewName() });
   const appendLabel = h("label", { class: "check" }, append, "Append to its documents");
   const warning = h("div");
@@ -52,6 +55,8 @@ export function uploadForm(openInConsole) {
     picker.element,
     field("Name", name),
     h("label", { class: "check" }, strip, "Strip whitespace around elements"),
+    h("label", { class: "check" }, repair, "Repair faults that have one reading"),
+    h("label", { class: "check" }, skipBad, "Skip files that cannot be read"),
     appendLabel,
     warning,
     submit,
@@ -101,8 +106,12 @@ export function uploadForm(openInConsole) {
     const wanted = {
       name: name.value,
       files: picker.files.value,
-      stripWhitespace: strip.checked,
-      append: append.checked && !appendLabel.hidden,
+      flags: {
+        strip_whitespace: strip.checked,
+        repair: repair.checked,
+        skip_bad: skipBad.checked,
+        append: append.checked && !appendLabel.hidden,
+      },
     };
     setUpload(controller);
     fill(result);
@@ -112,7 +121,7 @@ export function uploadForm(openInConsole) {
     try {
       const database = await uploadDatabase(wanted, showSent, controller.signal);
       await refreshDatabases();
-      fill(result, loadedCallout(database, wanted.append, openInConsole));
+      fill(result, loadedCallout(database, wanted.flags.append, openInConsole));
       name.value = "";
       append.checked = false;
       picker.files.value = [];

@@ -7,12 +7,13 @@ export const isDtd = (file) => /\.(dtd|ent|mod)(\.(gz|bz2|xz|zst))?$/i.test(file
 
 /**
  * Uses XMLHttpRequest, because `fetch` does not tell how much it has sent.
- * @param {{name: string, files: File[], stripWhitespace: boolean, append: boolean}} load
+ * @param {{name: string, files: File[], flags: Record<string, boolean>}} load
  * @param {(sentBytes: number, totalBytes: number) => void} onProgress
  * @param {AbortSignal} signal
  * @returns {Promise<Api.Database>}
  */
-export function uploadDatabase({ name, files, stripWhitespace, append }, onProgress, signal) {
+export function uploadDatabase({ name, files, flags }, onProgress, signal) {
+  const parameters = Object.entries(flags).map(([flag, isOn]) => [flag, String(isOn)]);
   const form = new FormData();
   // A document that comes before its DTD has to wait on the server's disk.
   for (const file of [...files.filter(isDtd), ...files.filter((other) => !isDtd(other))]) form.append("file", file);
@@ -20,7 +21,7 @@ export function uploadDatabase({ name, files, stripWhitespace, append }, onProgr
   return new Promise((resolve, reject) => {
     const secret = token.value;
     const request = new XMLHttpRequest();
-    request.open("PUT", `${databaseUrl(name)}?strip_whitespace=${stripWhitespace}${append ? "&append=true" : ""}`);
+    request.open("PUT", `${databaseUrl(name)}?${new URLSearchParams(parameters)}`);
     for (const [header, value] of Object.entries(authorization(secret))) request.setRequestHeader(header, value);
     request.upload.addEventListener("progress", (event) => onProgress(event.loaded, event.total));
     request.addEventListener("loadend", () => {

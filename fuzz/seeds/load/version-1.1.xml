@@ -1,0 +1,1 @@
+<?xml version="1.1"?><p:a xmlns:p="u"> &#x1b;<b xmlns:p=""/></p:a>
