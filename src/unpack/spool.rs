@@ -1,7 +1,7 @@
 //! A nameless file, in which the files of an upload wait.
 
 use std::fs::File;
-use std::io::{self, BufWriter, Read, Seek, Write};
+use std::io::{self, Read};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -11,6 +11,8 @@ const WRITE_BYTES: usize = 64 << 10;
 pub struct Spool {
     scratch: PathBuf,
     file: Option<Arc<File>>,
+    end: u64,
+    buffer: Vec<u8>,
 }
 
 /// The content of one file. It can be read while others are added, and keeps its spool's file alive.
@@ -26,6 +28,8 @@ impl Spool {
         Self {
             scratch,
             file: None,
+            end: 0,
+            buffer: Vec::new(),
         }
     }
 
@@ -38,19 +42,27 @@ impl Spool {
             Some(file) => self.file.insert(file),
             None => (self.file).insert(Arc::new(tempfile::tempfile_in(&self.scratch)?)),
         };
-        let mut writer: &File = file;
-        if Arc::strong_count(file) == 1 {
-            writer.set_len(0).and_then(|()| writer.rewind())?;
+        if Arc::strong_count(file) == 1 && self.end > 0 {
+            file.set_len(0)?;
+            self.end = 0;
         }
-        let offset = writer.stream_position()?;
-        let mut buffered = BufWriter::with_capacity(WRITE_BYTES, writer);
-        let length = io::copy(content, &mut buffered)?;
-        buffered.flush()?;
-        Ok(Extent {
-            file: file.clone(),
-            offset,
-            length,
-        })
+        self.buffer.resize(WRITE_BYTES, 0);
+        let offset = self.end;
+        loop {
+            let mut filled = 0;
+            while let count @ 1.. = content.read(&mut self.buffer[filled..])? {
+                filled += count;
+                if filled == WRITE_BYTES {
+                    break;
+                }
+            }
+            file.write_all_at(&self.buffer[..filled], self.end)?;
+            self.end += filled as u64;
+            if filled < WRITE_BYTES {
+                let (file, length) = (file.clone(), self.end - offset);
+                return Ok(Extent { file, offset, length });
+            }
+        }
     }
 }
 
