@@ -8,7 +8,7 @@
 //! gathered once when a job first asks for it. [`values`] has XPath's numbers and strings.
 //!
 //! For a scan, [`sequence`] runs the jobs on one thread, and [`fold`] joins the aggregates of several
-//! tables. Nothing here schedules or waits. `docs/native.md` says what the engine takes.
+//! tables. Nothing here schedules or waits. `docs/engines/native.md` says what the engine takes.
 
 mod compile;
 mod evaluate;

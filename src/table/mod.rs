@@ -3,7 +3,7 @@
 //! Each node has a *tag*, which stands for its kind and name and, in regular data, its path from the
 //! root. By PRE value the table gives a node's tag, size and parent. By tag it lists the elements and
 //! attributes, each with a fingerprint of its value. The values themselves stay in the image.
-//! `docs/native.md` describes the file.
+//! `docs/engines/native.md` describes the file.
 
 mod build;
 mod census;
