@@ -41,6 +41,9 @@ pub struct Config {
     pub native_engine: bool,
     pub native_bytes: usize,
     pub tabulation_bytes: usize,
+    pub bucket: String,
+    pub bucket_poll_ms: u64,
+    pub bucket_grace_ms: u64,
     pub backends: Vec<Secret>,
     pub backend_password: Secret,
     pub backend_password_file: String,
@@ -151,7 +154,14 @@ impl Config {
         if !self.tokens.iter().all(|token| is_usable(&token.secret.0)) {
             return Err("a token must be visible ASCII characters, with no space".to_owned());
         }
-        let ranges: [(&str, usize, usize, usize); 6] = [
+        let ranges: [(&str, usize, usize, usize); 8] = [
+            ("bucket_poll_ms", self.bucket_poll_ms as usize, 10, 1 << 30),
+            (
+                "bucket_grace_ms",
+                self.bucket_grace_ms as usize,
+                100,
+                1 << 30,
+            ),
             (
                 "idle_timeout_ms",
                 self.idle_timeout_ms as usize,

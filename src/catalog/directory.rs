@@ -26,6 +26,9 @@ const FOLDERS: [&str; 4] = [CATALOG, GENERATIONS, DERIVED, SCRATCH];
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Entry {
     pub generation: String,
+    /// The id of the bucket in which the generation is committed, if it is in one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub bucket: Option<String>,
     #[serde(flatten)]
     pub info: DatabaseInfo,
 }
@@ -120,6 +123,14 @@ impl Directory {
         self.root.join(DERIVED).join(generation)
     }
 
+    /// The folders of BaseX's files and of the derived ones.
+    pub(super) fn folders_of(&self, generation: &str) -> [PathBuf; 2] {
+        [
+            self.generations().join(generation),
+            self.derived(generation),
+        ]
+    }
+
     pub(super) fn sweep_derived(&self, is_stale: impl Fn(&str) -> bool) {
         let folders = fs::read_dir(self.root.join(DERIVED)).into_iter().flatten();
         for folder in folders.flatten() {
@@ -200,10 +211,7 @@ impl Directory {
 
     /// A failure is only logged, because the next start removes what is left.
     pub(super) fn remove_generation(&self, generation: &str) {
-        let folders = [
-            self.generations().join(generation),
-            self.derived(generation),
-        ];
+        let folders = self.folders_of(generation);
         if let Err(error) = folders
             .iter()
             .try_for_each(|folder| remove_if_present(folder))

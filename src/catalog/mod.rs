@@ -2,8 +2,9 @@
 //! dropped.
 //!
 //! There is one catalog for each kind of back end: `managed` for the local data `directory`,
-//! `attached` for stock servers, and `replicated` for worker machines. Each gives a query the
-//! `version` that it keeps to its end. `contents` lists a version's paths and documents.
+//! `bucket` for one that is the cache of a bucket, `attached` for stock servers, and `replicated` for
+//! worker machines. Each gives a query the `version` that it keeps to its end.
+//! `contents` lists a version's paths and documents.
 //!
 //! In a load, `upload` checks the documents, `uris` names them, `build` has one server store them,
 //! `derived` makes the statistics and the image, and `transfer` copies the files, with the `report`,
@@ -13,6 +14,7 @@
 
 mod append;
 mod attached;
+mod bucket;
 mod build;
 mod contents;
 mod derived;
@@ -34,6 +36,7 @@ use crate::backend::ReplicaState;
 use crate::error::{Error, Result};
 use crate::findings::Findings;
 pub use attached::Attached;
+pub use bucket::{Bucket, Store};
 pub use contents::{Contents, Document, ListedPath};
 pub use derived::derive::Wanted;
 pub use directory::Directory;
@@ -81,6 +84,7 @@ pub type ByteStream = futures_util::stream::BoxStream<'static, std::io::Result<b
 
 pub enum Catalog {
     Managed(Managed),
+    Bucket(Arc<Bucket>),
     Attached(Arc<Attached>),
     Replicated(Arc<Replicated>),
 }
@@ -104,6 +108,7 @@ impl Catalog {
     pub async fn list(&self) -> Result<Vec<Arc<Version>>> {
         match self {
             Self::Managed(catalog) => Ok(catalog.list()),
+            Self::Bucket(catalog) => Ok(catalog.local.list()),
             Self::Attached(catalog) => catalog.list().await,
             Self::Replicated(catalog) => Ok(catalog.list()),
         }
@@ -112,6 +117,7 @@ impl Catalog {
     pub fn replicas(&self) -> Vec<ReplicaState> {
         match self {
             Self::Managed(_) => Vec::new(),
+            Self::Bucket(catalog) => catalog.replicas(),
             Self::Attached(catalog) => catalog.replicas(),
             Self::Replicated(catalog) => catalog.replicas(),
         }
@@ -122,6 +128,7 @@ impl Catalog {
     pub async fn current(&self, name: &Name) -> Result<Arc<Version>> {
         match self {
             Self::Managed(catalog) => catalog.current(name),
+            Self::Bucket(catalog) => catalog.current(name),
             Self::Attached(catalog) => catalog.recent(name).await,
             Self::Replicated(catalog) => catalog.current(name).await,
         }
@@ -166,6 +173,7 @@ impl Catalog {
     ) -> Result<Loaded> {
         match self {
             Self::Managed(catalog) => catalog.load(name, source, precondition, progress).await,
+            Self::Bucket(catalog) => catalog.load(name, source, precondition, progress).await,
             Self::Attached(catalog) => catalog.load(name, source, precondition, progress).await,
             Self::Replicated(catalog) => catalog.load(name, source, precondition, progress).await,
         }
@@ -175,6 +183,7 @@ impl Catalog {
     pub async fn remove(&self, name: &Name, precondition: &Precondition) -> Result<()> {
         let removed = match self {
             Self::Managed(catalog) => catalog.remove(name, precondition).await,
+            Self::Bucket(catalog) => catalog.remove(name, precondition).await,
             Self::Attached(catalog) => catalog.remove(name, precondition).await,
             Self::Replicated(catalog) => catalog.remove(name, precondition).await,
         };

@@ -22,7 +22,7 @@ pub enum LoadPhase {
     Indexing,
     /// The statistics and the image are made.
     Imaging,
-    /// It is sent to the other replicas.
+    /// It is sent to the other replicas, or to the bucket.
     Copying,
 }
 

@@ -10,7 +10,9 @@ use tokio_rustls::TlsAcceptor;
 use super::client::{self, BoxError};
 use super::settings::{Flags, stop_on_signal};
 use crate::backend::{self, Backend, Kind, open_files};
-use crate::catalog::{Attached, Catalog, Contents, Directory, Loads, Managed, Replicated, Wanted};
+use crate::catalog::{
+    Attached, Bucket, Catalog, Contents, Directory, Loads, Managed, Replicated, Store, Wanted,
+};
 use crate::config::Config;
 use crate::exec::Engine;
 use crate::heap;
@@ -28,6 +30,9 @@ pub struct Args {
     /// pathfork://HOST:PORT (repeatable)
     #[arg(long = "backend", value_name = "URL")]
     backends: Option<Vec<String>>,
+    /// Share the databases with other services, in s3://BUCKET/PREFIX or file:///FOLDER
+    #[arg(long, value_name = "URL", conflicts_with = "backends")]
+    bucket: Option<String>,
     #[command(flatten)]
     #[serde(flatten)]
     flags: Flags,
@@ -94,6 +99,17 @@ async fn serve(config: Config, tls: Option<TlsAcceptor>) -> Result<(), BoxError>
 
 pub async fn start(mut config: Config, directory: &Arc<Directory>) -> Result<Engine, BoxError> {
     let scratch = directory.scratch();
+    let store = match config.bucket.clone() {
+        url if url.is_empty() => None,
+        url if config.backends.is_empty() => {
+            Some(tokio::task::spawn_blocking(move || Store::at(&url)).await??)
+        }
+        _ => {
+            return Err(
+                "a service with a bucket runs its own BaseX, so it takes no backends".into(),
+            );
+        }
+    };
     let (backend, catalog) = if config.backends.is_empty() {
         let backend = Backend::managed(&config, &directory.generations(), &scratch, None).await?;
         let catalog = Managed::open(
@@ -105,7 +121,13 @@ pub async fn start(mut config: Config, directory: &Arc<Directory>) -> Result<Eng
             },
         )
         .await?;
-        (backend, Catalog::Managed(catalog))
+        let catalog = match store {
+            Some(store) => {
+                Catalog::Bucket(Bucket::open(store, catalog, (&backend, directory), &config).await?)
+            }
+            None => Catalog::Managed(catalog),
+        };
+        (backend, catalog)
     } else {
         let (backend, kind) = Backend::attached(&config).await?;
         let catalog = match kind {

@@ -9,7 +9,8 @@ use crate::backend::{ReplicaState, Sessions, WorkerState};
 pub struct ServiceState {
     pub sessions: Sessions,
     pub workers: Vec<WorkerState>,
-    /// Empty if the service runs BaseX itself. A stock server's databases appear once they are used.
+    /// Empty if the service runs BaseX itself, but for versions that it cannot fetch from its bucket.
+    /// A stock server's databases appear once they are used.
     pub replicas: Vec<ReplicaState>,
     pub partition_sets: PartitionSets,
     pub plans: CachedPlans,

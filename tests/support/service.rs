@@ -29,7 +29,7 @@ pub fn pathfork_under(wrapper: &[&str]) -> Command {
     let mut command = Command::new(words[0]);
     command.args(&words[1..]);
     for (name, _) in std::env::vars_os() {
-        if ["PATHFORK_", "OTEL_"]
+        if ["PATHFORK_", "OTEL_", "AWS_"]
             .iter()
             .any(|ours| name.to_string_lossy().starts_with(ours))
         {

@@ -80,7 +80,8 @@ fn command(launcher: &Path) -> Command {
     let mut command = Command::new(launcher);
     command.stdin(Stdio::null()).kill_on_drop(true);
     for (key, _) in env::vars_os() {
-        if key.as_encoded_bytes().starts_with(b"PATHFORK_") {
+        let has_prefix = |prefix: &str| key.as_encoded_bytes().starts_with(prefix.as_bytes());
+        if has_prefix("PATHFORK_") || has_prefix("AWS_") {
             command.env_remove(key);
         }
     }

@@ -61,6 +61,7 @@ impl Catalog {
     async fn base(&self, name: &Name, precondition: &Precondition) -> Result<Option<Arc<Version>>> {
         let newest = match self {
             Self::Managed(catalog) => catalog.current(name),
+            Self::Bucket(catalog) => catalog.to_change(name).await,
             Self::Attached(catalog) => catalog.to_change(name).await,
             Self::Replicated(catalog) => catalog.to_change(name).await,
         };
@@ -75,6 +76,7 @@ impl Catalog {
     fn scratch(&self) -> std::path::PathBuf {
         let deriver = match self {
             Self::Managed(catalog) => &catalog.deriver,
+            Self::Bucket(catalog) => &catalog.local.deriver,
             Self::Attached(catalog) => &catalog.deriver,
             Self::Replicated(catalog) => &catalog.deriver,
         };

@@ -6,6 +6,7 @@ use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::sync::Arc;
+use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::{StreamExt, stream};
@@ -18,6 +19,7 @@ use crate::error::{Code, Error, Result};
 use crate::output::Sink;
 use crate::scan::{Input, Notes};
 
+const HANG_UP_CHECKS: Duration = Duration::from_millis(200);
 const READ_BYTES: u64 = 256 << 10;
 /// If its input ends with no line, this process was killed, and the workers need a moment to follow.
 const JANITOR: &str = r#"trap '' HUP INT TERM; read _ || sleep 1; rm -rf -- "$0""#;
@@ -54,6 +56,7 @@ pub(super) fn answer(job: Job, sink: &mut Sink) -> Result<Notes> {
     let home = Home::new().map_err(|cause| Error::from_disk("make a temporary folder", &cause))?;
     let mut config = job.config;
     (config.data_dir, config.backends) = (home.path.clone(), Vec::new());
+    config.bucket.clear();
     (config.native_engine, config.warm_up_ms) = (false, 0);
     open_files::raise_limit();
     backend::size_workers(&mut config);
@@ -80,7 +83,17 @@ pub(super) fn answer(job: Job, sink: &mut Sink) -> Result<Notes> {
                 ..Notes::default()
             })
         };
-        let outcome: Result<Notes> = answer.await;
+        let hang_up = async {
+            while !(job.has_hung_up)() {
+                tokio::time::sleep(HANG_UP_CHECKS).await;
+            }
+            Err(Error::new(Code::Cancelled, "the reader has left"))
+        };
+        // A load that is given up needs no cleaning, since its whole folder goes.
+        let outcome: Result<Notes> = tokio::select! {
+            outcome = answer => outcome,
+            outcome = hang_up => outcome,
+        };
         engine.backend.shut_down().await;
         Ok(outcome)
     });

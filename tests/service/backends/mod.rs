@@ -1,6 +1,7 @@
 //! The service with its workers and stock servers, also when they fail.
 
 pub mod attached;
+pub mod bucket;
 pub mod coordinator;
 pub mod faults;
 pub mod replicas;

@@ -1,0 +1,154 @@
+//! Databases that any number of equal services share through a bucket. The data directory is a cache,
+//! from which `managed` answers every query.
+//!
+//! A change is built locally, its `files` go to the `store`, and the next `manifest` of its name
+//! commits it: that is in `write`. `follow` brings other services' changes here, and `sweep` removes
+//! the files that no manifest needs. `docs/bucket.md` has the layout and the reasoning.
+
+mod files;
+mod follow;
+mod manifest;
+mod store;
+mod sweep;
+mod write;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use tokio::sync::OnceCell;
+
+use super::{Directory, Managed, Name, Version};
+use crate::backend::{Backend, ReplicaState, ReplicaStatus};
+use crate::config::Config;
+use crate::error::{Code, Error, Result};
+use files::Files;
+use follow::Failure;
+use manifest::{Log, Manifest};
+pub use store::Store;
+
+pub struct Bucket {
+    pub(super) local: Managed,
+    store: Arc<Store>,
+    files: Files,
+    with_image: bool,
+    /// The bucket's id is known once the store has been checked and the data directory published.
+    id: OnceCell<String>,
+    names: Mutex<BTreeMap<Name, Arc<Tracked>>>,
+}
+
+#[derive(Default)]
+struct Tracked {
+    /// This is the highest manifest that has been seen.
+    head: Mutex<Manifest>,
+    /// This lock is held from reading a manifest to serving it, so the local copy only moves forward.
+    changing: tokio::sync::Mutex<()>,
+    failure: Mutex<Option<Failure>>,
+}
+
+impl Tracked {
+    fn note(&self, manifest: &Manifest) {
+        let mut head = self.head.lock();
+        if manifest.number > head.number {
+            head.clone_from(manifest);
+        }
+    }
+}
+
+impl Bucket {
+    /// Returns when the local copy is current, or, if the bucket is down, when there is one.
+    pub async fn open(
+        store: Store,
+        local: Managed,
+        (backend, directory): (&Backend, &Arc<Directory>),
+        config: &Config,
+    ) -> std::result::Result<Arc<Self>, String> {
+        let store = Arc::new(store);
+        let bucket = Arc::new(Self {
+            files: Files::new(store.clone(), directory.clone()),
+            local,
+            store,
+            with_image: config.image,
+            id: OnceCell::new(),
+            names: Mutex::default(),
+        });
+        let refusal =
+            |error: Error| format!("cannot use the bucket {}: {}", bucket.store, error.detail);
+        match bucket.catch_up_at_start().await {
+            Err(error) if error.code == Code::BackendUnavailable && bucket.local.is_a_cache() => {
+                tracing::warn!(%error, "the bucket is down, so the local copy is served");
+            }
+            outcome => outcome.map_err(refusal)?,
+        }
+        let [poll, grace] =
+            [config.bucket_poll_ms, config.bucket_grace_ms].map(Duration::from_millis);
+        backend.in_background(bucket.clone().keep_following(poll));
+        backend.in_background(bucket.clone().keep_sweeping(grace));
+        Ok(bucket)
+    }
+
+    async fn id(&self) -> Result<&str> {
+        let connect = || async {
+            let id = self.store.identify().await?;
+            self.publish_directory(&id).await.map(|()| id)
+        };
+        self.id.get_or_try_init(connect).await.map(String::as_str)
+    }
+
+    fn tracked(&self, name: &Name) -> Arc<Tracked> {
+        self.names.lock().entry(name.clone()).or_default().clone()
+    }
+
+    fn log<'a>(&'a self, name: &'a Name) -> Log<'a> {
+        let store = &self.store;
+        Log { store, name }
+    }
+
+    /// Asks the bucket for the name's highest manifest. Only a name that has one is remembered.
+    async fn head(&self, name: &Name) -> Result<Manifest> {
+        let known = (self.names.lock().get(name)).map(|tracked| tracked.head.lock().clone());
+        let head = self.log(name).head(known.unwrap_or_default()).await?;
+        if head.number > 0 {
+            self.tracked(name).note(&head);
+        }
+        Ok(head)
+    }
+
+    /// A database that exists but cannot be fetched is not called missing.
+    pub fn current(&self, name: &Name) -> Result<Arc<Version>> {
+        self.local.current(name).map_err(|missing| {
+            let tracked = self.names.lock().get(name).cloned();
+            let failure = tracked.and_then(|tracked| tracked.failure.lock().clone());
+            failure.map_or(missing, |failure| for_client(failure.error))
+        })
+    }
+
+    /// Lists the databases whose newest version cannot be fetched.
+    pub fn replicas(&self) -> Vec<ReplicaState> {
+        let names = self.names.lock();
+        let failed = names
+            .iter()
+            .filter(|(_, tracked)| tracked.failure.lock().is_some());
+        let state = |(name, _): (&Name, &Arc<Tracked>)| ReplicaState {
+            database: name.as_str().to_owned(),
+            worker: "bucket".to_owned(),
+            state: match self.local.label(name) {
+                Some(_) => ReplicaStatus::Lags,
+                None => ReplicaStatus::Missing,
+            },
+        };
+        failed.map(state).collect()
+    }
+}
+
+/// The store's own words have its address and its paths, which are for the log alone.
+fn for_client(error: Error) -> Error {
+    let detail = match error.code {
+        Code::BackendUnavailable => "the bucket cannot be reached",
+        Code::NotWritable => "the bucket refuses this service; its log says why",
+        Code::BackendError => "the bucket's copy cannot be used; the service's log says why",
+        _ => return error,
+    };
+    Error::new(Code::BackendUnavailable, detail)
+}
