@@ -4,15 +4,15 @@ kind: Kustomization
 namespace: pathfork
 
 resources:
-  - coordinator.yaml
-  - worker.yaml
-  - disruption-budgets.yaml
-  - network-policy.yaml
+  - service.yaml
+  - scaling.yaml
 
-patches:
-  - path: common.yaml
-    target:
-      kind: Deployment|StatefulSet
+configMapGenerator:
+  - name: pathfork
+    literals:
+      # Placeholders. Any other store than S3 also needs AWS_ENDPOINT_URL.
+      - PATHFORK_BUCKET=s3://example-bucket/pathfork
+      - AWS_REGION=us-east-1
 
 images:
   # A placeholder for the image that you build from deploy/Dockerfile.

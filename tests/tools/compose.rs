@@ -12,7 +12,11 @@ use crate::support::process::{Process, eventually, run, scratch_dir};
 use crate::support::service::client;
 use crate::{conda_tool, in_project, output_of};
 
-const SECRETS: [(&str, &str); 2] = [("PATHFORK_TOKEN", "t"), ("GRAFANA_PASSWORD", "g")];
+const SECRETS: [(&str, &str); 3] = [
+    ("PATHFORK_TOKEN", "t"),
+    ("MINIO_PASSWORD", "password"),
+    ("GRAFANA_PASSWORD", "g"),
+];
 
 fn compose_config() -> Command {
     let mut command = conda_tool("docker-compose");
@@ -62,6 +66,35 @@ fn the_service_answers_and_prometheus_scrapes_it() {
     let dockerfile = Path::new(text(&build["context"])).join(text(&build["dockerfile"]));
     assert_eq!(read(dockerfile), read(in_project("deploy/Dockerfile")));
 
+    let (minio, store_address) = (&project["services"]["minio"], free_address());
+    let entrypoint = Launch {
+        words: words(&minio["entrypoint"]),
+        ..Launch::default()
+    }
+    .mount(text(&minio["volumes"][0]["target"]))
+    .replace("0.0.0.0:9000", &store_address);
+    let mut store = conda_tool(&entrypoint.words[0]);
+    for (name, value) in minio["environment"].as_object().unwrap() {
+        store.env(name, text(value));
+    }
+    let _store = Process::spawn(
+        store
+            .args(&entrypoint.words[1..])
+            .stdout(Stdio::null())
+            .stderr(Stdio::null()),
+    );
+    let check = Launch {
+        words: words(&minio["healthcheck"]["test"])[1..].to_vec(),
+        ..Launch::default()
+    }
+    .replace("127.0.0.1:9000", &store_address);
+    eventually("MinIO is healthy", || {
+        run(&mut check.command(), b"")
+            .status
+            .success()
+            .then_some(())
+    });
+
     let address = free_address();
     let mut launch = Image::read().launch(words(&service["command"]));
     for (name, value) in service["environment"].as_object().unwrap() {
@@ -70,6 +103,7 @@ fn the_service_answers_and_prometheus_scrapes_it() {
     let running = launch
         .mount(text(&service["volumes"][0]["target"]))
         .replace(&format!("0.0.0.0:{}", port(service)), &address)
+        .replace("minio:9000", &store_address)
         .start();
     running.get("/metrics", "").expect(401);
     running.load_and_query("t");

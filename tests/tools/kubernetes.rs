@@ -6,25 +6,45 @@ use std::sync::LazyLock;
 
 use serde_json::{Value, json};
 
+use crate::bucket::minio::{self, Minio};
 use crate::dockerfile::Image;
 use crate::launch::{Launch, free_address, list, read, text, words};
 use crate::support::process::{eventually, run, scratch_dir};
 use crate::support::service::client;
 use crate::{conda_tool, in_project, output_of, python_tool};
 
-static RENDERED: LazyLock<String> = LazyLock::new(|| {
-    let folder = in_project("deploy/kubernetes");
-    output_of(conda_tool("kubectl").arg("kustomize").arg(folder), "")
-});
+fn rendered(folder: &str) -> String {
+    output_of(
+        conda_tool("kubectl")
+            .arg("kustomize")
+            .arg(in_project(folder)),
+        "",
+    )
+}
 
-fn resources() -> impl Iterator<Item = Value> {
-    let documents = RENDERED.split("\n---\n");
+static WITH_BUCKET: LazyLock<String> = LazyLock::new(|| rendered("deploy/kubernetes"));
+static WITH_WORKERS: LazyLock<String> = LazyLock::new(|| rendered("deploy/kubernetes/workers"));
+
+fn resources_of(manifests: &str) -> impl Iterator<Item = Value> {
+    let documents = manifests.split("\n---\n");
     documents.map(|document| yaml_serde::from_str(document).unwrap())
 }
 
+fn resources() -> impl Iterator<Item = Value> {
+    resources_of(&WITH_WORKERS).chain(resources_of(&WITH_BUCKET))
+}
+
 fn specs(kind: &str) -> Vec<Value> {
-    let all = resources().filter(|resource| resource["kind"] == kind);
+    let all = resources_of(&WITH_WORKERS).filter(|resource| resource["kind"] == kind);
     all.map(|mut resource| resource["spec"].take()).collect()
+}
+
+/// The only resource of a kind, among those for a bucket.
+fn for_bucket(kind: &str) -> Value {
+    let all =
+        Vec::from_iter(resources_of(&WITH_BUCKET).filter(|resource| resource["kind"] == kind));
+    assert_eq!(all.len(), 1, "{kind}");
+    all[0].clone()
 }
 
 /// The templates of a coordinator and of a worker.
@@ -103,18 +123,22 @@ fn every_resource_fits_its_schema_strictly() {
     };
     // Counted, since a kind without a schema is only a warning.
     let passed = |report: &str| report.matches(" passed for resource ").count();
+    let all = format!("{}---\n{}", *WITH_WORKERS, *WITH_BUCKET);
     for version in ["1.30", "1.37"] {
-        let report = validate(version, &RENDERED);
+        let report = validate(version, &all);
         assert_eq!(passed(&report), resources().count(), "{report}");
     }
-    let misspelt = RENDERED.replace("readinessProbe", "readynessProbe");
+    let misspelt = all.replace("readinessProbe", "readynessProbe");
     let report = validate("1.37", &misspelt);
-    assert_eq!(passed(&report), resources().count() - 2, "{report}");
+    assert_eq!(passed(&report), resources().count() - 3, "{report}");
 }
 
 #[test]
-fn both_pods_run_this_version_as_the_images_user_and_get_no_service_links() {
-    for pod in pods() {
+fn all_pods_run_this_version_as_the_images_user_and_get_no_service_links() {
+    for pod in pods()
+        .into_iter()
+        .chain([for_bucket("Deployment")["spec"]["template"].take()])
+    {
         let tag = concat!(":", env!("CARGO_PKG_VERSION"));
         assert!(text(&container(&pod)["image"]).ends_with(tag));
         let context = &pod["spec"]["securityContext"];
@@ -182,4 +206,46 @@ fn the_pods_commands_pass_their_probes_and_a_new_coordinator_finds_the_database(
     coordinator.stop();
     worker.stop();
     assert!(!passes(&back, "readinessProbe", &back_address));
+}
+
+#[test]
+fn a_pod_with_an_empty_disk_serves_what_is_in_the_bucket() {
+    let (deployment, settings) = (for_bucket("Deployment"), for_bucket("ConfigMap"));
+    let pod = &deployment["spec"]["template"];
+    let scaled = json!({"apiVersion": "apps/v1", "kind": "Deployment", "name": deployment["metadata"]["name"]});
+    assert_eq!(
+        for_bucket("HorizontalPodAutoscaler")["spec"]["scaleTargetRef"],
+        scaled
+    );
+    assert_eq!(
+        for_bucket("PodDisruptionBudget")["spec"]["selector"],
+        deployment["spec"]["selector"]
+    );
+    assert_eq!(
+        container(pod)["envFrom"][0]["configMapRef"]["name"],
+        settings["metadata"]["name"]
+    );
+
+    let (store, address) = (Minio::start(), free_address());
+    let start = || {
+        let mut launch = launch(pod, &address);
+        for (name, value) in settings["data"].as_object().unwrap() {
+            launch.env.insert(name.clone(), text(value).into());
+        }
+        let endpoint = format!("http://127.0.0.1:{}", store.port);
+        launch.env.insert("AWS_ENDPOINT_URL".into(), endpoint);
+        let launch = launch
+            .replace("access-key", minio::USER)
+            .replace("secret-key", minio::PASSWORD);
+        let running = launch.replace("example-bucket", "pathfork").start();
+        for probe in ["startupProbe", "readinessProbe", "livenessProbe"] {
+            assert!(passes(pod, probe, &address), "{probe}");
+        }
+        running
+    };
+    let first = start();
+    first.load_and_query("token");
+    first.stop();
+    let answer = start().get("/v1/query?database=xmark&xpath=name(/*)", "token");
+    assert_eq!(answer.expect(200).text().trim(), "site");
 }
