@@ -9,7 +9,7 @@ CARGO = PATH="$${CARGO_HOME:-$$HOME/.cargo}/bin:$$PATH" cargo
 FUZZ_CRATE = --manifest-path fuzz/Cargo.toml
 CHECK_LICENCES = scripts/python-tool python scripts/check-licences
 
-.PHONY: build deb demo stop test test-tools test-generated lint fuzz bench soak setup setup-tools
+.PHONY: build deb wheel demo stop test test-tools test-generated lint fuzz bench soak setup setup-tools
 
 build: setup
 	$(CARGO) build --release --locked
@@ -17,6 +17,9 @@ build: setup
 deb: build
 	@scripts/setup --deb
 	scripts/build-deb
+
+wheel: setup
+	cd python && PATH="$${CARGO_HOME:-$$HOME/.cargo}/bin:$$PATH" ../scripts/python-tool maturin build --release
 
 demo: build
 	@PORT=$(PORT) scripts/demo start
@@ -30,6 +33,7 @@ test: setup
 test-tools: setup-tools
 	$(CARGO) test --locked --features tools --test tools
 	cd dashboard && npm test
+	scripts/test-python
 
 # SHARED names the folder of real data. SEED gives other queries.
 test-generated: setup
@@ -47,6 +51,8 @@ lint: setup-tools
 	$(CARGO) metadata $(FUZZ_CRATE) --locked --format-version 1 | $(CHECK_LICENCES)
 	scripts/python-tool ruff check --no-cache --line-length 100 scripts/check-licences tests
 	scripts/python-tool mypy --strict --ignore-missing-imports --cache-dir /dev/null scripts/check-licences
+	scripts/python-tool ruff check --no-cache --config python/pyproject.toml python benches/scale_out
+	scripts/python-tool mypy --config-file python/pyproject.toml --cache-dir /dev/null python/src benches/scale_out
 	cd dashboard && npm run lint
 
 fuzz: setup

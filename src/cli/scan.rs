@@ -46,6 +46,9 @@ pub struct Args {
     xpath: String,
     #[command(flatten)]
     files: Files,
+    /// Evaluate XPATH on each document alone, so that count(//a) gives one number for each
+    #[arg(long)]
+    each_document: bool,
     #[command(flatten)]
     fields: Common,
 }
@@ -67,12 +70,19 @@ pub fn run(mut args: Args) -> std::result::Result<(), BoxError> {
     let scanning = thread::Builder::new()
         .stack_size(STACK_BYTES)
         .spawn(move || {
-            scan(&args).map_err(|error| match error.downcast::<Error>() {
-                Ok(error) => worded(*error, &args),
-                Err(other) => other,
+            let is_json = std::env::var("PATHFORK_LOG_FORMAT").as_deref() == Ok("json");
+            scan(&args).map_err(|error| match (error.downcast::<Error>(), is_json) {
+                (Ok(error), false) => worded(*error, &args),
+                (Err(other), false) => other,
+                (Ok(error), true) => as_json(*error),
+                (Err(other), true) => as_json(Error::bad_request(other.to_string())),
             })
         });
     scanning?.join().map_err(|_| "the scan has crashed")?
+}
+
+fn as_json(error: Error) -> BoxError {
+    json!(http::Problem::from(error)).to_string().into()
 }
 
 /// Words an error as `query` would.
@@ -92,7 +102,16 @@ fn scan(args: &Args) -> std::result::Result<(), BoxError> {
     (members["database"], members["xpath"]) = (DATABASE.into(), args.xpath.as_str().into());
     let fields = http::Fields::of(&members)?;
     let (format, wait) = (fields.format_or_default(), fields.wait());
-    let request = Arc::new(fields.into_request(format, &config)?);
+    let mut request = fields.into_request(format, &config)?;
+    if args.each_document {
+        let parsed = request.text.parse(&request.scope);
+        // Most queries mean the same either way, and stream in smaller batches as they are.
+        if matches!(parsed, Ok(Query::Auto(query)) if !scan::goes_by_document(&query)) {
+            members["xpath"] = format!("(/) ! ({})", args.xpath).into();
+            request = http::Fields::of(&members)?.into_request(format, &config)?;
+        }
+    }
+    let request = Arc::new(request);
 
     let input = |part: parts::Part| {
         Arc::new(Input {
@@ -218,6 +237,10 @@ impl Job {
             style: dialect.style(self.strip_whitespace),
             rules: self.rules.clone(),
             findings: self.findings.clone(),
+            cores: match self.config.workers {
+                0 => thread::available_parallelism().map_or(1, usize::from),
+                workers => workers,
+            },
             memory_bytes: self.config.native_bytes,
             stack_bytes: STACK_BYTES,
             on_read: Box::new(move |bytes| progress.read(bytes)),

@@ -110,7 +110,7 @@ pub(super) fn start(scan: &Arc<Scan>, inputs: &[Arc<Input>]) -> Result<Messages>
         true => vec![documents],
         false => into_units(documents),
     };
-    let cores = thread::available_parallelism().map_or(1, usize::from);
+    let cores = scan.settings.cores;
     let ((started, receiver), units_left) = (mpsc::sync_channel(UNITS_AHEAD), units.len());
     let waiting = units.into_iter().enumerate();
     let units = Arc::new(Mutex::new(Units { waiting, started }));

@@ -51,6 +51,8 @@ pub struct Settings {
     pub rules: Rules,
     /// These were found as the inputs were listed.
     pub findings: Findings,
+    /// This many files are read at once.
+    pub cores: usize,
     /// The query may gather this much, for joins and distinct values.
     pub memory_bytes: usize,
     pub stack_bytes: usize,
@@ -110,6 +112,11 @@ fn first_items(query: &Expr) -> Option<(&Expr, u64)> {
         }
         _ => None,
     }
+}
+
+/// Whether the answer is sure to be those for each document alone, one after the other.
+pub fn goes_by_document(query: &Expr) -> bool {
+    Reach::in_batches(query).is_some()
 }
 
 /// Writes the answer to `sink`. `row`, if given, makes a row's cells from each item of the query.

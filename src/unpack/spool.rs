@@ -60,7 +60,11 @@ impl Spool {
             self.end += filled as u64;
             if filled < WRITE_BYTES {
                 let (file, length) = (file.clone(), self.end - offset);
-                return Ok(Extent { file, offset, length });
+                return Ok(Extent {
+                    file,
+                    offset,
+                    length,
+                });
             }
         }
     }

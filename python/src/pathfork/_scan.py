@@ -1,0 +1,135 @@
+"""Runs `pathfork scan`, and reads its answer."""
+
+import functools
+import json
+import os
+import subprocess
+import tempfile
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from importlib import metadata
+
+import pyarrow as pa
+from typing_extensions import Unpack
+
+from pathfork._errors import PathforkError, PathforkWarning, from_problem
+from pathfork._query import QueryOptions, column_fields, open_stream, require_known
+
+Path = str | os.PathLike[str]
+PROBLEM_MARK = "pathfork: {"
+
+
+class ScanOptions(QueryOptions, total=False):
+    each_document: bool
+    strip_whitespace: bool
+    repair: bool
+    skip_bad: bool
+    encoding: str
+    include: str | Sequence[str]
+    dtd: Path | Sequence[Path]
+    cores: int
+
+
+@functools.cache
+def program() -> str:
+    """The wheel's own program, wherever pip has put it."""
+    for file in metadata.files("pathfork") or []:
+        if file.name == "pathfork":
+            return os.path.normpath(str(file.locate()))
+    raise PathforkError("internal", "the package lacks its program; install the wheel again")
+
+
+def as_list(paths: Path | Iterable[Path]) -> list[str]:
+    several = [paths] if isinstance(paths, (str, os.PathLike)) else paths
+    return [os.fspath(path) for path in several]
+
+
+def pairs(flag: str, values: Mapping[str, str]) -> list[str]:
+    for name in values:
+        if "=" in name:
+            raise PathforkError("bad_request", f"the name {name!r} may not hold '='")
+    return [f"--{flag}={name}={value}" for name, value in values.items()]
+
+
+def flags(options: ScanOptions) -> list[str]:
+    columns = column_fields(options.get("columns", {}))
+    words = [
+        *pairs("col", {column["name"]: column["xpath"] for column in columns}),
+        *pairs("type", {column["name"]: column["type"] for column in columns if "type" in column}),
+        *pairs("ns", options.get("namespaces", {})),
+        *pairs("var", options.get("variables", {})),
+        *(f"--include={glob}" for glob in as_list(options.get("include", []))),
+        *(f"--dtd={dtd}" for dtd in as_list(options.get("dtd", []))),
+    ]
+    for name in ("offset", "limit", "engine", "encoding"):
+        if options.get(name) is not None:
+            words.append(f"--{name}={options.get(name)}")
+    for name in ("value_counts", "each_document", "strip_whitespace", "repair", "skip_bad"):
+        if options.get(name):
+            words.append("--" + name.replace("_", "-"))
+    return words
+
+
+def failure(status: int, said: str) -> PathforkError:
+    last_line = said.rpartition("\n")[2]
+    if last_line.startswith(PROBLEM_MARK) and last_line.endswith("}"):
+        error = from_problem(json.loads(last_line[len(PROBLEM_MARK) - 1 :]))
+        if error is not None:
+            return error
+    # The program's status is 2 if it does not understand its flags.
+    if status == 2:
+        return PathforkError("bad_request", said.split("\n\n")[0].strip())
+    return PathforkError("cut_answer", f"the scan ended with status {status}. {said}".strip())
+
+
+def scan_batches(
+    xpath: str, paths: Path | Iterable[Path], **options: Unpack[ScanOptions]
+) -> pa.RecordBatchReader:
+    """Works like `scan`, but gives the rows as they are found. Dropping the reader ends the scan."""
+    require_known(options, ScanOptions.__annotations__)
+    # A lone dash would be standard input.
+    files = [os.path.join(".", path) if path == "-" else path for path in as_list(paths)]
+    if not files:
+        raise PathforkError("bad_request", "there is no path to scan")
+    settings = {**os.environ, "PATHFORK_LOG_FORMAT": "json"}
+    if "cores" in options:
+        settings["PATHFORK_WORKERS"] = str(options["cores"])
+    command = [program(), "scan", "--format=arrow", *flags(options), "--", xpath, *files]
+    # A pipe that nobody reads meanwhile could fill, and stall the scan.
+    log = tempfile.TemporaryFile()  # noqa: SIM115 (the reader outlives this call)
+    try:
+        process = subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=log, env=settings
+        )
+    except OSError as error:
+        log.close()
+        detail = f"cannot start the scan ({error}); for very many files, name their folder"
+        raise PathforkError("bad_request", detail) from error
+    answer = process.stdout
+    assert answer is not None
+
+    def finish(fault: Exception | None) -> None:
+        answer.close()
+        status = process.wait()
+        log.seek(0)
+        said = log.read().decode(errors="replace").strip()
+        if status != 0 or fault is not None:
+            raise failure(status, said) from None
+        if said:
+            warnings.warn(said, PathforkWarning, stacklevel=2)
+
+    def close() -> None:
+        answer.close()
+        process.kill()
+        process.wait()
+        log.close()
+
+    return open_stream(answer, finish, close)
+
+
+def scan(xpath: str, paths: Path | Iterable[Path], **options: Unpack[ScanOptions]) -> pa.Table:
+    """Answers a query on files, folders and archives, with a row for each item.
+
+    Without `columns` the table has one, `value`. A failure raises `PathforkError`.
+    """
+    return scan_batches(xpath, paths, **options).read_all()

@@ -1,0 +1,93 @@
+"""A client of a running service."""
+
+import json
+import os
+import time
+import warnings
+from http.client import HTTPException
+from typing import Any
+from urllib.error import HTTPError
+from urllib.parse import quote
+from urllib.request import Request, urlopen
+
+import pyarrow as pa
+from typing_extensions import Unpack
+
+from pathfork._errors import PathforkError, PathforkWarning, from_problem
+from pathfork._query import QueryOptions, column_fields, open_stream, require_known
+
+MAX_PROBLEM_BYTES = 1 << 20
+LOOKUP_PAUSES = (0.0, 0.1, 0.5)
+
+
+class ServiceOptions(QueryOptions, total=False):
+    timeout_ms: int
+
+
+class Service:
+    """The address and the token default to `PATHFORK_URL` and `PATHFORK_TOKEN`.
+
+    `timeout` is how many seconds the service may stay silent.
+    """
+
+    def __init__(self, url: str | None = None, token: str | None = None, timeout: float = 900):
+        self.url = (url or os.environ.get("PATHFORK_URL", "http://localhost:8080")).rstrip("/")
+        if not self.url.startswith(("http://", "https://")):
+            raise ValueError("the address must begin with http:// or https://")
+        self._token = token or os.environ.get("PATHFORK_TOKEN")
+        self._timeout = timeout
+
+    def query(self, database: str, xpath: str, **options: Unpack[ServiceOptions]) -> pa.Table:
+        """Answers a query with a row for each item. A failure raises `PathforkError`."""
+        return self.query_batches(database, xpath, **options).read_all()
+
+    def query_batches(
+        self, database: str, xpath: str, **options: Unpack[ServiceOptions]
+    ) -> pa.RecordBatchReader:
+        """Works like `query`, but gives the rows as they come. Dropping the reader cancels it."""
+        require_known(options, ServiceOptions.__annotations__)
+        fields: dict[str, object] = {"database": database, "xpath": xpath, "format": "arrow"}
+        fields.update((name, value) for name, value in options.items() if value is not None)
+        if columns := options.get("columns"):
+            fields["columns"] = column_fields(columns)
+        else:
+            fields.pop("columns", None)
+        answer = self._open("/v1/query", json.dumps(fields).encode())
+
+        def finish(fault: Exception | None) -> None:
+            if fault is not None:
+                cut = PathforkError("cut_answer", f"the answer broke off: {fault}")
+                raise self._failure(answer.headers.get("X-Query-Id", "")) or cut from fault
+            for hint in answer.headers.get_all("X-Query-Hint", []):
+                warnings.warn(hint, PathforkWarning, stacklevel=2)
+
+        return open_stream(answer, finish, answer.close)
+
+    def _open(self, path: str, body: bytes | None = None) -> Any:
+        request = Request(self.url + path, body, {"Content-Type": "application/json"})
+        if self._token:
+            # A redirect to another host must not carry the token there.
+            request.add_unredirected_header("Authorization", f"Bearer {self._token}")
+        try:
+            return urlopen(request, timeout=self._timeout)
+        except HTTPError as refusal:
+            with refusal:
+                try:
+                    problem = from_problem(json.loads(refusal.read(MAX_PROBLEM_BYTES)))
+                except (ValueError, OSError, HTTPException):
+                    problem = None
+            raise problem or PathforkError("unreachable", f"{self.url}: {refusal}") from None
+        except (OSError, HTTPException) as error:
+            raise PathforkError("unreachable", f"{self.url}: {error}") from error
+
+    def _failure(self, query_id: str) -> PathforkError | None:
+        """Asks why a query failed after its answer had begun, which may take a moment to show."""
+        for pause in LOOKUP_PAUSES:
+            time.sleep(pause)
+            try:
+                with self._open(f"/v1/queries/{quote(query_id, safe='')}") as answer:
+                    if error := from_problem(json.load(answer).get("error")):
+                        return error
+            except (PathforkError, ValueError, OSError, HTTPException):
+                return None
+        return None
