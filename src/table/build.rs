@@ -21,6 +21,9 @@ use crate::statistics::NodeKind;
 const MAX_PATHS: usize = 4096;
 const MAX_NAMES: usize = TagId::MAX as usize;
 const XML_URI: &[u8] = b"http://www.w3.org/XML/1998/namespace";
+/// An empty literal points to no memory. Comparing one makes glibc's AVX-512 `memcmp` load from an
+/// unmapped page, which is masked but very slow.
+const NOTHING: &[u8] = XML_URI.split_at(0).0;
 
 /// A tag is known by its parent's tag, its kind, its name and its escaped URI.
 type TagKey<'a> = (TagId, u8, &'a [u8], &'a [u8]);
@@ -178,7 +181,7 @@ impl<'a> FirstPass<'a> {
             },
             known: HashMap::default(),
             open: Vec::new(),
-            bindings: vec![(b"", b""), (b"xml", XML_URI)],
+            bindings: vec![(NOTHING, NOTHING), (b"xml", XML_URI)],
         };
         for pre in 0..count {
             if pass.schema.tags.len() >= max_paths.unwrap_or(MAX_NAMES) {
@@ -203,12 +206,12 @@ impl<'a> FirstPass<'a> {
             &own[skipped..skipped + length.unwrap_or(0)]
         };
         let (kind, name): (NodeKind, &[u8]) = match own {
-            _ if self.open.is_empty() => (NodeKind::Document, b""),
-            [b'<', b'!', ..] => (NodeKind::Comment, b""),
+            _ if self.open.is_empty() => (NodeKind::Document, NOTHING),
+            [b'<', b'!', ..] => (NodeKind::Comment, NOTHING),
             [b'<', b'?', ..] => (NodeKind::Instruction, name_after(2, b" ?")),
             [b'<', ..] => (NodeKind::Element, &own[1..markup::opening_length(own)]),
             _ if self.image.is_attribute(range.start) => (NodeKind::Attribute, name_after(0, b"=")),
-            _ => (NodeKind::Text, b""),
+            _ => (NodeKind::Text, NOTHING),
         };
         if kind == NodeKind::Element {
             self.bindings
@@ -243,7 +246,7 @@ impl<'a> FirstPass<'a> {
             .position(|&byte| byte == b':')
             .map(|colon| &name[..colon]);
         let prefix: Option<&[u8]> = match kind {
-            NodeKind::Element => prefix.or(Some(b"")),
+            NodeKind::Element => prefix.or(Some(NOTHING)),
             NodeKind::Attribute => prefix,
             _ => None,
         };
@@ -253,7 +256,7 @@ impl<'a> FirstPass<'a> {
                     .ok_or_else(|| refusal("the image leaves a prefix undeclared"))?
                     .1
             }
-            None => b"",
+            None => NOTHING,
         };
         // BaseX's text can lack the declaration of a prefix that is spelled like an element's URI.
         // The image then leaves that element to BaseX, and the names inside it are not certain.
