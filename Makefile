@@ -19,7 +19,7 @@ deb: build
 	scripts/build-deb
 
 wheel: setup
-	cd python && PATH="$${CARGO_HOME:-$$HOME/.cargo}/bin:$$PATH" ../scripts/python-tool maturin build --release
+	scripts/build-wheel
 
 demo: build
 	@PORT=$(PORT) scripts/demo start
