@@ -3617,7 +3617,9 @@ components:
           type: array
           items:
             $ref: '#/components/schemas/Replica'
-          description: Empty if the service runs BaseX itself. A stock server's databases appear once they are used.
+          description: |-
+            Empty if the service runs BaseX itself, but for versions that it cannot fetch from its bucket.
+            A stock server's databases appear once they are used.
         partition_sets:
           $ref: '#/components/schemas/PartitionSets'
         plans:
