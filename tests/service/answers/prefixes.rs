@@ -93,8 +93,16 @@ fn every_kind_of_suffix_gives_the_answer_after_a_prefix_in_ranges() {
     .enumerate()
     {
         let strategy = json!({"strategy": STRATEGIES[index % 2]});
-        let summary = right_answer(&with(&with(&hint(prefix, suffix), more), strategy));
-        assert!(steps(&summary, "prefix").len() > 1, "{summary}");
+        let fields = with(&with(&hint(prefix, suffix), more), strategy);
+        let summary = right_answer(&fields);
+        // A limit can be reached before the second range has started.
+        let is_in_ranges = match fields.get("limit") {
+            Some(_) => SERVICE.explain(&fields)["tree"]
+                .to_string()
+                .contains(" ranges"),
+            None => steps(&summary, "prefix").len() > 1,
+        };
+        assert!(is_in_ranges, "{summary}");
     }
 }
 

@@ -202,7 +202,7 @@ fn races_lose_nothing() {
 
 #[test]
 fn the_limits_of_basex_count_the_old_documents_too() {
-    let append = |tags: &str| SERVICE.put(&appending("limited"), format!("<e0>{tags}</e0>"));
+    let append = |tags: &str| SERVICE.put(&appending("appended_names"), format!("<e0>{tags}</e0>"));
     let names = (0..32_766).map(|n| format!("<e{n} a{n}=''/>"));
     let namespaces = (0..254).map(|n| format!("<e0 xmlns='u:{n}'/>"));
     append(&String::from_iter(names.chain(namespaces))).expect(201);
@@ -215,7 +215,7 @@ fn the_limits_of_basex_count_the_old_documents_too() {
         assert_detail_has(&problem(append(tag), 413), what);
     }
 
-    let append = |tags: &str| SERVICE.put(&appending("spaces"), format!("<e>{tags}</e>"));
+    let append = |tags: &str| SERVICE.put(&appending("appended_spaces"), format!("<e>{tags}</e>"));
     let tag = |n: usize| format!("<e xmlns:p='u:{n}' p:a=''/>");
     append(&String::from_iter((0..255).map(tag))).expect(201);
     assert_detail_has(&problem(append(&tag(255)), 413), "namespaces");
