@@ -65,8 +65,10 @@ impl Window {
                     return Err(Error::bad_request(detail));
                 }
             };
-            let refusal = |_| Error::bad_request(format!("{key} must be a whole number from 0"));
-            *number = value.parse().map_err(refusal)?;
+            let refusal = || Error::bad_request(format!("{key} must be a whole number from 0"));
+            // The specification has these as int64.
+            let signed: Option<i64> = value.parse().ok();
+            *number = (signed.and_then(|n| n.try_into().ok())).ok_or_else(refusal)?;
         }
         let limit = limit.min(MAX_LIMIT);
         Ok(Self { offset, limit })

@@ -129,11 +129,11 @@ fn entities_are_read_from_the_load_and_from_nowhere_else() {
         ("book.xml", book),
         ("parts/t.txt", b"3"),
     ];
-    assert_reads("entities", files, &[], "123", json!({"entity_file": 1}));
+    assert_reads("entity_files", files, &[], "123", json!({"entity_file": 1}));
     for order in [[0, 1, 2], [1, 2, 0]] {
         let form = order.map(|index| (files[index].0.trim_start_matches("parts/"), files[index].1));
-        SERVICE.put_all("entities", &form).expect(200);
-        assert_eq!(ask("entities", "/*/string()"), "123\n");
+        SERVICE.put_all("entity_files", &form).expect(200);
+        assert_eq!(ask("entity_files", "/*/string()"), "123\n");
     }
 
     let folder = folder_of(&[("private.txt", b"private"), ("in/beside.txt", b"private")]);
@@ -151,12 +151,12 @@ fn entities_are_read_from_the_load_and_from_nowhere_else() {
             "<!DOCTYPE a SYSTEM '{identifier}' [<!ENTITY e SYSTEM '{identifier}'>]><a>&e;</a>"
         );
         fs::write(folder.join("in/a.xml"), &document).unwrap();
-        for command in [["load", "entities"], ["scan", "/a"]] {
+        for command in [["load", "entity_files"], ["scan", "/a"]] {
             let message = complaint(run_in(&folder, &[command[0], command[1], named]));
             assert!(message.contains("was not sent"), "{identifier}: {message}");
         }
         assert_detail_has(
-            &problem(SERVICE.put("entities", document), 400),
+            &problem(SERVICE.put("entity_files", document), 400),
             "was not sent",
         );
     }
