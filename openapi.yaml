@@ -2899,6 +2899,7 @@ components:
       - joined_document
       - missing_root
       - broken_dtd
+      - ended_prefix
       - overruled_encoding
       - bad_file
       - left_out

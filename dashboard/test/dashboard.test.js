@@ -76,7 +76,7 @@ scenario("says why a load failed", "/#/databases", async (page) => {
 scenario("repairs on request, and shows what it has done", "/#/databases", async (page) => {
   await page.getByLabel("Files").setInputFiles([file("mended.xml", "<a>R & D</a>"), file("cut.xml", "<a>")]);
   await page.getByLabel("Repair faults").check();
-  await page.getByLabel("Skip files").check();
+  await page.getByLabel("Skip what").check();
   await press(page, "Load");
   await see(page, "mended.xml, line 1, column 6");
   await region(page, "mended").getByText("Mended or left out").click();

@@ -62,6 +62,10 @@ impl Namespaces {
         Ok(())
     }
 
+    pub fn is_bound(&self, prefix: &str) -> bool {
+        self.uris.get(prefix).is_some_and(|uri| !uri.is_empty())
+    }
+
     /// The present scope, for `restore`.
     pub fn mark(&self) -> usize {
         self.declared.len()

@@ -15,7 +15,7 @@ use super::limits::{ATTRIBUTES, NAMESPACE_URI_BYTES, NESTING};
 use super::markup::require_storable;
 use super::namespaces::{Namespaces, declared_prefix};
 use super::scanner::Scanner;
-use super::{Error, Handler, Result, Vocabulary};
+use super::{Error, Handler, Result, Vocabulary, repair};
 pub use known::KnownNames;
 use known::Role;
 
@@ -243,16 +243,20 @@ impl<'a> Tags<'a> {
 
     fn declare(
         &mut self,
-        scanner: &Scanner,
+        scanner: &mut Scanner,
         handler: &mut dyn Handler,
         prefix: &str,
         uri: &str,
     ) -> Result<()> {
+        let is_ending = uri.is_empty() && !prefix.is_empty();
+        let was_bound = is_ending && self.namespaces.is_bound(prefix);
         self.namespaces.declare(scanner, prefix, uri)?;
-        // XML 1.1 can take a prefix out of scope. BaseX cannot store that, and no name depends on it.
-        if uri.is_empty() && !prefix.is_empty() {
+        if is_ending {
             self.vocabulary.known.forget_prefixed();
-            return Ok(());
+            return match was_bound {
+                true => repair::keep_prefix(scanner, prefix),
+                false => Ok(()),
+            };
         }
         (self.vocabulary.namespace(uri)).map_err(|message| scanner.limit(message))?;
         // `xmlns:xml` declares nothing. BaseX's SAX parser drops it, and its internal parser would not.

@@ -1,5 +1,5 @@
 //! The faults that have one sensible reading. The reader comes here only where it would otherwise
-//! refuse, so a well-formed document is never changed. `html.rs` has HTML's entities, and
+//! refuse, so a document that loads is never changed. `html.rs` has HTML's entities, and
 //! `records.rs` sees that a file has no root.
 
 pub mod html;
@@ -106,6 +106,18 @@ pub fn forbidden_reference(scanner: &mut Scanner, code: u32, start: u64) -> Resu
         }
         _ => Err(refusal(scanner, "")),
     }
+}
+
+/// XML 1.1 can take a prefix out of scope, and BaseX cannot. No name depends on it, but
+/// `in-scope-prefixes` does.
+pub fn keep_prefix(scanner: &mut Scanner, prefix: &str) -> Result<()> {
+    if !scanner.is_repairing() {
+        return Err(scanner.malformed(format_args!(
+            "BaseX cannot take the prefix `{prefix}` out of scope, as XML 1.1 does here{MENDS}"
+        )));
+    }
+    scanner.note(Kind::EndedPrefix, 0, prefix);
+    Ok(())
 }
 
 /// Goes on from a fault in the internal subset to its next declaration, or to its end. It gives the

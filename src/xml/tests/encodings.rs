@@ -89,14 +89,21 @@ fn the_flag_overrules_any_label() {
 }
 
 #[test]
-fn xml_1_1_has_more_line_ends_and_can_end_a_prefix() {
+fn xml_1_1_has_more_line_ends_and_ends_a_prefix_only_on_request() {
     let body = "<a\u{85}b='\u{2028}'>\r\u{85}\u{85}\u{2028}&#x85;</a>";
     let text = read(format!("<?xml version='1.1'?>{body}"));
     assert_eq!(text, "<a b=\" \">\n\n\n\u{85}</a>");
     assert_eq!(read("<a>\u{85}\u{2028}</a>"), "<a>\u{85}\u{2028}</a>");
     let ended = "<?xml version='1.1'?><p:a xmlns:p='u'><b xmlns:p=''>#</b><p:a/></p:a>";
-    assert_eq!(read(ended), "<p:a xmlns:p=\"u\"><b>#</b><p:a/></p:a>");
+    assert_malformed(ended, "--repair");
+    assert_eq!(read("<?xml version='1.1'?><a xmlns:p=''/>"), "<a/>");
+    let mut repairing = Options::default();
+    repairing.rules.repair = true;
+    assert_eq!(
+        read_with(ended, &repairing),
+        "<p:a xmlns:p=\"u\"><b>#</b><p:a/></p:a>"
+    );
     let used = ended.replace('#', &format!("<p:a/>{:40}", ""));
-    assert_malformed(used, "not declared");
+    assert_malformed_with(used, &repairing, "not declared");
     assert_malformed("<?xml version='1.1'?><a>&#0;</a>", "U+0000");
 }

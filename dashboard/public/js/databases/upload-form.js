@@ -56,7 +56,7 @@ export function uploadForm(openInConsole) {
     field("Name", name),
     h("label", { class: "check" }, strip, "Strip whitespace around elements"),
     h("label", { class: "check" }, repair, "Repair faults that have one reading"),
-    h("label", { class: "check" }, skipBad, "Skip files that cannot be read"),
+    h("label", { class: "check" }, skipBad, "Skip what cannot be read"),
     appendLabel,
     warning,
     submit,
