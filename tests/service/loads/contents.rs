@@ -99,7 +99,8 @@ fn every_back_end_lists_the_same_paths_and_documents() {
         let get = |rest: &str| SERVICE.get(&format!("/v1/databases/listed/{list}?{rest}"));
         assert_detail_has(&problem(get("offset=-1"), 400), "offset");
         assert_detail_has(&problem(get("page=2"), 400), "`page`");
-        let far = get(&format!("offset={0}&limit={0}", u64::MAX));
+        problem(get(&format!("offset={}", u64::MAX)), 400);
+        let far = get(&format!("offset={0}&limit={0}", i64::MAX));
         assert_eq!(far.expect(200).json()[list], json!([]));
         problem(SERVICE.get(&format!("/v1/databases/absent/{list}")), 404);
     }
