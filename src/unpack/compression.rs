@@ -31,8 +31,12 @@ pub struct Head {
 }
 
 impl Head {
+    pub(super) fn archive(&self) -> Option<archive::Kind> {
+        archive::Kind::of(&self.bytes)
+    }
+
     pub fn is_archive(&self) -> bool {
-        archive::Kind::of(&self.bytes).is_some()
+        self.archive().is_some()
     }
 }
 

@@ -21,6 +21,7 @@ const MAX_GLOBS: usize = 8;
 
 #[derive(Clone, Copy)]
 pub struct Archive<'a> {
+    pub kind: Kind,
     pub name: &'a str,
     pub location: &'a str,
     pub charset: Option<&'a str>,
@@ -31,15 +32,16 @@ pub struct Archive<'a> {
 
 impl Unpacker<'_> {
     pub(super) fn add_archive(&mut self, archive: Archive<'_>, input: &mut dyn Read) -> Result<()> {
-        let (rules, first_spare) = (self.rules, self.spares.len());
+        let rules = self.rules;
         let mut choice = Choice::new(&rules.include, Some(archive.name));
         // A damaged archive is left out wholly, and so are its DTDs.
         let before = rules.skip_bad.then(|| self.resources.clone());
         let mut members = match self.read_members(archive, input, &mut choice) {
             Ok(members) => members,
             Err(error) => {
-                self.spares.truncate(first_spare);
-                self.resources = before.unwrap_or_else(|| self.resources.clone());
+                if let Some(before) = before {
+                    self.resources = before;
+                }
                 return self.skip_or_fail(archive.name, error);
             }
         };
@@ -54,9 +56,10 @@ impl Unpacker<'_> {
             if self.taken_globs.len() < MAX_GLOBS && !self.taken_globs.contains(&glob) {
                 self.taken_globs.push(glob);
             }
-            match member.content.clone() {
-                Ok(mut content) if member.is_archive => {
+            match (member.archive, member.content.clone()) {
+                (Some(kind), Ok(mut content)) => {
                     let inner = Archive {
+                        kind,
                         name: &member.name,
                         location: &member.location,
                         is_nested: true,
@@ -78,15 +81,12 @@ impl Unpacker<'_> {
         input: &mut dyn Read,
         choice: &mut Choice<'_>,
     ) -> Result<Vec<Waiting>> {
-        let (name, meter) = (archive.name, self.meter.clone());
+        let (kind, name, meter) = (archive.kind, archive.name, self.meter.clone());
         if archive.depth > MAX_DEPTH {
             let detail = format!("archives nest deeper than the limit of {MAX_DEPTH}; unpack some");
             return Err(Error::new(Code::LimitExceeded, detail).about(name));
         }
-        let (head, consumed) = head_of(input);
-        let mut input = consumed.map_err(failure(name))?.chain(input);
-        let kind = Kind::of(&head.bytes).ok_or_else(|| Error::internal("open", name))?;
-        let mut reader = open(&mut input, &meter).map_err(failure(name))?.reader;
+        let mut reader = open(input, &meter).map_err(failure(name))?.reader;
         let (mut members, scratch) = (Vec::new(), self.spool.scratch().to_owned());
         let mut visit = |path: &str, content: &mut dyn Read| {
             let Some(member) = self.read_member(archive, path, content, choice)? else {
@@ -160,7 +160,7 @@ impl Unpacker<'_> {
             charset: archive.charset.map(String::from),
             origin: Origin::Packed,
             rank,
-            is_archive: head.is_archive(),
+            archive: head.archive(),
             content: kept.map_err(|cause| Box::new(cause_of(cause))),
         }))
     }

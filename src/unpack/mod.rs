@@ -190,14 +190,15 @@ impl<'a> Unpacker<'a> {
             content: &mut content,
             ..file
         };
-        match head.is_archive() {
-            true => self.add_outermost(file),
-            false => self.add_document(file, &head),
+        match head.archive() {
+            Some(kind) => self.add_outermost(file, kind),
+            None => self.add_document(file, &head),
         }
     }
 
-    fn add_outermost(&mut self, file: File<'_>) -> Result<()> {
+    fn add_outermost(&mut self, file: File<'_>, kind: archive::Kind) -> Result<()> {
         let archive = Archive {
+            kind,
             name: file.name,
             location: file.location,
             charset: file.charset,
@@ -245,7 +246,7 @@ impl<'a> Unpacker<'a> {
             charset: file.charset.map(String::from),
             origin: Origin::Loose,
             rank: Rank::Included,
-            is_archive: false,
+            archive: None,
             content: Ok(self.spool.keep(content).map_err(failure(name))?),
         };
         if !must_wait {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::resources::{self, Body, Claim, Origin, Resource, Resources};
 use super::rules::Rank;
 use super::spool::Extent;
-use super::{Unpacker, failure, head_of, prolog};
+use super::{Unpacker, archive, failure, head_of, prolog};
 use crate::error::{Code, Error, Result};
 use crate::findings::{Kind, Place};
 
@@ -22,7 +22,7 @@ pub struct Waiting {
     pub origin: Origin,
     /// This counts only in an archive.
     pub rank: Rank,
-    pub is_archive: bool,
+    pub archive: Option<archive::Kind>,
     /// An error says why the member could not be unpacked.
     pub content: std::result::Result<Extent, Box<Error>>,
 }
