@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 from contextlib import ExitStack, contextmanager, suppress
+from http.client import HTTPException
 from pathlib import Path
 from urllib.request import urlopen
 
@@ -120,8 +121,9 @@ def test_on_a_cluster_a_killed_worker_leaves_no_duplicate_and_no_process(tmp_pat
         return stack.enter_context(running(command, env=settings, start_new_session=True))
 
     def has_both_workers():
-        # The master listens a moment before it has its pages.
-        with suppress(OSError), urlopen(f"http://127.0.0.1:{page_port}/json/") as page:
+        # The master adds its pages one by one, so this address first fails, then gives HTML.
+        early = suppress(OSError, HTTPException, json.JSONDecodeError)
+        with early, urlopen(f"http://127.0.0.1:{page_port}/json/", timeout=30) as page:
             return json.load(page)["aliveworkers"] == 2
 
     def kill_a_worker_amid_a_scan():
