@@ -8,7 +8,8 @@ use futures_util::{StreamExt, stream};
 
 use super::append::Draft;
 use super::derived::derive::Deriver;
-use super::directory::{Borrowed, Directory};
+use super::directory::Directory;
+use super::pipe::Pipe;
 use super::upload::{Document, Documents, Names, Notes, Source};
 use super::version::describe;
 use super::{DatabaseInfo, LoadPhase, Name, Progress, report};
@@ -18,6 +19,7 @@ use crate::error::{Code, Error, Result};
 
 /// BaseX builds an added document in memory unless told to use the disk, which is slower.
 const LARGE_DOCUMENT_BYTES: usize = 2 << 20;
+const PIPE_NAME: &str = "document.xml";
 pub const ABANDON_TIMEOUT: Duration = Duration::from_secs(30);
 
 const OPTIONS: [&str; 7] = [
@@ -51,7 +53,7 @@ pub async fn create(
     deriver: &Deriver,
     progress: &Arc<Progress>,
 ) -> Result<(DatabaseInfo, Notes)> {
-    let (server, stored_name, mut borrowed) = (site.server, site.stored_name, None);
+    let (server, stored_name) = (site.server, site.stored_name);
     let mut lease = server.admin_lease().await?;
     let session = lease.session();
     let built: Result<(DatabaseInfo, Notes)> = async {
@@ -75,7 +77,7 @@ pub async fn create(
         let order = deriver.order(&server.dialect, source.strips_whitespace(), kept);
         let scratch = deriver.scratch.to_path_buf();
         let documents = source.read(scratch, order, names, progress.clone());
-        let mut notes = fill(session, site, documents, draft.is_none(), &mut borrowed).await?;
+        let mut notes = fill(session, site, documents, draft.is_none()).await?;
         if let Some(draft) = &draft {
             notes.report.kept_documents = kept.map(|version| version.info.documents);
             draft.check_repeats(session).await?;
@@ -114,7 +116,6 @@ pub async fn create(
     .await;
     let _ = tokio::time::timeout(ABANDON_TIMEOUT, session.drain()).await;
     lease.discard();
-    tokio::task::spawn_blocking(move || drop(borrowed)).await?;
     built
 }
 
@@ -136,17 +137,12 @@ async fn fill(
     site: &Site<'_>,
     mut documents: Documents,
     mut is_empty: bool,
-    borrowed: &mut Option<Borrowed>,
 ) -> Result<Notes> {
     while let Some(document) = documents.checked.recv().await {
         let name = document.name.clone();
         let stored = match std::mem::take(&mut is_empty) {
-            true => {
-                *borrowed = borrow_stem(site, &document.path).await;
-                let stem = borrowed.as_ref().map(|borrowed| borrowed.name.as_str());
-                create_from(session, site.stored_name, stem, document).await
-            }
-            false => add(session, document).await,
+            true => create_from(session, site, document).await,
+            false => add(session, site, document).await,
         };
         match stored {
             Ok(()) => {}
@@ -163,49 +159,59 @@ async fn fill(
     documents.verdict.await?
 }
 
-/// Gives the name of the database whose first document BaseX would name as this file.
-async fn borrow_stem(site: &Site<'_>, path: &str) -> Option<Borrowed> {
-    let stem = Name::new(path.strip_suffix(".xml")?).ok()?;
-    let directory = site.directory?.clone();
-    (tokio::task::spawn_blocking(move || directory.borrow(stem)).await).ok()?
+async fn pipe_to(site: &Site<'_>, name: &str) -> Option<Pipe> {
+    Pipe::create(site.directory?.scratch(), name).await
 }
 
 /// Creates the database from its first document. This is much faster than adding the document to an
-/// empty database, but names the document after the database, so one of the two must be renamed.
-/// Renaming the document is the slower way, as BaseX must then gather its statistics again.
+/// empty database, but names the document after the pipe, or else after the database. A document
+/// that must then be renamed makes BaseX gather its statistics again.
 async fn create_from(
     session: &mut Session,
-    stored_name: &str,
-    stem: Option<&str>,
+    site: &Site<'_>,
     document: Document,
 ) -> basex::Result<()> {
-    if let Some(stem) = stem {
-        session
-            .store(Store::NewDatabase(stem), document.text)
-            .await?;
-        session.command("CLOSE").await?;
-        session
-            .command(&format!("ALTER DB {stem} {stored_name}"))
-            .await?;
-        return session
-            .command(&format!("OPEN {stored_name}"))
-            .await
-            .map(drop);
+    let (database, path) = (site.stored_name, &*document.path);
+    let pipe_name = if is_plain_name(path) { path } else { PIPE_NAME };
+    let stored_path = match pipe_to(site, pipe_name).await {
+        Some(pipe) => {
+            let command = format!("CREATE DB {database}");
+            pipe.feed(session, &command, document.text).await?;
+            pipe_name.to_owned()
+        }
+        None => {
+            let target = Store::NewDatabase(database);
+            session.store(target, document.text).await?;
+            format!("{database}.xml")
+        }
+    };
+    if stored_path != path {
+        let rename = format!("<rename path='{stored_path}' newpath='{}'/>", escaped(path));
+        session.command(&rename).await?;
     }
-    session
-        .store(Store::NewDatabase(stored_name), document.text)
-        .await?;
-    let path = escaped(&document.path);
-    let rename = format!("<rename path='{stored_name}.xml' newpath='{path}'/>");
-    session.command(&rename).await.map(drop)
+    Ok(())
 }
 
-async fn add(session: &mut Session, mut document: Document) -> basex::Result<()> {
+/// Such a name is the same to every file system, and BaseX takes it for no archive.
+fn is_plain_name(path: &str) -> bool {
+    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"._-".contains(&byte);
+    path.ends_with(".xml") && path.len() <= 128 && path.bytes().all(is_plain)
+}
+
+async fn add(session: &mut Session, site: &Site<'_>, mut document: Document) -> basex::Result<()> {
     let is_large = peek_size(&mut document).await >= LARGE_DOCUMENT_BYTES;
     session.command(&format!("SET ADDCACHE {is_large}")).await?;
-    session
-        .store(Store::NewDocument(&document.path), document.text)
-        .await
+    let (path, text) = (&document.path, document.text);
+    // A command has no way to escape a quotation mark.
+    if is_large
+        && !path.contains('"')
+        && let Some(pipe) = pipe_to(site, PIPE_NAME).await
+    {
+        return pipe
+            .feed(session, &format!("ADD TO \"{path}\""), text)
+            .await;
+    }
+    session.store(Store::NewDocument(path), text).await
 }
 
 fn refusal(error: basex::Error) -> Error {

@@ -5,7 +5,6 @@ use std::fs::{self, DirBuilder, File, TryLockError};
 use std::io::{self, Write};
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
@@ -37,24 +36,7 @@ pub struct Directory {
     root: PathBuf,
     /// The catalog's file for each database's name.
     entry_paths: Mutex<HashMap<String, PathBuf>>,
-    /// The names that loads have borrowed are here, in lower case.
-    borrowed: Mutex<HashSet<String>>,
     _lock: File,
-}
-
-/// A name under which BaseX may create a database, and then rename it. Dropping this blocks, and
-/// removes whatever is left under the name.
-pub(super) struct Borrowed {
-    directory: Arc<Directory>,
-    pub name: Name,
-}
-
-impl Drop for Borrowed {
-    fn drop(&mut self) {
-        let name = self.name.as_str();
-        self.directory.remove_generation(name);
-        self.directory.borrowed.lock().remove(&name.to_lowercase());
-    }
 }
 
 impl Directory {
@@ -86,7 +68,6 @@ impl Directory {
         Ok(Self {
             root,
             entry_paths: Mutex::default(),
-            borrowed: Mutex::default(),
             _lock: lock,
         })
     }
@@ -94,16 +75,6 @@ impl Directory {
     /// The database directory of all workers.
     pub fn generations(&self) -> PathBuf {
         self.root.join(GENERATIONS)
-    }
-
-    /// Gives `None` if the database directory or another load has the name.
-    pub(super) fn borrow(self: Arc<Self>, name: Name) -> Option<Borrowed> {
-        let is_free = matches!(
-            fs::exists(self.generations().join(name.as_str())),
-            Ok(false)
-        ) && self.borrowed.lock().insert(name.as_str().to_lowercase());
-        let directory = self;
-        is_free.then(|| Borrowed { directory, name })
     }
 
     /// The database directory of `pathfork worker`, which its coordinators look after.

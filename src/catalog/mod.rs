@@ -7,10 +7,10 @@
 //! `contents` lists a version's paths and documents.
 //!
 //! In a load, `upload` checks the documents, `uris` names them, `build` has one server store them,
-//! `derived` makes the statistics and the image, and `transfer` copies the files, with the `report`,
-//! to other servers. `append` starts a load from the current version. `precondition` says whether a
-//! change may go ahead, `progress` lists the loads under way, and `redact` keeps file names out of
-//! errors.
+//! through a `pipe` if it is local, `derived` makes the statistics and the image, and `transfer`
+//! copies the files, with the `report`, to other servers. `append` starts a load from the current
+//! version. `precondition` says whether a change may go ahead, `progress` lists the loads under way,
+//! and `redact` keeps file names out of errors.
 
 mod append;
 mod attached;
@@ -20,6 +20,7 @@ mod contents;
 mod derived;
 mod directory;
 mod managed;
+mod pipe;
 mod precondition;
 mod progress;
 mod redact;

@@ -254,6 +254,43 @@ fn a_load_shows_its_progress_and_leaves_nothing_when_it_is_interrupted() {
 }
 
 #[test]
+fn large_documents_go_through_pipes_and_keep_their_names() {
+    let data_dir = scratch_dir().join("a \"b\"; &c é%41");
+    let service = Service::start(&data_dir, &["--workers", "1"], &[]);
+    let large = format!("<a>{}</a>", "x".repeat(3 << 20));
+    let names = ["one.1.xml", "a b/c; CLOSE.xml", "document.xml", "é&'.odt"];
+    for first in [0, 3] {
+        let names = [&names[first..], &names[..first]].concat();
+        let documents: Vec<_> = names.iter().map(|name| (*name, large.as_bytes())).collect();
+        assert!(service.put_all("piped", &documents).status < 300);
+        let xpath = "/a/concat(string-length(), iri-to-uri(base-uri()))";
+        let answer = service.query(json!({"database": "piped", "xpath": xpath}));
+        let line = |name: &&str| {
+            let uri = name.replace(' ', "%20").replace('é', "%C3%A9");
+            format!("{}/piped/{uri}\n", 3 << 20)
+        };
+        assert_eq!(answer.text(), names.iter().map(line).collect::<String>());
+    }
+    assert!(!service.logs().contains("cannot make a pipe"));
+
+    // BaseX would take this one for whole, since its fault lies after the root.
+    let broken = format!("{large}{}<b/>", "<!---->".repeat(100_000));
+    for documents in [vec![&broken], vec![&large, &broken]] {
+        let documents: Vec<_> = documents
+            .iter()
+            .map(|xml| ("d.xml", xml.as_bytes()))
+            .collect();
+        problem(service.put_all("piped", &documents), 400);
+    }
+    assert_eq!(service.get("/v1/databases/piped").json()["documents"], 4);
+    eventually("no pipe is left", || {
+        let mut entries = fs::read_dir(data_dir.join("scratch")).unwrap().flatten();
+        (entries.all(|entry| !entry.file_name().to_string_lossy().starts_with("pipe")))
+            .then_some(())
+    });
+}
+
+#[test]
 fn a_description_has_the_namespaces_and_the_common_paths() {
     let document = "<a xmlns='u:a' xmlns:p='u:p'><b p:k='1'/><b/><b p:k='2'/></a>";
     let described = SERVICE.put("described", document).expect(201).json();
