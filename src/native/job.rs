@@ -12,15 +12,15 @@ use super::program::{Aggregate, Gather, Op, Stream};
 use super::values::{Accumulator, Column, Item, Items};
 use super::{Abort, Result, Shared, StreamId};
 use crate::image::ReadAhead;
-use crate::output::{CHUNK_BYTES, ItemKind, Part, Writer};
+use crate::output::{CHUNK_BYTES, ItemKind, Part, VALUE_END, Writer};
 use crate::xpath::ast::Axis;
 
 /// A job takes its range in slices that each cost about this much work, and have this many nodes
 /// at least and at most.
 const SLICE_WORK: f64 = 8192.0;
 const SLICE_NODES: (f64, f64) = (1024.0, 1_048_576.0);
-/// The tail is evaluated on this many nodes at a time.
-const TAIL_BATCH: usize = 512;
+/// The tail is evaluated on this many nodes at first, since their values may be long, and at most.
+const TAIL_BATCH: (usize, usize) = (32, 512);
 /// Fewer items seldom fill a chunk.
 const FEW_ITEMS: usize = 32;
 /// From a node that the image cannot give, this many are searched for more of its kind.
@@ -78,6 +78,8 @@ struct Work<'a> {
     evaluator: Evaluator<'a>,
     stream: &'a Stream,
     gather: Gather,
+    /// The next batch of the tail has this many nodes, and a later one at most that many.
+    tail_batch: (usize, usize),
     output: Yield,
     writer: Option<Writer>,
     unwritten: Option<Unwritten>,
@@ -170,6 +172,7 @@ impl<'a> Work<'a> {
             evaluator: Evaluator::new(shared),
             stream,
             gather,
+            tail_batch: TAIL_BATCH,
             output: match gather {
                 Gather::Items(_) | Gather::Aggregate(_) => Yield::Items(Items::default()),
                 Gather::Count(_) => Yield::Count(0),
@@ -206,14 +209,18 @@ impl<'a> Work<'a> {
         let Some(tail) = &self.stream.tail else {
             return self.take_nodes(nodes);
         };
-        let (mut rest, mut batch) = (nodes, TAIL_BATCH);
+        let mut rest = nodes;
         while !rest.is_empty() && !self.is_full() {
+            let (batch, most) = self.tail_batch;
             let (own, later) = rest.split_at(batch.min(rest.len()).min(self.wanted));
             match self.apply(tail, own) {
-                Err(Abort::BatchTooLarge) if own.len() > 1 => batch = own.len() / 2,
+                Err(Abort::BatchTooLarge) if own.len() > 1 => {
+                    self.tail_batch = (own.len() / 2, own.len() / 2)
+                }
                 Err(Abort::BatchTooLarge) => return Err(Abort::TooLarge),
                 column => {
                     self.keep(own, column?)?;
+                    self.tail_batch = (most.min(batch * 2), most);
                     rest = later;
                 }
             }
@@ -222,11 +229,11 @@ impl<'a> Work<'a> {
     }
 
     fn apply(&self, tail: &'a Op, nodes: &[u32]) -> Result<Column<'a>> {
-        let column = self.evaluator.evaluate(tail, &Focus::of(nodes.to_vec()))?;
-        match self.gather {
-            Gather::Aggregate(_) | Gather::Index => self.evaluator.atomized(column),
-            _ => Ok(column),
+        let mut column = self.evaluator.evaluate(tail, &Focus::of(nodes.to_vec()))?;
+        if let Gather::Aggregate(_) | Gather::Index = self.gather {
+            column = self.evaluator.atomized(column)?;
         }
+        column.items.check_copy_fits().map(|()| column)
     }
 
     fn take_nodes(&mut self, nodes: &[u32]) -> Result<Option<u32>> {
@@ -330,6 +337,11 @@ impl<'a> Work<'a> {
                 Items::Nodes(nodes) => nodes[next],
                 Items::Values(values) => match &values[next] {
                     Item::Node(pre) => *pre,
+                    Item::Cell(text) => {
+                        writer.item(ItemKind::Other, &[text, &[VALUE_END]]);
+                        next += 1;
+                        continue;
+                    }
                     value => {
                         writer.item(ItemKind::Other, &[&value.serialized(dialect)?]);
                         next += 1;

@@ -13,6 +13,8 @@ use crate::xpath::ast::{Comparison, Operator};
 
 /// Up to this many values are compared one by one.
 const FEW: usize = 4;
+/// Comparands draw on the budget in steps of this many bytes.
+const HELD_AT_ONCE: usize = 1 << 20;
 /// BaseX's index, which its `id()` uses, has no longer value.
 const MAX_ID_BYTES: usize = 96;
 const SEVERAL: Abort = Abort::Error("an operand has several items");
@@ -176,7 +178,7 @@ impl<'a> Evaluator<'a> {
                     bytes += text.len() + 3 * size_of::<Box<[u8]>>();
                     set.insert(text.into());
                 }
-                if bytes > 1 << 20 {
+                if bytes > HELD_AT_ONCE {
                     self.shared.hold(std::mem::take(&mut bytes))?;
                 }
             }
@@ -188,9 +190,15 @@ impl<'a> Evaluator<'a> {
                 is_untyped,
             });
         }
-        let few: Vec<Item<'static>> = values
-            .map(|value| value.map(Item::into_owned))
-            .collect::<Result<_>>()?;
+        let (mut few, mut bytes) = (Vec::new(), 0);
+        for value in values {
+            let value = value?;
+            bytes += value.owned_bytes();
+            if bytes > HELD_AT_ONCE {
+                self.shared.hold(std::mem::take(&mut bytes))?;
+            }
+            few.push(value.into_owned());
+        }
         Ok(Comparands::Few(few))
     }
 

@@ -127,7 +127,7 @@ impl<'a> Evaluator<'a> {
             Function::Cell => {
                 let values = self.atomize(&arguments[0], focus)?;
                 Column::from_rows(rows, |row, out| {
-                    cell(values.values(row)).map(|text| out.push(Item::String(text)))
+                    cell(values.values(row)).map(|cell| out.push(cell))
                 })
             }
             Function::Tokenize(pattern) => {
@@ -183,7 +183,10 @@ fn joined<'c, 'a: 'c>(
     Ok(text)
 }
 
-fn cell(values: &[Item<'_>]) -> Result<Text<'static>> {
+fn cell<'a>(values: &[Item<'a>]) -> Result<Item<'a>> {
+    if let [value] = values {
+        return value.clone().string().map(Item::Cell);
+    }
     let length = |value: &Item<'_>| value.text().map_or(size_of::<u64>(), <[u8]>::len) + 1;
     let length = values.iter().map(length).sum();
     fits(length)?;
@@ -192,7 +195,7 @@ fn cell(values: &[Item<'_>]) -> Result<Text<'static>> {
         text.extend_from_slice(&value.borrowed().string()?);
         text.push(VALUE_END);
     }
-    Ok(text.into())
+    Ok(Item::String(text.into()))
 }
 
 /// `finder` is kept from row to row, since most calls look for the same string each time.

@@ -236,6 +236,7 @@ impl<'a> Evaluator<'a> {
         let document = self.table.document(focus.items.nodes()?[row]);
         self.shared.remembered(id, document, || {
             let column = self.evaluate(op, &Focus::of(vec![document]))?;
+            column.items.check_copy_fits()?;
             Ok(Constant::new(column.items.into_owned()))
         })
     }

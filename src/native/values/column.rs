@@ -93,6 +93,14 @@ impl<'a> Items<'a> {
         }
     }
 
+    /// Text that is borrowed from the image costs nothing, so a column can be far too large to copy.
+    pub fn check_copy_fits(&self) -> Result<()> {
+        match self {
+            Self::Nodes(_) => Ok(()),
+            Self::Values(values) => fits(values.iter().map(Item::owned_bytes).sum()),
+        }
+    }
+
     #[inline]
     pub fn get(&self, index: usize) -> Item<'_> {
         match self {

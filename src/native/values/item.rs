@@ -5,6 +5,7 @@ use std::cmp::Ordering;
 
 use super::{Decimal, numbers};
 use crate::native::{Abort, Dialect, Result};
+use crate::output::VALUE_END;
 use crate::xpath::ast::Comparison;
 
 pub type Text<'a> = Cow<'a, [u8]>;
@@ -18,6 +19,8 @@ pub enum Item<'a> {
     Decimal(Decimal),
     Double(f64),
     Boolean(bool),
+    /// A table's cell with this one value. Its end is added as it is written, which saves a copy.
+    Cell(Text<'a>),
 }
 
 pub const WRONG_TYPE: Abort = Abort::Error("a value has the wrong type");
@@ -27,6 +30,7 @@ impl<'a> Item<'a> {
         match self {
             Self::Untyped(text) => Item::Untyped(text.into_owned().into()),
             Self::String(text) => Item::String(text.into_owned().into()),
+            Self::Cell(text) => Item::Cell(text.into_owned().into()),
             Self::Node(pre) => Item::Node(pre),
             Self::Integer(number) => Item::Integer(number),
             Self::Decimal(number) => Item::Decimal(number),
@@ -49,7 +53,19 @@ impl<'a> Item<'a> {
     pub fn bytes(&self) -> usize {
         size_of::<Self>()
             + match self {
-                Self::Untyped(Cow::Owned(text)) | Self::String(Cow::Owned(text)) => text.capacity(),
+                Self::Untyped(Cow::Owned(text))
+                | Self::String(Cow::Owned(text))
+                | Self::Cell(Cow::Owned(text)) => text.capacity(),
+                _ => 0,
+            }
+    }
+
+    /// The memory that it takes once it owns its text.
+    #[inline]
+    pub fn owned_bytes(&self) -> usize {
+        size_of::<Self>()
+            + match self {
+                Self::Untyped(text) | Self::String(text) | Self::Cell(text) => text.len(),
                 _ => 0,
             }
     }
@@ -57,7 +73,7 @@ impl<'a> Item<'a> {
     #[inline]
     pub fn truth(&self) -> bool {
         match self {
-            Self::Node(_) => true,
+            Self::Node(_) | Self::Cell(_) => true,
             Self::Untyped(text) | Self::String(text) => !text.is_empty(),
             Self::Integer(number) => *number != 0,
             Self::Decimal(number) => !number.is_zero(),
@@ -89,6 +105,7 @@ impl<'a> Item<'a> {
             Self::Double(number) => numbers::double_as_string(number)?.into_bytes().into(),
             Self::Boolean(true) => b"true".into(),
             Self::Boolean(false) => b"false".into(),
+            Self::Cell(text) => [&text[..], &[VALUE_END]].concat().into(),
             Self::Node(_) => return Err(WRONG_TYPE),
         })
     }

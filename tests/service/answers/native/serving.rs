@@ -71,6 +71,17 @@ fn basex_runs_the_suffix_of_what_the_native_engine_does_not_take() {
 }
 
 #[test]
+fn long_texts_are_copied_in_batches_of_bounded_size() {
+    load("native_long", [records(20, &"x".repeat(1 << 20))]);
+    let query = |xpath: &str| json!({"database": "native_long", "xpath": xpath});
+    assert_native(&WITH_NATIVE, &query("//r/string()"));
+    assert_native(&WITH_NATIVE, &query("string-length(max(//r/string()))"));
+    let of_one_node = query("/a ! (., r)[@n] ! string()");
+    let summary = right_answer(&WITH_NATIVE, &of_one_node, Some("beyond_native"));
+    assert_eq!(summary["fallbacks"][0]["reason"], "beyond_native");
+}
+
+#[test]
 fn a_long_query_ends_at_its_time_out_and_frees_its_threads() {
     load("native_slow", [records(30_000, "")]);
     let slow = "count(//r[count(following-sibling::r[contains(., 'x')]) = 1])";
