@@ -118,7 +118,9 @@ impl<'a> Generator<'a> {
         let step = match self.dice.between(1, 20) {
             1 => self.step(&walk).zip(self.step(&walk)).map(|(one, other)| {
                 let operator = self.dice.pick(&[" | ", " | ", ", ", " except "]);
-                let operands = [&one, &other].map(|step| opaque(&step.text));
+                let context = String::from_iter(walk.text.is_empty().then_some(CONTEXT));
+                let operands =
+                    [&one, &other].map(|step| opaque(&format!("{context}{}", step.text)));
                 Walk {
                     text: format!("({})", operands.join(operator)),
                     count: one.count + other.count,
@@ -137,6 +139,8 @@ impl<'a> Generator<'a> {
             return walk;
         };
         let text = match walk.text.as_str() {
+            // A slash before a sequence would put it in document order.
+            "" if step.text.starts_with('(') => step.text.clone(),
             "" => format!("{CONTEXT}{}", step.text),
             before => format!("{}/{}", opaque(before), step.text),
         };
