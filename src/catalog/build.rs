@@ -11,7 +11,7 @@ use super::derived::derive::Deriver;
 use super::directory::Directory;
 use super::pipe::Pipe;
 use super::upload::{Document, Documents, Names, Notes, Source};
-use super::version::describe;
+use super::version::{describe, xml_attributes};
 use super::{DatabaseInfo, LoadPhase, Name, Progress, report};
 use crate::backend::{Backend, Server};
 use crate::basex::{self, Session, Store};
@@ -107,6 +107,7 @@ pub async fn create(
             described => Ok((
                 DatabaseInfo {
                     report,
+                    xml_attributes: xml_attributes(session, stored_name).await,
                     ..described?.0
                 },
                 notes,

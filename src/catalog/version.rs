@@ -27,6 +27,9 @@ pub struct DatabaseInfo {
     /// What its load, and the appends since, have mended or left out.
     #[serde(default, skip_serializing_if = "Findings::is_empty")]
     pub report: Findings,
+    /// The names of its `xml:` attributes, if they are known. BaseX needs help to tell them apart.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub xml_attributes: Option<Vec<String>>,
 }
 
 /// The pause after an attempt to derive that left something missing. It doubles with each further
@@ -254,10 +257,19 @@ pub async fn describe(
             nodes: lines.next()?.parse().ok()?,
             size_bytes: lines.next()?.parse().ok()?,
             report: Findings::default(),
+            xml_attributes: None,
         };
         Some((info, lines.next()?.into()))
     };
     parse().ok_or_else(|| Error::internal("understand BaseX's description", &answer))
+}
+
+/// Gives `None` if BaseX cannot tell, as after an update that its owner has not yet flushed.
+pub async fn xml_attributes(session: &mut Session, stored_name: &str) -> Option<Vec<String>> {
+    let query =
+        format!("(index:attribute-names('{stored_name}') ! string())[starts-with(., 'xml:')]");
+    let names = session.evaluate(&query).await.ok()?;
+    Some(names.lines().map(String::from).collect())
 }
 
 pub async fn require_stamp(session: &mut Session, stored_name: &str, stamp: &str) -> Result<()> {

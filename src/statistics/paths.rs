@@ -151,8 +151,8 @@ impl Paths {
         self.names().get(name) == Some(&true)
     }
 
-    pub fn has_name(&self, name: &str) -> bool {
-        self.names().contains_key(name)
+    pub fn written_names(&self) -> impl Iterator<Item = &str> {
+        self.names().keys().map(String::as_str)
     }
 
     fn names(&self) -> &HashMap<String, bool> {

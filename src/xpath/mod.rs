@@ -31,5 +31,5 @@ pub use chars::leading_ncname;
 pub use error::{Error, ErrorKind};
 pub use names::{ARRAY_URI, DB_URI, FN_URI, MAP_URI, RESERVED_URI, XS_URI};
 pub use parser::parse;
-pub use print::{Faults, Target, XQuery};
+pub use print::{Faults, Target, XQuery, XmlAttributes};
 pub use scope::Scope;

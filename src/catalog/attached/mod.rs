@@ -25,7 +25,7 @@ use parking_lot::Mutex;
 use tokio::sync::watch;
 
 use super::derived::derive::{Deriver, Wanted};
-use super::version::describe;
+use super::version::{describe, xml_attributes};
 use super::{DatabaseInfo, Name, Version, report};
 use crate::backend::{Backend, Machine, ReplicaState, Server, Stamp};
 use crate::config::Config;
@@ -152,9 +152,14 @@ impl Attached {
         })?;
         let served =
             (before.as_ref()).and_then(|b| b.version.copies.serving_stamp(server.machine_id));
-        // Only a user that may load has the right to read a file.
-        if self.writable && served.as_deref() != Some(&*stamp) {
-            info.report = (report::read(&server, name.as_str()).await).unwrap_or_default();
+        if served.as_deref() != Some(&*stamp) {
+            if let Ok(mut session) = server.admin().await {
+                info.xml_attributes = xml_attributes(&mut session, name.as_str()).await;
+            }
+            // Only a user that may load has the right to read a file.
+            if self.writable {
+                info.report = (report::read(&server, name.as_str()).await).unwrap_or_default();
+            }
         }
         let is_before = |known: &Arc<Known>| before.as_ref().is_some_and(|b| Arc::ptr_eq(b, known));
         let mut seen = self.seen.lock();

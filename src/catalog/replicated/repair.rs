@@ -12,7 +12,7 @@ use crate::backend::{Copies, ReplicaStatus, Server};
 use crate::catalog::Version;
 use crate::catalog::derived::saved_statistics;
 use crate::catalog::transfer::{self, Manifest, Transfer};
-use crate::catalog::version::describe;
+use crate::catalog::version::{describe, xml_attributes};
 use crate::error::{Code, Error, Result};
 
 const TRANSFER_AGAIN_AFTER: Duration = Duration::from_secs(10);
@@ -91,6 +91,7 @@ impl Replicated {
         let folder = generation.to_string();
         let (mut info, _) =
             describe(&mut *server.admin().await?, &generation.name, &folder).await?;
+        info.xml_attributes = xml_attributes(&mut *server.admin().await?, &folder).await;
         info.report = crate::catalog::report::read(server, &folder).await?;
         let version = self.version_of(info, generation, copies.clone(), server.dialect.clone());
         let restored = version.clone();

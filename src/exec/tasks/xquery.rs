@@ -8,7 +8,7 @@ use crate::basex::Dialect;
 use crate::plan::partitioning::ranges::{Piece, Place};
 use crate::plan::tree::{Output, Returns, input_variable};
 use crate::statistics::Siblings;
-use crate::xpath::{Faults, Target, XQuery};
+use crate::xpath::{Faults, Target, XQuery, XmlAttributes};
 
 pub const INPUT_VARIABLE: &str = "Q{urn:pathfork}input";
 pub const CHANGED_CODE: &str = "Q{urn:pathfork}changed";
@@ -30,10 +30,11 @@ impl Dispatcher {
     fn faults(&self) -> Faults {
         let (dialect, statistics) = (&self.version.dialect, self.version.statistics().cloned());
         let paths = statistics.as_ref().and_then(|known| known.paths.as_ref());
-        let xml_attributes = (["xml:id", "xml:lang", "xml:space", "xml:base"].into_iter())
-            .filter(|name| paths.is_none_or(|paths| paths.has_name(name)))
-            .map(|name| &name["xml:".len()..])
-            .collect();
+        let xml_attributes = match (&self.version.info.xml_attributes, paths) {
+            (Some(names), _) => XmlAttributes::among(names.iter().map(String::as_str)),
+            (None, Some(paths)) => XmlAttributes::among(paths.written_names()),
+            (None, None) => XmlAttributes::standard(),
+        };
         Faults {
             mistypes_name_tests: dialect.mistypes_name_tests(),
             inlines_wrongly: dialect.inlines_wrongly(),

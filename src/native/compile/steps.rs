@@ -222,13 +222,6 @@ impl Compiler<'_> {
                 return of(kind, &|_| true);
             };
             let local = of(kind, &|tag| tag.has_local(&name.local))?;
-            // Where it compares only local names, BaseX takes `xml:id` for `id`.
-            if schema
-                .each(&local)
-                .any(|tag| tag.name.starts_with("xml:") && tag.uri != *name.uri)
-            {
-                return unsupported(format!("the name {name} beside xml:{}", name.local));
-            }
             let mut tags = schema.no_tags();
             tags.extend(local.ones().filter(|&id| schema.tags[id].uri == *name.uri));
             Ok(tags)

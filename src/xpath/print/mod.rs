@@ -13,7 +13,7 @@ mod types;
 mod xpath;
 mod xquery;
 
-pub use faults::Faults;
+pub use faults::{Faults, XmlAttributes};
 pub use xquery::{Target, XQuery};
 
 use super::ast::{Expr, Name};

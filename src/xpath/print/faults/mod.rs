@@ -12,6 +12,7 @@ mod moved_predicates;
 mod node_tests;
 mod or_self;
 mod positions;
+mod xml_prefix;
 
 use std::borrow::Cow;
 
@@ -19,6 +20,7 @@ use crate::xpath::ARRAY_URI;
 use crate::xpath::ast::{Expr, Kind, Name, Spelling};
 use from_attributes::{Place, Variables};
 use mixed_content::{Guard, HasChildElements};
+pub use xml_prefix::XmlAttributes;
 
 /// What the context of an expression is.
 #[derive(Clone, Copy, PartialEq)]
@@ -36,8 +38,7 @@ pub struct Faults {
     pub inlines_wrongly: bool,
     pub moves_predicates: bool,
     pub mistakes_empty_every: bool,
-    /// These are the local names of the database's `xml:` attributes.
-    pub xml_attributes: Vec<&'static str>,
+    pub xml_attributes: XmlAttributes,
     pub has_child_elements: Option<HasChildElements>,
 }
 
@@ -45,7 +46,7 @@ impl Faults {
     pub(super) fn avoided<'e>(&self, expr: &'e Expr, context: Context) -> Cow<'e, Expr> {
         let mut expr = or_self::apply(expr, context, self.inlines_wrongly);
         if !self.xml_attributes.is_empty() {
-            node_tests::test_local_names(expr.to_mut(), &self.xml_attributes);
+            self.xml_attributes.tell_apart(expr.to_mut());
         }
         if self.mistypes_name_tests && expr.contains(&or_self::is_context) {
             node_tests::spell_out_self(expr.to_mut());

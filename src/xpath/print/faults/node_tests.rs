@@ -3,34 +3,7 @@
 use super::hide;
 use super::or_self::is_context;
 use crate::xpath::analysis;
-use crate::xpath::ast::{Axis, Comparison, Expr, Kind, ListOperator, Name, NodeTest, Operator};
-
-/// Where no prefix is declared, BaseX can decide that `@*:id` selects nothing, since it only knows
-/// the name `xml:id`. So a test for one of these local names is written as a predicate.
-pub fn test_local_names(expr: &mut Expr, locals: &[&str]) {
-    expr.children_mut()
-        .into_iter()
-        .for_each(|child| test_local_names(child, locals));
-    if let Kind::Step(step) = &mut expr.kind
-        && let (Axis::Attribute, NodeTest::Local(local)) = (step.axis, &step.test)
-        && locals.contains(&local.as_str())
-    {
-        // BaseX would turn a plain comparison of the name back into the test.
-        let name = Kind::Call(Name::standard("local-name"), Vec::new()).into();
-        let marked = Kind::List(
-            ListOperator::Concat,
-            vec![name, Kind::String("|".to_owned()).into()],
-        );
-        let wanted = Kind::String(format!("{local}|"));
-        let test = Kind::Binary(
-            Operator::General(Comparison::Equal),
-            Box::new(marked.into()),
-            Box::new(wanted.into()),
-        );
-        step.predicates.insert(0, test.into());
-        step.test = NodeTest::AnyName;
-    }
-}
+use crate::xpath::ast::{Axis, Expr, Kind};
 
 /// BaseX 12 can fail on `a/.[p]`, so that is written as `a/self::node()[p]`.
 pub fn spell_out_self(expr: &mut Expr) {
