@@ -14,6 +14,7 @@ use tempfile::TempDir;
 use tokio::runtime::Handle;
 
 use crate::basex::{self, Input, Session};
+use crate::error::blocking;
 
 /// A full pipe is tried again after this long. Waiting for room instead would make BaseX wake the
 /// writer for each block that it reads.
@@ -36,8 +37,8 @@ impl Pipe {
     /// Gives `None` on a file system that has no named pipes. `name` must be a plain file name.
     pub async fn create(scratch: PathBuf, name: &str) -> Option<Self> {
         let name = name.to_owned();
-        let created = tokio::task::spawn_blocking(move || Self::try_create(&scratch, &name));
-        (created.await.unwrap_or_else(|error| Err(error.into())))
+        blocking("make a pipe", move || Self::try_create(&scratch, &name))
+            .await
             .inspect_err(
                 |error| tracing::warn!(%error, "cannot make a pipe, so the load is slower"),
             )

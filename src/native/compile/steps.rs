@@ -218,13 +218,9 @@ impl Compiler<'_> {
             Ok(schema.tags_where(|tag| tag.kind == kind && is_named(tag)))
         };
         let named = |kind: NodeKind, name: Option<&Name>| {
-            let Some(name) = name else {
-                return of(kind, &|_| true);
-            };
-            let local = of(kind, &|tag| tag.has_local(&name.local))?;
-            let mut tags = schema.no_tags();
-            tags.extend(local.ones().filter(|&id| schema.tags[id].uri == *name.uri));
-            Ok(tags)
+            of(kind, &|tag| {
+                name.is_none_or(|name| tag.has_local(&name.local) && tag.uri == *name.uri)
+            })
         };
         match &step.test {
             NodeTest::Name(name) => named(principal, Some(name)),

@@ -7,7 +7,7 @@
 
 use std::sync::Arc;
 
-use super::hide;
+use super::{compares, hide};
 use crate::xpath::XS_URI;
 use crate::xpath::ast::{Axis, Expr, Kind, KindTest, ListOperator, Name, NodeTest, Operator, Step};
 
@@ -18,13 +18,6 @@ pub struct Guard<'a> {
     has_child_elements: &'a HasChildElements,
     /// Each variable in scope is here, and whether it may hold mixed content.
     variables: Vec<(Name, bool)>,
-}
-
-pub fn compares(expr: &Expr) -> bool {
-    matches!(
-        expr.kind,
-        Kind::Binary(Operator::General(_) | Operator::Value(_), ..)
-    ) || expr.calls("index-of")
 }
 
 impl<'a> Guard<'a> {

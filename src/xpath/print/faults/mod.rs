@@ -17,7 +17,7 @@ mod xml_prefix;
 use std::borrow::Cow;
 
 use crate::xpath::ARRAY_URI;
-use crate::xpath::ast::{Expr, Kind, Name, Spelling};
+use crate::xpath::ast::{Expr, Kind, Name, Operator, Spelling};
 use from_attributes::{Place, Variables};
 use mixed_content::{Guard, HasChildElements};
 pub use xml_prefix::XmlAttributes;
@@ -52,7 +52,7 @@ impl Faults {
             node_tests::spell_out_self(expr.to_mut());
         }
         if let Some(has_child_elements) = &self.has_child_elements
-            && expr.contains(&mixed_content::compares)
+            && expr.contains(&compares)
         {
             Guard::new(has_child_elements).rewrite(expr.to_mut(), true);
         }
@@ -81,6 +81,13 @@ impl Faults {
         }
         expr
     }
+}
+
+fn compares(expr: &Expr) -> bool {
+    matches!(
+        expr.kind,
+        Kind::Binary(Operator::General(_) | Operator::Value(_), ..)
+    ) || expr.calls("index-of")
 }
 
 /// Passes the operand through an array, which changes nothing but which BaseX does not look into.

@@ -4,7 +4,7 @@
 //! declaration. So `@id` can select `xml:id`, and `@*:id` can miss it. BaseX also makes such tests
 //! from comparisons like `local-name() = "id"`.
 
-use super::{call, hide};
+use super::{call, compares, hide};
 use crate::xpath::ast::{Axis, Comparison, Expr, Kind, KindTest, ListOperator, NodeTest, Operator};
 
 const NAME_FUNCTIONS: &str = "name local-name node-name";
@@ -89,13 +89,6 @@ impl XmlAttributes {
             _ => {}
         }
     }
-}
-
-fn compares(expr: &Expr) -> bool {
-    matches!(
-        expr.kind,
-        Kind::Binary(Operator::General(_) | Operator::Value(_), ..)
-    )
 }
 
 /// `function() || "|" = "name|"`. BaseX would turn a plain comparison back into the test.
