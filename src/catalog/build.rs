@@ -90,7 +90,7 @@ pub async fn create(
         }
         progress.enter(LoadPhase::Indexing);
         match &draft {
-            Some(draft) => draft.index(session).await?,
+            Some(draft) => draft.index(session, &mut notes.head_start).await?,
             None => index(session).await?,
         }
         progress.enter(LoadPhase::Imaging);

@@ -196,8 +196,8 @@ impl Version {
         self.table.lock().clone()
     }
 
-    pub(super) fn set_table(&self, table: Table) {
-        *self.table.lock() = Some(Arc::new(table));
+    pub(super) fn set_table(&self, table: Arc<Table>) {
+        *self.table.lock() = Some(table);
     }
 
     /// Gives whether the caller is the one to derive what is missing.

@@ -7,11 +7,6 @@ use super::{Reader, Table};
 use crate::hashing::HashMap;
 use crate::statistics::{Level, NodeKind, Skeleton, ValueIndex};
 
-/// BaseX indexes no longer value, unless its option `MAXLEN` is changed.
-const MAX_VALUE_BYTES: usize = 96;
-/// Escapes and an attribute's name cannot make a value that short any longer than this.
-const MAX_MARKUP_BYTES: usize = 2048;
-
 pub struct Census {
     /// Its spine has no names yet.
     pub skeleton: Skeleton,
@@ -52,10 +47,8 @@ fn skeleton(table: &Reader<'_>) -> Skeleton {
 
 /// The values that a sample has more than once, each with its exact count.
 fn common_values<'a>(table: &Reader<'a>, kind: NodeKind) -> Vec<(String, u64)> {
-    let value_of = |pre: u32| {
-        let value = (table.tag(pre).kind == kind).then(|| table.value(pre, MAX_MARKUP_BYTES))??;
-        (value.len() <= MAX_VALUE_BYTES && !value.trim_ascii().is_empty()).then_some(value)
-    };
+    let value_of =
+        |pre: u32| (table.indexed_value(pre, kind)).filter(|value| !value.trim_ascii().is_empty());
     let nodes = u64::from(table.schema.nodes);
     let stride = nodes.div_ceil(ValueIndex::SAMPLE).max(1);
     // The offsets vary, or records of one length would always be sampled at the same field.

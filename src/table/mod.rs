@@ -32,6 +32,8 @@ const FORMAT: u32 = 1;
 const LARGE: u16 = u16::MAX;
 /// An element with anything but text inside has this fingerprint, which no value has.
 pub const NO_FINGERPRINT: u16 = 0;
+/// BaseX indexes no longer value, unless its option `MAXLEN` is changed.
+pub const MAX_INDEXED_BYTES: usize = 96;
 
 #[derive(Serialize, Deserialize)]
 struct Manifest {
@@ -202,6 +204,15 @@ impl<'a> Reader<'a> {
         }
         let plain = text::plain_value(tag.kind, tag.name.len(), markup);
         Some(plain.map_or_else(|| text::value(tag.kind, markup), Cow::Borrowed))
+    }
+
+    /// The node's value, if BaseX's index of this kind of nodes has it.
+    pub fn indexed_value(&self, pre: u32, kind: NodeKind) -> Option<Cow<'a, [u8]>> {
+        /// No escape takes this many bytes for each of the value's.
+        const ESCAPED: usize = 8;
+        let tag = Some(self.tag(pre)).filter(|tag| tag.kind == kind)?;
+        let value = self.value(pre, tag.name.len() + ESCAPED * MAX_INDEXED_BYTES)?;
+        (value.len() <= MAX_INDEXED_BYTES).then_some(value)
     }
 
     /// The value of an element with much inside, which may end anywhere after `enough` bytes.

@@ -52,7 +52,7 @@ fn every_real_file_gives_the_same_bytes_in_a_scan() {
     for (index, (shape, path)) in FILES.into_iter().enumerate() {
         let (database, files) = (format!("scanned{index}"), [shared("data").join(path)]);
         command(&["load", &database, path]).unwrap();
-        service.assert_wrote_own_image(&database);
+        service.assert_wrote_own_files(&database);
         // BaseX serializes these, since the service's image comes from the scan's own code.
         for xpath in ["/", "/*/*[last()]/*"] {
             let fields = json!({"database": database, "xpath": xpath, "image": false});

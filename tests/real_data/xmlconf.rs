@@ -39,7 +39,7 @@ fn the_image_of_every_valid_document_is_what_basex_serializes() {
             ["load", "xmlconf"].into_iter().chain(paths),
         ))
         .unwrap();
-        service.assert_wrote_own_image("xmlconf");
+        service.assert_wrote_own_files("xmlconf");
         let fields = json!({"database": "xmlconf", "xpath": "/descendant-or-self::node() ! (., @*)", "split": "none"});
         let [copied, serialized] = [true, false].map(|image| {
             service

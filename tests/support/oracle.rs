@@ -216,7 +216,7 @@ pub fn check_every_node_despite(
     }
     let described = service.get(&format!("/v1/databases/{database}")).json();
     assert_eq!(described["nodes"], expected.count());
-    service.assert_wrote_own_image(database);
+    service.assert_wrote_own_files(database);
     service.summary(answer.id())["image_items"]
         .as_f64()
         .unwrap()

@@ -2,11 +2,12 @@
 //!
 //! The upload is first checked and kept in a `spool`. So a slow client holds up no other append,
 //! and an append that another change overtakes can start again. `draft` copies the version and
-//! checks what was added to it, and `indexes` brings its indexes up to date.
+//! checks what was added to it, and `indexes` brings each `value_index` up to date.
 
 mod draft;
 mod indexes;
 mod spool;
+mod value_index;
 
 use std::sync::Arc;
 
@@ -23,7 +24,7 @@ const ATTEMPTS: u32 = 16;
 #[derive(Clone)]
 pub(super) struct Base {
     pub version: Arc<Version>,
-    /// The name of a second copy, in which the value indexes are built. A failure can leave it.
+    /// The name of a second copy, in which BaseX may build the value indexes. A failure can leave it.
     pub twin: String,
 }
 

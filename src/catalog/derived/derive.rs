@@ -208,7 +208,7 @@ impl Deriver {
             path.map_or(Ok(()), |path| draft.persist(path))?;
             Ok(table)
         };
-        version.set_table(blocking("make the table", open_or_build).await?);
+        version.set_table(Arc::new(blocking("make the table", open_or_build).await?));
         Ok(())
     }
 

@@ -34,12 +34,13 @@ pub enum HeadStart {
     Failed(io::Error),
     Written(Box<Text>),
     Running(JoinHandle<io::Result<Prepared>>),
+    Ready(Box<Prepared>),
 }
 
-/// None of this may be used until the image has been compared with BaseX's database.
+/// No query may use any of this until the image has been compared with BaseX's database.
 pub struct Prepared {
     pub image: (Arc<Image>, TempPath),
-    pub table: Option<(Table, TempPath, Census)>,
+    pub table: Option<(Arc<Table>, TempPath, Census)>,
 }
 
 impl Order {
@@ -81,9 +82,29 @@ impl HeadStart {
         Self::Running(tokio::task::spawn_blocking(move || text.prepare(&label)))
     }
 
+    async fn wait(&mut self) {
+        if let Self::Running(running) = self {
+            *self = match running.await.unwrap_or_else(|panic| Err(panic.into())) {
+                Ok(prepared) => Self::Ready(Box::new(prepared)),
+                Err(error) => Self::Failed(error),
+            };
+        }
+    }
+
+    /// Waits for the table, if one has been started.
+    pub async fn table(&mut self) -> Option<Arc<Table>> {
+        self.wait().await;
+        match self {
+            Self::Ready(prepared) => Some(prepared.table.as_ref()?.0.clone()),
+            _ => None,
+        }
+    }
+
     pub async fn finish(self, label: &str) -> Result<Option<Prepared>> {
-        let prepared = match self.start(label) {
-            Self::Running(running) => running.await?.map(Some),
+        let mut started = self.start(label);
+        started.wait().await;
+        let prepared = match started {
+            Self::Ready(prepared) => Ok(Some(*prepared)),
             Self::Failed(error) => Err(error),
             _ => Ok(None),
         };
@@ -101,7 +122,7 @@ impl Text {
             // A missing table is tried again with the other derived files, where its error is logged.
             let table = Table::build(file, image.clone()).ok()?;
             let census = Census::of(&table);
-            Some((table, path, census))
+            Some((Arc::new(table), path, census))
         };
         Ok(Prepared {
             table: self.order.table.then(table).flatten(),

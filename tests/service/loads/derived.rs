@@ -35,7 +35,7 @@ fn every_character_is_written_as_basex_writes_it() {
     );
     SERVICE.put("every_character", document).expect(201);
     assert_image_is_basexs("every_character");
-    SERVICE.assert_wrote_own_image("every_character");
+    SERVICE.assert_wrote_own_files("every_character");
 }
 
 #[test]
@@ -80,7 +80,7 @@ fn the_statistics_are_those_that_basex_gives() {
         ("b.xml", b"<b k='&lt;'><c k='&lt;'/></b>"),
     ];
     service.put_all("counted", &documents).expect(201);
-    service.assert_wrote_own_image("counted");
+    service.assert_wrote_own_files("counted");
     service.stop();
     let file = statistics_file(&data_dir);
     let own = statistics(&file).unwrap();

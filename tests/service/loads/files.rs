@@ -267,7 +267,7 @@ fn joined_documents_and_wrong_labels() {
     assert_reads("joined", files, &flags, "é é é", kinds);
     let uris = "/joined/j.xml\n/joined/j~2.xml\n/joined/j~3.xml\n";
     assert_eq!(ask("joined", "/*/base-uri()"), uris);
-    SERVICE.assert_wrote_own_image("joined");
+    SERVICE.assert_wrote_own_files("joined");
     SERVICE
         .put(
             "joined?append=true&repair=true",

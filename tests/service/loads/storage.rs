@@ -69,7 +69,7 @@ fn a_directory_of_the_first_release_opens_whole_and_takes_changes() {
         &b"<more><item id='b'>th\xC3\xA9</item></more>"[..],
     )];
     service.put_all(&appending("shop"), &added).expect(200);
-    service.assert_wrote_own_image("shop");
+    service.assert_wrote_own_files("shop");
     for engine in ["auto", "basex"] {
         let xpath = "//*:item[text() = 'thé']";
         let fields = json!({"database": "shop", "xpath": xpath, "engine": engine});
