@@ -5,6 +5,7 @@ use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
 use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
+use std::thread::{self, JoinHandle};
 
 use xxhash_rust::xxh3::Xxh3Default;
 
@@ -21,8 +22,14 @@ pub struct Draft {
     ends: BufWriter<File>,
     documents: u64,
     runs: File,
-    /// The text begins with this image's, whose nodes need no second scan.
-    base: Option<Arc<Image>>,
+    base: Option<Base>,
+}
+
+/// The image whose text comes first, and whose nodes need no second scan.
+struct Base {
+    image: Arc<Image>,
+    /// A thread copies its text into the draft's file. The new text waits in a scratch file.
+    copying: JoinHandle<io::Result<Blocks>>,
 }
 
 /// Hashes what it writes, and writes whole huge pages where it can.
@@ -31,6 +38,17 @@ struct Blocks {
     hash: Box<Xxh3Default>,
     written: usize,
     block: Vec<u8>,
+}
+
+impl Blocks {
+    fn new(file: File) -> Self {
+        Self {
+            file,
+            hash: Box::default(),
+            written: 0,
+            block: Vec::new(),
+        }
+    }
 }
 
 impl Write for Blocks {
@@ -75,12 +93,7 @@ impl Draft {
     /// The file must be empty, and open for reading too.
     pub fn new(file: File, scratch: &Path) -> io::Result<Self> {
         Ok(Self {
-            out: Blocks {
-                file,
-                hash: Box::default(),
-                written: 0,
-                block: Vec::new(),
-            },
+            out: Blocks::new(file),
             length: 0,
             ends: BufWriter::new(tempfile::tempfile_in(scratch)?),
             documents: 0,
@@ -90,11 +103,28 @@ impl Draft {
     }
 
     /// Puts an image's documents into an empty draft, and gives the length of their text.
-    pub(super) fn start_with(&mut self, base: Arc<Image>) -> io::Result<usize> {
-        require_unchanged(&base)?;
-        self.write(base.reader().unpadded_text())?;
-        self.base = Some(base);
+    pub(super) fn start_with(&mut self, image: Arc<Image>, scratch: &Path) -> io::Result<usize> {
+        require_unchanged(&image)?;
+        self.length = image.reader().unpadded_text().len();
+        let waiting = Blocks::new(tempfile::tempfile_in(scratch)?);
+        let (mut out, copied) = (std::mem::replace(&mut self.out, waiting), image.clone());
+        let copy = move || out.write_all(copied.reader().unpadded_text()).map(|()| out);
+        let copying = thread::Builder::new().spawn(copy)?;
+        self.base = Some(Base { image, copying });
         Ok(self.length)
+    }
+
+    /// Puts all of the text into the draft's file, and gives the image that it begins with.
+    fn end_text(&mut self) -> io::Result<Option<Arc<Image>>> {
+        self.out.flush()?;
+        let Some(Base { image, copying }) = self.base.take() else {
+            return Ok(None);
+        };
+        let copied = (copying.join()).map_err(|_| io::Error::other("the copy has failed"))?;
+        let mut waiting = std::mem::replace(&mut self.out, copied?).file;
+        waiting.rewind()?;
+        io::copy(&mut waiting, &mut self.out)?;
+        self.out.flush().map(|()| Some(image))
     }
 
     /// Adds text to the current document.
@@ -115,7 +145,7 @@ impl Draft {
         basex: &str,
         source: Option<Declarations>,
     ) -> io::Result<Image> {
-        self.out.flush()?;
+        let base = self.end_text()?;
         let text = mapping::read(&self.out.file)?;
         let mut ends = BufReader::new(self.ends.into_inner()?);
         ends.rewind()?;
@@ -125,7 +155,7 @@ impl Draft {
         self.out.write_all(&[0; BLOCK_BYTES][..padding])?;
         let mut scanner = Scanner::new(&text, source, &mut self.out, &mut runs);
         let mut start = 0;
-        if let Some(base) = &self.base {
+        if let Some(base) = &base {
             require_unchanged(base)?;
             scanner.resume(base)?;
             start = base.reader().unpadded_text().len();

@@ -29,7 +29,7 @@ impl Transcript {
     /// Works like `new`, but the chunks' documents will follow those of `base`.
     pub fn after(base: Option<Arc<Image>>, file: File, scratch: &Path) -> io::Result<Self> {
         let mut draft = Draft::new(file, scratch)?;
-        let length = base.map_or(Ok(0), |base| draft.start_with(base))?;
+        let length = base.map_or(Ok(0), |base| draft.start_with(base, scratch))?;
         Ok(Self {
             draft,
             declarations: Recorder::new(tempfile::tempfile_in(scratch)?),
