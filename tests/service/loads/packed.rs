@@ -203,7 +203,8 @@ fn a_zip_may_use_lzma_and_its_checksum_counts() {
 #[test]
 fn nested_archives_end_within_a_cap_on_memory_and_time() {
     let wrapped = |inner: &[u8], format: &str, copies: usize| {
-        let names: Vec<String> = (0..copies).map(|n| format!("{n}.bin")).collect();
+        // Long names fill the list of members after fewer archives.
+        let names: Vec<String> = (0..copies).map(|n| format!("{n:0500}.bin")).collect();
         archive(
             format,
             &Vec::from_iter(names.iter().map(|name| (&**name, inner))),
@@ -220,8 +221,8 @@ fn nested_archives_end_within_a_cap_on_memory_and_time() {
         (nested(b"<a/>", &["zip"; 5], 1), Err("limit of 4")),
         (nested(spaced.as_bytes(), &["zip"; 4], 30), Err("300 times")),
         (
-            nested(&archive("zip", &[]), &["zip"; 3], 300),
-            Err("limit of"),
+            nested(&archive("zip", &[]), &["zip"; 3], 60),
+            Err("list of waiting documents passes the limit"),
         ),
     ] {
         std::fs::write(&file, bytes).unwrap();
