@@ -31,14 +31,14 @@ test: setup
 	$(CARGO) test --locked
 
 test-tools: setup-tools
-	$(CARGO) test --locked --features tools --test tools
+	$(CARGO) test --locked --all-features --test tools
 	cd dashboard && npm test
 	scripts/test-python
 
 # SHARED names the folder of real data. SEED gives other queries.
 test-generated: setup
 	PATHFORK_SHARED=$(abspath $(SHARED)) PATHFORK_TEST_QUERIES=$(QUERIES) PATHFORK_TEST_SEED=$(SEED) \
-		PATHFORK_TEST_ENGINE=$(ENGINE) $(CARGO) test --locked --features real-data --test real_data generated -- --nocapture
+		PATHFORK_TEST_ENGINE=$(ENGINE) $(CARGO) test --locked --all-features --test real_data generated -- --nocapture
 
 lint: setup-tools
 	$(CARGO) fmt --check

@@ -4,14 +4,15 @@ use std::path::Path;
 use std::process::Command;
 
 use super::process;
-use super::service::Service;
+use super::service::{Service, binary};
 
 /// Gives the languages in the order of their first use.
 pub fn run_examples(page: &str, service: &Service, folder: &Path) -> Vec<String> {
     let project = Path::new(env!("CARGO_MANIFEST_DIR"));
     let page = std::fs::read_to_string(project.join(page)).unwrap();
     let page = page.replace("localhost:8080", service.url.trim_start_matches("http://"));
-    let programs = Path::new(env!("CARGO_BIN_EXE_pathfork")).parent().unwrap();
+    let binary = binary();
+    let programs = Path::new(&binary).parent().unwrap();
     let path = format!("{}:{}", programs.display(), std::env::var("PATH").unwrap());
     let python = project.join("scripts/python-tool");
 

@@ -18,6 +18,11 @@ use super::process::{self, PATIENCE, Process};
 
 pub const NATIVE: (&str, &str) = ("PATHFORK_NATIVE_ENGINE", "true");
 
+/// `PATHFORK_BIN` names another build than Cargo's, by an absolute path that ends in `pathfork`.
+pub fn binary() -> String {
+    std::env::var("PATHFORK_BIN").unwrap_or_else(|_| env!("CARGO_BIN_EXE_pathfork").to_owned())
+}
+
 /// The binary under test, with no setting from the caller's environment but the BaseX jar.
 pub fn pathfork() -> Command {
     pathfork_under(&[])
@@ -25,7 +30,8 @@ pub fn pathfork() -> Command {
 
 /// The same, run by a command such as `prlimit`, which must end by becoming it.
 pub fn pathfork_under(wrapper: &[&str]) -> Command {
-    let words = [wrapper, &[env!("CARGO_BIN_EXE_pathfork")]].concat();
+    let binary = binary();
+    let words = [wrapper, &[&binary]].concat();
     let mut command = Command::new(words[0]);
     command.args(&words[1..]);
     for (name, _) in std::env::vars_os() {

@@ -11,7 +11,7 @@ use serde_json::Value;
 use crate::output_of;
 use crate::support::process::{Process, eventually, scratch_dir, signal};
 use crate::support::replicas::lasting_port;
-use crate::support::service::{Answer, client, pathfork};
+use crate::support::service::{Answer, binary, client, pathfork};
 
 #[derive(Clone, Debug, Default)]
 pub struct Launch {
@@ -42,8 +42,8 @@ impl Launch {
 
     pub fn command(&self) -> Command {
         let mut command = Command::new(match self.words[0].as_str() {
-            "pathfork" => env!("CARGO_BIN_EXE_pathfork"),
-            other => other,
+            "pathfork" => binary(),
+            other => other.to_owned(),
         });
         let kept = ["PATH", "JAVA_HOME", "PATHFORK_BASEX_JAR"];
         command

@@ -7,6 +7,7 @@ use std::sync::LazyLock;
 
 use crate::launch::{Launch, free_address, read};
 use crate::support::process::{eventually, run, scratch_dir};
+use crate::support::service::binary;
 use crate::{in_project, output_of};
 
 const UNITS: [&str; 2] = ["pathfork.service", "pathfork-worker.service"];
@@ -15,7 +16,7 @@ const UNIT_FOLDER: &str = "usr/lib/systemd/system";
 static PACKAGE: LazyLock<String> = LazyLock::new(|| {
     let mut build = Command::new(in_project("scripts/build-deb"));
     build
-        .arg(env!("CARGO_BIN_EXE_pathfork"))
+        .arg(binary())
         .arg(scratch_dir())
         // xz would take longer than all the rest.
         .env("DPKG_DEB_COMPRESSOR_TYPE", "gzip")
