@@ -70,8 +70,8 @@ pub struct Done {
     /// So many of the items were copied from the image.
     pub copied: usize,
     pub rest: Option<Job>,
-    /// A job with this many PRE values would have been of a good size.
-    pub good_length: u32,
+    /// It took this many PRE values, and this share of its time or of a chunk.
+    pace: (f64, f64),
 }
 
 struct Work<'a> {
@@ -104,6 +104,17 @@ impl Yield {
             Self::Items(items) => items.into_nodes(),
             _ => Err(Abort::Error("XPTY0019")),
         }
+    }
+}
+
+impl Done {
+    /// How many PRE values the next jobs should take, if the last ones took `length`.
+    pub fn good_length(&self, length: u32) -> u32 {
+        // Half a job leaves room for denser data, and ranges grow by steps. Each range tests the
+        // nodes around it again, so a very short one would cost no less.
+        let (taken, load) = self.pace;
+        let most = (4.0 * taken).max(length.into());
+        (0.5 * taken / load).min(most).max(SLICE_NODES.0) as u32
     }
 }
 
@@ -154,10 +165,7 @@ impl Job {
             items: work.items,
             copied: work.copied,
             rest: (!rest.range.is_empty() || rest.unwritten.is_some()).then_some(rest),
-            // Half a job leaves room for denser data, and ranges grow by steps. Each range tests the
-            // nodes around it again, so a very short one would cost no less.
-            good_length: (f64::from(at - self.range.start) * (0.5 / load).min(4.0))
-                .max(SLICE_NODES.0) as u32,
+            pace: (f64::from(at - self.range.start), load),
         })
     }
 }

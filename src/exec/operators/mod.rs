@@ -4,12 +4,13 @@
 //! PRE values, in [`nodes`]. One that gives items writes them to the sink, in [`items`] and
 //! [`copy`]. [`partitions`] turns a source into tasks, for the executor and the explanation alike,
 //! and [`prefix`] finds the hits for the paper's method. [`native`] runs a program of the native
-//! engine, whose jobs [`native_jobs`] shares out among threads.
+//! engine as a [`native_evaluation`], whose streams [`native_jobs`] shares out among threads.
 
 mod bitmap;
 mod copy;
 mod items;
 mod native;
+mod native_evaluation;
 mod native_jobs;
 mod nodes;
 mod partitions;
@@ -25,7 +26,7 @@ use super::tasks::{Dispatcher, SetCache};
 use crate::error::{Error, Result};
 use crate::output::Sink;
 use crate::plan::tree::{Node, Operator};
-pub use native_jobs::NativePool;
+pub use native_evaluation::NativePool;
 use nodes::NodeStream;
 
 /// Carries out one plan on one version of a database.

@@ -1,6 +1,6 @@
 //! The operator that runs a program of the native engine.
 
-use super::native_jobs::Evaluation;
+use super::native_evaluation::Evaluation;
 use super::{Executor, items};
 use crate::error::{Code, Error, Result};
 use crate::exec::schedule::{NodeList, NodeListBuilder};
