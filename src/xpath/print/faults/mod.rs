@@ -12,6 +12,7 @@ mod moved_predicates;
 mod node_tests;
 mod or_self;
 mod positions;
+mod reversed;
 mod xml_prefix;
 
 use std::borrow::Cow;
@@ -78,6 +79,9 @@ impl Faults {
         }
         if expr.contains(&positions::is_at_risk) {
             positions::keep(expr.to_mut());
+        }
+        if reversed::is_at_risk(&expr) {
+            reversed::filter(expr.to_mut());
         }
         expr
     }

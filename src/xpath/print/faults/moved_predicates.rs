@@ -107,7 +107,7 @@ fn holds_for_nodes() -> Expr {
     .into()
 }
 
-fn holds_for_items() -> Expr {
+pub fn holds_for_items() -> Expr {
     let node = SequenceType::Of(ItemType::Node(KindTest::Node).into(), Occurrence::One);
     let is_node = Kind::Typed(
         TypeOperator::InstanceOf,
