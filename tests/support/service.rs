@@ -45,6 +45,8 @@ pub fn pathfork_under(wrapper: &[&str]) -> Command {
     command.env("PATHFORK_BASEX_JAR", basex::jar());
     // Most tests are about BaseX's plans. Those of the native engine set `NATIVE`.
     command.env(NATIVE.0, "false");
+    // Tests share a service, and one may ask for a summary after the others have run many queries.
+    command.env("PATHFORK_HISTORY", "8192");
     command
 }
 
