@@ -3571,6 +3571,7 @@ components:
       - uses_position
       - suffix_not_uniform
       - attribute_siblings
+      - distinct_order
       - not_repeatable
       - error_in_split
       - database_changing

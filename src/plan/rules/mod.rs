@@ -19,6 +19,7 @@ mod selection;
 use super::cost::{self, Goal, Output};
 use super::tree::Source;
 use super::{Estimates, Plan, Reason, Situation};
+use crate::xpath::analysis;
 pub use aggregate::may_be_in_statistics;
 pub use hint::suffix_of;
 use paths::Planner;
@@ -39,6 +40,7 @@ fn choose_on_basex(mut plan: Plan, situation: &Situation<'_>) -> Plan {
     plan.reason = match situation.statistics.map(|s| (s, s.paths.as_ref())) {
         None | Some((_, None)) => Reason::NoStatistics,
         _ if !plan.repeatable => Reason::NotRepeatable,
+        _ if analysis::has_open_order(&plan.query) => Reason::DistinctOrder,
         Some((_, Some(paths))) if !cost::is_within_effort(&plan.query, paths) => Reason::TooComplex,
         Some((statistics, Some(paths))) => {
             let planner = Planner {

@@ -48,7 +48,11 @@ impl Generator<'_> {
                 format!("{function}({nodes}){UP_TO_BASEX}")
             }
             1..=2 if self.affords_subtrees(walk) => {
-                format!("distinct-values({nodes}){UP_TO_BASEX}")
+                let items = match self.dice.percent(25) {
+                    true => opaque(&self.dice.pick(&REORDERINGS).replace('#', &nodes)),
+                    false => nodes,
+                };
+                format!("distinct-values({items}){UP_TO_BASEX}")
             }
             3 => format!("string-join(({nodes}) ! name(), ' ')"),
             _ => {

@@ -150,7 +150,12 @@ impl Comparison<'_> {
                 if is_binding && self.engines == Engines::Native {
                     trials.push(asked(with(fields, json!({"engine": "basex"}))));
                 }
+                let is_open_order = !text::has_one_answer(query) && is_reordered(&stock, &standard);
                 for (_, answer, outcome) in &mut trials {
+                    // Where the order is BaseX's to choose, the native engine must not choose another.
+                    if is_open_order && service.summary(answer.id())["plan"]["engine"] == "native" {
+                        continue;
+                    }
                     if is_doubted || is_binding || outcome.is_err() {
                         *outcome = judged(&standard, answer);
                     }
@@ -184,6 +189,18 @@ impl Comparison<'_> {
 fn is_over_budget(service: &Service, answer: &Answer) -> bool {
     let fallbacks = service.summary(answer.id())["fallbacks"].take();
     (fallbacks[0]["detail"].as_str()).is_some_and(|detail| detail.contains("native_bytes"))
+}
+
+fn is_reordered(one: &Expected, other: &Expected) -> bool {
+    let lines = |expected: &Expected| match expected {
+        Expected::Items { raw, .. } => {
+            let mut lines: Vec<_> = raw.split(|&byte| byte == b'\n').map(Vec::from).collect();
+            lines.sort();
+            Some(lines)
+        }
+        Expected::Error { .. } => None,
+    };
+    lines(one).is_some() && lines(one) == lines(other)
 }
 
 fn is_crash(expected: &Expected) -> bool {
