@@ -115,8 +115,11 @@ pub fn plan(query: &Query, row: Option<Expr>, situation: &Situation<'_>) -> Plan
         }
     };
     let mut plan = Plan::whole(analysis::mapped(query, row.clone()), situation);
-    match split.and_then(|split| split::with_row(split, row)) {
-        Ok(_) if analysis::has_open_order(&plan.query) => plan.reason = Reason::DistinctOrder,
+    let split = split.and_then(|split| match rules::has_own_order(&plan.query, situation) {
+        Some(reason) => Err(reason),
+        None => split::with_row(split, row),
+    });
+    match split {
         Ok((split, tail)) => {
             let source = rules::suffix_of(split, &plan.query, situation);
             plan.root = Selection::of(source).items(tail, plan.delivery);

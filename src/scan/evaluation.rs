@@ -15,6 +15,7 @@ use crate::native::{self, Abort, Dialect, Done, Goal, Sequence, Shared, Target, 
 use crate::output::{Part, Writer};
 use crate::plan::may_be_in_statistics;
 use crate::table::Table;
+use crate::xpath::analysis::{Disguised, disguised_aggregates};
 use crate::xpath::ast::Expr;
 
 pub enum Output {
@@ -27,6 +28,8 @@ pub enum Output {
 struct Suspect {
     function: String,
     nodes: Expr,
+    /// The query has another expression in the place of `nodes`.
+    is_disguised: bool,
     evidence: Mutex<Evidence>,
 }
 
@@ -68,6 +71,7 @@ impl Evaluation {
                 .extend(may_be_in_statistics(nodes).then(|| Suspect {
                     function: function.to_owned(),
                     nodes: nodes.clone(),
+                    is_disguised: false,
                     evidence: Mutex::default(),
                 }));
             false
@@ -82,13 +86,23 @@ impl Evaluation {
             evaluation.compile(query, table, &note)?;
         }
         evaluation.suspects = suspects.into_inner();
+        // Rows leave before a scan can know that their context was a single node.
+        for Disguised { function, nodes } in disguised_aggregates(query, &|_| false) {
+            evaluation.suspects.push(Suspect {
+                function: function.to_owned(),
+                nodes,
+                is_disguised: true,
+                evidence: Mutex::default(),
+            });
+        }
         Ok(evaluation)
     }
 
     pub fn has_suspect_in(&self, expr: &Expr) -> bool {
         let is_suspect = |part: &Expr| {
             let is_call = |suspect: &Suspect| {
-                part.calls(&suspect.function) && part.children() == [&suspect.nodes]
+                part.calls(&suspect.function)
+                    && (suspect.is_disguised || part.children() == [&suspect.nodes])
             };
             self.suspects.iter().any(is_call)
         };
@@ -161,6 +175,7 @@ impl Evaluation {
             function,
             nodes,
             evidence,
+            ..
         } in &self.suspects
         {
             if evidence.lock().is_conclusive(function) {

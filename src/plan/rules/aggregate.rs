@@ -11,7 +11,7 @@ use crate::plan::cost::{self, Flow, Goal, Output};
 use crate::plan::tree::{Node, Returns, input_variable};
 use crate::statistics::{NodeKind, PathFacts, Paths, Reach};
 use crate::xpath::FN_URI;
-use crate::xpath::analysis::{self, Demand};
+use crate::xpath::analysis::{self, Demand, Disguised};
 use crate::xpath::ast::{Expr, Kind, ListOperator, Operator};
 
 const MAX_INPUTS: usize = 16;
@@ -239,6 +239,26 @@ pub fn may_use_statistics(
         "sum" | "avg" | "distinct-values" => may_end_up_bare && any(&|path| path.has_few_values),
         _ => false,
     }
+}
+
+/// Whether BaseX may take an aggregate from its statistics, though its argument is no plain path.
+pub fn hides_use_of_statistics(query: &Expr, paths: Option<&Paths>) -> bool {
+    let reach = |paths: &Paths, nodes: &Expr| {
+        let reach = || paths.reach(std::slice::from_ref(nodes), paths.documents());
+        cost::is_within_effort(nodes, paths).then(reach).flatten()
+    };
+    let is_single = |nodes: &Expr| {
+        let reach = paths.and_then(|paths| reach(paths, nodes));
+        reach.is_some_and(|reach| reach.iter().map(|(_, count)| count).sum::<f64>() < 1.5)
+    };
+    let uses = |Disguised { function, nodes }: &Disguised| {
+        paths.is_none_or(|paths| {
+            may_use_statistics(function, nodes, reach(paths, nodes).as_ref(), paths)
+        })
+    };
+    analysis::disguised_aggregates(query, &is_single)
+        .iter()
+        .any(uses)
 }
 
 fn may_end_up_bare(nodes: &Expr) -> bool {

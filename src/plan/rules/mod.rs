@@ -19,14 +19,21 @@ mod selection;
 use super::cost::{self, Goal, Output};
 use super::tree::Source;
 use super::{Estimates, Plan, Reason, Situation};
+use crate::native::Unsupported;
 use crate::xpath::analysis;
+use crate::xpath::ast::Expr;
 pub use aggregate::may_be_in_statistics;
 pub use hint::suffix_of;
 use paths::Planner;
 pub use selection::Selection;
 
 /// Takes the whole query's plan, and gives the best.
-pub fn choose_plan(plan: Plan, situation: &Situation<'_>) -> Plan {
+pub fn choose_plan(mut plan: Plan, situation: &Situation<'_>) -> Plan {
+    if let Some(reason) = has_own_order(&plan.query, situation) {
+        let construct = Unsupported("an aggregate of values that BaseX may reorder".to_owned());
+        (plan.reason, plan.handed_over) = (reason, situation.native.map(|_| construct));
+        return plan;
+    }
     match native::compile(&plan.query, situation) {
         None => choose_on_basex(plan, situation),
         Some(Ok(program)) => native::whole(plan, program),
@@ -36,11 +43,20 @@ pub fn choose_plan(plan: Plan, situation: &Situation<'_>) -> Plan {
     }
 }
 
+/// Says why, if BaseX may take an aggregate's values in an order that only the whole query gets.
+pub fn has_own_order(query: &Expr, situation: &Situation<'_>) -> Option<Reason> {
+    let paths = (situation.statistics).and_then(|statistics| statistics.paths.as_ref());
+    if analysis::has_open_order(query) {
+        Some(Reason::DistinctOrder)
+    } else {
+        aggregate::hides_use_of_statistics(query, paths).then_some(Reason::PathIndex)
+    }
+}
+
 fn choose_on_basex(mut plan: Plan, situation: &Situation<'_>) -> Plan {
     plan.reason = match situation.statistics.map(|s| (s, s.paths.as_ref())) {
         None | Some((_, None)) => Reason::NoStatistics,
         _ if !plan.repeatable => Reason::NotRepeatable,
-        _ if analysis::has_open_order(&plan.query) => Reason::DistinctOrder,
         Some((_, Some(paths))) if !cost::is_within_effort(&plan.query, paths) => Reason::TooComplex,
         Some((statistics, Some(paths))) => {
             let planner = Planner {

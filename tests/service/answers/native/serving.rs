@@ -214,3 +214,22 @@ fn a_scan_is_answered_while_another_has_every_thread_in_one_long_batch() {
     assert!(is_hogged());
     drop(hog);
 }
+
+#[test]
+fn an_aggregate_at_a_single_node_has_the_order_of_basex() {
+    let values = "<p><v>0.1</v></p><q><v>1e17</v></q><p><v>7</v></p><q><v>-1e17</v></q>";
+    load("single", [format!("<r>{values}<p><v>0.1</v></p></r>")]);
+    for mut fields in [
+        json!({"xpath": "/r/distinct-values(.//v)"}),
+        json!({"xpath": "/r ! avg(*/v)", "engine": "basex", "partitions": 2}),
+        json!({"xpath": "for $r in /r return sum($r//v)"}),
+        json!({"xpath": "/sum(.//v)"}),
+        json!({"prefix": "/r", "suffix": "sum(.//v)"}),
+    ] {
+        fields["database"] = json!("single");
+        let summary = right_answer(&WITH_NATIVE, &fields, None);
+        assert_eq!(summary["plan"]["reason_code"], "path_index", "{fields}");
+    }
+    let several = json!({"database": "single", "xpath": "/r/*/sum(v)"});
+    assert_native(&WITH_NATIVE, &several);
+}
