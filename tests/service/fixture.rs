@@ -10,7 +10,7 @@ use serde_json::Value;
 use crate::support::basex::Stock;
 use crate::support::oracle::Expected;
 use crate::support::process::scratch_dir;
-use crate::support::service::{Answer, NATIVE, Service};
+use crate::support::service::{Answer, LONG_HISTORY, NATIVE, Service};
 
 /// How many records [`records`] has: their text is many times what the service holds back.
 pub const RECORDS: u64 = 12_000;
@@ -23,12 +23,12 @@ pub static STOCK: LazyLock<Stock> = LazyLock::new(start_stock);
 /// A test that changes a database uses a name of its own.
 pub static SERVICE: LazyLock<Service> = LazyLock::new(|| {
     let log = ("PATHFORK_LOG", "info,pathfork::exec::tasks=trace");
-    Service::start(&scratch_dir(), &["--workers", "2"], &[log])
+    Service::start(&scratch_dir(), &["--workers", "2"], &[log, LONG_HISTORY])
 });
 
 /// A service that has the native engine. The others only have BaseX.
 pub static WITH_NATIVE: LazyLock<Service> =
-    LazyLock::new(|| Service::start(&scratch_dir(), &["--workers", "1"], &[NATIVE]));
+    LazyLock::new(|| Service::start(&scratch_dir(), &["--workers", "1"], &[NATIVE, LONG_HISTORY]));
 
 /// A service with a tiny buffer, a low limit, and its spans logged as JSON.
 pub static TUNED: LazyLock<Service> = LazyLock::new(|| {

@@ -17,6 +17,8 @@ use super::basex;
 use super::process::{self, PATIENCE, Process};
 
 pub const NATIVE: (&str, &str) = ("PATHFORK_NATIVE_ENGINE", "true");
+/// On a shared service, a test may ask for a summary after the others have run many queries.
+pub const LONG_HISTORY: (&str, &str) = ("PATHFORK_HISTORY", "8192");
 
 /// `PATHFORK_BIN` names another build than Cargo's, by an absolute path that ends in `pathfork`.
 pub fn binary() -> String {
@@ -45,8 +47,6 @@ pub fn pathfork_under(wrapper: &[&str]) -> Command {
     command.env("PATHFORK_BASEX_JAR", basex::jar());
     // Most tests are about BaseX's plans. Those of the native engine set `NATIVE`.
     command.env(NATIVE.0, "false");
-    // Tests share a service, and one may ask for a summary after the others have run many queries.
-    command.env("PATHFORK_HISTORY", "8192");
     command
 }
 

@@ -156,8 +156,12 @@ impl Comparison<'_> {
                     if is_open_order && service.summary(answer.id())["plan"]["engine"] == "native" {
                         continue;
                     }
+                    // Where BaseX has the wrong values, nothing tells its order of the right ones.
+                    let in_own_order = (!is_open_order && query.starts_with("distinct-values("))
+                        .then(|| in_order_of(answer, &standard))
+                        .flatten();
                     if is_doubted || is_binding || outcome.is_err() {
-                        *outcome = judged(&standard, answer);
+                        *outcome = judged(in_own_order.as_ref().unwrap_or(&standard), answer);
                     }
                 }
             }
@@ -201,6 +205,15 @@ fn is_reordered(one: &Expected, other: &Expected) -> bool {
         Expected::Error { .. } => None,
     };
     lines(one).is_some() && lines(one) == lines(other)
+}
+
+/// Gives the expected lines in the answer's order, if it has just those.
+fn in_order_of(answer: &Answer, expected: &Expected) -> Option<Expected> {
+    let &Expected::Items { count, .. } = expected else {
+        return None;
+    };
+    let raw = answer.body.clone();
+    Some(Expected::Items { count, raw }).filter(|own| is_reordered(expected, own))
 }
 
 fn is_crash(expected: &Expected) -> bool {
