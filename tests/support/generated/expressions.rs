@@ -48,9 +48,9 @@ impl Generator<'_> {
                 format!("{function}({nodes}){UP_TO_BASEX}")
             }
             1..=2 if self.affords_subtrees(walk) => {
-                let items = match self.dice.percent(25) {
-                    true => opaque(&self.dice.pick(&REORDERINGS).replace('#', &nodes)),
-                    false => nodes,
+                let items = match REORDERINGS.get(nodes.len() % (4 * REORDERINGS.len())) {
+                    Some(reordering) => opaque(&reordering.replace('#', &nodes)),
+                    None => nodes,
                 };
                 format!("distinct-values({items}){UP_TO_BASEX}")
             }
