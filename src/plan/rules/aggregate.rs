@@ -241,24 +241,25 @@ pub fn may_use_statistics(
     }
 }
 
+/// As [`may_use_statistics`], from the documents. With nothing to go by, BaseX is taken to use them.
+pub fn is_taken_to_use_statistics(function: &str, nodes: &Expr, paths: Option<&Paths>) -> bool {
+    let paths = paths.filter(|paths| cost::is_within_effort(nodes, paths));
+    paths.is_none_or(|paths| {
+        let reach = paths.reach(std::slice::from_ref(nodes), paths.documents());
+        may_use_statistics(function, nodes, reach.as_ref(), paths)
+    })
+}
+
 /// Whether BaseX may take an aggregate from its statistics, though its argument is no plain path.
 pub fn hides_use_of_statistics(query: &Expr, paths: Option<&Paths>) -> bool {
-    let reach = |paths: &Paths, nodes: &Expr| {
-        let reach = || paths.reach(std::slice::from_ref(nodes), paths.documents());
-        cost::is_within_effort(nodes, paths).then(reach).flatten()
-    };
     let is_single = |nodes: &Expr| {
-        let reach = paths.and_then(|paths| reach(paths, nodes));
-        reach.is_some_and(|reach| reach.iter().map(|(_, count)| count).sum::<f64>() < 1.5)
-    };
-    let uses = |Disguised { function, nodes }: &Disguised| {
-        paths.is_none_or(|paths| {
-            may_use_statistics(function, nodes, reach(paths, nodes).as_ref(), paths)
-        })
+        (paths.filter(|paths| cost::is_within_effort(nodes, paths)))
+            .and_then(|paths| paths.reach(std::slice::from_ref(nodes), paths.documents()))
+            .is_some_and(|reach| reach.iter().map(|(_, count)| count).sum::<f64>() < 1.5)
     };
     analysis::disguised_aggregates(query, &is_single)
         .iter()
-        .any(uses)
+        .any(|Disguised { function, nodes }| is_taken_to_use_statistics(function, nodes, paths))
 }
 
 fn may_end_up_bare(nodes: &Expr) -> bool {

@@ -6,7 +6,7 @@ use super::{Selection, aggregate, rewrite};
 use crate::native::{self, Program, Target, Unsupported};
 use crate::plan::partitioning::Split;
 use crate::plan::tree::{Native, Node, Operator, Output, Source, Suffix};
-use crate::plan::{PARTITIONS_PER_LANE, Plan, Reason, Situation, cost};
+use crate::plan::{PARTITIONS_PER_LANE, Plan, Reason, Situation};
 use crate::xpath::analysis;
 use crate::xpath::ast::Expr;
 
@@ -21,12 +21,7 @@ pub fn compile(query: &Expr, situation: &Situation<'_>) -> Option<Result<Program
         let Some((nodes, None)) = rewrite::split_off_tail(items) else {
             return false;
         };
-        // With nothing to go by, BaseX is taken to use them.
-        let paths = paths.filter(|paths| cost::is_within_effort(&nodes, paths));
-        paths.is_none_or(|paths| {
-            let reach = paths.reach(std::slice::from_ref(&nodes), paths.documents());
-            aggregate::may_use_statistics(function, &nodes, reach.as_ref(), paths)
-        })
+        aggregate::is_taken_to_use_statistics(function, &nodes, paths)
     };
     let target = Target {
         schema,
