@@ -15,7 +15,7 @@ use crate::native::{self, Abort, Dialect, Done, Goal, Sequence, Shared, Target, 
 use crate::output::{Part, Writer};
 use crate::plan::may_be_in_statistics;
 use crate::table::Table;
-use crate::xpath::analysis::{Disguised, disguised_aggregates};
+use crate::xpath::analysis::{Disguised, disguised_aggregates, has_open_order};
 use crate::xpath::ast::Expr;
 
 pub enum Output {
@@ -56,6 +56,11 @@ pub fn error(abort: Abort) -> Error {
 impl Evaluation {
     /// Fails if the native engine hands the query over, whatever the data.
     pub fn new(query: &Expr, settings: &Settings, writer: Writer) -> Result<Self> {
+        if has_open_order(query) {
+            return Err(needs_basex(
+                "the native engine does not take distinct-values of items that BaseX may reorder",
+            ));
+        }
         let mut evaluation = Self {
             query: query.clone(),
             writes_rows: true,

@@ -82,9 +82,6 @@ pub fn compile(query: &Expr, target: &Target<'_>) -> Result<Program> {
     if analysis::size(query) > MAX_PARTS {
         return Err(Unsupported(format!("a query of over {MAX_PARTS} parts")));
     }
-    if analysis::has_open_order(query) {
-        return unsupported("distinct-values of items that BaseX may reorder");
-    }
     let mut compiler = Compiler {
         target,
         streams: Vec::new(),
