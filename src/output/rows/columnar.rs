@@ -2,10 +2,11 @@
 
 use std::error::Error;
 
-use arrow_array::RecordBatch;
+use arrow_array::{ArrayRef, RecordBatch, make_array};
+use arrow_data::ArrayData;
+use arrow_data::transform::MutableArrayData;
 use arrow_ipc::writer::StreamWriter;
 use arrow_schema::SchemaRef;
-use arrow_select::concat::concat_batches;
 use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
@@ -129,13 +130,25 @@ impl Columnar {
         Ok(())
     }
 
+    /// Copies even a lone slice, whose neighbours' bits would otherwise show in the padding.
     fn take_waiting(&mut self) -> Result<RecordBatch> {
-        // A lone slice would not be copied, and its neighbours' bits would show in the padding.
-        self.waiting
-            .push(RecordBatch::new_empty(self.schema.clone()));
-        Ok(concat_batches(
-            &self.schema,
-            &std::mem::take(&mut self.waiting),
+        let mut batches = std::mem::take(&mut self.waiting);
+        batches.push(RecordBatch::new_empty(self.schema.clone()));
+        let rows = batches.iter().map(RecordBatch::num_rows).sum();
+        // `arrow-select` has this too, but takes a twelfth of the build's time if it is optimized.
+        let joined = |column: usize| -> Result<ArrayRef> {
+            let parts = batches.iter().map(|batch| batch.column(column).to_data());
+            let parts: Vec<ArrayData> = parts.collect();
+            let mut joined = MutableArrayData::new(parts.iter().collect(), false, rows);
+            for (index, part) in parts.iter().enumerate() {
+                joined.try_extend(index, 0, part.len())?;
+            }
+            Ok(make_array(joined.freeze()))
+        };
+        let columns = (0..self.schema.fields().len()).map(joined);
+        Ok(RecordBatch::try_new(
+            self.schema.clone(),
+            columns.collect::<Result<_>>()?,
         )?)
     }
 
