@@ -78,6 +78,7 @@ pub enum Code {
     UnsupportedEncoding,
     DocumentExists,
     InvalidCell,
+    AnswerDiverged,
 }
 
 impl Error {

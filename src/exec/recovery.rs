@@ -109,6 +109,8 @@ impl QueryRecovery {
             }
             _ if is_simplest => Next::Fail,
             Code::DatabaseChanged => Next::FallBack(Fallback::DatabaseChanging),
+            // Only one task has diverged, and the client has none of its bytes yet.
+            Code::AnswerDiverged if !known.has_sent_bytes => Next::FallBack(Fallback::ErrorInSplit),
             Code::XpathError if plan.is_whole() => Next::Fail,
             // BaseX need not evaluate what it can do without, so only the whole query can tell
             // whether an error belongs to the answer.

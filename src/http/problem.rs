@@ -48,7 +48,7 @@ pub fn status_of(code: Code) -> StatusCode {
         Code::PreconditionFailed => StatusCode::PRECONDITION_FAILED,
         Code::UnsupportedEncoding => StatusCode::UNSUPPORTED_MEDIA_TYPE,
         Code::Internal => StatusCode::INTERNAL_SERVER_ERROR,
-        Code::BackendError => StatusCode::BAD_GATEWAY,
+        Code::BackendError | Code::AnswerDiverged => StatusCode::BAD_GATEWAY,
         Code::Overloaded | Code::BackendUnavailable => StatusCode::SERVICE_UNAVAILABLE,
         Code::DiskFull => StatusCode::INSUFFICIENT_STORAGE,
         Code::Timeout => StatusCode::GATEWAY_TIMEOUT,

@@ -139,6 +139,7 @@ fn failures(operation: &str) -> Vec<Code> {
     let running = [
         XpathError,
         InvalidCell,
+        AnswerDiverged,
         DatabaseChanged,
         Cancelled,
         Timeout,

@@ -58,6 +58,32 @@ impl Sent {
 }
 
 fn began_differently() -> Error {
-    let detail = "a part of the query had to run again, and began differently from what was sent";
-    Error::new(Code::DatabaseChanged, detail)
+    let detail = "the query had to run again, and began differently from what was sent. \
+                  Its summary lists any fallback; with engine=basex and split=none it has none.";
+    Error::new(Code::AnswerDiverged, detail)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn started_again_after(text: &'static str) -> Sent {
+        let mut sent = Sent::default();
+        sent.pass(&mut text.into(), None).unwrap();
+        sent.start_again();
+        sent
+    }
+
+    #[test]
+    fn other_or_fewer_bytes_are_not_taken_for_a_changed_database() {
+        let other = started_again_after("1\n2\n").pass(&mut "1\n3\n4\n".into(), None);
+        assert_eq!(other.unwrap_err().code, Code::AnswerDiverged);
+
+        let mut shorter = started_again_after("1\n2\n");
+        shorter.pass(&mut "1\n".into(), None).unwrap();
+        assert_eq!(
+            shorter.check_caught_up().unwrap_err().code,
+            Code::AnswerDiverged
+        );
+    }
 }

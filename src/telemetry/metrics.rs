@@ -179,6 +179,7 @@ fn outcome(error: Option<Code>) -> &'static str {
             | Code::BackendError
             | Code::BackendUnavailable
             | Code::DatabaseChanged
+            | Code::AnswerDiverged
             | Code::DiskFull,
         ) => "failed",
         Some(_) => "rejected",
