@@ -7,6 +7,7 @@ use std::str::FromStr;
 use tokio_util::sync::CancellationToken;
 
 use crate::basex::{self, Account, Dialect, Endpoint, Keepalive, Login, Session};
+use crate::native::Unicode;
 
 /// What the processes of one `pathfork worker` command say of themselves, in a Java property.
 #[derive(Clone, Copy, PartialEq)]
@@ -77,12 +78,15 @@ pub async fn greet(address: &str, account: &Account) -> basex::Result<Greeting> 
         other => other?,
     };
     let info = session.command("INFO").await?;
-    let dialect = Dialect::from_info(&info).ok_or(basex::Error::Protocol("it names no version"))?;
+    let mut dialect =
+        Dialect::from_info(&info).ok_or(basex::Error::Protocol("it names no version"))?;
     if !dialect.is_supported() {
         let version = dialect.version;
         let reason = format!("it is BaseX {version}, and pathfork needs 9.7 or later");
         return Err(basex::Error::Unsupported(reason));
     }
+    let known = format!(r"replace('{}', '\p{{Cn}}', '')", Unicode::witnesses());
+    dialect.unicode = Unicode::knowing(&session.evaluate(&known).await?);
     Ok(Greeting {
         session,
         dialect,

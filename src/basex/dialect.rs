@@ -1,15 +1,24 @@
 //! What differs between BaseX 9.7, 10 and 12.
 
 use crate::image::Style;
-use crate::native;
+use crate::native::{self, Unicode};
 
 const OLDEST: (u32, u32) = (9, 7);
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct Dialect {
     pub version: String,
     major: u32,
     minor: u32,
+    /// The classes of its regular expressions are those of its Java.
+    pub unicode: Unicode,
+}
+
+/// Servers of one release can share a database's files, whatever their Java.
+impl PartialEq for Dialect {
+    fn eq(&self, other: &Self) -> bool {
+        self.version == other.version
+    }
 }
 
 impl Dialect {
@@ -25,6 +34,7 @@ impl Dialect {
             version: format!("{major}.{minor}"),
             major,
             minor,
+            unicode: Unicode::default(),
         }
     }
 
@@ -35,6 +45,7 @@ impl Dialect {
             version: version.to_owned(),
             major: number()?,
             minor: number().unwrap_or(0),
+            unicode: Unicode::default(),
         })
     }
 
@@ -68,9 +79,13 @@ impl Dialect {
     }
 
     pub fn for_native_engine(&self) -> native::Dialect {
+        let release = (self.major, self.minor);
         native::Dialect {
-            dot_skips_unicode_line_ends: self.major < 11,
-            has_xquery_4_numbers: self.major >= 12,
+            unicode: self.unicode,
+            has_last_minimum: release >= (11, 0),
+            writes_xquery_4_doubles: release >= (11, 8),
+            writes_zero_unsigned: release == (12, 3),
+            compares_without_rounding: release >= (12, 1),
         }
     }
 
@@ -161,5 +176,32 @@ impl Dialect {
              <password algorithm='digest'><hash>{digest}</hash></password>\
              <password algorithm='salted-sha256'><salt>0</salt><hash>0</hash></password></user>"
         )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Dialect;
+
+    #[test]
+    fn each_rule_for_numbers_begins_with_its_own_release() {
+        for (version, expected) in [
+            ("10.7", [false, false, false, false]),
+            ("11.7", [true, false, false, false]),
+            ("11.8", [true, true, false, false]),
+            ("12.0", [true, true, false, false]),
+            ("12.1", [true, true, true, false]),
+            ("12.3", [true, true, true, true]),
+            ("12.4", [true, true, true, false]),
+        ] {
+            let dialect = Dialect::of_version(version).unwrap().for_native_engine();
+            let rules = [
+                dialect.has_last_minimum,
+                dialect.writes_xquery_4_doubles,
+                dialect.compares_without_rounding,
+                dialect.writes_zero_unsigned,
+            ];
+            assert_eq!(rules, expected, "{version}");
+        }
     }
 }

@@ -55,7 +55,7 @@ impl Fold {
             }
             _ if query.calls("sum") => on_values(Aggregate::Sum),
             _ if query.calls("avg") => on_values(Aggregate::Average),
-            _ if query.calls("min") && dialect.has_xquery_4_numbers => {
+            _ if query.calls("min") && dialect.has_last_minimum => {
                 on_values(Aggregate::LastMinimum)
             }
             _ if query.calls("min") => on_values(Aggregate::Minimum),

@@ -27,6 +27,7 @@ pub use job::{Done, Goal, Job, Yield};
 pub use program::{Dialect, Program, StreamId};
 pub use sequence::Sequence;
 pub use shared::Shared;
+pub use values::Unicode;
 
 /// Why an evaluation has ended without a result.
 #[derive(Debug, PartialEq)]

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use regex::bytes::Regex;
 
-use super::values::{Constant, Replacement};
+use super::values::{Constant, Replacement, Unicode};
 use crate::table::{Schema, TagSet};
 use crate::xpath::ast::{Axis, Comparison, Operator};
 
@@ -20,10 +20,15 @@ pub struct Program {
 /// Where the releases of BaseX differ in what the engine takes.
 #[derive(Clone, Copy)]
 pub struct Dialect {
-    /// In a regular expression `.` also does not match U+0085, U+2028 and U+2029.
-    pub dot_skips_unicode_line_ends: bool,
-    /// Doubles are written, and compared with decimals, as XQuery 4 has it. `min` gives the last of equals.
-    pub has_xquery_4_numbers: bool,
+    pub unicode: Unicode,
+    /// `min` gives the last of equal values.
+    pub has_last_minimum: bool,
+    /// A double in the answer has an exponent only from 1e21 on.
+    pub writes_xquery_4_doubles: bool,
+    /// In the answer, -0 is written as 0.
+    pub writes_zero_unsigned: bool,
+    /// A decimal is not rounded to a double to be compared with one.
+    pub compares_without_rounding: bool,
 }
 
 /// Nodes in document order, or the items that `tail` gives for each of them.

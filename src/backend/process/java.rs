@@ -12,6 +12,7 @@ use tokio::process::Command;
 use super::java_options;
 use crate::basex::Dialect;
 use crate::config::Config;
+use crate::native::Unicode;
 
 const INSTALL_JAVA: &str = "Install Java 17 or later (Debian and Ubuntu: apt install \
     default-jre-headless), or name its launcher in PATHFORK_JAVA.";
@@ -67,7 +68,17 @@ pub fn installed_basex(config: &Config) -> Option<Dialect> {
         .take(MAX_MANIFEST_BYTES);
     file.read_to_string(&mut manifest).ok()?;
     let version = (manifest.lines()).find_map(|line| line.strip_prefix("Implementation-Version:"));
-    Dialect::of_version(version?.trim())
+    let mut dialect = Dialect::of_version(version?.trim())?;
+    dialect.unicode = installed_java(config).map_or_else(Unicode::default, Unicode::of_java);
+    Some(dialect)
+}
+
+/// The release of Java that a worker would run, from the file `release` of its installation.
+fn installed_java(config: &Config) -> Option<u32> {
+    let launcher = find_launcher(&config.java).ok()?.canonicalize().ok()?;
+    let facts = std::fs::read_to_string(launcher.parent()?.with_file_name("release")).ok()?;
+    let version = (facts.lines()).find_map(|line| line.strip_prefix("JAVA_VERSION=\""))?;
+    version.split(['.', '"', '-']).next()?.parse().ok()
 }
 
 /// Says what to install, if Java or BaseX is missing.

@@ -111,7 +111,7 @@ impl Compiler<'_> {
             ("count", [items]) => call(Function::Count, self.op(items, context)?.0, Type::Number),
             ("sum", [items]) => self.aggregate(local, Aggregate::Sum, items, context)?,
             ("avg", [items]) => self.aggregate(local, Aggregate::Average, items, context)?,
-            ("min", [items]) if self.target.dialect.has_xquery_4_numbers => {
+            ("min", [items]) if self.target.dialect.has_last_minimum => {
                 self.aggregate(local, Aggregate::LastMinimum, items, context)?
             }
             ("min", [items]) => self.aggregate(local, Aggregate::Minimum, items, context)?,

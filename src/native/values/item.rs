@@ -114,7 +114,8 @@ impl<'a> Item<'a> {
     #[inline]
     pub fn serialized(&self, dialect: Dialect) -> Result<Text<'_>> {
         match self {
-            Self::Double(number) if dialect.has_xquery_4_numbers => {
+            Self::Double(0.0) if dialect.writes_zero_unsigned => Ok(b"0".into()),
+            Self::Double(number) if dialect.writes_xquery_4_doubles => {
                 Ok(numbers::double_in_xquery_4(*number)?.into_bytes().into())
             }
             other => other.borrowed().string(),
@@ -172,8 +173,7 @@ impl<'a> Item<'a> {
     #[inline]
     pub fn compares(&self, how: Comparison, other: &Item<'_>, dialect: Dialect) -> Result<bool> {
         let order = self.order(other)?;
-        // XQuery 4 compares numbers of different types without rounding either.
-        if dialect.has_xquery_4_numbers
+        if dialect.compares_without_rounding
             && order == Some(Ordering::Equal)
             && self.may_round_to(other)
         {

@@ -10,9 +10,11 @@ mod item;
 pub mod numbers;
 mod patterns;
 pub mod strings;
+mod unicode;
 
 pub use aggregate::Accumulator;
 pub use column::{Column, Comparands, Constant, Items, MAX_COLUMN_BYTES, fits};
 pub use decimal::Decimal;
 pub use item::{Item, Text, WRONG_TYPE};
 pub use patterns::{Replacement, pattern, subject};
+pub use unicode::Unicode;

@@ -6,7 +6,7 @@ use std::str::Chars;
 
 use regex::bytes::{Regex, RegexBuilder};
 
-use super::fits;
+use super::{Unicode, fits};
 use crate::native::{Abort, Dialect, Result};
 
 const MAX_COMPILED_BYTES: usize = 1 << 20;
@@ -20,6 +20,7 @@ struct Translator<'a> {
     out: String,
     ignores_case: bool,
     dot: &'static str,
+    unicode: Unicode,
 }
 
 /// Gives `None` for a pattern that is wrong, or that the engine does not take.
@@ -31,9 +32,9 @@ pub fn pattern(text: &str, flags: &str, dialect: Dialect) -> Option<Regex> {
         rest: text.chars().peekable(),
         out: String::new(),
         ignores_case: flags.contains('i'),
+        unicode: dialect.unicode,
         dot: match flags.contains('s') {
             true => "(?s:.)",
-            false if dialect.dot_skips_unicode_line_ends => r"[^\r\n\x{85}\x{2028}\x{2029}]",
             false => r"[^\r\n]",
         },
     };
@@ -161,24 +162,23 @@ impl Translator<'_> {
         if character != '\\' {
             return Some(Some(character));
         }
-        // Java 17 knows the characters of Unicode 13.
-        let class = match self.rest.next()? {
+        let escaped = self.rest.next()?;
+        let class = match escaped {
             'n' => return Some(Some('\n')),
             'r' => return Some(Some('\r')),
             't' => return Some(Some('\t')),
-            's' => r" \t\n\r",
-            'S' => r"[^ \t\n\r]",
-            'd' => r"[\p{Nd}&&\p{Age=13.0}]",
-            'D' => r"[^\p{Nd}&&\p{Age=13.0}]",
-            'w' => r"[[\p{L}\p{M}\p{N}\p{S}]&&\p{Age=13.0}]",
-            'W' => r"[^[\p{L}\p{M}\p{N}\p{S}]&&\p{Age=13.0}]",
+            's' | 'S' => r" \t\n\r",
+            'd' | 'D' => r"\p{Nd}",
+            'w' | 'W' => r"\p{L}\p{M}\p{N}\p{S}",
             literal => {
                 return r"\|.?*+(){}-[]^$"
                     .contains(literal)
                     .then_some(Some(literal));
             }
         };
-        self.out.push_str(class);
+        let negation = if escaped.is_uppercase() { "^" } else { "" };
+        let version = self.unicode.version();
+        write!(self.out, r"[{negation}[{class}]&&\p{{Age={version}}}]").ok()?;
         Some(None)
     }
 

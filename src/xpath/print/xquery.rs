@@ -1,8 +1,9 @@
 //! Builds the one line of XQuery that BaseX gets, and remembers where its parts came from.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
-use super::faults::{Context, Faults};
+use super::faults::{Context, Faults, Printed};
 use super::prefixes::Prefixes;
 use super::{Notation, expressions, paths};
 use crate::xpath::ast::{Expr, Kind, Name, Position, Value};
@@ -27,6 +28,9 @@ pub struct XQuery {
     stored_name: String,
     prefixes: Prefixes,
     faults: Faults,
+    printed: Printed,
+    /// Functions can be declared at this byte.
+    prolog_end: usize,
     /// The bytes that each of the client's nodes became, with children before their parents.
     origins: Vec<(Range<usize>, Position)>,
 }
@@ -39,6 +43,8 @@ impl XQuery {
             stored_name: target.stored_name.to_owned(),
             prefixes: Prefixes::default(),
             faults: Faults::default(),
+            printed: Printed::default(),
+            prolog_end: 0,
             origins: Vec::new(),
         }
     }
@@ -64,6 +70,7 @@ impl XQuery {
             self.string(uri).push("; ");
         }
         self.prefixes.declared.clone_from(&scope.namespaces);
+        self.prolog_end = self.text.len();
         self
     }
 
@@ -93,8 +100,19 @@ impl XQuery {
         self.primary(expr, Context::Derived)
     }
 
+    /// Rewrites what BaseX would get wrong, and declares the functions that this takes.
+    fn without_faults<'e>(&mut self, expr: &'e Expr, context: Context) -> Cow<'e, Expr> {
+        let expr = self.faults.avoided(expr, context, &mut self.printed);
+        let declarations = self.printed.declarations_for(&expr);
+        self.text.insert_str(self.prolog_end, &declarations);
+        for (bytes, _) in &mut self.origins {
+            *bytes = bytes.start + declarations.len()..bytes.end + declarations.len();
+        }
+        expr
+    }
+
     fn primary(&mut self, expr: &Expr, context: Context) -> &mut Self {
-        let expr = self.faults.avoided(expr, context);
+        let expr = self.without_faults(expr, context);
         expressions::above(self, &expr, Precedence::Postfix);
         self
     }
@@ -102,7 +120,7 @@ impl XQuery {
     /// Continues a path from nodes that were fetched by PRE value, with `/member` for each member.
     pub fn steps(&mut self, members: &[Expr]) -> &mut Self {
         let path = Kind::Path([&[Kind::ContextItem.into()], members].concat()).into();
-        match &*self.faults.avoided(&path, Context::Given) {
+        match &*self.without_faults(&path, Context::Given) {
             Expr {
                 kind: Kind::Path(members),
                 ..

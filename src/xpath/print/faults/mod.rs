@@ -4,13 +4,16 @@
 //! which of them the BaseX and the database at hand can have.
 
 mod alternatives;
+mod comparisons;
 mod every;
 mod from_attributes;
 mod inlining;
 mod mixed_content;
 mod moved_predicates;
 mod node_tests;
+mod operands;
 mod or_self;
+mod patterns;
 mod positions;
 mod reversed;
 mod xml_prefix;
@@ -19,6 +22,7 @@ use std::borrow::Cow;
 
 use crate::xpath::ARRAY_URI;
 use crate::xpath::ast::{Expr, Kind, Name, Operator, Spelling};
+use comparisons::Comparisons;
 use from_attributes::{Place, Variables};
 use mixed_content::{Guard, HasChildElements};
 pub use xml_prefix::XmlAttributes;
@@ -43,8 +47,37 @@ pub struct Faults {
     pub has_child_elements: Option<HasChildElements>,
 }
 
+/// What the earlier expressions of one query mean for the later ones.
+#[derive(Clone, Default)]
+pub struct Printed {
+    comparisons: Comparisons,
+    has_declared_guard: bool,
+    has_declared_respelling: bool,
+}
+
+impl Printed {
+    /// The declarations of the functions that a rewritten expression is the first to call.
+    pub(super) fn declarations_for(&mut self, expr: &Expr) -> String {
+        let mut declarations = String::new();
+        if !self.has_declared_guard && expr.contains(&operands::is_guard) {
+            self.has_declared_guard = true;
+            declarations += operands::DECLARATION;
+        }
+        if !self.has_declared_respelling && expr.contains(&patterns::is_respelling) {
+            self.has_declared_respelling = true;
+            declarations += &patterns::declaration();
+        }
+        declarations
+    }
+}
+
 impl Faults {
-    pub(super) fn avoided<'e>(&self, expr: &'e Expr, context: Context) -> Cow<'e, Expr> {
+    pub(super) fn avoided<'e>(
+        &self,
+        expr: &'e Expr,
+        context: Context,
+        printed: &mut Printed,
+    ) -> Cow<'e, Expr> {
         let mut expr = or_self::apply(expr, context, self.inlines_wrongly);
         if !self.xml_attributes.is_empty() {
             self.xml_attributes.tell_apart(expr.to_mut());
@@ -82,6 +115,12 @@ impl Faults {
         }
         if reversed::is_at_risk(&expr) {
             reversed::filter(expr.to_mut());
+        }
+        if expr.contains(&operands::computes_or_compares) {
+            operands::protect(expr.to_mut(), &mut printed.comparisons);
+        }
+        if expr.contains(&patterns::takes_pattern) {
+            patterns::rewrite(expr.to_mut());
         }
         expr
     }
