@@ -12,6 +12,8 @@ mod advice;
 mod backend;
 mod basex;
 mod budget;
+#[cfg(test)]
+mod cases;
 mod catalog;
 mod cli;
 mod config;

@@ -36,6 +36,7 @@ const LAYERS: [(&str, &[&str]); 3] = [
             "exec",
             "http",
             "cli",
+            "cases",
         ],
     ),
     ("crate::plan", &["cost", "partitioning", "tree", "rules"]),

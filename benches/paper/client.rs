@@ -13,7 +13,7 @@ use crate::Result;
 use crate::csv::Cells;
 use crate::dataset::Shape;
 use crate::measure::{Contender, Sink};
-use crate::support::service::{NATIVE, Service};
+use crate::support::service::Service;
 
 /// Nothing polls an idle connection, so one that the service closed would go unnoticed.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(4);
@@ -53,7 +53,7 @@ impl Summary {
 
 impl Client {
     pub fn start_service(data_dir: &Path, workers: usize) -> Result<Self> {
-        let service = Service::start(data_dir, &["--workers", &workers.to_string()], &[NATIVE]);
+        let service = Service::start(data_dir, &["--workers", &workers.to_string()], &[]);
         service.await_tables();
         Self::of(service)
     }

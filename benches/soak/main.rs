@@ -12,7 +12,7 @@ use clients::{Tally, Workload};
 use support::basex::Stock;
 use support::endings::{Ending, Stage};
 use support::process::{scratch_dir, signal};
-use support::service::{NATIVE, Service};
+use support::service::Service;
 use usage::Usage;
 
 mod clients;
@@ -46,7 +46,7 @@ fn main() -> ExitCode {
     drop(stage);
 
     // With a heap that it can fill, a JVM's size shows a leak and not its collector's ease.
-    let env = [("PATHFORK_WORKER_HEAP_MB", "512"), NATIVE];
+    let env = [("PATHFORK_WORKER_HEAP_MB", "512")];
     let data_dir = scratch_dir();
     let service = Service::start(&data_dir, &["--workers", "2"], &env);
     assert!(workload.reload(&service), "the first load failed");

@@ -16,6 +16,9 @@ mod serve;
 mod settings;
 mod worker;
 
+#[cfg(test)]
+pub use generate::generated;
+
 use std::path::PathBuf;
 use std::process::ExitCode;
 

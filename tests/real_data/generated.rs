@@ -15,12 +15,12 @@ const QUERIES: usize = 1200;
 /// A query on a whole document costs many times one on an excerpt, so only a few run there.
 const QUERIES_ON_WHOLE: usize = 40;
 
-/// An excerpt keeps at most eight children of each name, evenly spread.
-const EXCERPTS: &str = "for $whole in (/) return copy $excerpt := $whole modify \
+/// Each document gives two excerpts, which keep at most five children of each name, evenly spread.
+const EXCERPTS: &str = "for $whole in (/), $first in (0, 1) return copy $excerpt := $whole modify \
     for $parent in $excerpt//* return \
         for $child in $parent/* group by $name := name($child) \
-        let $stride := (count($child) + 7) idiv 8 \
-        return delete nodes $child[(position() - 1) mod $stride != 0] \
+        let $stride := (count($child) + 4) idiv 5 \
+        return delete nodes $child[(position() - 1 + $first) mod $stride != 0] \
     return $excerpt";
 
 fn engines() -> Engines {
@@ -72,6 +72,7 @@ fn run(database: &str, contents: &[Vec<u8>], queries: usize) -> Tally {
     println!("{database}, of {} nodes: {tally:?}", loaded["nodes"]);
     oracle::assert_no_faults(&faults);
     assert!(tally.over_budget <= tally.queries / 10_000, "{tally:?}");
+    assert!(tally.inexact <= 1 + tally.queries / 100, "{tally:?}");
     tally
 }
 

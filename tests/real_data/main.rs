@@ -24,7 +24,7 @@ use serde_json::{Value, json};
 use support::basex::Stock;
 use support::oracle::{self, Expected};
 use support::process::{self, scratch_dir};
-use support::service::{LONG_HISTORY, NATIVE, Service};
+use support::service::{LONG_HISTORY, Service};
 
 const PARTITIONS: [u32; 3] = [1, 3, 16];
 
@@ -36,7 +36,7 @@ static SERVERS: LazyLock<(Stock, Service)> = LazyLock::new(|| {
 
     // A few generated queries would take BaseX many minutes.
     let stock = Stock::start(&scratch_dir(), &["-Dorg.basex.TIMEOUT=2"]);
-    let service = Service::start(&scratch_dir(), &["--workers", "2"], &[NATIVE, LONG_HISTORY]);
+    let service = Service::start(&scratch_dir(), &["--workers", "2"], &[LONG_HISTORY]);
     for (name, document) in [("xmark", xmark.stdout), ("dblp", dblp)] {
         stock.session().create(name, &document[..]).unwrap();
         service.put(name, document).expect(201);

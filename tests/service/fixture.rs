@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 use std::fs;
-use std::path::{Path, PathBuf};
 use std::sync::{Arc, LazyLock, Mutex, OnceLock};
 
 use serde_json::Value;
@@ -10,7 +9,8 @@ use serde_json::Value;
 use crate::support::basex::Stock;
 use crate::support::oracle::Expected;
 use crate::support::process::scratch_dir;
-use crate::support::service::{Answer, LONG_HISTORY, NATIVE, Service};
+pub use crate::support::scan::{documents, files_of};
+use crate::support::service::{Answer, LONG_HISTORY, Service};
 
 /// How many records [`records`] has: their text is many times what the service holds back.
 pub const RECORDS: u64 = 12_000;
@@ -26,9 +26,8 @@ pub static SERVICE: LazyLock<Service> = LazyLock::new(|| {
     Service::start(&scratch_dir(), &["--workers", "2"], &[log, LONG_HISTORY])
 });
 
-/// A service that has the native engine. The others only have BaseX.
-pub static WITH_NATIVE: LazyLock<Service> =
-    LazyLock::new(|| Service::start(&scratch_dir(), &["--workers", "1"], &[NATIVE, LONG_HISTORY]));
+/// The same service, asked with `engine=basex`.
+pub static ON_BASEX: LazyLock<Service> = LazyLock::new(|| SERVICE.on_basex());
 
 /// A service with a tiny buffer, a low limit, and its spans logged as JSON.
 pub static TUNED: LazyLock<Service> = LazyLock::new(|| {
@@ -50,48 +49,6 @@ pub fn start_stock() -> Stock {
     Stock::start(&scratch_dir(), &["-XX:TieredStopAtLevel=1"])
 }
 
-pub fn cases_dir() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases")
-}
-
-/// `tests/cases/documents/NAME.xml`, what `NAME.generate` asks for, or the files of the folder
-/// `NAME`. Only the last have names.
-pub fn documents(name: &str) -> Vec<(String, Vec<u8>)> {
-    let folder = cases_dir().join("documents").join(name);
-    if let Ok(arguments) = fs::read_to_string(folder.with_extension("generate")) {
-        let mut generate = crate::support::service::pathfork();
-        generate.arg("generate").args(arguments.split_whitespace());
-        return vec![(
-            String::new(),
-            crate::support::process::run(&mut generate, b"").stdout,
-        )];
-    }
-    if !folder.is_dir() {
-        return vec![(
-            String::new(),
-            fs::read(folder.with_extension("xml")).unwrap(),
-        )];
-    }
-    let mut files = BTreeMap::new();
-    for entry in fs::read_dir(folder).unwrap().map(Result::unwrap) {
-        let file_name = entry.file_name().into_string().unwrap();
-        files.insert(file_name, fs::read(entry.path()).unwrap());
-    }
-    // Reversed, to show that the order is that of the parts and not of their names.
-    files.into_iter().rev().collect()
-}
-
-/// Writes documents into a new folder, and gives their files in order.
-pub fn files_of<T: AsRef<[u8]>>(documents: &[(String, T)]) -> Vec<PathBuf> {
-    let folder = scratch_dir();
-    let write = |(name, xml): &(String, T)| {
-        let file = folder.join(if name.is_empty() { "only.xml" } else { name });
-        fs::write(&file, xml).unwrap();
-        file
-    };
-    documents.iter().map(write).collect()
-}
-
 pub fn parts<T: AsRef<[u8]>>(documents: &[(String, T)]) -> Vec<(&str, &[u8])> {
     let each = documents.iter();
     each.map(|(name, xml)| (name.as_str(), xml.as_ref()))
@@ -106,17 +63,6 @@ pub fn database(name: &str) -> &str {
             STOCK.session().create_all(name, named).unwrap();
             SERVICE.put_all(name, named).expect(201);
         }
-    });
-    name
-}
-
-/// The same, and into the service that has the native engine.
-pub fn native_database(name: &str) -> &str {
-    once(&format!("native {}", database(name)), || {
-        match parts(&documents(name))[..] {
-            [("", document)] => WITH_NATIVE.put(name, document.to_vec()).expect(201),
-            ref named => WITH_NATIVE.put_all(name, named).expect(201),
-        };
     });
     name
 }

@@ -98,3 +98,7 @@ impl Stage {
         ended.elapsed()
     }
 }
+
+/// A test that both engines take, and that neither ends in hours.
+pub const ENDLESS_TEST: &str = "some $a in 1 to 9999, $b in 1 to 9999, $c in 1 to 9999 \
+    satisfies $a * $b * $c = -string-length()";

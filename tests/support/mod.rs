@@ -5,6 +5,7 @@
 #![allow(dead_code, reason = "each binary that includes this uses a part of it")]
 
 pub mod basex;
+pub mod cases;
 pub mod dice;
 pub mod endings;
 pub mod generated;

@@ -12,6 +12,26 @@ use super::service::{Service, pathfork};
 /// A scan with this setting still finds BaseX's release, but cannot hide a failure behind BaseX.
 pub const NO_JAVA: (&str, &str) = ("PATHFORK_JAVA", "/nonexistent/java");
 
+/// The named documents of one of the cases' databases.
+pub fn documents(database: &str) -> Vec<(String, Vec<u8>)> {
+    super::cases::documents(database, |arguments| {
+        let mut generate = pathfork();
+        generate.arg("generate").args(arguments.split_whitespace());
+        process::run(&mut generate, b"").stdout
+    })
+}
+
+/// Writes documents into a new folder, and gives their files in order.
+pub fn files_of<T: AsRef<[u8]>>(documents: &[(String, T)]) -> Vec<PathBuf> {
+    let folder = process::scratch_dir();
+    let write = |(name, xml): &(String, T)| {
+        let file = folder.join(if name.is_empty() { "only.xml" } else { name });
+        std::fs::write(&file, xml).unwrap();
+        file
+    };
+    documents.iter().map(write).collect()
+}
+
 /// The command for a request's fields. Its variables must be strings.
 pub fn command(fields: &Value, files: &[PathBuf]) -> Command {
     let mut command = pathfork();

@@ -16,7 +16,8 @@ use serde_json::Value;
 use super::basex;
 use super::process::{self, PATIENCE, Process};
 
-pub const NATIVE: (&str, &str) = ("PATHFORK_NATIVE_ENGINE", "true");
+/// For a test of BaseX's path that cannot name the engine in its requests.
+pub const BASEX_ONLY: (&str, &str) = ("PATHFORK_NATIVE_ENGINE", "false");
 /// On a shared service, a test may ask for a summary after the others have run many queries.
 pub const LONG_HISTORY: (&str, &str) = ("PATHFORK_HISTORY", "8192");
 
@@ -45,8 +46,6 @@ pub fn pathfork_under(wrapper: &[&str]) -> Command {
         }
     }
     command.env("PATHFORK_BASEX_JAR", basex::jar());
-    // Most tests are about BaseX's plans. Those of the native engine set `NATIVE`.
-    command.env(NATIVE.0, "false");
     command
 }
 
@@ -87,7 +86,11 @@ pub struct Service {
     pub http: Client,
     data_dir: PathBuf,
     log: PathBuf,
-    process: Process,
+    pid: u32,
+    /// Only the handle that started the service has it.
+    process: Option<Process>,
+    /// The `engine` of each query that names none.
+    engine: Option<&'static str>,
 }
 
 impl Service {
@@ -114,12 +117,50 @@ impl Service {
             http: client().build().unwrap(),
             data_dir: data_dir.to_owned(),
             log,
-            process,
+            pid: process.pid(),
+            process: Some(process),
+            engine: None,
         }
     }
 
+    /// Another handle on the same service, whose queries keep the native engine out.
+    pub fn on_basex(&self) -> Self {
+        self.handle(Some("basex"))
+    }
+
+    /// Handles whose queries go to the native engine, as by default, and to BaseX.
+    pub fn on_each_engine(&self) -> [Self; 2] {
+        [self.handle(None), self.on_basex()]
+    }
+
+    /// The engine that should answer this handle's ordinary queries.
+    pub fn engine(&self) -> &'static str {
+        self.engine.unwrap_or("native")
+    }
+
+    fn handle(&self, engine: Option<&'static str>) -> Self {
+        Self {
+            url: self.url.clone(),
+            http: self.http.clone(),
+            data_dir: self.data_dir.clone(),
+            log: self.log.clone(),
+            pid: self.pid,
+            process: None,
+            engine,
+        }
+    }
+
+    /// The fields as this handle sends them.
+    pub fn fields(&self, fields: &Value) -> Value {
+        let mut fields = fields.clone();
+        if let (Some(engine), Some(members)) = (self.engine, fields.as_object_mut()) {
+            members.entry("engine").or_insert(engine.into());
+        }
+        fields
+    }
+
     pub fn pid(&self) -> u32 {
-        self.process.pid()
+        self.pid
     }
 
     /// The BaseX processes that it runs.
@@ -136,7 +177,7 @@ impl Service {
 
     /// Sends a query on a connection of its own, and does not wait for the answer.
     pub fn send_query(&self, fields: &Value) -> TcpStream {
-        let body = fields.to_string();
+        let body = self.fields(fields).to_string();
         let length = body.len();
         self.send_raw(&format!(
             "POST /v1/query HTTP/1.1\r\nHost: localhost\r\nContent-Length: {length}\r\n\r\n{body}"
@@ -217,9 +258,9 @@ impl Service {
     }
 
     /// Sends SIGTERM, and waits for the end.
-    pub fn stop(mut self) -> ExitStatus {
+    pub fn stop(self) -> ExitStatus {
         process::signal(self.pid(), "TERM");
-        self.process.wait()
+        self.process.expect("the first handle").wait()
     }
 
     pub fn request(&self, method: Method, path: &str) -> RequestBuilder {
@@ -262,13 +303,17 @@ impl Service {
     }
 
     pub fn explain(&self, fields: &Value) -> Value {
-        let request = self.request(Method::POST, "/v1/explain").json(fields);
+        let request = self
+            .request(Method::POST, "/v1/explain")
+            .json(&self.fields(fields));
         Answer::of(request).expect(200).json()
     }
 
     /// Starts a query, and leaves its body unread.
     pub fn open_query(&self, fields: &Value) -> Response {
-        let request = self.request(Method::POST, "/v1/query").json(fields);
+        let request = self
+            .request(Method::POST, "/v1/query")
+            .json(&self.fields(fields));
         request
             .send()
             .unwrap_or_else(|error| panic!("no answer to {fields}: {error:?}"))

@@ -46,6 +46,17 @@ pub fn run(args: Args) -> Result<(), Box<dyn Error + Send + Sync>> {
     }
 }
 
+/// What the command prints with these arguments.
+#[cfg(test)]
+pub fn generated(arguments: &str) -> Vec<u8> {
+    use clap::{Args as _, FromArgMatches};
+    let command = Args::augment_args(clap::Command::new("generate").no_binary_name(true));
+    let matches = command.get_matches_from(arguments.split_whitespace());
+    let mut bytes = Vec::new();
+    write(&Args::from_arg_matches(&matches).unwrap(), &mut bytes).unwrap();
+    bytes
+}
+
 fn write(args: &Args, out: &mut dyn Write) -> io::Result<()> {
     match args.shape {
         Shape::Xmark => xmark::write(args.scale, args.seed, out),

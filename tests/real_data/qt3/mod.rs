@@ -19,7 +19,7 @@ use std::{env, fs, thread};
 use crate::support::basex::Stock;
 use crate::support::oracle::assert_no_faults;
 use crate::support::process::scratch_dir;
-use crate::support::service::{NATIVE, Service};
+use crate::support::service::Service;
 use catalog::Case;
 use verdict::{Trial, Verdict};
 
@@ -41,11 +41,7 @@ fn only_the_known_cases_fail() {
     // These queries are too small to repay the optimizing compiler.
     let quick = "-XX:TieredStopAtLevel=1";
     let stock = Stock::start(&scratch_dir(), &[quick, "-Dorg.basex.LOG=false"]);
-    let options = [
-        ("PATHFORK_JAVA_OPTIONS", quick),
-        ("PATHFORK_LOG", "warn"),
-        NATIVE,
-    ];
+    let options = [("PATHFORK_JAVA_OPTIONS", quick), ("PATHFORK_LOG", "warn")];
     let service = Service::start(&scratch_dir(), &["--workers", "2"], &options);
 
     let archive = crate::shared("data/suites/qt3tests.tar.xz");

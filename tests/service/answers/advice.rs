@@ -4,7 +4,7 @@ use reqwest::Method;
 use serde_json::json;
 
 use crate::cli::client;
-use crate::fixture::{SERVICE, WITH_NATIVE, assert_detail_has, files_of, problem};
+use crate::fixture::{ON_BASEX, SERVICE, assert_detail_has, files_of, problem};
 use crate::support::oracle::with;
 use crate::support::scan;
 use crate::support::service::Answer;
@@ -96,7 +96,7 @@ fn a_step_that_can_match_nothing_gets_one_hint_from_both_engines_and_a_scan() {
         ("b.xml".to_owned(), format!("<dblp>{late}</dblp>")),
     ];
     let files = files_of(&documents);
-    for service in [&*SERVICE, &*WITH_NATIVE] {
+    for service in [&*ON_BASEX, &*SERVICE] {
         service
             .put_all("dead_ends", &crate::fixture::parts(&documents))
             .expect(201);
@@ -136,7 +136,7 @@ fn a_step_that_can_match_nothing_gets_one_hint_from_both_engines_and_a_scan() {
         assert_eq!(hints.len(), wanted.iter().len(), "{fields}: {said}");
         assert!(wanted.is_none_or(|wanted| said.contains(wanted)), "{said}");
         // The second request gets a cached plan.
-        for service in [&*SERVICE, &*WITH_NATIVE, &*WITH_NATIVE] {
+        for service in [&*ON_BASEX, &*SERVICE, &*SERVICE] {
             let answer = service.query(fields.clone()).expect(200);
             let headers: Vec<_> = answer.headers.get_all("x-query-hint").iter().collect();
             assert_eq!(headers, hints, "{fields}");
@@ -148,7 +148,7 @@ fn a_step_that_can_match_nothing_gets_one_hint_from_both_engines_and_a_scan() {
     let bare = request("//*:part", Some("page"));
     for (service, wanted) in [
         (&*SERVICE, None),
-        (&*WITH_NATIVE, Some("default namespace u:p")),
+        (&*SERVICE, Some("default namespace u:p")),
     ] {
         let hints = service.summary(service.query(bare.clone()).id())["hints"].to_string();
         assert_eq!(hints.contains("can match nothing"), wanted.is_some());

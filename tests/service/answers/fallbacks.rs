@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use serde_json::json;
 
-use crate::fixture::{STOCK, assert_detail_has, cases_dir, problem, shop, start_stock};
+use crate::fixture::{STOCK, assert_detail_has, documents, problem, shop, start_stock};
 use crate::support::basex::Stock;
 use crate::support::oracle::{self, Expected};
 use crate::support::process::{eventually, scratch_dir};
@@ -14,7 +14,7 @@ use crate::support::service::Service;
 #[test]
 fn a_fallback_is_counted_logged_and_seen_by_the_harness() {
     let service = Service::start(&scratch_dir(), &["--workers", "2"], &[]);
-    let document = std::fs::read(cases_dir().join("documents/shop.xml")).unwrap();
+    let document = documents("shop").remove(0).1;
     service.put(shop(), document).expect(201);
     let xpath = "/shop[count(.//*) > 0 or xs:integer(name()) > 0]/orders";
     let fields = json!({"database": shop(), "xpath": xpath, "partitions": 2});

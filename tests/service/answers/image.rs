@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use serde_json::json;
 
 use crate::answers::random::namespaced;
-use crate::fixture::{self, SERVICE, STOCK, assert_same, parts};
+use crate::fixture::{self, ON_BASEX, STOCK, assert_same, parts};
 use crate::support::dice::{self, Dice};
 use crate::support::oracle::{check_every_node, check_every_node_despite, with};
 use crate::support::process::{eventually, scratch_dir};
@@ -35,12 +35,12 @@ fn every_node_of_random_documents_with_namespaces_has_the_bytes_of_basex() {
             random_documents(index, count, odd),
         );
         session.create_all(&name, &parts(&documents)).unwrap();
-        SERVICE.put_all(&name, &parts(&documents)).expect(201);
-        let share = check_every_node(&mut session, &SERVICE, &name);
+        ON_BASEX.put_all(&name, &parts(&documents)).expect(201);
+        let share = check_every_node(&mut session, &ON_BASEX, &name);
         assert!(
             share == 1.0 || odd && share > 0.0,
             "{name}: {share}\n{}",
-            SERVICE.logs()
+            ON_BASEX.logs()
         );
     }
 }
@@ -54,11 +54,11 @@ fn every_format_is_the_same_with_and_without_the_image() {
     for format in ["raw", "xml", "ndjson", "json"] {
         let fields = json!({"database": "formatted", "xpath": "reverse((/, //node(), //@*, /a))", "format": format});
         let [copied, serialized] = [true, false].map(|image| {
-            let answer = SERVICE
+            let answer = ON_BASEX
                 .query(with(&fields, json!({"image": image})))
                 .expect(200);
             assert_eq!(
-                SERVICE.summary(answer.id())["image_items"],
+                ON_BASEX.summary(answer.id())["image_items"],
                 if image { 10 } else { 0 }
             );
             let body = String::from_utf8(answer.body).unwrap();

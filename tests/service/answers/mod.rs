@@ -11,5 +11,6 @@ pub mod native;
 pub mod planner;
 pub mod prefixes;
 pub mod random;
-pub mod tables;
+pub mod rewrites;
+mod tables;
 pub mod typed;

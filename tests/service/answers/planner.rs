@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::fixture::{self, SERVICE, STOCK, assert_same, problem, records, shop};
+use crate::fixture::{self, ON_BASEX, STOCK, assert_same, problem, records, shop};
 use crate::support::oracle::with;
 use crate::support::process::{self, eventually, scratch_dir};
 use crate::support::service::{Service, pathfork};
@@ -10,7 +10,7 @@ use crate::support::service::{Service, pathfork};
 #[test]
 fn an_explanation_has_the_plan_the_estimates_and_the_xquery() {
     let explained =
-        SERVICE.explain(&json!({"database": records(), "xpath": "//r[contains(., '7')]"}));
+        ON_BASEX.explain(&json!({"database": records(), "xpath": "//r[contains(., '7')]"}));
     let estimates = &explained["plan"]["estimates"];
     assert!(
         estimates["split_ms"].as_f64() < estimates["whole_ms"].as_f64()
@@ -24,7 +24,7 @@ fn an_explanation_has_the_plan_the_estimates_and_the_xquery() {
             .contains("contains(")
     );
 
-    let hinted = SERVICE.get(&format!(
+    let hinted = ON_BASEX.get(&format!(
         "/v1/explain?database={}&prefix=//item&suffix=name",
         shop()
     ));
@@ -32,14 +32,14 @@ fn an_explanation_has_the_plan_the_estimates_and_the_xquery() {
     assert_eq!(hinted["xquery"].as_array().unwrap().len(), 2);
     assert!(hinted["xquery"][1].as_str().unwrap().contains("tmp_"));
 
-    let refusal = problem(SERVICE.get("/v1/explain?database=shop&xpath=a%5B"), 400);
+    let refusal = problem(ON_BASEX.get("/v1/explain?database=shop&xpath=a%5B"), 400);
     assert_eq!(refusal["position"]["offset"], 2);
 }
 
 #[test]
 fn explaining_runs_nothing() {
     let failing = json!({"database": shop(), "xpath": "1 div 0"});
-    assert_eq!(SERVICE.explain(&failing)["plan"]["mode"], "whole");
+    assert_eq!(ON_BASEX.explain(&failing)["plan"]["mode"], "whole");
     let mut command = pathfork();
     command.args([
         "query",
@@ -47,7 +47,7 @@ fn explaining_runs_nothing() {
         "1 div 0",
         "--explain",
         "--url",
-        &SERVICE.url,
+        &ON_BASEX.url,
     ]);
     let printed = String::from_utf8(process::run(&mut command, b"").stdout).unwrap();
     assert!(
@@ -66,10 +66,10 @@ fn a_cached_plan_is_not_used_on_another_version_or_with_other_variables() {
             .session()
             .create("replanned", document.as_bytes())
             .unwrap();
-        SERVICE.put("replanned", document).expect(status);
+        ON_BASEX.put("replanned", document).expect(status);
         for n in [0, 0, 1] {
             assert_same(
-                &SERVICE,
+                &ON_BASEX,
                 &with(&fields, json!({"variables": {"n": n}})),
                 &json!({"mode": "data"}),
             );
@@ -153,11 +153,11 @@ fn many_small_documents_are_shared_out() {
         .map(|(name, xml)| (name.as_str(), xml.as_bytes()))
         .collect();
     fixture::STOCK.session().create_all("many", &parts).unwrap();
-    SERVICE.put_all("many", &parts).expect(201);
+    ON_BASEX.put_all("many", &parts).expect(201);
     for xpath in ["/d[@n mod 7 = 0]", "//e/..", "count(/d[@n > 50])", "/"] {
         let fields = json!({"database": "many", "xpath": xpath, "partitions": 6});
         assert_same(
-            &SERVICE,
+            &ON_BASEX,
             &fields,
             &json!({"partitioning": "ranges", "partitions": 6}),
         );
@@ -181,7 +181,7 @@ fn a_plan_is_cached_unless_the_request_says_not_to() {
 fn a_query_of_too_many_parts_runs_whole() {
     let xpath = format!("//item[{}name]", "@none or ".repeat(600));
     let fields = json!({"database": shop(), "xpath": xpath, "partitions": 2});
-    assert_same(&SERVICE, &fields, &json!({"reason_code": "too_complex"}));
+    assert_same(&ON_BASEX, &fields, &json!({"reason_code": "too_complex"}));
 }
 
 #[test]
@@ -196,7 +196,7 @@ fn an_index_is_still_used_where_a_fault_of_its_rewrite_is_avoided() {
         "//person[@id = 'person0']",
     ] {
         let fields = json!({"database": database, "xpath": xpath, "split": "none", "image": false});
-        let explained = SERVICE.explain(&fields);
+        let explained = ON_BASEX.explain(&fields);
         let xquery = explained["xquery"][0].as_str().unwrap();
         let info = session.info(&format!("XQUERY {xquery}"));
         let (_, optimized) = info.split_once("Optimized Query:").unwrap();

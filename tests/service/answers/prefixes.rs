@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::fixture::{self, SERVICE, STOCK};
+use crate::fixture::{self, ON_BASEX, STOCK};
 use crate::support::oracle::{Expected, STRATEGIES, with};
 
 /// The cost model sees that each record looks at many others. The first test makes that rare.
@@ -15,9 +15,9 @@ fn hint(prefix: &str, suffix: &str) -> Value {
 fn right_answer(fields: &Value) -> Value {
     let (expected, answer) = (
         Expected::of(&mut STOCK.session(), fields),
-        SERVICE.query(fields.clone()),
+        ON_BASEX.query(fields.clone()),
     );
-    let compared = expected.compare(&SERVICE, &answer, &json!({"partitioning": "hits"}));
+    let compared = expected.compare(&ON_BASEX, &answer, &json!({"partitioning": "hits"}));
     compared.unwrap_or_else(|fault| panic!("{fields}\n    {fault}"))
 }
 
@@ -33,7 +33,7 @@ fn start(step: &Value) -> f64 {
 #[test]
 fn suffixes_start_while_the_prefix_still_runs() {
     let fields = hint(&format!("/records/r{COSTLY}"), "@n");
-    let tree = SERVICE.explain(&fields)["tree"].to_string();
+    let tree = ON_BASEX.explain(&fields)["tree"].to_string();
     assert!(
         tree.contains("as they arrive") && tree.contains("in 10 ranges"),
         "{tree}"
@@ -97,7 +97,7 @@ fn every_kind_of_suffix_gives_the_answer_after_a_prefix_in_ranges() {
         let summary = right_answer(&fields);
         // A limit can be reached before the second range has started.
         let is_in_ranges = match fields.get("limit") {
-            Some(_) => SERVICE.explain(&fields)["tree"]
+            Some(_) => ON_BASEX.explain(&fields)["tree"]
                 .to_string()
                 .contains(" ranges"),
             None => steps(&summary, "prefix").len() > 1,
@@ -114,6 +114,6 @@ fn an_error_in_one_range_is_that_of_the_whole_query() {
     );
     let expected = Expected::of(&mut STOCK.session(), &fields);
     assert!(matches!(expected, Expected::Error { .. }));
-    let answer = SERVICE.query(fields);
-    expected.compare(&SERVICE, &answer, &json!({})).unwrap();
+    let answer = ON_BASEX.query(fields);
+    expected.compare(&ON_BASEX, &answer, &json!({})).unwrap();
 }

@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 use serde_json::{Value, json};
 
 use crate::cli::{complaint, stdout};
-use crate::fixture::{self, STOCK, WITH_NATIVE, assert_detail_has, expected_raw, problem};
+use crate::fixture::{self, SERVICE, STOCK, assert_detail_has, expected_raw, problem};
 use crate::support::oracle::{difference, with};
 use crate::support::process::{self, scratch_dir};
 use crate::support::scan;
@@ -32,7 +32,7 @@ static FILES: LazyLock<Vec<PathBuf>> = LazyLock::new(|| {
         .session()
         .create(DATABASE, document.as_bytes())
         .unwrap();
-    WITH_NATIVE.put(DATABASE, document.clone()).expect(201);
+    SERVICE.put(DATABASE, document.clone()).expect(201);
     fixture::files_of(&[(String::new(), document)])
 });
 
@@ -49,8 +49,8 @@ fn request(xpath: &str, extra: Value) -> Value {
 /// Demands the same bytes of the native engine, a scan, and BaseX whole and split. Gives them.
 #[track_caller]
 fn on_every_engine(fields: &Value) -> Vec<u8> {
-    let native = WITH_NATIVE.query(fields.clone()).expect(200);
-    let summary = WITH_NATIVE.summary(native.id());
+    let native = SERVICE.query(fields.clone()).expect(200);
+    let summary = SERVICE.summary(native.id());
     assert_eq!(summary["plan"]["engine"], "native", "{fields}");
     for how in [
         json!({"partitions": 7}),
@@ -58,12 +58,12 @@ fn on_every_engine(fields: &Value) -> Vec<u8> {
         json!({"engine": "basex", "partitions": 3}),
     ] {
         let fields = with(fields, how);
-        let other = WITH_NATIVE.query(fields.clone()).expect(200);
+        let other = SERVICE.query(fields.clone()).expect(200);
         let [expected, actual] = [&native, &other].map(|it| scan::before_summary(&it.body));
         assert_eq!(difference(expected, actual), None, "{fields}");
-        assert_eq!(WITH_NATIVE.summary(other.id())["items"], summary["items"]);
+        assert_eq!(SERVICE.summary(other.id())["items"], summary["items"]);
     }
-    assert_eq!(scan::compare(&WITH_NATIVE, fields, &FILES), Ok(true));
+    assert_eq!(scan::compare(&SERVICE, fields, &FILES), Ok(true));
     native.body
 }
 
@@ -105,9 +105,7 @@ fn cells_have_their_types_in_every_format() {
     }
     let by_url =
         "/v1/query?database=typed&xpath=//r&type.y=integer&col.y=y&col.z=y&offset=1&limit=1";
-    let answer = WITH_NATIVE
-        .get(&format!("{by_url}&format=json"))
-        .expect(200);
+    let answer = SERVICE.get(&format!("{by_url}&format=json")).expect(200);
     assert_eq!(answer.json()["items"], json!([{"y": null, "z": ""}]));
 }
 
@@ -163,7 +161,7 @@ fn values_are_counted_with_the_most_frequent_first() {
         &counts,
         json!({"xpath": "//r/@day", "offset": 3, "limit": 2}),
     );
-    let csv = WITH_NATIVE.query(page.clone()).expect(200).text();
+    let csv = SERVICE.query(page.clone()).expect(200).text();
     assert_eq!(
         csv,
         "\"value\",\"count\"\r\n\"2024-02-04\",108\r\n\"2024-02-05\",107\r\n"
@@ -206,7 +204,7 @@ fn a_cell_that_does_not_fit_its_type_is_named() {
         let table = request("//r", json!({"columns": columns, "format": "arrow"}));
         for engine in ["auto", "basex"] {
             let fields = with(&table, json!({"engine": engine, "wait": true}));
-            let problem = problem(WITH_NATIVE.query(fields), 400);
+            let problem = problem(SERVICE.query(fields), 400);
             assert_eq!(problem["code"], "invalid_cell");
             assert_detail_has(&problem, detail);
         }
@@ -219,7 +217,7 @@ fn a_cell_that_does_not_fit_its_type_is_named() {
         ("value_counts=true&col.a=a&col.b=b", "not of several"),
         ("offset=-1", "offset"),
     ] {
-        let answer = WITH_NATIVE.get(&format!("/v1/query?database=typed&xpath=.&{parameters}"));
+        let answer = SERVICE.get(&format!("/v1/query?database=typed&xpath=.&{parameters}"));
         assert_detail_has(&problem(answer, 400), detail);
     }
 }
@@ -237,7 +235,7 @@ fn an_output_file_has_the_format_of_its_name_and_is_whole_or_untouched() {
             let mut command = pathfork();
             command.args(start).current_dir(&folder);
             command.args(["--col=t=t", "--type=n=integer", "--col", cell, "-o", name]);
-            process::run(command.env("PATHFORK_URL", &WITH_NATIVE.url), b"")
+            process::run(command.env("PATHFORK_URL", &SERVICE.url), b"")
         };
         assert_eq!(stdout(run("n=@n", "old.PARQUET")), "");
         for name in ["old.PARQUET", "new.csv"] {
@@ -246,7 +244,7 @@ fn an_output_file_has_the_format_of_its_name_and_is_whole_or_untouched() {
         }
         assert!(complaint(run("n=@n", "new.xlsx")).contains("use --format"));
         assert!(complaint(run("n=@n", "absent/new.csv")).contains("cannot write absent/new.csv"));
-        let expected = WITH_NATIVE.query(with(&table, json!({"format": "parquet"})));
+        let expected = SERVICE.query(with(&table, json!({"format": "parquet"})));
         assert!(fs::read(folder.join("old.PARQUET")).unwrap() == expected.body);
         assert_eq!(fs::read_dir(&folder).unwrap().count(), 1);
     }

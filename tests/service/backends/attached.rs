@@ -116,7 +116,7 @@ fn closed_sessions_are_replaced_unnoticed_and_a_lost_server_is_a_503() {
 fn a_user_who_can_only_read_gets_split_answers() {
     let stock = fixture::start_stock();
     let mut owner = stock.session();
-    let document = std::fs::read(fixture::cases_dir().join("documents/shop.xml")).unwrap();
+    let document = fixture::documents("shop").remove(0).1;
     owner.create(shop(), &document[..]).unwrap();
     owner.create("hidden", &b"<a/>"[..]).unwrap();
     for command in [

@@ -17,7 +17,7 @@ use crate::loads::databases::conditions::{
 };
 use crate::support::process::{self, eventually, scratch_dir};
 use crate::support::replicas::numbered;
-use crate::support::service::{NATIVE, Service, pathfork};
+use crate::support::service::{Service, pathfork};
 
 fn url_of(folder: &Path) -> String {
     format!("file://{}", folder.display())
@@ -27,7 +27,6 @@ fn start(bucket: &Path, data_dir: &Path, grace_ms: &str) -> Service {
     let variables = [
         ("PATHFORK_BUCKET_POLL_MS", "50"),
         ("PATHFORK_BUCKET_GRACE_MS", grace_ms),
-        NATIVE,
     ];
     Service::start(
         data_dir,
@@ -103,7 +102,7 @@ fn a_change_on_any_service_reaches_all_in_one_order() {
 #[test]
 fn a_data_directory_is_published_and_old_files_are_swept() {
     let (bucket, data_dir) = (scratch_dir(), scratch_dir());
-    let alone = Service::start(&data_dir, &["--workers", "1"], &[NATIVE]);
+    let alone = Service::start(&data_dir, &["--workers", "1"], &[]);
     // Its files have several pieces.
     let large = format!(
         "<a><b>{}</b>{}</a>",

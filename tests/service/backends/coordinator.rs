@@ -13,7 +13,7 @@ use crate::loads::databases::{children, listed};
 use crate::support::oracle::{self, Expected};
 use crate::support::process::{self, eventually, scratch_dir};
 use crate::support::replicas::{WORKER_PASSWORD, Worker, laborious, lasting_port, numbered};
-use crate::support::service::{NATIVE, Service, pathfork};
+use crate::support::service::{Service, pathfork};
 
 /// Where a worker runs, or will.
 struct Machine {
@@ -72,8 +72,7 @@ fn coordinate_with(machines: &[&Machine], env: &[(&str, &str)]) -> Service {
 fn each_coordinator_has_the_native_engine_and_follows_a_reload() {
     let machine = Machine::new();
     let _worker = machine.start(1);
-    let [loader, reader] =
-        [(); 2].map(|()| coordinate_with(&[&machine], &[WORKER_PASSWORD, NATIVE]));
+    let [loader, reader] = [(); 2].map(|()| coordinate_with(&[&machine], &[WORKER_PASSWORD]));
     let fields = json!({"database": "coordinated_native", "xpath": "//r[@n mod 7 = 0]"});
     for word in ["old", "new"] {
         let document = numbered(word, 50);
@@ -122,7 +121,7 @@ fn coordinators_share_the_workers_and_their_databases() {
         }
     });
 
-    let shop = fs::read(fixture::cases_dir().join("documents/shop.xml")).unwrap();
+    let shop = fixture::documents("shop").remove(0).1;
     one.put_all(fixture::shop(), &[("shop.xml", &shop)])
         .expect(201);
     for xpath in ["//item/name", "base-uri(/)", "count(//@*)"] {

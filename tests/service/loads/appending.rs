@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use super::databases::children;
 use super::databases::conditions::{HeldLoad, etag, put_if};
 use crate::cli::{client, complaint, stdout};
-use crate::fixture::{SERVICE, STOCK, WITH_NATIVE, assert_detail_has, parts, problem};
+use crate::fixture::{SERVICE, STOCK, assert_detail_has, parts, problem};
 use crate::support::dice::{Dice, seed};
 use crate::support::oracle::{Expected, with};
 use crate::support::process::{eventually, scratch_dir};
@@ -167,7 +167,7 @@ pub fn assert_racing_appends_lose_nothing(services: &[&Service], name: &str) {
 
 #[test]
 fn appends_equal_one_load() {
-    assert_appends_equal_one_load(&WITH_NATIVE, "appended");
+    assert_appends_equal_one_load(&SERVICE, "appended");
 }
 
 /// Its values recur, begin with each other, and lie around each length at which BaseX stores or
@@ -214,24 +214,24 @@ fn merged_indexes_have_the_bytes_of_basexs_own() {
         random(),
     ];
     let documents = Vec::from_iter((0..).map(|n| format!("{n}.xml")).zip(texts));
-    WITH_NATIVE.assert_merges_indexes("merged", "", &parts(&documents));
+    SERVICE.assert_merges_indexes("merged", "", &parts(&documents));
     let stripped = &parts(&documents)[1..3];
-    WITH_NATIVE.assert_merges_indexes("merged_stripped", "strip_whitespace=true", stripped);
+    SERVICE.assert_merges_indexes("merged_stripped", "strip_whitespace=true", stripped);
 }
 
 #[test]
 fn basex_builds_the_indexes_if_the_old_ones_do_not_fit() {
     let name = "misindexed";
-    WITH_NATIVE.put(name, "<d><a>x</a><a>y</a></d>").expect(201);
-    let [lists, ..] = WITH_NATIVE.index_files(name);
+    SERVICE.put(name, "<d><a>x</a><a>y</a></d>").expect(201);
+    let [lists, ..] = SERVICE.index_files(name);
     assert_eq!(fs::read(&lists).unwrap(), [0, 0, 0, 2, 1, 3, 1, 5]);
     fs::write(&lists, [0, 0, 0, 2, 1, 5, 1, 3]).unwrap();
 
-    WITH_NATIVE.put(&appending(name), "<a>x</a>").expect(200);
-    WITH_NATIVE.await_log("BaseX builds the indexes");
+    SERVICE.put(&appending(name), "<a>x</a>").expect(200);
+    SERVICE.await_log("BaseX builds the indexes");
     let lookup =
         json!({"database": name, "xpath": "db:text('misindexed', 'x')", "engine": "basex"});
-    assert_eq!(WITH_NATIVE.query(lookup).expect(200).text(), "x\nx\n");
+    assert_eq!(SERVICE.query(lookup).expect(200).text(), "x\nx\n");
 }
 
 #[test]

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use crate::fixture::SERVICE;
 use crate::support::oracle::{difference, with};
 use crate::support::process::{self, eventually, scratch_dir};
-use crate::support::service::{NATIVE, Service, pathfork};
+use crate::support::service::{Service, pathfork};
 
 fn assert_image_is_basexs(database: &str) {
     let fields = json!({"database": database, "xpath": "/"});
@@ -69,7 +69,7 @@ fn statistics(file: &Path) -> Option<Value> {
 #[test]
 fn the_statistics_are_those_that_basex_gives() {
     let data_dir = scratch_dir();
-    let start = || Service::start(&data_dir, &["--workers", "1"], &[NATIVE]);
+    let start = || Service::start(&data_dir, &["--workers", "1"], &[]);
     let generated = process::run(
         pathfork().args(["generate", "xmark", "--scale", "0.01"]),
         b"",

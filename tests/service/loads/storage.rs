@@ -13,7 +13,7 @@ use crate::loads::appending::appending;
 use crate::loads::databases::conditions::{etag, put_if};
 use crate::loads::databases::{children, description, listed};
 use crate::support::process::{await_end, scratch_dir, signal};
-use crate::support::service::{NATIVE, Service};
+use crate::support::service::Service;
 
 #[test]
 fn databases_survive_a_restart() {
@@ -48,7 +48,7 @@ fn released_directory() -> PathBuf {
 #[test]
 fn a_directory_of_the_first_release_opens_whole_and_takes_changes() {
     let data_dir = released_directory();
-    let start = || Service::start(&data_dir, &["--workers", "1"], &[NATIVE]);
+    let start = || Service::start(&data_dir, &["--workers", "1"], &[]);
     let service = start();
     service.await_images();
     service.await_tables();

@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::{load, named, records};
 use crate::answers::random::{combination, document::document, namespaced};
-use crate::fixture::{STOCK, WITH_NATIVE, parts};
+use crate::fixture::{SERVICE, STOCK, parts};
 use crate::support::dice::{Dice, seed};
 use crate::support::oracle::with;
 use crate::support::{generated, scan};
@@ -21,7 +21,7 @@ fn compare_generated(dice: &mut Dice, name: &str, documents: Vec<String>, combin
     requests.extend(
         (0..combinations).map(|_| json!({"database": name, "xpath": combination::random(dice)})),
     );
-    assert!(scan::assert_same(&WITH_NATIVE, requests, &load(name, documents)) > count / 2);
+    assert!(scan::assert_same(&SERVICE, requests, &load(name, documents)) > count / 2);
 }
 
 #[test]
@@ -48,7 +48,7 @@ fn generated_queries_on_namespaces_and_escapes() {
     ];
     let requests = xpaths.map(|xpath| json!({"database": "scan_spaces_all", "xpath": xpath}));
     assert_eq!(
-        scan::assert_same(&WITH_NATIVE, requests, &load("scan_spaces_all", documents)),
+        scan::assert_same(&SERVICE, requests, &load("scan_spaces_all", documents)),
         xpaths.len()
     );
 }
@@ -94,7 +94,7 @@ fn every_format_on_many_large_files() {
     ];
     requests.extend(xpaths.map(|xpath| json!({"database": "scan_large", "xpath": xpath})));
     assert_eq!(
-        scan::assert_same(&WITH_NATIVE, requests.clone(), &files),
+        scan::assert_same(&SERVICE, requests.clone(), &files),
         requests.len()
     );
 }
@@ -108,7 +108,7 @@ fn what_does_not_fit_memory_goes_through_files() {
     );
     let requests =
         ["/a", "reverse(/a/*)"].map(|xpath| json!({"database": "scan_spilled", "xpath": xpath}));
-    assert_eq!(scan::assert_same(&WITH_NATIVE, requests, &files), 2);
+    assert_eq!(scan::assert_same(&SERVICE, requests, &files), 2);
 }
 
 #[test]
@@ -121,16 +121,12 @@ fn whitespace_is_stripped_as_in_a_load() {
     let request =
         |xpath| json!({"database": "scan_stripped", "xpath": xpath, "strip_whitespace": true});
     assert_eq!(
-        scan::assert_same(
-            &WITH_NATIVE,
-            ["/", "//b", "//b/text()"].map(request),
-            &files
-        ),
+        scan::assert_same(&SERVICE, ["/", "//b", "//b/text()"].map(request), &files),
         3
     );
     // The service has its image from the same code, so BaseX serializes here.
     let on_basex = with(&request("/"), json!({"image": false}));
-    assert_eq!(scan::assert_same(&WITH_NATIVE, [on_basex], &files), 1);
+    assert_eq!(scan::assert_same(&SERVICE, [on_basex], &files), 1);
 }
 
 #[test]

@@ -6,13 +6,13 @@ mod inputs;
 
 use std::path::PathBuf;
 
-use crate::fixture::{self, WITH_NATIVE, parts};
+use crate::fixture::{self, SERVICE, parts};
 
 /// Loads the documents into the service that has the native engine, and writes them as files.
 /// `name` may end in URL parameters.
 fn load(name: &str, documents: impl IntoIterator<Item = String>) -> Vec<PathBuf> {
     let documents = named(documents);
-    WITH_NATIVE.put_all(name, &parts(&documents)).expect(201);
+    SERVICE.put_all(name, &parts(&documents)).expect(201);
     fixture::files_of(&documents)
 }
 

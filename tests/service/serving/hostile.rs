@@ -8,7 +8,7 @@ use serde_json::json;
 
 use crate::fixture::{STOCK, problem, shop};
 use crate::loads::packed::compress;
-use crate::support::process::scratch_dir;
+use crate::support::process::{eventually, scratch_dir};
 use crate::support::service::Service;
 
 /// Stacks count too, at 16 MiB a thread.
@@ -18,9 +18,27 @@ const FLOOD_BYTES: usize = 1 << 30;
 fn capped() -> Service {
     let env = [
         ("PATHFORK_BACKEND_WRITABLE", "true"),
+        ("PATHFORK_BACKEND_IMAGE", "true"),
         ("TOKIO_WORKER_THREADS", "2"),
     ];
     Service::start_under(&CAPS, &scratch_dir(), &["--backend", &STOCK.url()], &env)
+}
+
+#[track_caller]
+fn assert_each_engine_gives(service: &Service, xpath: &str, expected: &str) {
+    let fields = json!({"database": shop(), "xpath": xpath});
+    eventually("the database has its table", || {
+        let answer = service.query(json!({"database": shop(), "xpath": "/*"}));
+        (service.summary(answer.id())["plan"]["engine"] == "native").then_some(())
+    });
+    for service in service.on_each_engine() {
+        let answer = service.query(fields.clone()).expect(200);
+        assert_eq!(answer.text(), expected, "{xpath}");
+        assert_eq!(
+            service.summary(answer.id())["plan"]["engine"],
+            service.engine()
+        );
+    }
 }
 
 /// Sends `start` and then up to a gigabyte of `filler`, and gives what the service says to it.
@@ -65,9 +83,7 @@ fn requests_that_never_end_are_refused() {
             "{start}: {answer}"
         );
     }
-    service
-        .query(json!({"database": shop(), "xpath": "1"}))
-        .expect(200);
+    assert_each_engine_gives(&service, "count(/*)", "1\n");
 }
 
 #[test]
@@ -93,7 +109,29 @@ fn small_input_that_would_grow_is_refused() {
         .request(Method::POST, "/v1/query")
         .body(r#"{"a":"#.repeat(100_000));
     assert_eq!(nested.send().unwrap().status(), 400);
-    service
-        .query(json!({"database": shop(), "xpath": "1"}))
-        .expect(200);
+    assert_each_engine_gives(&service, "count(/*)", "1\n");
+}
+
+#[test]
+fn queries_just_inside_the_limits_run_on_each_engine() {
+    let service = capped();
+    let nested = |open: &str, inner: &str, close: &str, depth: usize| {
+        format!("{}{inner}{}", open.repeat(depth), close.repeat(depth))
+    };
+    let alternatives: Vec<String> = (0..1000).map(|n| format!("@n = {n}")).collect();
+    for (xpath, expected) in [
+        (nested("", "count(/*)", " * 1", 120), "1\n"),
+        (nested("abs(", "count(/*)", " div 1)", 60), "1\n"),
+        (
+            format!("count(/*{})", nested("[self::*", "", "]", 60)),
+            "1\n",
+        ),
+        (format!("count(/*[{}])", alternatives.join(" or ")), "0\n"),
+        (
+            format!("/*/matches(name(), '{}')", nested("(?:", "x.", ")+", 15)),
+            "false\n",
+        ),
+    ] {
+        assert_each_engine_gives(&service, &xpath, expected);
+    }
 }

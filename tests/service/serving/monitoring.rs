@@ -5,7 +5,7 @@ use std::fs;
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::support::endings::ENDLESS;
+use crate::support::endings::{ENDLESS, ENDLESS_TEST};
 use crate::support::process::{eventually, scratch_dir};
 use crate::support::replicas::{WORKER_PASSWORD, Worker, lasting_port};
 use crate::support::service::{Answer, Service};
@@ -134,6 +134,47 @@ fn metrics_and_statistics_count_what_happened() {
         };
         service.logs().lines().any(is_it).then_some(())
     });
+}
+
+#[test]
+fn queries_with_no_hint_are_counted_and_timed_on_each_engine() {
+    let service = Service::start(&scratch_dir(), &["--workers", "1"], &[]);
+    for service in service.on_each_engine() {
+        let name = service.engine();
+        service.put(name, "<a><b/><c/></a>").expect(201);
+        let answer = (service.query(json!({"database": name, "xpath": "/a/*"}))).expect(200);
+        assert!(answer.header("server-timing").contains("suffix;dur="));
+        let summary = service.summary(answer.id());
+        assert_eq!(summary["plan"]["engine"], name);
+        let task = &summary["tasks"][0];
+        assert_eq!(task["worker"] == "native", name == "native", "{summary}");
+        assert_eq!(task["items"], 2);
+
+        let endless = json!({"database": name, "xpath": format!("/a/*[{ENDLESS_TEST}]")});
+        let _long = [(); 3].map(|()| service.send_query(&endless));
+        let ids = service.await_running(3);
+        assert_eq!(service.get("/v1/stats").json()["queries"]["running"], 3);
+        assert_eq!(service.metric("pathfork_queries_running"), Some(3.0));
+        for id in ids {
+            service.delete(&format!("/v1/queries/{id}")).expect(204);
+            assert_eq!(service.summary(&id)["state"], "cancelled");
+        }
+
+        let mode = summary["plan"]["mode"].as_str().unwrap();
+        let done = format!(r#"queries_total{{database="{name}",mode="{mode}",outcome="done"}}"#);
+        for (series, value) in [
+            (done, 1.0),
+            (
+                format!(r#"query_duration_seconds_count{{database="{name}"}}"#),
+                4.0,
+            ),
+            (format!(r#"items_sent_total{{database="{name}"}}"#), 2.0),
+            (format!(r#"bytes_sent_total{{database="{name}"}}"#), 10.0),
+        ] {
+            let counted = service.metric(&format!("pathfork_{series}"));
+            assert_eq!(counted, Some(value), "{series}");
+        }
+    }
 }
 
 #[test]

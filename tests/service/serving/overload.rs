@@ -5,7 +5,8 @@ use std::thread;
 
 use serde_json::{Value, json};
 
-use crate::support::endings::ENDLESS;
+use crate::fixture::problem;
+use crate::support::endings::{ENDLESS, ENDLESS_TEST};
 use crate::support::process::{eventually, scratch_dir};
 use crate::support::service::{Answer, Service};
 
@@ -32,7 +33,14 @@ fn large() -> (Value, String) {
 
 fn assert_answers_a_short_query(service: &Service) {
     let short = json!({"database": "db", "xpath": "count(/a/b)", "timeout_ms": 100_000});
-    assert_eq!(service.query(short).expect(200).text(), "4\n");
+    for service in service.on_each_engine() {
+        let answer = service.query(short.clone()).expect(200);
+        assert_eq!(answer.text(), "4\n");
+        assert_eq!(
+            service.summary(answer.id())["plan"]["engine"],
+            service.engine()
+        );
+    }
 }
 
 /// The nameless files that it holds.
@@ -55,6 +63,49 @@ fn a_short_query_passes_long_ones_that_hold_every_session() {
     });
     assert_answers_a_short_query(&service);
     service.await_running(3);
+}
+
+#[test]
+fn long_queries_on_either_engine_let_short_ones_pass_up_to_the_limit() {
+    let service = start_under(&[], &scratch_dir(), &[("PATHFORK_MAX_QUERIES", "5")]);
+    let endless = json!({"database": "db", "xpath": format!("/a/b[{ENDLESS_TEST}]")});
+    for service in service.on_each_engine() {
+        let mut long: Vec<_> = (0..4).map(|_| service.send_query(&endless)).collect();
+        let id = service.await_running(4).remove(0);
+        assert_answers_a_short_query(&service);
+        let running = service.get(&format!("/v1/queries/{id}")).json();
+        assert_eq!(running["plan"]["engine"], service.engine());
+
+        long.push(service.send_query(&endless));
+        service.await_running(5);
+        let refusal = problem(service.query(json!({"database": "db", "xpath": "1"})), 503);
+        assert_eq!(refusal["code"], "overloaded");
+        drop(long);
+        service.await_running(0);
+        assert_answers_a_short_query(&service);
+    }
+}
+
+#[test]
+fn stalled_readers_of_the_native_engine_hold_up_nobody_and_lose_nothing() {
+    let service = start_under(&[], &scratch_dir(), &[]);
+    let lines = "let $text := string() return \
+        for $thousands in 0 to 99, $n in 1 to 1000 return $text || $thousands * 1000 + $n";
+    let fields = json!({"database": "db", "xpath": format!("/a/b ! ({lines})")});
+    let (expected, mut stalled) = (
+        large().1,
+        [(); 3].map(|()| service.open_query(&fields)).into_iter(),
+    );
+    assert_answers_a_short_query(&service);
+    for answer in [
+        service.query(fields.clone()),
+        Answer::read(stalled.next().unwrap()),
+    ] {
+        assert_eq!(service.summary(answer.id())["plan"]["engine"], "native");
+        assert!(answer.expect(200).text() == expected);
+    }
+    drop(stalled);
+    service.await_running(0);
 }
 
 #[test]

@@ -5,6 +5,7 @@ use std::io::Read;
 use serde_json::{Value, json};
 
 use crate::fixture::{self, RECORDS, SERVICE, TUNED, assert_same, expected_raw, records};
+use crate::support::endings::ENDLESS_TEST;
 use crate::support::oracle::{self, with};
 use crate::support::service::Answer;
 
@@ -19,11 +20,13 @@ fn every_record() -> Vec<u8> {
     expected_raw(&json!({"database": records(), "xpath": "/records/r"}))
 }
 
-/// Megabytes of items, then a dynamic error on the last record.
-fn failing_late() -> [Value; 2] {
+/// Megabytes of items, then a dynamic error on the last record: on the native engine, whole on BaseX,
+/// and split.
+fn failing_late() -> [Value; 3] {
     let step = format!("(if (@n = {RECORDS}) then xs:integer(.) else string())");
     let whole = format!("/records/r ! {step}");
     [
+        json!({"database": records(), "xpath": whole}),
         json!({"database": records(), "xpath": whole, "split": "none"}),
         json!({"database": records(), "prefix": "/records/r", "suffix": step, "partitions": 64}),
     ]
@@ -60,6 +63,25 @@ fn the_first_bytes_leave_before_the_last_partition_ends() {
 }
 
 #[test]
+fn the_first_bytes_leave_either_engine_while_it_works_on_the_last_record() {
+    let xpath = format!("/records/r[@n != {RECORDS} or ({ENDLESS_TEST})]");
+    let fields = json!({"database": records(), "xpath": xpath, "partitions": 8});
+    for service in SERVICE.on_each_engine() {
+        let (mut response, mut start) = (service.open_query(&fields), vec![0; 1 << 20]);
+        response.read_exact(&mut start).unwrap();
+        assert!(every_record().starts_with(&start));
+        let id = response.headers()["x-query-id"]
+            .to_str()
+            .unwrap()
+            .to_owned();
+        drop(response);
+        let summary = service.summary(&id);
+        assert_eq!(summary["state"], "cancelled");
+        assert_eq!(summary["plan"]["engine"], service.engine());
+    }
+}
+
+#[test]
 fn partitions_that_overtake_the_first_are_spilled_and_stay_in_order() {
     let expected = every_record();
     for image in [true, false] {
@@ -87,6 +109,13 @@ fn a_tiny_buffer_changes_no_answer() {
         for fields in oracle::partitioned(&hint, &[5]) {
             assert_same(&TUNED, &fields, &json!({}));
         }
+        let whole = json!({"database": database, "xpath": format!("{prefix}/{suffix}")});
+        let answer = TUNED.query(whole.clone()).expect(200);
+        assert_eq!(
+            oracle::difference(&expected_raw(&whole), &answer.body),
+            None
+        );
+        assert_eq!(TUNED.summary(answer.id())["plan"]["engine"], "native");
     }
 }
 
@@ -124,10 +153,15 @@ fn a_late_failure_ends_json_with_an_error_member() {
 
 #[test]
 fn answers_that_are_left_early_do_not_spoil_later_ones() {
-    let large =
-        json!({"database": records(), "prefix": "/records/r", "suffix": "(string(), string())"});
-    let small = json!({"database": fixture::shop(), "prefix": "//item", "suffix": "name"});
-    for _ in 0..4 {
+    let hinted = [
+        json!({"database": records(), "prefix": "/records/r", "suffix": "(string(), string())"}),
+        json!({"database": fixture::shop(), "prefix": "//item", "suffix": "name"}),
+    ];
+    let native = [
+        json!({"database": records(), "xpath": "/records/r/(string(), string())"}),
+        json!({"database": fixture::shop(), "xpath": "//item/name"}),
+    ];
+    for [large, small] in [hinted, native].into_iter().cycle().take(6) {
         let mut response = SERVICE.open_query(&large);
         response.read_exact(&mut [0; 100]).unwrap();
         let id = response.headers()["x-query-id"].clone();

@@ -14,7 +14,7 @@ const POSITIONS: [&str; 9] = [
     "position() = (1, last())",
     "position() mod 2 = 1",
 ];
-const COMPARISONS: [&str; 8] = ["=", "=", "=", "!=", "<", "<=", ">", ">="];
+pub const COMPARISONS: [&str; 8] = ["=", "=", "=", "!=", "<", "<=", ">", ">="];
 const VALUE_COMPARISONS: [&str; 6] = ["eq", "ne", "lt", "le", "gt", "ge"];
 const REORDERINGS: [&str; 4] = ["reverse(#)", "(#, #)", "tail(#)", "(# ! .)"];
 
@@ -22,8 +22,9 @@ impl Generator<'_> {
     pub fn query(&mut self) -> String {
         let walk = self.nodes();
         let nodes = opaque(&walk.text);
-        match self.dice.between(1, 20) {
+        match self.dice.between(1, 22) {
             1..=8 => walk.text,
+            21..=22 => self.join(&walk).unwrap_or(walk.text),
             9 => format!("({nodes})[{}]", self.dice.pick(&POSITIONS)),
             10 => format!("subsequence({nodes}, {}, 3)", self.dice.between(1, 4)),
             11..=12 => format!("({nodes})/{}", self.value(&walk)),
@@ -100,7 +101,11 @@ impl Generator<'_> {
         let (path, value) = (opaque(&walk.text), &self.tree.nodes[walk.node].value);
         let comparison = self.dice.pick(&COMPARISONS);
         let has_value = !value.is_empty() && self.affords_subtrees(&walk);
-        let test = match self.dice.between(1, 20) {
+        let test = match self.dice.between(1, 29) {
+            21..=23 => self.arithmetic_test(context),
+            24..=26 if has_value => self.range_test(&walk),
+            27 if has_value => self.join_test(&walk).unwrap_or(path),
+            28..=29 if has_value => self.pattern_test(&format!("string(({path})[1])"), value),
             1..=9 if self.is_numeric(&walk) && self.dice.percent(60) => {
                 let number: f64 = value.trim().parse().unwrap_or(0.0);
                 format!("{path} {comparison} {number:e}")
@@ -145,10 +150,11 @@ impl Generator<'_> {
         self.depth += 1;
         let walk = self.relative(context);
         let path = opaque(&walk.text);
-        let value = match self.dice.between(1, 12) {
-            1..=5 if self.is_numeric(&walk) => {
-                let operator = self.dice.pick(&["+", "-", "*", "div"]);
-                format!("(({path})[1] {operator} {})", self.dice.between(1, 9))
+        let sample = &self.tree.nodes[walk.node].value;
+        let value = match self.dice.between(1, 18) {
+            13..=15 => self.arithmetic(context),
+            16..=18 if self.affords_subtrees(&walk) => {
+                self.pattern_value(&format!("string(({path})[1])"), sample)
             }
             1..=4 if self.affords_subtrees(&walk) => self.text_of(&path),
             5 if self.affords_subtrees(&walk) => format!("string-join({path}, '|')"),
@@ -186,7 +192,7 @@ impl Generator<'_> {
         literal(&value.chars().skip(skipped).take(length).collect::<String>())
     }
 
-    fn is_numeric(&self, walk: &Walk) -> bool {
+    pub fn is_numeric(&self, walk: &Walk) -> bool {
         walk.is_named && self.tree.class(walk.node).is_numeric
     }
 }

@@ -1,7 +1,10 @@
 //! Queries made from the names and values of a database, and their comparison with BaseX.
 
 mod expressions;
+mod joins;
+mod numbers;
 mod paths;
+mod patterns;
 mod text;
 mod tree;
 
@@ -15,6 +18,9 @@ use super::oracle::{Expected, STRATEGIES, with};
 use super::service::{Answer, Service};
 use paths::Generator;
 use tree::Tree;
+
+const OVER_BUDGET: &[&str] = &["native_bytes"];
+const INEXACT: &[&str] = &["written as Java does", "a number that rounds to it"];
 
 /// When BaseX is also asked for a query in the form that its optimizer leaves alone.
 #[derive(Clone, Copy, PartialEq)]
@@ -40,6 +46,8 @@ pub struct Tally {
     pub native: usize,
     /// It left this many to BaseX for lack of memory.
     pub over_budget: usize,
+    /// It left this many to BaseX for a number that only Java can be sure to write as BaseX does.
+    pub inexact: usize,
     /// How often it left each construct to BaseX.
     pub handed_over: BTreeMap<String, usize>,
     /// The queries that BaseX's optimizer gets wrong.
@@ -121,7 +129,7 @@ impl Comparison<'_> {
         let judged = |expected: &Expected, answer: &Answer| {
             let compare =
                 |fallback| expected.compare_despite(fallback, service, answer, &json!({}));
-            compare(None).or_else(|fault| match is_over_budget(service, answer) {
+            compare(None).or_else(|fault| match is_beyond_native(service, answer) {
                 true => compare(Some("beyond_native")),
                 false => Err(fault),
             })
@@ -171,8 +179,8 @@ impl Comparison<'_> {
             match outcome {
                 Ok(summary) => {
                     tally.native += usize::from(summary["plan"]["engine"] == "native");
-                    tally.over_budget +=
-                        usize::from(summary["fallbacks"][0]["reason"] == "beyond_native");
+                    tally.over_budget += usize::from(falls_back_for(&summary, OVER_BUDGET));
+                    tally.inexact += usize::from(falls_back_for(&summary, INEXACT));
                     if let Some(construct) = summary["plan"]["handed_over"].as_str() {
                         *tally.handed_over.entry(construct.to_owned()).or_default() += 1;
                     }
@@ -189,10 +197,16 @@ impl Comparison<'_> {
     }
 }
 
-/// A rare query has a value of many megabytes, which the native engine is meant to leave to BaseX.
-fn is_over_budget(service: &Service, answer: &Answer) -> bool {
-    let fallbacks = service.summary(answer.id())["fallbacks"].take();
-    (fallbacks[0]["detail"].as_str()).is_some_and(|detail| detail.contains("native_bytes"))
+/// A rare query has a value of many megabytes, or an extreme number, which the native engine is
+/// meant to leave to BaseX.
+fn is_beyond_native(service: &Service, answer: &Answer) -> bool {
+    let summary = service.summary(answer.id());
+    falls_back_for(&summary, OVER_BUDGET) || falls_back_for(&summary, INEXACT)
+}
+
+fn falls_back_for(summary: &Value, causes: &[&str]) -> bool {
+    let detail = summary["fallbacks"][0]["detail"].as_str().unwrap_or("");
+    causes.iter().any(|cause| detail.contains(cause))
 }
 
 fn is_reordered(one: &Expected, other: &Expected) -> bool {

@@ -226,7 +226,7 @@ impl<'a> Generator<'a> {
         walk.count * class.subtree_nodes as f64 / class.nodes.len() as f64 <= MAX_VISITS
     }
 
-    fn name(&mut self, node: usize) -> String {
+    pub fn name(&mut self, node: usize) -> String {
         let node = &self.tree.nodes[node];
         match (node.uri.as_str(), self.dice.percent(15)) {
             (uri, true) if node.local == "id" && uri.ends_with("/XML/1998/namespace") => {

@@ -15,6 +15,12 @@ pub const UP_TO_BASEX: char = '\u{E004}';
 pub const ANY_ELEMENT: &str = "\u{E005}";
 /// This follows the test `*:id` where it means `xml:id`, which BaseX can take to select nothing.
 pub const RESERVED: char = '\u{E006}';
+/// These stand for `\w`, `\W` and `.`, which BaseX can read in an old way.
+pub const WORD: char = '\u{E007}';
+pub const NOT_WORD: char = '\u{E008}';
+pub const DOT: char = '\u{E009}';
+/// This ends a repeated group, in which Java can keep a capture of a round that it gives back.
+pub const GROUP_END: char = '\u{E00A}';
 
 pub fn opaque(text: &str) -> String {
     format!("{OPEN}{text}{CLOSE}")
@@ -24,6 +30,10 @@ pub fn written(query: &str) -> String {
     query
         .replace([OPEN, CLOSE, CONTEXT, ROOT, UP_TO_BASEX, RESERVED], "")
         .replace(ANY_ELEMENT, "*")
+        .replace(WORD, r"\w")
+        .replace(NOT_WORD, r"\W")
+        .replace(DOT, ".")
+        .replace(GROUP_END, ")")
 }
 
 pub fn unoptimized(query: &str) -> String {
@@ -32,7 +42,15 @@ pub fn unoptimized(query: &str) -> String {
         &format!("*:id{RESERVED}"),
         "*[local:f(local-name()) = 'id']",
     );
-    let query = query.replace(CONTEXT, "local:f(.)/");
+    let (word, not_word) = (r"\p{L}\p{M}\p{N}\p{S}", r"\p{P}\p{Z}\p{C}");
+    let query = (query.replace(CONTEXT, "local:f(.)/"))
+        .replace(&format!("[{WORD}"), &format!("[{word}"))
+        .replace(&format!("[^{WORD}"), &format!("[^{word}"))
+        .replace(&format!("[{NOT_WORD}"), &format!("[{not_word}"))
+        .replace(WORD, &format!("[^{not_word}]"))
+        .replace(NOT_WORD, &format!("[^{word}]"))
+        .replace(DOT, r"[^\r\n]")
+        .replace(GROUP_END, r"|\p{Co}\p{Co})");
     query
         .replace(ROOT, "local:f(/)")
         .replace(UP_TO_BASEX, "")

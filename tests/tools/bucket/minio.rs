@@ -7,7 +7,7 @@ use std::process::Stdio;
 use crate::conda_tool;
 use crate::support::process::{Process, eventually, scratch_dir};
 use crate::support::replicas::lasting_port;
-use crate::support::service::{NATIVE, Service, client};
+use crate::support::service::{Service, client};
 
 pub const USER: &str = "pathfork";
 pub const PASSWORD: &str = "a password";
@@ -67,7 +67,6 @@ pub fn service(port: u16, data_dir: &Path, grace_ms: &str) -> Service {
         ("no_proxy", "*"),
         ("PATHFORK_BUCKET_POLL_MS", "200"),
         ("PATHFORK_BUCKET_GRACE_MS", grace_ms),
-        NATIVE,
     ];
     Service::start(
         data_dir,

@@ -60,7 +60,9 @@ impl Explanations {
     }
 
     pub fn faults(&self, service: &Service) -> Vec<String> {
-        let last = &self.0.last().expect("a query was explained").query_id;
+        let Some(Explained { query_id: last, .. }) = self.0.last() else {
+            return Vec::new();
+        };
         let has_ended = |line: &str| line.contains(" query ") && line.contains(last);
         let log = eventually("the log is written", || {
             Some(service.logs()).filter(|log| log.lines().rev().any(has_ended))

@@ -1,21 +1,22 @@
-//! Runs every `tests/cases/*.cases` file. `tests/cases/README.md` describes their format.
-
-use std::fs;
+//! Runs the case files against a real BaseX. `tests/cases/README.md` describes their format.
+//!
+//! This file has BaseX's plans. `unhinted.rs` has the default settings, `scan.rs` the scans that
+//! need BaseX, and `saved.rs` checks the answers that the tests with no Java rely on.
 
 use serde_json::json;
 
-use crate::fixture::{self, SERVICE, STOCK};
+use crate::fixture::{ON_BASEX, STOCK};
 use crate::support::basex::Session;
+use crate::support::cases::{self, Case};
 use crate::support::oracle::{self, with};
 use crate::support::process::scratch_dir;
 use crate::support::service::Service;
 use explanations::Explanations;
-use file::Case;
 
 mod explanations;
-mod file;
-mod native;
+mod saved;
 mod scan;
+mod unhinted;
 
 const PARTITIONS: [u32; 3] = [1, 3, 8];
 
@@ -23,24 +24,9 @@ const PARTITIONS: [u32; 3] = [1, 3, 8];
 fn every_case_gives_the_answer_of_basex() {
     let mut session = STOCK.session();
     let attached = Service::start(&scratch_dir(), &["--backend", &STOCK.url()], &[]);
-    let (mut explanations, mut faults) = (Explanations::default(), Vec::new());
-    for case in all() {
-        if let Err(fault) = run(&case, &mut session, &attached, &mut explanations) {
-            faults.push(format!("{}: {fault}", case.place));
-        }
-    }
-    faults.extend(explanations.faults(&SERVICE));
-    oracle::assert_no_faults(&faults);
-}
-
-fn all() -> Vec<Case> {
-    let paths = fs::read_dir(fixture::cases_dir())
-        .unwrap()
-        .map(|entry| entry.unwrap().path());
-    let files = paths.filter(|path| path.extension().is_some_and(|ending| ending == "cases"));
-    let cases: Vec<Case> = files.flat_map(|path| file::read(&path)).collect();
-    assert!(!cases.is_empty(), "no cases were found");
-    cases
+    let mut explanations = Explanations::default();
+    cases::check_each(|case| run(case, &mut session, &attached, &mut explanations));
+    oracle::assert_no_faults(&explanations.faults(&ON_BASEX));
 }
 
 fn run(
@@ -50,9 +36,7 @@ fn run(
     explanations: &mut Explanations,
 ) -> Result<(), String> {
     let fields = &case.fields;
-    fixture::database(fields["database"].as_str().unwrap());
-    let expected = case.expected(session);
-    case.agrees_with(&expected)?;
+    let expected = saved::expected(case, session)?;
     check_explanation(case)?;
     let requests = if fields["prefix"].is_string() || fields["split"].is_number() {
         oracle::partitioned(fields, &PARTITIONS)
@@ -70,9 +54,9 @@ fn run(
     let checked = expected.check(attached, &requests[0], plan);
     checked.map_err(|fault| format!("attached: {fault}"))?;
     for request in requests.iter().flat_map(oracle::variants) {
-        let compared = expected.compare(&SERVICE, &SERVICE.query(request.clone()), &case.plan);
+        let compared = expected.compare(&ON_BASEX, &ON_BASEX.query(request.clone()), &case.plan);
         let summary = compared.map_err(|fault| format!("{request}\n    {fault}"))?;
-        explanations.add(&SERVICE, &request, &summary);
+        explanations.add(&ON_BASEX, &request, &summary);
     }
     Ok(())
 }
@@ -82,7 +66,7 @@ fn check_explanation(case: &Case) -> Result<(), String> {
     if wanted.is_empty() {
         return Ok(());
     }
-    let plan = &SERVICE.explain(&with(&case.fields, json!({"image": false})))["plan"];
+    let plan = &ON_BASEX.explain(&with(&case.fields, json!({"image": false})))["plan"];
     match wanted.iter().all(|(name, value)| plan[name] == *value) {
         true => Ok(()),
         false => Err(format!("expected the plan {}; got {plan}", case.explained)),

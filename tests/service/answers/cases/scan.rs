@@ -1,69 +1,37 @@
-//! Every case runs as a scan of its documents' files.
+//! The cases that a scan hands over to BaseX. `tests/cases.rs` has the others.
 //!
-//! A scan that needs BaseX or reads a large file takes seconds, so only some of those run, unless
-//! `PATHFORK_TEST_ALL_SCANS` is set.
+//! Each starts a JVM, so only some run, unless `PATHFORK_TEST_ALL_SCANS` or `PATHFORK_TEST_CASE` is
+//! set.
 
-use std::collections::HashMap;
-use std::path::PathBuf;
-use std::process::Output;
-
-use super::native::without_hint;
+use super::saved::expected;
 use crate::fixture::{self, STOCK};
-use crate::support::oracle::{self, Expected, difference};
-use crate::support::{process, scan};
+use crate::support::oracle::{Expected, difference};
+use crate::support::{cases, process, scan};
 
 const ONE_IN: usize = 25;
-const LARGE_BYTES: u64 = 1 << 20;
-
-fn fault_of(expected: &Expected, output: &Output) -> Option<String> {
-    match expected {
-        Expected::Items { raw, .. } if output.status.success() => difference(raw, &output.stdout),
-        Expected::Error { code, .. }
-            if !output.status.success() && scan::said(output).contains(code) =>
-        {
-            None
-        }
-        _ => Some(format!("expected {expected:?}; got {output:?}")),
-    }
-}
 
 #[test]
-fn every_case_gives_the_same_answer_in_a_scan() {
-    let one_in = std::env::var("PATHFORK_TEST_ALL_SCANS").map_or(ONE_IN, |_| 1);
-    let (mut session, cases, mut faults) = (STOCK.session(), super::all(), Vec::new());
-    let (mut files, mut handed_over): (HashMap<String, Vec<PathBuf>>, usize) = Default::default();
-    for (index, case) in cases.iter().enumerate() {
-        let (fields, database) = (
-            without_hint(&case.fields),
-            case.fields["database"].as_str().unwrap(),
-        );
-        let mut variables = fields["variables"].as_object().into_iter().flatten();
-        // A flag gives only strings, and a scan has a name of its own for its database.
-        if variables.any(|(_, value)| !value.is_string())
-            || fields["xpath"].as_str().unwrap().contains("db:")
-        {
-            continue;
+fn a_scan_that_hands_over_gives_the_same_answer() {
+    let runs_all = ["PATHFORK_TEST_ALL_SCANS", "PATHFORK_TEST_CASE"].map(std::env::var_os);
+    let one_in = if runs_all == [None, None] { ONE_IN } else { 1 };
+    let (mut session, mut handed_over) = (STOCK.session(), 0_usize);
+    cases::check_each(|case| {
+        if matches!(case.engine_of_scan(), None | Some("native" | "none")) {
+            return Ok(());
         }
-        let files = (files.entry(fixture::database(database).to_owned()))
-            .or_insert_with(|| fixture::files_of(&fixture::documents(database)));
-        if files[0].metadata().unwrap().len() > LARGE_BYTES && !index.is_multiple_of(one_in) {
-            continue;
+        handed_over += 1;
+        if !handed_over.is_multiple_of(one_in) {
+            return Ok(());
         }
-        let mut output = scan::without_basex(&fields, files);
-        if scan::needs_basex(&output) && case.engine.as_deref() != Some("native") {
-            handed_over += 1;
-            if !handed_over.is_multiple_of(one_in) {
-                continue;
+        let files = fixture::files_of(&fixture::documents(case.database()));
+        let mut command = scan::command(&case.without_hint(), &files);
+        let output = process::run(command.env("PATHFORK_WORKERS", "1"), b"");
+        match (expected(case, &mut session)?, output.status.success()) {
+            (Expected::Items { raw, .. }, true) => {
+                difference(&raw, &output.stdout).map_or(Ok(()), Err)
             }
-            output = process::run(
-                scan::command(&fields, files).env("PATHFORK_WORKERS", "1"),
-                b"",
-            );
+            (Expected::Error { code, .. }, false) if scan::said(&output).contains(&code) => Ok(()),
+            (expected, _) => Err(format!("expected {expected:?}; got {output:?}")),
         }
-        let fault = fault_of(&case.expected(&mut session), &output);
-        faults.extend(fault.map(|fault| format!("{}: {fault}", case.place)));
-    }
-    println!("{handed_over} of {} cases need BaseX", cases.len());
-    oracle::assert_no_faults(&faults);
-    assert!(handed_over < cases.len() / 2);
+    });
 }

@@ -1,8 +1,8 @@
-//! The native engine. `cases/native.rs` also runs every case on it.
+//! The native engine. `cases/unhinted.rs` also runs every case on it.
 
 use serde_json::{Value, json};
 
-use crate::fixture::{STOCK, WITH_NATIVE, parts};
+use crate::fixture::{SERVICE, STOCK, parts};
 use crate::support::oracle::Expected;
 use crate::support::service::Service;
 
@@ -19,7 +19,7 @@ fn load(name: &str, documents: impl IntoIterator<Item = String>) {
         .map(|(n, xml)| (format!("{n}.xml"), xml));
     let named: Vec<_> = named.collect();
     STOCK.session().create_all(name, &parts(&named)).unwrap();
-    WITH_NATIVE.put_all(name, &parts(&named)).expect(201);
+    SERVICE.put_all(name, &parts(&named)).expect(201);
 }
 
 /// Demands BaseX's answer from the native engine, and gives the summary.

@@ -3,13 +3,13 @@
 use serde_json::{Value, json};
 
 use super::load;
-use crate::fixture::WITH_NATIVE;
+use crate::fixture::SERVICE;
 use crate::support::oracle::{difference, with};
 
 /// The body up to its summary, which has times in it.
 fn body(request: &Value, engine: &str) -> String {
-    let answer = WITH_NATIVE.query(request.clone()).expect(200);
-    let summary = WITH_NATIVE.summary(answer.id());
+    let answer = SERVICE.query(request.clone()).expect(200);
+    let summary = SERVICE.summary(answer.id());
     assert_eq!(summary["plan"]["engine"], engine, "{request}: {summary}");
     let text = answer.text();
     let items = text.split("\"summary\":").next().unwrap();

@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::{assert_native, load};
 use crate::answers::random::{combination, document::document, namespaced};
-use crate::fixture::{self, STOCK, WITH_NATIVE};
+use crate::fixture::{self, SERVICE, STOCK};
 use crate::support::dice::{Dice, seed};
 use crate::support::generated::{Comparison, Doubt, Engines};
 use crate::support::oracle::{self, Expected};
@@ -15,7 +15,7 @@ fn compare(dice: &mut Dice, database: &str, share: usize) {
     let comparison = Comparison {
         session: STOCK.session(),
         timed_session: None,
-        service: &WITH_NATIVE,
+        service: &SERVICE,
         database,
         doubt: Doubt::AfterDifference,
         engines: Engines::Native,
@@ -24,7 +24,9 @@ fn compare(dice: &mut Dice, database: &str, share: usize) {
     let tally = comparison.run(dice, queries / share);
     oracle::assert_no_faults(&tally.faults);
     assert!(
-        tally.native > tally.queries / 2 && tally.over_budget == 0,
+        tally.native > tally.queries / 2
+            && tally.over_budget == 0
+            && tally.inexact < tally.queries / 20,
         "{tally:?}"
     );
 }
@@ -43,7 +45,7 @@ fn nested_names_and_mixed_content() {
             let request = json!({"database": name, "xpath": combination::random(dice), "partitions": dice.between(1, 30)});
             let (expected, answer) = (
                 Expected::of(&mut session, &request),
-                WITH_NATIVE.query(request.clone()),
+                SERVICE.query(request.clone()),
             );
             // Only BaseX writes the very large doubles that these documents have.
             let is_sum = ["sum(", "avg(", "min(", "max("]
@@ -51,7 +53,7 @@ fn nested_names_and_mixed_content() {
                 .any(|call| request["xpath"].as_str().unwrap().contains(call));
             let compared = expected.compare_despite(
                 is_sum.then_some("beyond_native"),
-                &WITH_NATIVE,
+                &SERVICE,
                 &answer,
                 &json!({}),
             );
@@ -82,7 +84,7 @@ fn namespaces_and_escapes() {
             "(//node() | //@*) ! (name(), namespace-uri(), string())",
         ] {
             assert_native(
-                &WITH_NATIVE,
+                &SERVICE,
                 &json!({"database": name, "xpath": xpath, "partitions": 5}),
             );
         }
@@ -100,7 +102,7 @@ fn a_declaration_that_basex_does_not_write_gives_no_wrong_name() {
     ] {
         load(name, [document.to_owned()]);
         let request = json!({"database": name, "xpath": "(//* | //@*) ! namespace-uri()"});
-        fixture::assert_same(&WITH_NATIVE, &request, &json!({"engine": "basex"}));
+        fixture::assert_same(&SERVICE, &request, &json!({"engine": "basex"}));
     }
 }
 
@@ -140,7 +142,7 @@ fn subtrees_and_distances_beyond_sixteen_bits() {
     ] {
         for partitions in [None, Some(37)] {
             assert_native(
-                &WITH_NATIVE,
+                &SERVICE,
                 &json!({"database": "native_large", "xpath": xpath, "partitions": partitions}),
             );
         }

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::{assert_native, load};
-use crate::fixture::WITH_NATIVE;
+use crate::fixture::SERVICE;
 use crate::support::dice::{Dice, seed};
 
 const STEPS: [&str; 14] = [
@@ -65,7 +65,7 @@ fn each_step_from_a_run_gives_the_answer() {
             let partitions = dice.pick(&[None, Some(3), Some(17)]);
             let fields =
                 json!({"database": "native_runs", "xpath": xpath, "partitions": partitions});
-            assert_native(&WITH_NATIVE, &fields);
+            assert_native(&SERVICE, &fields);
         }
     }
 }

@@ -6,10 +6,10 @@ use std::os::unix::fs::FileExt;
 use serde_json::{Value, json};
 
 use super::{assert_native, load};
-use crate::fixture::{self, STOCK, WITH_NATIVE, problem};
+use crate::fixture::{self, SERVICE, STOCK, problem};
 use crate::support::oracle::{Expected, with};
 use crate::support::process::{eventually, scratch_dir};
-use crate::support::service::{NATIVE, Service};
+use crate::support::service::Service;
 
 fn records(count: u32, text: &str) -> String {
     let records: String = (0..count)
@@ -31,11 +31,11 @@ fn right_answer(service: &Service, fields: &Value, fallback: Option<&str>) -> Va
 
 #[test]
 fn a_hint_or_the_engine_field_keeps_the_native_engine_out() {
-    let query = json!({"database": fixture::native_database("shop"), "xpath": "//item/name"});
-    let summary = assert_native(&WITH_NATIVE, &query);
+    let query = json!({"database": fixture::database("shop"), "xpath": "//item/name"});
+    let summary = assert_native(&SERVICE, &query);
     assert_eq!(summary["tasks"][0]["worker"], "native");
     assert_eq!(
-        WITH_NATIVE.explain(&query)["tree"],
+        SERVICE.explain(&query)["tree"],
         "native //item/name -> items\n"
     );
     for hint in [
@@ -46,13 +46,10 @@ fn a_hint_or_the_engine_field_keeps_the_native_engine_out() {
         json!({"image": false}),
         json!({"xpath": null, "prefix": "//item", "suffix": "name"}),
     ] {
-        let summary = right_answer(&WITH_NATIVE, &with(&query, hint), None);
+        let summary = right_answer(&SERVICE, &with(&query, hint), None);
         assert_eq!(summary["plan"]["engine"], "basex", "{summary}");
     }
-    problem(
-        WITH_NATIVE.query(with(&query, json!({"engine": "other"}))),
-        400,
-    );
+    problem(SERVICE.query(with(&query, json!({"engine": "other"}))), 400);
 }
 
 #[test]
@@ -63,7 +60,7 @@ fn basex_runs_the_suffix_of_what_the_native_engine_does_not_take() {
         "//r[@n > 5]/encode-for-uri(.)",
     ] {
         let query = json!({"database": "native_both", "xpath": xpath, "partitions": 3});
-        let plan = &right_answer(&WITH_NATIVE, &query, None)["plan"];
+        let plan = &right_answer(&SERVICE, &query, None)["plan"];
         assert_eq!(plan["engine"], "both", "{plan}");
         assert_eq!(plan["strategy"], "server");
         assert_eq!(plan["handed_over"], "the function encode-for-uri#1");
@@ -74,10 +71,10 @@ fn basex_runs_the_suffix_of_what_the_native_engine_does_not_take() {
 fn long_texts_are_copied_in_batches_of_bounded_size() {
     load("native_long", [records(20, &"x".repeat(1 << 20))]);
     let query = |xpath: &str| json!({"database": "native_long", "xpath": xpath});
-    assert_native(&WITH_NATIVE, &query("//r/string()"));
-    assert_native(&WITH_NATIVE, &query("string-length(max(//r/string()))"));
+    assert_native(&SERVICE, &query("//r/string()"));
+    assert_native(&SERVICE, &query("string-length(max(//r/string()))"));
     let of_one_node = query("/a ! (., r)[@n] ! string()");
-    let summary = right_answer(&WITH_NATIVE, &of_one_node, Some("beyond_native"));
+    let summary = right_answer(&SERVICE, &of_one_node, Some("beyond_native"));
     assert_eq!(summary["fallbacks"][0]["reason"], "beyond_native");
 }
 
@@ -89,31 +86,31 @@ fn a_long_query_ends_at_its_time_out_and_frees_its_threads() {
         json!({"database": "native_slow", "xpath": slow, "timeout_ms": 300, "partitions": 8});
     // More jobs than threads are left behind, so any that went on would starve the last query.
     for _ in 0..4 {
-        let answer = WITH_NATIVE.query(query.clone());
-        let summary = WITH_NATIVE.summary(answer.id());
+        let answer = SERVICE.query(query.clone());
+        let summary = SERVICE.summary(answer.id());
         assert_eq!(summary["error"]["code"], "timeout");
         assert_eq!(summary["plan"]["engine"], "native");
     }
     assert_native(
-        &WITH_NATIVE,
+        &SERVICE,
         &json!({"database": "native_slow", "xpath": "//r[ends-with(., '999')]", "partitions": 8}),
     );
 }
 
 #[test]
 fn the_deepest_query_that_is_admitted_ends_well() {
-    let database = fixture::native_database("shop");
+    let database = fixture::database("shop");
     for (open, close) in [("self::*[", "]"), ("not(", ")"), ("1 + (", ")")] {
         let answered = (1..).map(|depth| {
             let xpath = format!("/*[{}1{}]/@name", open.repeat(depth), close.repeat(depth));
-            WITH_NATIVE
+            SERVICE
                 .query(json!({"database": database, "xpath": xpath}))
                 .status
         });
         assert!(answered.take_while(|&status| status == 200).count() > 10);
     }
     assert_native(
-        &WITH_NATIVE,
+        &SERVICE,
         &json!({"database": database, "xpath": "/*/@name"}),
     );
 }
@@ -139,7 +136,7 @@ fn a_table_that_is_missing_stale_or_damaged_gives_no_wrong_byte_and_is_made_agai
                 .then_some(())
         });
     };
-    let service = start(&[NATIVE]);
+    let service = start(&[]);
     service
         .put("native_mended", records(2000, "old"))
         .expect(201);
@@ -156,7 +153,7 @@ fn a_table_that_is_missing_stale_or_damaged_gives_no_wrong_byte_and_is_made_agai
         .unwrap();
     service.stop();
 
-    let service = start(&[NATIVE, small]);
+    let service = start(&[small]);
     await_native(&service);
     let open = || fs::File::options().write(true).open(table()).unwrap();
     let harms: [&dyn Fn(); 3] = [
@@ -184,7 +181,7 @@ fn an_attached_database_is_never_answered_from_an_outdated_table() {
     owner
         .create("native_attached", records(5, "").as_bytes())
         .unwrap();
-    let env = [NATIVE, ("PATHFORK_BACKEND_IMAGE", "true")];
+    let env = [("PATHFORK_BACKEND_IMAGE", "true")];
     let service = Service::start(&scratch_dir(), &["--backend", &STOCK.url()], &env);
     let query = json!({"database": "native_attached", "xpath": "//r"});
     let engine = || right_answer(&service, &query, None)["plan"]["engine"].take();
@@ -201,16 +198,16 @@ fn an_attached_database_is_never_answered_from_an_outdated_table() {
 fn a_scan_is_answered_while_another_has_every_thread_in_one_long_batch() {
     load("native_hogged", [records(30_000, "")]);
     let slow = "count(//r[count(following-sibling::r[contains(., string(position()))]) = 1])";
-    let hog = WITH_NATIVE.send_query(&json!({"database": "native_hogged", "xpath": slow}));
+    let hog = SERVICE.send_query(&json!({"database": "native_hogged", "xpath": slow}));
     let is_hogged = || {
-        let queries = WITH_NATIVE.get("/v1/queries").json();
+        let queries = SERVICE.get("/v1/queries").json();
         let mut all = queries["queries"].as_array().unwrap().iter();
         all.any(|query| query["database"] == "native_hogged" && query["state"] == "running")
     };
     eventually("the slow query runs", || is_hogged().then_some(()));
     let scan =
         json!({"database": "native_hogged", "xpath": "//r[ends-with(., '999')]", "partitions": 4});
-    assert_native(&WITH_NATIVE, &scan);
+    assert_native(&SERVICE, &scan);
     assert!(is_hogged());
     drop(hog);
 }
@@ -227,9 +224,9 @@ fn an_aggregate_at_a_single_node_has_the_order_of_basex() {
         json!({"prefix": "/r", "suffix": "sum(.//v)"}),
     ] {
         fields["database"] = json!("single");
-        let summary = right_answer(&WITH_NATIVE, &fields, None);
+        let summary = right_answer(&SERVICE, &fields, None);
         assert_eq!(summary["plan"]["reason_code"], "path_index", "{fields}");
     }
     let several = json!({"database": "single", "xpath": "/r/*/sum(v)"});
-    assert_native(&WITH_NATIVE, &several);
+    assert_native(&SERVICE, &several);
 }

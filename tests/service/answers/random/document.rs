@@ -50,7 +50,7 @@ impl Writer<'_> {
     fn child(&mut self, depth: u32) {
         let leaf = match self.dice.between(1, 20) {
             1..=3 => format!("t{}", self.id()),
-            4 => format!("é&amp;{}&lt;", self.id()),
+            4 => format!("é&amp;{}&lt;§😀", self.id()),
             5 => format!("<!--{}-->", self.id()),
             6 => format!("<?pi {}?>", self.id()),
             7..=9 => format!("<v>{}</v>", self.dice.pick(&VALUES)),

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 
-use crate::fixture::{SERVICE, STOCK};
+use crate::fixture::{ON_BASEX, STOCK};
 use crate::support::dice::{Dice, seed};
 use crate::support::generated::{Comparison, Doubt, Engines};
 use crate::support::oracle::{self, Expected, STRATEGIES, with};
@@ -39,7 +39,7 @@ fn no_fault_of_the_optimizer_reaches_an_answer() {
     let comparison = Comparison {
         session: STOCK.session(),
         timed_session: None,
-        service: &SERVICE,
+        service: &ON_BASEX,
         database,
         doubt: Doubt::Always,
         engines: Engines::Basex,
@@ -63,7 +63,7 @@ fn load_random(dice: &mut Dice, name: &str, documents: usize) {
         .map(|(file, xml)| (file.as_str(), xml.as_bytes()))
         .collect();
     STOCK.session().create_all(name, &parts).unwrap();
-    SERVICE.put_all(name, &parts).expect(201);
+    ON_BASEX.put_all(name, &parts).expect(201);
     println!("seed {}, documents {documents:#?}", seed());
 }
 
@@ -79,7 +79,7 @@ fn check_database(index: u64, documents: usize) {
         let expected = Expected::of(&mut session, &whole);
         with_hits += usize::from(expected.count() > 0);
         for request in requests(dice, &whole, &path) {
-            faults.extend(expected.check(&SERVICE, &request, &json!({})).err());
+            faults.extend(expected.check(&ON_BASEX, &request, &json!({})).err());
         }
     }
     let mut reasons = BTreeSet::new();
@@ -90,9 +90,9 @@ fn check_database(index: u64, documents: usize) {
         if dice.percent(15) {
             request["limit"] = dice.between(1, 5).into();
         }
-        reasons.insert(SERVICE.explain(&request)["plan"]["reason_code"].to_string());
+        reasons.insert(ON_BASEX.explain(&request)["plan"]["reason_code"].to_string());
         let expected = Expected::of(&mut session, &request);
-        faults.extend(expected.check(&SERVICE, &request, &json!({})).err());
+        faults.extend(expected.check(&ON_BASEX, &request, &json!({})).err());
     }
     oracle::assert_no_faults(&faults);
     assert!(with_hits > PATHS_PER_DATABASE / 3, "too few paths hit");

@@ -16,7 +16,6 @@ use crate::loads::databases::conditions::{
 use crate::loads::databases::{children, listed};
 use crate::support::process::eventually;
 use crate::support::replicas::numbered;
-use crate::support::service::NATIVE;
 
 const WRITABLE: (&str, &str) = ("PATHFORK_BACKEND_WRITABLE", "true");
 
@@ -97,7 +96,7 @@ fn conditions_also_see_the_updates_of_the_owner() {
 
 #[test]
 fn appends_equal_one_load_and_keep_what_the_owner_has_set() {
-    let env = [WRITABLE, NATIVE, ("PATHFORK_BACKEND_IMAGE", "true")];
+    let env = [WRITABLE, ("PATHFORK_BACKEND_IMAGE", "true")];
     let (service, other) = (attach(&STOCK, &env), attach(&STOCK, &[WRITABLE]));
     assert_appends_equal_one_load(&service, "attached_appended");
     assert_racing_appends_lose_nothing(&[&service, &other, &service], "attached_raced");

@@ -14,7 +14,7 @@ use crate::loads::databases::conditions::{
 };
 use crate::support::process::{eventually, scratch_dir, signal};
 use crate::support::replicas::{WORKER_PASSWORD, Worker, numbered};
-use crate::support::service::{Answer, NATIVE, Service};
+use crate::support::service::{Answer, Service};
 
 /// Stops a coordinator while it makes the image of a load, and gives the load's answer.
 fn load_with_pause(machine: &Machine, during: impl Fn()) -> (Service, Answer) {
@@ -126,7 +126,7 @@ fn a_folder_gets_its_name_in_one_step() {
 fn conditions_and_appends_hold_across_coordinators() {
     let (a, b) = (Machine::new(), Machine::new());
     let _workers = (a.start(2), b.start(1));
-    let one = coordinate_with(&[&a, &b], &[WORKER_PASSWORD, NATIVE]);
+    let one = coordinate_with(&[&a, &b], &[WORKER_PASSWORD]);
     let other = coordinate(&[&b, &a]);
     assert_appends_equal_one_load(&one, "coordinated_appended");
     // The last append left the attributes' file as it was, so a worker took that from its own copy.

@@ -1,0 +1,1 @@
+<r><t>§12 ₹5 😀</t><u>a&#x2028;b&#x85;c</u><p v="0.1"/><p v="7"/><p v="-3"/><p v="19.99"/><z v="0"/><z v="-0"/><a><b n="1"/><b n="3"/><b n="9"/></a><a><b n="1"/></a><a/><i k="07"/><i k="7"/><i k=" 8"/><i k="+9"/><i k="3"/><w s="a"/><w s="b"/><w s="bbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbb"/><w s="d"/></r>
