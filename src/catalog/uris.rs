@@ -4,6 +4,8 @@ use std::collections::HashMap;
 
 use xxhash_rust::xxh3::xxh3_64;
 
+use crate::unpack::names;
+
 /// Hashes stand for the paths, so that long ones take no more memory. A collision can only cause a
 /// needless renaming.
 #[derive(Default)]
@@ -45,12 +47,10 @@ impl Uris {
         if !is_kept && self.take(&longer, false) {
             return longer;
         }
-        let dot = path.rfind('.').filter(|&dot| !path[dot..].contains('/'));
-        let (stem, extension) = path.split_at(dot.unwrap_or(path.len()));
         let mut number = number;
         loop {
             number = number.wrapping_add(1);
-            let numbered = format!("{stem}~{number}{extension}");
+            let numbered = names::numbered(&path, number);
             if self.take(&numbered, false) {
                 self.0.insert(hash, Taken { is_kept, number });
                 return numbered;

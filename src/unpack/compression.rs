@@ -1,11 +1,13 @@
 //! Compressed streams, known by their first bytes.
 
-use std::io::{self, Cursor, Read};
+use std::io::{self, BufReader, Cursor, Read};
 
 use super::meter::Meter;
+use super::streams::{Format, Streams};
 use super::{archive, prolog};
 
 const SIGNATURE_BYTES: u64 = 6;
+const INPUT_BYTES: usize = 32 << 10;
 /// This is enough for a DOCTYPE after a long licence comment.
 const HEAD_BYTES: u64 = 32 << 10;
 /// A head goes on to this length while it is inside a DOCTYPE.
@@ -43,37 +45,18 @@ impl Head {
 pub fn open<'a>(input: &'a mut dyn Read, meter: &Meter) -> io::Result<Content<'a>> {
     let mut signature = Vec::new();
     input.take(SIGNATURE_BYTES).read_to_end(&mut signature)?;
-    let input = Cursor::new(signature.clone()).chain(input);
-    let reader: Box<dyn Read + 'a> = match signature[..] {
-        [0x1F, 0x8B, ..] => {
-            Box::new(meter.unpacked("gzip", flate2::read::MultiGzDecoder::new(input)))
+    let format = Format::of(&signature);
+    let input = Cursor::new(signature).chain(input);
+    let reader: Box<dyn Read + 'a> = match format {
+        Some(format) => {
+            let streams = Streams::new(format, BufReader::with_capacity(INPUT_BYTES, input))?;
+            Box::new(meter.unpacked(format.name(), streams))
         }
-        [b'B', b'Z', b'h', ..] => {
-            Box::new(meter.unpacked("bzip2", bzip2::read::MultiBzDecoder::new(input)))
-        }
-        [0xFD, b'7', b'z', b'X', b'Z', ..] => {
-            let stream = liblzma::stream::Stream::new_stream_decoder(
-                1 << WINDOW_LOG,
-                liblzma::stream::CONCATENATED,
-            )?;
-            Box::new(meter.unpacked("xz", liblzma::read::XzDecoder::new_stream(input, stream)))
-        }
-        // The second pattern is a skippable frame, with which pzstd begins.
-        [0x28, 0xB5, 0x2F, 0xFD, ..] | [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..] => {
-            let mut decoder = zstd::Decoder::new(input)?;
-            decoder.window_log_max(WINDOW_LOG)?;
-            Box::new(meter.unpacked("zstd", decoder))
-        }
-        _ => {
-            return Ok(Content {
-                reader: Box::new(input),
-                is_compressed: false,
-            });
-        }
+        None => Box::new(input),
     };
     Ok(Content {
         reader,
-        is_compressed: true,
+        is_compressed: format.is_some(),
     })
 }
 

@@ -1,9 +1,12 @@
 //! Puts the files of an archive, and of the archives in it, among those that wait.
 
+use std::collections::HashMap;
 use std::io::Read;
 use std::sync::Arc;
 
-use super::archive::{self, Kind};
+use xxhash_rust::xxh3::xxh3_128;
+
+use super::archive::{self, Entry, Kind};
 use super::compression::open;
 use super::meter::cause_of;
 use super::resources::{Claim, Origin};
@@ -11,6 +14,7 @@ use super::rules::{Choice, Rank, glob_for};
 use super::waiting::Waiting;
 use super::{Unpacker, failure, head_of, names, prolog};
 use crate::error::{Code, Error, Result};
+use crate::findings::{self, Place};
 
 /// This many archives may be inside one another.
 const MAX_DEPTH: usize = 4;
@@ -30,6 +34,32 @@ pub struct Archive<'a> {
     pub depth: usize,
 }
 
+/// The members of an archive that may yet be taken.
+#[derive(Default)]
+struct Members {
+    /// A member that a later one has replaced leaves a gap.
+    list: Vec<Option<Waiting>>,
+    /// For a tar, this has the hash of each kept path, with its place in the list. A DTD has no place.
+    places: HashMap<u128, Option<usize>>,
+}
+
+fn key_of(path: &str) -> u128 {
+    xxh3_128(names::normalized(path).as_bytes())
+}
+
+impl Archive<'_> {
+    fn name_of(&self, path: &str) -> String {
+        match self.is_nested {
+            true => format!("{}/{path}", self.name),
+            false => path.to_owned(),
+        }
+    }
+
+    fn location_of(&self, path: &str) -> String {
+        format!("{}/{path}", self.location)
+    }
+}
+
 impl Unpacker<'_> {
     pub(super) fn add_archive(&mut self, archive: Archive<'_>, input: &mut dyn Read) -> Result<()> {
         let rules = self.rules;
@@ -47,7 +77,8 @@ impl Unpacker<'_> {
         };
         members.sort_by(|a, b| a.name.split('/').cmp(b.name.split('/')));
         self.has_several |= members.len() > 1;
-        for member in members {
+        let (mut previous, mut number) = (None, 1);
+        for mut member in members {
             if !choice.takes(member.rank) {
                 self.spares.push(member);
                 continue;
@@ -55,6 +86,14 @@ impl Unpacker<'_> {
             let glob = glob_for(&member.name);
             if self.taken_globs.len() < MAX_GLOBS && !self.taken_globs.contains(&glob) {
                 self.taken_globs.push(glob);
+            }
+            let is_namesake = previous.replace(member.name.clone()).as_ref() == Some(&member.name);
+            number = if is_namesake { number + 1 } else { 1 };
+            if is_namesake {
+                let name = names::numbered(names::without_compression(&member.name), number);
+                let place = || Place::file(&member.name).with(&name);
+                self.findings.note(findings::Kind::Renamed, place);
+                member.name = name;
             }
             match (member.archive, member.content.clone()) {
                 (Some(kind), Ok(mut content)) => {
@@ -87,24 +126,89 @@ impl Unpacker<'_> {
             return Err(Error::new(Code::LimitExceeded, detail).about(name));
         }
         let mut reader = open(input, &meter).map_err(failure(name))?.reader;
-        let (mut members, scratch) = (Vec::new(), self.spool.scratch().to_owned());
-        let mut visit = |path: &str, content: &mut dyn Read| {
-            let Some(member) = self.read_member(archive, path, content, choice)? else {
-                return Ok(());
-            };
-            match &member.content {
-                // Only in a zip can the members after a damaged one still be read.
-                Err(error) if kind != Kind::Zip || !self.is_fault_of_file(error) => {
-                    return Err(Error::clone(error).about(path));
-                }
-                _ => self.count_in_list(&member)?,
-            }
-            members.push(member);
-            Ok(())
-        };
+        let (mut members, scratch) = (Members::default(), self.spool.scratch().to_owned());
+        let mut visit = |entry: Entry<'_>| self.visit(archive, entry, &mut members, choice);
         archive::read(kind, &mut reader, &scratch, &meter, &mut visit)
             .map_err(|error| error.about(name))?;
-        Ok(members)
+        Ok(members.list.into_iter().flatten().collect())
+    }
+
+    fn visit(
+        &mut self,
+        archive: Archive<'_>,
+        entry: Entry<'_>,
+        members: &mut Members,
+        choice: &mut Choice<'_>,
+    ) -> Result<()> {
+        match entry {
+            Entry::Start => members.places = HashMap::new(),
+            Entry::Stray => self.leave_out(archive.name, "some of its bytes are in no archive"),
+            Entry::File(path, _) | Entry::Special(path) | Entry::HardLink { path, .. }
+                if names::is_hidden(path) => {}
+            Entry::Special(path) => {
+                self.replace_earlier(archive, path, members);
+                self.leave_out(&archive.name_of(path), "it is a link or a special file");
+            }
+            // `tar` writes this for a file that it is given twice.
+            Entry::HardLink { path, target } if key_of(path) == key_of(target) => {}
+            Entry::HardLink { path, target } => {
+                let place = members.places.get(&key_of(target)).copied().flatten();
+                let original = place.and_then(|place| members.list[place].as_ref());
+                let entry = match original.and_then(|original| original.content.clone().ok()) {
+                    Some(content) => Entry::File(path, &mut self.meter.unpacked("tar", content)),
+                    None if names::is_document(path) => {
+                        return Err(Error::bad_request(format!(
+                            "{path} is a link to a file that is not taken; make the archive with \
+                             tar --hard-dereference"
+                        )));
+                    }
+                    None => Entry::Special(path),
+                };
+                self.visit(archive, entry, members, choice)?;
+            }
+            Entry::File(path, content) => {
+                self.replace_earlier(archive, path, members);
+                let place = if names::is_dtd(path) {
+                    self.keep_dtd(&archive.location_of(path), Origin::Packed, content)?;
+                    None
+                } else if let Some(member) = self.read_member(archive, path, content, choice)? {
+                    match &member.content {
+                        // Only in a zip can the members after a damaged one still be read.
+                        Err(error)
+                            if archive.kind != Kind::Zip || !self.is_fault_of_file(error) =>
+                        {
+                            return Err(Error::clone(error).about(path));
+                        }
+                        _ => self.count_in_list(&member)?,
+                    }
+                    members.list.push(Some(member));
+                    Some(members.list.len() - 1)
+                } else {
+                    return Ok(());
+                };
+                if archive.kind == Kind::Tar {
+                    members.places.insert(key_of(path), place);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// `tar -u` adds a file's new version after the old one, and unpacking leaves only the new.
+    fn replace_earlier(&mut self, archive: Archive<'_>, path: &str, members: &mut Members) {
+        match members.places.remove(&key_of(path)) {
+            None => return,
+            Some(Some(place)) => members.list[place] = None,
+            Some(None) => {
+                let location = archive.location_of(names::without_compression(path));
+                Arc::make_mut(&mut self.resources).forget_dtd(&location);
+            }
+        }
+        self.leave_out(&archive.name_of(path), "the tar has a later version of it");
+    }
+
+    fn leave_out(&mut self, name: &str, reason: &str) {
+        (self.findings).note(findings::Kind::LeftOut, || Place::file(name).with(reason));
     }
 
     fn read_member(
@@ -114,18 +218,7 @@ impl Unpacker<'_> {
         content: &mut dyn Read,
         choice: &mut Choice<'_>,
     ) -> Result<Option<Waiting>> {
-        let location = format!("{}/{path}", archive.location);
-        if names::is_hidden(path) {
-            return Ok(None);
-        } else if names::is_dtd(path) {
-            return self
-                .keep_dtd(&location, Origin::Packed, content)
-                .map(|()| None);
-        }
-        let name = match archive.is_nested {
-            true => format!("{}/{path}", archive.name),
-            false => path.to_owned(),
-        };
+        let (name, location) = (archive.name_of(path), archive.location_of(path));
         let (head, consumed) = head_of(content);
         let rank = (choice.by_name(&name)).unwrap_or_else(|| choice.by_content(&name, &head));
         let is_wanted = choice.takes(rank) || self.resources.is_claimed(Claim::Entity, &location);

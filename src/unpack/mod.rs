@@ -2,11 +2,13 @@
 //! Everything here blocks.
 //!
 //! The `Unpacker` takes each file and hands documents to a consumer. `compression.rs` and `archive/`
-//! recognize a format by its first bytes. `rules.rs` chooses among the files of a folder, or among an
-//! archive's `members.rs`, by their `names.rs` and their `prolog.rs`. `resources.rs` holds the DTDs
-//! and entity files. The documents of archives, and those whose DTD may still come, are `waiting.rs`
-//! on disk, in the `spool.rs`. `reading.rs` hands each to the consumer, or leaves it out. `meter.rs`
-//! bounds how far an upload may expand.
+//! recognize a format by its first bytes, and `streams.rs` decodes compressed data.
+//!
+//! `rules.rs` chooses among the files of a folder, or among an archive's `members.rs`, by their
+//! `names.rs` and their `prolog.rs`. `resources.rs` holds the DTDs and entity files. The documents of
+//! archives, and those whose DTD may still come, are `waiting.rs` on disk, in the `spool.rs`.
+//! `reading.rs` hands each to the consumer, or leaves it out. `meter.rs` bounds how far an upload may
+//! expand.
 
 mod archive;
 mod compression;
@@ -18,6 +20,7 @@ mod reading;
 mod resources;
 mod rules;
 mod spool;
+mod streams;
 #[cfg(test)]
 mod tests;
 mod waiting;

@@ -31,6 +31,20 @@ pub fn is_prose(name: &str) -> bool {
     stem(without_compression(name), &PROSE).is_some()
 }
 
+/// Whether the name is that of a zip, or of one of its parts, such as `data.z01`.
+pub fn is_zip(name: &str) -> bool {
+    let extension = name.rsplit_once('.').map_or("", |(_, extension)| extension);
+    let rest = extension.strip_prefix(['z', 'Z']).unwrap_or_default();
+    rest.eq_ignore_ascii_case("ip") || rest.parse::<u32>().is_ok()
+}
+
+/// The path of a namesake, such as `doc~2.xml`.
+pub fn numbered(path: &str, number: u32) -> String {
+    let dot = path.rfind('.').filter(|&dot| !path[dot..].contains('/'));
+    let (stem, extension) = path.split_at(dot.unwrap_or(path.len()));
+    format!("{stem}~{number}{extension}")
+}
+
 /// Whether the path is of the kind that editors and macOS leave among the real files.
 pub fn is_hidden(path: &str) -> bool {
     let is_hidden = |segment: &str| {

@@ -3,6 +3,7 @@
 
 use std::io::{self, Read};
 
+use super::archive::JOIN_THE_PARTS;
 use super::compression::{Content, open};
 use super::meter::Meter;
 use super::waiting::Waiting;
@@ -28,6 +29,10 @@ fn decompressed<T>(
             let rest = io::copy(&mut reader.take(DIAGNOSIS_BYTES), &mut io::sink());
             let damage = rest.err().map(failure(name));
             Err((damage.filter(|damage| damage.code == Code::DamagedArchive)).unwrap_or(error))
+        }
+        Err(error) if error.code == Code::MalformedXml && names::is_zip(name) => {
+            let detail = format!("it does not begin as a zip does; {JOIN_THE_PARTS}");
+            Err(Error::new(Code::DamagedArchive, detail).about(name))
         }
         outcome => outcome,
     }

@@ -138,6 +138,20 @@ impl Resources {
         Ok(())
     }
 
+    /// Makes room for another DTD at this location. Its bytes still count towards the limit.
+    pub fn forget_dtd(&mut self, location: &str) {
+        let location = names::normalized(location);
+        let key = location.to_ascii_lowercase();
+        let lists = [
+            self.by_location.get_mut(&key),
+            self.dtds_by_name.get_mut(names::last_segment(&key)),
+            Some(&mut self.unattached),
+        ];
+        for indexes in lists.into_iter().flatten() {
+            indexes.retain(|&index| self.files[index].location != location);
+        }
+    }
+
     /// Notes which files the one at `base` names as its own.
     pub fn claim(&mut self, base: &str, mentions: &[Mention]) {
         let own = names::normalized(base);

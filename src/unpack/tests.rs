@@ -86,7 +86,7 @@ fn a_zip_table_is_bounded_and_contents_are_not() {
         if let Some(end) = memchr::memmem::rfind(&zip, b"PK\x06\x06") {
             let counts = [750_000u64.to_le_bytes(); 2].concat();
             zip[end + 24..end + 40].copy_from_slice(&counts);
-            assert_past_limit(&zip, "limit of 32 MiB");
+            assert_eq!(unpack(&zip).unwrap_err().code, Code::DamagedArchive);
         }
     }
 }

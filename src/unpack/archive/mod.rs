@@ -1,11 +1,11 @@
 //! Reads the files in `zip`, `tar` and `seven_zip` archives. A member's name is only ever text:
-//! nothing is written to disk under that name. `zip_table.rs` bounds the memory for a zip's table of
-//! contents.
+//! nothing is written to disk under that name. A file may hold several archives end to end, and
+//! `window.rs` shows a reader one of them.
 
 mod seven_zip;
 mod tar;
+mod window;
 mod zip;
-mod zip_table;
 
 use std::fs::File;
 use std::io::{self, Read, Seek};
@@ -13,6 +13,7 @@ use std::path::Path;
 
 use super::meter::{Meter, cause_of};
 use crate::error::{Code, Error, Result};
+pub use zip::JOIN_THE_PARTS;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
@@ -21,12 +22,32 @@ pub enum Kind {
     SevenZip,
 }
 
-type Visitor<'a> = &'a mut dyn FnMut(&str, &mut dyn Read) -> Result<()>;
+/// What a reader meets in an archive, but for folders. Each text is a path in the archive.
+pub enum Entry<'a> {
+    /// An archive begins, which may be one of several in the file.
+    Start,
+    File(&'a str, &'a mut dyn Read),
+    /// A further name for the content of an earlier file.
+    HardLink {
+        path: &'a str,
+        target: &'a str,
+    },
+    /// A symbolic link, or another member with no content, such as a device.
+    Special(&'a str),
+    /// Bytes that are no padding, and that belong to no archive.
+    Stray,
+}
+
+type Visitor<'a> = &'a mut dyn FnMut(Entry<'_>) -> Result<()>;
 
 impl Kind {
     pub fn of(head: &[u8]) -> Option<Self> {
         match head {
             [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => Some(Self::Zip),
+            // A program that is ready to split a zip writes one of these marks first.
+            [b'P', b'K', 7, 8, b'P', b'K', ..] | [b'P', b'K', b'0', b'0', b'P', b'K', ..] => {
+                Some(Self::Zip)
+            }
             [b'7', b'z', 0xBC, 0xAF, ..] => Some(Self::SevenZip),
             // A tar header has NULs, unlike a document that happens to have "ustar" at this offset.
             _ if head.get(257..262) == Some(b"ustar") && head[..257].contains(&0) => {

@@ -5,14 +5,42 @@ use std::io::{self, BufReader, Read};
 
 use sevenz_rust2::{ArchiveEntry, ArchiveReader, Error as Fault, Password};
 
-use super::{Verified, Visitor};
+use super::window::Window;
+use super::{Entry, Kind, Verified, Visitor};
 use crate::error::{Code, Error, Result};
-use crate::unpack::meter::{Meter, damaged};
+use crate::unpack::meter::{Meter, cause_of, damaged};
+use crate::unpack::streams::skip_zeros;
 
 /// This is enough for the largest dictionary that 7-Zip chooses by itself, 256 MiB.
 const MAX_MEMORY_BYTES: usize = 272 << 20;
+const OPENING_BYTES: u64 = 32;
 
 pub fn read(file: File, meter: &Meter, visit: Visitor<'_>) -> Result<()> {
+    let (mut start, end) = (0, file.metadata().map_err(cause_of)?.len());
+    loop {
+        let mut rest = BufReader::new(Window::new(&file, start..end, None));
+        start += skip_zeros(&mut rest).map_err(cause_of)?;
+        let mut opening = Vec::new();
+        (rest.take(OPENING_BYTES).read_to_end(&mut opening)).map_err(cause_of)?;
+        if opening.is_empty() {
+            return Ok(());
+        } else if Kind::of(&opening) != Some(Kind::SevenZip) {
+            return visit(Entry::Stray);
+        }
+        visit(Entry::Start)?;
+        read_one(Window::new(&file, start..end, None), meter, visit)?;
+        start = start.saturating_add(length(&opening)).min(end);
+    }
+}
+
+/// An archive ends with its table of contents, whose offset and size are in its opening.
+fn length(opening: &[u8]) -> u64 {
+    let number = |at: usize| Some(u64::from_le_bytes(*opening.get(at..)?.first_chunk()?));
+    let parts = [number(12), number(20)].into_iter().flatten();
+    parts.fold(OPENING_BYTES, u64::saturating_add)
+}
+
+fn read_one(file: Window<'_>, meter: &Meter, visit: Visitor<'_>) -> Result<()> {
     let (file, limit) = (BufReader::new(file), MAX_MEMORY_BYTES >> 10);
     let mut archive =
         ArchiveReader::new_with_memory_limit(file, Password::empty(), limit).map_err(refusal)?;
@@ -41,8 +69,11 @@ fn read_member(
         checksum: (entry.has_crc).then(|| (entry.crc as u32, crc32fast::Hasher::new())),
     };
     let mut content = meter.unpacked("7z", content);
-    if !entry.is_directory && !entry.is_anti_item && !is_link(entry) {
-        visit(&entry.name.replace('\\', "/"), &mut content)?;
+    let path = &entry.name.replace('\\', "/");
+    if is_link(entry) {
+        visit(Entry::Special(path))?;
+    } else if !entry.is_directory && !entry.is_anti_item {
+        visit(Entry::File(path, &mut content))?;
     }
     // The members of a block are one stream, so the next begins where this one ends.
     let rest = io::copy(&mut content, &mut io::sink());

@@ -1,21 +1,66 @@
 //! Reads a tar as it arrives.
 
+use std::borrow::Cow;
 use std::cell::Cell;
-use std::io::{self, Read};
+use std::io::{self, BufReader, Read};
 
-use super::Visitor;
+use ::tar::EntryType;
+
+use super::{Entry, Kind, Visitor};
 use crate::error::{Code, Error, Result};
 use crate::unpack::meter::{Meter, damaged};
-use crate::unpack::names;
+use crate::unpack::streams::skip_zeros;
 
 const TAR_BLOCK_BYTES: u64 = 512;
 /// This limit is needed because the `tar` crate holds a member's long names, attributes and list of
 /// holes in memory.
 const MAX_TAR_HEADER_BYTES: usize = 1 << 20;
 
+fn bad(cause: io::Error) -> Error {
+    damaged("tar", cause)
+}
+
+fn cut() -> Error {
+    bad(io::ErrorKind::UnexpectedEof.into())
+}
+
 pub fn read(input: &mut dyn Read, meter: &Meter, visit: Visitor<'_>) -> Result<()> {
-    let bad = |cause: io::Error| damaged("tar", cause);
-    let cut = || bad(io::ErrorKind::UnexpectedEof.into());
+    let (mut input, mut block) = (BufReader::new(input), Vec::new());
+    loop {
+        visit(Entry::Start)?;
+        read_one(&mut block.as_slice().chain(&mut input), meter, visit)?;
+        let zeros = skip_zeros(&mut input).map_err(bad)?;
+        block.clear();
+        ((&mut input).take(TAR_BLOCK_BYTES).read_to_end(&mut block)).map_err(bad)?;
+        match Kind::of(&block) {
+            Some(Kind::Tar) => {}
+            // A cut between two members shows only in that the two closing blocks are missing.
+            _ if zeros < TAR_BLOCK_BYTES => return Err(cut()),
+            _ if block.is_empty() => return Ok(()),
+            _ => {
+                // The checksum of a compressed tar is at its very end.
+                io::copy(&mut input, &mut io::sink()).map_err(bad)?;
+                return visit(Entry::Stray);
+            }
+        }
+    }
+}
+
+/// A tar does not say how its names are encoded. Latin-1 keeps any two of them apart.
+fn path_of(bytes: &[u8]) -> String {
+    let path = str::from_utf8(bytes)
+        .map_or_else(|_| encoding_rs::mem::decode_latin1(bytes), Cow::Borrowed);
+    path.trim_start_matches("./").to_owned()
+}
+
+/// Whether a member is a folder, or tells of the archive. `D` is GNU's list of a folder, and `V` is
+/// its label.
+fn is_structure(kind: EntryType) -> bool {
+    kind.is_dir() || kind.is_pax_global_extensions() || b"DV".contains(&kind.as_byte())
+}
+
+/// Reads up to the first block of zeros.
+fn read_one(input: &mut dyn Read, meter: &Meter, visit: Visitor<'_>) -> Result<()> {
     let header_bytes = Cell::new(None);
     let mut archive = ::tar::Archive::new(TarInput {
         input,
@@ -31,31 +76,23 @@ pub fn read(input: &mut dyn Read, meter: &Meter, visit: Visitor<'_>) -> Result<(
     for member in std::iter::from_fn(next_member) {
         let mut member = member.map_err(bad)?;
         let (kind, size) = (member.header().entry_type(), member.size());
-        let path = String::from_utf8_lossy(&member.path_bytes()).into_owned();
-        let path = path.trim_start_matches("./");
-        if kind.is_hard_link() && names::is_document(path) {
-            let detail = format!("{path} is a link; make the archive with tar --hard-dereference");
-            return Err(Error::bad_request(detail));
-        } else if kind.is_file() || kind.is_gnu_sparse() {
-            let mut content = meter.unpacked("tar", member).take(size);
-            visit(path, &mut content)?;
-            io::copy(&mut content, &mut io::sink()).map_err(bad)?;
-            if content.limit() > 0 {
-                return Err(cut());
-            }
-        } else {
-            // If the member were left unread, it would count as part of the next header.
-            let skipped = io::copy(&mut member, &mut io::sink()).map_err(bad)?;
-            if skipped < size {
-                return Err(cut());
-            }
+        let path = &path_of(&member.path_bytes());
+        let target = &path_of(&member.link_name_bytes().unwrap_or_default());
+        let mut content = meter.unpacked("tar", &mut member).take(size);
+        if kind.is_file() || kind.is_gnu_sparse() || kind.is_contiguous() {
+            visit(Entry::File(path, &mut content))?;
+        } else if kind.is_hard_link() {
+            visit(Entry::HardLink { path, target })?;
+        } else if !is_structure(kind) {
+            visit(Entry::Special(path))?;
+        }
+        // If the member were left unread, it would count as part of the next header.
+        io::copy(&mut content, &mut io::sink()).map_err(bad)?;
+        if content.limit() > 0 {
+            return Err(cut());
         }
     }
-    // A cut between two members shows only in that the two closing blocks are missing.
-    match io::copy(&mut archive.into_inner(), &mut io::sink()).map_err(bad)? {
-        TAR_BLOCK_BYTES.. => Ok(()),
-        _ => Err(cut()),
-    }
+    Ok(())
 }
 
 struct TarInput<'a> {

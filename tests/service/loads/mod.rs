@@ -1,6 +1,7 @@
 //! Loading, storing and dropping databases.
 
 pub mod appending;
+pub mod archives;
 pub mod contents;
 pub mod databases;
 pub mod derived;
