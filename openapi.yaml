@@ -382,6 +382,12 @@ paths:
           type: array
           items:
             type: string
+      - name: Pathfork-Load-Id
+        in: header
+        description: Any text, by which this load alone can be cancelled
+        required: false
+        schema:
+          type: string
       - name: If-Match
         in: header
         description: '`*`, or `ETag`s of which the database must have one'
@@ -477,7 +483,7 @@ paths:
                     enum:
                     - forbidden
         '409':
-          description: '`database_changed`, `not_writable`, `document_exists`'
+          description: '`database_changed`, `not_writable`, `document_exists`, `cancelled`'
           content:
             application/problem+json:
               schema:
@@ -488,6 +494,7 @@ paths:
                     - database_changed
                     - not_writable
                     - document_exists
+                    - cancelled
         '412':
           description: '`precondition_failed`'
           content:
@@ -844,6 +851,87 @@ paths:
                   code:
                     enum:
                     - timeout
+  /v1/databases/{name}/load:
+    delete:
+      tags:
+      - databases
+      summary: Cancel a running load or append
+      description: Its own request then fails with `cancelled`. This reaches only the loads of the service that is asked.
+      operationId: cancel_load
+      parameters:
+      - name: name
+        in: path
+        description: Must not begin with `tmp_`. Only a stock server's may have dots
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9_-]([A-Za-z0-9_.-]{0,62}[A-Za-z0-9_-])?$
+        example: library
+      - name: Pathfork-Load-Id
+        in: header
+        description: Cancels only the load that was sent with this header. Without it, all loads of the database are cancelled
+        required: false
+        schema:
+          type: string
+      responses:
+        '204':
+          description: The change will not be made
+        '400':
+          description: '`bad_request`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - bad_request
+        '401':
+          description: '`unauthorized`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - unauthorized
+          headers:
+            WWW-Authenticate:
+              description: '`Bearer`'
+              required: true
+              schema:
+                type: string
+        '403':
+          description: '`forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - forbidden
+        '404':
+          description: '`load_not_found`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - load_not_found
+        '500':
+          description: '`internal`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - internal
   /v1/databases/{name}/paths:
     get:
       tags:
@@ -1899,7 +1987,7 @@ paths:
               schema:
                 type: string
         '502':
-          description: '`backend_error`'
+          description: '`answer_diverged`, `backend_error`'
           content:
             application/problem+json:
               schema:
@@ -1907,6 +1995,7 @@ paths:
                 properties:
                   code:
                     enum:
+                    - answer_diverged
                     - backend_error
           headers:
             X-Query-Id:
@@ -2258,7 +2347,7 @@ paths:
               schema:
                 type: string
         '502':
-          description: '`backend_error`'
+          description: '`answer_diverged`, `backend_error`'
           content:
             application/problem+json:
               schema:
@@ -2266,6 +2355,7 @@ paths:
                 properties:
                   code:
                     enum:
+                    - answer_diverged
                     - backend_error
           headers:
             X-Query-Id:
@@ -2606,6 +2696,8 @@ components:
       - unsupported_encoding
       - document_exists
       - invalid_cell
+      - answer_diverged
+      - load_not_found
     Column:
       type: object
       required:
@@ -3999,7 +4091,7 @@ tags:
 - name: queries
   description: Run, explain, watch and cancel
 - name: databases
-  description: Load, describe and drop
+  description: Load, cancel a load, describe and drop
 - name: service
   description: Probes, figures and pages
 servers:

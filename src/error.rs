@@ -79,6 +79,7 @@ pub enum Code {
     DocumentExists,
     InvalidCell,
     AnswerDiverged,
+    LoadNotFound,
 }
 
 impl Error {

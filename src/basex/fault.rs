@@ -49,6 +49,11 @@ impl Fault {
         is_english || self.opening == Some(Opening::Missing)
     }
 
+    /// These are the system's words, which BaseX passes on.
+    pub fn is_full_disk(&self) -> bool {
+        self.message.contains("No space left") || self.message.contains("Disk quota exceeded")
+    }
+
     /// Marks the fault of an `OPEN` command, which has no code to show it.
     pub(super) fn of_opening(mut self) -> Self {
         self.opening = Some(Opening::Unknown);

@@ -3,11 +3,12 @@
 //! `wire` encodes requests and decodes results, with no I/O. A `session` is one connection: it logs
 //! in (`login` has the salted kind), sends calls through its `socket`, and streams each result as a
 //! `reply`. `pool` keeps sessions for reuse, and `keepalive` stops a stock server from closing busy
-//! ones. `fault` parses BaseX's error messages, and `dialect` holds what differs between its
-//! releases.
+//! ones. `fault` parses BaseX's error messages, `dialect` holds what differs between its releases,
+//! and `jobs` stops the commands of a load.
 
 mod dialect;
 mod fault;
+mod jobs;
 mod keepalive;
 mod login;
 mod pool;
@@ -60,7 +61,7 @@ impl From<std::io::Error> for Error {
 impl From<Error> for crate::error::Error {
     fn from(error: Error) -> Self {
         match error {
-            Error::Refused(fault) if fault.message.contains("No space left") => {
+            Error::Refused(fault) if fault.is_full_disk() => {
                 Self::new(Code::DiskFull, "BaseX's disk is full")
             }
             Error::Refused(fault) => Self::new(

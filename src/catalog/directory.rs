@@ -174,6 +174,15 @@ impl Directory {
         write_atomically(&path, &serde_json::to_vec_pretty(entry)?)
     }
 
+    /// Whether the name's entry stands for this generation, or cannot be read.
+    pub(super) fn may_name(&self, name: &Name, generation: &str) -> bool {
+        match fs::read(self.entry_path(name.as_str())) {
+            Ok(json) => (serde_json::from_slice(&json).ok())
+                .is_none_or(|entry: Entry| entry.generation == generation),
+            Err(error) => error.kind() != io::ErrorKind::NotFound,
+        }
+    }
+
     pub(super) fn remove_entry(&self, name: &Name) -> io::Result<()> {
         fs::remove_file(self.entry_path(name.as_str()))?;
         self.entry_paths.lock().remove(name.as_str());

@@ -84,16 +84,24 @@ impl Managed {
         self.check(name, precondition)?;
         let (version, report) = self.build_new(name, source, progress).await?;
         let _changing = self.changing.lock().await;
-        if let Err(error) = self.check(name, precondition) {
+        let allowed = self.check(name, precondition);
+        if let Err(error) = allowed.and_then(|()| progress.fate.begin_commit()) {
             return self
                 .discard(version.stored_name.clone())
                 .await
                 .and(Err(error));
         }
-        let replaced = self.install(name, &version, None).await?;
+        let installed = self.install(name, &version, None).await;
+        if installed.is_err() {
+            let (directory, name) = (self.directory.clone(), name.clone());
+            let generation = version.stored_name.clone();
+            if !tokio::task::spawn_blocking(move || directory.may_name(&name, &generation)).await? {
+                self.discard(version.stored_name.clone()).await?;
+            }
+        }
         Ok(Loaded {
             version,
-            replaced,
+            replaced: installed?,
             report,
         })
     }

@@ -7,20 +7,20 @@
 //! `contents` lists a version's paths and documents.
 //!
 //! In a load, `upload` checks the documents, `uris` names them, `build` has one server store them,
-//! through a `pipe` if it is local, `derived` makes the statistics and the image, and `transfer`
-//! copies the files, with the `report`, to other servers. `append` starts a load from the current
-//! version. `precondition` says whether a change may go ahead, `progress` lists the loads under way,
+//! `derived` makes the statistics and the image, and `transfer` copies the files, with the `report`,
+//! to other servers. `append` starts a load from the current version. `precondition` says whether a
+//! change may go ahead, `progress` lists the loads under way, `cancel` stops one before its commit,
 //! and `redact` keeps file names out of errors.
 
 mod append;
 mod attached;
 mod bucket;
 mod build;
+mod cancel;
 mod contents;
 mod derived;
 mod directory;
 mod managed;
-mod pipe;
 mod precondition;
 mod progress;
 mod redact;
@@ -34,7 +34,7 @@ mod version;
 use std::sync::Arc;
 
 use crate::backend::ReplicaState;
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 use crate::findings::Findings;
 pub use attached::Attached;
 pub use bucket::{Bucket, Store};
@@ -43,8 +43,8 @@ pub use derived::derive::Wanted;
 pub use directory::Directory;
 pub use managed::Managed;
 pub use precondition::{Precondition, Tags};
+pub use progress::{Cancellation, Loading, Loads};
 use progress::{LoadPhase, Progress};
-pub use progress::{Loading, Loads};
 pub use replicated::Replicated;
 use upload::Source;
 pub use upload::{Part, Upload};
@@ -151,18 +151,30 @@ impl Catalog {
         precondition: &Precondition,
         loads: &Loads,
     ) -> Result<Loaded> {
+        self.load_as(None, name, upload, precondition, loads).await
+    }
+
+    /// Works like `load`, with an id by which this load alone can be cancelled.
+    pub async fn load_as(
+        &self,
+        id: Option<String>,
+        name: &Name,
+        upload: Upload,
+        precondition: &Precondition,
+        loads: &Loads,
+    ) -> Result<Loaded> {
         if name.as_str().contains('.') && !matches!(self, Self::Attached(_)) {
             return Err(Error::bad_request(
                 "a database's name may have a dot only on a stock server; use _ or -",
             ));
         }
-        let listed = loads.begin(name)?;
+        let listed = loads.begin(name, id)?;
         let progress = &listed.progress;
         let loaded = match upload.append {
             true => self.append(name, upload, precondition, progress).await,
             false => (self.store(name, Source::Sent(upload), precondition, progress)).await,
         };
-        loaded.map_err(|error| redact::without_files(error, name))
+        loaded.map_err(|error| redact::without_files(progress.fate.explain(error), name))
     }
 
     async fn store(
@@ -172,12 +184,17 @@ impl Catalog {
         precondition: &Precondition,
         progress: &Arc<Progress>,
     ) -> Result<Loaded> {
-        match self {
+        let stored = match self {
             Self::Managed(catalog) => catalog.load(name, source, precondition, progress).await,
             Self::Bucket(catalog) => catalog.load(name, source, precondition, progress).await,
             Self::Attached(catalog) => catalog.load(name, source, precondition, progress).await,
             Self::Replicated(catalog) => catalog.load(name, source, precondition, progress).await,
-        }
+        };
+        stored.inspect_err(|error| {
+            if error.code == Code::PreconditionFailed {
+                progress.fate.withdraw_commit();
+            }
+        })
     }
 
     /// Drops a database. The future must run to its end, so that memory and disk agree.

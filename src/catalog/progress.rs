@@ -1,17 +1,22 @@
 //! The loads that are under way.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
+use futures_util::future::join_all;
 use parking_lot::Mutex;
 use serde::Serialize;
+use tokio_util::sync::CancellationToken;
 use utoipa::ToSchema;
 
 use super::Name;
+use super::cancel::Fate;
 use crate::error::{Code, Error, Result};
 
 /// Loads are limited because each takes a thread, a session and much of a worker's heap.
 const MAX_LOADS: usize = 32;
+/// A cancel waits this long for its loads to clean up, so that a client's next request rarely meets them.
+const CLEAN_UP_TIME: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, Default, Serialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
@@ -35,7 +40,18 @@ pub struct Loading {
     elapsed_ms: u64,
 }
 
+pub enum Cancellation {
+    InTime,
+    /// A load had begun to commit.
+    TooLate,
+    NoLoad,
+}
+
 pub struct Progress {
+    /// The client has chosen it.
+    id: Option<String>,
+    pub(super) fate: Fate,
+    ended: CancellationToken,
     started: Instant,
     so_far: Mutex<Loading>,
     /// All loads of one name share this lock, by which their appends take turns.
@@ -58,8 +74,9 @@ impl Progress {
         self.so_far.lock().documents += 1;
     }
 
-    pub(super) fn enter(&self, phase: LoadPhase) {
-        self.so_far.lock().phase = phase;
+    /// Fails if the load has been cancelled.
+    pub(super) fn enter(&self, phase: LoadPhase) -> Result<()> {
+        self.fate.check().map(|()| self.so_far.lock().phase = phase)
     }
 }
 
@@ -73,7 +90,7 @@ pub struct Listed<'a> {
 }
 
 impl Loads {
-    pub fn begin(&self, name: &Name) -> Result<Listed<'_>> {
+    pub fn begin(&self, name: &Name, id: Option<String>) -> Result<Listed<'_>> {
         let mut loads = self.0.lock();
         if loads.len() >= MAX_LOADS {
             return Err(Error::new(
@@ -83,6 +100,9 @@ impl Loads {
         }
         let rival = loads.iter().find(|(other, _)| other == name);
         let progress = Arc::new(Progress {
+            id,
+            fate: Fate::default(),
+            ended: CancellationToken::new(),
             turn: rival.map_or_else(Arc::default, |(_, rival)| rival.turn.clone()),
             started: Instant::now(),
             so_far: Mutex::default(),
@@ -92,6 +112,27 @@ impl Loads {
             loads: self,
             progress,
         })
+    }
+
+    /// Cancels the name's load that has this id or, with no id, all its loads.
+    pub async fn cancel(&self, name: &Name, id: Option<&str>) -> Cancellation {
+        let is_meant = |(loaded, progress): &&(Name, Arc<Progress>)| {
+            loaded == name && (id.is_none() || progress.id.as_deref() == id)
+        };
+        let meant: Vec<Arc<Progress>> = (self.0.lock().iter().filter(is_meant))
+            .map(|(_, progress)| progress.clone())
+            .collect();
+        if meant.is_empty() {
+            return Cancellation::NoLoad;
+        }
+        meant.iter().for_each(|load| load.fate.cancelled.cancel());
+        let prevented = join_all(meant.iter().map(|load| load.fate.is_prevented())).await;
+        let ends = join_all(meant.iter().map(|load| load.ended.cancelled()));
+        let _ = tokio::time::timeout(CLEAN_UP_TIME, ends).await;
+        match prevented.contains(&false) {
+            true => Cancellation::TooLate,
+            false => Cancellation::InTime,
+        }
     }
 
     /// Gives the progress of the name's load, or of the newest if there are several.
@@ -114,5 +155,7 @@ impl Drop for Listed<'_> {
             .0
             .lock()
             .retain(|(_, other)| !Arc::ptr_eq(other, &self.progress));
+        self.progress.fate.end();
+        self.progress.ended.cancel();
     }
 }

@@ -13,6 +13,7 @@ use tokio::task::JoinHandle;
 use tokio_util::io::{StreamReader, SyncIoBridge};
 
 use super::append::{Base, Spool};
+use super::cancel::Fate;
 use super::derived::head_start::{HeadStart, Order};
 use super::uris::{Uris, plain_path};
 use super::{Progress, Report};
@@ -81,21 +82,23 @@ impl Upload {
         let (mut findings, mut has_documents) = (Findings::default(), false);
         let mut counted = |content: &mut dyn Read, context: Context<'_>| {
             has_documents = true;
-            consumer(content, context).inspect(|_| progress.add_document())
+            consumer(&mut Cancellable(content, &progress.fate), context)
+                .inspect(|_| progress.add_document())
         };
-        let mut unpacker = Unpacker::new(scratch, &self.rules, xml::check, &mut counted);
-        while let Some(part) = Handle::current().block_on(self.parts.try_next())? {
+        let (fate, runtime) = (&progress.fate, Handle::current());
+        let mut unpacker = Unpacker::new(scratch, &self.rules, xml::check, &mut counted)
+            .until(fate.cancelled.clone());
+        while let Some(part) = runtime.block_on(fate.unless_cancelled(self.parts.try_next()))?? {
             findings.merge(part.findings);
-            let progress = progress.clone();
-            let content = part
-                .content
-                .inspect_ok(move |chunk| progress.add_bytes(chunk.len()));
+            let content = (part.content)
+                .inspect_ok(|chunk| progress.add_bytes(chunk.len()))
+                .take_until(Box::pin(fate.cancelled.cancelled()));
             unpacker.add(File {
                 name: &part.name,
                 location: &part.location,
                 role: part.role,
                 charset: part.charset.as_deref(),
-                content: &mut SyncIoBridge::new(StreamReader::new(content)),
+                content: &mut Cancellable(SyncIoBridge::new(StreamReader::new(content)), fate),
             })?;
         }
         findings.merge(unpacker.finish()?);
@@ -143,7 +146,9 @@ impl Source {
                 };
                 match self {
                     Self::Sent(upload) => upload.unpack(scratch, &progress, &mut check),
-                    Self::Spooled(spool, _) => spool.replay(&mut check),
+                    Self::Spooled(spool, _) => spool.replay(&mut |content, context| {
+                        check(&mut Cancellable(content, &progress.fate), context)
+                    }),
                 }
             })?;
             Ok(Notes {
@@ -194,6 +199,16 @@ fn pass_on(
     }
     findings.merge(reader.into_findings());
     Ok(findings)
+}
+
+/// Fails once the load is cancelled, also where its reader has ended for that reason.
+struct Cancellable<'a, R>(R, &'a Fate);
+
+impl<R: Read> Read for Cancellable<'_, R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let read = self.0.read(buffer);
+        self.1.check().map_err(io::Error::other).and(read)
+    }
 }
 
 struct Chunks<'a>(&'a mpsc::Sender<io::Result<Bytes>>);

@@ -2,7 +2,8 @@
 //!
 //! `load/parts.rs` lists the files to send, with the DTDs and entities that `load/companions.rs`
 //! finds. `load/upload.rs` streams the files as the body of one request, while `load/progress.rs`
-//! draws a progress bar. `load/report.rs` words what was mended or left out.
+//! draws a progress bar. `load/report.rs` words what was mended or left out, and
+//! `load/interrupt.rs` cancels the load on Ctrl-C.
 
 use std::path::PathBuf;
 use std::time::Instant;
@@ -13,13 +14,17 @@ use reqwest::header::CONTENT_TYPE;
 use serde::Deserialize;
 
 use super::client::{self, BoxError, Client, ServiceArgs, counted};
+use super::settings::stop_on_signal;
 use crate::findings::{Finding, Kind, Place};
+use crate::http::LOAD_ID_HEADER;
 use crate::unpack::Rules;
 use crate::xml;
+use interrupt::Outcome;
 use progress::Progress;
 use upload::Upload;
 
 mod companions;
+mod interrupt;
 pub mod parts;
 pub mod progress;
 pub mod report;
@@ -115,16 +120,43 @@ pub async fn run(args: Args) -> Result<(), BoxError> {
     let progress = Progress::start(&args.name, parts.all.iter().map(|part| part.size).sum());
     let mut upload = Upload::start(parts, progress.clone())?;
 
+    let id = format!("{:032x}", rand::random::<u128>());
     let mut request = client
         .request(Method::PUT, &["databases", &args.name])
         .header(CONTENT_TYPE, upload.content_type)
+        .header(LOAD_ID_HEADER, &id)
         .query(&args.files.parameters())
         .body(upload.body);
     if args.append {
         request = request.query(&[("append", true)]);
     }
-    let answer = client.fetch::<Database>(request).await;
+    let interrupted = stop_on_signal()?;
+    let mut pending = std::pin::pin!(client.fetch::<Database>(request));
+    let answer = interrupted.run_until_cancelled(&mut pending).await;
     progress.clear();
+    let answer = match answer {
+        Some(answer) => answer,
+        None => match interrupt::cancel(&client, (&args.name, &id), pending).await {
+            Outcome::Late(answer) => {
+                client::note("It was too late to cancel: the load had ended.");
+                answer
+            }
+            Outcome::Cancelled => {
+                client::note(format_args!(
+                    "Cancelled in time: {} was not changed.",
+                    args.name
+                ));
+                interrupt::exit()
+            }
+            Outcome::Unknown(cause) => {
+                client::note(format_args!(
+                    "Not cancelled, so {} may yet change: {cause}",
+                    args.name
+                ));
+                interrupt::exit()
+            }
+        },
+    };
     let database = answer.map_err(|error| upload.read_failure.try_recv().unwrap_or(error))?;
 
     if database.report.is_empty() {

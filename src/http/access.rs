@@ -90,7 +90,7 @@ pub async fn guard(app: AppState, mut request: Request, next: Next) -> Response 
         let headers = (
             header::ACCESS_CONTROL_ALLOW_HEADERS,
             "authorization, content-encoding, content-type, if-match, if-none-match, \
-             traceparent, tracestate",
+             pathfork-load-id, traceparent, tracestate",
         );
         (StatusCode::NO_CONTENT, [methods, headers]).into_response()
     } else if is_open(request.uri().path()) {

@@ -1,4 +1,4 @@
-//! `/v1/databases`: list, describe, load and drop.
+//! `/v1/databases`: list, describe, load, cancel a load, and drop.
 
 mod conditions;
 mod loaded;
@@ -13,10 +13,18 @@ use utoipa::ToSchema;
 
 use super::description::Database;
 use super::{AppState, Granted, Segment, upload};
-use crate::catalog::Name;
+use crate::catalog::{Cancellation, Name};
 use crate::config::Right;
-use crate::error::{Code, Result};
+use crate::error::{Code, Error, Result};
 use loaded::LoadedDatabase;
+
+/// With this header a client names its load, so that it can cancel that one and no other.
+pub const LOAD_ID_HEADER: &str = "pathfork-load-id";
+
+fn load_id(headers: &HeaderMap) -> Option<String> {
+    let id = headers.get(LOAD_ID_HEADER)?;
+    Some(String::from_utf8_lossy(id.as_bytes()).into_owned())
+}
 
 #[derive(Serialize, ToSchema)]
 pub struct DatabaseList {
@@ -73,6 +81,7 @@ pub async fn get_database(
         ("skip_bad" = Option<bool>, Query, description = "Leave out the files that cannot be read, and list them"),
         ("encoding" = Option<String>, Query, description = "Overrules the encoding that the files declare"),
         ("include" = Option<Vec<String>>, Query, description = "Globs for the files of archives to take"),
+        ("Pathfork-Load-Id" = Option<String>, Header, nullable = false, description = "Any text, by which this load alone can be cancelled"),
         ("If-Match" = Option<String>, Header, nullable = false, description = "`*`, or `ETag`s of which the database must have one"),
         ("If-None-Match" = Option<String>, Header, nullable = false, description = "`*` if the database must not exist, or `ETag`s that it must not have")),
     request_body(description = "One document or archive, or a form of documents, archives, DTDs (`*.dtd`) and entity files. Any of them may be compressed.",
@@ -93,23 +102,19 @@ pub async fn put_database(
     if let Some(refusal) = upload::refuse_encoding(request.headers()) {
         return Ok(refusal);
     }
+    let id = load_id(request.headers());
     let upload = upload::read(&name, request, &app.engine.config)?;
+    // This task goes on if the client hangs up, so it is the one to log the outcome.
     let load = async move {
         let started = std::time::Instant::now();
         let catalog = &app.engine.catalog;
-        let loaded = catalog.load(&name, upload, &precondition, &app.loads).await;
+        let loaded = (catalog.load_as(id, &name, upload, &precondition, &app.loads)).await;
         let error = loaded.as_ref().err().map(|error| error.code);
         app.monitor.metrics.add_load(started.elapsed(), error);
+        loaded::log(&name, &loaded);
         loaded
     };
     let loaded = tokio::spawn(load).await??;
-    let info = &loaded.version.info;
-    tracing::info!(
-        database = info.name,
-        documents = info.documents,
-        nodes = info.nodes,
-        "loaded"
-    );
     let status = if loaded.replaced {
         StatusCode::OK
     } else {
@@ -117,6 +122,29 @@ pub async fn put_database(
     };
     let etag = [(ETAG, loaded.version.etag())];
     Ok((status, etag, Json(LoadedDatabase::from(loaded))).into_response())
+}
+
+/// Cancel a running load or append
+///
+/// Its own request then fails with `cancelled`. This reaches only the loads of the service that is asked.
+#[utoipa::path(delete, path = "/v1/databases/{name}/load", tag = "databases",
+    params(("name" = String, Path, pattern = "^[A-Za-z0-9_-]([A-Za-z0-9_.-]{0,62}[A-Za-z0-9_-])?$", description = "Must not begin with `tmp_`. Only a stock server's may have dots"),
+        ("Pathfork-Load-Id" = Option<String>, Header, nullable = false, description = "Cancels only the load that was sent with this header. Without it, all loads of the database are cancelled")), responses(
+    (status = 204, description = "The change will not be made")))]
+pub async fn cancel_load(
+    app: AppState,
+    grant: Granted,
+    Segment(name): Segment,
+    headers: HeaderMap,
+) -> Result<StatusCode> {
+    grant.require(Right::Manage, &name)?;
+    let id = load_id(&headers);
+    let detail = match app.loads.cancel(&Name::new(&name)?, id.as_deref()).await {
+        Cancellation::InTime => return Ok(StatusCode::NO_CONTENT),
+        Cancellation::TooLate => format!("it is too late: the load of '{name}' has just ended"),
+        Cancellation::NoLoad => format!("no such load of '{name}' is running"),
+    };
+    Err(Error::new(Code::LoadNotFound, detail))
 }
 
 /// Drop a database
@@ -134,6 +162,17 @@ pub async fn delete_database(
     grant.require(Right::Manage, &name)?;
     let (engine, name) = (app.engine.clone(), Name::new(&name)?);
     let precondition = conditions::read(&headers)?;
-    tokio::spawn(async move { engine.catalog.remove(&name, &precondition).await }).await??;
+    let remove = async move {
+        let (removed, database) = (
+            engine.catalog.remove(&name, &precondition).await,
+            name.as_str(),
+        );
+        match &removed {
+            Ok(()) => tracing::info!(database, "dropped"),
+            Err(error) => tracing::info!(database, error = error.detail, "drop failed"),
+        }
+        removed
+    };
+    tokio::spawn(remove).await??;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -40,6 +40,7 @@ use crate::catalog::{Contents, Loads};
 use crate::error::{Code, Error};
 use crate::exec::Engine;
 use crate::telemetry::Monitor;
+pub use databases::LOAD_ID_HEADER;
 pub use problem::Problem;
 use querying::answer_file::AnswerSpace;
 pub use querying::fields::Fields;
@@ -72,6 +73,7 @@ fn api() -> OpenApiRouter<Arc<App>> {
             databases::put_database,
             databases::delete_database
         ))
+        .routes(routes!(databases::cancel_load))
         .routes(routes!(contents::list_paths))
         .routes(routes!(contents::list_documents))
         .routes(routes!(health::healthz))

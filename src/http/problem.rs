@@ -37,7 +37,9 @@ pub fn status_of(code: Code) -> StatusCode {
         | Code::InvalidCell
         | Code::DamagedArchive
         | Code::MalformedXml => StatusCode::BAD_REQUEST,
-        Code::DatabaseNotFound | Code::QueryNotFound | Code::RouteNotFound => StatusCode::NOT_FOUND,
+        Code::DatabaseNotFound | Code::QueryNotFound | Code::LoadNotFound | Code::RouteNotFound => {
+            StatusCode::NOT_FOUND
+        }
         Code::Unauthorized => StatusCode::UNAUTHORIZED,
         Code::Forbidden => StatusCode::FORBIDDEN,
         Code::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,

@@ -27,7 +27,7 @@ const EXAMPLE_XPATH: &str = "//book[@year > 1900]/title";
     components(schemas(Problem, Summary)),
     tags(
         (name = "queries", description = "Run, explain, watch and cancel"),
-        (name = "databases", description = "Load, describe and drop"),
+        (name = "databases", description = "Load, cancel a load, describe and drop"),
         (name = "service", description = "Probes, figures and pages"),
     )
 )]
@@ -155,6 +155,7 @@ fn failures(operation: &str) -> Vec<Code> {
         Overloaded,
         DiskFull,
         DocumentExists,
+        Cancelled,
         PreconditionFailed,
         UnsupportedEncoding,
     ];
@@ -178,6 +179,7 @@ fn failures(operation: &str) -> Vec<Code> {
         }
         "put_database" => [&loading[..], &backend].concat(),
         "delete_database" => [&dropping[..], &backend].concat(),
+        "cancel_load" => vec![BadRequest, LoadNotFound],
         "readyz" => vec![Overloaded, BackendUnavailable],
         _ => Vec::new(),
     }

@@ -112,7 +112,7 @@ impl Metrics {
             registry: registry.clone(),
         };
         // A series that begins at zero shows its first event as a rise.
-        for outcome in ["done", "rejected", "failed"] {
+        for outcome in ["done", "cancelled", "rejected", "failed"] {
             metrics.loads.with_label_values(&[outcome]);
         }
         for fallback in Fallback::ALL {
@@ -157,7 +157,7 @@ impl Metrics {
 
     pub fn add_load(&self, took: Duration, error: Option<Code>) {
         let outcome = match outcome(error) {
-            known @ ("done" | "rejected") => known,
+            known @ ("done" | "cancelled" | "rejected") => known,
             _ => "failed",
         };
         self.loads.with_label_values(&[outcome]).inc();

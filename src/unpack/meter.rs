@@ -4,6 +4,8 @@ use std::cell::Cell;
 use std::io::{self, Read};
 use std::rc::Rc;
 
+use tokio_util::sync::CancellationToken;
+
 use crate::error::{Code, Error};
 
 /// Any upload may unpack to this much...
@@ -15,6 +17,7 @@ const RATIO: u64 = 300;
 pub struct Meter {
     received: Rc<Cell<u64>>,
     unpacked: Rc<Cell<u64>>,
+    pub cancelled: Option<CancellationToken>,
 }
 
 struct Watched<R, F>(R, F);
@@ -29,8 +32,8 @@ impl Meter {
     /// Gives a meter that starts where this one is, for content that is to be unpacked twice.
     pub fn fork(&self) -> Self {
         Self {
-            received: self.received.clone(),
             unpacked: Rc::new(Cell::new(self.unpacked.get())),
+            ..self.clone()
         }
     }
 
@@ -54,6 +57,10 @@ impl Meter {
         let meter = self.clone();
         Watched(reader, move |read: io::Result<usize>| {
             let count = read.map_err(|cause| io::Error::other(damaged(format, cause)))?;
+            if (meter.cancelled.as_ref()).is_some_and(CancellationToken::is_cancelled) {
+                let cancelled = Error::new(Code::Cancelled, "the load was cancelled");
+                return Err(io::Error::other(cancelled));
+            }
             meter.unpacked.set(meter.unpacked.get() + count as u64);
             if meter.is_exhausted() {
                 let detail = format!(

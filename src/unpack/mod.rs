@@ -29,6 +29,8 @@ use std::io::Read;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use tokio_util::sync::CancellationToken;
+
 use crate::error::Result;
 use crate::findings::Findings;
 use compression::open;
@@ -167,6 +169,12 @@ impl<'a> Unpacker<'a> {
     /// Starts from the DTDs and entity files that another unpacker has been given.
     pub fn with_resources(self, resources: Arc<Resources>) -> Self {
         Self { resources, ..self }
+    }
+
+    /// Has unpacking fail once the token is cancelled.
+    pub fn until(mut self, cancelled: CancellationToken) -> Self {
+        self.meter.cancelled = Some(cancelled);
+        self
     }
 
     pub fn resources(&self) -> Arc<Resources> {

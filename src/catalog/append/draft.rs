@@ -3,7 +3,7 @@
 use super::Base;
 use super::indexes::{self, Indexing};
 use crate::basex::Session;
-use crate::catalog::build::Site;
+use crate::catalog::build::{Site, room};
 use crate::catalog::derived::head_start::HeadStart;
 use crate::catalog::uris::{UNNUMBERED, Uris};
 use crate::error::{Code, Error, Result};
@@ -24,11 +24,11 @@ impl<'a> Draft<'a> {
         let (from, to) = (&base.version.stored_name, site.stored_name);
         // A stock server's database can change or go at any time.
         let overtaken = || Error::new(Code::PreconditionFailed, "it changed while it was copied");
-        if let Err(error) = session.command(&format!("COPY {from} {to}")).await {
+        if let Err(error) = room::copy(session, site, from, to).await {
             let exists = session.evaluate(&format!("db:exists('{from}')")).await;
             return Err(match exists.as_deref() {
                 Ok("false") if base.version.reference().is_some() => overtaken(),
-                _ => error.into(),
+                _ => error,
             });
         }
         session.command(&format!("OPEN {to}")).await?;

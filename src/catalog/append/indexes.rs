@@ -10,7 +10,7 @@ use std::sync::Arc;
 use super::value_index::{Merge, Sample, VALUE_INDEXES};
 use crate::basex::Session;
 use crate::catalog::Version;
-use crate::catalog::build::{ABANDON_TIMEOUT, Site};
+use crate::catalog::build::{ABANDON_TIMEOUT, Site, room};
 use crate::catalog::derived::head_start::HeadStart;
 use crate::catalog::directory::Directory;
 use crate::catalog::transfer::ROOT;
@@ -139,7 +139,7 @@ fn confirming(site: &Site<'_>, nodes: u32, samples: &[Vec<Sample>; 2]) -> String
 pub async fn build_in_twin(session: &mut Session, site: &Site<'_>, twin: &str) -> Result<()> {
     let database = site.stored_name;
     run(session, &DROP_INDEXES).await?;
-    session.command(&format!("COPY {database} {twin}")).await?;
+    room::copy(session, site, database, twin).await?;
 
     let machine = site.server.machine_id;
     let helper = site.backend.least_busy(|other| other == machine)?;

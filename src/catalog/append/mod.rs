@@ -38,9 +38,9 @@ impl Catalog {
     ) -> Result<Loaded> {
         self.base(name, precondition).await?;
         let spool = Spool::fill(upload, self.scratch(), progress.clone()).await?;
-        let _turn = progress.turn.lock().await;
+        let _turn = progress.fate.unless_cancelled(progress.turn.lock()).await?;
         for _ in 0..ATTEMPTS {
-            progress.enter(LoadPhase::Reading);
+            progress.enter(LoadPhase::Reading)?;
             let version = self.base(name, precondition).await?;
             let unchanged = Precondition::still(version.as_ref().map(|version| &*version.label));
             let twin = transfer::new_draft();

@@ -93,8 +93,9 @@ impl Attached {
             let (info, notes) = build::create(&site, name, source, &self.deriver, progress).await?;
             let ready = Version::draft(info, &draft, &draft, first, None);
             self.deriver.complete(&ready, notes.head_start).await;
-            progress.enter(LoadPhase::Copying);
+            progress.enter(LoadPhase::Copying)?;
             send(first, &draft, others, &draft).await?;
+            progress.fate.begin_commit()?;
             let (known, replaced) = self.swap(name, &ready, precondition, &servers).await?;
             Ok(Loaded {
                 version: known.version.clone(),

@@ -64,16 +64,19 @@ impl Bucket {
     ) -> Result<Loaded> {
         self.checked_head(name, precondition).await?;
         let (version, report) = self.local.build_new(name, source, progress).await?;
-        progress.enter(LoadPhase::Copying);
         let uploaded = async {
+            progress.enter(LoadPhase::Copying)?;
             let head = self.checked_head(name, precondition).await?;
             let stored = self.files.upload(name, &version).await;
             Result::Ok((head, stored.map_err(told(name, UNCHANGED))?))
         };
-        let (uploaded, tracked) = (uploaded.await, self.tracked(name));
+        // A sweep removes the files of an upload that is never committed.
+        let uploaded = progress.fate.unless_cancelled(uploaded).await;
+        let tracked = self.tracked(name);
         let _changing = tracked.changing.lock().await;
         let committed = async {
-            let (head, stored) = uploaded?;
+            let (head, stored) = uploaded??;
+            progress.fate.begin_commit()?;
             self.commit(name, head, Some(Arc::new(stored)), precondition)
                 .await
         };

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use tempfile::{NamedTempFile, TempPath};
 use tokio::task::JoinHandle;
 
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 use crate::image::{Image, Serializer, Style, Transcript};
 use crate::table::{Census, Table};
 
@@ -89,6 +89,12 @@ impl HeadStart {
                 Err(error) => Self::Failed(error),
             };
         }
+    }
+
+    /// Waits for the work, and gives whether it has failed on a full disk.
+    pub async fn has_filled_the_disk(&mut self) -> bool {
+        self.wait().await;
+        matches!(self, Self::Failed(cause) if Error::from_disk("write", cause).code == Code::DiskFull)
     }
 
     /// Waits for the table, if one has been started.

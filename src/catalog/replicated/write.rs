@@ -42,6 +42,7 @@ impl Replicated {
         let twin = (source.base()).map(|base| self.state.lock().claim(&base.twin));
         let loaded = async {
             let (staged, report) = self.stage(name, &draft, source, progress).await?;
+            progress.fate.begin_commit()?;
             let (version, replaced) = self.commit(name, precondition, Some(&staged)).await?;
             Ok(Loaded {
                 version: version.ok_or_else(Error::no_replica)?,
@@ -113,10 +114,11 @@ impl Replicated {
             draft: folder,
             base: base.as_ref().map(|base| &*base.stored_name),
         };
-        let (sent, ()) = tokio::join!(transfer.to(&others), async {
+        let (sent, entered) = tokio::join!(transfer.to(&others), async {
             self.deriver.complete(&draft, notes.head_start).await;
-            progress.enter(LoadPhase::Copying);
+            progress.enter(LoadPhase::Copying)
         });
+        entered?;
         let save = async |(server, sent): (Arc<Server>, Result<()>)| {
             let saved = async { sent.map(|()| folders::sync(&server, folder))?.await }.await;
             if let Err(error) = &saved {

@@ -9,7 +9,7 @@ const CONTEXT: usize = 60;
 
 #[derive(Debug, Deserialize)]
 pub struct Problem {
-    code: String,
+    pub code: String,
     detail: String,
     xpath_code: Option<String>,
     position: Option<Position>,

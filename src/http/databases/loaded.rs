@@ -1,9 +1,10 @@
-//! The answer to a load.
+//! The answer to a load, and its line in the log.
 
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::catalog::Loaded;
+use crate::catalog::{Loaded, Name};
+use crate::error::{Code, Result};
 use crate::findings::Kind;
 use crate::http::description::Database;
 
@@ -24,19 +25,41 @@ enum LoadOutcome {
     Appended,
 }
 
+impl LoadOutcome {
+    fn of(loaded: &Loaded) -> Self {
+        match (loaded.report.kept_documents, loaded.replaced) {
+            (Some(_), _) => Self::Appended,
+            (None, true) => Self::Replaced,
+            (None, false) => Self::Created,
+        }
+    }
+}
+
+pub fn log(name: &Name, loaded: &Result<Loaded>) {
+    let database = name.as_str();
+    match loaded {
+        Ok(loaded) => tracing::info!(
+            database,
+            documents = loaded.version.info.documents,
+            nodes = loaded.version.info.nodes,
+            outcome = serde_json::json!(LoadOutcome::of(loaded)).as_str(),
+            "loaded"
+        ),
+        Err(error) if error.code == Code::Cancelled => tracing::info!(database, "load cancelled"),
+        Err(error) => tracing::info!(database, error = error.detail, "load failed"),
+    }
+}
+
 impl From<Loaded> for LoadedDatabase {
     fn from(loaded: Loaded) -> Self {
+        let outcome = LoadOutcome::of(&loaded);
         let (version, report) = (loaded.version, loaded.report);
         let mut database = Database::of(&version);
         database.skipped = report.findings.files(Kind::LeftOut);
         database.report = report.findings.all().to_vec();
         Self {
             database,
-            outcome: match (report.kept_documents, loaded.replaced) {
-                (Some(_), _) => LoadOutcome::Appended,
-                (None, true) => LoadOutcome::Replaced,
-                (None, false) => LoadOutcome::Created,
-            },
+            outcome,
             added_documents: version.info.documents - report.kept_documents.unwrap_or(0),
         }
     }

@@ -22,7 +22,10 @@ fn load_and_scan(database: &str, file_name: &str, bytes: &[u8]) -> [Output; 2] {
     let file = scratch_dir().join(file_name);
     fs::write(&file, bytes).unwrap();
     let load = client(&["load", database, file.to_str().unwrap()], b"");
-    [load, without_basex(&json!({"xpath": "/r/string()"}), &[file])]
+    [
+        load,
+        without_basex(&json!({"xpath": "/r/string()"}), &[file]),
+    ]
 }
 
 fn answer(database: &str, xpath: &str) -> String {
@@ -69,7 +72,11 @@ fn with_name(mut zip: Vec<u8>, from: &[u8], to: &[u8]) -> Vec<u8> {
 #[test]
 fn namesakes_in_a_zip_or_7z_are_all_read() {
     let files = |second| -> [(&str, &[u8]); 3] {
-        [("a.xml", b"<r>1</r>"), (second, b"<r>2</r>"), ("b.xml", b"<r>3</r>")]
+        [
+            ("a.xml", b"<r>1</r>"),
+            (second, b"<r>2</r>"),
+            ("b.xml", b"<r>3</r>"),
+        ]
     };
     let zip = with_name(archive("zip", &files("x.xml")), b"x.xml", b"a.xml");
     for bytes in [zip, archive("7z", &files("a.xml"))] {
@@ -112,7 +119,10 @@ fn links_are_reported() {
     zip.add_symlink("b.xml", "../b.xml", options).unwrap();
 
     let mut seven = sevenz_rust2::ArchiveWriter::new(Cursor::new(Vec::new())).unwrap();
-    for (name, mode, text) in [("a.xml", 0o100644, "<r>1</r>"), ("b.xml", 0o120777, "../b.xml")] {
+    for (name, mode, text) in [
+        ("a.xml", 0o100644, "<r>1</r>"),
+        ("b.xml", 0o120777, "../b.xml"),
+    ] {
         let mut entry = sevenz_rust2::ArchiveEntry::new_file(name);
         (entry.has_windows_attributes, entry.windows_attributes) = (true, mode << 16 | 0x8000);
         (seven.push_archive_entry(entry, Some(text.as_bytes()))).unwrap();
@@ -199,7 +209,10 @@ fn a_split_zip_loads_if_it_has_one_part_and_otherwise_says_how_to_join_them() {
         assert_reads("split", &marked, "1", "");
     }
     let (first, last) = zip.split_at(40);
-    for (name, part) in [("in.z01", &[b"PK\x07\x08", first].concat()[..]), ("in.zip", last)] {
+    for (name, part) in [
+        ("in.z01", &[b"PK\x07\x08", first].concat()[..]),
+        ("in.zip", last),
+    ] {
         for output in load_and_scan("split", name, part) {
             assert!(complaint(output).contains("zip -s 0"));
         }
@@ -208,7 +221,10 @@ fn a_split_zip_loads_if_it_has_one_part_and_otherwise_says_how_to_join_them() {
 
 #[test]
 fn names_that_are_not_utf_8_keep_their_letters() {
-    let zip = archive("zip", &[("m_ller.xml", b"<r>1</r>"), ("möller.xml", b"<r>2</r>")]);
+    let zip = archive(
+        "zip",
+        &[("m_ller.xml", b"<r>1</r>"), ("möller.xml", b"<r>2</r>")],
+    );
     let tar = tar_of(&[
         (Regular, b"m\xFCller.xml", "<r>1</r>"),
         (Regular, b"m\xF6ller.xml", "<r>2</r>"),

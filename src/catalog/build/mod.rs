@@ -1,4 +1,9 @@
 //! Has one server build a database from an upload, under a name that no query uses yet.
+//!
+//! A local server gets large documents through a `pipe`. `room` deals with a disk that fills up.
+
+mod pipe;
+pub mod room;
 
 use std::io;
 use std::sync::Arc;
@@ -9,18 +14,20 @@ use futures_util::{StreamExt, stream};
 use super::append::Draft;
 use super::derived::derive::Deriver;
 use super::directory::Directory;
-use super::pipe::Pipe;
 use super::upload::{Document, Documents, Names, Notes, Source};
 use super::version::{describe, xml_attributes};
 use super::{DatabaseInfo, LoadPhase, Name, Progress, report};
 use crate::backend::{Backend, Server};
 use crate::basex::{self, Session, Store};
 use crate::error::{Code, Error, Result};
+use pipe::Pipe;
+use room::Largest;
 
 /// BaseX builds an added document in memory unless told to use the disk, which is slower.
 const LARGE_DOCUMENT_BYTES: usize = 2 << 20;
 const PIPE_NAME: &str = "document.xml";
 pub const ABANDON_TIMEOUT: Duration = Duration::from_secs(30);
+const STOP_PAUSE: Duration = Duration::from_millis(100);
 
 const OPTIONS: [&str; 7] = [
     // The text is already checked and has no DOCTYPE, and this parser has none of the JDK's limits.
@@ -45,6 +52,15 @@ pub struct Site<'a> {
     pub directory: Option<&'a Arc<Directory>>,
 }
 
+impl Site<'_> {
+    /// The servers that share this one's disk, any of which may help with an append.
+    fn processes(&self) -> Vec<Arc<Server>> {
+        let up = self.backend.registry.up();
+        let neighbours = (up.iter()).filter(|other| other.machine_id == self.server.machine_id);
+        neighbours.cloned().collect()
+    }
+}
+
 /// Builds the database. On return the server has let go of it, whether it is whole or not.
 pub async fn create(
     site: &Site<'_>,
@@ -53,71 +69,112 @@ pub async fn create(
     deriver: &Deriver,
     progress: &Arc<Progress>,
 ) -> Result<(DatabaseInfo, Notes)> {
-    let (server, stored_name) = (site.server, site.stored_name);
-    let mut lease = server.admin_lease().await?;
+    let base = source.base().cloned();
+    let mut lease = site.server.admin_lease().await?;
     let session = lease.session();
-    let built: Result<(DatabaseInfo, Notes)> = async {
-        let strip = server.dialect.strip_whitespace_option();
-        session
-            .command(&format!("SET {strip} {}", source.strips_whitespace()))
-            .await?;
-        session.set_options(&OPTIONS).await?;
-        let base = source.base().cloned();
-        let (draft, names) = match &base {
-            Some(base) => {
-                let draft = Draft::open(session, site, base).await?;
-                let vocabulary = draft.vocabulary(session).await?;
-                let uris = draft.uris(session).await?;
-                (Some(draft), Names { vocabulary, uris })
+    // Each step ends by itself, since one that was dropped could go on writing files.
+    let stop_when_cancelled = async {
+        progress.fate.cancelled.cancelled().await;
+        let twin = base.as_ref().map(|base| &*base.twin);
+        let names = Vec::from_iter(twin.into_iter().chain([site.stored_name]));
+        loop {
+            for server in site.processes() {
+                let stop = server.dialect.stop_writers(&names);
+                let _ = async { server.admin().await?.evaluate(&stop).await }.await;
             }
-            None => (None, Names::default()),
-        };
-        let has_namespaces = matches!(&source, Source::Spooled(spool, _) if spool.has_namespaces);
-        let kept = base.as_ref().map(|base| &*base.version);
-        let order = deriver.order(&server.dialect, source.strips_whitespace(), kept);
-        let scratch = deriver.scratch.to_path_buf();
-        let documents = source.read(scratch, order, names, progress.clone());
-        let mut notes = fill(session, site, documents, draft.is_none()).await?;
-        if let Some(draft) = &draft {
-            notes.report.kept_documents = kept.map(|version| version.info.documents);
-            draft.check_repeats(session).await?;
-            if has_namespaces {
-                draft.check_namespaces(session).await?;
-            }
+            tokio::time::sleep(STOP_PAUSE).await;
         }
-        if let Some(label) = site.label {
-            notes.head_start = notes.head_start.start(label);
-        }
-        progress.enter(LoadPhase::Indexing);
-        match &draft {
-            Some(draft) => draft.index(session, &mut notes.head_start).await?,
-            None => index(session).await?,
-        }
-        progress.enter(LoadPhase::Imaging);
-        let mut report = kept.map_or_else(Default::default, |kept| kept.info.report.clone());
-        report.merge(notes.report.findings.clone());
-        if site.directory.is_none() && !report.is_empty() {
-            report::write(session, stored_name, &report).await?;
-        }
-        match describe(session, name, stored_name).await {
-            Err(error) if error.code == Code::DatabaseNotFound => Err(Error::new(
-                Code::BackendUnavailable,
-                "the load's files were removed while it ran; send it again",
-            )),
-            described => Ok((
-                DatabaseInfo {
-                    report,
-                    xml_attributes: xml_attributes(session, stored_name).await,
-                    ..described?.0
-                },
-                notes,
-            )),
-        }
-    }
-    .await;
+    };
+    let largest = Largest::default();
+    let built = tokio::select! {
+        built = build(session, site, name, source, deriver, progress, &largest) => built,
+        never = stop_when_cancelled => never,
+    };
     let _ = tokio::time::timeout(ABANDON_TIMEOUT, session.drain()).await;
     lease.discard();
-    built
+    let Err(error) = built else {
+        return built;
+    };
+    // By now the unfinished image has been removed too, which is about as large as its text.
+    let removed = 2 * largest.bytes() + base.map_or(0, |base| base.version.info.size_bytes);
+    let error = room::explain(site, progress.fate.explain(error), removed).await;
+    if error.code == Code::DiskFull {
+        room::close_lost_files(site).await;
+    }
+    Err(error)
+}
+
+async fn build(
+    session: &mut Session,
+    site: &Site<'_>,
+    name: &Name,
+    source: Source,
+    deriver: &Deriver,
+    progress: &Arc<Progress>,
+    largest: &Largest,
+) -> Result<(DatabaseInfo, Notes)> {
+    let (server, stored_name) = (site.server, site.stored_name);
+    let strip = server.dialect.strip_whitespace_option();
+    session
+        .command(&format!("SET {strip} {}", source.strips_whitespace()))
+        .await?;
+    session.set_options(&OPTIONS).await?;
+    let base = source.base().cloned();
+    let (draft, names) = match &base {
+        Some(base) => {
+            let draft = Draft::open(session, site, base).await?;
+            let vocabulary = draft.vocabulary(session).await?;
+            let uris = draft.uris(session).await?;
+            (Some(draft), Names { vocabulary, uris })
+        }
+        None => (None, Names::default()),
+    };
+    let has_namespaces = matches!(&source, Source::Spooled(spool, _) if spool.has_namespaces);
+    let kept = base.as_ref().map(|base| &*base.version);
+    let order = deriver.order(&server.dialect, source.strips_whitespace(), kept);
+    let scratch = deriver.scratch.to_path_buf();
+    let documents = source.read(scratch, order, names, progress.clone());
+    let mut notes = fill(session, site, documents, draft.is_none(), largest).await?;
+    if let Some(draft) = &draft {
+        notes.report.kept_documents = kept.map(|version| version.info.documents);
+        draft.check_repeats(session).await?;
+        if has_namespaces {
+            draft.check_namespaces(session).await?;
+        }
+    }
+    progress.enter(LoadPhase::Indexing)?;
+    if let Some(label) = site.label {
+        notes.head_start = notes.head_start.start(label);
+    }
+    match &draft {
+        Some(draft) => draft.index(session, &mut notes.head_start).await?,
+        None => index(session).await?,
+    }
+    room::require(site, 0).await?;
+    progress.enter(LoadPhase::Imaging)?;
+    // The image has given its room back, but BaseX may have lost a write meanwhile.
+    if site.directory.is_some() && notes.head_start.has_filled_the_disk().await {
+        return Err(room::disk_full());
+    }
+    let mut report = kept.map_or_else(Default::default, |kept| kept.info.report.clone());
+    report.merge(notes.report.findings.clone());
+    if site.directory.is_none() && !report.is_empty() {
+        report::write(session, stored_name, &report).await?;
+    }
+    match describe(session, name, stored_name).await {
+        Err(error) if error.code == Code::DatabaseNotFound => Err(Error::new(
+            Code::BackendUnavailable,
+            "the load's files were removed while it ran; send it again",
+        )),
+        described => Ok((
+            DatabaseInfo {
+                report,
+                xml_attributes: xml_attributes(session, stored_name).await,
+                ..described?.0
+            },
+            notes,
+        )),
+    }
 }
 
 async fn index(session: &mut Session) -> Result<()> {
@@ -138,8 +195,12 @@ async fn fill(
     site: &Site<'_>,
     mut documents: Documents,
     mut is_empty: bool,
+    largest: &Largest,
 ) -> Result<Notes> {
-    while let Some(document) = documents.checked.recv().await {
+    while let Some(mut document) = documents.checked.recv().await {
+        if !is_empty {
+            document.text = largest.measuring(document.text);
+        }
         let name = document.name.clone();
         let stored = match std::mem::take(&mut is_empty) {
             true => create_from(session, site, document).await,
@@ -157,7 +218,11 @@ async fn fill(
             Err(error) => return Err(refusal(error).about(&name)),
         }
     }
-    documents.verdict.await?
+    let notes = documents.verdict.await??;
+    if largest.bytes() >= LARGE_DOCUMENT_BYTES as u64 {
+        room::require(site, largest.bytes()).await?;
+    }
+    Ok(notes)
 }
 
 async fn pipe_to(site: &Site<'_>, name: &str) -> Option<Pipe> {
