@@ -1,6 +1,7 @@
+import assert from "node:assert/strict";
 import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtemp, rm } from "node:fs/promises";
+import { mkdtemp, readFile, readdir, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
@@ -32,6 +33,22 @@ export async function startService(flags = []) {
     await rm(directory, { recursive: true, force: true });
   }
 
+  /** Runs `steps` while BaseX stands still, so that no load can end. @param {() => Promise<void>} steps */
+  async function withWorkersPaused(steps) {
+    const threads = `/proc/${child.pid}/task`;
+    // A thread can end before it is read, but never one that has started a worker.
+    const childrenOf = (/** @type {string} */ id) => readFile(`${threads}/${id}/children`, "utf8").catch(() => "");
+    const lists = await Promise.all((await readdir(threads)).map(childrenOf));
+    const workers = (lists.join(" ").match(/\d+/g) ?? []).map(Number);
+    assert.equal(workers.length, 2);
+    for (const worker of workers) process.kill(worker, "SIGSTOP");
+    try {
+      await steps();
+    } finally {
+      for (const worker of workers) process.kill(worker, "SIGCONT");
+    }
+  }
+
   /** @type {Promise<string>} */
   const listening = new Promise((resolve, reject) => {
     createInterface(child.stdout).on("line", (line) => {
@@ -41,7 +58,7 @@ export async function startService(flags = []) {
     closed.then(() => reject(new Error(`${BINARY} ended before it listened:\n${log}`)), reject);
   });
   try {
-    return { url: await listening, stop };
+    return { url: await listening, stop, withWorkersPaused };
   } catch (error) {
     await stop();
     throw error;

@@ -20,15 +20,15 @@ export function filePicker() {
   );
 
   input.addEventListener("change", () => {
-    const added = [...(input.files ?? [])];
-    files.value = [...files.value.filter(({ name }) => added.every((file) => file.name !== name)), ...added];
+    // Files from different folders can have one name, and a page cannot tell them from a repeated pick.
+    files.value = [...files.value, ...(input.files ?? [])];
     input.value = "";
   });
   input.addEventListener("dragenter", () => zone.classList.add("dragging"));
   for (const type of ["dragleave", "drop"]) input.addEventListener(type, () => zone.classList.remove("dragging"));
 
-  /** @param {File} file */
-  function fileRow(file) {
+  /** @param {File} file @param {boolean} isNamesake */
+  function fileRow(file, isNamesake) {
     const remove = () => {
       files.value = files.value.filter((other) => other !== file);
       input.focus();
@@ -38,6 +38,7 @@ export function filePicker() {
       {},
       h("span", { class: "file-name", title: file.name }, file.name),
       isDtd(file) && h("span", { class: "tag" }, "DTD"),
+      isNamesake && h("span", { class: "tag" }, "Same name"),
       h("small", {}, bytes(file.size)),
       h(
         "button",
@@ -48,7 +49,9 @@ export function filePicker() {
   }
 
   files.watch((picked) => {
-    fill(list, ...picked.map(fileRow));
+    const lastOfName = new Map(picked.map((file) => [file.name, file]));
+    const repeated = new Set(picked.filter((file) => lastOfName.get(file.name) !== file).map((file) => file.name));
+    fill(list, ...picked.map((file) => fileRow(file, repeated.has(file.name))));
     input.setCustomValidity(picked.every(isDtd) ? "Choose at least one document or archive." : "");
   });
   return { element: h("div", { class: "stack tight" }, zone, list), files };

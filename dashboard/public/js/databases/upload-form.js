@@ -1,8 +1,9 @@
 import { fill, h, onSubmit, refresh } from "../lib/dom.js";
 import { bytes, counted } from "../lib/format.js";
+import { startLoad } from "../service/load.js";
 import { databases, reading, refreshDatabases } from "../service/monitor.js";
 import { problemOf } from "../service/problem.js";
-import { isDtd, uploadDatabase } from "../service/upload.js";
+import { isDtd } from "../service/upload.js";
 import { callout } from "../widgets/callout.js";
 import { button, card, field } from "../widgets/layout.js";
 import { problemCallout } from "../widgets/problem.js";
@@ -27,6 +28,20 @@ function loadedCallout({ name, documents = 0, nodes = 0, report = [] }, isAppend
     button("Query it", () => openInConsole({ database: name }), "link"),
     ...loadReport(report),
   );
+}
+
+/** @param {string} name @param {Api.Problem} problem */
+function failureCallout(name, problem) {
+  switch (problem.code) {
+    case "cancelled":
+      return callout("idle", "Cancelled in time.", `${name} was not changed.`);
+    case "precondition_failed":
+      return callout("warn", "Nothing was loaded.", `Another client has just made or changed ${name}.`);
+    case "unreachable":
+      return problemCallout("The load has no answer.", problem, `If all was sent, ${name} may change all the same.`);
+    default:
+      return problemCallout("The load failed.", problem);
+  }
 }
 
 /** @param {(request: Api.Query) => void} openInConsole */
@@ -64,13 +79,14 @@ export function uploadForm(openInConsole) {
   const sentText = h("span");
   const sentBar = h("progress", { "aria-label": "Sent" });
   const phases = h("div", { class: "stack tight" });
-  const cancel = button("Cancel the load", () => upload?.abort(), "danger");
+  const cancel = button("Cancel the load", cancelUpload, "danger");
   const progress = h("div", { class: "stack tight", hidden: true }, sentText, sentBar, phases, cancel);
   const result = h("div", { role: "status", tabindex: -1 });
   const form = h("form", { class: "stack" }, fields, progress, result);
 
-  /** @type {AbortController | null} */
+  /** @type {ReturnType<typeof startLoad> | null} */
   let upload = null;
+  let isCancelling = false;
   let suggestedName = "";
 
   function reviewName() {
@@ -94,40 +110,57 @@ export function uploadForm(openInConsole) {
     sentText.textContent = total > 0 ? `Sent ${bytes(sent)} of ${bytes(total)}` : "Sending…";
   }
 
-  /** @param {AbortController | null} current */
+  /** @param {ReturnType<typeof startLoad> | null} current */
   function setUpload(current) {
     upload = current;
+    isCancelling = false;
     fields.disabled = current !== null;
     progress.hidden = current === null;
   }
 
+  async function cancelUpload() {
+    const asked = upload;
+    if (!asked || isCancelling) return;
+    isCancelling = true;
+    fill(result, callout("busy", "Cancelling…"));
+    try {
+      await asked.cancel();
+    } catch (error) {
+      if (upload !== asked) return;
+      isCancelling = false;
+      fill(result, problemCallout("The load was not cancelled.", problemOf(error)));
+    }
+  }
+
   async function sendFiles() {
-    const controller = new AbortController();
+    /** @type {import("../service/load.js").Wanted} */
     const wanted = {
       name: name.value,
+      action: appendLabel.hidden ? "create" : append.checked ? "append" : "replace",
       files: picker.files.value,
-      flags: {
-        strip_whitespace: strip.checked,
-        repair: repair.checked,
-        skip_bad: skipBad.checked,
-        append: append.checked && !appendLabel.hidden,
-      },
+      flags: { strip_whitespace: strip.checked, repair: repair.checked, skip_bad: skipBad.checked },
     };
-    setUpload(controller);
+    const load = startLoad(wanted, showSent);
+    setUpload(load);
     fill(result);
     showSent(0, 0);
     showPhases();
     cancel.focus();
     try {
-      const database = await uploadDatabase(wanted, showSent, controller.signal);
+      const database = await load.answer;
       await refreshDatabases();
-      fill(result, loadedCallout(database, wanted.flags.append, openInConsole));
+      fill(
+        result,
+        isCancelling && callout("warn", "It was too late to cancel.", "The change had been made."),
+        loadedCallout(database, wanted.action === "append", openInConsole),
+      );
       name.value = "";
       append.checked = false;
       picker.files.value = [];
     } catch (error) {
-      const isCancelled = controller.signal.aborted;
-      fill(result, isCancelled ? callout("idle", "Cancelled.") : problemCallout("The load failed.", problemOf(error)));
+      const problem = problemOf(error);
+      if (problem.code === "precondition_failed") await refreshDatabases();
+      fill(result, failureCallout(wanted.name, problem));
     }
     if (document.activeElement === cancel) result.focus();
     setUpload(null);

@@ -7,6 +7,8 @@ const READ_TIMEOUT_MS = 5000;
 const PATHS_TIMEOUT_MS = 300_000;
 const FOLLOW_INTERVAL_MS = 500;
 
+export const LOAD_ID_HEADER = "Pathfork-Load-Id";
+
 /** @param {string} name */
 export const databaseUrl = (name) => `v1/databases/${encodeURIComponent(name)}`;
 
@@ -34,9 +36,9 @@ async function read(url, timeoutMs = READ_TIMEOUT_MS) {
   return (await requireSuccess(response)).json();
 }
 
-/** @param {string} url */
-async function remove(url) {
-  await requireSuccess(await send(url, { method: "DELETE" }));
+/** @param {string} url @param {Record<string, string>} [headers] */
+async function remove(url, headers) {
+  await requireSuccess(await send(url, { method: "DELETE", headers }));
 }
 
 /** @returns {Promise<Api.Stats>} */
@@ -56,6 +58,17 @@ export const listPaths = (name, offset, limit) =>
 
 /** @param {string} name */
 export const dropDatabase = (name) => remove(databaseUrl(name));
+
+/** The `ETag` of a database, or null if it does not exist. @param {string} name */
+export async function versionOf(name) {
+  const response = await send(databaseUrl(name), { signal: AbortSignal.timeout(READ_TIMEOUT_MS) });
+  if (response.status === 404) return null;
+  // A proxy that compresses the answer marks the tag as weak, and `If-Match` takes no weak tag.
+  return (await requireSuccess(response)).headers.get("ETag")?.replace(/^W\//, "") ?? null;
+}
+
+/** @param {string} name @param {string} id */
+export const cancelLoad = (name, id) => remove(`${databaseUrl(name)}/load`, { [LOAD_ID_HEADER]: id });
 
 /** @param {string} id */
 export const cancelQuery = (id) => remove(queryUrl(id));

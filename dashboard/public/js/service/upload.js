@@ -7,12 +7,12 @@ export const isDtd = (file) => /\.(dtd|ent|mod)(\.(gz|bz2|xz|zst))?$/i.test(file
 
 /**
  * Uses XMLHttpRequest, because `fetch` does not tell how much it has sent.
- * @param {{name: string, files: File[], flags: Record<string, boolean>}} load
+ * @param {{name: string, files: File[], flags: Record<string, boolean>, headers: Record<string, string>}} load
  * @param {(sentBytes: number, totalBytes: number) => void} onProgress
  * @param {AbortSignal} signal
  * @returns {Promise<Api.Database>}
  */
-export function uploadDatabase({ name, files, flags }, onProgress, signal) {
+export function uploadDatabase({ name, files, flags, headers }, onProgress, signal) {
   const parameters = Object.entries(flags).map(([flag, isOn]) => [flag, String(isOn)]);
   const form = new FormData();
   // A document that comes before its DTD has to wait on the server's disk.
@@ -22,7 +22,8 @@ export function uploadDatabase({ name, files, flags }, onProgress, signal) {
     const secret = token.value;
     const request = new XMLHttpRequest();
     request.open("PUT", `${databaseUrl(name)}?${new URLSearchParams(parameters)}`);
-    for (const [header, value] of Object.entries(authorization(secret))) request.setRequestHeader(header, value);
+    for (const [header, value] of Object.entries({ ...headers, ...authorization(secret) }))
+      request.setRequestHeader(header, value);
     request.upload.addEventListener("progress", (event) => onProgress(event.loaded, event.total));
     request.addEventListener("loadend", () => {
       const { status, responseText } = request;
