@@ -152,6 +152,7 @@ fn answer(
 fn cases_give_their_saved_answers_on_the_native_engine() {
     let mut tables: HashMap<String, Arc<Table>> = HashMap::new();
     file::check_each(|case| {
+        let case = &case.as_saved();
         match case.engine.as_str() {
             "native" | "error_in_split" | "beyond_native" => {}
             "basex" | "both" | "none" => return Ok(()),

@@ -12,6 +12,7 @@ use support::{cases, process, scan};
 fn cases_give_their_saved_answers_in_a_scan() {
     let mut files: HashMap<String, Vec<PathBuf>> = HashMap::new();
     cases::check_each(|case| {
+        let case = &case.as_saved();
         let Some(engine) = case.engine_of_scan() else {
             return Ok(());
         };

@@ -11,6 +11,7 @@ use serde_json::{Value, json};
 /// A longer answer is saved as its digest.
 const MAX_SAVED_BYTES: usize = 300;
 
+#[derive(Clone)]
 pub struct Case {
     /// Its file without the ending, and its first line, as in `order:12`.
     pub name: String,
@@ -23,8 +24,6 @@ pub struct Case {
     pub explained: Value,
     /// The engine that answers it with no hint, or the fallback that the native engine takes.
     pub engine: String,
-    /// The engine that answers it in a scan, if that is another.
-    pub scan_engine: Option<String>,
     /// The query that the oracle gets, if BaseX is at fault on the case's own.
     pub same_as: Option<String>,
     pub items: Option<u64>,
@@ -119,7 +118,6 @@ pub fn read(path: &Path) -> Vec<Case> {
                     plan: json!({}),
                     explained: json!({}),
                     engine: String::new(),
-                    scan_engine: None,
                     same_as: None,
                     items: None,
                     errors: Vec::new(),
@@ -146,7 +144,6 @@ impl Case {
             ("mode" | "merge" | "reason_code", "") => self.plan[key] = value.into(),
             ("plan", name) => self.explained[name] = value.parse().unwrap_or_else(|_| value.into()),
             ("engine", "") => self.engine = value.to_owned(),
-            ("scan", "") => self.scan_engine = Some(value.to_owned()),
             ("same_as", "") => self.same_as = Some(value.to_owned()),
             ("items", "") => self.items = Some(value.parse().ok()?),
             ("error", "") => self.errors = value.split(' ').map(String::from).collect(),
@@ -159,6 +156,18 @@ impl Case {
 
     pub fn database(&self) -> &str {
         self.fields["database"].as_str().unwrap()
+    }
+
+    /// The case as its answer is saved: on `NAME_small`, if its database has such a smaller twin.
+    pub fn as_saved(&self) -> Self {
+        let (mut case, small) = (self.clone(), format!("{}_small", self.database()));
+        if folder()
+            .join(format!("documents/{small}.generate"))
+            .exists()
+        {
+            (case.fields["database"], case.items) = (small.into(), None);
+        }
+        case
     }
 
     /// The fields of the whole query.
@@ -181,7 +190,7 @@ impl Case {
         let mut variables = fields["variables"].as_object().into_iter().flatten();
         let is_possible = variables.all(|(_, value)| value.is_string())
             && !fields["xpath"].as_str().unwrap().contains("db:");
-        is_possible.then(|| self.scan_engine.as_deref().unwrap_or(&self.engine))
+        is_possible.then_some(&self.engine)
     }
 
     pub fn compare_with_saved(&self, answer: &[u8]) -> Result<(), String> {

@@ -9,16 +9,20 @@ use crate::support::basex::Session;
 use crate::support::cases::{self, Case};
 use crate::support::oracle::Expected;
 
-/// BaseX's answer. It is refused if the case would test nothing: a typo gives no items, or an
-/// error, on both sides.
-pub fn expected(case: &Case, session: &mut Session) -> Result<Expected, String> {
+fn asked(case: &Case, session: &mut Session) -> Expected {
     fixture::database(case.database());
     let mut fields = case.fields.clone();
     if let Some(xpath) = &case.same_as {
         (fields["xpath"], fields["prefix"], fields["suffix"]) =
             (xpath.as_str().into(), Value::Null, Value::Null);
     }
-    let expected = Expected::of(session, &fields);
+    Expected::of(session, &fields)
+}
+
+/// BaseX's answer. It is refused if the case would test nothing: a typo gives no items, or an
+/// error, on both sides.
+pub fn expected(case: &Case, session: &mut Session) -> Result<Expected, String> {
+    let expected = asked(case, session);
     match &expected {
         Expected::Items { .. } if !case.errors.is_empty() => Err("BaseX gives no error".into()),
         Expected::Items { count, .. } => match case.items {
@@ -41,9 +45,10 @@ fn every_saved_answer_is_that_of_basex_9_7() {
     } else if std::env::var_os("PATHFORK_UPDATE_ANSWERS").is_some() {
         return save(&mut session);
     }
-    cases::check_each(|case| match expected(case, &mut session)? {
+    cases::check_each(|case| match asked(&case.as_saved(), &mut session) {
         Expected::Items { raw, .. } => case.compare_with_saved(&raw),
-        Expected::Error { .. } => Ok(()),
+        Expected::Error { code, .. } if case.errors.contains(&code) => Ok(()),
+        Expected::Error { message, .. } => Err(message),
     });
 }
 
@@ -55,13 +60,9 @@ fn save(session: &mut Session) {
             for (number, _) in case.lines.iter().filter(|(_, key)| key == "answer") {
                 lines[number - 1].clear();
             }
-            match expected(&case, session) {
-                Ok(Expected::Items { raw, .. }) => {
-                    let (last, _) = case.lines.last().unwrap();
-                    lines[last - 1] += &format!("answer: {}\n", cases::saved_form(&raw));
-                }
-                Ok(Expected::Error { .. }) => {}
-                Err(fault) => panic!("{}: {fault}", case.name),
+            if let Expected::Items { raw, .. } = asked(&case.as_saved(), session) {
+                let (last, _) = case.lines.last().unwrap();
+                lines[last - 1] += &format!("answer: {}\n", cases::saved_form(&raw));
             }
         }
         fs::write(&file, lines.concat()).unwrap();
