@@ -24,17 +24,19 @@ const REST_FACTOR: u32 = 4;
 
 impl Attached {
     pub(super) async fn start_verifying(self: &Arc<Self>) {
-        let compare_small = async {
-            for version in self.list().await? {
+        let catalog = self.clone();
+        let compare_small = async move {
+            for version in catalog.list().await? {
                 if version.info.size_bytes <= SMALL_BYTES {
-                    let known = self.look_up(&Name::new(&version.info.name)?).await?;
-                    join_all(self.verify_later(&known)).await;
+                    let known = catalog.look_up(&Name::new(&version.info.name)?).await?;
+                    join_all(catalog.verify_later(&known)).await;
                 }
             }
             Ok::<(), Error>(())
         };
         if self.backend.registry.members() > 1 {
-            let _ = tokio::time::timeout(START_UP_PATIENCE, compare_small).await;
+            // On slow servers it goes on after the start.
+            let _ = tokio::time::timeout(START_UP_PATIENCE, tokio::spawn(compare_small)).await;
         }
         let catalog = self.clone();
         self.backend.in_background(async move {
