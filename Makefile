@@ -9,7 +9,7 @@ CARGO = PATH="$${CARGO_HOME:-$$HOME/.cargo}/bin:$$PATH" cargo
 FUZZ_CRATE = --manifest-path fuzz/Cargo.toml
 CHECK_LICENCES = scripts/python-tool python scripts/check-licences
 
-.PHONY: build deb wheel demo stop test test-tools test-generated lint fuzz bench soak setup setup-tools
+.PHONY: build deb wheel demo stop test test-cases test-tools test-generated lint fuzz bench soak setup setup-tools
 
 build: setup
 	$(CARGO) build --release --locked
@@ -29,6 +29,10 @@ stop:
 
 test: setup
 	$(CARGO) test --locked
+
+# CASE names one case, as in order:12, or one file of them.
+test-cases:
+	$(if $(CASE),PATHFORK_TEST_CASE=$(CASE)) $(CARGO) test --locked --lib --test cases saved_answers
 
 test-tools: setup-tools
 	$(CARGO) test --locked --all-features --test tools
