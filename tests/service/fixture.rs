@@ -10,7 +10,7 @@ use crate::support::basex::Stock;
 use crate::support::oracle::Expected;
 use crate::support::process::scratch_dir;
 pub use crate::support::scan::{documents, files_of};
-use crate::support::service::{Answer, LONG_HISTORY, Service};
+use crate::support::service::{Answer, BASEX_ONLY, LONG_HISTORY, Service};
 
 /// How many records [`records`] has: their text is many times what the service holds back.
 pub const RECORDS: u64 = 12_000;
@@ -28,6 +28,10 @@ pub static SERVICE: LazyLock<Service> = LazyLock::new(|| {
 
 /// The same service, asked with `engine=basex`.
 pub static ON_BASEX: LazyLock<Service> = LazyLock::new(|| SERVICE.on_basex());
+
+/// A service whose databases have no node table, so that all it knows of them is from BaseX.
+pub static WITHOUT_TABLES: LazyLock<Service> =
+    LazyLock::new(|| Service::start(&scratch_dir(), &["--workers", "1"], &[BASEX_ONLY]));
 
 /// A service with a tiny buffer, a low limit, and its spans logged as JSON.
 pub static TUNED: LazyLock<Service> = LazyLock::new(|| {

@@ -17,7 +17,7 @@ fn a_fallback_is_counted_logged_and_seen_by_the_harness() {
     let document = documents("shop").remove(0).1;
     service.put(shop(), document).expect(201);
     let xpath = "/shop[count(.//*) > 0 or xs:integer(name()) > 0]/orders";
-    let fields = json!({"database": shop(), "xpath": xpath, "partitions": 2});
+    let fields = json!({"database": shop(), "xpath": xpath, "partitions": 2, "engine": "basex"});
     let expected = Expected::of(&mut STOCK.session(), &fields);
     let answer = service.query(fields);
 

@@ -46,6 +46,7 @@ fn explaining_runs_nothing() {
         shop(),
         "1 div 0",
         "--explain",
+        "--engine=basex",
         "--url",
         &ON_BASEX.url,
     ]);

@@ -15,7 +15,7 @@ fn lookups_still_use_an_index() {
     session.command("OPEN still_indexed").unwrap();
     session.command("SET QUERYINFO true").unwrap();
     for xpath in [
-        "//p[@id = 'p1007'][q * -1 < 0]",
+        "//p[@id = 'p1007'][q * 2 >= 0]",
         "//p[q > 1][q < 9][@id = ('p1007', 'p1008')]",
         "//p[@id = concat('p', 1000 + 2 * 3)]",
         "for $n in 1001 to 1020 return //p[@id = concat('p', $n * 2)]",

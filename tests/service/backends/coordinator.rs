@@ -258,10 +258,11 @@ fn a_query_that_ignores_its_stop_costs_a_worker_its_process() {
     let document = format!("<a>{}</a>", "a".repeat(200));
     service.put("db", document).expect(201);
     let backtracking = "matches(/a, '^(.*a){20}b')";
-    let fields = json!({"database": "db", "xpath": backtracking, "timeout_ms": 2000});
+    let fields =
+        json!({"database": "db", "xpath": backtracking, "engine": "basex", "timeout_ms": 2000});
     problem(service.query(fields), 504);
     process::await_end(&first);
-    let length = json!({"database": "db", "xpath": "string-length(/a)"});
+    let length = json!({"database": "db", "xpath": "string-length(/a)", "engine": "basex"});
     eventually("the worker is back", || {
         (service.query(length.clone()).text() == "200\n").then_some(())
     });

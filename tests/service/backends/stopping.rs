@@ -29,11 +29,12 @@ fn a_query_that_ignores_its_stop_costs_its_worker() {
         .expect(201);
     let first = service.workers();
     let backtracking = "matches(/a, '^(.*a){20}b')";
-    let fields = json!({"database": "db", "xpath": backtracking, "timeout_ms": 500});
+    let fields =
+        json!({"database": "db", "xpath": backtracking, "engine": "basex", "timeout_ms": 500});
     problem(service.query(fields), 504);
     await_end(&first);
     service.await_log("did not stop");
-    let length = json!({"database": "db", "xpath": "string-length(/a)"});
+    let length = json!({"database": "db", "xpath": "string-length(/a)", "engine": "basex"});
     eventually("the worker is back", || {
         (service.query(length.clone()).text() == "200\n").then_some(())
     });

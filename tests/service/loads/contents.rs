@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::fixture::{ON_BASEX, SERVICE, STOCK, assert_detail_has, problem};
+use crate::fixture::{SERVICE, STOCK, WITHOUT_TABLES, assert_detail_has, problem};
 use crate::support::process::scratch_dir;
 use crate::support::replicas::{WORKER_PASSWORD, Worker, lasting_port};
 use crate::support::service::Service;
@@ -50,10 +50,10 @@ fn every_back_end_lists_the_same_paths_and_documents() {
     let coordinator = start(&worker.url, &[WORKER_PASSWORD]);
     let attached = start(&STOCK.url(), &[]);
     STOCK.session().create_all("listed", &documents).unwrap();
-    for service in [&*ON_BASEX, &*SERVICE, &coordinator] {
+    for service in [&*WITHOUT_TABLES, &*SERVICE, &coordinator] {
         service.put_all("listed", &documents).expect(201);
     }
-    for service in [&*ON_BASEX, &*SERVICE, &coordinator, &attached] {
+    for service in [&*WITHOUT_TABLES, &*SERVICE, &coordinator, &attached] {
         let paths = all(service, "listed", "paths", 5);
         let brief = |path: &Value| json!([path["path"], path["count"], path["sample"]]);
         assert_eq!(
@@ -110,7 +110,7 @@ fn every_back_end_lists_the_same_paths_and_documents() {
 fn irregular_data_has_all_its_paths_listed() {
     let leaves: String = (0..150).map(|n| format!("<b{n}/>")).collect();
     let branches: String = (0..150).map(|n| format!("<a{n}>{leaves}</a{n}>")).collect();
-    let [by_basex, by_table] = [&*ON_BASEX, &*SERVICE].map(|service| {
+    let [by_basex, by_table] = [&*WITHOUT_TABLES, &*SERVICE].map(|service| {
         let document = format!("<r>{branches}</r>");
         service.put("bushy", document).expect(201);
         all(service, "bushy", "paths", 10_000)

@@ -9,7 +9,7 @@ use super::{assert_native, load};
 use crate::fixture::{self, SERVICE, STOCK, problem};
 use crate::support::oracle::{Expected, with};
 use crate::support::process::{eventually, scratch_dir};
-use crate::support::service::Service;
+use crate::support::service::{BASEX_ONLY, Service};
 
 fn records(count: u32, text: &str) -> String {
     let records: String = (0..count)
@@ -143,7 +143,7 @@ fn a_table_that_is_missing_stale_or_damaged_gives_no_wrong_byte_and_is_made_agai
     let stale = fs::read(table()).unwrap();
     service.stop();
     // With the engine off, a load leaves what the first release left.
-    let service = start(&[]);
+    let service = start(&[BASEX_ONLY]);
     service
         .put("native_mended", records(2000, "new"))
         .expect(200);
