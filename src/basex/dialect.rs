@@ -106,7 +106,8 @@ impl Dialect {
         }
     }
 
-    /// BaseX 9 and 10 can drop the `self` of an axis when they put a filter or a variable in place.
+    /// When BaseX 9 and 10 put a filter or a variable in place, they can drop the `self` of an axis,
+    /// or give the value another context.
     pub fn inlines_wrongly(&self) -> bool {
         self.major < 12
     }

@@ -20,6 +20,7 @@ fn lookups_still_use_an_index() {
         "//p[@id = concat('p', 1000 + 2 * 3)]",
         "for $n in 1001 to 1020 return //p[@id = concat('p', $n * 2)]",
         "for $id in (//p)[position() < 9]/@id ! string-join(.) return //p[@id = $id]",
+        "for $first in (//p)[position() < 9] return //p[@id = $first/@id]",
         "//p[@n >= 1100 and @n <= 1102]",
         "//p[@n >= 1100][@n <= 1102]",
     ] {

@@ -4,6 +4,7 @@
 //! which of them the BaseX and the database at hand can have.
 
 mod alternatives;
+mod captured;
 mod comparisons;
 mod every;
 mod from_attributes;
@@ -79,6 +80,9 @@ impl Faults {
         printed: &mut Printed,
     ) -> Cow<'e, Expr> {
         let mut expr = or_self::apply(expr, context, self.inlines_wrongly);
+        if self.inlines_wrongly && expr.contains(&captured::is_at_risk) {
+            captured::pin(expr.to_mut());
+        }
         if !self.xml_attributes.is_empty() {
             self.xml_attributes.tell_apart(expr.to_mut());
         }

@@ -3,7 +3,7 @@
 //!
 //! It moves a factor across `>`, regroups `a * 100 div 3`, inverts `<` despite NaN, and merges
 //! `[b > 5][b < 2]` into one range. Each such rule needs an operand that is a constant, or exactly
-//! one item. A *guarded* operand is neither: it is `if (unknown-true()) then E else ()`, with a
+//! one item. A *guarded* operand is neither: it is `if (unknown-true(())) then E else ()`, with a
 //! function that BaseX may not inline. It keeps the type of its items, so a computed position is
 //! still a direct access, and a computed string is still looked up in the index.
 //!
@@ -15,7 +15,7 @@ use crate::xpath::{ARRAY_URI, RESERVED_URI, XS_URI, analysis};
 
 const UNKNOWN_TRUE: &str = "unknown-true";
 pub const DECLARATION: &str = "declare %Q{http://basex.org}inline(0) \
-    function Q{urn:pathfork}unknown-true() { true() }; ";
+    function Q{urn:pathfork}unknown-true($ignored) { true() }; ";
 
 const INTEGER_FUNCTIONS: &str = "count position last string-length index-of";
 const STRING_FUNCTIONS: &str = "string concat normalize-space lower-case upper-case substring \
@@ -83,6 +83,11 @@ pub fn is_guard(expr: &Expr) -> bool {
 }
 
 pub fn guard(operand: &mut Expr) {
+    guard_by(operand, Kind::Sequence(Vec::new()).into());
+}
+
+/// The guard's condition evaluates `ignored`.
+pub fn guard_by(operand: &mut Expr, ignored: Expr) {
     let name = Name {
         uri: RESERVED_URI.into(),
         local: UNKNOWN_TRUE.to_owned(),
@@ -90,7 +95,7 @@ pub fn guard(operand: &mut Expr) {
     };
     let nothing = || Expr::from(Kind::Sequence(Vec::new()));
     let (condition, then) = (
-        Expr::from(Kind::Call(name, Vec::new())),
+        Expr::from(Kind::Call(name, vec![Some(ignored)])),
         std::mem::replace(operand, nothing()),
     );
     *operand = Kind::If(condition.into(), then.into(), nothing().into()).into();
@@ -260,9 +265,10 @@ fn made_of(expr: &Expr, children: &[Operand], context: Operand) -> Operand {
         Kind::List(ListOperator::Union, _) => return Operand::plain(Items::Untyped),
         Kind::List(ListOperator::Concat, _) => Items::Strings,
         Kind::Negate(_) if first.items == Items::Integers => Items::Integers,
-        Kind::Call(name, _) if name.is_among(INTEGER_FUNCTIONS) || name.is(XS_URI, "integer") => {
-            Items::Integers
+        Kind::Call(name, _) if name.is_among(INTEGER_FUNCTIONS) => {
+            return Operand::plain(Items::Integers);
         }
+        Kind::Call(name, _) if name.is(XS_URI, "integer") => Items::Integers,
         Kind::Call(name, _) if name.is_among(STRING_FUNCTIONS) || name.is(XS_URI, "string") => {
             Items::Strings
         }
