@@ -6,8 +6,9 @@ import posixpath
 import re
 import shutil
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from urllib.parse import unquote
 
 from pyarrow import fs
@@ -37,9 +38,10 @@ def locate(url: str) -> tuple[fs.FileSystem, str, str]:
     scheme, _, rest = url.partition("://")
     if rest and scheme in ("s3", "s3a"):
         settings = os.environ
+        # With no region here, the AWS library takes that of its config file.
         store = fs.S3FileSystem(
             endpoint_override=settings.get("AWS_ENDPOINT_URL_S3", settings.get("AWS_ENDPOINT_URL")),
-            region=settings.get("AWS_REGION", settings.get("AWS_DEFAULT_REGION", "us-east-1")),
+            region=settings.get("AWS_REGION") or settings.get("AWS_DEFAULT_REGION") or None,
         )
         return store, S3, rest.rstrip("/")
     if rest and scheme.isalnum() and scheme != "file":
@@ -50,6 +52,21 @@ def locate(url: str) -> tuple[fs.FileSystem, str, str]:
 
 def is_hidden(relative: str) -> bool:
     return any(part.startswith(".") or part == "__MACOSX" for part in relative.split("/"))
+
+
+def is_bookkeeping(relative: str, glob: str = "") -> bool:
+    """Whether it is a file such as `_SUCCESS`, or lies in a folder such as `_temporary`.
+
+    Hadoop's writers keep unfinished copies there. A partition, such as `_year=2024`, is data, and
+    so is what a glob asks for by its underscore.
+    """
+    parts = relative.split("/")
+    if DOCUMENT.search(relative) or DTD.search(relative):
+        parts.pop()
+    return any(
+        part.startswith("_") and "=" not in part and not wanted.startswith("_")
+        for part, wanted in zip_longest(parts, glob.split("/"), fillvalue="")
+    )
 
 
 def matches(relative: str, glob: str) -> bool:
@@ -78,37 +95,47 @@ def below(store: fs.FileSystem, folder: str, recursive: bool) -> dict[str, int]:
     return {name: files[name] for name in sorted(visible, key=lambda name: name.split("/"))}
 
 
-def list_path(url: str, include: Sequence[str]) -> tuple[list[File], list[File]]:
-    """Gives the documents that a file, a folder or a glob stands for, and the DTDs among them."""
+def warn_of(url: str, left_out: Collection[str]) -> None:
+    if left_out:
+        message = f"{url}: {len(left_out)} files are left out, such as {min(left_out)}"
+        warnings.warn(message, PathforkWarning, stacklevel=3)
+
+
+def list_path(url: str, include: Sequence[str]) -> tuple[list[File], list[File] | None]:
+    """Gives the documents that a file, a folder or a glob stands for, and the DTDs among them.
+
+    For a file, nothing is listed, and the DTDs are `None`.
+    """
     store, scheme, path = locate(url)
     entry = store.get_file_info(path)
     if entry.is_file:
-        return [File(scheme + path, entry.size)], []
+        return [File(scheme + path, entry.size)], None
     if entry.type == fs.FileType.Directory or not (wildcard := WILDCARD.search(path)):
-        folder, files = path, below(store, path, recursive=True)
+        folder, glob, files = path, "", below(store, path, recursive=True)
         others = [name for name in files if not DTD.search(name)]
-        taken = [
+        wanted = [
             name
             for name in others
             if (is_included(name, include) if include else DOCUMENT.search(name))
         ]
-        if taken and len(taken) < len(others):
-            first = min(set(others) - set(taken))
-            message = f"{url}: {len(others) - len(taken)} files are left out, such as {first}"
-            warnings.warn(message, PathforkWarning, stacklevel=2)
     else:
         folder = posixpath.dirname(path[: wildcard.start()])
         glob = posixpath.relpath(path, folder)
         files = below(store, folder, recursive="/" in glob)
-        taken = [name for name in files if matches(name, glob) and not DTD.search(name)]
+        others = wanted = [name for name in files if matches(name, glob) and not DTD.search(name)]
+    taken = [name for name in wanted if not is_bookkeeping(name, glob)]
     if not taken:
         remedy = "name other files than *.xml by a glob, or by the option include"
+        if wanted:
+            remedy = f"{wanted[0]} is left out for its underscore, unless the path names that"
         raise PathforkError("bad_request", f"{url}: there is no document; {remedy}")
+    warn_of(url, set(others) - set(taken))
 
     def listed(names: Iterable[str]) -> list[File]:
         return [File(scheme + posixpath.join(folder, name), files[name]) for name in names]
 
-    return listed(taken), listed(filter(DTD.search, files))
+    dtds = (name for name in files if DTD.search(name) and not is_bookkeeping(name, glob))
+    return listed(taken), listed(dtds)
 
 
 def list_paths(
@@ -117,15 +144,18 @@ def list_paths(
     """Gives the documents, and the DTDs that a task must fetch. A scan finds local DTDs itself."""
     documents: list[File] = []
     dtds: set[File] = set()
+    folders_of_files: set[str] = set()
     for url in urls:
         own_documents, own_dtds = list_path(url, include)
         documents += own_documents
-        dtds.update(own_dtds)
-    for parent in {posixpath.dirname(url) for url in urls} - {"s3:", "s3a:"}:
-        if parent.startswith((S3, "s3a://")) and not WILDCARD.search(parent):
-            store, _, folder = locate(parent)
-            beside = below(store, folder, recursive=False).items()
-            dtds.update(File(f"{S3}{folder}/{name}", n) for name, n in beside if DTD.search(name))
+        if own_dtds is not None:
+            dtds.update(own_dtds)
+        elif own_documents[0].url.startswith(S3):
+            folders_of_files.add(posixpath.dirname(own_documents[0].url))
+    for parent in folders_of_files:
+        store, _, folder = locate(parent)
+        beside = below(store, folder, recursive=False).items()
+        dtds.update(File(f"{S3}{folder}/{name}", n) for name, n in beside if DTD.search(name))
     remote = sorted((dtd for dtd in dtds if dtd.url.startswith(S3)), key=lambda dtd: dtd.url)
     if len(remote) > MAX_DTDS and is_dtd_given:
         return documents, []

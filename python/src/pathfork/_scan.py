@@ -3,10 +3,12 @@
 import functools
 import json
 import os
+import shutil
 import subprocess
 import tempfile
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from importlib import metadata
 
 import pyarrow as pa
@@ -30,13 +32,23 @@ class ScanOptions(QueryOptions, total=False):
     cores: int
 
 
+def places_of_program() -> Iterator[str]:
+    # `pip install --target` moves it beside the package, and leaves its record wrong.
+    yield os.path.join(os.path.dirname(os.path.dirname(os.path.abspath(__file__))), "bin/pathfork")
+    with suppress(metadata.PackageNotFoundError):
+        recorded = metadata.files("pathfork") or []
+        yield from (str(file.locate()) for file in recorded if file.name == "pathfork")
+    yield "pathfork"
+
+
 @functools.cache
 def program() -> str:
-    """The wheel's own program, wherever pip has put it."""
-    for file in metadata.files("pathfork") or []:
-        if file.name == "pathfork":
-            return os.path.normpath(str(file.locate()))
-    raise PathforkError("internal", "the package lacks its program; install the wheel again")
+    """The wheel's own program, wherever pip has put it, or else the one on the PATH."""
+    for place in places_of_program():
+        if found := shutil.which(os.path.normpath(place)):
+            return os.path.abspath(found)
+    detail = "the package lacks its program, and none is on the PATH; install the wheel again"
+    raise PathforkError("internal", detail)
 
 
 def as_list(paths: Path | Iterable[Path]) -> list[str]:
