@@ -1,9 +1,12 @@
 //! Follows an expression along the data's paths, to the steps that no node can pass.
 //!
 //! Each set of places covers all that the expression can give there, and maybe more. So a step whose
-//! set is empty is certain to match nothing.
+//! set is empty is certain to match nothing. On the way, it notes the names that a step passes over
+//! because of their namespace.
 
 use super::Shape;
+use super::namespaces::{Home, prefix_of};
+use crate::hashing::HashSet;
 use crate::statistics::{NodeKind, Paths};
 use crate::xpath::DB_URI;
 use crate::xpath::ast::{
@@ -28,24 +31,32 @@ pub enum Places {
     Unknown,
 }
 
-pub struct DeadEnd<'q> {
+pub struct DeadEnd<'q, 's> {
     pub test: &'q NodeTest,
     pub kind: NodeKind,
     pub local: &'q str,
     /// After `//`, this is `Descendant` for an attribute too.
     pub axis: Axis,
     pub from: Places,
-    /// This path has the name, in another namespace.
-    pub namesake: Option<usize>,
+    /// The name is there, in these other namespaces.
+    pub namesakes: Vec<Home<'s>>,
     /// The expression can do without the step, as in a union with another that matches.
     pub is_optional: bool,
+}
+
+/// A step that matches its name in one namespace, where that is in others too.
+pub struct Miss<'q, 's> {
+    pub kind: NodeKind,
+    pub name: &'q Name,
+    pub namesakes: Vec<Home<'s>>,
 }
 
 pub struct Walk<'a, 's, 'q> {
     shape: &'a Shape<'s>,
     variables: Vec<(&'q Name, Places)>,
     visits: usize,
-    pub dead_ends: Vec<DeadEnd<'q>>,
+    pub dead_ends: Vec<DeadEnd<'q, 's>>,
+    pub misses: Vec<Miss<'q, 's>>,
 }
 
 /// The paths of every kind that lie on the axis, in ascending order.
@@ -123,6 +134,7 @@ impl<'a, 's, 'q> Walk<'a, 's, 'q> {
             variables: Vec::new(),
             visits: 0,
             dead_ends: Vec::new(),
+            misses: Vec::new(),
         }
     }
 
@@ -264,7 +276,7 @@ impl<'a, 's, 'q> Walk<'a, 's, 'q> {
             (Places::At(ids), _) if ids.is_empty() => from.clone(),
             (Places::Unknown, _) => Places::Unknown,
             _ if self.visits > MAX_VISITS => Places::Unknown,
-            (_, NodeTest::Name(name)) => self.named(step, axis, from, &name.local, Some(&name.uri)),
+            (_, NodeTest::Name(name)) => self.named(step, axis, from, &name.local, Some(name)),
             (_, NodeTest::Local(local)) => self.named(step, axis, from, local, None),
             (_, NodeTest::AnyName | NodeTest::InNamespace(_)) => {
                 let mut found = self.along(axis, from);
@@ -298,7 +310,7 @@ impl<'a, 's, 'q> Walk<'a, 's, 'q> {
         axis: Axis,
         from: &Places,
         local: &'q str,
-        uri: Option<&str>,
+        name: Option<&'q Name>,
     ) -> Places {
         let (facts, kind) = (&self.shape.paths.facts, principal_kind(step));
         let mut found = self.along(axis, from);
@@ -306,21 +318,27 @@ impl<'a, 's, 'q> Walk<'a, 's, 'q> {
             let path = &facts[id];
             path.kind == kind && path.name.ends_with(local) && path.local() == local
         });
-        let namesake = found.first().copied();
-        if let Some(uri) = uri {
-            // The paths mostly spell the name alike, so each spelling is looked up once.
-            let mut spellings: Vec<(&str, bool)> = Vec::new();
+        let mut others: Vec<(usize, &'s str)> = Vec::new();
+        if let Some(name) = name {
             found.retain(|&id| {
-                let name = facts[id].name.as_str();
-                let known = spellings.iter().find(|(spelling, _)| *spelling == name);
-                known.map(|(_, passes)| *passes).unwrap_or_else(|| {
-                    let uris = (self.shape.uris)(&facts[id]);
-                    let passes = uris.is_none_or(|uris| uris.contains(&uri));
-                    spellings.push((name, passes));
-                    passes
+                self.shape.uris_of(id).is_none_or(|uris| {
+                    let other = uris.iter().filter(|uri| **uri != &*name.uri);
+                    others.extend(other.map(|uri| (id, *uri)));
+                    uris.contains(&&*name.uri)
                 })
             });
+            self.visits += others.len();
+            if kind == NodeKind::Element && !found.is_empty() && !others.is_empty() {
+                self.drop_extensions(&mut others, &found, &name.uri);
+            }
         }
+        let home = |(id, uri): (usize, &'s str)| Home {
+            prefix: prefix_of(&facts[id].name),
+            uri,
+        };
+        let mut namesakes = Vec::from_iter(others.into_iter().map(home));
+        namesakes.sort_unstable();
+        namesakes.dedup();
         if found.is_empty() {
             self.dead_ends.push(DeadEnd {
                 test: &step.test,
@@ -328,15 +346,42 @@ impl<'a, 's, 'q> Walk<'a, 's, 'q> {
                 local,
                 axis,
                 from: from.clone(),
-                namesake,
+                namesakes,
                 is_optional: false,
+            });
+        } else if let Some(name) = name
+            && !namesakes.is_empty()
+            && self.misses.len() < MAX_DEAD_ENDS
+        {
+            self.misses.push(Miss {
+                kind,
+                name,
+                namesakes,
             });
         }
         Places::At(found)
     }
+
+    /// A document often has a name of its own beside one of an extension, as a feed has `title` and
+    /// `dc:title`. Whoever asks for one of these has not missed the other.
+    fn drop_extensions(&mut self, others: &mut Vec<(usize, &str)>, matched: &[usize], uri: &str) {
+        let (shape, paths) = (self.shape, self.shape.paths);
+        let is_plain = |id: usize| prefix_of(&paths.facts[id].name).is_empty();
+        let mut uris_of_root = |id: usize| {
+            self.visits += paths.facts[id].depth;
+            let root = paths.ancestors(id).find(|&up| paths.facts[up].depth == 1);
+            shape.uris_of(root.unwrap_or(id)).unwrap_or_default()
+        };
+        if matched.iter().any(|&id| is_plain(id)) {
+            others.retain(|&(id, _)| is_plain(id) || !uris_of_root(id).contains(&uri));
+        } else {
+            let own: HashSet<&&str> = matched.iter().flat_map(|&id| uris_of_root(id)).collect();
+            others.retain(|(id, uri)| !is_plain(*id) || !own.contains(uri));
+        }
+    }
 }
 
-fn principal_kind(step: &Step) -> NodeKind {
+pub fn principal_kind(step: &Step) -> NodeKind {
     match step.axis {
         Axis::Attribute => NodeKind::Attribute,
         _ => NodeKind::Element,

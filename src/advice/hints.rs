@@ -1,7 +1,8 @@
-//! Words the dead ends of a query and its columns.
+//! Words the dead ends and the misses of a query and its columns.
 
-use super::dead_ends::{DeadEnd, Places, Walk};
+use super::dead_ends::{DeadEnd, Miss, Places, Walk};
 use super::names::{self, written};
+use super::namespaces::{self, Home};
 use super::nearest::{Nearest, Proximity, names_there, nearest};
 use super::{Question, Shape};
 use crate::statistics::{NodeKind, Paths, Statistics};
@@ -13,48 +14,88 @@ const MAX_NAME_CHARS: usize = 80;
 const MAX_PATH_CHARS: usize = 240;
 const NAMES_OFFERED: usize = 3;
 
-/// Gives a hint for each step that is certain to match nothing, and that a person would want to know
-/// of.
-pub fn for_dead_ends(question: &Question, shape: &Shape<'_>) -> Vec<String> {
-    fitting(dead_ends(question, shape).filter_map(|(end, column)| hint(&end, column, shape)))
+/// What a walk has found that a person would want to know of, each with the name of its column.
+struct Faults<'q, 's> {
+    dead_ends: Vec<(DeadEnd<'q, 's>, Option<&'q str>)>,
+    misses: Vec<(Miss<'q, 's>, Option<&'q str>)>,
 }
 
-/// Whether there may be a hint, for these paths or once more of them are known.
+/// Gives a hint for each step that is certain to match nothing, or that misses its name in another
+/// namespace.
+pub fn for_steps(question: &Question, shape: &Shape<'_>) -> Vec<String> {
+    let Faults { dead_ends, misses } = faults(question, shape);
+    let dead_ends = (dead_ends.iter()).filter_map(|(end, column)| hint(end, *column, shape));
+    let misses = (misses.iter()).map(|(miss, column)| missed(miss, *column, true));
+    // The misses come first, since an answer that lacks rows does not show it.
+    fitting(misses.chain(dead_ends))
+}
+
+/// Gives only the hints on misses, for which the paths to the question's own names are enough.
+pub fn for_missed_namesakes(question: &Question, shape: &Shape<'_>) -> Vec<String> {
+    let misses = faults(question, shape).misses;
+    fitting((misses.iter()).map(|(miss, column)| missed(miss, *column, true)))
+}
+
+/// Whether a step may get a hint that it matches nothing, for these paths or once more are known.
 pub fn has_dead_end(question: &Question, shape: &Shape<'_>) -> bool {
-    dead_ends(question, shape).next().is_some()
+    !faults(question, shape).dead_ends.is_empty()
 }
 
-/// Gives each dead end with the name of its column.
-fn dead_ends<'q>(
-    question: &'q Question,
-    shape: &Shape<'_>,
-) -> impl Iterator<Item = (DeadEnd<'q>, Option<&'q str>)> {
+fn faults<'q, 's>(question: &'q Question, shape: &Shape<'s>) -> Faults<'q, 's> {
     let mut walk = Walk::new(shape);
     let rows = walk.follow(&question.query, &Places::documents());
-    let mut owners: Vec<Option<&str>> = vec![None; walk.dead_ends.len()];
+    let mut owners = (
+        vec![None; walk.dead_ends.len()],
+        vec![None; walk.misses.len()],
+    );
     for (name, xpath) in &question.columns {
         walk.follow(xpath, &rows);
-        owners.resize(walk.dead_ends.len(), Some(name));
+        owners.0.resize(walk.dead_ends.len(), Some(name.as_str()));
+        owners.1.resize(walk.misses.len(), Some(name.as_str()));
     }
+    // A query that has a name in two namespaces has thought of both.
+    let tests = question.tests();
+    let is_overlooked =
+        |kind, local: &str, home: &Home<'_>| !names::is_tested(&tests, kind, local, home.uri);
     // A query may well allow for a name that this data has only elsewhere.
-    let is_allowed_for = |end: &DeadEnd<'_>| {
+    let is_allowed_for = |end: &DeadEnd<'_, '_>| {
         let mut paths = shape.paths.facts.iter();
-        end.is_optional && paths.any(|path| path.kind == end.kind && path.local() == end.local)
+        end.is_optional
+            && paths.any(|path| path.kind == end.kind && path.local() == end.local)
+            && !(end.namesakes.iter()).any(|home| is_overlooked(end.kind, end.local, home))
     };
-    (walk.dead_ends.into_iter().zip(owners)).filter(move |(end, _)| !is_allowed_for(end))
+    for miss in &mut walk.misses {
+        (miss.namesakes).retain(|home| is_overlooked(miss.kind, &miss.name.local, home));
+    }
+    let dead_ends = walk.dead_ends.into_iter().zip(owners.0);
+    let misses = walk.misses.into_iter().zip(owners.1);
+    Faults {
+        dead_ends: dead_ends.filter(|(end, _)| !is_allowed_for(end)).collect(),
+        misses: (misses.filter(|(miss, _)| !miss.namesakes.is_empty())).collect(),
+    }
 }
 
 /// Without a node table, only a sample of the namespaces is known. So these hints only voice a doubt.
 pub fn for_unsure_namespaces(question: &Question, statistics: &Statistics) -> Vec<String> {
     let doubt = |expr: &Expr| names::for_forgotten_namespace(expr, statistics);
     // If the query has the same fault, its answer is empty and is explained then.
-    if question.columns.is_empty() || doubt(&question.query).is_some() {
+    if doubt(&question.query).is_some() {
         return Vec::new();
     }
-    fitting(question.columns.iter().filter_map(|(name, xpath)| {
-        let (name, advice) = (shortened(name), doubt(xpath)?);
+    let tests = question.tests();
+    let miss = |expr: &Expr, column: Option<&str>| {
+        let miss = names::in_other_versions(expr, &tests, statistics)?;
+        Some(missed(&miss, column, false))
+    };
+    let of_rows = miss(&question.query, None);
+    let of_columns = question.columns.iter().filter_map(|(name, xpath)| {
+        let Some(advice) = doubt(xpath) else {
+            return miss(xpath, Some(name)).filter(|_| of_rows.is_none());
+        };
+        let name = shortened(name);
         Some(format!("The column `{name}` may match nothing. {advice}"))
-    }))
+    });
+    fitting(of_rows.clone().into_iter().chain(of_columns))
 }
 
 /// Keeps the distinct hints that fit into headers, with nothing in them that a terminal would obey.
@@ -74,13 +115,11 @@ pub(super) fn fitting(hints: impl Iterator<Item = String>) -> Vec<String> {
     kept
 }
 
-fn hint(end: &DeadEnd<'_>, column: Option<&str>, shape: &Shape<'_>) -> Option<String> {
-    let explanation = match (end.namesake, end.test) {
-        (Some(namesake), NodeTest::Name(name)) => {
-            let path = &shape.paths.facts[namesake];
-            let prefix = path.name.split_once(':').map_or("", |(prefix, _)| prefix);
-            let uri = (shape.uris)(path)?.into_iter().next()?;
-            format!(". {}", names::about_namespace(end.kind, name, prefix, uri))
+fn hint(end: &DeadEnd<'_, '_>, column: Option<&str>, shape: &Shape<'_>) -> Option<String> {
+    let explanation = match end.test {
+        NodeTest::Name(name) if !end.namesakes.is_empty() => {
+            let advice = namespaces::about_others(end.kind, name, &end.namesakes)?;
+            format!(". {advice}")
         }
         _ => {
             let advice = advice(end, column.is_some(), shape)?;
@@ -91,11 +130,7 @@ fn hint(end: &DeadEnd<'_>, column: Option<&str>, shape: &Shape<'_>) -> Option<St
         NodeTest::Name(name) => name.to_string(),
         _ => format!("*:{}", end.local),
     };
-    let step = written(end.kind, &shortened(&step));
-    let subject = match column {
-        Some(name) => format!("In the column `{}`, the step {step}", shortened(name)),
-        None => format!("The step {step}"),
-    };
+    let subject = subject(end.kind, &step, column);
     let verb = match shape.is_whole {
         true => "can match nothing",
         false => "matches nothing in the part that was read",
@@ -103,9 +138,23 @@ fn hint(end: &DeadEnd<'_>, column: Option<&str>, shape: &Shape<'_>) -> Option<St
     Some(format!("{subject} {verb}{explanation}"))
 }
 
+fn missed(miss: &Miss<'_, '_>, column: Option<&str>, is_sure: bool) -> String {
+    let subject = subject(miss.kind, &miss.name.to_string(), column);
+    let advice = namespaces::about_missed(miss.kind, miss.name, &miss.namesakes, is_sure);
+    format!("{subject} {advice}")
+}
+
+fn subject(kind: NodeKind, step: &str, column: Option<&str>) -> String {
+    let step = written(kind, &shortened(step));
+    match column {
+        Some(name) => format!("In the column `{}`, the step {step}", shortened(name)),
+        None => format!("The step {step}"),
+    }
+}
+
 /// Says what may have been meant, or gives `None` if the dead end is not worth a hint. An optional
 /// one is only worth it if it looks like a slip of the pen.
-fn advice(end: &DeadEnd<'_>, is_in_column: bool, shape: &Shape<'_>) -> Option<String> {
+fn advice(end: &DeadEnd<'_, '_>, is_in_column: bool, shape: &Shape<'_>) -> Option<String> {
     let paths = shape.paths;
     let name = |id: usize| written(paths.facts[id].kind, &shortened(&paths.facts[id].name));
     let nearest = nearest(end, paths);
@@ -134,7 +183,7 @@ fn advice(end: &DeadEnd<'_>, is_in_column: bool, shape: &Shape<'_>) -> Option<St
     })
 }
 
-fn absence(end: &DeadEnd<'_>, paths: &Paths) -> String {
+fn absence(end: &DeadEnd<'_, '_>, paths: &Paths) -> String {
     let is_attribute = end.kind == NodeKind::Attribute;
     let kind = if is_attribute { "attribute" } else { "element" };
     let from: &[usize] = match (&end.from, end.axis) {
@@ -195,9 +244,13 @@ fn relative(paths: &Paths, id: usize, is_start: impl Fn(usize) -> bool) -> Strin
     steps.join("/")
 }
 
-fn shortened(name: &str) -> String {
-    match name.char_indices().nth(MAX_NAME_CHARS) {
-        Some((end, _)) => format!("{}…", &name[..end]),
-        None => name.to_owned(),
+pub(super) fn shortened(name: &str) -> String {
+    shortened_to(name, MAX_NAME_CHARS)
+}
+
+pub(super) fn shortened_to(text: &str, chars: usize) -> String {
+    match text.char_indices().nth(chars) {
+        Some((end, _)) => format!("{}…", &text[..end]),
+        None => text.to_owned(),
     }
 }

@@ -1,8 +1,9 @@
 //! Advice helps a person whose query finds nothing, or fails for a common reason. It does no I/O.
 //!
-//! `dead_ends.rs` follows a query and its columns along the data's paths, to the steps that can match
-//! nothing. `nearest.rs` finds what such a step may have meant, and `hints.rs` words that. All this is
-//! done once for each plan.
+//! `dead_ends.rs` follows a query and its columns along the paths of the data's `shape.rs`, to the steps
+//! that can match nothing, or that pass over their name in another namespace. `nearest.rs` finds what
+//! such a step may have meant, and `hints.rs` and `namespaces.rs` word that. All this is done once for
+//! each plan.
 //!
 //! The rest is called on once a query has ended. `names.rs` explains an empty answer that has no hint
 //! yet, by its names alone. `habits.rs` rewrites a query that failed because it relies on XPath 1.0's
@@ -12,15 +13,18 @@ mod dead_ends;
 mod habits;
 mod hints;
 mod names;
+mod namespaces;
 mod nearest;
+mod shape;
 #[cfg(test)]
 mod tests;
 
-use crate::statistics::{PathFacts, Paths};
-use crate::xpath::ast::Expr;
+use crate::statistics::NodeKind;
+use crate::xpath::ast::{Expr, NodeTest};
 pub use habits::explain_habit;
-pub use hints::{for_dead_ends, for_unsure_namespaces, has_dead_end};
+pub use hints::{for_missed_namesakes, for_steps, for_unsure_namespaces, has_dead_end};
 pub use names::for_missing_names;
+pub use shape::{Branch, Shape, Uris, paths_of_tree};
 
 /// A query and its named columns, as the client wrote them.
 #[derive(Clone)]
@@ -29,11 +33,22 @@ pub struct Question {
     pub columns: Vec<(String, Expr)>,
 }
 
-/// What is known of the data. Only the paths of elements and attributes are relied on.
-pub struct Shape<'a> {
-    pub paths: &'a Paths,
-    /// This gives every namespace that nodes with the path's kind and name may be in, if known.
-    pub uris: &'a dyn Fn(&PathFacts) -> Option<Vec<&'a str>>,
-    /// The paths are those of all the data, and not only of its start.
-    pub is_whole: bool,
+impl Question {
+    /// The local names that its steps ask for.
+    pub fn local_names(&self) -> impl Iterator<Item = &str> {
+        self.tests().into_iter().filter_map(|(_, test)| match test {
+            NodeTest::Name(name) => Some(&*name.local),
+            NodeTest::Local(local) => Some(&**local),
+            _ => None,
+        })
+    }
+
+    fn tests(&self) -> Vec<(NodeKind, &NodeTest)> {
+        let mut tests = Vec::new();
+        names::collect_tests(&self.query, &mut tests);
+        for (_, xpath) in &self.columns {
+            names::collect_tests(xpath, &mut tests);
+        }
+        tests
+    }
 }

@@ -41,7 +41,7 @@ fn edits(wanted: &str, real: &str, allowed: usize) -> Option<usize> {
     .filter(|&edits| edits <= allowed)
 }
 
-pub fn nearest(end: &DeadEnd<'_>, paths: &Paths) -> Option<Nearest> {
+pub fn nearest(end: &DeadEnd<'_, '_>, paths: &Paths) -> Option<Nearest> {
     let wanted = end.local.to_lowercase();
     let allowed = (wanted.chars().count() / 3).min(2);
     let there = along(paths, end.axis, &end.from);
@@ -82,7 +82,7 @@ pub fn nearest(end: &DeadEnd<'_>, paths: &Paths) -> Option<Nearest> {
 }
 
 /// Gives a path for each name that is where the step looks, the most similar first.
-pub fn names_there(end: &DeadEnd<'_>, paths: &Paths) -> Vec<usize> {
+pub fn names_there(end: &DeadEnd<'_, '_>, paths: &Paths) -> Vec<usize> {
     let (facts, wanted) = (&paths.facts, end.local.to_lowercase());
     let mut there = along(paths, end.axis, &end.from);
     there.retain(|&id| is_named(&facts[id]));

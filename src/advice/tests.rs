@@ -1,6 +1,6 @@
 //! Which steps get a hint, and which must not.
 
-use super::{Question, Shape, for_dead_ends};
+use super::{Question, Shape, Uris, for_steps};
 use crate::statistics::{NodeKind, PathFacts, Paths};
 use crate::xpath::ast::Field;
 use crate::xpath::{Scope, parse};
@@ -31,7 +31,7 @@ fn hints(query: &str, column: Option<&str>) -> Vec<String> {
     let all = [facts(NodeKind::Document, 0, "")].into_iter().chain(named);
     let shape = Shape {
         paths: &Paths::new(all.collect()).unwrap(),
-        uris: &|path| Some(vec![if path.name.contains(':') { "u:x" } else { "" }]),
+        uris: &Uris::OfNames([("x:note", vec!["u:x"])].into_iter().collect()),
         is_whole: true,
     };
     let parsed = |text| parse(text, Field::Xpath, &Scope::default()).unwrap();
@@ -39,7 +39,7 @@ fn hints(query: &str, column: Option<&str>) -> Vec<String> {
         query: parsed(query),
         columns: Vec::from_iter(column.map(|text| ("c".to_owned(), parsed(text)))),
     };
-    for_dead_ends(&question, &shape)
+    for_steps(&question, &shape)
 }
 
 #[test]

@@ -171,17 +171,10 @@ impl Job {
         record.finish(answered.as_ref().err());
         match answered {
             Ok(notes) => {
-                let is_empty = printer.rows == 0 && notes.hints.is_empty();
                 record.set_advice([record.advice(), notes.hints].concat());
                 printer.finish(&format.closing(|| record.report().0))?;
                 report::note(notes.findings.all());
-                let is_unaware = is_empty && request.scope.namespaces.is_empty();
-                let namespace = notes.default_namespace.filter(|_| is_unaware);
-                for hint in record
-                    .advice()
-                    .into_iter()
-                    .chain(namespace.map(namespace_hint))
-                {
+                for hint in record.advice() {
                     client::note(format_args!("hint: {hint}"));
                 }
                 Ok(())
@@ -248,11 +241,4 @@ impl Job {
             sightings,
         }
     }
-}
-
-fn namespace_hint(uri: String) -> String {
-    format!(
-        "The elements are in the default namespace {uri}, which names without a prefix do not \
-         match. Add --ns ={uri}, or write *:name."
-    )
 }

@@ -30,7 +30,6 @@ use crate::findings::Findings;
 use crate::image::Style;
 use crate::native::{Dialect, Fold};
 use crate::output::{CHUNK_BYTES, ItemKind, Sink};
-use crate::statistics::NodeKind;
 use crate::table::Table;
 use crate::unpack::Rules;
 use crate::xpath::ast::{Expr, Kind};
@@ -66,8 +65,6 @@ pub struct Settings {
 #[derive(Default)]
 pub struct Notes {
     pub findings: Findings,
-    /// The first document's root element is in this namespace, and has no prefix.
-    pub default_namespace: Option<String>,
     pub hints: Vec<String>,
 }
 
@@ -229,21 +226,13 @@ impl Answer<'_> {
         let Some(table) = std::mem::take(&mut self.batch).into_table()? else {
             return Ok(());
         };
-        self.note_root(&table);
+        self.has_seen_a_root = true;
         let (evaluation, wanted) = (&self.scan.evaluation, self.rows_wanted());
         evaluation.gather_evidence(&table)?;
         if self.fold.is_none() {
             evaluation.check_evidence()?;
         }
         evaluation.run(table, wanted, |output| self.take(output))
-    }
-
-    fn note_root(&mut self, table: &Table) {
-        if !std::mem::replace(&mut self.has_seen_a_root, true) {
-            let root = (table.schema.tags.iter()).find(|tag| tag.kind == NodeKind::Element);
-            let root = root.filter(|tag| !tag.uri.is_empty() && !tag.name.contains(':'));
-            self.notes.default_namespace = root.map(|tag| tag.uri.clone());
-        }
     }
 
     fn take(&mut self, output: Output) -> Result<()> {

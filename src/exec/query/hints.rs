@@ -1,11 +1,13 @@
 //! The hints that a plan carries. They depend only on the request and the version, so a cached plan
 //! gives them for free.
 
-use crate::advice::{self, Shape};
+use crate::advice::{self, Branch, Shape, Uris};
 use crate::catalog::Version;
 use crate::exec::Request;
+use crate::hashing::HashMap;
 use crate::plan::Query;
-use crate::statistics::PathFacts;
+use crate::statistics::{NodeKind, Paths};
+use crate::table::{Schema, Tag};
 
 pub fn of(request: &Request, query: &Query, version: &Version) -> Vec<String> {
     let Some(statistics) = version.statistics() else {
@@ -15,20 +17,49 @@ pub fn of(request: &Request, query: &Query, version: &Version) -> Vec<String> {
         return Vec::new();
     };
     let table = version.table();
-    let tags = table.as_ref().map(|table| &table.schema.tags);
-    let uris = |path: &PathFacts| {
-        let namesakes = (tags?.iter()).filter(|tag| tag.kind == path.kind && tag.name == path.name);
-        Some(namesakes.map(|tag| tag.uri.as_str()).collect())
+    let (own_paths, uris) = match &table {
+        Some(table) => namespaces(&table.schema),
+        None => (None, Uris::Unknown),
     };
     let shape = Shape {
-        paths,
+        paths: own_paths.as_ref().unwrap_or(paths),
         uris: &uris,
         is_whole: true,
     };
-    match advice::for_dead_ends(&question, &shape) {
-        hints if hints.is_empty() && tags.is_none() => {
+    match advice::for_steps(&question, &shape) {
+        hints if hints.is_empty() && table.is_none() => {
             advice::for_unsure_namespaces(&question, statistics)
         }
         hints => hints,
     }
+}
+
+/// The statistics' paths do not tell namespaces apart. So data that has any gets the table's paths, if
+/// there are few enough for it to have them.
+fn namespaces(schema: &Schema) -> (Option<Paths>, Uris<'_>) {
+    let mut of_names: HashMap<&str, Vec<&str>> = HashMap::default();
+    if schema.tags.iter().all(|tag| tag.uri.is_empty()) {
+        return (None, Uris::OfNames(of_names));
+    }
+    let branch = |id: usize| {
+        let tag = &schema.tags[id];
+        Branch {
+            kind: tag.kind,
+            name: &tag.name,
+            uri: &tag.uri,
+            count: tag.count.into(),
+            children: tag.children.iter().map(|&child| child.into()),
+        }
+    };
+    if schema.by_path
+        && let Some((paths, uris)) = advice::paths_of_tree(branch)
+    {
+        return (Some(paths), uris);
+    }
+    // An attribute with no prefix is in no namespace, whatever an element of its name is in.
+    let has_own_entry = |tag: &&Tag| tag.kind == NodeKind::Element || !tag.uri.is_empty();
+    for tag in schema.tags.iter().filter(has_own_entry) {
+        of_names.entry(&tag.name).or_default().push(&tag.uri);
+    }
+    (None, Uris::OfNames(of_names))
 }

@@ -1,19 +1,31 @@
 //! Questions as people ask them: hints, habits from XPath 1.0, and awkward characters.
 
+mod namespaces;
+
+use std::sync::LazyLock;
+
 use reqwest::Method;
 use serde_json::json;
 
 use crate::cli::client;
 use crate::fixture::{ON_BASEX, SERVICE, assert_detail_has, files_of, problem};
 use crate::support::oracle::with;
+use crate::support::process::scratch_dir;
 use crate::support::scan;
-use crate::support::service::Answer;
+use crate::support::service::{Answer, BASEX_ONLY, Service};
+
+/// With no node table, a service knows the namespaces only from a sample.
+static WITHOUT_TABLE: LazyLock<Service> =
+    LazyLock::new(|| Service::start(&scratch_dir(), &["--workers", "1"], &[BASEX_ONLY]));
 
 #[test]
 fn an_empty_answer_says_which_namespace_or_name_was_meant() {
     let play =
         "<play xmlns='http://example.org/é' xmlns:x='u:x'><speaker who='a'/><x:note/></play>";
-    SERVICE.put("hinted", play).expect(201);
+    let services = [&*SERVICE, &*WITHOUT_TABLE];
+    for service in services {
+        service.put("hinted", play).expect(201);
+    }
     let default = json!({"namespaces": {"": "http://example.org/é"}});
     for (xpath, settings, wanted) in [
         (
@@ -47,28 +59,31 @@ fn an_empty_answer_says_which_namespace_or_name_was_meant() {
         ("//unheard", default.clone(), None),
         ("//speaker", default.clone(), None),
     ] {
-        let answer = SERVICE
-            .query(with(
-                &json!({"database": "hinted", "xpath": xpath}),
-                settings,
-            ))
-            .expect(200);
-        let hints = SERVICE.summary(answer.id())["hints"].take();
-        let header = answer
-            .headers
-            .get("x-query-hint")
-            .map(|value| value.to_str().unwrap().replace("%C3%A9", "é"));
-        assert_eq!(header.as_deref(), hints[0].as_str(), "{xpath}");
-        match wanted {
-            Some(wanted) => assert!(
-                header.is_some_and(|hint| hint.contains(wanted)),
-                "{xpath}: {hints}"
-            ),
-            None => assert_eq!(hints, json!([]), "{xpath}"),
+        for service in services {
+            let answer = service
+                .query(with(
+                    &json!({"database": "hinted", "xpath": xpath}),
+                    settings.clone(),
+                ))
+                .expect(200);
+            let hints = service.summary(answer.id())["hints"].take();
+            let header = answer
+                .headers
+                .get("x-query-hint")
+                .map(|value| value.to_str().unwrap().replace("%C3%A9", "é"));
+            assert_eq!(header.as_deref(), hints[0].as_str(), "{xpath}");
+            match wanted {
+                Some(wanted) => assert!(
+                    header.is_some_and(|hint| hint.contains(wanted)),
+                    "{xpath}: {hints}"
+                ),
+                None => assert_eq!(hints, json!([]), "{xpath}"),
+            }
         }
     }
     let columns = json!([{"name": "c", "xpath": "speaker"}]);
-    let doubted = SERVICE.query(json!({"database": "hinted", "xpath": "/*", "columns": columns}));
+    let doubted =
+        WITHOUT_TABLE.query(json!({"database": "hinted", "xpath": "/*", "columns": columns}));
     assert!((doubted.header("x-query-hint")).starts_with("The column `c` may match nothing."));
     let said = String::from_utf8(client(&["query", "hinted", "//speaker"], b"").stderr).unwrap();
     assert!(
@@ -96,7 +111,7 @@ fn a_step_that_can_match_nothing_gets_one_hint_from_both_engines_and_a_scan() {
         ("b.xml".to_owned(), format!("<dblp>{late}</dblp>")),
     ];
     let files = files_of(&documents);
-    for service in [&*ON_BASEX, &*SERVICE] {
+    for service in [&*WITHOUT_TABLE, &*SERVICE] {
         service
             .put_all("dead_ends", &crate::fixture::parts(&documents))
             .expect(201);
@@ -136,7 +151,7 @@ fn a_step_that_can_match_nothing_gets_one_hint_from_both_engines_and_a_scan() {
         assert_eq!(hints.len(), wanted.iter().len(), "{fields}: {said}");
         assert!(wanted.is_none_or(|wanted| said.contains(wanted)), "{said}");
         // The second request gets a cached plan.
-        for service in [&*ON_BASEX, &*SERVICE, &*SERVICE] {
+        for service in [&*WITHOUT_TABLE, &*ON_BASEX, &*SERVICE, &*SERVICE] {
             let answer = service.query(fields.clone()).expect(200);
             let headers: Vec<_> = answer.headers.get_all("x-query-hint").iter().collect();
             assert_eq!(headers, hints, "{fields}");
@@ -147,7 +162,7 @@ fn a_step_that_can_match_nothing_gets_one_hint_from_both_engines_and_a_scan() {
     // Only a table has every namespace, and only a whole scan has every path.
     let bare = request("//*:part", Some("page"));
     for (service, wanted) in [
-        (&*SERVICE, None),
+        (&*WITHOUT_TABLE, None),
         (&*SERVICE, Some("default namespace u:p")),
     ] {
         let hints = service.summary(service.query(bare.clone()).id())["hints"].to_string();
