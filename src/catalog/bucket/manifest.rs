@@ -2,18 +2,18 @@
 //! have no gaps, and none is ever removed, since its number could then be won again.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
+use super::journal::{AWAITED_FOR, Journal};
+use super::series::{self, PAUSE, WRITE_ATTEMPTS};
 use super::store::Store;
 use crate::catalog::{DatabaseInfo, Name};
 use crate::error::{Code, Error, Result};
 
 /// The format of the bucket, and of each manifest.
 pub const FORMAT: u32 = 1;
-const WRITE_ATTEMPTS: u32 = 3;
-const PAUSE: Duration = Duration::from_millis(200);
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Manifest {
@@ -52,6 +52,7 @@ pub struct StoredFile {
 #[derive(Clone, Copy)]
 pub struct Log<'a> {
     pub store: &'a Store,
+    pub journal: &'a Journal,
     pub name: &'a Name,
 }
 
@@ -138,25 +139,30 @@ impl Log<'_> {
         }
     }
 
-    /// Finds the highest manifest, from a known one on. That takes one request if there is no newer,
-    /// and otherwise a number that grows with the logarithm of the distance.
-    pub async fn head(self, mut known: Manifest) -> Result<Manifest> {
-        let mut step = 1;
-        loop {
-            match self.read(known.number + step).await? {
-                Some(later) => (known, step) = (later, step * 2),
-                None if step == 1 => return Ok(known),
-                None => step /= 2,
-            }
+    /// Finds the highest manifest, from a known one on.
+    pub async fn head(self, known: Manifest) -> Result<Manifest> {
+        let later = series::last_after(known.number, |number| self.read(number)).await?;
+        Ok(later.unwrap_or(known))
+    }
+
+    /// Announces a change, and then does as [`Self::write`].
+    pub async fn commit(self, manifest: &Manifest) -> Result<Option<Manifest>> {
+        let started = Instant::now();
+        self.journal.announce(self.name, manifest.number).await?;
+        let winner = self.write(manifest).await?;
+        // The others may have stopped looking. If this fails, they find it when the name has its turn.
+        if winner.is_none() && started.elapsed() > AWAITED_FOR / 2 {
+            let _ = self.journal.announce(self.name, manifest.number).await;
         }
+        Ok(winner)
     }
 
     /// Writes the manifest unless its number is taken, and then gives the one that has the number.
-    pub async fn commit(self, manifest: &Manifest) -> Result<Option<Manifest>> {
+    pub async fn write(self, manifest: &Manifest) -> Result<Option<Manifest>> {
         let json =
             serde_json::to_vec(manifest).map_err(|e| Error::internal("write a manifest", e))?;
         let (path, json) = (self.path(manifest.number), bytes::Bytes::from(json));
-        let mut failure = Error::new(Code::BackendUnavailable, "the store reports a conflict");
+        let mut failure = series::conflict();
         for _ in 0..WRITE_ATTEMPTS {
             let winner = match self.store.create(&path, json.clone()).await {
                 Ok(true) => return Ok(None),
@@ -165,7 +171,6 @@ impl Log<'_> {
             };
             match winner {
                 Ok(Some(winner)) => return Ok(Some(winner).filter(|w| w.nonce != manifest.nonce)),
-                // S3 also refuses a write while another is under way, which may then fail.
                 Ok(None) => {}
                 Err(error) => failure = error,
             }

@@ -2,12 +2,18 @@
 //! from which `managed` answers every query.
 //!
 //! A change is built locally, its `files` go to the `store`, and the next `manifest` of its name
-//! commits it: that is in `write`. `follow` brings other services' changes here, and `sweep` removes
-//! the files that no manifest needs. `docs/bucket.md` has the layout and the reasoning.
+//! commits it: that is in `write`. The `journal` announces each commit. From that, `poll` learns which
+//! names to look at, and `follow` brings their changes here. `sweep` removes the files that no manifest
+//! needs. `series` numbers manifests and announcements, and `patience` repeats requests.
+//! `docs/bucket.md` has the layout and the reasoning.
 
 mod files;
 mod follow;
+mod journal;
 mod manifest;
+mod patience;
+mod poll;
+mod series;
 mod store;
 mod sweep;
 mod write;
@@ -25,13 +31,19 @@ use crate::config::Config;
 use crate::error::{Code, Error, Result};
 use files::Files;
 use follow::Failure;
+use journal::Journal;
 use manifest::{Log, Manifest};
+use poll::Awaited;
 pub use store::Store;
+
+/// A service that has a copy to serve waits only this long for the bucket's first answer.
+const WAIT_WITH_A_COPY: Duration = Duration::from_secs(5);
 
 pub struct Bucket {
     pub(super) local: Managed,
     store: Arc<Store>,
     files: Files,
+    journal: Journal,
     with_image: bool,
     /// The bucket's id is known once the store has been checked and the data directory published.
     id: OnceCell<String>,
@@ -45,6 +57,7 @@ struct Tracked {
     /// This lock is held from reading a manifest to serving it, so the local copy only moves forward.
     changing: tokio::sync::Mutex<()>,
     failure: Mutex<Option<Failure>>,
+    awaited: Mutex<Option<Awaited>>,
 }
 
 impl Tracked {
@@ -67,6 +80,7 @@ impl Bucket {
         let store = Arc::new(store);
         let bucket = Arc::new(Self {
             files: Files::new(store.clone(), directory.clone()),
+            journal: Journal::new(store.clone()),
             local,
             store,
             with_image: config.image,
@@ -75,15 +89,21 @@ impl Bucket {
         });
         let refusal =
             |error: Error| format!("cannot use the bucket {}: {}", bucket.store, error.detail);
-        match bucket.catch_up_at_start().await {
-            Err(error) if error.code == Code::BackendUnavailable && bucket.local.is_a_cache() => {
+        let has_copy = bucket.local.is_a_cache();
+        let caught_up = match has_copy && !bucket.store.answers_within(WAIT_WITH_A_COPY).await {
+            true => Err(Error::new(Code::BackendUnavailable, "it does not answer")),
+            false => bucket.catch_up_at_start().await,
+        };
+        let position = match caught_up {
+            Err(error) if error.code == Code::BackendUnavailable && has_copy => {
                 tracing::warn!(%error, "the bucket is down, so the local copy is served");
+                None
             }
-            outcome => outcome.map_err(refusal)?,
-        }
+            outcome => Some(outcome.map_err(refusal)?),
+        };
         let [poll, grace] =
             [config.bucket_poll_ms, config.bucket_grace_ms].map(Duration::from_millis);
-        backend.in_background(bucket.clone().keep_following(poll));
+        backend.in_background(bucket.clone().keep_polling(position, poll));
         backend.in_background(bucket.clone().keep_sweeping(grace));
         Ok(bucket)
     }
@@ -101,8 +121,11 @@ impl Bucket {
     }
 
     fn log<'a>(&'a self, name: &'a Name) -> Log<'a> {
-        let store = &self.store;
-        Log { store, name }
+        Log {
+            store: &self.store,
+            journal: &self.journal,
+            name,
+        }
     }
 
     /// Asks the bucket for the name's highest manifest. Only a name that has one is remembered.

@@ -10,16 +10,15 @@ use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
 use object_store::local::LocalFileSystem;
 use object_store::path::Path;
 use object_store::prefix::PrefixStore;
-use object_store::{Error as Fault, ObjectStore, ObjectStoreExt, PutMode, RetryConfig};
+use object_store::{Error as Fault, ObjectStore, ObjectStoreExt, PutMode};
 use serde::{Deserialize, Serialize};
 use url::Url;
 
 use super::manifest::FORMAT;
+use super::patience::{self, FOR_LARGE, FOR_SMALL, persist};
 use crate::error::{Code, Error, Result};
 
 const FORMAT_OBJECT: &str = "FORMAT";
-/// A request for a small object gives up after this, so that a load gets its 503 soon.
-const PATIENCE: Duration = Duration::from_secs(10);
 
 pub struct Store {
     objects: Arc<dyn ObjectStore>,
@@ -40,34 +39,20 @@ impl fmt::Display for Store {
     }
 }
 
-fn unavailable(cause: impl fmt::Display) -> Error {
-    Error::new(Code::BackendUnavailable, cause.to_string())
-}
-
 fn from_fault(fault: Fault) -> Error {
     match fault {
         Fault::PermissionDenied { .. }
         | Fault::Unauthenticated { .. }
         | Fault::NotImplemented { .. }
         | Fault::NotFound { .. } => Error::new(Code::NotWritable, fault.to_string()),
-        _ => unavailable(fault),
+        _ => Error::new(Code::BackendUnavailable, fault.to_string()),
     }
 }
 
-async fn soon<T>(request: impl Future<Output = T>) -> Result<T> {
-    let late = |_| unavailable(format!("no answer within {} s", PATIENCE.as_secs()));
-    tokio::time::timeout(PATIENCE, request).await.map_err(late)
-}
-
 fn s3(url: &Url) -> std::result::Result<Arc<dyn ObjectStore>, Box<dyn std::error::Error>> {
-    let retry = RetryConfig {
-        max_retries: 3,
-        retry_timeout: PATIENCE,
-        ..RetryConfig::default()
-    };
     let mut builder = AmazonS3Builder::from_env()
         .with_bucket_name(url.host_str().ok_or("it names no bucket")?)
-        .with_retry(retry);
+        .with_retry(patience::within_an_attempt());
     let endpoints = [AmazonS3ConfigKey::Endpoint, AmazonS3ConfigKey::S3Endpoint];
     let mut endpoints = endpoints
         .iter()
@@ -113,7 +98,7 @@ impl Store {
         let refusal = |detail: String| Error::new(Code::NotWritable, detail);
         // The folders are looked at first, since another service writes the format before them.
         let folders = self.folders("").await?;
-        let ours = ["manifests", "generations"];
+        let ours = ["manifests", "generations", "changes"];
         let foreign = folders
             .iter()
             .find(|folder| ours.contains(&folder.as_str()));
@@ -142,9 +127,10 @@ impl Store {
 
     async fn require_put_if_absent(&self) -> Result<()> {
         let probe = format!("probes/{:032x}", rand::random::<u128>());
-        self.create(&probe, "first".into()).await?;
-        let is_overwritten = self.create(&probe, "second".into()).await?;
-        let _ = soon(self.objects.delete(&probe.into())).await;
+        let is_overwritten = self.create(&probe, "first".into()).await?
+            && self.create(&probe, "second".into()).await?;
+        let probe = Path::from(probe);
+        let _ = persist(&FOR_SMALL[..1], || self.objects.delete(&probe)).await;
         match is_overwritten {
             false => Ok(()),
             true => Err(Error::new(
@@ -155,13 +141,24 @@ impl Store {
         }
     }
 
+    /// Whether the store answers within `time`, if only with a refusal.
+    pub async fn answers_within(&self, time: Duration) -> bool {
+        (tokio::time::timeout(time, self.read(FORMAT_OBJECT)).await).is_ok()
+    }
+
     /// Gives a small object, if it exists.
     pub async fn read(&self, path: &str) -> Result<Option<Bytes>> {
-        soon(self.read_large(path)).await?
+        self.get(path, &FOR_SMALL).await
     }
 
     pub async fn read_large(&self, path: &str) -> Result<Option<Bytes>> {
-        match async { self.objects.get(&path.into()).await?.bytes().await }.await {
+        self.get(path, &FOR_LARGE).await
+    }
+
+    async fn get(&self, path: &str, attempts: &[Duration]) -> Result<Option<Bytes>> {
+        let path = &Path::from(path);
+        let get = || async move { self.objects.get(path).await?.bytes().await };
+        match persist(attempts, get).await {
             Err(Fault::NotFound { .. }) => Ok(None),
             outcome => outcome.map(Some).map_err(from_fault),
         }
@@ -171,20 +168,23 @@ impl Store {
     /// the same, by a request whose answer was lost.
     pub async fn create(&self, path: &str, content: Bytes) -> Result<bool> {
         let path = Path::from(path);
-        match soon((self.objects).put_opts(&path, content.into(), PutMode::Create.into())).await? {
+        let put = || (self.objects).put_opts(&path, content.clone().into(), PutMode::Create.into());
+        match persist(&FOR_SMALL, put).await {
             Err(Fault::AlreadyExists { .. }) => Ok(false),
             outcome => outcome.map(|_| true).map_err(from_fault),
         }
     }
 
     pub async fn write_large(&self, path: &str, content: Bytes) -> Result<()> {
-        let written = self.objects.put(&path.into(), content.into()).await;
-        written.map(drop).map_err(from_fault)
+        let path = Path::from(path);
+        let put = || self.objects.put(&path, content.clone().into());
+        persist(&FOR_LARGE, put).await.map(drop).map_err(from_fault)
     }
 
     /// The names of the folders directly inside one.
     pub async fn folders(&self, path: &str) -> Result<Vec<String>> {
-        let listed = soon(self.objects.list_with_delimiter(Some(&path.into()))).await?;
+        let path = Path::from(path);
+        let listed = persist(&FOR_SMALL, || self.objects.list_with_delimiter(Some(&path))).await;
         let folders = listed.map_err(from_fault)?.common_prefixes;
         Ok((folders.iter().filter_map(Path::filename))
             .map(String::from)

@@ -60,7 +60,8 @@ impl Bucket {
             return Ok(());
         }
         let fence = head.next(head.database.clone(), due);
-        if self.log(name).commit(&fence).await?.is_none() {
+        // It changes no version, so it needs no announcement.
+        if self.log(name).write(&fence).await?.is_none() {
             for upload in &fence.swept {
                 self.store.remove(&folder_of(name, upload)).await?;
                 tracing::info!(database = name.as_str(), upload, "removed unused files");

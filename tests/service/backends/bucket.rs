@@ -1,5 +1,9 @@
 //! Services that share a folder as their bucket. `tests/tools/bucket` has those on a real S3 server.
 
+mod faults;
+mod polling;
+mod s3;
+
 use std::fs;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpListener;

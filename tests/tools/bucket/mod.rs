@@ -63,10 +63,12 @@ fn queries_outlast_the_bucket_and_no_commit_is_lost_or_doubled() {
     });
 
     gate.set(State::Closed);
-    for refusal in [
-        gated.put("db", "<a>cut off</a>"),
-        gated.delete("/v1/databases/db"),
-    ] {
+    // Each waits for the bucket before it gives up.
+    let refusals = thread::scope(|scope| {
+        let load = scope.spawn(|| gated.put("db", "<a>cut off</a>"));
+        [gated.delete("/v1/databases/db"), load.join().unwrap()]
+    });
+    for refusal in refusals {
         let text = refusal.expect(503).text();
         assert!(
             text.contains("nothing was changed") && !text.contains("127.0.0.1"),
