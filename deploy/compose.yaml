@@ -1,5 +1,5 @@
-# pathfork on one machine, with MinIO as its bucket, Prometheus and Grafana.
-# See docs/deployment.md.
+# pathfork on one machine, with Prometheus and Grafana. compose.minio.yaml adds a
+# bucket. See docs/deployment.md.
 name: pathfork
 
 x-common: &common
@@ -15,12 +15,6 @@ services:
       dockerfile: deploy/Dockerfile
     environment:
       PATHFORK_TOKEN: ${PATHFORK_TOKEN:?choose a token for pathfork}
-      PATHFORK_BUCKET: s3://pathfork/databases
-      AWS_ENDPOINT_URL: http://minio:9000
-      AWS_ACCESS_KEY_ID: pathfork
-      AWS_SECRET_ACCESS_KEY: ${MINIO_PASSWORD:?choose a password for MinIO}
-    depends_on:
-      minio: { condition: service_healthy }
     ports: ["127.0.0.1:8080:8080"]
     read_only: true
     tmpfs: [/tmp]
@@ -28,23 +22,6 @@ services:
       - pathfork:/var/lib/pathfork
     # Longer than shutdown_grace_ms.
     stop_grace_period: 30s
-
-  minio:
-    <<: *common
-    image: quay.io/minio/minio:RELEASE.2025-01-20T14-49-07Z
-    # A folder of its volume is a bucket.
-    entrypoint: [sh, -c, "mkdir -p /data/pathfork && exec minio server --address 0.0.0.0:9000 /data"]
-    environment:
-      MINIO_ROOT_USER: pathfork
-      MINIO_ROOT_PASSWORD: ${MINIO_PASSWORD:?choose a password for MinIO}
-      MINIO_BROWSER: "off"
-      MINIO_UPDATE: "off"
-    healthcheck:
-      test: [CMD, curl, -fsS, "http://127.0.0.1:9000/minio/health/cluster"]
-      interval: 5s
-      retries: 24
-    volumes:
-      - minio:/data
 
   prometheus:
     <<: *common
@@ -77,7 +54,6 @@ secrets:
     environment: PATHFORK_TOKEN
 
 volumes:
-  minio:
   pathfork:
   prometheus:
   grafana:

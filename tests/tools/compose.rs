@@ -1,4 +1,4 @@
-//! `deploy/compose.yaml`, as Compose resolves it.
+//! `deploy/compose.yaml`, alone and with `compose.minio.yaml`, as Compose resolves them.
 
 use std::fs;
 use std::path::Path;
@@ -7,7 +7,7 @@ use std::process::{Command, Stdio};
 use serde_json::Value;
 
 use crate::dockerfile::Image;
-use crate::launch::{Launch, free_address, list, read, text, words};
+use crate::launch::{Launch, Running, free_address, list, read, text, words};
 use crate::support::process::{Process, eventually, run, scratch_dir};
 use crate::support::service::client;
 use crate::{conda_tool, in_project, output_of};
@@ -18,18 +18,21 @@ const SECRETS: [(&str, &str); 3] = [
     ("GRAFANA_PASSWORD", "g"),
 ];
 
-fn compose_config() -> Command {
+const ALONE: &[&str] = &["compose.yaml"];
+const WITH_MINIO: &[&str] = &["compose.yaml", "compose.minio.yaml"];
+
+fn compose_config(files: &[&str]) -> Command {
     let mut command = conda_tool("docker-compose");
-    command
-        .args(["--env-file", "/dev/null", "--file"])
-        .arg(in_project("deploy/compose.yaml"))
-        .args(["config", "--format", "json"])
-        .envs(SECRETS);
+    command.args(["--env-file", "/dev/null"]).envs(SECRETS);
+    for file in files {
+        command.arg("--file").arg(in_project("deploy").join(file));
+    }
+    command.args(["config", "--format", "json"]);
     command
 }
 
-fn resolved() -> Value {
-    serde_json::from_str(&output_of(&mut compose_config(), "")).unwrap()
+fn resolved(files: &[&str]) -> Value {
+    serde_json::from_str(&output_of(&mut compose_config(files), "")).unwrap()
 }
 
 /// Where a service listens inside its container.
@@ -44,14 +47,53 @@ fn files(service: &Value) -> impl Iterator<Item = (&str, String)> {
     bound.map(|mount| (text(&mount["target"]), read(text(&mount["source"]))))
 }
 
+/// The service's command, at this address and with this folder as its volume.
+fn launch(project: &Value, address: &str, volume: &Path) -> Launch {
+    let service = &project["services"]["pathfork"];
+    let mut launch = Image::read().launch(words(&service["command"]));
+    for (name, value) in service["environment"].as_object().unwrap() {
+        launch.env.insert(name.clone(), text(value).into());
+    }
+    launch
+        .replace(
+            text(&service["volumes"][0]["target"]),
+            volume.to_str().unwrap(),
+        )
+        .replace(&format!("0.0.0.0:{}", port(service)), address)
+}
+
+fn start_minio(minio: &Value, address: &str) -> Process {
+    let entrypoint = Launch {
+        words: words(&minio["entrypoint"]),
+        ..Launch::default()
+    }
+    .mount(text(&minio["volumes"][0]["target"]))
+    .replace("0.0.0.0:9000", address);
+    let mut store = conda_tool(&entrypoint.words[0]);
+    for (name, value) in minio["environment"].as_object().unwrap() {
+        store.env(name, text(value));
+    }
+    store.args(&entrypoint.words[1..]);
+    let store = Process::spawn(store.stdout(Stdio::null()).stderr(Stdio::null()));
+    let check = Launch {
+        words: words(&minio["healthcheck"]["test"])[1..].to_vec(),
+        ..Launch::default()
+    }
+    .replace("127.0.0.1:9000", address);
+    eventually("MinIO is healthy", || {
+        (run(&mut check.command(), b"").status.success()).then_some(())
+    });
+    store
+}
+
 #[test]
 fn no_secret_has_a_default_and_no_port_is_open_beyond_loopback() {
     for (name, _) in SECRETS {
-        let refusal = run(compose_config().env_remove(name), b"");
+        let refusal = run(compose_config(WITH_MINIO).env_remove(name), b"");
         assert!(!refusal.status.success());
         assert!(String::from_utf8_lossy(&refusal.stderr).contains(name));
     }
-    let project = resolved();
+    let project = resolved(WITH_MINIO);
     let services = project["services"].as_object().unwrap().values();
     let ports = services.flat_map(|service| list(&service["ports"]));
     let hosts: Vec<_> = ports.map(|port| &port["host_ip"]).collect();
@@ -59,52 +101,50 @@ fn no_secret_has_a_default_and_no_port_is_open_beyond_loopback() {
 }
 
 #[test]
+fn minio_is_optional_and_the_volumes_of_a_project_that_had_it_open_either_way() {
+    let config = output_of(compose_config(ALONE).env_remove("MINIO_PASSWORD"), "");
+    assert!(!config.contains("minio"), "{config}");
+    let [alone, with_minio] = [ALONE, WITH_MINIO].map(resolved);
+    for (project, service, volume) in [
+        (&alone, "pathfork", "pathfork_pathfork"),
+        (&with_minio, "pathfork", "pathfork_pathfork"),
+        (&with_minio, "minio", "pathfork_minio"),
+    ] {
+        let source = text(&project["services"][service]["volumes"][0]["source"]);
+        assert_eq!(project["volumes"][source]["name"], volume);
+    }
+    let settings = &with_minio["services"]["pathfork"]["environment"];
+    assert_eq!(settings["PATHFORK_BUCKET"], "s3://pathfork/databases");
+
+    let (store_address, volume) = (free_address(), scratch_dir());
+    let store = start_minio(&with_minio["services"]["minio"], &store_address);
+    let start_with_minio = |volume: &Path| {
+        let launch = launch(&with_minio, &free_address(), volume);
+        launch.replace("minio:9000", &store_address).start()
+    };
+    let ask_and_stop = |running: Running| {
+        let answer = running.get("/v1/query?database=xmark&xpath=name(/*)", "t");
+        assert_eq!(answer.expect(200).text().trim(), "site");
+        running.stop();
+    };
+    let first = start_with_minio(&volume);
+    first.load_and_query("t");
+    first.stop();
+    ask_and_stop(start_with_minio(&scratch_dir()));
+    drop(store);
+    ask_and_stop(launch(&alone, &free_address(), &volume).start());
+}
+
+#[test]
 fn the_service_answers_and_prometheus_scrapes_it() {
-    let project = resolved();
+    let project = resolved(ALONE);
     let [service, prometheus] = ["pathfork", "prometheus"].map(|name| &project["services"][name]);
     let build = &service["build"];
     let dockerfile = Path::new(text(&build["context"])).join(text(&build["dockerfile"]));
     assert_eq!(read(dockerfile), read(in_project("deploy/Dockerfile")));
 
-    let (minio, store_address) = (&project["services"]["minio"], free_address());
-    let entrypoint = Launch {
-        words: words(&minio["entrypoint"]),
-        ..Launch::default()
-    }
-    .mount(text(&minio["volumes"][0]["target"]))
-    .replace("0.0.0.0:9000", &store_address);
-    let mut store = conda_tool(&entrypoint.words[0]);
-    for (name, value) in minio["environment"].as_object().unwrap() {
-        store.env(name, text(value));
-    }
-    let _store = Process::spawn(
-        store
-            .args(&entrypoint.words[1..])
-            .stdout(Stdio::null())
-            .stderr(Stdio::null()),
-    );
-    let check = Launch {
-        words: words(&minio["healthcheck"]["test"])[1..].to_vec(),
-        ..Launch::default()
-    }
-    .replace("127.0.0.1:9000", &store_address);
-    eventually("MinIO is healthy", || {
-        run(&mut check.command(), b"")
-            .status
-            .success()
-            .then_some(())
-    });
-
     let address = free_address();
-    let mut launch = Image::read().launch(words(&service["command"]));
-    for (name, value) in service["environment"].as_object().unwrap() {
-        launch.env.insert(name.clone(), text(value).into());
-    }
-    let running = launch
-        .mount(text(&service["volumes"][0]["target"]))
-        .replace(&format!("0.0.0.0:{}", port(service)), &address)
-        .replace("minio:9000", &store_address)
-        .start();
+    let running = launch(&project, &address, &scratch_dir()).start();
     running.get("/metrics", "").expect(401);
     running.load_and_query("t");
 
@@ -146,7 +186,7 @@ fn the_service_answers_and_prometheus_scrapes_it() {
 
 #[test]
 fn grafanas_provisioning_names_prometheus_and_the_dashboards_folder() {
-    let services = &resolved()["services"];
+    let services = &resolved(ALONE)["services"];
     let file_in = |folder: &str| -> Value {
         let mut files = files(&services["grafana"]);
         let found = files.find(|(path, _)| Path::new(path).parent() == Some(Path::new(folder)));
