@@ -1,4 +1,7 @@
 //! `pathfork worker`: keeps this machine's BaseX processes running. Coordinators do the rest.
+//! `health.rs` answers a supervisor's probes.
+
+mod health;
 
 use std::net::SocketAddr;
 
@@ -16,6 +19,10 @@ pub struct Args {
     /// The address of the first process; the others take the next ports [default: 127.0.0.1:1984]
     #[arg(long = "listen", value_name = "HOST:PORT")]
     worker_listen: Option<String>,
+    /// Answer /healthz and /readyz in plain HTTP here; never probe BaseX's own ports
+    #[arg(long, value_name = "HOST:PORT", env = "PATHFORK_HEALTH_LISTEN")]
+    #[serde(skip)]
+    health_listen: Option<String>,
     #[command(flatten)]
     #[serde(flatten)]
     flags: Flags,
@@ -29,10 +36,10 @@ pub fn run(args: Args) -> Result<(), BoxError> {
     // starts its own processes.
     config.backends.clear();
     backend::size_workers(&mut config);
-    super::block_on(work(config))
+    super::block_on(work(config, args.health_listen))
 }
 
-async fn work(config: Config) -> Result<(), BoxError> {
+async fn work(config: Config, health_listen: Option<String>) -> Result<(), BoxError> {
     let stopping = stop_on_signal()?;
     let first = first_address(&config).await?;
     let password = backend::shared_password(&config).await?;
@@ -43,6 +50,10 @@ async fn work(config: Config) -> Result<(), BoxError> {
                 .into(),
         );
     }
+    let probes = match &health_listen {
+        Some(address) => Some(health::listen(address).await?),
+        None => None,
+    };
     let directory = Directory::open(&config.data_dir)?;
     let (databases, home) = (directory.replicas()?, directory.scratch());
     let exposure = Some(Exposure { first, password });
@@ -50,6 +61,9 @@ async fn work(config: Config) -> Result<(), BoxError> {
     let Some(backend) = stopping.run_until_cancelled(start).await.transpose()? else {
         return Ok(());
     };
+    if let Some(probes) = probes {
+        backend.in_background(health::answer(probes, backend.clone()));
+    }
     if !first.ip().is_loopback() {
         tracing::warn!(
             "BaseX's protocol is not encrypted: let only coordinators reach these ports"

@@ -1,17 +1,25 @@
 //! `deploy/kubernetes`, as Kustomize renders it.
 
 use std::fs;
-use std::net::TcpStream;
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::sync::LazyLock;
+use std::thread;
+use std::time::{Duration, Instant};
 
+use md5::{Digest, Md5};
 use serde_json::{Value, json};
+use socket2::{Domain, Socket, Type};
 
 use crate::bucket::minio::{self, Minio};
 use crate::dockerfile::Image;
-use crate::launch::{Launch, free_address, list, read, text, words};
-use crate::support::process::{eventually, run, scratch_dir};
+use crate::launch::{Launch, Running, free_address, list, read, text, words};
+use crate::support::basex::Session;
+use crate::support::process::{eventually, java_descendants, run, scratch_dir, signal};
 use crate::support::service::client;
 use crate::{conda_tool, in_project, output_of, python_tool};
+
+/// BaseX counts wrong passwords by address, and the kubelet's is not that of the pod's own logins.
+const KUBELET: IpAddr = IpAddr::V4(Ipv4Addr::new(127, 0, 0, 2));
 
 fn rendered(folder: &str) -> String {
     output_of(
@@ -99,15 +107,36 @@ fn launch(pod: &Value, address: &str) -> Launch {
         .replace(&format!("0.0.0.0:{}", served_port(pod)), address)
 }
 
-/// Runs one of a pod's probes as the kubelet would.
-fn passes(pod: &Value, probe: &str, address: &str) -> bool {
+/// Starts a worker's pod at `address`, and gives the address that its probes go to.
+fn start_worker(pod: &Value, address: &str) -> (Running, String) {
+    let (launch, probed) = (launch(pod, address), probed_port(pod, "readinessProbe"));
+    if *probed == served_port(pod) {
+        return (launch.start(), address.to_owned());
+    }
+    let own = free_address();
+    let launch = launch.replace(&format!("0.0.0.0:{probed}"), &own);
+    (launch.start(), own)
+}
+
+fn action<'a>(pod: &'a Value, probe: &str) -> &'a Value {
     let probe = &container(pod)[probe];
-    let action = probe.get("httpGet").unwrap_or(&probe["tcpSocket"]);
-    assert_eq!(*port(pod, &action["port"]), served_port(pod));
-    let Some(path) = action["path"].as_str() else {
-        return TcpStream::connect(address).is_ok();
+    probe.get("httpGet").unwrap_or(&probe["tcpSocket"])
+}
+
+fn probed_port<'a>(pod: &'a Value, probe: &str) -> &'a Value {
+    port(pod, &action(pod, probe)["port"])
+}
+
+/// Runs one of a pod's probes as the kubelet would. They all go to one port, which is at `address`.
+fn passes(pod: &Value, probe: &str, address: &str) -> bool {
+    assert_eq!(probed_port(pod, probe), probed_port(pod, "readinessProbe"));
+    let Some(path) = action(pod, probe)["path"].as_str() else {
+        let socket = Socket::new(Domain::IPV4, Type::STREAM, None).unwrap();
+        socket.bind(&SocketAddr::new(KUBELET, 0).into()).unwrap();
+        let address: SocketAddr = address.parse().unwrap();
+        return socket.connect(&address.into()).is_ok();
     };
-    let http = client().build().unwrap();
+    let http = client().local_address(KUBELET).build().unwrap();
     let answer = http.get(format!("http://{address}{path}")).send();
     answer.is_ok_and(|answer| answer.status().is_success())
 }
@@ -188,10 +217,8 @@ fn the_pods_commands_pass_their_probes_and_a_new_coordinator_finds_the_database(
     assert!(passes(&front, "livenessProbe", &front_address));
     assert!(!passes(&front, "readinessProbe", &front_address));
 
-    let worker = launch(&back, &back_address).start();
-    for probe in ["startupProbe", "readinessProbe", "livenessProbe"] {
-        assert!(passes(&back, probe, &back_address), "{probe}");
-    }
+    assert_eq!(*probed_port(&front, "readinessProbe"), served_port(&front));
+    let (worker, probed) = start_worker(&back, &back_address);
     await_ready();
     coordinator.get("/v1/databases", "").expect(401);
     coordinator.load_and_query("token");
@@ -205,7 +232,49 @@ fn the_pods_commands_pass_their_probes_and_a_new_coordinator_finds_the_database(
     assert_eq!(answer.text().trim(), "site");
     coordinator.stop();
     worker.stop();
-    assert!(!passes(&back, "readinessProbe", &back_address));
+    assert!(!passes(&back, "readinessProbe", &probed));
+}
+
+#[test]
+fn a_workers_probes_at_their_real_rate_delay_no_login_and_notice_a_lost_basex() {
+    const SECONDS: u64 = 10;
+    let ([_, pod], address) = (pods(), free_address());
+    let (worker, probed) = start_worker(&pod, &address);
+    assert!(passes(&pod, "startupProbe", &probed));
+    for second in 0..=SECONDS {
+        for probe in ["readinessProbe", "livenessProbe"] {
+            let period = container(&pod)[probe]["periodSeconds"].as_u64();
+            if second % period.unwrap_or(10) == 0 {
+                assert!(passes(&pod, probe, &probed), "{probe}");
+            }
+        }
+        thread::sleep(Duration::from_millis(if second < SECONDS {
+            1000
+        } else {
+            100
+        }));
+    }
+    // Had BaseX got those six probes, the last two would now hold up logins for 3.5 s. One login
+    // can slip in between them.
+    let (_, port) = address.split_once(':').unwrap();
+    let digest = hex::encode(Md5::digest("admin:BaseX:backend-password"));
+    let started = Instant::now();
+    for _ in 0..2 {
+        Session::log_in(port.parse().unwrap(), &digest).unwrap();
+    }
+    let waited = started.elapsed();
+    assert!(waited < Duration::from_millis(2500), "{waited:?}");
+
+    for process in java_descendants(worker.pid()) {
+        signal(process, "KILL");
+    }
+    for is_ready in [false, true] {
+        eventually("the readiness follows BaseX", || {
+            assert!(passes(&pod, "livenessProbe", &probed));
+            (passes(&pod, "readinessProbe", &probed) == is_ready).then_some(())
+        });
+    }
+    worker.stop();
 }
 
 #[test]
@@ -225,6 +294,8 @@ fn a_pod_with_an_empty_disk_serves_what_is_in_the_bucket() {
         container(pod)["envFrom"][0]["configMapRef"]["name"],
         settings["metadata"]["name"]
     );
+
+    assert_eq!(*probed_port(pod, "readinessProbe"), served_port(pod));
 
     let (store, address) = (Minio::start(), free_address());
     let start = || {

@@ -83,6 +83,10 @@ pub struct Running {
 }
 
 impl Running {
+    pub fn pid(&self) -> u32 {
+        self.process.pid()
+    }
+
     pub fn get(&self, path: &str, token: &str) -> Answer {
         let request = client().build().unwrap().get(format!("{}{path}", self.url));
         Answer::of(match token {

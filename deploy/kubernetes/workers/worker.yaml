@@ -34,21 +34,25 @@ spec:
       containers:
         - name: pathfork
           image: pathfork
-          args: [worker]
+          args: [worker, --health-listen, "0.0.0.0:8080"]
           ports:
             # The first of one port per core.
             - { name: basex, containerPort: 1984 }
+            - { name: health, containerPort: 8080 }
+          # No probe may go to BaseX, which would take it for a wrong password and delay all logins.
           startupProbe:
-            tcpSocket: { port: basex }
+            httpGet: { path: /readyz, port: health }
             periodSeconds: 2
             failureThreshold: 90
           readinessProbe:
-            tcpSocket: { port: basex }
+            httpGet: { path: /readyz, port: health }
             periodSeconds: 5
-          # Patient, because the worker restarts its BaseX processes itself.
+            timeoutSeconds: 3
+          # Not /readyz: the worker restarts its BaseX processes itself.
           livenessProbe:
-            tcpSocket: { port: basex }
-            failureThreshold: 12
+            httpGet: { path: /healthz, port: health }
+            timeoutSeconds: 5
+            failureThreshold: 6
           # One BaseX runs for each core of the limit, and their heaps share half of the memory.
           resources:
             requests: { cpu: "4", memory: 8Gi }
