@@ -18,6 +18,8 @@ use super::usage::follow_remote;
 use crate::basex::{self, Keepalive, Session};
 
 const PROBE_EVERY: Duration = Duration::from_millis(500);
+/// BaseX holds up all logins while it delays a wrong password, so that is tried ever more rarely.
+const LONGEST_PAUSE: Duration = Duration::from_secs(60);
 const LOGIN_ATTEMPTS: u32 = 3;
 
 /// A query that ends a worker's process, which its worker machine then starts again.
@@ -39,7 +41,7 @@ impl Remote {
     /// Watches the server and reconnects until dismissed. `first` gets the first login's outcome.
     pub async fn keep(self, first: oneshot::Sender<basex::Result<()>>) {
         let (name, mut first) = (&self.registration.name, Some(first));
-        let mut complaint = String::new();
+        let (mut complaint, mut pause) = (String::new(), PROBE_EVERY);
         while let Some(reached) = self.dismissed.run_until_cancelled(self.reach()).await {
             let (sentinel, found) = match reached {
                 Ok(reached) => reached,
@@ -49,8 +51,14 @@ impl Remote {
                         tracing::warn!(backend = name, "{advice}");
                         complaint = advice;
                     }
+                    pause = match &error {
+                        basex::Error::Denied => LONGEST_PAUSE.min(pause * 2),
+                        // A refusal can be delayed for longer than a login may take.
+                        basex::Error::Io(cause) if cause.kind() == io::ErrorKind::TimedOut => pause,
+                        _ => PROBE_EVERY,
+                    };
                     first.take().map(|first| first.send(Err(error)));
-                    sleep(PROBE_EVERY).await;
+                    self.dismissed.run_until_cancelled(sleep(pause)).await;
                     continue;
                 }
             };
@@ -59,7 +67,7 @@ impl Remote {
             self.registration.mark_up(&server);
             tracing::info!(backend = name, "back end is up");
             first.take().map(|first| first.send(Ok(())));
-            complaint.clear();
+            (complaint, pause) = (String::new(), PROBE_EVERY);
             tokio::select! {
                 cause = self.watch(sentinel, &server) => {
                     tracing::warn!(backend = name, %cause, "back end is down");

@@ -1,6 +1,7 @@
 //! Pools of sessions.
 
 use std::io;
+use std::sync::Arc;
 use std::time::Duration;
 
 use deadpool::managed::{self, Metrics, PoolError, QueueMode, RecycleError, RecycleResult};
@@ -43,8 +44,8 @@ impl Endpoint {
 }
 
 pub struct Connector {
-    endpoint: Endpoint,
-    logins: Semaphore,
+    endpoint: Arc<Endpoint>,
+    logins: Arc<Semaphore>,
 }
 
 impl managed::Manager for Connector {
@@ -52,8 +53,15 @@ impl managed::Manager for Connector {
     type Error = Error;
 
     async fn create(&self) -> Result<Session> {
-        let _permit = self.logins.acquire().await;
-        self.endpoint.log_in().await
+        let permit = self.logins.clone().acquire_owned().await;
+        let endpoint = self.endpoint.clone();
+        // The login goes on if its query ends, since BaseX takes an unfinished one for a wrong
+        // password, and then holds up all others.
+        let login = tokio::spawn(async move {
+            let _permit = permit;
+            endpoint.log_in().await
+        });
+        login.await.map_err(io::Error::from)?
     }
 
     async fn recycle(&self, session: &mut Session, _: &Metrics) -> RecycleResult<Error> {
@@ -66,7 +74,7 @@ impl managed::Manager for Connector {
 }
 
 pub fn new_pool(endpoint: Endpoint, size: usize) -> Pool {
-    let logins = Semaphore::new(LOGINS_AT_ONCE);
+    let (endpoint, logins) = (Arc::new(endpoint), Arc::new(Semaphore::new(LOGINS_AT_ONCE)));
     Pool::builder(Connector { endpoint, logins })
         .max_size(size)
         // The session used last most likely has the right database open.

@@ -4,6 +4,7 @@ pub mod attached;
 pub mod bucket;
 pub mod coordinator;
 pub mod faults;
+pub mod logins;
 pub mod replicas;
 pub mod startup;
 pub mod stopping;
