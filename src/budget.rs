@@ -15,7 +15,6 @@ pub struct Budget {
 pub struct Reservation {
     budget: Arc<Budget>,
     bytes: usize,
-    _parent: Option<Box<Reservation>>,
 }
 
 impl Budget {
@@ -38,23 +37,69 @@ impl Budget {
     }
 
     pub fn reserve(self: &Arc<Self>, bytes: usize) -> Option<Reservation> {
-        let parent = match &self.parent {
-            Some(parent) => Some(Box::new(parent.reserve(bytes)?)),
-            None => None,
-        };
-        let add = |used: usize| used.checked_add(bytes).filter(|&sum| sum <= self.limit);
-        self.used.fetch_update(Relaxed, Relaxed, add).ok()?;
-        self.ever_reserved.fetch_add(bytes as u64, Relaxed);
-        Some(Reservation {
+        let mut reservation = self.nothing();
+        reservation.grow(bytes).then_some(reservation)
+    }
+
+    /// An empty reservation, which can grow.
+    pub fn nothing(self: &Arc<Self>) -> Reservation {
+        Reservation {
             budget: self.clone(),
-            bytes,
-            _parent: parent,
-        })
+            bytes: 0,
+        }
+    }
+
+    fn take(&self, bytes: usize) -> bool {
+        let add = |used: usize| used.checked_add(bytes).filter(|&sum| sum <= self.limit);
+        if self.used.fetch_update(Relaxed, Relaxed, add).is_err() {
+            return false;
+        }
+        if (self.parent.as_ref()).is_some_and(|parent| !parent.take(bytes)) {
+            self.used.fetch_sub(bytes, Relaxed);
+            return false;
+        }
+        self.ever_reserved.fetch_add(bytes as u64, Relaxed);
+        true
+    }
+
+    fn give_back(&self, bytes: usize) {
+        self.used.fetch_sub(bytes, Relaxed);
+        if let Some(parent) = &self.parent {
+            parent.give_back(bytes);
+        }
+    }
+}
+
+impl Reservation {
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+
+    /// Gives whether the budget had that much more.
+    #[must_use]
+    pub fn grow(&mut self, more: usize) -> bool {
+        let is_granted = more == 0 || self.budget.take(more);
+        self.bytes += if is_granted { more } else { 0 };
+        is_granted
+    }
+
+    pub fn shrink(&mut self, less: usize) {
+        if less > 0 {
+            self.bytes -= less;
+            self.budget.give_back(less);
+        }
+    }
+
+    /// Gives whether the budget had enough. If not, the reservation stays as it was.
+    #[must_use]
+    pub fn resize(&mut self, bytes: usize) -> bool {
+        self.shrink(self.bytes.saturating_sub(bytes));
+        self.grow(bytes - self.bytes)
     }
 }
 
 impl Drop for Reservation {
     fn drop(&mut self) {
-        self.budget.used.fetch_sub(self.bytes, Relaxed);
+        self.shrink(self.bytes);
     }
 }

@@ -62,6 +62,7 @@ pub struct Config {
     pub partition_sets: usize,
     pub partition_set_bytes: usize,
     pub plans: usize,
+    pub plan_bytes: usize,
     pub history: usize,
 }
 

@@ -1,9 +1,70 @@
-//! Gives freed memory back to the system. glibc keeps every page that lies between blocks still in
-//! use, so a busy service would creep up to the sum of all its peaks.
+//! Counts what each thread allocates, and gives freed memory back to the system. glibc keeps every
+//! page that lies between blocks still in use, so a busy service would creep up to the sum of all its
+//! peaks.
 
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
 use std::time::Duration;
 
 const TRIM_EVERY: Duration = Duration::from_secs(10);
+
+/// The system's allocator, with a count for each thread.
+struct Counting;
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+thread_local! {
+    static TAKEN: Cell<isize> = const { Cell::new(0) };
+}
+
+/// The bytes that this thread has allocated, less those that it has freed. Only the difference of
+/// two readings means anything, since a block may be freed by another thread.
+#[inline]
+pub fn taken() -> isize {
+    TAKEN.get()
+}
+
+/// Also gives how much of what the work has allocated is left.
+pub fn measured<T>(work: impl FnOnce() -> T) -> (T, usize) {
+    let before = taken();
+    let outcome = work();
+    (outcome, (taken() - before).max(0) as usize)
+}
+
+#[inline]
+fn count(bytes: isize) {
+    TAKEN.set(TAKEN.get().wrapping_add(bytes));
+}
+
+// SAFETY: each call is passed on to `System` as it is. The count has no destructor and is not made
+// lazily, so using it neither allocates nor panics.
+#[allow(unsafe_code)]
+unsafe impl GlobalAlloc for Counting {
+    #[inline]
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        count(layout.size() as isize);
+        unsafe { System.alloc(layout) }
+    }
+
+    #[inline]
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        count(layout.size() as isize);
+        unsafe { System.alloc_zeroed(layout) }
+    }
+
+    #[inline]
+    unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        count(size as isize - layout.size() as isize);
+        unsafe { System.realloc(block, layout, size) }
+    }
+
+    #[inline]
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        count(-(layout.size() as isize));
+        unsafe { System.dealloc(block, layout) }
+    }
+}
 
 /// `free_caches` runs before each trim.
 pub async fn keep_trimmed(free_caches: fn()) {

@@ -22,3 +22,4 @@ mod tasks;
 pub use columns::Column;
 pub use query::{Engine, Explanation};
 pub use request::{Request, SplitField, Text};
+pub use schedule::spool::{Extent, Storage};

@@ -4,6 +4,7 @@
 use super::program::Aggregate;
 use super::values::{Accumulator, Item};
 use super::{Abort, Dialect, Result, Yield};
+use crate::budget::Reservation;
 use crate::output::VALUE_END;
 use crate::xpath::analysis::{self, Yields, yields};
 use crate::xpath::ast::{Expr, Kind, Name};
@@ -72,8 +73,8 @@ impl Fold {
         Some((fold, items, share))
     }
 
-    /// Takes what a job of a share has yielded. Distinct values may take `memory` bytes.
-    pub fn add(&mut self, share: Yield, memory: usize) -> Result<()> {
+    /// Takes what a job of a share has yielded. `memory` grows with the distinct values.
+    pub fn add(&mut self, share: Yield, memory: &mut Reservation) -> Result<()> {
         let Yield::Items(items) = share else {
             return Ok(());
         };
@@ -84,10 +85,7 @@ impl Fold {
                 Step::Any(truth) => self.is_decided |= item.truth() == truth,
             }
         }
-        match self.accumulator.bytes > memory {
-            true => Err(Abort::TooLarge),
-            false => Ok(()),
-        }
+        (memory.resize(self.accumulator.bytes).then_some(())).ok_or(Abort::TooLarge)
     }
 
     /// Whether no further share can change the result.

@@ -99,7 +99,13 @@ impl Gatherer {
             |items: Vec<Item<'static>>| Gathered::Items(Constant::new(Items::Values(items)));
         let gathered = match (self.gather, self.gathered) {
             (Gather::Count(_), _) => values(vec![Item::Integer(self.count as i64)]),
-            (Gather::Aggregate(aggregate), _) => values(self.accumulator.finish(aggregate)?),
+            (Gather::Aggregate(aggregate), _) => {
+                let counted = self.accumulator.bytes;
+                let result = self.accumulator.finish(aggregate)?;
+                let bytes: usize = result.iter().map(Item::bytes).sum();
+                shared.hold(bytes.saturating_sub(counted))?;
+                values(result)
+            }
             (_, Gathered::Set(nodes)) => shared
                 .hold(nodes.serialized_size())
                 .map(|()| Gathered::Set(nodes))?,

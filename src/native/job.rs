@@ -7,10 +7,12 @@ use std::time::{Duration, Instant};
 
 use roaring::RoaringBitmap;
 
+use super::allowance::{self, Meter};
 use super::evaluate::{Evaluator, Focus};
 use super::program::{Aggregate, Gather, Op, Stream};
-use super::values::{Accumulator, Column, Item, Items};
+use super::values::{Accumulator, Column, Item, Items, SMALL_BYTES};
 use super::{Abort, Result, Shared, StreamId};
+use crate::budget::{Budget, Reservation};
 use crate::image::ReadAhead;
 use crate::output::{CHUNK_BYTES, ItemKind, Part, VALUE_END, Writer};
 use crate::xpath::ast::Axis;
@@ -20,7 +22,8 @@ use crate::xpath::ast::Axis;
 const SLICE_WORK: f64 = 8192.0;
 const SLICE_NODES: (f64, f64) = (1024.0, 1_048_576.0);
 /// The tail is evaluated on this many nodes at first, since their values may be long, and at most.
-const TAIL_BATCH: (usize, usize) = (32, 512);
+const TAIL_BATCH: (usize, usize) = (2, 512);
+const TAIL_GROWTH: usize = 8;
 /// Fewer items seldom fill a chunk.
 const FEW_ITEMS: usize = 32;
 /// From a node that the image cannot give, this many are searched for more of its kind.
@@ -44,13 +47,14 @@ pub struct Job {
     pub unwritten: Option<Unwritten>,
 }
 
-/// Items that did not fit a chunk.
+/// The items of one node that did not fit a chunk.
 #[derive(Clone)]
 pub struct Unwritten {
     items: Arc<Items<'static>>,
     next: usize,
     /// This much of the next item's text has been written.
     offset: usize,
+    _memory: Option<Arc<Reservation>>,
 }
 
 pub enum Yield {
@@ -65,6 +69,8 @@ pub enum Yield {
 
 pub struct Done {
     pub output: Yield,
+    /// The output takes about this much memory.
+    pub bytes: usize,
     /// It counts rows if they were written, and otherwise items.
     pub items: usize,
     /// So many of the items were copied from the image.
@@ -72,10 +78,13 @@ pub struct Done {
     pub rest: Option<Job>,
     /// It took this many PRE values, and this share of its time or of a chunk.
     pace: (f64, f64),
+    /// This covers what a long value has added to the output.
+    _memory: Option<Reservation>,
 }
 
 struct Work<'a> {
     evaluator: Evaluator<'a>,
+    memory: &'a Arc<Budget>,
     stream: &'a Stream,
     gather: Gather,
     /// The next batch of the tail has this many nodes, and a later one at most that many.
@@ -121,6 +130,7 @@ impl Done {
 impl Job {
     /// `wanted` bounds the rows that are written. It only lets other goals end early.
     pub fn run(&self, shared: &Shared, goal: &Goal, wanted: usize, time: Duration) -> Result<Done> {
+        let _meter = Meter::start(&shared.guard.memory);
         let (started, stream) = (Instant::now(), &shared.program.streams[self.stream]);
         let mut work = Work::new(shared, stream, goal, wanted);
         if let Some(unwritten) = &self.unwritten {
@@ -128,7 +138,7 @@ impl Job {
             work.unwritten = stop.map(|(next, offset)| Unwritten {
                 next,
                 offset,
-                items: unwritten.items.clone(),
+                ..unwritten.clone()
             });
         }
         let span = shared
@@ -144,7 +154,9 @@ impl Job {
         {
             let slice = at..self.range.end.min(at.saturating_add(length));
             match work.evaluator.select(&stream.nodes, slice.clone(), false) {
-                Err(Abort::BatchTooLarge) if slice.len() > 1 => length = slice.len() as u32 / 2,
+                Err(Abort::BatchTooLarge | Abort::NoMemory) if slice.len() > 1 => {
+                    length = slice.len() as u32 / 2
+                }
                 Err(Abort::BatchTooLarge) => return Err(Abort::TooLarge),
                 nodes => at = work.take(&nodes?)?.unwrap_or(slice.end),
             }
@@ -152,20 +164,30 @@ impl Job {
         let took = started.elapsed();
         let load =
             (took.as_secs_f64() / time.as_secs_f64()).max(work.bytes() as f64 / CHUNK_BYTES as f64);
+        let excess = work.bytes().saturating_sub(2 * CHUNK_BYTES);
+        let memory = work.outliving(excess)?;
         let rest = Self {
             stream: self.stream,
             range: at..self.range.end,
             unwritten: work.unwritten,
         };
+        let (output, bytes) = match work.writer {
+            Some(writer) => {
+                let mut part = writer.into_part();
+                part.shrink_below(SMALL_BYTES);
+                let bytes = part.memory_bytes();
+                (Yield::Bytes(part, work.left_to_basex), bytes)
+            }
+            None => (work.output, work.bytes),
+        };
         Ok(Done {
-            output: match work.writer {
-                Some(writer) => Yield::Bytes(writer.into_part(), work.left_to_basex),
-                None => work.output,
-            },
+            output,
+            bytes,
             items: work.items,
             copied: work.copied,
             rest: (!rest.range.is_empty() || rest.unwritten.is_some()).then_some(rest),
             pace: (f64::from(at - self.range.start), load),
+            _memory: memory,
         })
     }
 }
@@ -178,6 +200,7 @@ impl<'a> Work<'a> {
         };
         Self {
             evaluator: Evaluator::new(shared),
+            memory: &shared.guard.memory,
             stream,
             gather,
             tail_batch: TAIL_BATCH,
@@ -205,6 +228,15 @@ impl<'a> Work<'a> {
         self.writer.as_ref().map_or(self.bytes, Writer::buffered)
     }
 
+    /// Reserves for bytes that the job leaves behind, if they are many.
+    fn outliving(&self, bytes: usize) -> Result<Option<Reservation>> {
+        if bytes <= SMALL_BYTES {
+            return Ok(None);
+        }
+        allowance::hand_over(bytes);
+        self.memory.reserve(bytes).map(Some).ok_or(Abort::TooLarge)
+    }
+
     fn is_full(&self) -> bool {
         self.items >= self.wanted
             || self.bytes() >= CHUNK_BYTES
@@ -220,16 +252,19 @@ impl<'a> Work<'a> {
         let mut rest = nodes;
         while !rest.is_empty() && !self.is_full() {
             let (batch, most) = self.tail_batch;
-            let (own, later) = rest.split_at(batch.min(rest.len()).min(self.wanted));
+            let own = &rest[..batch.min(rest.len()).min(self.wanted)];
             match self.apply(tail, own) {
-                Err(Abort::BatchTooLarge) if own.len() > 1 => {
+                Err(Abort::BatchTooLarge | Abort::NoMemory) if own.len() > 1 => {
                     self.tail_batch = (own.len() / 2, own.len() / 2)
                 }
                 Err(Abort::BatchTooLarge) => return Err(Abort::TooLarge),
                 column => {
-                    self.keep(own, column?)?;
-                    self.tail_batch = (most.min(batch * 2), most);
-                    rest = later;
+                    let before = self.bytes();
+                    rest = &rest[self.keep(own, column?)?..];
+                    // What the next batch gives beyond the end of the chunk is made in vain.
+                    let each = (self.bytes() - before).div_ceil(own.len()).max(1);
+                    let fitting = CHUNK_BYTES.saturating_sub(self.bytes()) / each + 1;
+                    self.tail_batch = (most.min(batch * TAIL_GROWTH).min(fitting), most);
                 }
             }
         }
@@ -248,7 +283,7 @@ impl<'a> Work<'a> {
         if self.writer.is_none() {
             return self
                 .keep(nodes, Column::each(Items::Nodes(nodes.to_vec())))
-                .map(|()| None);
+                .map(|_| None);
         }
         Ok(match self.write(&Items::Nodes(nodes.to_vec()), 0, 0)? {
             None => None,
@@ -259,24 +294,35 @@ impl<'a> Work<'a> {
                     items,
                     next: 0,
                     offset,
+                    _memory: None,
                 });
                 nodes.get(next + 1).copied()
             }
         })
     }
 
-    /// `column` has the items of each of the nodes.
-    fn keep(&mut self, nodes: &[u32], column: Column<'a>) -> Result<()> {
+    /// Writes the items of the column's first rows, and gives how many rows those were.
+    fn write_column(&mut self, column: Column<'a>) -> Result<usize> {
+        let Some((next, offset)) = self.write(&column.items, 0, 0)? else {
+            return Ok(column.rows());
+        };
+        // Later rows are evaluated again, so that little waits for a reader that has stalled.
+        let row = column.ends.partition_point(|&end| end as usize <= next);
+        let end = column.range(row).end;
+        let items = column.items.into_part(next..end).into_owned();
+        self.unwritten = Some(Unwritten {
+            _memory: self.outliving(items.bytes())?.map(Arc::new),
+            items: items.into(),
+            next: 0,
+            offset,
+        });
+        Ok(row + 1)
+    }
+
+    /// `column` has the items of each of the nodes. Gives how many of the nodes it has taken.
+    fn keep(&mut self, nodes: &[u32], column: Column<'a>) -> Result<usize> {
         if self.writer.is_some() {
-            if let Some((next, offset)) = self.write(&column.items, 0, 0)? {
-                let items = Arc::new(column.items.into_owned());
-                self.unwritten = Some(Unwritten {
-                    items,
-                    next,
-                    offset,
-                });
-            }
-            return Ok(());
+            return self.write_column(column);
         }
         let table = &self.evaluator.table;
         self.items += column.items.len();
@@ -317,7 +363,7 @@ impl<'a> Work<'a> {
             }
             (Yield::Bytes(..), _) => {}
         }
-        Ok(())
+        Ok(nodes.len())
     }
 
     /// Gives the item and the offset in it at which the chunk was full.

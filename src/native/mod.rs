@@ -7,13 +7,17 @@
 //! items. What does not depend on the context is a *global*, which is a stream again, and is
 //! gathered once when a job first asks for it. [`values`] has XPath's numbers and strings.
 //!
+//! A query's [`guard`] can stop its work, and has the budget on which each job's [`allowance`] draws.
+//!
 //! For a scan, [`sequence`] runs the jobs on one thread, and [`fold`] joins the aggregates of several
 //! tables. Nothing here schedules or waits. `docs/engines/native.md` says what the engine takes.
 
+mod allowance;
 mod compile;
 mod evaluate;
 mod fold;
 mod gather;
+mod guard;
 mod job;
 mod program;
 mod sequence;
@@ -23,6 +27,7 @@ mod values;
 pub use compile::{Target, Unsupported, compile};
 pub use fold::Fold;
 pub use gather::Gatherer;
+pub use guard::{Guard, StopOnDrop};
 pub use job::{Done, Goal, Job, Yield};
 pub use program::{Dialect, Program, StreamId};
 pub use sequence::Sequence;
@@ -40,6 +45,8 @@ pub enum Abort {
     Inexact(&'static str),
     /// The intermediate result of a batch is too large, and fewer context items may do.
     BatchTooLarge,
+    /// The budget has no more just now, and fewer context items in any of the batches may do.
+    NoMemory,
     TooLarge,
     Stopped,
 }

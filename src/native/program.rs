@@ -2,9 +2,7 @@
 
 use std::ops::Range;
 
-use regex::bytes::Regex;
-
-use super::values::{Constant, Replacement, Unicode};
+use super::values::{Constant, Pattern, Replacement, Unicode};
 use crate::table::{Schema, TagSet};
 use crate::xpath::ast::{Axis, Comparison, Operator};
 
@@ -15,6 +13,7 @@ pub struct Program {
     /// The answer is the items of these streams, one after the other.
     pub answer: Vec<StreamId>,
     pub(super) dialect: Dialect,
+    pub(super) pattern_bytes: usize,
 }
 
 /// Where the releases of BaseX differ in what the engine takes.
@@ -185,7 +184,9 @@ pub enum Function {
     NamespaceUri,
     /// The rest take at most one value in each argument.
     Scalar(Scalar),
-    Tokenize(Option<Regex>),
+    Tokenize(Option<Pattern>),
+    Matches(Pattern),
+    Replace(Pattern, Replacement),
 }
 
 pub enum Scalar {
@@ -202,8 +203,6 @@ pub enum Scalar {
     UpperCase,
     Translate,
     StringLength,
-    Matches(Regex),
-    Replace(Regex, Replacement),
     Number,
     Negate,
     Abs,

@@ -1,14 +1,14 @@
 //! What the jobs of one query share.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
+use super::allowance::{self, STEP_BYTES};
 use super::gather::Gathered;
-use super::values::Constant;
-use super::{Abort, Program, Result, StreamId};
-use crate::budget::{Budget, Reservation};
+use super::values::{Constant, Matcher, Pattern, Scratch};
+use super::{Abort, Guard, Program, Result, StreamId};
+use crate::budget::Reservation;
 use crate::hashing::HashMap;
 use crate::table::Table;
 
@@ -18,42 +18,32 @@ type Slot = Arc<Mutex<Option<Arc<Constant>>>>;
 pub struct Shared {
     pub program: Arc<Program>,
     pub table: Arc<Table>,
+    pub(super) guard: Arc<Guard>,
     pub(super) globals: Vec<OnceLock<Gathered>>,
     /// These are the values of operators on large nodes, which many ranges overlap.
     remembered: Mutex<HashMap<(usize, u32), Slot>>,
-    memory: Arc<Budget>,
-    held: Mutex<Vec<Reservation>>,
-    is_stopped: AtomicBool,
+    /// No job is using these. They are here, under their pattern's address, so that they end with
+    /// the query and not with its cached plan.
+    scratches: Mutex<HashMap<usize, Vec<(Scratch, Reservation)>>>,
+    held: Mutex<Reservation>,
 }
 
 impl Shared {
-    pub fn new(program: Arc<Program>, table: Arc<Table>, memory: Arc<Budget>) -> Self {
-        Self {
+    pub fn new(program: Arc<Program>, table: Arc<Table>, guard: Arc<Guard>) -> Result<Self> {
+        let patterns = program.pattern_bytes.saturating_sub(STEP_BYTES);
+        Ok(Self {
             globals: program.streams.iter().map(|_| OnceLock::new()).collect(),
             program,
             table,
             remembered: Mutex::default(),
-            memory,
-            held: Mutex::default(),
-            is_stopped: AtomicBool::new(false),
-        }
+            scratches: Mutex::default(),
+            held: Mutex::new(guard.memory.reserve(patterns).ok_or(Abort::TooLarge)?),
+            guard,
+        })
     }
 
     pub fn has(&self, global: StreamId) -> bool {
         self.globals[global].get().is_some()
-    }
-
-    /// Has every job end at its next batch.
-    pub fn stop(&self) {
-        self.is_stopped.store(true, Relaxed);
-    }
-
-    #[inline]
-    pub(super) fn check(&self) -> Result<()> {
-        match self.is_stopped.load(Relaxed) {
-            true => Err(Abort::Stopped),
-            false => Ok(()),
-        }
     }
 
     pub(super) fn global(&self, id: StreamId) -> Result<&Gathered> {
@@ -62,11 +52,34 @@ impl Shared {
 
     /// Counts memory until the query ends.
     pub(super) fn hold(&self, bytes: usize) -> Result<()> {
-        if bytes > 0 {
-            let reservation = self.memory.reserve(bytes).ok_or(Abort::TooLarge)?;
-            self.held.lock().push(reservation);
+        allowance::hand_over(bytes);
+        (self.held.lock().grow(bytes).then_some(())).ok_or(Abort::TooLarge)
+    }
+
+    pub(super) fn with_matcher<T>(
+        &self,
+        pattern: &Pattern,
+        work: impl FnOnce(&mut Matcher<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let address = std::ptr::from_ref(pattern).addr();
+        let spare = self.scratches.lock().get_mut(&address).and_then(Vec::pop);
+        let (scratch, mut reservation) = match spare {
+            Some(spare) => spare,
+            None => (pattern.scratch()?, self.guard.memory.nothing()),
+        };
+        let mut matcher = Matcher::new(pattern, scratch, &self.guard);
+        let outcome = work(&mut matcher);
+        let (before, bytes) = (reservation.bytes(), matcher.scratch.bytes());
+        if reservation.resize(bytes) {
+            allowance::hand_over(bytes.saturating_sub(before));
+            let spare = (matcher.scratch, reservation);
+            self.scratches
+                .lock()
+                .entry(address)
+                .or_default()
+                .push(spare);
         }
-        Ok(())
+        outcome
     }
 
     /// The value of the operator with this id on a node.

@@ -6,7 +6,7 @@ use parking_lot::Mutex;
 
 /// A buffer holds a full chunk, and the item that filled it if that is not long.
 pub const CHUNK_BYTES: usize = 512 << 10;
-const CAPACITY: usize = CHUNK_BYTES + CHUNK_BYTES / 8;
+pub const BUFFER_BYTES: usize = CHUNK_BYTES + CHUNK_BYTES / 8;
 const MAX_SPARE: usize = 16;
 
 static SPARE: Mutex<Vec<Vec<u8>>> = Mutex::new(Vec::new());
@@ -15,7 +15,7 @@ struct Borrowed(Vec<u8>);
 
 pub fn take() -> Vec<u8> {
     let spare = SPARE.lock().pop();
-    spare.unwrap_or_else(|| Vec::with_capacity(CAPACITY))
+    spare.unwrap_or_else(|| Vec::with_capacity(BUFFER_BYTES))
 }
 
 /// A buffer keeps the pages of the most that it ever held, so the spare ones are freed now and then.
@@ -26,7 +26,7 @@ pub fn free_spare_buffers() {
 /// The buffer is spare again once the bytes have been dropped.
 pub fn into_bytes(buffer: Vec<u8>) -> Bytes {
     match buffer.capacity() {
-        CAPACITY => Bytes::from_owner(Borrowed(buffer)),
+        BUFFER_BYTES => Bytes::from_owner(Borrowed(buffer)),
         _ => buffer.into(),
     }
 }

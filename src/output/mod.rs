@@ -16,12 +16,12 @@ mod shape;
 mod sink;
 mod writer;
 
-pub use buffers::{CHUNK_BYTES, free_spare_buffers};
+pub use buffers::{BUFFER_BYTES, CHUNK_BYTES, free_spare_buffers};
 pub use format::Format;
 pub use rows::{ColumnType, Memory, VALUE_END};
 pub use sent::Sent;
 pub use shape::{Heading, Shape};
-pub use sink::Sink;
+pub use sink::{Demand, SMALL_CHUNK_BYTES, Sink};
 pub use writer::{Chunk, LARGE_ITEM_BYTES, Part, Writer};
 
 #[derive(Clone, Copy, Debug, PartialEq)]

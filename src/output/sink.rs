@@ -4,19 +4,36 @@ use std::sync::Arc;
 
 use crc32fast::Hasher;
 use parking_lot::Mutex;
-use tokio::sync::mpsc;
+use tokio::sync::{mpsc, watch};
 
 use super::rows::{Memory, Tabulator};
 use super::writer::Written;
 use super::{Chunk, Part, Sent, Shape, Writer};
 use crate::error::{Code, Error, Result};
 
+/// After a chunk of up to this size, the next is made without asking the reader.
+pub const SMALL_CHUNK_BYTES: usize = 32 << 10;
+
+/// What a reader tells the query.
+#[derive(Clone, Copy, Default)]
+pub struct Demand {
+    /// It wants this many chunks, counted from the first.
+    pub chunks: u64,
+    /// It still takes the chunks that are under way, but may want no more for a long time.
+    pub has_stalled: bool,
+}
+
 pub struct Sink {
     pub writer: Writer,
     /// It is lent to another thread for each call, so its lock is never waited for.
     tabulator: Option<Arc<Mutex<Tabulator>>>,
+    memory: Arc<Memory>,
     sent: Sent,
     chunks: mpsc::Sender<Chunk>,
+    demand: Option<watch::Receiver<Demand>>,
+    chunks_sent: u64,
+    /// The last rows made a chunk, so a table holds few rows back just now.
+    has_just_sent: bool,
 }
 
 fn hung_up() -> Error {
@@ -29,19 +46,57 @@ impl Sink {
         Self {
             writer: shape.writer(tabulator.as_ref().map(Tabulator::layout)),
             tabulator: tabulator.map(|tabulator| Arc::new(Mutex::new(tabulator))),
+            memory: memory.clone(),
             sent: Sent::default(),
             chunks,
+            demand: None,
+            chunks_sent: 0,
+            has_just_sent: false,
+        }
+    }
+
+    /// Has the query make large chunks only as they are asked for.
+    pub fn on_demand(&mut self) -> watch::Sender<Demand> {
+        let (sender, demand) = watch::channel(Demand::default());
+        self.demand = Some(demand);
+        sender
+    }
+
+    /// Whether to free what can be freed, and then to [`Self::pause`].
+    pub fn must_pause(&self) -> bool {
+        self.has_just_sent
+            && (self.demand.as_ref()).is_some_and(|demand| demand.borrow().has_stalled)
+    }
+
+    /// Waits while the reader has stalled.
+    pub async fn pause(&mut self) -> Result<()> {
+        match self.must_pause() {
+            true => self.wait_for(|demand| !demand.has_stalled).await,
+            false => Ok(()),
+        }
+    }
+
+    async fn wait_for(&mut self, holds: impl Fn(&Demand) -> bool) -> Result<()> {
+        match &mut self.demand {
+            Some(demand) => demand
+                .wait_for(holds)
+                .await
+                .map(drop)
+                .map_err(|_| hung_up()),
+            None => Ok(()),
         }
     }
 
     /// Waits while the reader is behind.
     pub async fn flush(&mut self) -> Result<()> {
-        match self.writer.take_chunk() {
-            Some(written) => self.pass_on(written).await,
-            None => Ok(()),
+        if let Some(written) = self.writer.take_chunk() {
+            self.pass_on(written).await?;
+            self.pause().await?;
         }
+        Ok(())
     }
 
+    /// The caller must then ask whether it [`Self::must_pause`].
     pub async fn append(&mut self, part: Part) -> Result<()> {
         self.flush().await?;
         let written = self.writer.join(part);
@@ -55,6 +110,7 @@ impl Sink {
                 tokio::task::spawn_blocking(move || tabulator.lock().finish()).await??
         {
             self.send(chunk, None).await?;
+            self.pause().await?;
         }
         self.sent.check_caught_up()
     }
@@ -64,16 +120,25 @@ impl Sink {
             return self.send(written.chunk, written.checksum).await;
         };
         let take = move || tabulator.lock().take(&written.chunk.bytes, written.share);
+        let turn = self.memory.adding.acquire().await;
         let chunk = tokio::task::spawn_blocking(take).await??;
+        drop(turn);
         self.send(chunk, None).await
     }
 
     async fn send(&mut self, mut chunk: Chunk, checksum: Option<Hasher>) -> Result<()> {
         self.sent.pass(&mut chunk.bytes, checksum)?;
-        match chunk.bytes.is_empty() || self.chunks.send(chunk).await.is_ok() {
-            true => Ok(()),
-            false => Err(hung_up()),
+        self.has_just_sent = !chunk.bytes.is_empty();
+        let is_large = chunk.bytes.len() > SMALL_CHUNK_BYTES;
+        if self.has_just_sent {
+            self.chunks.send(chunk).await.map_err(|_| hung_up())?;
+            self.chunks_sent += 1;
         }
+        if is_large {
+            let sent = self.chunks_sent;
+            (self.wait_for(|demand| demand.chunks > sent || demand.has_stalled)).await?;
+        }
+        Ok(())
     }
 
     /// This is for a thread outside the runtime, which writes only parts.

@@ -22,6 +22,8 @@ pub struct Chunk {
 /// What a fork of a writer has encoded. Only a large item can lie in more than one part.
 pub struct Part {
     bytes: Bytes,
+    /// The bytes keep a buffer of this size.
+    capacity: usize,
     /// The fork has taken this while the bytes were in its core's cache.
     checksum: Option<Hasher>,
     share: Option<Share>,
@@ -59,12 +61,15 @@ pub struct Writer {
 }
 
 impl Part {
-    /// Frees the room that a short part does not need, and gives its length.
-    pub fn shrink(&mut self) -> usize {
-        if self.bytes.len() < buffers::CHUNK_BYTES / 2 {
-            self.bytes = Bytes::copy_from_slice(&self.bytes);
+    /// Frees the room that it does not need, if it has fewer bytes than this.
+    pub fn shrink_below(&mut self, bytes: usize) {
+        if self.bytes.len() < bytes && self.capacity > bytes {
+            (self.bytes, self.capacity) = (Bytes::copy_from_slice(&self.bytes), self.bytes.len());
         }
-        self.bytes.len() + self.share.as_ref().map_or(0, Share::bytes)
+    }
+
+    pub fn memory_bytes(&self) -> usize {
+        self.capacity + self.share.as_ref().map_or(0, Share::bytes)
     }
 }
 
@@ -274,12 +279,14 @@ impl Writer {
             checksum
         });
         let ends_inside_item = self.whole_length < self.buffer.len();
+        let mut capacity = self.buffer.capacity();
         let mut bytes = buffers::into_bytes(self.buffer);
         if share.is_some() && self.row_ends.is_none() {
-            bytes = Bytes::new();
+            (bytes, capacity) = (Bytes::new(), 0);
         }
         Part {
             bytes,
+            capacity,
             checksum,
             share,
             cells: self.cells - self.cells_per_row,

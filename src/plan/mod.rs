@@ -17,7 +17,7 @@ pub mod tree;
 
 use std::sync::Arc;
 
-use crate::native::{Dialect, Unsupported};
+use crate::native::{Dialect, Guard, Unsupported};
 use crate::statistics::Statistics;
 use crate::table::Schema;
 use crate::xpath::analysis::{self, Yields, yields};
@@ -70,7 +70,7 @@ pub struct Situation<'a> {
     /// Nodes can be copied from the image.
     pub image: bool,
     /// The native engine may run, on a table with these tags.
-    pub native: Option<(&'a Schema, Dialect)>,
+    pub native: Option<(&'a Schema, Dialect, &'a Guard)>,
 }
 
 #[derive(Clone)]

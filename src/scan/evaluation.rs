@@ -8,10 +8,9 @@ use parking_lot::Mutex;
 use super::batch::Batch;
 use super::evidence::Evidence;
 use super::{Settings, needs_basex};
-use crate::budget::Budget;
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 use crate::image::Chunk;
-use crate::native::{self, Abort, Dialect, Done, Goal, Sequence, Shared, Target, Yield};
+use crate::native::{self, Abort, Dialect, Done, Goal, Guard, Sequence, Shared, Target, Yield};
 use crate::output::{Part, Writer};
 use crate::plan::may_be_in_statistics;
 use crate::table::Table;
@@ -39,12 +38,13 @@ pub struct Evaluation {
     pub writes_rows: bool,
     writer: Writer,
     dialect: Dialect,
-    memory: Arc<Budget>,
+    guard: Arc<Guard>,
     suspects: Vec<Suspect>,
 }
 
 pub fn error(abort: Abort) -> Error {
     needs_basex(match abort {
+        Abort::Stopped => return Error::new(Code::Cancelled, "the scan has ended"),
         Abort::Error(cause) => {
             format!("the query meets an error ({cause}), on which BaseX gives the verdict")
         }
@@ -55,7 +55,12 @@ pub fn error(abort: Abort) -> Error {
 
 impl Evaluation {
     /// Fails if the native engine hands the query over, whatever the data.
-    pub fn new(query: &Expr, settings: &Settings, writer: Writer) -> Result<Self> {
+    pub fn new(
+        query: &Expr,
+        settings: &Settings,
+        guard: Arc<Guard>,
+        writer: Writer,
+    ) -> Result<Self> {
         if has_open_order(query) {
             return Err(needs_basex(
                 "the native engine does not take distinct-values of items that BaseX may reorder",
@@ -66,7 +71,7 @@ impl Evaluation {
             writes_rows: true,
             writer,
             dialect: settings.dialect,
-            memory: Budget::new(settings.memory_bytes, None),
+            guard,
             suspects: Vec::new(),
         };
         let suspects: RefCell<Vec<Suspect>> = RefCell::default();
@@ -125,11 +130,15 @@ impl Evaluation {
             dialect: self.dialect,
             has_attribute_index: true,
             uses_statistics,
+            guard: &self.guard,
         };
         let program = native::compile(query, &target).map_err(|construct| {
+            if self.guard.is_stopped() {
+                return error(Abort::Stopped);
+            }
             needs_basex(format!("the native engine does not take {}", construct.0))
         })?;
-        Ok(Shared::new(program.into(), table, self.memory.clone()))
+        Shared::new(program.into(), table, self.guard.clone()).map_err(error)
     }
 
     fn each_job(

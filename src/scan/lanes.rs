@@ -4,7 +4,6 @@
 
 use std::io::{self, Read};
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, SyncSender};
 use std::thread;
 use std::time::Duration;
@@ -19,6 +18,8 @@ use super::{Input, Scan, needs_basex, read_ahead};
 use crate::error::{Code, Error, Result};
 use crate::findings::Findings;
 use crate::image::{Chunk, ChunkSink};
+use crate::native::Guard;
+use crate::output::CHUNK_BYTES;
 use crate::unpack::{Context, File, Resources, Unpacker};
 use crate::xml::{self, Tee, Vocabulary};
 
@@ -27,7 +28,7 @@ const UNIT_BYTES: u64 = 256 << 10;
 const UNITS_AHEAD: usize = 1024;
 /// With this many of its messages waiting, a lane does the evaluation too.
 const BUSY_MESSAGES: usize = 3;
-const HANG_UP_CHECKS: Duration = Duration::from_millis(50);
+pub const STOP_CHECKS: Duration = Duration::from_millis(50);
 
 pub enum Message {
     Text(Chunk),
@@ -136,22 +137,24 @@ pub(super) fn start(scan: &Arc<Scan>, inputs: &[Arc<Input>]) -> Result<Messages>
 }
 
 impl Messages {
-    pub fn next(&mut self, has_hung_up: fn() -> bool) -> Result<Option<Message>> {
+    pub fn next(&mut self, guard: &Guard) -> Result<Option<Message>> {
         let crashed = || Error::internal("read the input", "a thread has crashed");
         while self.units_left > 0 {
-            if has_hung_up() {
+            if guard.is_stopped() {
                 return Err(Error::new(Code::Cancelled, "the reader has left"));
             }
             let unit = match self.current.take() {
                 Some(unit) => unit,
                 None => self.units.recv().map_err(|_| crashed())?,
             };
-            let message = match unit.recv_timeout(HANG_UP_CHECKS) {
+            let message = match unit.recv_timeout(STOP_CHECKS) {
                 Ok((message, _)) => Some(message),
                 Err(RecvTimeoutError::Timeout) => None,
                 Err(RecvTimeoutError::Disconnected) => return Err(crashed()),
             };
             match message {
+                // A lane that was stopped has failed for no fault of the input.
+                _ if guard.is_stopped() => continue,
                 Some(Message::End(_)) => self.units_left -= 1,
                 _ => self.current = Some(unit),
             }
@@ -249,7 +252,10 @@ impl Outbox<'_> {
         evaluation.gather_evidence(&table)?;
         evaluation.run(table, usize::MAX, |mut output| {
             let bytes = match &mut output {
-                Output::Rows(part) => part.shrink(),
+                Output::Rows(part) => {
+                    part.shrink_below(CHUNK_BYTES / 2);
+                    part.memory_bytes()
+                }
                 Output::Share(share) => share.item_bytes(),
             };
             self.send(Message::Output(output), bytes)
@@ -276,7 +282,7 @@ impl ChunkSink for Outbox<'_> {
 
 impl Read for Watched<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.1.is_over.load(Relaxed) {
+        if self.1.guard.is_stopped() {
             return Err(io::Error::other("the scan has ended"));
         }
         (self.0.read(buffer)).inspect(|&count| (self.1.settings.on_read)(count))

@@ -23,12 +23,13 @@ mod read_ahead;
 mod sightings;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::thread;
 
+use crate::budget::{Budget, Reservation};
 use crate::error::{Code, Error, Result};
 use crate::findings::Findings;
 use crate::image::Style;
-use crate::native::{Dialect, Fold};
+use crate::native::{Dialect, Fold, Guard, StopOnDrop};
 use crate::output::{CHUNK_BYTES, ItemKind, Sink};
 use crate::table::Table;
 use crate::unpack::Rules;
@@ -52,7 +53,7 @@ pub struct Settings {
     pub findings: Findings,
     /// This many files are read at once.
     pub cores: usize,
-    /// The query may gather this much, for joins and distinct values.
+    /// The query's values may take this much.
     pub memory_bytes: usize,
     pub stack_bytes: usize,
     /// This is told the length of each piece of input that has been read.
@@ -77,7 +78,8 @@ struct Scan {
     /// With a limit, only the thread that counts the rows can write them.
     has_limit: bool,
     evaluation: Evaluation,
-    is_over: AtomicBool,
+    /// This is stopped once the scan has ended, or its reader has left.
+    guard: Arc<Guard>,
 }
 
 /// The end at which the batches arrive in order.
@@ -85,6 +87,7 @@ struct Answer<'a> {
     scan: &'a Scan,
     sink: &'a mut Sink,
     fold: Option<Fold>,
+    folded: Reservation,
     /// Each row is one cell, which holds the item's string value.
     has_plain_cells: bool,
     most_rows: u64,
@@ -125,7 +128,11 @@ pub fn run(
     sink: &mut Sink,
 ) -> Result<Notes> {
     let whole = analysis::mapped(query.clone(), row.clone());
-    let mut evaluation = Evaluation::new(&whole, &settings, sink.writer.fork(0))?;
+    let guard = Guard::new(Budget::new(settings.memory_bytes, None));
+    // The lanes are not waited for, since one may be stuck on a pipe.
+    let _stop = StopOnDrop(guard.clone());
+    stop_at_hang_up(guard.clone(), settings.has_hung_up)?;
+    let mut evaluation = Evaluation::new(&whole, &settings, guard.clone(), sink.writer.fork(0))?;
     let (items, most_rows) = first_items(query).unwrap_or((query, u64::MAX));
     let has_plain_cells = (row.as_ref().and_then(cell::values))
         .is_some_and(|values| values.kind == Kind::ContextItem);
@@ -153,12 +160,13 @@ pub fn run(
         is_cut,
         has_limit: fold.is_none() && sink.writer.rows_wanted().min(most_rows) < u32::MAX.into(),
         evaluation,
-        is_over: AtomicBool::new(false),
+        guard,
     });
     let answer = Answer {
         scan: &scan,
         sink,
         fold,
+        folded: scan.guard.memory.nothing(),
         has_plain_cells,
         most_rows,
         batch: Batch::default(),
@@ -168,10 +176,19 @@ pub fn run(
         },
         has_seen_a_root: false,
     };
-    // The lanes are not waited for, since one may be stuck on a pipe.
-    let notes = lanes::start(&scan, inputs).and_then(|messages| answer.write(messages));
-    scan.is_over.store(true, Relaxed);
-    notes
+    answer.write(lanes::start(&scan, inputs)?)
+}
+
+/// One value can keep the answer's own thread busy for long, so another watches the reader.
+fn stop_at_hang_up(guard: Arc<Guard>, has_hung_up: fn() -> bool) -> Result<()> {
+    let watch = move || {
+        while !guard.is_stopped() && !has_hung_up() {
+            thread::sleep(lanes::STOP_CHECKS);
+        }
+        guard.stop();
+    };
+    (thread::Builder::new().spawn(watch).map(drop))
+        .map_err(|cause| Error::internal("start a thread", cause))
 }
 
 impl Answer<'_> {
@@ -187,7 +204,7 @@ impl Answer<'_> {
     fn write(mut self, mut messages: lanes::Messages) -> Result<Notes> {
         let mut has_read_all = false;
         while !self.is_complete() {
-            match messages.next(self.scan.settings.has_hung_up)? {
+            match messages.next(&self.scan.guard)? {
                 Some(Message::Text(chunk)) => {
                     let is_whole = chunk.ends_at_cut && self.scan.is_cut;
                     self.batch.add(chunk)?;
@@ -236,11 +253,10 @@ impl Answer<'_> {
     }
 
     fn take(&mut self, output: Output) -> Result<()> {
-        let memory = self.scan.settings.memory_bytes;
         match (output, &mut self.fold) {
             (Output::Rows(part), _) => self.sink.blocking_append(part),
             (Output::Share(share), Some(fold)) => {
-                fold.add(share, memory).map_err(evaluation::error)
+                fold.add(share, &mut self.folded).map_err(evaluation::error)
             }
             (Output::Share(_), None) => Err(Error::internal("scan", "a share has no aggregate")),
         }

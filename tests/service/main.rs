@@ -10,6 +10,7 @@ mod backends;
 mod browsing;
 mod cli;
 mod fixture;
+mod guards;
 mod loads;
 mod relay;
 mod scanning;

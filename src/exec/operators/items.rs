@@ -20,15 +20,17 @@ pub async fn write(mut stage: Stage<Dispatcher>, to_the_end: bool, sink: &mut Si
         && let Some(output) = stage.next().await?
     {
         if let StageOutput::Bytes(bytes) = output {
-            decode(&mut decoder, &bytes, sink).await?;
+            decode(&mut decoder, bytes, sink).await?;
         }
     }
     Ok(())
 }
 
-async fn decode(decoder: &mut ItemDecoder, bytes: &Bytes, sink: &mut Sink) -> Result<()> {
+async fn decode(decoder: &mut ItemDecoder, bytes: Bytes, sink: &mut Sink) -> Result<()> {
     sink.writer.reserve(bytes.len() + bytes.len() / 8);
-    sink.writer.extend(decoder.events(bytes));
+    sink.writer.extend(decoder.events(&bytes));
+    // The wait for a reader can be long.
+    drop(bytes);
     sink.flush().await
 }
 
@@ -51,7 +53,7 @@ impl Executor<'_> {
                 },
                 output = stage.next(), if stage.has_output() => {
                     if let Some(StageOutput::Bytes(bytes)) = output? {
-                        decode(&mut decoder, &bytes, sink).await?;
+                        decode(&mut decoder, bytes, sink).await?;
                     }
                 }
                 else => break,

@@ -1,6 +1,6 @@
 //! The operator that runs a program of the native engine.
 
-use super::native_evaluation::Evaluation;
+use super::native_evaluation::{Evaluation, error};
 use super::{Executor, items};
 use crate::error::{Code, Error, Result};
 use crate::exec::schedule::{NodeList, NodeListBuilder};
@@ -15,13 +15,13 @@ impl Executor<'_> {
             table.ok_or_else(|| Error::new(Code::BackendError, "the table's file has changed"))?;
         // The table never changes, so one check makes the answer that of the current version.
         self.dispatcher.check_version().await?;
-        Ok(Evaluation::new(
+        Evaluation::new(
             self.pool,
             &self.dispatcher,
             native.program.clone(),
             table,
             is_prefix,
-        ))
+        )
     }
 
     pub(super) async fn native_items(&self, native: &Native, sink: &mut Sink) -> Result<()> {
@@ -37,6 +37,10 @@ impl Executor<'_> {
                 };
                 self.dispatcher.record.add_image_items(done.copied as u64);
                 sink.append(part).await?;
+                if sink.must_pause() || !left_to_basex.is_empty() {
+                    jobs.set_aside(&self.storage);
+                    sink.pause().await?;
+                }
                 if !left_to_basex.is_empty() && !sink.writer.is_full() {
                     let mut stage = self.stage();
                     self.push_serializing(&mut stage, &left_to_basex, &Returns::Items(None, None));
@@ -59,10 +63,7 @@ impl Executor<'_> {
         for &stream in &native.program.answer {
             let mut jobs = evaluation.jobs(stream, Goal::Nodes);
             while let Some(done) = jobs.next(usize::MAX).await? {
-                let nodes = done
-                    .output
-                    .into_nodes()
-                    .map_err(|abort| evaluation.error(&abort))?;
+                let nodes = done.output.into_nodes().map_err(error)?;
                 list.extend(&nodes, &self.storage).await?;
             }
         }

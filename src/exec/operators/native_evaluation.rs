@@ -14,7 +14,7 @@ use crate::budget::Budget;
 use crate::error::{Code, Error, Result};
 use crate::exec::schedule::Turns;
 use crate::exec::tasks::Dispatcher;
-use crate::native::{Abort, Done, Gatherer, Goal, Job, Program, Shared, StreamId};
+use crate::native::{Abort, Done, Gatherer, Goal, Guard, Job, Program, Shared, StreamId};
 use crate::table::Table;
 use crate::telemetry::Phase;
 
@@ -28,15 +28,22 @@ const TIMED_JOBS: usize = 256;
 pub struct NativePool {
     turns: Arc<Turns>,
     memory: Arc<Budget>,
+    /// Results that are not yet due draw on this.
+    buffers: Arc<Budget>,
 }
 
 impl NativePool {
-    pub fn new(memory_bytes: usize) -> Arc<Self> {
+    pub fn new(memory_bytes: usize, buffers: Arc<Budget>) -> Arc<Self> {
         let threads = std::thread::available_parallelism().map_or(1, usize::from);
         Arc::new(Self {
             turns: Turns::new(threads),
             memory: Budget::new(memory_bytes, None),
+            buffers,
         })
+    }
+
+    pub fn guard(&self) -> Arc<Guard> {
+        Guard::new(self.memory.clone())
     }
 }
 
@@ -45,6 +52,7 @@ pub struct Evaluation(Arc<Context>);
 
 struct Context {
     shared: Shared,
+    guard: Arc<Guard>,
     pool: Arc<NativePool>,
     dispatcher: Arc<Dispatcher>,
     is_prefix: bool,
@@ -55,6 +63,21 @@ struct Context {
 
 pub type Outcome = std::result::Result<Done, Abort>;
 
+pub fn error(abort: Abort) -> Error {
+    let detail = match abort {
+        Abort::Error(cause) => {
+            let detail = format!("the native engine met an error: {cause}");
+            return Error::new(Code::XpathError, detail);
+        }
+        Abort::Inexact(cause) => cause,
+        Abort::TooLarge | Abort::BatchTooLarge | Abort::NoMemory => {
+            "the query needs more than a batch or native_bytes can hold"
+        }
+        Abort::Needs(_) | Abort::Stopped => "the native engine was stopped",
+    };
+    Error::new(Code::BackendError, detail)
+}
+
 impl Evaluation {
     pub fn new(
         pool: &Arc<NativePool>,
@@ -62,15 +85,17 @@ impl Evaluation {
         program: Arc<Program>,
         table: Arc<Table>,
         is_prefix: bool,
-    ) -> Self {
-        Self(Arc::new(Context {
-            shared: Shared::new(program, table, pool.memory.clone()),
+    ) -> Result<Self> {
+        let guard = pool.guard();
+        Ok(Self(Arc::new(Context {
+            shared: Shared::new(program, table, guard.clone()).map_err(error)?,
+            guard,
             pool: pool.clone(),
             dispatcher: dispatcher.clone(),
             is_prefix,
             started: AtomicUsize::new(0),
             lanes: Mutex::default(),
-        }))
+        })))
     }
 
     pub fn jobs(&self, stream: StreamId, goal: Goal) -> Jobs<'_> {
@@ -86,6 +111,10 @@ impl Evaluation {
 
     pub fn threads(&self) -> usize {
         self.0.pool.turns.threads
+    }
+
+    pub fn buffers(&self) -> &Arc<Budget> {
+        &self.0.pool.buffers
     }
 
     pub fn has_gathered(&self, global: StreamId) -> bool {
@@ -121,24 +150,7 @@ impl Evaluation {
     ) -> Result<T> {
         let context = self.0.clone();
         let outcome = tokio::task::spawn_blocking(move || step(&context.shared)).await?;
-        outcome.map_err(|abort| self.error(&abort))
-    }
-
-    pub fn error(&self, abort: &Abort) -> Error {
-        let detail = match abort {
-            Abort::Error(cause) => {
-                return Error::new(
-                    Code::XpathError,
-                    format!("the native engine met an error: {cause}"),
-                );
-            }
-            Abort::Inexact(cause) => (*cause).to_owned(),
-            Abort::TooLarge | Abort::BatchTooLarge => {
-                "the query needs more than a batch or native_bytes can hold".to_owned()
-            }
-            Abort::Needs(_) | Abort::Stopped => "the native engine was stopped".to_owned(),
-        };
-        Error::new(Code::BackendError, detail)
+        outcome.map_err(error)
     }
 
     pub fn start(&self, job: Job, goal: Goal, wanted: usize) -> AbortOnDropHandle<Result<Outcome>> {
@@ -155,7 +167,7 @@ impl Evaluation {
 
 impl Drop for Evaluation {
     fn drop(&mut self) {
-        self.0.shared.stop();
+        self.0.guard.stop();
         // The phase's time reaches to the end of its last timer.
         if self.jobs_started() > TIMED_JOBS && !self.0.is_prefix {
             drop(self.0.dispatcher.record.time(Phase::Render));

@@ -2,7 +2,7 @@
 //!
 //! Jobs are short and wait in one queue for a thread, so queries take turns. Whenever any job ends
 //! another starts, so a slow one leaves no core idle. Only a few results may wait for the reader,
-//! which bounds the memory of what is not yet due.
+//! and those that are not yet due draw on the budget that all queries share.
 
 use std::collections::VecDeque;
 use std::future::poll_fn;
@@ -12,9 +12,12 @@ use std::task::{Context, Poll};
 use futures_util::FutureExt;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::native_evaluation::{Evaluation, Outcome};
+use super::native_evaluation::{Evaluation, Outcome, error};
+use crate::budget::Reservation;
 use crate::error::Result;
+use crate::exec::schedule::Storage;
 use crate::native::{Abort, Done, Goal, Job, StreamId};
+use crate::output::BUFFER_BYTES;
 
 /// A thread finds its next job queued when it ends one.
 const RUNNING_PER_THREAD: usize = 2;
@@ -28,6 +31,8 @@ struct Slot {
     state: State,
     /// The job was told that this many items are wanted.
     allowed: usize,
+    /// A job that is due when it starts needs none.
+    memory: Option<Reservation>,
 }
 
 enum State {
@@ -45,6 +50,12 @@ pub struct Jobs<'a> {
     has_fixed_length: bool,
     /// This many jobs are queued or run at once.
     ahead: usize,
+    /// The stream's range ends here.
+    end: u32,
+    /// A job that is not due reserves this much: a chunk if it writes, or more if results were larger.
+    expected_bytes: usize,
+    /// Results were dropped for a slow reader, so jobs get ahead only step by step.
+    is_wary: bool,
 }
 
 impl Slot {
@@ -53,6 +64,7 @@ impl Slot {
             job,
             state: State::Waiting,
             allowed: 0,
+            memory: None,
         }
     }
 
@@ -80,7 +92,13 @@ impl<'a> Jobs<'a> {
     ) -> Self {
         Self {
             evaluation,
+            expected_bytes: match goal {
+                Goal::Write(_) => BUFFER_BYTES,
+                _ => 0,
+            },
             goal,
+            end: range.end,
+            is_wary: false,
             slots: [Slot::of_range(stream, range)].into(),
             length: length.max(1),
             has_fixed_length,
@@ -92,7 +110,7 @@ impl<'a> Jobs<'a> {
     pub async fn next(&mut self, wanted: usize) -> Result<Option<Done>> {
         let most_ahead = RUNNING_PER_THREAD * self.evaluation.threads();
         // If only some items are wanted, the first job runs alone, since it may find them all.
-        if !is_limited(wanted) {
+        if !is_limited(wanted) && !self.is_wary {
             self.ahead = most_ahead;
         }
         loop {
@@ -102,6 +120,7 @@ impl<'a> Jobs<'a> {
                 job,
                 state: State::Ended(outcome),
                 allowed,
+                ..
             }) = self.slots.pop_front()
             else {
                 return Ok(None);
@@ -120,9 +139,36 @@ impl<'a> Jobs<'a> {
                     return Ok(Some(done));
                 }
                 Err(Abort::Needs(global)) => self.evaluation.gather(global).await?,
-                Err(abort) => return Err(self.evaluation.error(&abort)),
+                Err(abort) => return Err(error(abort)),
             }
             self.slots.push_front(Slot::waiting(job));
+        }
+    }
+
+    /// Prepares for a wait that may be long. The results ahead stay as far as the query's own storage
+    /// has memory for them. The others are dropped, to be made again.
+    pub fn set_aside(&mut self, storage: &Storage) {
+        let expected_bytes = self.expected_bytes;
+        let stays = |slot: &mut Slot| {
+            let bytes = match &slot.state {
+                State::Waiting => return true,
+                State::Running(_) => expected_bytes,
+                State::Ended(outcome) => match &**outcome {
+                    Ok(Ok(done)) => done.bytes,
+                    _ => 0,
+                },
+            };
+            slot.memory = None;
+            slot.memory = storage.reserve_memory(bytes);
+            slot.memory.is_some()
+        };
+        let staying = self.slots.iter_mut().map(stays).position(|stays| !stays);
+        if let Some(first) = staying.and_then(|staying| self.slots.drain(staying..).next()) {
+            self.slots.push_back(Slot::waiting(Job {
+                range: first.job.range.start..self.end,
+                ..first.job
+            }));
+            (self.ahead, self.is_wary) = (1, true);
         }
     }
 
@@ -151,6 +197,11 @@ impl<'a> Jobs<'a> {
             if let Ok(Ok(done)) = &mut outcome {
                 if !self.has_fixed_length {
                     self.length = done.good_length(self.length);
+                }
+                self.expected_bytes = self.expected_bytes.max(done.bytes.min(2 * BUFFER_BYTES));
+                if let Some(memory) = &mut slot.memory {
+                    // The result exists either way. If the budget lacks room, no more jobs get ahead.
+                    let _ = memory.resize(done.bytes);
                 }
                 // Under a limit the job may have to run again, and then leaves another rest.
                 rest = done.rest.take_if(|_| !is_limited(slot.allowed));
@@ -185,6 +236,13 @@ impl<'a> Jobs<'a> {
                 break;
             }
             if let State::Waiting = self.slots[place].state {
+                if place > 0 {
+                    let Some(memory) = self.evaluation.buffers().reserve(self.expected_bytes)
+                    else {
+                        break;
+                    };
+                    self.slots[place].memory = Some(memory);
+                }
                 self.start(place, wanted);
                 started += 1;
             }

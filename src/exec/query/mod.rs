@@ -2,10 +2,12 @@
 //! time.
 //!
 //! The [`Engine`] holds what all queries share. It takes a checked request and a sink, and knows
-//! nothing of HTTP. `plan_cache.rs` keeps recent plans for it, with the hints from `hints.rs`.
+//! nothing of HTTP. `planning.rs` makes its plans, with the hints from `hints.rs`, and
+//! `plan_cache.rs` keeps the recent ones.
 
 mod hints;
 mod plan_cache;
+mod planning;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -26,9 +28,10 @@ use crate::catalog::{Catalog, Version};
 use crate::config::Config;
 use crate::error::{Code, Error, Result};
 use crate::output::{Memory, Sink};
-use crate::plan::{self, Plan, PlanReport, Reason, Situation};
+use crate::plan::{Plan, PlanReport, Reason};
 use crate::telemetry::{Buffers, Fallback, Phase, Record, ServiceState};
-use plan_cache::{PlanCache, PlanKey};
+use plan_cache::PlanCache;
+use planning::Planning;
 
 pub struct Engine {
     pub config: Config,
@@ -38,7 +41,10 @@ pub struct Engine {
     plans: PlanCache,
     sets: Arc<SetCache>,
     native: Arc<NativePool>,
+    /// All results that wait in memory draw on this.
     memory: Arc<Budget>,
+    /// This is the part of it that may wait for a reader, and so for long.
+    lasting_memory: Arc<Budget>,
     disk: Arc<Budget>,
     pub tabulation: Arc<Memory>,
     pub scratch: Arc<Path>,
@@ -54,16 +60,26 @@ pub struct Explanation {
     xquery: Vec<String>,
 }
 
+fn timed_out(request: &Request) -> Error {
+    let millis = request.timeout.as_millis();
+    let detail = format!("the query passed its time-out of {millis} ms");
+    Error::new(Code::Timeout, detail)
+}
+
 impl Engine {
     pub fn new(config: Config, backend: Arc<Backend>, catalog: Catalog, scratch: &Path) -> Self {
+        let memory = Budget::new(config.total_buffer_bytes, None);
+        // The last quarter lets the native engine's jobs run side by side, however many readers stall.
+        let lasting_bytes = config.total_buffer_bytes / 4 * 3;
         Self {
             backend,
             catalog,
             admitted: Semaphore::new(config.max_queries),
-            plans: PlanCache::new(config.plans),
+            plans: PlanCache::new(config.plans, config.plan_bytes),
             sets: SetCache::new(config.partition_sets, config.partition_set_bytes).into(),
-            native: NativePool::new(config.native_bytes),
-            memory: Budget::new(config.total_buffer_bytes, None),
+            native: NativePool::new(config.native_bytes, memory.clone()),
+            lasting_memory: Budget::new(lasting_bytes, Some(memory.clone())),
+            memory,
             disk: Budget::new(config.spill_bytes, None),
             tabulation: Memory::new(config.tabulation_bytes),
             scratch: scratch.into(),
@@ -105,16 +121,15 @@ impl Engine {
             () = record.cancel.cancelled() => {
                 Err(Error::new(Code::Cancelled, "the query was cancelled"))
             }
-            () = tokio::time::sleep(request.timeout) => Err(Error::new(
-                Code::Timeout,
-                format!("the query passed its time-out of {} ms", request.timeout.as_millis()),
-            )),
+            () = tokio::time::sleep(request.timeout) => Err(timed_out(request)),
         }
     }
 
     pub async fn explain(&self, request: &Arc<Request>) -> Result<Explanation> {
         let version = self.version_for(request).await?;
-        let plan = self.plan(request, &version, request.native)?;
+        let planning = self.plan(request, &version, request.native);
+        let planned = tokio::time::timeout(request.timeout, planning).await;
+        let plan = planned.map_err(|_| timed_out(request))??;
         let record = Record::untraced();
         let dispatcher = Dispatcher::new(&self.backend, request, &record, &version, &plan);
         Ok(Explanation {
@@ -130,37 +145,30 @@ impl Engine {
         version.map_err(|error| request.text.parse(&request.scope).err().unwrap_or(error))
     }
 
-    fn plan(&self, request: &Request, version: &Arc<Version>, native: bool) -> Result<Arc<Plan>> {
-        let table = version.table().filter(|_| native);
-        let dialect = version.dialect.for_native_engine();
-        let situation = Situation {
-            database: &version.info.name,
-            statistics: version.statistics(),
+    async fn plan(
+        &self,
+        request: &Arc<Request>,
+        version: &Arc<Version>,
+        native: bool,
+    ) -> Result<Arc<Plan>> {
+        let planning = Planning {
+            request: request.clone(),
+            version: version.clone(),
+            table: version.table().filter(|_| native),
             lanes: self.backend.lanes(&version.copies),
-            partitions: request.partitions,
-            limit: request.shape.items_needed(),
-            cells_per_row: request.cells_per_row(),
-            image: request.image && version.image().is_some(),
-            native: table.as_ref().map(|table| (&*table.schema, dialect)),
+            guard: self.native.guard(),
         };
-        let key = PlanKey::of(request, version.id, &situation);
-        if let Some(plan) = key.as_ref().and_then(|key| self.plans.get(key)) {
-            return Ok(plan);
-        }
-        let query = request.text.parse(&request.scope)?;
-        let mut plan = plan::plan(&query, request.row()?, &situation);
-        plan.hints = hints::of(request, &query, version);
-        let plan = Arc::new(plan);
-        if let Some(key) = key {
-            self.plans.put(key, plan.clone(), version);
-        }
-        Ok(plan)
+        planning.through(&self.plans).await
+    }
+
+    /// A place for one query's results to wait in.
+    pub fn storage(&self) -> Arc<Storage> {
+        let memory = Budget::new(self.config.buffer_bytes, Some(self.lasting_memory.clone()));
+        Storage::new(memory, self.disk.clone(), self.scratch.clone())
     }
 
     fn executor(&self, dispatcher: Dispatcher) -> Executor<'_> {
-        let memory = Budget::new(self.config.buffer_bytes, Some(self.memory.clone()));
-        let storage = Storage::new(memory, self.disk.clone(), self.scratch.clone());
-        Executor::new(dispatcher, storage, &self.sets, &self.native)
+        Executor::new(dispatcher, self.storage(), &self.sets, &self.native)
     }
 
     async fn plan_and_execute(
@@ -173,7 +181,7 @@ impl Engine {
         let mut version = self.version_for(request).await?;
         record.confirm_database();
         let least_busy = (self.backend).least_busy(|machine| version.copies.serves(machine))?;
-        let mut plan = self.plan(request, &version, request.native)?;
+        let mut plan = self.plan(request, &version, request.native).await?;
         if request.partitions.is_none()
             && least_busy.busy() >= least_busy.lanes
             && let Some(lighter) = plan.under_load()
@@ -209,9 +217,9 @@ impl Engine {
                 }
                 Next::Fail => return Err(error),
                 Next::Repeat => plan,
-                Next::Restart => self.plan(request, &version, request.native)?,
+                Next::Restart => self.plan(request, &version, request.native).await?,
                 Next::FallBack(Fallback::ImageLost | Fallback::BeyondNative) => {
-                    self.plan(request, &version, false)?
+                    self.plan(request, &version, false).await?
                 }
                 Next::FallBack(Fallback::DatabaseChanging) => {
                     plan.left_to_basex(Reason::DatabaseChanging).into()

@@ -6,14 +6,17 @@ use std::sync::{Arc, Weak};
 use lru::LruCache;
 use parking_lot::Mutex;
 
+use crate::budget::{Budget, Reservation};
 use crate::catalog::Version;
 use crate::exec::cache_counts::CacheCounts;
 use crate::exec::{Request, Text};
 use crate::plan::{Plan, Situation};
 use crate::telemetry::CachedPlans;
 
-/// A longer request is planned anew each time, which bounds the size of an entry.
+/// A longer request is planned anew each time, which bounds the size of a key.
 const MAX_KEY_BYTES: usize = 2048;
+/// One plan may take one in so many of the cache's bytes, so that it cannot push out all the others.
+const LARGEST_SHARE: usize = 8;
 
 #[derive(PartialEq, Eq, Hash)]
 pub struct PlanKey {
@@ -55,19 +58,24 @@ impl PlanKey {
 struct Cached {
     plan: Arc<Plan>,
     version: Weak<Version>,
+    _memory: Reservation,
 }
 
 pub struct PlanCache {
     capacity: usize,
+    memory: Arc<Budget>,
+    largest_bytes: usize,
     plans: Mutex<LruCache<PlanKey, Cached>>,
     newest_version: AtomicU64,
     counts: CacheCounts,
 }
 
 impl PlanCache {
-    pub fn new(capacity: usize) -> Self {
+    pub fn new(capacity: usize, bytes: usize) -> Self {
         Self {
             capacity,
+            memory: Budget::new(bytes, None),
+            largest_bytes: bytes / LARGEST_SHARE,
             plans: Mutex::new(LruCache::unbounded()),
             newest_version: AtomicU64::new(0),
             counts: CacheCounts::default(),
@@ -88,14 +96,23 @@ impl PlanCache {
         }
     }
 
-    pub fn put(&self, key: PlanKey, plan: Arc<Plan>, version: &Arc<Version>) {
+    pub fn put(&self, key: PlanKey, plan: Arc<Plan>, bytes: usize, version: &Arc<Version>) {
+        if bytes > self.largest_bytes {
+            return;
+        }
         let mut plans = self.plans.lock();
         // A plan holds its version's statistics, which would add up over many reloads.
         if self.newest_version.fetch_max(version.id, Relaxed) < version.id {
             plans.retain(|_, cached| cached.version.strong_count() > 0);
         }
-        let version = Arc::downgrade(version);
-        plans.put(key, Cached { plan, version });
+        let mut memory = self.memory.nothing();
+        while !memory.grow(bytes) && plans.pop_lru().is_some() {}
+        let cached = Cached {
+            plan,
+            version: Arc::downgrade(version),
+            _memory: memory,
+        };
+        plans.put(key, cached);
         if plans.len() > self.capacity {
             plans.pop_lru();
         }

@@ -41,10 +41,12 @@ enum Segment {
     End,
 }
 
-struct Extent {
+/// Bytes that wait on disk.
+pub struct Extent {
     file: Arc<File>,
     offset: u64,
     length: usize,
+    read: usize,
     _quota: Reservation,
 }
 
@@ -98,6 +100,10 @@ impl Storage {
         (writer, reader)
     }
 
+    pub fn reserve_memory(&self, bytes: usize) -> Option<Reservation> {
+        self.memory.reserve(bytes)
+    }
+
     /// Reserves memory until the query ends, and gives whether the budget had enough.
     pub fn hold_memory(&self, bytes: usize) -> bool {
         let reservation = self.memory.reserve(bytes);
@@ -125,12 +131,21 @@ impl Storage {
         .await
     }
 
+    /// Gives `None` if the quota of disk space is used up.
+    pub async fn try_spill(&self, bytes: Bytes) -> Result<Option<Extent>> {
+        match self.disk.reserve(bytes.len()) {
+            Some(quota) => self.spill(bytes, quota).await.map(Some),
+            None => Ok(None),
+        }
+    }
+
     async fn spill(&self, bytes: Bytes, quota: Reservation) -> Result<Extent> {
         let create = async || self.new_file().await.map(Arc::new);
         let extent = Extent {
             file: self.file.get_or_try_init(create).await?.clone(),
             offset: self.file_length.fetch_add(bytes.len() as u64, Relaxed),
             length: bytes.len(),
+            read: 0,
             _quota: quota,
         };
         let write = move || {
@@ -144,11 +159,17 @@ impl Storage {
 }
 
 impl Extent {
-    fn take(self) -> io::Result<Bytes> {
-        let mut bytes = vec![0; self.length];
-        self.file.read_exact_at(&mut bytes, self.offset)?;
+    pub fn is_read(&self) -> bool {
+        self.read == self.length
+    }
+
+    /// Gives at most so many of its next bytes. This blocks.
+    pub fn read(&mut self, most: usize) -> io::Result<Bytes> {
+        let mut bytes = vec![0; most.min(self.length - self.read)];
+        (self.file).read_exact_at(&mut bytes, self.offset + self.read as u64)?;
+        self.read += bytes.len();
         #[cfg(target_os = "linux")]
-        {
+        if self.is_read() {
             // Punching a hole frees the space early, where the file system can.
             use rustix::fs::{FallocateFlags as Flags, fallocate};
             let hole = Flags::PUNCH_HOLE | Flags::KEEP_SIZE;
@@ -182,8 +203,8 @@ impl Writer {
             if let Some(segment) = self.in_memory(&bytes) {
                 break segment;
             }
-            if let Some(quota) = self.storage.disk.reserve(bytes.len()) {
-                break Segment::Disk(self.storage.spill(bytes, quota).await?);
+            if let Some(extent) = self.storage.try_spill(bytes.clone()).await? {
+                break Segment::Disk(extent);
             }
             tokio::time::sleep(QUOTA_PAUSE).await;
         };
@@ -229,8 +250,9 @@ impl Reader {
             match segment {
                 Segment::Memory(bytes, _reservation) => return Ok(Next::Bytes(bytes)),
                 Segment::End => return Ok(Next::End),
-                Segment::Disk(extent) => {
-                    self.reading = Some(tokio::task::spawn_blocking(|| extent.take()));
+                Segment::Disk(mut extent) => {
+                    let read = move || extent.read(usize::MAX);
+                    self.reading = Some(tokio::task::spawn_blocking(read));
                 }
             }
         }

@@ -11,11 +11,10 @@ use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use futures_util::{StreamExt, stream};
 
+use super::outlet::Outlet;
 use crate::budget::{Budget, Reservation};
 use crate::config::Config;
 use crate::error::{Code, Error, Result, blocking};
-
-const READ_BYTES: usize = 256 << 10;
 
 /// The disk space that all answer files share.
 pub struct AnswerSpace {
@@ -89,26 +88,31 @@ impl AnswerFile {
     }
 
     /// The body is the file and then `end`, so a short answer never touches the disk.
-    pub fn followed_by(self, end: Bytes) -> Response {
+    pub fn followed_by(self, end: Bytes, outlet: Outlet) -> Response {
         let length = [(CONTENT_LENGTH, self.length + end.len())];
-        let stored = stream::try_unfold((self, 0), |(answer, offset)| answer.read(offset));
+        let stored = stream::try_unfold((self, outlet, 0), async |(answer, outlet, offset)| {
+            let piece = answer.read(&outlet, offset).await;
+            let piece = piece.inspect_err(|error| tracing::warn!(%error, "an answer broke off"))?;
+            let next = offset + piece.as_ref().map_or(0, Bytes::len);
+            Result::Ok(piece.map(|piece| (piece, (answer, outlet, next))))
+        });
         let body = Body::from_stream(stored.chain(stream::iter([Ok(end)])));
         (length, body).into_response()
     }
 
-    async fn read(self, offset: usize) -> Result<Option<(Bytes, (Self, usize))>> {
-        let count = READ_BYTES.min(self.length - offset);
-        let Some(file) = self.file.clone().filter(|_| count > 0) else {
+    async fn read(&self, outlet: &Outlet, offset: usize) -> Result<Option<Bytes>> {
+        let left = self.length - offset;
+        let Some(file) = self.file.clone().filter(|_| left > 0) else {
             return Ok(None);
         };
-        let read = move || {
-            let mut bytes = vec![0; count];
+        let read = move |most: usize| {
+            let mut bytes = vec![0; most.min(left)];
             file.read_exact_at(&mut bytes, offset as u64)?;
-            Ok(Bytes::from(bytes))
+            Ok((bytes.into(), ()))
         };
-        let bytes = blocking("read the answer from disk", read).await;
-        let bytes = bytes.inspect_err(|error| tracing::warn!(%error, "an answer broke off"))?;
-        Ok(Some((bytes, (self, offset + count))))
+        let turn = outlet.turn().await?;
+        let (piece, ()) = outlet.read_piece(read).await?;
+        Ok(Some(turn.hand_over(piece)))
     }
 }
 

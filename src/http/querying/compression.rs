@@ -1,17 +1,32 @@
 //! Compresses an answer piece by piece, for a client that asks for it.
 
 use std::io::{self, Write};
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use bytes::Bytes;
-use flate2::write::GzEncoder;
+use flate2::Crc;
+use flate2::write::DeflateEncoder;
 use parking_lot::Mutex;
+use tokio::sync::Semaphore;
 
 use super::negotiation::Preferences;
+use crate::budget::Reservation;
 use crate::error::{Result, blocking};
+use crate::exec::Storage;
 
 /// This is the fastest of the usual levels, since BaseX needs the cores too.
 const LEVEL: u8 = 1;
+/// A stream of zstd keeps about this much from piece to piece.
+const ZSTD_BYTES: usize = 3 << 19;
+/// If the budget lacks that, it looks back only this many bits' worth, and keeps a tenth as much.
+const LEAN_ZSTD_WINDOW: u32 = 14;
+/// This says: deflate, with no name and no time, from an unknown system.
+const GZIP_HEADER: [u8; 10] = [0x1F, 0x8B, 8, 0, 0, 0, 0, 0, 0, 0xFF];
+
+/// More pieces at once would only take more threads and more memory.
+static TURNS: LazyLock<Semaphore> = LazyLock::new(|| {
+    Semaphore::new(2 * std::thread::available_parallelism().map_or(1, usize::from))
+});
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Coding {
@@ -37,72 +52,101 @@ impl Coding {
 }
 
 /// The encoder of one answer. Without a coding, it passes bytes on as they are.
-pub struct Compressor(Option<(Coding, Arc<Mutex<Option<Encoder>>>)>);
+#[derive(Clone)]
+pub struct Compressor(Option<Arc<Stream>>);
+
+struct Stream {
+    coding: Coding,
+    storage: Arc<Storage>,
+    encoder: Mutex<Option<Encoder>>,
+}
 
 enum Encoder {
-    Gzip(Box<GzEncoder<Vec<u8>>>),
-    Zstd(zstd::Encoder<'static, Vec<u8>>),
+    /// Each piece is deflated by itself, so only the checksum stays while a reader stalls.
+    Gzip { header: Vec<u8>, checksum: Crc },
+    Zstd {
+        encoder: zstd::Encoder<'static, Vec<u8>>,
+        _memory: Option<Reservation>,
+    },
 }
 
 impl Compressor {
-    pub fn new(coding: Option<Coding>) -> Self {
-        Self(coding.map(|coding| (coding, Arc::default())))
+    pub fn new(coding: Option<Coding>, storage: &Arc<Storage>) -> Self {
+        Self(coding.map(|coding| {
+            Arc::new(Stream {
+                coding,
+                storage: storage.clone(),
+                encoder: Mutex::default(),
+            })
+        }))
     }
 
     /// Compresses a piece, which the client can then decode without waiting for more.
-    pub async fn push(&self, bytes: Bytes) -> Result<Bytes> {
-        self.write(bytes, false).await
+    pub fn push(&self, bytes: Bytes) -> impl Future<Output = Result<Bytes>> + use<> {
+        self.clone().write(bytes, false)
     }
 
     /// Compresses the last piece. Only this call writes the stream's end, so a decoder fails on an
     /// answer that was cut.
     pub async fn finish(&self, bytes: Bytes) -> Result<Bytes> {
-        self.write(bytes, true).await
+        self.clone().write(bytes, true).await
     }
 
-    async fn write(&self, bytes: Bytes, is_last: bool) -> Result<Bytes> {
-        let Some((coding, shared)) = self.0.clone() else {
+    async fn write(self, bytes: Bytes, is_last: bool) -> Result<Bytes> {
+        let Some(stream) = self.0 else {
             return Ok(bytes);
         };
         let compress = move || {
-            let mut slot = shared.lock();
-            let encoder = slot.take().map_or_else(|| Encoder::new(coding), Ok)?;
+            let mut slot = stream.encoder.lock();
+            let encoder = slot.take().map_or_else(|| Encoder::new(&stream), Ok)?;
             slot.insert(encoder).write(&bytes, is_last)
         };
+        let _turn = TURNS.acquire().await;
         blocking("compress the answer", compress).await
     }
 }
 
 impl Encoder {
-    fn new(coding: Coding) -> io::Result<Self> {
-        Ok(match coding {
-            Coding::Gzip => {
-                let level = flate2::Compression::new(LEVEL.into());
-                Self::Gzip(Box::new(GzEncoder::new(Vec::new(), level)))
+    fn new(stream: &Stream) -> io::Result<Self> {
+        Ok(match stream.coding {
+            Coding::Gzip => Self::Gzip {
+                header: GZIP_HEADER.to_vec(),
+                checksum: Crc::new(),
+            },
+            Coding::Zstd => {
+                let mut encoder = zstd::Encoder::new(Vec::new(), LEVEL.into())?;
+                let _memory = stream.storage.reserve_memory(ZSTD_BYTES);
+                if _memory.is_none() {
+                    encoder.window_log(LEAN_ZSTD_WINDOW)?;
+                }
+                Self::Zstd { encoder, _memory }
             }
-            Coding::Zstd => Self::Zstd(zstd::Encoder::new(Vec::new(), LEVEL.into())?),
         })
     }
 
     fn write(&mut self, bytes: &[u8], is_last: bool) -> io::Result<Bytes> {
         let output = match self {
-            Self::Gzip(encoder) => {
+            Self::Gzip { header, checksum } => {
+                let level = flate2::Compression::new(LEVEL.into());
+                let mut encoder = DeflateEncoder::new(std::mem::take(header), level);
                 encoder.write_all(bytes)?;
-                match is_last {
-                    true => encoder.try_finish()?,
-                    false => encoder.flush()?,
+                checksum.update(bytes);
+                if is_last {
+                    let trailer = [checksum.sum(), checksum.amount()].map(u32::to_le_bytes);
+                    [&encoder.finish()?, trailer.as_flattened()].concat()
+                } else {
+                    encoder.flush_finish()?
                 }
-                encoder.get_mut()
             }
-            Self::Zstd(encoder) => {
+            Self::Zstd { encoder, .. } => {
                 encoder.write_all(bytes)?;
                 match is_last {
                     true => encoder.do_finish()?,
                     false => encoder.flush()?,
                 }
-                encoder.get_mut()
+                std::mem::take(encoder.get_mut())
             }
         };
-        Ok(std::mem::take(output).into())
+        Ok(output.into())
     }
 }

@@ -1,12 +1,10 @@
 //! The functions that the engine takes. A new one needs a line in [`Compiler::call`] or in
 //! [`scalar`], and its evaluation in `evaluate/functions.rs`.
 
-use regex::bytes::Regex;
-
 use super::expressions::{constant, integer};
 use super::{Compiler, Context, Result, Type, Typed, Unsupported, unsupported};
 use crate::native::program::{Aggregate, Function, Gather, Op, Scalar};
-use crate::native::values::{Item, Replacement, pattern};
+use crate::native::values::{Item, Pattern, Replacement, pattern};
 use crate::xpath::ast::{Expr, Kind, Name};
 use crate::xpath::{FN_URI, XS_URI, analysis, cell};
 
@@ -266,7 +264,7 @@ impl Compiler<'_> {
     }
 
     /// `arguments` are those after the text.
-    fn with_pattern(&self, name: &str, arguments: &[Expr]) -> Result<(Function, Type)> {
+    fn with_pattern(&mut self, name: &str, arguments: &[Expr]) -> Result<(Function, Type)> {
         let Some(texts) = arguments
             .iter()
             .map(analysis::string)
@@ -274,24 +272,23 @@ impl Compiler<'_> {
         else {
             return unsupported("a regular expression that is computed");
         };
-        let regex = |flags: usize| {
-            pattern(
-                texts[0],
-                texts.get(flags).unwrap_or(&""),
-                self.target.dialect,
-            )
-        };
-        // To split or replace at what can be empty is an error.
-        let solid = |flags: usize| regex(flags).filter(|regex: &Regex| !regex.is_match(b""));
-        let function = match name {
-            "tokenize" if texts.is_empty() => Some(Function::Tokenize(None)),
-            "tokenize" => solid(1).map(|regex| Function::Tokenize(Some(regex))),
-            "matches" => regex(1).map(|regex| Function::Scalar(Scalar::Matches(regex))),
-            _ => solid(2).and_then(|regex| {
-                let replacement = Replacement::parse(texts[1], &regex)?;
-                Some(Function::Scalar(Scalar::Replace(regex, replacement)))
-            }),
-        };
+        if name == "tokenize" && texts.is_empty() {
+            return Ok((Function::Tokenize(None), Type::String));
+        }
+        let flags = texts.get(if name == "replace" { 2 } else { 1 });
+        let compiled = pattern(texts[0], flags.unwrap_or(&""), self.target.dialect);
+        self.pattern_bytes += compiled.as_ref().map_or(0, Pattern::bytes);
+        self.check()?;
+        let function = compiled.and_then(|compiled| match name {
+            "matches" => Some(Function::Matches(compiled)),
+            // To split or replace at what can be empty is an error.
+            _ if compiled.can_match_nothing() => None,
+            "tokenize" => Some(Function::Tokenize(Some(compiled))),
+            _ => {
+                let replacement = Replacement::parse(texts[1], &compiled)?;
+                Some(Function::Replace(compiled, replacement))
+            }
+        });
         let kind = if name == "matches" {
             Type::Boolean
         } else {

@@ -12,6 +12,8 @@ mod keys;
 mod steps;
 mod streams;
 
+use super::Guard;
+use super::allowance::{Meter, room_for};
 use super::program::{Dialect, Gather, Op, Program, Stream, StreamId};
 use crate::table::Schema;
 use crate::xpath::analysis;
@@ -29,6 +31,7 @@ pub struct Target<'a> {
     /// This tells whether BaseX may take the named aggregate of these nodes from its statistics,
     /// which have the values in another order.
     pub uses_statistics: &'a dyn Fn(&str, &Expr) -> bool,
+    pub guard: &'a Guard,
 }
 
 /// The construct that the engine does not take, in words.
@@ -76,13 +79,16 @@ struct Compiler<'a> {
     last_id: usize,
     /// The expression that is being compiled is evaluated once for each document.
     is_per_document: bool,
+    pattern_bytes: usize,
 }
 
 pub fn compile(query: &Expr, target: &Target<'_>) -> Result<Program> {
     if analysis::size(query) > MAX_PARTS {
         return Err(Unsupported(format!("a query of over {MAX_PARTS} parts")));
     }
+    let _meter = Meter::start(&target.guard.memory);
     let mut compiler = Compiler {
+        pattern_bytes: 0,
         target,
         streams: Vec::new(),
         variables: Vec::new(),
@@ -99,6 +105,7 @@ pub fn compile(query: &Expr, target: &Target<'_>) -> Result<Program> {
         answer: members.iter().map(part).collect::<Result<_>>()?,
         streams: compiler.streams,
         dialect: target.dialect,
+        pattern_bytes: compiler.pattern_bytes,
     })
 }
 
@@ -145,6 +152,15 @@ impl Type {
 }
 
 impl Compiler<'_> {
+    /// Gives up if the query has ended, or if the budget does not cover the program so far.
+    fn check(&self) -> Result<()> {
+        let guard = self.target.guard;
+        guard.check().and_then(|()| room_for(0)).or_else(|_| {
+            guard.note_intervention();
+            unsupported("a query that takes more than is left of native_bytes to compile")
+        })
+    }
+
     fn new_id(&mut self) -> usize {
         self.last_id += 1;
         self.last_id
@@ -152,6 +168,7 @@ impl Compiler<'_> {
 
     /// The operator for an expression. `most` says how many of its items can be needed.
     fn op_up_to(&mut self, expr: &Expr, context: Context, most: usize) -> Result<Typed> {
+        self.check()?;
         if self.is_global(expr, context) {
             let (id, kind) = self.global(expr, Gather::Items(most))?;
             return Ok(Typed(Op::Global(id), kind));

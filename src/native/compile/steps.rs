@@ -146,6 +146,7 @@ impl Compiler<'_> {
     }
 
     fn step(&mut self, step: &ast::Step, next: Option<&ast::Step>, from: Type) -> Result<Typed> {
+        self.check()?;
         let (schema, mut passing) = (self.target.schema, self.passing(step)?);
         let is_attribute = |tag: &Tag| tag.kind == NodeKind::Attribute;
         let from_attribute = from

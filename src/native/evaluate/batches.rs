@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::native::values::{Column, fits};
+use crate::native::values::{Column, MAX_COLUMN_BYTES, fits};
 use crate::native::{Abort, Result};
 
 /// An operator takes this many rows at a time, so that their data stays in the core's cache.
@@ -14,7 +14,9 @@ pub fn in_batches(rows: usize, mut each: impl FnMut(Range<usize>) -> Result<()>)
     while start < rows {
         let end = rows.min(start + batch);
         match each(start..end) {
-            Err(Abort::BatchTooLarge) if end - start > 1 => batch = (end - start) / 2,
+            Err(Abort::BatchTooLarge | Abort::NoMemory) if end - start > 1 => {
+                batch = (end - start) / 2
+            }
             Err(Abort::BatchTooLarge) => return Err(Abort::TooLarge),
             outcome => outcome.map(|()| start = end)?,
         }
@@ -31,7 +33,7 @@ pub struct Results<'a> {
 
 impl<'a> Results<'a> {
     pub fn add(&mut self, batch: impl FnOnce() -> Result<Column<'a>>) -> Result<()> {
-        if fits(self.bytes).is_ok() {
+        if self.bytes <= MAX_COLUMN_BYTES {
             self.column.append(batch()?, &mut self.bytes);
         }
         Ok(())

@@ -6,7 +6,7 @@ use crate::image::ReadAhead;
 use crate::native::gather::{Gathered, Index};
 use crate::native::program::Op;
 use crate::native::values::{
-    Column, Comparands, Constant, Item, Items, WRONG_TYPE, numbers, strings,
+    Column, Comparands, Constant, Item, Items, WRONG_TYPE, fits, numbers, strings,
 };
 use crate::native::{Abort, Result, StreamId};
 use crate::xpath::ast::{Comparison, Operator};
@@ -15,6 +15,8 @@ use crate::xpath::ast::{Comparison, Operator};
 const FEW: usize = 4;
 /// Comparands draw on the budget in steps of this many bytes.
 const HELD_AT_ONCE: usize = 1 << 20;
+/// So few do not, so that a comparison with a literal works when others have taken the budget.
+const NEGLIGIBLE_BYTES: usize = 1 << 10;
 /// BaseX's index, which its `id()` uses, has no longer value.
 const MAX_ID_BYTES: usize = 96;
 const SEVERAL: Abort = Abort::Error("an operand has several items");
@@ -92,8 +94,8 @@ impl<'a> Evaluator<'a> {
         }
         let right = self.atomized(self.on_rows(right, focus, &non_empty(&left), true)?)?;
         self.each_row(&left, None, |row, value| {
-            self.shared.check()?;
             any(right.values(row), |other| {
+                self.guard.check()?;
                 value.compares(how, other, self.dialect())
             })
         })
@@ -115,6 +117,7 @@ impl<'a> Evaluator<'a> {
         let mut truths = vec![false; column.rows()];
         for (row, places) in column.ranges().enumerate() {
             for place in places {
+                self.guard.check()?;
                 truths[row] = match &column.items {
                     Items::Nodes(_) => {
                         self.read_ahead(&mut ahead, nodes, place);
@@ -139,20 +142,18 @@ impl<'a> Evaluator<'a> {
     }
 
     fn comparands<'c>(&self, constant: &'c Constant) -> Result<&'c Comparands> {
-        // One job makes them while the others wait.
-        let made = constant.comparands.get_or_init(|| {
+        constant.comparands(|| {
             let value = |place: usize| match constant.items.get(place) {
                 Item::Node(pre) => self.value(pre),
-                value => Ok(value.into_owned()),
+                value => self.guard.check().map(|()| value),
             };
-            self.prepare((0..constant.items.len()).map(value)).ok()
-        });
-        made.as_ref().ok_or(Abort::TooLarge)
+            self.prepare((0..constant.items.len()).map(value))
+        })
     }
 
-    fn prepare(
+    fn prepare<'v>(
         &self,
-        values: impl ExactSizeIterator<Item = Result<Item<'a>>> + Clone,
+        values: impl ExactSizeIterator<Item = Result<Item<'v>>> + Clone,
     ) -> Result<Comparands> {
         let all = |holds: fn(&Item<'_>) -> bool| {
             values.clone().all(|value| value.as_ref().is_ok_and(holds))
@@ -162,8 +163,13 @@ impl<'a> Evaluator<'a> {
             Item::Double(number) => !number.is_nan(),
             _ => false,
         };
+        let hold = |bytes: usize| match bytes > NEGLIGIBLE_BYTES {
+            true => self.shared.hold(bytes),
+            false => Ok(()),
+        };
         let is_many = values.len() > FEW;
         if is_many && all(is_double) {
+            hold(values.len() * size_of::<f64>())?;
             let mut numbers: Vec<f64> =
                 values.map(|value| value?.double()).collect::<Result<_>>()?;
             numbers.sort_unstable_by(f64::total_cmp);
@@ -184,6 +190,7 @@ impl<'a> Evaluator<'a> {
             }
             let extremes =
                 [set.iter().min(), set.iter().max()].map(|text| text.cloned().unwrap_or_default());
+            hold(bytes + extremes[0].len() + extremes[1].len())?;
             return Ok(Comparands::Strings {
                 set,
                 extremes,
@@ -199,12 +206,15 @@ impl<'a> Evaluator<'a> {
             }
             few.push(value.into_owned());
         }
-        Ok(Comparands::Few(few))
+        hold(bytes).map(|()| Comparands::Few(few))
     }
 
     #[inline]
     fn meets(&self, value: &Item<'_>, how: Comparison, comparands: &Comparands) -> Result<bool> {
-        let compares = |other: &Item<'_>| value.compares(how, other, self.dialect());
+        let compares = |other: &Item<'_>| {
+            self.guard.check()?;
+            value.compares(how, other, self.dialect())
+        };
         match (comparands, value) {
             (Comparands::Few(values), _) => any(values, compares),
             (
@@ -238,7 +248,6 @@ impl<'a> Evaluator<'a> {
                 },
                 _,
             ) => {
-                self.shared.check()?;
                 // The set has no order, so any value that is no number counts as an error.
                 let mut each = set
                     .iter()
@@ -272,7 +281,7 @@ impl<'a> Evaluator<'a> {
             });
         }
         let (left, right) = (self.atomized(left)?, self.atomized(right)?);
-        Column::from_rows(left.rows(), |row, out| {
+        self.rows(left.rows(), |row, out| {
             let Some((left, right)) = at_most_one(&left, row)?.zip(at_most_one(&right, row)?)
             else {
                 return Ok(());
@@ -306,6 +315,7 @@ impl<'a> Evaluator<'a> {
         let found = Column::from_node_rows(keys.rows(), |row, out| {
             for key in keys.values(row) {
                 out.extend(self.index(index)?.get(key.text()?).into_iter().flatten());
+                fits(size_of_val(&out[..])).and(self.guard.check())?;
             }
             Ok(())
         });
@@ -338,7 +348,9 @@ impl<'a> Evaluator<'a> {
                         ));
                     }
                     out.extend(own.first());
+                    fits(size_of_val(&out[..]))?;
                 }
+                self.guard.check()?;
             }
             Ok(())
         });

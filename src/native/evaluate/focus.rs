@@ -2,8 +2,10 @@
 
 use std::borrow::Cow;
 use std::ops::Range;
+use std::rc::Rc;
 
 use crate::native::Result;
+use crate::native::allowance::room_for;
 use crate::native::values::{Column, Items};
 
 #[derive(Clone)]
@@ -12,7 +14,7 @@ pub struct Focus<'a> {
     pub items: Items<'a>,
     /// Each row has its position and the size of its sequence, unless nothing asks for them.
     pub places: Vec<[u32; 2]>,
-    pub variables: Vec<Column<'a>>,
+    pub variables: Vec<Rc<Column<'a>>>,
 }
 
 impl<'a> Focus<'a> {
@@ -45,16 +47,17 @@ impl<'a> Focus<'a> {
         })
     }
 
-    fn variables_of(&self, rows: &[u32]) -> Result<Vec<Column<'a>>> {
-        let picked = |variable: &Column<'a>| {
-            variable.rearranged(rows.len(), |row| variable.range(rows[row] as usize))
+    fn variables_of(&self, rows: &[u32]) -> Result<Vec<Rc<Column<'a>>>> {
+        let picked = |variable: &Rc<Column<'a>>| {
+            let picked = variable.rearranged(rows.len(), |row| variable.range(rows[row] as usize));
+            room_for(0).and(picked.map(Rc::new))
         };
         self.variables.iter().map(picked).collect()
     }
 
     pub fn binding(&self, value: Column<'a>) -> Self {
         let mut focus = self.clone();
-        focus.variables.push(value);
+        focus.variables.push(value.into());
         focus
     }
 
@@ -68,7 +71,7 @@ impl<'a> Focus<'a> {
         let mut focus = self.picked(&owners[batch.clone()])?;
         focus
             .variables
-            .push(Column::each(column.items.picked(batch)?));
+            .push(Column::each(column.items.picked(batch)?).into());
         Ok(focus)
     }
 

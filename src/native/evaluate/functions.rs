@@ -1,13 +1,17 @@
 //! Calls of functions, row by row.
 
+use std::ops::Range;
+
 use memchr::memmem;
 
 use super::compare::{at_most_one, at_most_one_node};
 use super::{Evaluator, Focus};
 use crate::native::Result;
+use crate::native::allowance::room_for;
 use crate::native::program::{Function, Op, Scalar};
 use crate::native::values::{
-    Accumulator, Column, Item, Items, Text, WRONG_TYPE, fits, numbers, strings, subject,
+    Accumulator, Column, Item, Items, MAX_COLUMN_BYTES, Matcher, Pattern, SMALL_BYTES, Text,
+    WRONG_TYPE, fits, new_text, numbers, strings, subject,
 };
 use crate::output::VALUE_END;
 use crate::table::Tag;
@@ -41,7 +45,7 @@ impl<'c, 'a> Arguments<'c, 'a> {
     }
 
     /// The positions that a start, and perhaps a length, stand for.
-    fn positions(&self, index: usize) -> Result<std::ops::Range<i64>> {
+    fn positions(&self, index: usize) -> Result<Range<i64>> {
         let number = |index: usize| numbers::whole_number(self.value(index)?.ok_or(WRONG_TYPE)?);
         let start = number(index)?;
         let has_length = self.columns.len() > index + 1;
@@ -105,12 +109,13 @@ impl<'a> Evaluator<'a> {
             Function::NamespaceUri => self.names(&first()?, |tag| &tag.uri),
             Function::Aggregate(aggregate) => {
                 let values = self.atomized(first()?)?;
-                Column::from_rows(rows, |row, out| {
+                self.rows(rows, |row, out| {
                     let mut accumulator = Accumulator::default();
-                    values
-                        .values(row)
-                        .iter()
-                        .try_for_each(|value| accumulator.add(*aggregate, value.clone()))?;
+                    for value in values.values(row) {
+                        self.guard.check()?;
+                        accumulator.add(*aggregate, value.clone())?;
+                        fits(accumulator.bytes.min(MAX_COLUMN_BYTES))?;
+                    }
                     accumulator
                         .finish(*aggregate)
                         .map(|result| out.extend(result))
@@ -118,7 +123,7 @@ impl<'a> Evaluator<'a> {
             }
             Function::StringJoin => {
                 let columns = &atomized(arguments)?;
-                Column::from_rows(rows, |row, out| {
+                self.rows(rows, |row, out| {
                     let separator = Arguments { columns, row }.required_text(1)?;
                     joined(columns[0].values(row).iter(), separator)
                         .map(|text| out.push(Item::String(text)))
@@ -126,36 +131,80 @@ impl<'a> Evaluator<'a> {
             }
             Function::Cell => {
                 let values = self.atomize(&arguments[0], focus)?;
-                Column::from_rows(rows, |row, out| {
+                self.rows(rows, |row, out| {
                     cell(values.values(row)).map(|cell| out.push(cell))
                 })
             }
-            Function::Tokenize(pattern) => {
+            Function::Tokenize(None) => {
                 let columns = &atomized(arguments)?;
-                Column::from_rows(rows, |row, out| {
+                self.rows(rows, |row, out| {
                     let text = Arguments { columns, row }.text(0)?;
-                    let mut token = |range| {
-                        out.push(Item::String(strings::part(text, range)));
-                        fits(size_of_val(&out[..]))
-                    };
-                    let Some(pattern) = pattern.as_ref().filter(|_| !text.is_empty()) else {
-                        return strings::words(text).try_for_each(token);
-                    };
+                    strings::words(text).try_for_each(|word| add_token(text, word, out))
+                })
+            }
+            Function::Tokenize(Some(pattern)) => {
+                let texts = self.atomize(&arguments[0], focus)?;
+                self.matching(pattern, texts, |matcher, text, out| {
                     let mut start = 0;
-                    for separator in pattern.find_iter(subject(pattern, text)?) {
-                        token(std::mem::replace(&mut start, separator.end())..separator.start())?;
+                    while let Some(separator) = matcher.find(text, start)? {
+                        add_token(text, start..separator.start, out)?;
+                        start = separator.end;
                     }
-                    token(start..text.len())
+                    match text.is_empty() {
+                        true => Ok(()),
+                        false => add_token(text, start..text.len(), out),
+                    }
+                })
+            }
+            Function::Matches(pattern) => {
+                let texts = self.atomize(&arguments[0], focus)?;
+                self.matching(pattern, texts, |matcher, text, out| {
+                    (matcher.is_match(text)).map(|truth| out.push(Item::Boolean(truth)))
+                })
+            }
+            Function::Replace(pattern, replacement) => {
+                let texts = self.atomize(&arguments[0], focus)?;
+                self.matching(pattern, texts, |matcher, text, out| {
+                    (replacement.apply(matcher, text)).map(|new| out.push(Item::String(new.into())))
                 })
             }
             Function::Scalar(function) => {
                 let (columns, mut finder) = (&atomized(arguments)?, None);
-                Column::from_rows(rows, |row, out| {
+                self.rows(rows, |row, out| {
                     scalar(function, &Arguments { columns, row }, &mut finder)
                         .map(|value| out.extend(value))
                 })
             }
         }
+    }
+
+    /// Makes the rows in turn, unless the query has ended. Any of them may take long.
+    #[inline]
+    pub(super) fn rows(
+        &self,
+        rows: usize,
+        mut make: impl FnMut(usize, &mut Vec<Item<'a>>) -> Result<()>,
+    ) -> Result<Column<'a>> {
+        Column::from_rows(rows, |row, out| {
+            self.guard.check()?;
+            make(row, out)
+        })
+    }
+
+    fn matching(
+        &self,
+        pattern: &Pattern,
+        texts: Column<'a>,
+        make: impl Fn(&mut Matcher<'_>, &Text<'a>, &mut Vec<Item<'a>>) -> Result<()>,
+    ) -> Result<Column<'a>> {
+        let columns = std::slice::from_ref(&texts);
+        self.shared.with_matcher(pattern, |matcher| {
+            self.rows(texts.rows(), |row, out| {
+                let text = Arguments { columns, row }.text(0)?;
+                subject(pattern, text)?;
+                make(matcher, text, out)
+            })
+        })
     }
 
     fn names(&self, nodes: &Column<'a>, name: fn(&'a Tag) -> &'a str) -> Result<Column<'a>> {
@@ -167,6 +216,11 @@ impl<'a> Evaluator<'a> {
     }
 }
 
+fn add_token<'a>(text: &Text<'a>, token: Range<usize>, out: &mut Vec<Item<'a>>) -> Result<()> {
+    out.push(Item::String(strings::part(text, token)));
+    fits(size_of_val(&out[..]))
+}
+
 fn joined<'c, 'a: 'c>(
     mut values: impl Iterator<Item = &'c Item<'a>>,
     separator: &[u8],
@@ -176,9 +230,18 @@ fn joined<'c, 'a: 'c>(
         .cloned()
         .map_or(Ok(Text::default()), Item::string)?;
     for value in values {
+        let more = value.borrowed().string()?;
+        let length = text.len() + separator.len() + more.len();
+        if length > SMALL_BYTES {
+            let made = if let Text::Owned(own) = &text {
+                own.len()
+            } else {
+                0
+            };
+            fits(length).and_then(|()| room_for(length - made))?;
+        }
         text.to_mut().extend_from_slice(separator);
-        text.to_mut().extend_from_slice(&value.borrowed().string()?);
-        fits(text.len())?;
+        text.to_mut().extend_from_slice(&more);
     }
     Ok(text)
 }
@@ -190,7 +253,7 @@ fn cell<'a>(values: &[Item<'a>]) -> Result<Item<'a>> {
     let length = |value: &Item<'_>| value.text().map_or(size_of::<u64>(), <[u8]>::len) + 1;
     let length = values.iter().map(length).sum();
     fits(length)?;
-    let mut text = Vec::with_capacity(length);
+    let mut text = new_text(length)?;
     for value in values {
         text.extend_from_slice(&value.borrowed().string()?);
         text.push(VALUE_END);
@@ -242,7 +305,7 @@ fn scalar<'c, 'a>(
                 find()?.map_or(end, |found| found.end)..end,
             ))
         }
-        Scalar::NormalizeSpace => string(strings::normalize_space(text()?)),
+        Scalar::NormalizeSpace => string(strings::normalize_space(text()?)?),
         Scalar::LowerCase => string(strings::in_case(text()?, false)?.into()),
         Scalar::UpperCase => string(strings::in_case(text()?, true)?.into()),
         Scalar::Translate => string(
@@ -250,16 +313,10 @@ fn scalar<'c, 'a>(
                 text()?,
                 arguments.required_text(1)?,
                 arguments.required_text(2)?,
-            )
+            )?
             .into(),
         ),
         Scalar::StringLength => Item::Integer(strings::length(text()?) as i64),
-        Scalar::Matches(pattern) => Item::Boolean(pattern.is_match(subject(pattern, text()?)?)),
-        Scalar::Replace(pattern, replacement) => string(
-            replacement
-                .apply(pattern, subject(pattern, text()?)?)?
-                .into(),
-        ),
         _ => match arguments.value(0)? {
             Some(value) => numbers::apply(function, value)?,
             None if matches!(function, Scalar::Number) => Item::Double(f64::NAN),

@@ -20,17 +20,21 @@ mod steps;
 use std::cell::RefCell;
 use std::ops::Range;
 
+use super::allowance::room_for;
 use super::gather::Gathered;
 use super::program::{Counting, Dialect, Op, Predicate, SetOperator};
-use super::values::{Column, Constant, Item, Items, MAX_COLUMN_BYTES, WRONG_TYPE};
-use super::{Abort, Result, Shared};
+use super::values::{
+    Column, Constant, Item, Items, MAX_COLUMN_BYTES, SMALL_BYTES, Text, WRONG_TYPE, fits,
+};
+use super::{Abort, Guard, Result, Shared};
 use crate::image::ReadAhead;
-use crate::table::Reader;
+use crate::table::{Reader, text};
 use batches::{Results, in_batches};
 pub use focus::Focus;
 
 pub struct Evaluator<'a> {
     shared: &'a Shared,
+    guard: &'a Guard,
     pub table: Reader<'a>,
     targets: RefCell<axes::TargetCache<'a>>,
 }
@@ -61,6 +65,7 @@ impl<'a> Evaluator<'a> {
     pub fn new(shared: &'a Shared) -> Self {
         Self {
             shared,
+            guard: &shared.guard,
             table: shared.table.reader(),
             targets: RefCell::default(),
         }
@@ -71,14 +76,15 @@ impl<'a> Evaluator<'a> {
     }
 
     pub fn evaluate(&self, op: &'a Op, focus: &Focus<'a>) -> Result<Column<'a>> {
-        self.shared.check()?;
+        self.guard.check()?;
+        room_for(0)?;
         let rows = focus.rows();
         if rows == 0 {
             return Ok(Column::default());
         }
         match op {
             Op::Constant(_) | Op::Global(_) => {
-                let items = self.constant(op)?.ok_or(WRONG_TYPE)?.items.borrowed();
+                let items = self.constant(op)?.ok_or(WRONG_TYPE)?.items.borrowed()?;
                 if let Items::Values(values) = &items
                     && let [only] = &values[..]
                 {
@@ -104,7 +110,7 @@ impl<'a> Evaluator<'a> {
                     focus.places.iter().map(number).collect(),
                 )))
             }
-            Op::Variable(slot) => Ok(focus.variables[*slot].clone()),
+            Op::Variable(slot) => Ok(Column::clone(&focus.variables[*slot])),
             Op::Step(step) => self.step(step, focus, None),
             Op::Path(left, right) => self
                 .map(&self.evaluate(left, focus)?, right, focus)?
@@ -367,35 +373,30 @@ impl<'a> Evaluator<'a> {
 
     /// Replaces each node by its value.
     pub fn atomized(&self, column: Column<'a>) -> Result<Column<'a>> {
-        let mut room = MAX_COLUMN_BYTES;
-        let mut values = Vec::with_capacity(
-            column
-                .items
-                .len()
-                .min(MAX_COLUMN_BYTES / size_of::<Item<'_>>()),
-        );
+        let most = (column.items.len()).min(MAX_COLUMN_BYTES / size_of::<Item<'_>>());
+        let (mut values, mut bytes) = (Vec::new(), 0);
         match column.items {
             Items::Nodes(nodes) => {
+                values.reserve_exact(most);
                 let mut ahead = ReadAhead::default();
                 for (place, &pre) in nodes.iter().enumerate() {
                     self.read_ahead(&mut ahead, &nodes, place);
                     let value = self.value(pre)?;
-                    room = room
-                        .checked_sub(value.bytes())
-                        .ok_or(Abort::BatchTooLarge)?;
+                    bytes += value.bytes();
+                    fits(bytes)?;
                     values.push(value);
                 }
             }
             Items::Values(items) if items.iter().any(|item| matches!(item, Item::Node(_))) => {
+                values.reserve_exact(most);
                 for item in items {
                     let value = if let Item::Node(pre) = item {
                         self.value(pre)?
                     } else {
                         item
                     };
-                    room = room
-                        .checked_sub(value.bytes())
-                        .ok_or(Abort::BatchTooLarge)?;
+                    bytes += value.bytes();
+                    fits(bytes)?;
                     values.push(value);
                 }
             }
@@ -418,15 +419,29 @@ impl<'a> Evaluator<'a> {
 
     #[inline(always)]
     fn value(&self, pre: u32) -> Result<Item<'a>> {
-        let text = self
-            .table
-            .value(pre, MAX_COLUMN_BYTES)
-            .ok_or(Abort::TooLarge)?;
+        self.guard.check()?;
+        let text = match self.table.value(pre, SMALL_BYTES) {
+            Some(text) => text,
+            None => self.long_value(pre)?,
+        };
         Ok(if self.table.is_typed(pre) {
             Item::String(text)
         } else {
             Item::Untyped(text)
         })
+    }
+
+    #[cold]
+    fn long_value(&self, pre: u32) -> Result<Text<'a>> {
+        let markup = self.table.image.markup(pre);
+        let tag = self.table.tag(pre);
+        if markup.len() > MAX_COLUMN_BYTES {
+            return Err(Abort::TooLarge);
+        }
+        match text::plain_value(tag.kind, tag.name.len(), markup) {
+            Some(plain) => Ok(plain.into()),
+            None => room_for(markup.len()).map(|()| text::value(tag.kind, markup)),
+        }
     }
 }
 

@@ -12,7 +12,7 @@ use super::{Evaluator, Focus};
 use crate::native::Result;
 use crate::native::gather::Gathered;
 use crate::native::program::{Base, Key, Op, Pipeline, SetOperator, Stage, Step};
-use crate::native::values::{Constant, Items, WRONG_TYPE, fits};
+use crate::native::values::{Constant, Items, MAX_COLUMN_BYTES, WRONG_TYPE, fits};
 use crate::statistics::NodeKind;
 use crate::table::{NO_FINGERPRINT, TagId};
 use crate::xpath::ast::Axis;
@@ -67,7 +67,7 @@ impl<'a> Evaluator<'a> {
         range: Range<u32>,
         with_ancestors: bool,
     ) -> Result<Vec<u32>> {
-        self.shared.check()?;
+        self.guard.check()?;
         let mut ancestors: Vec<u32> = self.table.ancestors(range.start).collect();
         ancestors.reverse();
         let window = |later: &[Stage]| {
@@ -138,7 +138,7 @@ impl<'a> Evaluator<'a> {
         let (mut covered, mut rest) = (0, contexts);
         while let [context, later @ ..] = rest {
             let (context, all) = (*context, std::mem::replace(&mut rest, later));
-            self.shared.check()?;
+            self.guard.check()?;
             // What lies below a node was found from the one around it. This is the staircase join.
             if context < covered && table.tag(context).kind != NodeKind::Attribute {
                 continue;
@@ -295,7 +295,7 @@ impl<'a> Evaluator<'a> {
                     .into_iter()
                     .filter(|&node| window.has(node)),
             );
-            if fits(size_of_val(&nodes[..])).is_err() {
+            if size_of_val(&nodes[..]) > MAX_COLUMN_BYTES {
                 nodes = ordered(std::mem::take(&mut nodes));
             }
             Ok(())

@@ -4,7 +4,7 @@ use super::axes::Take;
 use super::{Evaluator, Focus, rows_where};
 use crate::native::Result;
 use crate::native::program::{Counting, Predicate, Step};
-use crate::native::values::{Column, Items, fits};
+use crate::native::values::{Column, Items, MAX_COLUMN_BYTES, fits};
 use crate::xpath::ast::Axis;
 
 /// A search along a long axis first looks at this many nodes, and then at this many times more.
@@ -59,6 +59,13 @@ impl<'a> Evaluator<'a> {
     }
 
     fn generate(&self, step: &'a Step, focus: &Focus<'a>, take: Take) -> Result<Column<'a>> {
+        // One more node than fits is enough to fail, and an axis can have the whole database.
+        let most = MAX_COLUMN_BYTES / size_of::<u32>() + 1;
+        let take = match take {
+            Take::All => Take::First(most),
+            Take::First(count) => Take::First(count.min(most)),
+            Take::Last(count) => Take::Last(count.min(most)),
+        };
         let (nodes, mut stepper) = (focus.items.nodes()?, self.stepper(step));
         let (mut ends, mut found) = (
             Vec::with_capacity(nodes.len()),
@@ -73,7 +80,7 @@ impl<'a> Evaluator<'a> {
                 ends.push(found.len() as u32);
             }
             fits(size_of_val(&found[..]))?;
-            self.shared.check()?;
+            self.guard.check()?;
         }
         let items = Items::Nodes(found);
         Ok(Column { ends, items })

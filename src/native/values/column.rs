@@ -3,13 +3,18 @@
 use std::ops::Range;
 use std::sync::OnceLock;
 
+use parking_lot::Mutex;
+
 use super::Item;
 use super::item::WRONG_TYPE;
 use crate::hashing::HashSet;
+use crate::native::allowance::room_for;
 use crate::native::{Abort, Result};
 
 /// No column takes more memory than this.
 pub const MAX_COLUMN_BYTES: usize = 16 << 20;
+/// Up to this size, a value or a column is only counted once its operator has ended.
+pub const SMALL_BYTES: usize = 64 << 10;
 
 #[derive(Clone)]
 pub enum Items<'a> {
@@ -30,7 +35,8 @@ pub struct Column<'a> {
 pub struct Constant {
     pub items: Items<'static>,
     /// These are its values, as far as a comparison needs them. The first comparison makes them.
-    pub comparands: OnceLock<Option<Comparands>>,
+    comparands: OnceLock<Comparands>,
+    making: Mutex<()>,
 }
 
 pub enum Comparands {
@@ -72,8 +78,23 @@ impl Comparands {
 
 impl Constant {
     pub fn new(items: Items<'static>) -> Self {
-        let comparands = OnceLock::new();
-        Self { items, comparands }
+        Self {
+            items,
+            ..Self::default()
+        }
+    }
+
+    /// One job makes them while the others wait. If it fails, the next one tries.
+    #[inline]
+    pub fn comparands(&self, make: impl FnOnce() -> Result<Comparands>) -> Result<&Comparands> {
+        if let Some(made) = self.comparands.get() {
+            return Ok(made);
+        }
+        let _making = self.making.lock();
+        match self.comparands.get() {
+            Some(made) => Ok(made),
+            None => make().map(|made| self.comparands.get_or_init(|| made)),
+        }
     }
 }
 
@@ -97,7 +118,10 @@ impl<'a> Items<'a> {
     pub fn check_copy_fits(&self) -> Result<()> {
         match self {
             Self::Nodes(_) => Ok(()),
-            Self::Values(values) => fits(values.iter().map(Item::owned_bytes).sum()),
+            Self::Values(values) => {
+                let bytes = values.iter().map(Item::owned_bytes).sum();
+                fits(bytes).and_then(|()| room_for(bytes))
+            }
         }
     }
 
@@ -131,6 +155,13 @@ impl<'a> Items<'a> {
         }
     }
 
+    pub fn into_part(self, range: Range<usize>) -> Self {
+        match self {
+            Self::Nodes(nodes) => Self::Nodes(nodes[range].to_vec()),
+            Self::Values(mut values) => Self::Values(values.drain(range).collect()),
+        }
+    }
+
     pub fn into_owned(self) -> Items<'static> {
         match self {
             Self::Nodes(nodes) => Items::Nodes(nodes),
@@ -140,10 +171,13 @@ impl<'a> Items<'a> {
         }
     }
 
-    pub fn borrowed(&self) -> Items<'_> {
+    pub fn borrowed(&self) -> Result<Items<'_>> {
         match self {
-            Self::Nodes(nodes) => Items::Nodes(nodes.clone()),
-            Self::Values(values) => Items::Values(values.iter().map(Item::borrowed).collect()),
+            Self::Nodes(nodes) => {
+                room_for(size_of_val(&nodes[..])).map(|()| Items::Nodes(nodes.clone()))
+            }
+            Self::Values(values) => room_for(size_of_val(&values[..]))
+                .map(|()| Items::Values(values.iter().map(Item::borrowed).collect())),
         }
     }
 
@@ -180,12 +214,20 @@ impl<'a> Items<'a> {
     }
 }
 
+/// Checks a column or a value that has grown to this size.
 #[inline]
 pub fn fits(bytes: usize) -> Result<()> {
-    match bytes <= MAX_COLUMN_BYTES {
-        true => Ok(()),
-        false => Err(Abort::BatchTooLarge),
+    match bytes {
+        ..=SMALL_BYTES => Ok(()),
+        _ if bytes <= MAX_COLUMN_BYTES => room_for(0),
+        _ => Err(Abort::BatchTooLarge),
     }
+}
+
+/// An empty text with room for so many bytes.
+#[inline]
+pub fn new_text(bytes: usize) -> Result<Vec<u8>> {
+    room_for(bytes).map(|()| Vec::with_capacity(bytes))
 }
 
 impl<'a> Column<'a> {

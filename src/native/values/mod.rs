@@ -7,14 +7,18 @@ mod aggregate;
 mod column;
 mod decimal;
 mod item;
+mod matching;
 pub mod numbers;
 mod patterns;
 pub mod strings;
 mod unicode;
 
 pub use aggregate::Accumulator;
-pub use column::{Column, Comparands, Constant, Items, MAX_COLUMN_BYTES, fits};
+pub use column::{
+    Column, Comparands, Constant, Items, MAX_COLUMN_BYTES, SMALL_BYTES, fits, new_text,
+};
 pub use decimal::Decimal;
 pub use item::{Item, Text, WRONG_TYPE};
+pub use matching::{Matcher, Pattern, Scratch};
 pub use patterns::{Replacement, pattern, subject};
 pub use unicode::Unicode;

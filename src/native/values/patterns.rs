@@ -4,12 +4,9 @@ use std::fmt::Write;
 use std::iter::Peekable;
 use std::str::Chars;
 
-use regex::bytes::{Regex, RegexBuilder};
-
-use super::{Unicode, fits};
+use super::{Matcher, Pattern, Unicode, fits, new_text};
 use crate::native::{Abort, Dialect, Result};
 
-const MAX_COMPILED_BYTES: usize = 1 << 20;
 const MAX_PATTERN_BYTES: usize = 2000;
 const MAX_DEPTH: usize = 16;
 /// Without regard to case, Java takes these for letters of ASCII too.
@@ -24,7 +21,7 @@ struct Translator<'a> {
 }
 
 /// Gives `None` for a pattern that is wrong, or that the engine does not take.
-pub fn pattern(text: &str, flags: &str, dialect: Dialect) -> Option<Regex> {
+pub fn pattern(text: &str, flags: &str, dialect: Dialect) -> Option<Pattern> {
     if text.len() > MAX_PATTERN_BYTES || flags.contains(|flag| flag != 'i' && flag != 's') {
         return None;
     }
@@ -40,15 +37,14 @@ pub fn pattern(text: &str, flags: &str, dialect: Dialect) -> Option<Regex> {
     };
     translator.branches(0)?;
     let is_whole = translator.rest.next().is_none();
-    let mut builder = RegexBuilder::new(&translator.out);
-    is_whole.then(|| builder.size_limit(MAX_COMPILED_BYTES).build().ok())?
+    is_whole.then(|| Pattern::compile(translator.out))?
 }
 
 /// Gives the text back, unless it ends with a character before which Java's `$` matches too.
 #[inline]
-pub fn subject<'t>(pattern: &Regex, text: &'t [u8]) -> Result<&'t [u8]> {
+pub fn subject<'t>(pattern: &Pattern, text: &'t [u8]) -> Result<&'t [u8]> {
     match text {
-        [.., 0xC2, 0x85] | [.., 0xE2, 0x80, 0xA8 | 0xA9] if pattern.as_str().contains('$') => {
+        [.., 0xC2, 0x85] | [.., 0xE2, 0x80, 0xA8 | 0xA9] if pattern.source().contains('$') => {
             Err(Abort::Inexact("`$` meets a line end of Unicode"))
         }
         _ => Ok(text),
@@ -222,7 +218,7 @@ impl Translator<'_> {
 pub struct Replacement(Vec<(String, Option<usize>)>);
 
 impl Replacement {
-    pub fn parse(text: &str, pattern: &Regex) -> Option<Self> {
+    pub fn parse(text: &str, pattern: &Pattern) -> Option<Self> {
         let (mut parts, mut literal, mut rest) =
             (Vec::new(), String::new(), text.chars().peekable());
         while let Some(character) = rest.next() {
@@ -230,8 +226,8 @@ impl Replacement {
                 '\\' => literal.push(rest.next_if(|next| matches!(next, '\\' | '$'))?),
                 '$' => {
                     let group = rest.next()?.to_digit(10)? as usize;
-                    let is_sure = group < pattern.captures_len()
-                        && !rest.peek().is_some_and(char::is_ascii_digit);
+                    let is_sure =
+                        group < pattern.groups() && !rest.peek().is_some_and(char::is_ascii_digit);
                     parts.push((
                         std::mem::take(&mut literal),
                         Some(is_sure.then_some(group)?),
@@ -244,24 +240,21 @@ impl Replacement {
         Some(Self(parts))
     }
 
-    pub fn apply(&self, pattern: &Regex, text: &[u8]) -> Result<Vec<u8>> {
-        let (mut replaced, mut copied) = (Vec::with_capacity(text.len()), 0);
-        let mut groups = pattern.capture_locations();
+    pub fn apply(&self, matcher: &mut Matcher<'_>, text: &[u8]) -> Result<Vec<u8>> {
+        let (mut replaced, mut copied) = (new_text(text.len())?, 0);
         // The pattern matches no empty string, so each match moves on.
         while let Some(found) = match self.0.len() {
-            1 => pattern.find_at(text, copied),
-            _ => pattern.captures_read_at(&mut groups, text, copied),
+            1 => matcher.find(text, copied)?,
+            _ => matcher.find_groups(text, copied)?,
         } {
-            replaced.extend_from_slice(&text[copied..found.start()]);
+            replaced.extend_from_slice(&text[copied..found.start]);
             for (literal, group) in &self.0 {
                 replaced.extend_from_slice(literal.as_bytes());
-                let (start, end) = group
-                    .and_then(|group| groups.get(group))
-                    .unwrap_or_default();
-                replaced.extend_from_slice(&text[start..end]);
+                let group = group.and_then(|group| matcher.group(group));
+                replaced.extend_from_slice(&text[group.unwrap_or_default()]);
+                fits(replaced.len())?;
             }
-            fits(replaced.len())?;
-            copied = found.end();
+            copied = found.end;
         }
         replaced.extend_from_slice(&text[copied..]);
         Ok(replaced)

@@ -3,7 +3,9 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::Text;
+use super::{Text, fits, new_text};
+use crate::hashing::HashMap;
+use crate::native::allowance::room_for;
 use crate::native::{Abort, Result};
 use crate::table::text::is_space;
 
@@ -46,7 +48,7 @@ pub fn substring<'a>(text: &Text<'a>, positions: Range<i64>) -> Text<'a> {
     part(text, start..offset(positions.end).max(start))
 }
 
-pub fn normalize_space<'a>(text: &Text<'a>) -> Text<'a> {
+pub fn normalize_space<'a>(text: &Text<'a>) -> Result<Text<'a>> {
     let start = text.iter().position(|&byte| !is_space(byte)).unwrap_or(0);
     let end = text
         .iter()
@@ -55,7 +57,9 @@ pub fn normalize_space<'a>(text: &Text<'a>) -> Text<'a> {
     let inner = &text[start..end];
     let (mut normal, mut copied): (Vec<u8>, usize) = (Vec::new(), 0);
     while let Some(found) = odd_space(&inner[copied..]) {
-        normal.reserve(inner.len() - copied);
+        if copied == 0 {
+            normal = new_text(inner.len())?;
+        }
         normal.extend_from_slice(&inner[copied..copied + found]);
         normal.push(b' ');
         copied += found;
@@ -65,10 +69,10 @@ pub fn normalize_space<'a>(text: &Text<'a>) -> Text<'a> {
             .count();
     }
     if copied == 0 {
-        return part(text, start..end);
+        return Ok(part(text, start..end));
     }
     normal.extend_from_slice(&inner[copied..]);
-    normal.into()
+    Ok(normal.into())
 }
 
 /// Where the first whitespace begins that is not one single space.
@@ -108,6 +112,7 @@ fn may_differ_in_case(character: char) -> bool {
 }
 
 pub fn in_case(text: &[u8], is_upper: bool) -> Result<Vec<u8>> {
+    room_for(text.len())?;
     if text.is_ascii() {
         return Ok(if is_upper {
             text.to_ascii_uppercase()
@@ -149,17 +154,12 @@ fn lower_sigma(before: &str, after: &str) -> Result<char> {
     }
 }
 
-pub fn translate(text: &[u8], from: &[u8], to: &[u8]) -> Vec<u8> {
+pub fn translate(text: &[u8], from: &[u8], to: &[u8]) -> Result<Vec<u8>> {
     const DROPPED: u8 = 0xFF;
+    room_for(text.len())?;
     if !(from.is_ascii() && to.is_ascii()) {
         let [text, from, to] = [text, from, to].map(String::from_utf8_lossy);
-        let translated = text.chars().filter_map(|character| {
-            match from.chars().position(|other| other == character) {
-                Some(place) => to.chars().nth(place),
-                None => Some(character),
-            }
-        });
-        return translated.collect::<String>().into_bytes();
+        return translate_characters(&text, &from, &to).map(String::into_bytes);
     }
     let mut table: [u8; 256] = std::array::from_fn(|byte| byte as u8);
     for (place, &byte) in from.iter().enumerate().rev() {
@@ -172,5 +172,28 @@ pub fn translate(text: &[u8], from: &[u8], to: &[u8]) -> Vec<u8> {
         length += usize::from(byte != DROPPED);
     }
     translated.truncate(length);
-    translated
+    Ok(translated)
+}
+
+fn translate_characters(text: &str, from: &str, to: &str) -> Result<String> {
+    /// Searching a `from` of this many bytes for each character is faster than making a map of it.
+    const SHORT: usize = 256;
+    let mut map = HashMap::<char, Option<char>>::default();
+    if from.len() > SHORT {
+        let mut replacements = to.chars();
+        for character in from.chars() {
+            map.entry(character).or_insert(replacements.next());
+            fits(map.capacity() * size_of::<[char; 2]>())?;
+        }
+    }
+    let mut translated = String::with_capacity(text.len());
+    for character in text.chars() {
+        let replacement = match map.is_empty() {
+            true => (from.find(character)).map(|at| to.chars().nth(length(&from.as_bytes()[..at]))),
+            false => map.get(&character).copied(),
+        };
+        translated.extend(replacement.unwrap_or(Some(character)));
+        fits(translated.len())?;
+    }
+    Ok(translated)
 }

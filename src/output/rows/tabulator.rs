@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use bytes::{Buf, Bytes};
+use tokio::sync::Semaphore;
 
 use super::cells::CELL_END;
 use super::columnar::Columnar;
@@ -21,6 +22,8 @@ const LINE_END: &[u8] = b"}\n";
 pub struct Memory {
     limit: usize,
     budget: Arc<Budget>,
+    /// Rows are copied several times as they are added, so only a few tables add any at once.
+    pub adding: Semaphore,
 }
 
 pub struct Tabulator {
@@ -42,7 +45,12 @@ pub struct Tabulator {
 impl Memory {
     pub fn new(limit: usize) -> Arc<Self> {
         let budget = Budget::new(limit, None);
-        Arc::new(Self { limit, budget })
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        Arc::new(Self {
+            limit,
+            budget,
+            adding: Semaphore::new(2 * cores),
+        })
     }
 
     fn reserve(&self, bytes: usize) -> Result<Reservation> {

@@ -15,7 +15,7 @@ const MIN_HITS: u64 = 64;
 
 /// Gives `None` if the native engine may not run.
 pub fn compile(query: &Expr, situation: &Situation<'_>) -> Option<Result<Program, Unsupported>> {
-    let (schema, dialect) = situation.native?;
+    let (schema, dialect, guard) = situation.native?;
     let paths = (situation.statistics).and_then(|statistics| statistics.paths.as_ref());
     let uses_statistics = |function: &str, items: &Expr| {
         let Some((nodes, None)) = rewrite::split_off_tail(items) else {
@@ -29,6 +29,7 @@ pub fn compile(query: &Expr, situation: &Situation<'_>) -> Option<Result<Program
         has_attribute_index: (situation.statistics)
             .is_some_and(|known| known.attribute_index.is_some()),
         uses_statistics: &uses_statistics,
+        guard,
     };
     Some(native::compile(query, &target))
 }

@@ -1,0 +1,95 @@
+//! Makes a request's plan, unless it is cached. Only a plainly cheap one is made on the runtime. Any
+//! other gets a thread, and is given up when its query ends.
+
+use std::sync::Arc;
+
+use super::hints;
+use super::plan_cache::{PlanCache, PlanKey};
+use crate::catalog::Version;
+use crate::error::Result;
+use crate::exec::{Request, Text};
+use crate::heap;
+use crate::native::{Guard, StopOnDrop};
+use crate::plan::{self, Plan, Situation};
+use crate::table::Table;
+use crate::xpath::ast::Value;
+
+/// Planning takes time for each part of the request and each path of the database.
+const CHEAP_BYTES: usize = 512;
+const CHEAP_BYTES_TIMES_PATHS: usize = 1 << 18;
+/// A few characters of a regular expression can take milliseconds to compile.
+const PATTERN_FUNCTIONS: [&str; 3] = ["matches", "replace", "tokenize"];
+
+pub struct Planning {
+    pub request: Arc<Request>,
+    pub version: Arc<Version>,
+    /// The native engine may run on this.
+    pub table: Option<Arc<Table>>,
+    pub lanes: usize,
+    pub guard: Arc<Guard>,
+}
+
+impl Planning {
+    pub async fn through(self, cache: &PlanCache) -> Result<Arc<Plan>> {
+        let key = PlanKey::of(&self.request, self.version.id, &self.situation());
+        if let Some(plan) = key.as_ref().and_then(|key| cache.get(key)) {
+            return Ok(plan);
+        }
+        let (version, stop) = (self.version.clone(), StopOnDrop(self.guard.clone()));
+        let is_cheap = self.is_cheap();
+        let make = move || heap::measured(|| self.make());
+        let (plan, bytes) = match is_cheap {
+            true => make(),
+            false => tokio::task::spawn_blocking(make).await?,
+        };
+        let plan = plan?;
+        if let Some(key) = key.filter(|_| !stop.0.has_intervened()) {
+            cache.put(key, plan.clone(), bytes, &version);
+        }
+        Ok(plan)
+    }
+
+    fn situation(&self) -> Situation<'_> {
+        let Self {
+            request, version, ..
+        } = self;
+        let dialect = version.dialect.for_native_engine();
+        Situation {
+            database: &version.info.name,
+            statistics: version.statistics(),
+            lanes: self.lanes,
+            partitions: request.partitions,
+            limit: request.shape.items_needed(),
+            cells_per_row: request.cells_per_row(),
+            image: request.image && version.image().is_some(),
+            native: (self.table.as_ref()).map(|table| (&*table.schema, dialect, &*self.guard)),
+        }
+    }
+
+    fn is_cheap(&self) -> bool {
+        let request = &self.request;
+        let halves = match &request.text {
+            Text::Xpath(text, _) => [text.as_str(), ""],
+            Text::Halves { prefix, suffix } => [prefix.as_str(), suffix],
+        };
+        let columns = request.columns.iter().map(|column| column.xpath.as_str());
+        let mut texts = halves.into_iter().chain(columns);
+        let variables = request.scope.variables.values().map(|value| match value {
+            Value::String(text) => text.len(),
+            _ => 0,
+        });
+        let bytes: usize = texts.clone().map(str::len).chain(variables).sum();
+        let paths = (self.table.as_ref()).map_or(0, |table| table.schema.tags.len());
+        bytes <= CHEAP_BYTES
+            && bytes * paths <= CHEAP_BYTES_TIMES_PATHS
+            && !texts.any(|text| PATTERN_FUNCTIONS.iter().any(|name| text.contains(name)))
+    }
+
+    fn make(&self) -> Result<Arc<Plan>> {
+        let request = &self.request;
+        let query = request.text.parse(&request.scope)?;
+        let mut plan = plan::plan(&query, request.row()?, &self.situation());
+        plan.hints = hints::of(request, &query, &self.version);
+        Ok(plan.into())
+    }
+}
