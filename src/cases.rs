@@ -14,7 +14,7 @@ use crate::basex::Dialect;
 use crate::budget::Budget;
 use crate::error::Field;
 use crate::image::{Serializer, Transcript};
-use crate::native::{self, Abort, Gatherer, Goal, Job, Shared, StreamId, Target, Yield};
+use crate::native::{self, Abort, Gatherer, Goal, Guard, Job, Shared, StreamId, Target, Yield};
 use crate::output::{Format, Memory, Shape, Sink};
 use crate::table::Table;
 use crate::unpack::Context;
@@ -108,18 +108,16 @@ fn answer(
     let text = fields["xpath"].as_str().unwrap();
     let query =
         xpath::parse(text, Field::Xpath, &scope_of(fields)).map_err(|e| format!("{e:?}"))?;
+    let guard = Guard::new(Budget::new(MEMORY_BYTES, None));
     let target = Target {
         schema: &table.schema,
         dialect: Dialect::oldest().for_native_engine(),
         has_attribute_index: true,
         uses_statistics: &|_, _| false,
+        guard: &guard,
     };
     let program = native::compile(&query, &target).map_err(|construct| construct.0)?;
-    let shared = Shared::new(
-        program.into(),
-        table.clone(),
-        Budget::new(MEMORY_BYTES, None),
-    );
+    let shared = Shared::new(program.into(), table.clone(), guard).unwrap();
     let shape = Shape {
         limit: fields["limit"].as_u64(),
         ..Shape::plain(Format::Raw)

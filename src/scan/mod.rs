@@ -31,7 +31,6 @@ use crate::findings::Findings;
 use crate::image::Style;
 use crate::native::{Dialect, Fold, Guard, StopOnDrop};
 use crate::output::{CHUNK_BYTES, ItemKind, Sink};
-use crate::table::Table;
 use crate::unpack::Rules;
 use crate::xpath::ast::{Expr, Kind};
 use crate::xpath::{analysis, cell};

@@ -48,7 +48,7 @@ fn parameters_become_typed_literals() {
 
 #[test]
 fn names_cannot_be_taken_for_xquery() {
-    assert_eq!(body("element div text"), "(child::element div child::text)");
+    assert_eq!(body("element and text"), "(child::element and child::text)");
     assert_eq!(body("/"), "(/)");
     assert_eq!(body(".?text()"), "(.?(\"text\")())");
 }

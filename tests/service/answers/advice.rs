@@ -2,27 +2,20 @@
 
 mod namespaces;
 
-use std::sync::LazyLock;
-
 use reqwest::Method;
 use serde_json::json;
 
 use crate::cli::client;
-use crate::fixture::{ON_BASEX, SERVICE, assert_detail_has, files_of, problem};
+use crate::fixture::{ON_BASEX, SERVICE, WITHOUT_TABLES, assert_detail_has, files_of, problem};
 use crate::support::oracle::with;
-use crate::support::process::scratch_dir;
 use crate::support::scan;
-use crate::support::service::{Answer, BASEX_ONLY, Service};
-
-/// With no node table, a service knows the namespaces only from a sample.
-static WITHOUT_TABLE: LazyLock<Service> =
-    LazyLock::new(|| Service::start(&scratch_dir(), &["--workers", "1"], &[BASEX_ONLY]));
+use crate::support::service::Answer;
 
 #[test]
 fn an_empty_answer_says_which_namespace_or_name_was_meant() {
     let play =
         "<play xmlns='http://example.org/é' xmlns:x='u:x'><speaker who='a'/><x:note/></play>";
-    let services = [&*SERVICE, &*WITHOUT_TABLE];
+    let services = [&*SERVICE, &*WITHOUT_TABLES];
     for service in services {
         service.put("hinted", play).expect(201);
     }
@@ -83,7 +76,7 @@ fn an_empty_answer_says_which_namespace_or_name_was_meant() {
     }
     let columns = json!([{"name": "c", "xpath": "speaker"}]);
     let doubted =
-        WITHOUT_TABLE.query(json!({"database": "hinted", "xpath": "/*", "columns": columns}));
+        WITHOUT_TABLES.query(json!({"database": "hinted", "xpath": "/*", "columns": columns}));
     assert!((doubted.header("x-query-hint")).starts_with("The column `c` may match nothing."));
     let said = String::from_utf8(client(&["query", "hinted", "//speaker"], b"").stderr).unwrap();
     assert!(
@@ -111,7 +104,7 @@ fn a_step_that_can_match_nothing_gets_one_hint_from_both_engines_and_a_scan() {
         ("b.xml".to_owned(), format!("<dblp>{late}</dblp>")),
     ];
     let files = files_of(&documents);
-    for service in [&*WITHOUT_TABLE, &*SERVICE] {
+    for service in [&*WITHOUT_TABLES, &*SERVICE] {
         service
             .put_all("dead_ends", &crate::fixture::parts(&documents))
             .expect(201);
@@ -151,7 +144,7 @@ fn a_step_that_can_match_nothing_gets_one_hint_from_both_engines_and_a_scan() {
         assert_eq!(hints.len(), wanted.iter().len(), "{fields}: {said}");
         assert!(wanted.is_none_or(|wanted| said.contains(wanted)), "{said}");
         // The second request gets a cached plan.
-        for service in [&*WITHOUT_TABLE, &*ON_BASEX, &*SERVICE, &*SERVICE] {
+        for service in [&*WITHOUT_TABLES, &*ON_BASEX, &*SERVICE, &*SERVICE] {
             let answer = service.query(fields.clone()).expect(200);
             let headers: Vec<_> = answer.headers.get_all("x-query-hint").iter().collect();
             assert_eq!(headers, hints, "{fields}");
@@ -162,7 +155,7 @@ fn a_step_that_can_match_nothing_gets_one_hint_from_both_engines_and_a_scan() {
     // Only a table has every namespace, and only a whole scan has every path.
     let bare = request("//*:part", Some("page"));
     for (service, wanted) in [
-        (&*WITHOUT_TABLE, None),
+        (&*WITHOUT_TABLES, None),
         (&*SERVICE, Some("default namespace u:p")),
     ] {
         let hints = service.summary(service.query(bare.clone()).id())["hints"].to_string();

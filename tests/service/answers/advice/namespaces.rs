@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use serde_json::{Value, json};
 
-use super::{WITHOUT_TABLE, hints_in};
-use crate::fixture::{SERVICE, files_of, parts};
+use super::hints_in;
+use crate::fixture::{SERVICE, WITHOUT_TABLES, files_of, parts};
 use crate::support::scan;
 use crate::support::service::Service;
 
@@ -52,7 +52,7 @@ fn dumps() -> [String; 2] {
 
 #[test]
 fn advice_names_every_namespace_and_a_wildcard_that_loses_no_row() {
-    let files = load("two_namespaces", &dumps(), &[&SERVICE, &WITHOUT_TABLE]);
+    let files = load("two_namespaces", &dumps(), &[&SERVICE, &WITHOUT_TABLES]);
     let (none, old, new) = (json!({}), json!({"": OLD}), json!({"": NEW}));
     let prefixes = json!({"o": OLD, "n": NEW});
     for (xpath, column, namespaces, wildcard) in [
@@ -70,7 +70,7 @@ fn advice_names_every_namespace_and_a_wildcard_that_loses_no_row() {
         ("//*:page[not(o:title)]", None, &prefixes, "`*:title`"),
     ] {
         let fields = request("two_namespaces", xpath, column, namespaces);
-        let (sure, from_a_sample) = (hints(&fields, &files), hints_of(&WITHOUT_TABLE, &fields));
+        let (sure, from_a_sample) = (hints(&fields, &files), hints_of(&WITHOUT_TABLES, &fields));
         assert_eq!(sure.len(), 1, "{fields}: {sure:?}");
         for hint in [&sure[0], from_a_sample.first().expect(xpath)] {
             let is_whole = [OLD, NEW, wildcard].iter().all(|part| hint.contains(part));
@@ -91,7 +91,7 @@ fn advice_names_every_namespace_and_a_wildcard_that_loses_no_row() {
         );
         assert_eq!(SERVICE.query(fields.clone()).text(), "1001\n");
         assert_eq!(hints(&fields, &files), [""; 0], "{xpath}");
-        assert_eq!(hints_of(&WITHOUT_TABLE, &fields), [""; 0], "{xpath}");
+        assert_eq!(hints_of(&WITHOUT_TABLES, &fields), [""; 0], "{xpath}");
     }
 }
 
