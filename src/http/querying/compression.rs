@@ -28,6 +28,9 @@ static TURNS: LazyLock<Semaphore> = LazyLock::new(|| {
     Semaphore::new(2 * std::thread::available_parallelism().map_or(1, usize::from))
 });
 
+/// There are at most as many as turns. A new one for each piece would fragment the heap.
+static SPARE_DEFLATERS: Mutex<Vec<DeflateEncoder<Vec<u8>>>> = Mutex::new(Vec::new());
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Coding {
     Gzip,
@@ -127,16 +130,22 @@ impl Encoder {
     fn write(&mut self, bytes: &[u8], is_last: bool) -> io::Result<Bytes> {
         let output = match self {
             Self::Gzip { header, checksum } => {
+                let spare = SPARE_DEFLATERS.lock().pop();
                 let level = flate2::Compression::new(LEVEL.into());
-                let mut encoder = DeflateEncoder::new(std::mem::take(header), level);
+                let mut encoder = spare.unwrap_or_else(|| DeflateEncoder::new(Vec::new(), level));
+                *encoder.get_mut() = std::mem::take(header);
                 encoder.write_all(bytes)?;
                 checksum.update(bytes);
-                if is_last {
+                let output = if is_last {
                     let trailer = [checksum.sum(), checksum.amount()].map(u32::to_le_bytes);
-                    [&encoder.finish()?, trailer.as_flattened()].concat()
+                    [&encoder.reset(Vec::new())?, trailer.as_flattened()].concat()
                 } else {
-                    encoder.flush_finish()?
-                }
+                    encoder.flush()?;
+                    let piece = std::mem::take(encoder.get_mut());
+                    encoder.reset(Vec::new()).map(|_| piece)?
+                };
+                SPARE_DEFLATERS.lock().push(encoder);
+                output
             }
             Self::Zstd { encoder, .. } => {
                 encoder.write_all(bytes)?;

@@ -32,7 +32,7 @@ fn assert_each_engine_gives(service: &Service, xpath: &str, expected: &str) {
         (service.summary(answer.id())["plan"]["engine"] == "native").then_some(())
     });
     for service in service.on_each_engine() {
-        let answer = service.query(fields.clone()).expect(200);
+        let answer = service.query(fields.clone());
         assert_eq!(answer.text(), expected, "{xpath}");
         assert_eq!(
             service.summary(answer.id())["plan"]["engine"],

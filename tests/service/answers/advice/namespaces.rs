@@ -102,7 +102,7 @@ fn a_namesake_is_told_of_however_it_is_written_unless_it_is_an_extension_or_out_
         format!("<rss xmlns:dc='u:dc' xmlns:b='u:b'>{item}<end><link xmlns='u:late'/></end></rss>"),
         "<m:feed xmlns:m='u:m'><m:item a:id='1' xmlns:a='u:a'/><m:b xmlns:b='u:b' b:id='2'/></m:feed>".to_owned(),
     ];
-    let files = load("namesakes", &texts, &[&SERVICE]);
+    let files = load("feeds_with_namesakes", &texts, &[&SERVICE]);
     let namespaces = json!({"dc": "u:dc", "m": "u:m", "a": "u:a"});
     for (xpath, wanted) in [
         (
@@ -121,7 +121,12 @@ fn a_namesake_is_told_of_however_it_is_written_unless_it_is_an_extension_or_out_
         ("//title", None),
         ("//dc:title", None),
     ] {
-        let fields = request("namesakes", &format!("count({xpath})"), None, &namespaces);
+        let fields = request(
+            "feeds_with_namesakes",
+            &format!("count({xpath})"),
+            None,
+            &namespaces,
+        );
         let hints = hints(&fields, &files);
         assert_eq!(hints.len(), wanted.iter().len(), "{xpath}: {hints:?}");
         assert!(
