@@ -122,6 +122,11 @@ impl Dialect {
         self.major < 12
     }
 
+    /// From BaseX 10 on, `subsequence((a, b), …)` can give other items than it should.
+    pub fn cuts_lists_wrongly(&self) -> bool {
+        self.major >= 10
+    }
+
     pub fn strip_whitespace_option(&self) -> &'static str {
         self.pick("CHOP", "STRIPWS")
     }

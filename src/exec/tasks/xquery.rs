@@ -40,6 +40,8 @@ impl Dispatcher {
             inlines_wrongly: dialect.inlines_wrongly(),
             moves_predicates: dialect.moves_predicates(),
             mistakes_empty_every: dialect.mistakes_empty_every(),
+            cuts_lists_wrongly: dialect.cuts_lists_wrongly(),
+            has_limit: self.request.shape.items_needed().is_some(),
             xml_attributes,
             has_child_elements: Some(Arc::new(move |local: &str| {
                 let paths = statistics.as_ref().and_then(|known| known.paths.as_ref());

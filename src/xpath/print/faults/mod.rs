@@ -44,6 +44,9 @@ pub struct Faults {
     pub inlines_wrongly: bool,
     pub moves_predicates: bool,
     pub mistakes_empty_every: bool,
+    pub cuts_lists_wrongly: bool,
+    /// The service cuts the query's result with a `subsequence` of its own.
+    pub has_limit: bool,
     pub xml_attributes: XmlAttributes,
     pub has_child_elements: Option<HasChildElements>,
 }
@@ -89,6 +92,12 @@ impl Faults {
         if self.mistypes_name_tests && expr.contains(&or_self::is_context) {
             node_tests::spell_out_self(expr.to_mut());
         }
+        if self.mistypes_name_tests
+            && expr.contains(&|part| !node_tests::dropped_nodes(part).is_empty())
+            && expr.contains(&or_self::may_be_looked_up)
+        {
+            node_tests::keep_dropped_nodes(expr.to_mut());
+        }
         if let Some(has_child_elements) = &self.has_child_elements
             && expr.contains(&compares)
         {
@@ -122,6 +131,12 @@ impl Faults {
         }
         if expr.contains(&operands::computes_or_compares) {
             operands::protect(expr.to_mut(), &mut printed.comparisons);
+        }
+        if self.cuts_lists_wrongly
+            && (self.has_limit || expr.contains(&positions::may_cut))
+            && expr.contains(&positions::is_computed_list)
+        {
+            positions::guard_lists(expr.to_mut());
         }
         if expr.contains(&patterns::takes_pattern) {
             patterns::rewrite(expr.to_mut());

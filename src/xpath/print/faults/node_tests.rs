@@ -1,6 +1,7 @@
 //! Writes out the forms whose node tests BaseX gets wrong.
 
 use super::hide;
+use super::moved_predicates::holds_for_items;
 use super::or_self::is_context;
 use crate::xpath::analysis;
 use crate::xpath::ast::{Axis, Expr, Kind};
@@ -72,5 +73,30 @@ pub fn hide_counted_nodes(expr: &mut Expr) {
     expr.children_mut().into_iter().for_each(hide_counted_nodes);
     if is_at_risk {
         hide(expr);
+    }
+}
+
+/// When BaseX 12 turns a path round for an index lookup, it drops a bare `node()` before `//`. This gives
+/// the places of those in a path.
+pub fn dropped_nodes(expr: &Expr) -> Vec<usize> {
+    let is_dropped = |pair: &[Expr]| {
+        (analysis::as_step(&pair[0]).zip(analysis::as_step(&pair[1]))).is_some_and(|(own, next)| {
+            matches!(own.axis, Axis::Child | Axis::Descendant)
+                && own.test == analysis::ANY_NODE
+                && own.predicates.is_empty()
+                && matches!(next.axis, Axis::Descendant | Axis::DescendantOrSelf)
+        })
+    };
+    let pairs = analysis::members(expr).windows(2).enumerate();
+    (pairs.filter_map(|(place, pair)| is_dropped(pair).then_some(place))).collect()
+}
+
+pub fn keep_dropped_nodes(expr: &mut Expr) {
+    let places = dropped_nodes(expr);
+    expr.children_mut().into_iter().for_each(keep_dropped_nodes);
+    for place in places {
+        if let Kind::Step(step) = &mut expr.children_mut().swap_remove(place).kind {
+            step.predicates.push(holds_for_items());
+        }
     }
 }

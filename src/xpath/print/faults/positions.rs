@@ -4,6 +4,8 @@
 //! the same for `head`, `[2]` and the like. So such a `b` gets a second part, which is always empty.
 
 use super::call;
+use super::operands::{guard, is_constant};
+use crate::xpath::analysis;
 use crate::xpath::analysis::{Yields, uses_position, yields};
 use crate::xpath::ast::{Expr, Kind, ListOperator, Operator};
 
@@ -38,4 +40,23 @@ fn nothing() -> Expr {
         call("position", Vec::new()).into(),
     );
     Kind::Binary(Operator::Range, one(), Box::new(end.into())).into()
+}
+
+/// Whether BaseX may make a `subsequence` of it.
+pub fn may_cut(expr: &Expr) -> bool {
+    expr.calls("subsequence tail remove")
+        || matches!(&expr.kind, Kind::Filter(_, tests) if !tests.iter().all(analysis::is_plain_test))
+}
+
+pub fn is_computed_list(expr: &Expr) -> bool {
+    matches!(&expr.kind, Kind::Sequence(members) if members.len() > 1) && !is_constant(expr)
+}
+
+/// From BaseX 10 on, a `subsequence` of a list that begins with single items can lose them, or take too
+/// many. It does not see a guarded list as one.
+pub fn guard_lists(expr: &mut Expr) {
+    expr.children_mut().into_iter().for_each(guard_lists);
+    if is_computed_list(expr) {
+        guard(expr);
+    }
 }
