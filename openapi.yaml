@@ -332,7 +332,7 @@ paths:
     put:
       tags:
       - databases
-      summary: Load, replace or append to a database
+      summary: Load, replace, append to or upsert into a database
       description: Queries see the previous version until the new one is whole.
       operationId: put_database
       parameters:
@@ -356,6 +356,36 @@ paths:
         required: false
         schema:
           type: boolean
+      - name: upsert
+        in: query
+        description: As `append`, but a document whose name is taken removes the old one
+        required: false
+        schema:
+          type: boolean
+      - name: record
+        in: query
+        description: An XPath. Each element that it selects in a file becomes a document
+        required: false
+        schema:
+          type: string
+      - name: key
+        in: query
+        description: An XPath on each record, for its document's name. A later record with that name removes the earlier
+        required: false
+        schema:
+          type: string
+      - name: deletes
+        in: query
+        description: An XPath on each file, for the names of documents to remove after its records are added
+        required: false
+        schema:
+          type: string
+      - name: basex
+        in: query
+        description: When BaseX gets its copy. The database keeps this until a change names another
+        required: false
+        schema:
+          $ref: '#/components/schemas/CopyMode'
       - name: repair
         in: query
         description: Mend the faults that have one sensible reading, and report them
@@ -445,7 +475,7 @@ paths:
               schema:
                 $ref: '#/components/schemas/LoadedDatabase'
         '400':
-          description: '`bad_request`, `malformed_xml`, `damaged_archive`'
+          description: '`bad_request`, `malformed_xml`, `damaged_archive`, `invalid_xpath`, `forbidden_xpath`'
           content:
             application/problem+json:
               schema:
@@ -456,6 +486,8 @@ paths:
                     - bad_request
                     - malformed_xml
                     - damaged_archive
+                    - invalid_xpath
+                    - forbidden_xpath
         '401':
           description: '`unauthorized`'
           content:
@@ -483,7 +515,7 @@ paths:
                     enum:
                     - forbidden
         '409':
-          description: '`database_changed`, `not_writable`, `document_exists`, `cancelled`'
+          description: '`database_changed`, `not_writable`, `document_exists`, `cancelled`, `needs_basex`'
           content:
             application/problem+json:
               schema:
@@ -495,6 +527,7 @@ paths:
                     - not_writable
                     - document_exists
                     - cancelled
+                    - needs_basex
         '412':
           description: '`precondition_failed`'
           content:
@@ -526,7 +559,7 @@ paths:
                     enum:
                     - unsupported_encoding
         '500':
-          description: '`internal`'
+          description: '`damaged_segment`, `internal`'
           content:
             application/problem+json:
               schema:
@@ -534,6 +567,7 @@ paths:
                 properties:
                   code:
                     enum:
+                    - damaged_segment
                     - internal
         '502':
           description: '`backend_error`'
@@ -796,7 +830,7 @@ paths:
                     enum:
                     - database_not_found
         '409':
-          description: '`database_changed`'
+          description: '`database_changed`, `needs_basex`'
           content:
             application/problem+json:
               schema:
@@ -805,8 +839,9 @@ paths:
                   code:
                     enum:
                     - database_changed
+                    - needs_basex
         '500':
-          description: '`internal`'
+          description: '`damaged_segment`, `internal`'
           content:
             application/problem+json:
               schema:
@@ -814,6 +849,7 @@ paths:
                 properties:
                   code:
                     enum:
+                    - damaged_segment
                     - internal
         '502':
           description: '`backend_error`'
@@ -851,6 +887,482 @@ paths:
                   code:
                     enum:
                     - timeout
+    delete:
+      tags:
+      - databases
+      summary: Remove several documents
+      description: All are removed in one change. If the database lacks one of them, none is.
+      operationId: delete_documents
+      parameters:
+      - name: name
+        in: path
+        description: The database
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+        example: library
+      - name: basex
+        in: query
+        description: When BaseX gets its copy. The database keeps this until a change names another
+        required: false
+        schema:
+          $ref: '#/components/schemas/CopyMode'
+      - name: If-Match
+        in: header
+        description: '`*`, or `ETag`s of which the database must have one'
+        required: false
+        schema:
+          type: string
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/Removal'
+        required: true
+      responses:
+        '204':
+          description: Removed
+          headers:
+            ETag:
+              schema:
+                type: string
+              description: Names the new version
+        '400':
+          description: '`bad_request`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - bad_request
+        '401':
+          description: '`unauthorized`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - unauthorized
+          headers:
+            WWW-Authenticate:
+              description: '`Bearer`'
+              required: true
+              schema:
+                type: string
+        '403':
+          description: '`forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - forbidden
+        '404':
+          description: '`database_not_found`, `document_not_found`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - database_not_found
+                    - document_not_found
+        '409':
+          description: '`database_changed`, `not_writable`, `needs_basex`, `cancelled`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - database_changed
+                    - not_writable
+                    - needs_basex
+                    - cancelled
+        '412':
+          description: '`precondition_failed`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - precondition_failed
+        '413':
+          description: '`limit_exceeded`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - limit_exceeded
+        '500':
+          description: '`damaged_segment`, `internal`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - damaged_segment
+                    - internal
+        '502':
+          description: '`backend_error`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - backend_error
+        '503':
+          description: '`overloaded`, `backend_unavailable`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - overloaded
+                    - backend_unavailable
+          headers:
+            Retry-After:
+              description: In seconds
+              required: true
+              schema:
+                type: string
+        '507':
+          description: '`disk_full`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - disk_full
+  /v1/databases/{name}/documents/{document}:
+    get:
+      tags:
+      - databases
+      summary: Read a document
+      description: These are the bytes that a query gives for its document node.
+      operationId: get_document
+      parameters:
+      - name: name
+        in: path
+        description: The database
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+        example: library
+      - name: document
+        in: path
+        description: Its name, as the list of documents has it
+        required: true
+        schema:
+          type: string
+      responses:
+        '200':
+          description: The document
+          headers:
+            ETag:
+              schema:
+                type: string
+              description: Names the database's version
+          content:
+            application/xml:
+              schema:
+                type: string
+        '400':
+          description: '`bad_request`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - bad_request
+        '401':
+          description: '`unauthorized`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - unauthorized
+          headers:
+            WWW-Authenticate:
+              description: '`Bearer`'
+              required: true
+              schema:
+                type: string
+        '403':
+          description: '`forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - forbidden
+        '404':
+          description: '`database_not_found`, `document_not_found`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - database_not_found
+                    - document_not_found
+        '409':
+          description: '`database_changed`, `needs_basex`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - database_changed
+                    - needs_basex
+        '500':
+          description: '`damaged_segment`, `internal`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - damaged_segment
+                    - internal
+        '502':
+          description: '`backend_error`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - backend_error
+        '503':
+          description: '`backend_unavailable`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - backend_unavailable
+          headers:
+            Retry-After:
+              description: In seconds
+              required: true
+              schema:
+                type: string
+        '504':
+          description: '`timeout`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - timeout
+    delete:
+      tags:
+      - databases
+      summary: Remove a document
+      operationId: delete_document
+      parameters:
+      - name: name
+        in: path
+        description: The database
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+        example: library
+      - name: document
+        in: path
+        description: Its name, as the list of documents has it
+        required: true
+        schema:
+          type: string
+      - name: basex
+        in: query
+        description: When BaseX gets its copy. The database keeps this until a change names another
+        required: false
+        schema:
+          $ref: '#/components/schemas/CopyMode'
+      - name: If-Match
+        in: header
+        description: '`*`, or `ETag`s of which the database must have one'
+        required: false
+        schema:
+          type: string
+      responses:
+        '204':
+          description: Removed
+          headers:
+            ETag:
+              schema:
+                type: string
+              description: Names the new version
+        '400':
+          description: '`bad_request`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - bad_request
+        '401':
+          description: '`unauthorized`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - unauthorized
+          headers:
+            WWW-Authenticate:
+              description: '`Bearer`'
+              required: true
+              schema:
+                type: string
+        '403':
+          description: '`forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - forbidden
+        '404':
+          description: '`database_not_found`, `document_not_found`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - database_not_found
+                    - document_not_found
+        '409':
+          description: '`database_changed`, `not_writable`, `needs_basex`, `cancelled`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - database_changed
+                    - not_writable
+                    - needs_basex
+                    - cancelled
+        '412':
+          description: '`precondition_failed`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - precondition_failed
+        '413':
+          description: '`limit_exceeded`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - limit_exceeded
+        '500':
+          description: '`damaged_segment`, `internal`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - damaged_segment
+                    - internal
+        '502':
+          description: '`backend_error`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - backend_error
+        '503':
+          description: '`overloaded`, `backend_unavailable`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - overloaded
+                    - backend_unavailable
+          headers:
+            Retry-After:
+              description: In seconds
+              required: true
+              schema:
+                type: string
+        '507':
+          description: '`disk_full`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - disk_full
   /v1/databases/{name}/load:
     delete:
       tags:
@@ -1027,7 +1539,7 @@ paths:
                     enum:
                     - database_not_found
         '409':
-          description: '`database_changed`'
+          description: '`database_changed`, `needs_basex`'
           content:
             application/problem+json:
               schema:
@@ -1036,8 +1548,9 @@ paths:
                   code:
                     enum:
                     - database_changed
+                    - needs_basex
         '500':
-          description: '`internal`'
+          description: '`damaged_segment`, `internal`'
           content:
             application/problem+json:
               schema:
@@ -1045,6 +1558,7 @@ paths:
                 properties:
                   code:
                     enum:
+                    - damaged_segment
                     - internal
         '502':
           description: '`backend_error`'
@@ -1294,6 +1808,16 @@ paths:
                   code:
                     enum:
                     - database_not_found
+        '409':
+          description: '`needs_basex`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - needs_basex
         '413':
           description: '`limit_exceeded`'
           content:
@@ -1305,7 +1829,7 @@ paths:
                     enum:
                     - limit_exceeded
         '500':
-          description: '`internal`'
+          description: '`damaged_segment`, `internal`'
           content:
             application/problem+json:
               schema:
@@ -1313,6 +1837,7 @@ paths:
                 properties:
                   code:
                     enum:
+                    - damaged_segment
                     - internal
         '502':
           description: '`backend_error`'
@@ -1341,6 +1866,16 @@ paths:
               required: true
               schema:
                 type: string
+        '504':
+          description: '`timeout`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - timeout
     post:
       tags:
       - queries
@@ -1407,6 +1942,16 @@ paths:
                   code:
                     enum:
                     - database_not_found
+        '409':
+          description: '`needs_basex`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - needs_basex
         '413':
           description: '`limit_exceeded`'
           content:
@@ -1428,7 +1973,7 @@ paths:
                     enum:
                     - unsupported_encoding
         '500':
-          description: '`internal`'
+          description: '`damaged_segment`, `internal`'
           content:
             application/problem+json:
               schema:
@@ -1436,6 +1981,7 @@ paths:
                 properties:
                   code:
                     enum:
+                    - damaged_segment
                     - internal
         '502':
           description: '`backend_error`'
@@ -1464,6 +2010,16 @@ paths:
               required: true
               schema:
                 type: string
+        '504':
+          description: '`timeout`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+                properties:
+                  code:
+                    enum:
+                    - timeout
   /v1/queries:
     get:
       tags:
@@ -1923,7 +2479,7 @@ paths:
               schema:
                 type: string
         '409':
-          description: '`database_changed`, `cancelled`'
+          description: '`needs_basex`, `database_changed`, `cancelled`'
           content:
             application/problem+json:
               schema:
@@ -1931,6 +2487,7 @@ paths:
                 properties:
                   code:
                     enum:
+                    - needs_basex
                     - database_changed
                     - cancelled
           headers:
@@ -1966,7 +2523,7 @@ paths:
               schema:
                 type: string
         '500':
-          description: '`internal`'
+          description: '`damaged_segment`, `internal`'
           content:
             application/problem+json:
               schema:
@@ -1974,6 +2531,7 @@ paths:
                 properties:
                   code:
                     enum:
+                    - damaged_segment
                     - internal
           headers:
             X-Query-Id:
@@ -2262,7 +2820,7 @@ paths:
               schema:
                 type: string
         '409':
-          description: '`database_changed`, `cancelled`'
+          description: '`needs_basex`, `database_changed`, `cancelled`'
           content:
             application/problem+json:
               schema:
@@ -2270,6 +2828,7 @@ paths:
                 properties:
                   code:
                     enum:
+                    - needs_basex
                     - database_changed
                     - cancelled
           headers:
@@ -2326,7 +2885,7 @@ paths:
               schema:
                 type: string
         '500':
-          description: '`internal`'
+          description: '`damaged_segment`, `internal`'
           content:
             application/problem+json:
               schema:
@@ -2334,6 +2893,7 @@ paths:
                 properties:
                   code:
                     enum:
+                    - damaged_segment
                     - internal
           headers:
             X-Query-Id:
@@ -2698,6 +3258,9 @@ components:
       - invalid_cell
       - answer_diverged
       - load_not_found
+      - needs_basex
+      - document_not_found
+      - damaged_segment
     Column:
       type: object
       required:
@@ -2746,6 +3309,9 @@ components:
       required:
       - documents
       - nodes
+      - segments
+      - basex_copy
+      - basex
       - size_bytes
       - namespaces
       - paths
@@ -2758,10 +3324,20 @@ components:
           type: integer
           format: int64
           minimum: 0
+        segments:
+          type: integer
+          description: '0 where BaseX owns the data: on stock servers and workers.'
+          minimum: 0
+        basex_copy:
+          $ref: '#/components/schemas/CopyState'
+          description: Whether BaseX has a copy of this version.
+        basex:
+          $ref: '#/components/schemas/CopyMode'
+          description: When a change gives BaseX its copy, unless it says otherwise.
         size_bytes:
           type: integer
           format: int64
-          description: The size of BaseX's files.
+          description: The size of BaseX's files, or 0 if it has none.
           minimum: 0
         image_bytes:
           type:
@@ -2787,6 +3363,21 @@ components:
           items:
             $ref: '#/components/schemas/CommonPath'
           description: The most common paths of elements and attributes, with prefixes as the documents write them.
+    CopyMode:
+      type: string
+      description: |-
+        When BaseX gets its copy of a database: `now`, before a change is acknowledged; `later`, in the
+        background; or `never`.
+      enum:
+      - now
+      - later
+      - never
+    CopyState:
+      type: string
+      enum:
+      - ready
+      - building
+      - none
     Database:
       allOf:
       - oneOf:
@@ -2999,6 +3590,7 @@ components:
       - absent_dtd
       - stand_in_dtd
       - renamed
+      - outside_records
       - other
     FindingPlace:
       type: object
@@ -3092,6 +3684,7 @@ components:
         required:
         - outcome
         - added_documents
+        - removed_documents
         properties:
           outcome:
             $ref: '#/components/schemas/LoadOutcome'
@@ -3099,6 +3692,11 @@ components:
             type: integer
             format: int64
             description: How many of its documents came with this request.
+            minimum: 0
+          removed_documents:
+            type: integer
+            format: int64
+            description: How many of the earlier documents an append or an upsert has replaced or removed.
             minimum: 0
     Loading:
       type: object
@@ -3663,10 +4261,21 @@ components:
       - uses_position
       - suffix_not_uniform
       - attribute_siblings
-      - distinct_order
       - not_repeatable
       - error_in_split
       - database_changing
+    Removal:
+      type: object
+      required:
+      - documents
+      properties:
+        documents:
+          type: array
+          items:
+            type: string
+          description: Their names.
+          minItems: 1
+      additionalProperties: false
     Replica:
       type: object
       description: One database on one machine.

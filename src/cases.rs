@@ -16,7 +16,7 @@ use crate::error::Field;
 use crate::image::{Serializer, Transcript};
 use crate::native::{self, Abort, Gatherer, Goal, Guard, Job, Shared, StreamId, Target, Yield};
 use crate::output::{Format, Memory, Shape, Sink};
-use crate::table::Table;
+use crate::table::{Collection, Table};
 use crate::unpack::Context;
 use crate::xpath::ast::Value;
 use crate::xpath::{self, Scope};
@@ -24,7 +24,7 @@ use crate::{cli, xml};
 
 const MEMORY_BYTES: usize = 256 << 20;
 
-fn table_of(database: &str) -> Arc<Table> {
+fn table_of(database: &str) -> Arc<Collection> {
     let new_file = || tempfile::tempfile().unwrap();
     let transcript = Transcript::new(new_file(), &std::env::temp_dir()).unwrap();
     let mut serializer = Serializer::new(transcript, Dialect::oldest().style(false), false);
@@ -46,7 +46,7 @@ fn table_of(database: &str) -> Arc<Table> {
     }
     serializer.cut(&[]).unwrap();
     let image = serializer.sink.finish("", "").unwrap();
-    Table::build(new_file(), image.into()).unwrap().into()
+    Collection::of(Table::build(new_file(), image.into()).unwrap().into()).into()
 }
 
 fn scope_of(fields: &Json) -> Scope {
@@ -75,12 +75,12 @@ fn run_stream(
     (goal, mut wanted): (Goal, usize),
     take: &mut dyn FnMut(Yield) -> Result<usize, Abort>,
 ) -> Result<(), Abort> {
-    let span = shared.program.span_of(stream, &shared.table.schema);
-    let length = span.len().div_ceil(ranges).max(1);
+    let span = shared.program.span_of(stream, &shared.collection.schema);
+    let length = ((span.end - span.start) as usize).div_ceil(ranges).max(1);
     for start in span.clone().step_by(length) {
         let mut next = Some(Job {
             stream,
-            range: start..span.end.min(start + length as u32),
+            range: start..span.end.min(start + length as u64),
             unwritten: None,
         });
         while let Some(job) = next.as_ref().filter(|_| wanted > 0) {
@@ -102,7 +102,7 @@ fn run_stream(
 
 fn answer(
     fields: &Json,
-    table: &Arc<Table>,
+    table: &Arc<Collection>,
     ranges: usize,
 ) -> Result<Result<Vec<u8>, Abort>, String> {
     let text = fields["xpath"].as_str().unwrap();
@@ -113,7 +113,6 @@ fn answer(
         schema: &table.schema,
         dialect: Dialect::oldest().for_native_engine(),
         has_attribute_index: true,
-        uses_statistics: &|_, _| false,
         guard: &guard,
     };
     let program = native::compile(&query, &target).map_err(|construct| construct.0)?;
@@ -148,7 +147,7 @@ fn answer(
 /// A case that the planner keeps from the engine is left to the service's tests.
 #[test]
 fn cases_give_their_saved_answers_on_the_native_engine() {
-    let mut tables: HashMap<String, Arc<Table>> = HashMap::new();
+    let mut tables: HashMap<String, Arc<Collection>> = HashMap::new();
     file::check_each(|case| {
         let case = &case.as_saved();
         match case.engine.as_str() {

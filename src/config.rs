@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use toml::{Table, Value};
 
 const DEFAULTS: &str = include_str!("../config/default.toml");
@@ -28,6 +28,9 @@ pub struct Config {
     pub allow_anonymous: bool,
     pub allowed_hosts: Vec<String>,
     pub cors_origins: Vec<String>,
+    pub segment_bytes: usize,
+    pub basex_copy: CopyMode,
+    pub basex_copy_nodes: u64,
     pub workers: usize,
     pub worker_listen: String,
     pub worker_hang_ms: u64,
@@ -71,6 +74,16 @@ pub struct Config {
 pub enum LogFormat {
     Text,
     Json,
+}
+
+/// When BaseX gets its copy of a database: `now`, before a change is acknowledged; `later`, in the
+/// background; or `never`.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum CopyMode {
+    Now,
+    Later,
+    Never,
 }
 
 #[derive(Debug, Deserialize)]
@@ -155,7 +168,14 @@ impl Config {
         if !self.tokens.iter().all(|token| is_usable(&token.secret.0)) {
             return Err("a token must be visible ASCII characters, with no space".to_owned());
         }
-        let ranges: [(&str, usize, usize, usize); 8] = [
+        let ranges: [(&str, usize, usize, usize); 10] = [
+            ("segment_bytes", self.segment_bytes, 1, 128 << 20),
+            (
+                "basex_copy_nodes",
+                self.basex_copy_nodes as usize,
+                1,
+                i32::MAX as usize,
+            ),
             ("bucket_poll_ms", self.bucket_poll_ms as usize, 10, 1 << 30),
             (
                 "bucket_grace_ms",

@@ -80,6 +80,9 @@ pub enum Code {
     InvalidCell,
     AnswerDiverged,
     LoadNotFound,
+    NeedsBasex,
+    DocumentNotFound,
+    DamagedSegment,
 }
 
 impl Error {

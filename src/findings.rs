@@ -25,6 +25,7 @@ pub enum Kind {
     AbsentDtd,
     StandInDtd,
     Renamed,
+    OutsideRecords,
     /// A later release has reported a kind that this one does not know.
     #[serde(other)]
     Other,
@@ -78,6 +79,7 @@ impl Kind {
             Self::AbsentDtd => "Documents read without a DTD that they name",
             Self::StandInDtd => "Documents read with another DTD than they name",
             Self::Renamed => "Documents renamed, to have a valid URI of their own",
+            Self::OutsideRecords => "Elements left out, as they are in no record",
             Self::Other => "Other findings",
         }
     }
@@ -147,8 +149,13 @@ impl Finding {
 impl Findings {
     /// `place` is called only for the first few, so it may be slow.
     pub fn note(&mut self, kind: Kind, place: impl FnOnce() -> Place) {
+        self.note_many(kind, 1, place);
+    }
+
+    /// Counts several at one place.
+    pub fn note_many(&mut self, kind: Kind, count: u64, place: impl FnOnce() -> Place) {
         let finding = self.entry(kind);
-        finding.count = finding.count.saturating_add(1);
+        finding.count = finding.count.saturating_add(count);
         finding.add_place(place);
     }
 

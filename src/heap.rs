@@ -9,10 +9,11 @@ use std::time::Duration;
 const TRIM_EVERY: Duration = Duration::from_secs(10);
 
 /// The system's allocator, with a count for each thread.
-struct Counting;
+pub struct CountingAllocator;
 
+#[cfg(test)]
 #[global_allocator]
-static ALLOCATOR: Counting = Counting;
+static ALLOCATOR: CountingAllocator = CountingAllocator;
 
 thread_local! {
     static TAKEN: Cell<isize> = const { Cell::new(0) };
@@ -40,7 +41,7 @@ fn count(bytes: isize) {
 // SAFETY: each call is passed on to `System` as it is. The count has no destructor and is not made
 // lazily, so using it neither allocates nor panics.
 #[allow(unsafe_code)]
-unsafe impl GlobalAlloc for Counting {
+unsafe impl GlobalAlloc for CountingAllocator {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         count(layout.size() as isize);

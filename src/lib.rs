@@ -5,7 +5,7 @@
 //!
 //! A query is parsed by `xpath`, planned by `plan` and run by `exec`, and `output` formats its
 //! items. `backend` provides the servers, and `basex` speaks their protocol. An upload passes
-//! through `unpack` and `xml`, and becomes a database in the `catalog`. With no database,
+//! through `unpack` and `xml`, into the segments of the `store`, and the `catalog` names them. With no database,
 //! `scan` answers a query as the files are read.
 
 mod advice;
@@ -31,6 +31,7 @@ mod plan;
 mod scan;
 mod sealed;
 mod statistics;
+mod store;
 mod table;
 mod telemetry;
 mod unpack;
@@ -54,7 +55,11 @@ pub mod fuzzing {
     }
 }
 
+pub use heap::CountingAllocator;
+
 /// Runs the `pathfork` command with the arguments of this process.
+///
+/// `native_bytes` can only bound a query's values if the global allocator is [`CountingAllocator`].
 pub fn run() -> std::process::ExitCode {
     cli::run()
 }

@@ -78,6 +78,13 @@ impl Storage {
         }
     }
 
+    pub fn sync(&self) -> io::Result<()> {
+        match self {
+            Self::File(sealed) => sealed.file.sync_all(),
+            _ => Ok(()),
+        }
+    }
+
     pub fn is_unchanged(&self) -> bool {
         !matches!(self, Self::File(file) if !file.is_unchanged())
     }

@@ -29,6 +29,7 @@ const LAYERS: [(&str, &[&str]); 3] = [
             "native",
             "plan",
             "scan",
+            "store",
             "basex",
             "backend",
             "catalog",

@@ -101,6 +101,13 @@ impl Backend {
         Ok(backend)
     }
 
+    /// For a service that answers with its own engine alone.
+    pub fn without_basex(config: &Config) -> Arc<Self> {
+        let backend = Self::new(config, BackendKind::Managed);
+        backend.fit_permits();
+        backend
+    }
+
     pub async fn attached(config: &Config) -> std::result::Result<(Arc<Self>, Kind), String> {
         let targets = target::targets(config).await?;
         let kind = targets[0].kind;
@@ -158,7 +165,7 @@ impl Backend {
     pub fn lanes(&self, copies: &Copies) -> usize {
         // The service's own workers are back in a moment, so plans count on those that are down.
         if self.kind == BackendKind::Managed {
-            return self.registry.members();
+            return self.registry.members().max(1);
         }
         let up = self.registry.up();
         let serving = up.iter().filter(|server| copies.serves(server.machine_id));

@@ -10,8 +10,12 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use super::{DatabaseInfo, Name};
+use crate::config::CopyMode;
+use crate::store::Listing;
 
-const FORMAT: u32 = 1;
+/// A directory has this format until it holds segments. That of a worker or a coordinator never does.
+const FIRST_FORMAT: u32 = 1;
+const FORMAT: u32 = 2;
 const FORMAT_FILE: &str = "FORMAT";
 const LOCK_FILE: &str = "lock";
 const CATALOG: &str = "catalog";
@@ -19,17 +23,41 @@ const GENERATIONS: &str = "basex";
 const DERIVED: &str = "derived";
 const REPLICAS: &str = "replicas";
 const SCRATCH: &str = "scratch";
+const SEGMENTS: &str = "segments";
 const FOLDERS: [&str; 4] = [CATALOG, GENERATIONS, DERIVED, SCRATCH];
 
-/// The record of which generation a name stands for. Replacing its file swaps the database.
-#[derive(Clone, Serialize, Deserialize)]
+/// The record of which version a name stands for. Replacing its file swaps the database.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct Entry {
+    /// The version's label, which its `ETag` is made of.
     pub generation: String,
+    /// An entry of format 1 has none of the next three. Its data is in the folder of its generation.
+    #[serde(default)]
+    pub basex: Option<CopyMode>,
+    #[serde(default)]
+    pub segments: Option<Vec<Placed>>,
+    /// The folder of BaseX's copy.
+    #[serde(default)]
+    pub copy: Option<String>,
     /// The id of the bucket in which the generation is committed, if it is in one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub bucket: Option<String>,
     #[serde(flatten)]
     pub info: DatabaseInfo,
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub struct Placed {
+    pub folder: String,
+    #[serde(flatten)]
+    pub listing: Listing,
+}
+
+impl Entry {
+    pub fn copy(&self) -> Option<&str> {
+        let whole = self.segments.is_none().then_some(&*self.generation);
+        self.copy.as_deref().or(whole)
+    }
 }
 
 pub struct Directory {
@@ -58,7 +86,10 @@ impl Directory {
             TryLockError::Error(error) => error,
         })?;
         if is_new {
-            write_atomically(&root.join(FORMAT_FILE), format!("{FORMAT}\n").as_bytes())?;
+            write_atomically(
+                &root.join(FORMAT_FILE),
+                format!("{FIRST_FORMAT}\n").as_bytes(),
+            )?;
         }
         remove_if_present(&root.join(SCRATCH))?;
         for folder in FOLDERS {
@@ -75,6 +106,24 @@ impl Directory {
     /// The database directory of all workers.
     pub fn generations(&self) -> PathBuf {
         self.root.join(GENERATIONS)
+    }
+
+    /// Gives the folder of all segments. From here on an earlier release refuses the directory, since
+    /// it would take an entry's label for a folder of BaseX.
+    pub(super) fn segments(&self) -> io::Result<PathBuf> {
+        let (format, folder) = (self.root.join(FORMAT_FILE), self.root.join(SEGMENTS));
+        let text = format!("{FORMAT}\n");
+        if fs::read_to_string(&format)? != text {
+            // A start cleans the folder out, so it must not be somebody else's.
+            if folder.exists() {
+                return Err(io::Error::other(format!(
+                    "it has a '{SEGMENTS}' that is not pathfork's"
+                )));
+            }
+            write_atomically(&format, text.as_bytes())?;
+        }
+        fs::create_dir_all(&folder)?;
+        File::open(&self.root)?.sync_all().map(|()| folder)
     }
 
     /// The database directory of `pathfork worker`, which its coordinators look after.
@@ -127,7 +176,7 @@ impl Directory {
         path
     }
 
-    /// Reads the catalog, and removes the generations that it does not name.
+    /// Reads the catalog, and removes the folders that it does not name.
     pub(super) fn recover(&self) -> io::Result<Vec<(Name, Entry)>> {
         let mut entries = Vec::new();
         for file in fs::read_dir(self.root.join(CATALOG))? {
@@ -143,10 +192,14 @@ impl Directory {
                 entries.push((name, entry));
             }
         }
-        let live: HashSet<&str> = entries.iter().map(|(_, e)| e.generation.as_str()).collect();
-        for folder in
-            fs::read_dir(self.generations())?.chain(fs::read_dir(self.root.join(DERIVED))?)
-        {
+        let mut live: HashSet<&str> = entries.iter().filter_map(|(_, e)| e.copy()).collect();
+        let placed = entries
+            .iter()
+            .flat_map(|(_, e)| e.segments.iter().flatten());
+        live.extend(placed.map(|placed| &*placed.folder));
+        let [copies, derived, segments] =
+            [GENERATIONS, DERIVED, SEGMENTS].map(|folder| fs::read_dir(self.root.join(folder)));
+        for folder in copies?.chain(derived?).chain(segments?) {
             let folder = folder?;
             let is_live = folder
                 .file_name()
@@ -204,9 +257,9 @@ impl Directory {
 /// Gives whether the directory is new. Nothing is changed, so a refused directory stays untouched.
 fn check_format(root: &Path) -> io::Result<bool> {
     match fs::read_to_string(root.join(FORMAT_FILE)) {
-        Ok(text) if text.trim().parse() == Ok(FORMAT) => Ok(false),
+        Ok(text) if matches!(text.trim().parse(), Ok(FIRST_FORMAT..=FORMAT)) => Ok(false),
         Ok(text) => Err(io::Error::other(format!(
-            "it has format {}, and this release reads format {FORMAT}. \
+            "it has format {}, and this release reads up to format {FORMAT}. \
              Use a newer pathfork, or choose another directory with --data-dir.",
             text.trim()
         ))),
@@ -214,7 +267,7 @@ fn check_format(root: &Path) -> io::Result<bool> {
             // Start-up cleans these folders out, so they must not be somebody else's.
             match FOLDERS
                 .iter()
-                .chain(&[REPLICAS])
+                .chain(&[REPLICAS, SEGMENTS])
                 .find(|f| root.join(f).exists())
             {
                 None => Ok(true),

@@ -1,16 +1,16 @@
 //! The databases: which exist, what their current versions are, and how they are loaded and
 //! dropped.
 //!
-//! There is one catalog for each kind of back end: `managed` for the local data `directory`,
-//! `bucket` for one that is the cache of a bucket, `attached` for stock servers, and `replicated` for
-//! worker machines. Each gives a query the `version` that it keeps to its end.
-//! `contents` lists a version's paths and documents.
+//! There is one catalog for each kind of back end. `managed` has pathfork's own segments in the local
+//! data `directory`, which may be the cache of a `bucket`. In `attached`, for stock servers, and in
+//! `replicated`, for worker machines, BaseX owns the data. Each gives a query the `version` that it
+//! keeps to its end. `contents` lists a version's paths and documents.
 //!
-//! In a load, `upload` checks the documents, `uris` names them, `build` has one server store them,
-//! `derived` makes the statistics and the image, and `transfer` copies the files, with the `report`,
-//! to other servers. `append` starts a load from the current version. `precondition` says whether a
-//! change may go ahead, `progress` lists the loads under way, `cancel` stops one before its commit,
-//! and `redact` keeps file names out of errors.
+//! In a load, `upload` checks the documents and `uris` names them. `build` has one server store them,
+//! or their copy, and `append` starts that from an earlier version. `derived` makes the statistics and
+//! any image, and `transfer` copies BaseX's files, with the `report`, to other servers. `precondition`
+//! says whether a change may go ahead, `progress` lists the changes under way, `cancel` stops one before
+//! its commit, and `redact` keeps file names out of errors.
 
 mod append;
 mod attached;
@@ -34,20 +34,23 @@ mod version;
 use std::sync::Arc;
 
 use crate::backend::ReplicaState;
+use crate::config::CopyMode;
 use crate::error::{Code, Error, Result};
 use crate::findings::Findings;
+use crate::store::Snapshot;
 pub use attached::Attached;
 pub use bucket::{Bucket, Store};
 pub use contents::{Contents, Document, ListedPath};
 pub use derived::derive::Wanted;
 pub use directory::Directory;
-pub use managed::Managed;
+pub use managed::{CopyState, Managed};
 pub use precondition::{Precondition, Tags};
 pub use progress::{Cancellation, Loading, Loads};
 use progress::{LoadPhase, Progress};
 pub use replicated::Replicated;
 use upload::Source;
-pub use upload::{Part, Upload};
+pub use upload::{Part, Storing, Upload};
+pub use uris::stored_name;
 pub use version::{DatabaseInfo, Home, Version, require_stamp};
 
 const MAX_NAME_LENGTH: usize = 64;
@@ -84,10 +87,17 @@ impl Name {
 pub type ByteStream = futures_util::stream::BoxStream<'static, std::io::Result<bytes::Bytes>>;
 
 pub enum Catalog {
-    Managed(Managed),
+    Managed(Arc<Managed>),
     Bucket(Arc<Bucket>),
     Attached(Arc<Attached>),
     Replicated(Arc<Replicated>),
+}
+
+/// A catalog in which BaseX owns the data.
+#[derive(Clone, Copy)]
+enum Remote<'a> {
+    Attached(&'a Arc<Attached>),
+    Replicated(&'a Arc<Replicated>),
 }
 
 pub struct Loaded {
@@ -103,6 +113,8 @@ pub struct Report {
     pub findings: Findings,
     /// An append kept this many documents of the previous version.
     pub kept_documents: Option<u64>,
+    /// It removed or replaced this many.
+    pub removed_documents: u64,
 }
 
 impl Catalog {
@@ -170,31 +182,57 @@ impl Catalog {
         }
         let listed = loads.begin(name, id)?;
         let progress = &listed.progress;
-        let loaded = match upload.append {
-            true => self.append(name, upload, precondition, progress).await,
-            false => (self.store(name, Source::Sent(upload), precondition, progress)).await,
+        let loaded = match (self.owner(), upload.storing.first_flag()) {
+            (Ok(local), _) => local.load(name, upload, precondition, progress).await,
+            (Err(_), Some(flag)) => Err(needs_store(&format!("`{flag}`"))),
+            (Err(remote), _) if upload.append => {
+                remote.append(name, upload, precondition, progress).await
+            }
+            (Err(remote), _) => {
+                (remote.store(name, Source::Sent(upload), precondition, progress)).await
+            }
         };
         loaded.map_err(|error| redact::without_files(progress.fate.explain(error), name))
     }
 
-    async fn store(
+    /// Removes all the documents, or none. The future must run to its end.
+    pub async fn remove_documents(
         &self,
         name: &Name,
-        source: Source,
+        (documents, basex): (Vec<String>, Option<CopyMode>),
         precondition: &Precondition,
-        progress: &Arc<Progress>,
+        loads: &Loads,
     ) -> Result<Loaded> {
-        let stored = match self {
-            Self::Managed(catalog) => catalog.load(name, source, precondition, progress).await,
-            Self::Bucket(catalog) => catalog.load(name, source, precondition, progress).await,
-            Self::Attached(catalog) => catalog.load(name, source, precondition, progress).await,
-            Self::Replicated(catalog) => catalog.load(name, source, precondition, progress).await,
-        };
-        stored.inspect_err(|error| {
-            if error.code == Code::PreconditionFailed {
-                progress.fate.withdraw_commit();
-            }
-        })
+        let local = (self.owner()).map_err(|_| needs_store("removing a document"))?;
+        let listed = loads.begin(name, None)?;
+        let progress = &listed.progress;
+        let removed =
+            (local.remove_documents(name, documents, basex, precondition, progress)).await;
+        removed.map_err(|error| redact::without_files(progress.fate.explain(error), name))
+    }
+
+    /// Gives the current version once its segments are open, unless BaseX owns the data.
+    pub async fn snapshot(&self, name: &Name) -> Result<(Arc<Version>, Arc<Snapshot>)> {
+        let local = (self.owner()).map_err(|_| needs_store("reading one document"))?;
+        self.current(name).await?;
+        local.opened(name).await
+    }
+
+    /// Waits for a version that is no older than this one, which has no copy, and that is of more use: it
+    /// has a copy, or its segments have been opened since. `need` says what BaseX is wanted for.
+    pub async fn improved(&self, version: &Version, need: &str) -> Result<Arc<Version>> {
+        let local =
+            (self.owner()).map_err(|_| Error::internal("find a copy", "BaseX has the data"))?;
+        local.improved(version, need).await
+    }
+
+    fn owner(&self) -> std::result::Result<&Arc<Managed>, Remote<'_>> {
+        match self {
+            Self::Managed(catalog) => Ok(catalog),
+            Self::Bucket(catalog) => Ok(&catalog.local),
+            Self::Attached(catalog) => Err(Remote::Attached(catalog)),
+            Self::Replicated(catalog) => Err(Remote::Replicated(catalog)),
+        }
     }
 
     /// Drops a database. The future must run to its end, so that memory and disk agree.
@@ -207,4 +245,30 @@ impl Catalog {
         };
         removed.map_err(|error| redact::without_files(error, name))
     }
+}
+
+impl Remote<'_> {
+    async fn store(
+        self,
+        name: &Name,
+        source: Source,
+        precondition: &Precondition,
+        progress: &Arc<Progress>,
+    ) -> Result<Loaded> {
+        let stored = match self {
+            Self::Attached(catalog) => catalog.load(name, source, precondition, progress).await,
+            Self::Replicated(catalog) => catalog.load(name, source, precondition, progress).await,
+        };
+        stored.inspect_err(|error| {
+            if error.code == Code::PreconditionFailed {
+                progress.fate.withdraw_commit();
+            }
+        })
+    }
+}
+
+fn needs_store(what: &str) -> Error {
+    Error::bad_request(format!(
+        "{what} needs a service that keeps the data itself; here BaseX owns it, on stock servers or workers"
+    ))
 }

@@ -24,8 +24,9 @@ pub enum LoadPhase {
     /// Documents are checked and stored as they arrive.
     #[default]
     Reading,
+    /// BaseX builds its copy, or its indexes.
     Indexing,
-    /// The statistics and the image are made.
+    /// The statistics are gathered, and the image is checked.
     Imaging,
     /// It is sent to the other replicas, or to the bucket.
     Copying,
@@ -59,6 +60,22 @@ pub struct Progress {
 }
 
 impl Progress {
+    /// For work that no client has asked for.
+    pub(super) fn unlisted() -> Arc<Self> {
+        Self::new(None, Arc::default())
+    }
+
+    fn new(id: Option<String>, turn: Arc<tokio::sync::Mutex<()>>) -> Arc<Self> {
+        Arc::new(Self {
+            id,
+            fate: Fate::default(),
+            ended: CancellationToken::new(),
+            turn,
+            started: Instant::now(),
+            so_far: Mutex::default(),
+        })
+    }
+
     fn now(&self) -> Loading {
         Loading {
             elapsed_ms: self.started.elapsed().as_millis() as u64,
@@ -99,14 +116,8 @@ impl Loads {
             ));
         }
         let rival = loads.iter().find(|(other, _)| other == name);
-        let progress = Arc::new(Progress {
-            id,
-            fate: Fate::default(),
-            ended: CancellationToken::new(),
-            turn: rival.map_or_else(Arc::default, |(_, rival)| rival.turn.clone()),
-            started: Instant::now(),
-            so_far: Mutex::default(),
-        });
+        let turn = rival.map_or_else(Arc::default, |(_, rival)| rival.turn.clone());
+        let progress = Progress::new(id, turn);
         loads.push((name.clone(), progress.clone()));
         Ok(Listed {
             loads: self,

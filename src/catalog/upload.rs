@@ -15,12 +15,14 @@ use tokio_util::io::{StreamReader, SyncIoBridge};
 use super::append::{Base, Spool};
 use super::cancel::Fate;
 use super::derived::head_start::{HeadStart, Order};
-use super::uris::{Uris, plain_path};
+use super::uris::Uris;
 use super::{Progress, Report};
 use crate::basex::Input;
+use crate::config::CopyMode;
 use crate::error::{Code, Error, Result};
-use crate::findings::{Findings, Kind, Place};
+use crate::findings::Findings;
 use crate::image::{Serializer, Transcript};
+use crate::store::Snapshot;
 use crate::unpack::{Consumer, Context, File, Role, Rules, Unpacker};
 use crate::xml;
 
@@ -31,6 +33,33 @@ pub struct Upload {
     pub strip_whitespace: bool,
     /// The documents go after those that the database has.
     pub append: bool,
+    pub storing: Storing,
+}
+
+/// The flags of a load that only pathfork's own store takes. The last three are XPaths.
+#[derive(Default)]
+pub struct Storing {
+    pub basex: Option<CopyMode>,
+    pub upsert: bool,
+    pub record: Option<String>,
+    pub key: Option<String>,
+    pub deletes: Option<String>,
+}
+
+impl Storing {
+    /// The name of the first flag that is set.
+    pub(super) fn first_flag(&self) -> Option<&'static str> {
+        let flags = [
+            ("basex", self.basex.is_some()),
+            ("upsert", self.upsert),
+            ("record", self.record.is_some()),
+            ("key", self.key.is_some()),
+            ("deletes", self.deletes.is_some()),
+        ];
+        flags
+            .into_iter()
+            .find_map(|(name, is_set)| is_set.then_some(name))
+    }
 }
 
 /// What a database is built from.
@@ -38,6 +67,8 @@ pub(super) enum Source {
     Sent(Upload),
     /// The documents of an append, and the version that they follow if the database exists.
     Spooled(Arc<Spool>, Option<Base>),
+    /// The documents of a snapshot, and a copy that has the first of them already.
+    Stored(Arc<Snapshot>, Option<Base>),
 }
 
 pub struct Part {
@@ -120,7 +151,7 @@ impl Source {
     pub fn base(&self) -> Option<&Base> {
         match self {
             Self::Sent(_) => None,
-            Self::Spooled(_, base) => base.as_ref(),
+            Self::Spooled(_, base) | Self::Stored(_, base) => base.as_ref(),
         }
     }
 
@@ -128,6 +159,7 @@ impl Source {
         match self {
             Self::Sent(upload) => upload.strip_whitespace,
             Self::Spooled(spool, _) => spool.strip_whitespace,
+            Self::Stored(..) => false,
         }
     }
 
@@ -138,7 +170,11 @@ impl Source {
         mut names: Names,
         progress: Arc<Progress>,
     ) -> Documents {
-        let (sender, checked) = mpsc::channel(1);
+        let (sender, checked) = mpsc::channel(if matches!(self, Self::Stored(..)) {
+            16
+        } else {
+            1
+        });
         let verdict = tokio::task::spawn_blocking(move || {
             let (findings, head_start) = Order::write(order, |serializer| {
                 let mut check = |content: &mut dyn Read, context: Context<'_>| {
@@ -149,13 +185,18 @@ impl Source {
                     Self::Spooled(spool, _) => spool.replay(&mut |content, context| {
                         check(&mut Cancellable(content, &progress.fate), context)
                     }),
+                    Self::Stored(snapshot, base) => {
+                        let copied = base.map_or(0, |base| base.version.info.documents);
+                        super::managed::feed(&snapshot, copied, &sender, &progress.fate)
+                            .map(|()| Findings::default())
+                    }
                 }
             })?;
             Ok(Notes {
                 head_start,
                 report: Report {
                     findings,
-                    kept_documents: None,
+                    ..Report::default()
                 },
             })
         });
@@ -173,10 +214,7 @@ fn pass_on(
 ) -> Result<Findings> {
     let (name, mut findings) = (context.name, Findings::default());
     let mut reader = xml::Reader::open(content, context).map_err(|error| error.about(name))?;
-    let first_path = names.uris.assign(name, context.location);
-    if first_path != plain_path(name) {
-        findings.note(Kind::Renamed, || Place::file(name).with(&first_path));
-    }
+    let first_path = names.uris.for_file(context, &mut findings);
     let mut path = first_path.clone();
     loop {
         let (sender, mut receiver) = mpsc::channel(4);

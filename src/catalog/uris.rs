@@ -4,7 +4,9 @@ use std::collections::HashMap;
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::unpack::names;
+use crate::findings::{Findings, Kind, Place};
+use crate::store::Snapshot;
+use crate::unpack::{Context, names};
 
 /// Hashes stand for the paths, so that long ones take no more memory. A collision can only cause a
 /// needless renaming.
@@ -34,16 +36,25 @@ impl Uris {
         self.0.len() > count
     }
 
+    /// Gives the path of a file's first document, and notes it if that is not the file's name.
+    pub fn for_file(&mut self, context: Context<'_>, findings: &mut Findings) -> String {
+        let (name, path) = (context.name, self.assign(context.name, context.location));
+        if path != plain_path(name) {
+            findings.note(Kind::Renamed, || Place::file(name).with(&path));
+        }
+        path
+    }
+
     /// Gives the name if it is free, else the location, else the name with a number. The namesake of
     /// a kept document always gets a number, by which a repeated append is recognized.
     pub fn assign(&mut self, name: &str, location: &str) -> String {
-        let path = as_uri(&plain_path(name));
+        let path = stored_path(name);
         let hash = xxh3_64(path.as_bytes());
         let Some(&Taken { is_kept, number }) = self.0.get(&hash) else {
             self.take(&path, false);
             return path;
         };
-        let longer = as_uri(&plain_path(location));
+        let longer = stored_path(location);
         if !is_kept && self.take(&longer, false) {
             return longer;
         }
@@ -59,8 +70,22 @@ impl Uris {
     }
 }
 
+/// The path under which BaseX can store a document of this name.
+pub fn stored_path(name: &str) -> String {
+    as_uri(&plain_path(name))
+}
+
+/// Gives the name of a document that is asked for by that or by the name of its file.
+pub fn stored_name(snapshot: &Snapshot, asked: &str) -> String {
+    let escaped = as_uri(asked);
+    match snapshot.find(asked).is_err() && snapshot.find(&escaped).is_ok() {
+        true => escaped,
+        false => asked.to_owned(),
+    }
+}
+
 /// Turns a file name into a path that every BaseX accepts.
-pub fn plain_path(file_name: &str) -> String {
+fn plain_path(file_name: &str) -> String {
     let printable = file_name.replace(
         |c: char| c.is_control() || !crate::xml::chars::is_char(c),
         "_",
@@ -77,7 +102,7 @@ pub fn plain_path(file_name: &str) -> String {
 }
 
 /// Escapes only what makes `base-uri` fail, so that every other path stays as it is.
-fn as_uri(path: &str) -> String {
+pub fn as_uri(path: &str) -> String {
     let (mut uri, mut has_fragment) = (String::new(), false);
     for (at, c) in path.char_indices() {
         let digits = path.as_bytes().get(at + 1..at + 3);

@@ -1,28 +1,29 @@
 //! One state of one database. A query holds on to the version that it began with.
 
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
+use super::managed::Owned;
 use super::{Name, TEMPORARY_PREFIX, precondition};
 use crate::backend::{Copies, MachineId, Server, Stamp};
 use crate::basex::{Context, Dialect, Session};
 use crate::error::{Code, Error, Result};
 use crate::findings::Findings;
-use crate::image::Image;
+use crate::image::{Image, Images};
 use crate::statistics::Statistics;
-use crate::table::Table;
+use crate::table::Collection;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct DatabaseInfo {
     pub name: String,
     pub documents: u64,
     pub nodes: u64,
-    /// The size of BaseX's files.
+    /// The size of BaseX's files, if it has any.
     pub size_bytes: u64,
     /// What its load, and the appends since, have mended or left out.
     #[serde(default, skip_serializing_if = "Findings::is_empty")]
@@ -45,7 +46,8 @@ struct Deriving {
 type Cleanup = Box<dyn FnOnce() + Send>;
 
 pub enum Home {
-    DataDirectory,
+    /// The data is in segments, of which BaseX may have a copy.
+    Store(Arc<Owned>),
     Workers,
     /// The database is on stock servers, whose owner can update it. The id is the reference's.
     Stock(Mutex<MachineId>),
@@ -73,8 +75,10 @@ pub struct Version {
     /// The folder in which the statistics and the image are saved, if there is one.
     pub(super) folder: Option<PathBuf>,
     statistics: OnceLock<Arc<Statistics>>,
-    image: Mutex<Option<Arc<Image>>>,
-    table: Mutex<Option<Arc<Table>>>,
+    images: Mutex<Option<Arc<Images>>>,
+    collection: Mutex<Option<Arc<Collection>>>,
+    /// A query has found that somebody wrote to one of its files.
+    is_doubted: AtomicBool,
     deriving: Mutex<Deriving>,
     cleanup: Mutex<Option<Cleanup>>,
 }
@@ -96,8 +100,9 @@ impl Version {
             dialect: location.dialect,
             folder,
             statistics: OnceLock::new(),
-            image: Mutex::new(None),
-            table: Mutex::new(None),
+            images: Mutex::new(None),
+            collection: Mutex::new(None),
+            is_doubted: AtomicBool::new(false),
             deriving: Mutex::new(Deriving {
                 due: Some(Instant::now()),
                 failures: 0,
@@ -129,10 +134,7 @@ impl Version {
         if let Some(statistics) = draft.statistics() {
             self.set_statistics(statistics.clone());
         }
-        if let Some(image) = draft.image() {
-            self.set_image(image);
-        }
-        *self.table.lock() = draft.table();
+        self.set_data(draft.images(), draft.collection());
     }
 
     pub fn etag(&self) -> String {
@@ -174,30 +176,57 @@ impl Version {
         let _ = self.statistics.set(statistics);
     }
 
-    pub fn image(&self) -> Option<Arc<Image>> {
-        self.image.lock().clone()
+    pub fn images(&self) -> Option<Arc<Images>> {
+        self.images.lock().clone()
+    }
+
+    pub fn collection(&self) -> Option<Arc<Collection>> {
+        self.collection.lock().clone()
+    }
+
+    pub(super) fn set_data(
+        &self,
+        images: Option<Arc<Images>>,
+        collection: Option<Arc<Collection>>,
+    ) {
+        (*self.images.lock(), *self.collection.lock()) = (images, collection);
+    }
+
+    /// The one image that is derived from a database of BaseX.
+    pub(super) fn image(&self) -> Option<Arc<Image>> {
+        Some(self.images()?.segments.first()?.0.clone())
     }
 
     pub(super) fn set_image(&self, image: Arc<Image>) {
-        *self.image.lock() = Some(image);
+        *self.images.lock() = Some(Images::of(image).into());
     }
 
-    /// Drops the image and its table, so that the next query has them checked again, and rebuilt if need be.
-    pub fn discard_image(&self, image: &Arc<Image>) {
-        self.image
-            .lock()
-            .take_if(|current| Arc::ptr_eq(current, image));
-        self.table
-            .lock()
-            .take_if(|table| Arc::ptr_eq(&table.image, image));
+    pub(super) fn set_collection(&self, collection: Collection) {
+        self.set_data(Some(collection.images.clone()), Some(collection.into()));
     }
 
-    pub fn table(&self) -> Option<Arc<Table>> {
-        self.table.lock().clone()
+    /// Drops the images and tables, so that the next query has them checked again, and rebuilt if need be.
+    pub fn discard_images(&self, images: &Arc<Images>) {
+        if self.images().is_none_or(|own| Arc::ptr_eq(&own, images)) {
+            self.is_doubted.store(true, Relaxed);
+            self.set_data(None, None);
+        }
     }
 
-    pub(super) fn set_table(&self, table: Arc<Table>) {
-        *self.table.lock() = Some(table);
+    pub(super) fn is_doubted(&self) -> bool {
+        self.is_doubted.load(Relaxed)
+    }
+
+    pub fn owned(&self) -> Option<&Arc<Owned>> {
+        match &self.home {
+            Home::Store(owned) => Some(owned),
+            _ => None,
+        }
+    }
+
+    /// Whether BaseX has the database, and so can take tasks.
+    pub fn has_copy(&self) -> bool {
+        self.owned().is_none_or(|owned| owned.has_copy())
     }
 
     /// Gives whether the caller is the one to derive what is missing.

@@ -8,10 +8,10 @@
 use std::path::PathBuf;
 use std::time::Instant;
 
-use indicatif::DecimalBytes;
+use indicatif::{DecimalBytes, HumanCount};
 use reqwest::Method;
 use reqwest::header::CONTENT_TYPE;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use super::client::{self, BoxError, Client, ServiceArgs, counted};
 use super::settings::stop_on_signal;
@@ -39,8 +39,32 @@ pub struct Args {
     /// Add the documents after those that the database has
     #[arg(long)]
     append: bool,
+    /// As --append, but a document whose name is taken removes the old one
+    #[arg(long)]
+    upsert: bool,
+    /// Make a document of each element that this path selects in a file
+    #[arg(long, value_name = "XPATH")]
+    record: Option<String>,
+    /// Name each record by this; a later record of that name removes the earlier
+    #[arg(long, value_name = "XPATH")]
+    key: Option<String>,
+    /// Remove the documents that this path names in a file, after its records are added
+    #[arg(long, value_name = "XPATH")]
+    deletes: Option<String>,
+    #[command(flatten)]
+    copy: CopyArgs,
     #[command(flatten)]
     service: ServiceArgs,
+}
+
+pub const COPY_MODES: [&str; 3] = ["now", "later", "never"];
+
+/// For every command that changes a database.
+#[derive(clap::Args, Serialize)]
+pub struct CopyArgs {
+    /// When BaseX gets its copy, from this change on [default: as before, or now]
+    #[arg(long, value_name = "WHEN", value_parser = COPY_MODES)]
+    basex: Option<String>,
 }
 
 /// What to read, for `load` and `scan`.
@@ -101,13 +125,19 @@ struct Database {
     documents: u64,
     nodes: u64,
     size_bytes: u64,
+    image_bytes: Option<u64>,
+    table_bytes: Option<u64>,
     #[serde(default)]
     skipped: Vec<String>,
-    /// An earlier release of the service gives none of these three.
+    /// An earlier release of the service gives none of these.
     #[serde(default)]
     outcome: String,
     #[serde(default)]
     added_documents: u64,
+    #[serde(default)]
+    removed_documents: u64,
+    #[serde(default)]
+    basex_copy: String,
     #[serde(default)]
     report: Vec<Finding>,
 }
@@ -121,15 +151,23 @@ pub async fn run(args: Args) -> Result<(), BoxError> {
     let mut upload = Upload::start(parts, progress.clone())?;
 
     let id = format!("{:032x}", rand::random::<u128>());
-    let mut request = client
+    let switches = [("append", args.append), ("upsert", args.upsert)];
+    let paths = [
+        ("record", &args.record),
+        ("key", &args.key),
+        ("deletes", &args.deletes),
+    ];
+    let request = client
         .request(Method::PUT, &["databases", &args.name])
         .header(CONTENT_TYPE, upload.content_type)
         .header(LOAD_ID_HEADER, &id)
         .query(&args.files.parameters())
+        .query(&Vec::from_iter(switches.iter().filter(|(_, is_on)| *is_on)))
+        .query(&Vec::from_iter(
+            paths.iter().filter(|(_, path)| path.is_some()),
+        ))
+        .query(&args.copy)
         .body(upload.body);
-    if args.append {
-        request = request.query(&[("append", true)]);
-    }
     let interrupted = stop_on_signal()?;
     let mut pending = std::pin::pin!(client.fetch::<Database>(request));
     let answer = interrupted.run_until_cancelled(&mut pending).await;
@@ -168,6 +206,14 @@ pub async fn run(args: Args) -> Result<(), BoxError> {
     report::note(&database.report);
     let (name, added) = (&database.name, database.added_documents);
     let (opening, remark) = match database.outcome.as_str() {
+        "appended" if database.removed_documents > 0 => (
+            format!(
+                "Added {} to {name}, and replaced or removed {}: now",
+                counted(added, "document"),
+                HumanCount(database.removed_documents)
+            ),
+            "",
+        ),
         "appended" => (
             format!("Appended {} to {name}: now", counted(added, "document")),
             "",
@@ -178,11 +224,21 @@ pub async fn run(args: Args) -> Result<(), BoxError> {
         ),
         _ => (format!("Loaded {name}:"), ""),
     };
+    let size_bytes = match database.size_bytes {
+        0 => [database.image_bytes, database.table_bytes]
+            .into_iter()
+            .flatten()
+            .sum(),
+        of_copy => of_copy,
+    };
+    if database.basex_copy == "building" {
+        client::note("BaseX's copy is being built, and queries that need it wait for it.");
+    }
     let line = format!(
         "{opening} {}, {}, {}, in {:.1} s{remark}\n",
         counted(database.documents, "document"),
         counted(database.nodes, "node"),
-        DecimalBytes(database.size_bytes),
+        DecimalBytes(size_bytes),
         started.elapsed().as_secs_f64(),
     );
     client::print(line.as_bytes())?;

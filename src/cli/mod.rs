@@ -1,8 +1,8 @@
 //! The command line. This file parses the arguments and hands them to one command.
 //!
 //! `serve.rs` and `worker.rs` run until a signal stops them, and share the flags in `settings.rs`.
-//! `load.rs`, `query.rs` and `browse.rs` call a running service through `client.rs`, and `scan.rs`
-//! loads and queries with none. `generate/` writes sample data, and `reference.rs` writes the manual,
+//! `load.rs`, `remove.rs`, `query.rs` and `browse.rs` call a running service through `client.rs`, and
+//! `scan.rs` queries with none. `generate/` writes sample data, and `reference.rs` writes the manual,
 //! the completions and the OpenAPI specification.
 
 mod browse;
@@ -11,6 +11,7 @@ mod generate;
 mod load;
 mod query;
 mod reference;
+mod remove;
 mod scan;
 mod serve;
 mod settings;
@@ -53,9 +54,12 @@ enum Command {
     Worker(worker::Args),
     /// Send XML files or folders to a running service, as one database
     #[command(
-        after_help = "Examples:\n  pathfork load pubmed baseline/*.xml.gz\n  pathfork load pubmed --append daily.xml.gz"
+        after_help = "Examples:\n  pathfork load pubmed baseline/*.xml.gz\n  pathfork load pubmed --append daily.xml.gz\n  pathfork load pubmed --basex later --upsert --record //PubmedArticle --key MedlineCitation/PMID daily.xml.gz"
     )]
     Load(load::Args),
+    /// Remove documents from a database of a running service
+    #[command(after_help = "Example:\n  pathfork remove plays hamlet.xml macbeth.xml")]
+    Remove(remove::Args),
     /// Run a query on a running service
     Query(Box<query::Args>),
     /// List the databases of a running service
@@ -90,6 +94,7 @@ pub fn run() -> ExitCode {
         Command::Serve(args) => serve::run(args),
         Command::Worker(args) => worker::run(args),
         Command::Load(args) => block_on(load::run(args)),
+        Command::Remove(args) => block_on(remove::run(args)),
         Command::Query(args) => block_on(query::run(*args)),
         Command::List(args) => block_on(browse::databases::list(args)),
         Command::Describe(args) => block_on(browse::describe::run(args)),

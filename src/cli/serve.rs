@@ -10,10 +10,11 @@ use tokio_rustls::TlsAcceptor;
 use super::client::{self, BoxError};
 use super::settings::{Flags, stop_on_signal};
 use crate::backend::{self, Backend, Kind, open_files};
+use crate::basex::Dialect;
 use crate::catalog::{
     Attached, Bucket, Catalog, Contents, Directory, Loads, Managed, Replicated, Store, Wanted,
 };
-use crate::config::Config;
+use crate::config::{Config, CopyMode};
 use crate::exec::Engine;
 use crate::heap;
 use crate::http::{self, App};
@@ -33,6 +34,9 @@ pub struct Args {
     /// Share the databases with other services, in s3://BUCKET/PREFIX or file:///FOLDER
     #[arg(long, value_name = "URL", conflicts_with = "backends")]
     bucket: Option<String>,
+    /// When BaseX gets its copy of a new database; with `never`, no Java is needed [default: now]
+    #[arg(long = "basex", value_name = "WHEN", value_parser = super::load::COPY_MODES, conflicts_with = "backends")]
+    basex_copy: Option<String>,
     #[command(flatten)]
     #[serde(flatten)]
     flags: Flags,
@@ -111,23 +115,28 @@ pub async fn start(mut config: Config, directory: &Arc<Directory>) -> Result<Eng
         }
     };
     let (backend, catalog) = if config.backends.is_empty() {
-        let backend = Backend::managed(&config, &directory.generations(), &scratch, None).await?;
-        let catalog = Managed::open(
-            backend.clone(),
-            directory.clone(),
-            Wanted {
-                image: config.image,
-                table: config.native_engine,
-            },
-        )
-        .await?;
+        let backend = match config.basex_copy {
+            CopyMode::Never => Backend::without_basex(&config),
+            _ => Backend::managed(&config, &directory.generations(), &scratch, None).await?,
+        };
+        // The releases write a few values differently, so the one that would run counts.
+        let dialect = match backend.registry.up().first() {
+            Some(worker) => worker.dialect.clone(),
+            None => (backend::installed_basex(&config).unwrap_or_else(Dialect::oldest)).into(),
+        };
+        let catalog = Managed::new((backend.clone(), dialect), directory.clone(), &config).await?;
         let catalog = match store {
             Some(store) => {
                 Catalog::Bucket(Bucket::open(store, catalog, (&backend, directory), &config).await?)
             }
-            None => Catalog::Managed(catalog),
+            None => catalog
+                .restore()
+                .await
+                .map(|()| Catalog::Managed(catalog))?,
         };
         (backend, catalog)
+    } else if config.basex_copy != CopyMode::Now {
+        return Err("with backends, BaseX owns the data, so basex_copy must be now".into());
     } else {
         let (backend, kind) = Backend::attached(&config).await?;
         let catalog = match kind {
@@ -135,15 +144,7 @@ pub async fn start(mut config: Config, directory: &Arc<Directory>) -> Result<Eng
                 Catalog::Attached(Attached::open(backend.clone(), &config, scratch.clone()).await)
             }
             Kind::Worker => Catalog::Replicated(
-                Replicated::open(
-                    backend.clone(),
-                    directory.clone(),
-                    Wanted {
-                        image: config.image,
-                        table: config.native_engine,
-                    },
-                )
-                .await,
+                Replicated::open(backend.clone(), directory.clone(), Wanted::of(&config)).await,
             ),
         };
         (backend, catalog)

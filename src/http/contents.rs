@@ -102,7 +102,14 @@ pub async fn list_paths(
     RawQuery(parameters): RawQuery,
 ) -> Result<Response> {
     let Window { offset, limit } = Window::read(parameters)?;
-    let version = version_of(&app, &grant, &name).await?;
+    let mut version = version_of(&app, &grant, &name).await?;
+    while version.collection().is_none() && !version.has_copy() {
+        let improved = app
+            .engine
+            .catalog
+            .improved(&version, "there is no node table to list paths from");
+        version = app.contents.in_time(improved).await?;
+    }
     let outline = app.contents.outline(&version).await?;
     let write = move || {
         let mut paths = outline.page(offset, limit);
@@ -133,7 +140,15 @@ pub async fn list_documents(
     RawQuery(parameters): RawQuery,
 ) -> Result<Response> {
     let Window { offset, limit } = Window::read(parameters)?;
-    let version = version_of(&app, &grant, &name).await?;
+    let mut version = version_of(&app, &grant, &name).await?;
+    if version.owned().is_some() {
+        let name = Name::new(&name)?;
+        version = app
+            .contents
+            .in_time(app.engine.catalog.snapshot(&name))
+            .await?
+            .0;
+    }
     let page = DocumentPage {
         total: version.info.documents,
         offset,

@@ -1,6 +1,7 @@
 //! `/v1/databases`: list, describe, load, cancel a load, and drop.
 
 mod conditions;
+pub mod documents;
 mod loaded;
 
 use axum::Json;
@@ -14,7 +15,7 @@ use utoipa::ToSchema;
 use super::description::Database;
 use super::{AppState, Granted, Segment, upload};
 use crate::catalog::{Cancellation, Name};
-use crate::config::Right;
+use crate::config::{CopyMode, Right};
 use crate::error::{Code, Error, Result};
 use loaded::LoadedDatabase;
 
@@ -70,13 +71,18 @@ pub async fn get_database(
     Ok((etag, [(CACHE_CONTROL, "no-store")], Json(database)).into_response())
 }
 
-/// Load, replace or append to a database
+/// Load, replace, append to or upsert into a database
 ///
 /// Queries see the previous version until the new one is whole.
 #[utoipa::path(put, path = "/v1/databases/{name}", tag = "databases",
     params(("name" = String, Path, pattern = "^[A-Za-z0-9_-]([A-Za-z0-9_.-]{0,62}[A-Za-z0-9_-])?$", description = "Must not begin with `tmp_`. Only a stock server's may have dots"),
         ("strip_whitespace" = Option<bool>, Query, description = "Drop whitespace around elements"),
         ("append" = Option<bool>, Query, description = "Add the documents after those that the database has. A database that does not exist is created"),
+        ("upsert" = Option<bool>, Query, description = "As `append`, but a document whose name is taken removes the old one"),
+        ("record" = Option<String>, Query, description = "An XPath. Each element that it selects in a file becomes a document"),
+        ("key" = Option<String>, Query, description = "An XPath on each record, for its document's name. A later record with that name removes the earlier"),
+        ("deletes" = Option<String>, Query, description = "An XPath on each file, for the names of documents to remove after its records are added"),
+        ("basex" = Option<CopyMode>, Query, nullable = false, description = "When BaseX gets its copy. The database keeps this until a change names another"),
         ("repair" = Option<bool>, Query, description = "Mend the faults that have one sensible reading, and report them"),
         ("skip_bad" = Option<bool>, Query, description = "Leave out the files that cannot be read, and list them"),
         ("encoding" = Option<String>, Query, description = "Overrules the encoding that the files declare"),

@@ -3,7 +3,8 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::catalog::{DatabaseInfo, Loading, Version};
+use crate::catalog::{CopyState, DatabaseInfo, Loading, Version};
+use crate::config::CopyMode;
 use crate::findings::Finding;
 use crate::statistics::{Binding, NodeKind, Paths};
 
@@ -31,7 +32,13 @@ pub struct Database {
 struct Content {
     documents: u64,
     nodes: u64,
-    /// The size of BaseX's files.
+    /// 0 where BaseX owns the data: on stock servers and workers.
+    segments: usize,
+    /// Whether BaseX has a copy of this version.
+    basex_copy: CopyState,
+    /// When a change gives BaseX its copy, unless it says otherwise.
+    basex: CopyMode,
+    /// The size of BaseX's files, or 0 if it has none.
     size_bytes: u64,
     /// Null while it has no image.
     image_bytes: Option<u64>,
@@ -65,16 +72,19 @@ impl Database {
             size_bytes,
             ..
         } = version.info;
-        let statistics = version.statistics();
+        let (statistics, owned) = (version.statistics(), version.owned());
         let bindings = statistics
             .into_iter()
             .flat_map(|statistics| &statistics.namespaces);
         let content = Content {
             documents,
             nodes,
+            segments: owned.map_or(0, |own| own.segments()),
+            basex_copy: owned.map_or(CopyState::Ready, |own| own.copy_state()),
+            basex: owned.map_or(CopyMode::Now, |own| own.mode),
             size_bytes,
-            image_bytes: version.image().map(|image| image.size_bytes()),
-            table_bytes: version.table().map(|table| table.size_bytes()),
+            image_bytes: version.images().map(|image| image.size_bytes()),
+            table_bytes: version.collection().map(|table| table.size_bytes()),
             namespaces: bindings
                 .filter(|binding| !binding.uri.is_empty())
                 .cloned()

@@ -2,6 +2,7 @@
 
 use super::AppState;
 use crate::backend::open_files;
+use crate::config::CopyMode;
 use crate::error::{Code, Error, Result};
 
 /// Whether the service is alive
@@ -22,6 +23,7 @@ impl super::App {
     pub(super) fn check_ready(&self) -> Result<()> {
         self.check_not_stopping()?;
         match self.engine.backend.registry.up().len() {
+            0 if self.engine.config.basex_copy == CopyMode::Never => Ok(()),
             0 => Err(Error::no_server()),
             servers => Ok(open_files::check_room(servers)?),
         }

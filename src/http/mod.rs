@@ -23,6 +23,7 @@ mod specification;
 mod tls;
 mod upload;
 
+use databases::documents;
 use querying::explain;
 use querying::queries;
 use querying::query;
@@ -75,7 +76,11 @@ fn api() -> OpenApiRouter<Arc<App>> {
         ))
         .routes(routes!(databases::cancel_load))
         .routes(routes!(contents::list_paths))
-        .routes(routes!(contents::list_documents))
+        .routes(routes!(
+            contents::list_documents,
+            documents::delete_documents
+        ))
+        .routes(routes!(documents::get_document, documents::delete_document))
         .routes(routes!(health::healthz))
         .routes(routes!(health::readyz))
         .routes(routes!(monitoring::get_stats))
@@ -87,6 +92,11 @@ fn api() -> OpenApiRouter<Arc<App>> {
 
 fn router(app: Arc<App>) -> Router {
     Router::from(api())
+        // A document's name may have slashes.
+        .route(
+            "/v1/databases/{name}/documents/{document}/{*rest}",
+            axum::routing::get(documents::get_document).delete(documents::delete_document),
+        )
         .route("/assets/{*path}", axum::routing::get(pages::get_asset))
         .fallback(async || Error::no_route())
         .method_not_allowed_fallback(async || {

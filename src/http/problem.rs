@@ -37,19 +37,23 @@ pub fn status_of(code: Code) -> StatusCode {
         | Code::InvalidCell
         | Code::DamagedArchive
         | Code::MalformedXml => StatusCode::BAD_REQUEST,
-        Code::DatabaseNotFound | Code::QueryNotFound | Code::LoadNotFound | Code::RouteNotFound => {
-            StatusCode::NOT_FOUND
-        }
+        Code::DatabaseNotFound
+        | Code::DocumentNotFound
+        | Code::QueryNotFound
+        | Code::LoadNotFound
+        | Code::RouteNotFound => StatusCode::NOT_FOUND,
         Code::Unauthorized => StatusCode::UNAUTHORIZED,
         Code::Forbidden => StatusCode::FORBIDDEN,
         Code::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
-        Code::DatabaseChanged | Code::DocumentExists | Code::NotWritable | Code::Cancelled => {
-            StatusCode::CONFLICT
-        }
+        Code::DatabaseChanged
+        | Code::DocumentExists
+        | Code::NeedsBasex
+        | Code::NotWritable
+        | Code::Cancelled => StatusCode::CONFLICT,
         Code::LimitExceeded => StatusCode::PAYLOAD_TOO_LARGE,
         Code::PreconditionFailed => StatusCode::PRECONDITION_FAILED,
         Code::UnsupportedEncoding => StatusCode::UNSUPPORTED_MEDIA_TYPE,
-        Code::Internal => StatusCode::INTERNAL_SERVER_ERROR,
+        Code::Internal | Code::DamagedSegment => StatusCode::INTERNAL_SERVER_ERROR,
         Code::BackendError | Code::AnswerDiverged => StatusCode::BAD_GATEWAY,
         Code::Overloaded | Code::BackendUnavailable => StatusCode::SERVICE_UNAVAILABLE,
         Code::DiskFull => StatusCode::INSUFFICIENT_STORAGE,

@@ -135,6 +135,8 @@ fn failures(operation: &str) -> Vec<Code> {
         DatabaseNotFound,
         LimitExceeded,
         Overloaded,
+        NeedsBasex,
+        DamagedSegment,
     ];
     let running = [
         XpathError,
@@ -158,6 +160,19 @@ fn failures(operation: &str) -> Vec<Code> {
         Cancelled,
         PreconditionFailed,
         UnsupportedEncoding,
+        InvalidXpath,
+        ForbiddenXpath,
+        NeedsBasex,
+        DamagedSegment,
+    ];
+    let removing = [
+        DocumentNotFound,
+        NeedsBasex,
+        DamagedSegment,
+        LimitExceeded,
+        Overloaded,
+        DiskFull,
+        Cancelled,
     ];
     let dropping = [
         BadRequest,
@@ -169,14 +184,18 @@ fn failures(operation: &str) -> Vec<Code> {
     match operation {
         "get_query" => [&planning[..], &running, &backend].concat(),
         "post_query" => [failures("get_query"), vec![UnsupportedEncoding]].concat(),
-        "get_explanation" => [&planning[..], &backend].concat(),
+        "get_explanation" => [&planning[..], &[Timeout], &backend].concat(),
         "post_explanation" => [failures("get_explanation"), vec![UnsupportedEncoding]].concat(),
         "get_summary" | "cancel_query" => vec![BadRequest, QueryNotFound],
         "list_databases" => backend.into(),
         "get_database" => [&[BadRequest, DatabaseNotFound][..], &backend].concat(),
-        "list_paths" | "list_documents" => {
-            [failures("get_database"), vec![DatabaseChanged, Timeout]].concat()
-        }
+        "list_paths" | "list_documents" => [
+            failures("get_database"),
+            vec![DatabaseChanged, NeedsBasex, DamagedSegment, Timeout],
+        ]
+        .concat(),
+        "get_document" => [failures("list_documents"), vec![DocumentNotFound]].concat(),
+        "delete_document" | "delete_documents" => [&dropping[..], &removing, &backend].concat(),
         "put_database" => [&loading[..], &backend].concat(),
         "delete_database" => [&dropping[..], &backend].concat(),
         "cancel_load" => vec![BadRequest, LoadNotFound],

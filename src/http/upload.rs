@@ -13,8 +13,8 @@ use futures_util::{StreamExt, TryStreamExt};
 use multer::Multipart;
 
 use super::querying::parameters::decode_parameters;
-use crate::catalog::{ByteStream, Name, Part, Upload};
-use crate::config::Config;
+use crate::catalog::{ByteStream, Name, Part, Storing, Upload};
+use crate::config::{Config, CopyMode};
 use crate::error::{Code, Error, Result};
 use crate::findings::Findings;
 use crate::unpack::Role;
@@ -95,6 +95,7 @@ pub fn read(name: &Name, request: Request, config: &Config) -> Result<Upload> {
         )?,
         strip_whitespace: flags.strip_whitespace,
         append: flags.append,
+        storing: flags.storing,
     })
 }
 
@@ -106,6 +107,12 @@ struct Flags {
     skip_bad: bool,
     encoding: Option<String>,
     include: Vec<String>,
+    storing: Storing,
+}
+
+pub fn copy_mode(value: &str) -> Result<CopyMode> {
+    (serde_json::from_value(value.into()))
+        .map_err(|_| Error::bad_request("basex must be now, later or never"))
 }
 
 fn flags_of(parameters: &str) -> Result<Flags> {
@@ -116,8 +123,19 @@ fn flags_of(parameters: &str) -> Result<Flags> {
             "append" => &mut flags.append,
             "repair" => &mut flags.repair,
             "skip_bad" => &mut flags.skip_bad,
-            "encoding" => {
-                flags.encoding = Some(value.to_string());
+            "upsert" => &mut flags.storing.upsert,
+            "basex" => {
+                flags.storing.basex = Some(copy_mode(&value)?);
+                continue;
+            }
+            "encoding" | "record" | "key" | "deletes" => {
+                let text = match &*key {
+                    "encoding" => &mut flags.encoding,
+                    "record" => &mut flags.storing.record,
+                    "key" => &mut flags.storing.key,
+                    _ => &mut flags.storing.deletes,
+                };
+                *text = Some(value.to_string());
                 continue;
             }
             "include" => {
@@ -126,8 +144,8 @@ fn flags_of(parameters: &str) -> Result<Flags> {
             }
             _ => {
                 return Err(Error::bad_request(format!(
-                    "unknown parameter `{key}`, expected `strip_whitespace`, `append`, `repair`, \
-                     `skip_bad`, `encoding` or `include`"
+                    "unknown parameter `{key}`, expected `strip_whitespace`, `append`, `upsert`, \
+                     `record`, `key`, `deletes`, `basex`, `repair`, `skip_bad`, `encoding` or `include`"
                 )));
             }
         };

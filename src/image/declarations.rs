@@ -2,42 +2,42 @@
 //!
 //! BaseX's text of a document reorders declarations and leaves out those that change nothing. Yet
 //! the original order and the omitted declarations both affect the order of declarations on an
-//! element that is returned by itself, so a load notes them on the way.
+//! element that is returned by itself. So a load notes each tag whose source differs from its text.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Seek, Write};
 
-/// The prefixes that an element declares. Its tag is at this offset of the text.
+/// The tag at this offset of the text has these declarations in the source, each as ` xmlns:p="u"`.
 pub struct Declared {
     pub offset: usize,
-    pub prefixes: Vec<String>,
+    pub source: Vec<u8>,
 }
 
-/// Writes a line for each element that declares something: its offset, then its prefixes.
-pub struct Recorder(BufWriter<File>);
-
-impl Recorder {
-    pub fn new(file: File) -> Self {
-        Self(BufWriter::new(file))
+impl Declared {
+    /// Writes its offset, counted on from `base`, its length and its source, and gives how many bytes
+    /// that took. This is part of a segment's format.
+    pub fn write(&self, base: usize, out: &mut impl Write) -> io::Result<usize> {
+        out.write_all(&((base + self.offset) as u64).to_le_bytes())?;
+        out.write_all(&(self.source.len() as u32).to_le_bytes())?;
+        out.write_all(&self.source)?;
+        Ok(size_of::<u64>() + size_of::<u32>() + self.source.len())
     }
 
-    pub fn add(&mut self, offset: usize, prefixes: &[String]) -> io::Result<()> {
-        writeln!(self.0, "{offset} {}", prefixes.join(" "))
-    }
-
-    pub fn finish(self, is_added: bool) -> io::Result<Declarations> {
-        let mut file = self.0.into_inner()?;
-        file.rewind()?;
-        let parse = |line: io::Result<String>| {
-            let line = line?;
-            let mut words = line.split(' ');
-            let offset = words.next().unwrap_or_default().parse();
-            Ok(Declared {
-                offset: offset.map_err(io::Error::other)?,
-                prefixes: words.map(String::from).collect(),
-            })
+    /// Reads all that `write` has written.
+    pub fn read_all(mut input: impl BufRead) -> impl Iterator<Item = io::Result<Self>> {
+        let mut next = move || {
+            if input.fill_buf()?.is_empty() {
+                return Ok(None);
+            }
+            let (mut offset, mut length) = ([0; 8], [0; 4]);
+            input.read_exact(&mut offset)?;
+            input.read_exact(&mut length)?;
+            let mut source = vec![0; u32::from_le_bytes(length) as usize];
+            input.read_exact(&mut source)?;
+            let offset = u64::from_le_bytes(offset) as usize;
+            Ok(Some(Self { offset, source }))
         };
-        Declarations::new(BufReader::new(file).lines().map(parse), is_added)
+        std::iter::from_fn(move || next().transpose())
     }
 }
 
@@ -60,13 +60,19 @@ impl Declarations {
         })
     }
 
-    /// Gives the prefixes that the next element declares.
+    pub(super) fn written_to(file: BufWriter<File>, is_added: bool) -> io::Result<Self> {
+        let mut file = file.into_inner()?;
+        file.rewind()?;
+        Self::new(Declared::read_all(BufReader::new(file)), is_added)
+    }
+
+    /// Gives the next element's declarations, unless they are those of its text.
     #[inline]
-    pub(super) fn at(&mut self, offset: usize) -> io::Result<Vec<String>> {
+    pub(super) fn at(&mut self, offset: usize) -> io::Result<Option<Vec<u8>>> {
         let Some(own) = self.next.take_if(|next| next.offset == offset) else {
-            return Ok(Vec::new());
+            return Ok(None);
         };
         self.next = self.later.next().transpose()?;
-        Ok(own.prefixes)
+        Ok(Some(own.source))
     }
 }

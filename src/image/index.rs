@@ -12,6 +12,7 @@ use crate::mapping;
 
 pub const BLOCK_BYTES: usize = 64;
 const BLOCK_NODES: usize = 14;
+const MAX_NODES: u32 = i32::MAX as u32;
 const LARGE: u16 = u16::MAX;
 /// A large node's entry holds a PRE value, an offset and a length.
 const LARGE_BYTES: usize = 20;
@@ -19,9 +20,9 @@ const LARGE_BYTES: usize = 20;
 const RUN_BYTES: usize = 8;
 /// An element with this many nodes after its start is large, so a block that far back is final.
 const OPEN_BLOCKS: usize = LARGE as usize / BLOCK_NODES + 2;
-/// Large nodes are sorted in memory, so their number is bounded. Only a database of tens of
+/// Large nodes are sorted in memory, so their number is bounded. Only a document of tens of
 /// gigabytes, or a long and very deep one, has more.
-const MAX_LARGE: usize = 2 << 20;
+const MAX_LARGE: usize = 8 << 20;
 
 #[inline(always)]
 fn number<const N: usize>(bytes: &[u8], at: usize) -> [u8; N] {
@@ -134,9 +135,10 @@ impl<W: Write> BlockWriter<W> {
             self.open.push_back(block);
         }
         let pre = self.nodes;
-        self.nodes = pre
-            .checked_add(1)
-            .ok_or_else(|| io::Error::other("too many nodes"))?;
+        if pre == MAX_NODES {
+            return Err(io::Error::other("a document has too many nodes"));
+        }
+        self.nodes += 1;
         Ok(pre)
     }
 
@@ -155,7 +157,7 @@ impl<W: Write> BlockWriter<W> {
         } else if self.large.len() < MAX_LARGE {
             self.large.push((pre, range));
         } else {
-            return Err(io::Error::other("too many large nodes"));
+            return Err(io::Error::other("a document has too many large elements"));
         }
         Ok(())
     }

@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::sealed::refusal;
 
-/// Raise this whenever the file's layout or meaning changes. An image of another format is rebuilt.
+/// Raise this whenever the file's layout or meaning changes. Segments have images, so those of
+/// every released format must still be read.
 const FORMAT: u32 = 1;
 
 /// An image is only right for one state of one database, as one version of BaseX writes it.

@@ -8,11 +8,14 @@
 //! `transcript.rs`. `draft.rs` writes it, and has `scan.rs` number its nodes into the blocks of
 //! `index.rs`. The scan reads tags with `markup.rs`. `namespaces.rs` works out each element's
 //! declarations, from what `declarations.rs` noted of the source. `manifest.rs` ends the file, which
-//! this module reads, with the help of `read_ahead.rs`.
+//! this module reads, with the help of `read_ahead.rs`. `images.rs` numbers the nodes of several
+//! images, of whose documents only those in `live.rs` count.
 
 mod declarations;
 mod draft;
+mod images;
 mod index;
+mod live;
 mod manifest;
 pub mod markup;
 mod namespaces;
@@ -31,10 +34,11 @@ use std::ops::Range;
 use crate::output::ItemKind;
 use crate::sealed::{SealedFile, Storage};
 use declarations::Declarations;
-#[cfg(feature = "fuzzing")]
 pub use declarations::Declared;
 pub use draft::Draft;
+pub use images::{Images, NodeId};
 use index::Index;
+pub use live::Live;
 pub use manifest::Identity;
 use manifest::Manifest;
 use namespaces::Header;
@@ -64,6 +68,15 @@ impl Image {
 
     pub fn identity(&self) -> &Identity {
         &self.manifest.identity
+    }
+
+    /// The distinct sets of declarations that its elements have when they stand alone.
+    pub fn headers(&self) -> &[String] {
+        &self.manifest.headers
+    }
+
+    pub fn sync(&self) -> io::Result<()> {
+        self.storage.sync()
     }
 
     pub fn size_bytes(&self) -> u64 {
@@ -121,6 +134,10 @@ impl<'a> Reader<'a> {
     fn unpadded_text(&self) -> &'a [u8] {
         let last = self.text.iter().rposition(|&byte| byte != 0);
         &self.text[..last.map_or(0, |at| at + 1)]
+    }
+
+    pub fn text_bytes(&self) -> usize {
+        self.text.len()
     }
 
     #[inline]

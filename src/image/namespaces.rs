@@ -46,6 +46,13 @@ pub struct Headers {
 }
 
 impl<'a> Scope<'a> {
+    pub fn unknown() -> Self {
+        Self {
+            is_incomplete: true,
+            ..Self::default()
+        }
+    }
+
     pub fn len(&self) -> usize {
         self.bindings.len()
     }
@@ -69,19 +76,17 @@ impl<'a> Scope<'a> {
         &self,
         own: &[u8],
         shown: &[Binding<'a>],
-        source: Option<&[String]>,
+        source: Option<&[Binding<'_>]>,
         keeps_repeats: bool,
     ) -> Option<Self> {
         let may_hide = |scope: &Self| match (scope.skipped_prefix(own), source) {
-            (Some(skipped), Some(source)) => {
-                source.iter().any(|prefix| prefix.as_bytes() == skipped)
-            }
+            (Some(skipped), Some(source)) => source.iter().any(|(prefix, _)| *prefix == skipped),
             (skipped, _) => skipped.is_some(),
         };
         if shown.is_empty()
             && source.map_or_else(
                 || self.is_incomplete || !may_hide(self),
-                <[String]>::is_empty,
+                <[Binding<'_>]>::is_empty,
             )
         {
             return None;
@@ -97,7 +102,7 @@ impl<'a> Scope<'a> {
             let place = |prefix: &[u8]| {
                 source
                     .iter()
-                    .position(|declared| declared.as_bytes() == prefix)
+                    .position(|(declared, _)| *declared == prefix)
                     .filter(|_| keeps_repeats || is_shown(prefix))
             };
             scope

@@ -15,7 +15,8 @@ use super::markup::{self, Attribute};
 use super::namespaces::{Binding, Header, Headers, Scope};
 use super::{Declarations, Image};
 
-/// Every scope holds all its bindings, so memory grows with their number times the depth.
+/// Every scope holds all its bindings, so memory grows with their number times the depth. Where
+/// there are more, only BaseX can write an element.
 const MAX_BINDINGS: usize = 512;
 
 pub struct Scanner<'a, B, R> {
@@ -128,16 +129,16 @@ impl<'a, B: Write, R: Write> Scanner<'a, B, R> {
             }
         }
 
-        let source = self
-            .source
-            .as_mut()
-            .map(|source| source.at(start))
-            .transpose()?;
+        let noted = (self.source.as_mut()).map(|source| source.at(start));
+        let noted = noted.transpose()?;
+        let declared: Option<Vec<Binding<'_>>> = (noted.as_ref().and_then(Option::as_deref))
+            .map(|own| markup::declarations(own).collect());
+        let source = (noted.is_some()).then(|| declared.as_deref().unwrap_or(&shown));
         let outer = self.scopes.last().unwrap_or(&self.outermost);
-        if outer.len() + shown.len() > MAX_BINDINGS {
-            return Err(io::Error::other("too many namespace prefixes are in scope"));
-        }
-        let inner = outer.inside(own, &shown, source.as_deref(), self.is_first_document);
+        let inner = match outer.len() + shown.len() > MAX_BINDINGS {
+            true => Some(Scope::unknown()),
+            false => outer.inside(own, &shown, source, self.is_first_document),
+        };
         let has_scope = inner.is_some();
         self.scopes.extend(inner);
         let scope = self.scopes.last_mut().unwrap_or(&mut self.outermost);

@@ -12,7 +12,7 @@ use crate::xml::{Handler, Misc, Name};
 
 /// Text is passed on in chunks of about this size, unless it is cut earlier.
 const CHUNK_BYTES: usize = 2 << 20;
-/// A start tag is held back until it is whole, and so is whitespace that may yet be stripped.
+/// A start tag is held back until its declarations are known, and so is whitespace that may yet be stripped.
 const MAX_HELD_BYTES: usize = 16 << 20;
 /// The last two begin U+0080 to U+009F and U+2028, among other characters.
 const TEXT_ESCAPES: [u8; 7] = *b"<>&\r\x7F\xC2\xE2";
@@ -47,11 +47,7 @@ impl Chunk {
 
     pub(super) fn note(&mut self, declared: Option<Declared>) {
         if let Some(declared) = declared {
-            let each = declared.prefixes.iter();
-            let bytes: usize = each
-                .map(|prefix| 2 * size_of::<String>() + prefix.len())
-                .sum();
-            self.declaration_bytes += size_of::<Declared>() + bytes;
+            self.declaration_bytes += size_of::<Declared>() + declared.source.capacity();
             self.declarations.push(declared);
         }
     }
@@ -109,6 +105,13 @@ fn escape_first<'t>(text: &'t [u8], out: &mut Vec<u8>) -> &'t [u8] {
     };
     out.extend_from_slice(written);
     rest
+}
+
+fn too_long(what: &str) -> io::Error {
+    io::Error::other(format!(
+        "{what} is longer than {} MiB",
+        MAX_HELD_BYTES >> 20
+    ))
 }
 
 pub fn escape_value(value: &[u8], out: &mut Vec<u8>) {
@@ -214,6 +217,17 @@ impl<S: ChunkSink> Serializer<S> {
     }
 
     #[inline(always)]
+    fn show_declarations(&mut self) {
+        let depth = self.strips.len() - 1;
+        if let Some(start) = self.tag_start.take()
+            && self.namespaces.may_show(depth)
+        {
+            self.namespaces.show(depth, &mut self.chunk.text, start);
+            self.chunk.note(self.namespaces.declared_at(depth, start));
+        }
+    }
+
+    #[inline(always)]
     fn pass_on_if_full(&mut self) -> io::Result<()> {
         match self.held_bytes() >= CHUNK_BYTES {
             true => self.pass_on_settled(),
@@ -224,10 +238,11 @@ impl<S: ChunkSink> Serializer<S> {
     #[cold]
     fn pass_on_settled(&mut self) -> io::Result<()> {
         match (self.tag_start.or(self.solid_end)).unwrap_or(self.buffered()) {
-            0 if self.buffered() > MAX_HELD_BYTES => Err(io::Error::other(format!(
-                "a tag or a stretch of whitespace is longer than {} MiB",
-                MAX_HELD_BYTES >> 20
-            ))),
+            0 if self.buffered() > MAX_HELD_BYTES && self.tag_start.is_some() => {
+                self.show_declarations();
+                self.pass_on(self.buffered())
+            }
+            0 if self.buffered() > MAX_HELD_BYTES => Err(too_long("a stretch of whitespace")),
             0 => Ok(()),
             settled => self.pass_on(settled),
         }
@@ -265,6 +280,7 @@ impl<S: ChunkSink> Handler for Serializer<S> {
     }
 
     fn declaration(&mut self, prefix: &str, uri: &str) -> io::Result<()> {
+        (self.tag_start).ok_or_else(|| too_long("a tag before a namespace declaration"))?;
         self.namespaces.declare(self.strips.len() - 1, prefix, uri)
     }
 
@@ -299,13 +315,7 @@ impl<S: ChunkSink> Handler for Serializer<S> {
     #[inline]
     fn end_start_tag(&mut self, _: bool) -> io::Result<()> {
         self.is_unended = true;
-        let depth = self.strips.len() - 1;
-        if let Some(start) = self.tag_start.take()
-            && self.namespaces.may_show(depth)
-        {
-            self.chunk.note(self.namespaces.declared_at(depth, start));
-            self.namespaces.show(depth, &mut self.chunk.text, start);
-        }
+        self.show_declarations();
         Ok(())
     }
 

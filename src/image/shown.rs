@@ -7,7 +7,7 @@ use super::markup::opening_length;
 use super::serializer::escape_value;
 
 /// Each declaration is looked up among all those in scope.
-const MAX_DECLARATIONS: usize = 2048;
+const MAX_DECLARATIONS: usize = 16_384;
 
 struct Binding {
     /// The element that has it lies inside this many others.
@@ -48,9 +48,9 @@ impl Namespaces {
 
     pub fn declare(&mut self, depth: usize, prefix: &str, uri: &str) -> io::Result<()> {
         if self.declared.len() == MAX_DECLARATIONS {
-            return Err(io::Error::other(
-                "too many namespace declarations are in scope",
-            ));
+            return Err(io::Error::other(format!(
+                "over {MAX_DECLARATIONS} namespace declarations are in scope"
+            )));
         }
         self.declared.push(Binding {
             depth,
@@ -72,11 +72,17 @@ impl Namespaces {
         self.has_hidden || self.declared.last().is_some_and(|last| last.depth == depth)
     }
 
-    /// What the source declares on the open element at this depth, whose tag is at `offset`.
+    /// What the source declares on the open element at this depth, if its tag at `offset` shows
+    /// anything else.
     pub fn declared_at(&self, depth: usize, offset: usize) -> Option<Declared> {
-        let own = at_depth(&self.declared, depth).iter();
-        let prefixes: Vec<String> = own.map(|binding| binding.prefix.to_string()).collect();
-        (!prefixes.is_empty()).then_some(Declared { offset, prefixes })
+        let [declared, shown] = [&self.declared, &self.shown].map(|all| at_depth(all, depth));
+        let is_same = |(one, other): (&Binding, &Binding)| one.prefix == other.prefix;
+        if declared.len() == shown.len() && declared.iter().zip(shown).all(is_same) {
+            return None;
+        }
+        let mut source = Vec::new();
+        write_all(declared, &mut source);
+        Some(Declared { offset, source })
     }
 
     /// Puts the innermost element's declarations into its tag, which begins at `start` and ends the text.
@@ -110,11 +116,15 @@ impl Namespaces {
     }
 
     pub fn write_shown(&self, depth: usize, text: &mut Vec<u8>) {
-        for Binding { prefix, uri, .. } in at_depth(&self.shown, depth) {
-            let colon = if prefix.is_empty() { "" } else { ":" };
-            text.extend(format!(" xmlns{colon}{prefix}=\"").bytes());
-            escape_value(uri.as_bytes(), text);
-            text.push(b'"');
-        }
+        write_all(at_depth(&self.shown, depth), text);
+    }
+}
+
+fn write_all(bindings: &[Binding], text: &mut Vec<u8>) {
+    for Binding { prefix, uri, .. } in bindings {
+        let colon = if prefix.is_empty() { "" } else { ":" };
+        text.extend(format!(" xmlns{colon}{prefix}=\"").bytes());
+        escape_value(uri.as_bytes(), text);
+        text.push(b'"');
     }
 }

@@ -134,7 +134,7 @@ fn declarations_that_the_text_does_not_show_count_towards_a_chunk() {
     struct Bounded(usize);
     impl ChunkSink for Bounded {
         fn take(&mut self, chunk: Chunk) -> io::Result<()> {
-            assert!(chunk.declarations.len() < 1000);
+            assert!(chunk.declarations.len() < 3000);
             self.0 += chunk.declarations.len();
             Ok(())
         }
@@ -142,7 +142,7 @@ fn declarations_that_the_text_does_not_show_count_towards_a_chunk() {
     let repeated: String = (0..50).map(|n| format!(" xmlns:p{n}='u'")).collect();
     let document = format!(
         "<a{repeated}>{}</a>",
-        format!("<b{repeated}/>").repeat(1200)
+        format!("<b{repeated}/>").repeat(6000)
     );
     let style = Style {
         strips_whitespace: false,
@@ -164,5 +164,5 @@ fn declarations_that_the_text_does_not_show_count_towards_a_chunk() {
     )
     .unwrap();
     serializer.cut(&[]).unwrap();
-    assert_eq!(serializer.sink.0, 1201);
+    assert_eq!(serializer.sink.0, 6001);
 }

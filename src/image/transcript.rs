@@ -1,11 +1,11 @@
 //! From the serializer's chunks to an image, in a file or in memory.
 
 use std::fs::File;
-use std::io;
+use std::io::{self, BufWriter};
 use std::path::Path;
 use std::sync::Arc;
 
-use super::declarations::{Declarations, Declared, Recorder};
+use super::declarations::Declarations;
 use super::draft::end_to_end;
 use super::manifest::Manifest;
 use super::scan::Scanner;
@@ -15,7 +15,7 @@ use crate::sealed::Storage;
 /// Chunks on their way into an image's file.
 pub struct Transcript {
     draft: Draft,
-    declarations: Recorder,
+    declarations: BufWriter<File>,
     length: usize,
     is_added: bool,
 }
@@ -32,14 +32,19 @@ impl Transcript {
         let length = base.map_or(Ok(0), |base| draft.start_with(base, scratch))?;
         Ok(Self {
             draft,
-            declarations: Recorder::new(tempfile::tempfile_in(scratch)?),
+            declarations: BufWriter::new(tempfile::tempfile_in(scratch)?),
             length,
             is_added: false,
         })
     }
 
+    /// The length of its text.
+    pub fn bytes(&self) -> usize {
+        self.length
+    }
+
     pub fn finish(self, generation: &str, basex: &str) -> io::Result<Image> {
-        let source = self.declarations.finish(self.is_added)?;
+        let source = Declarations::written_to(self.declarations, self.is_added)?;
         self.draft.finish(generation, basex, Some(source))
     }
 }
@@ -49,8 +54,8 @@ impl ChunkSink for Transcript {
         if self.length == 0 {
             self.is_added = chunk.is_added;
         }
-        for Declared { offset, prefixes } in &chunk.declarations {
-            self.declarations.add(self.length + offset, prefixes)?;
+        for declared in &chunk.declarations {
+            declared.write(self.length, &mut self.declarations)?;
         }
         let mut start = 0;
         for &end in &chunk.document_ends {

@@ -8,17 +8,20 @@ use super::program::Gather;
 use super::values::{Accumulator, Constant, Item, Items};
 use super::{Result, Shared, StreamId, Yield};
 use crate::hashing::HashMap;
+use crate::image::NodeId;
 
 /// An entry of an index takes about this many bytes beside its key.
 const INDEX_ENTRY_BYTES: usize = 64;
 
-pub type Index = HashMap<Box<[u8]>, smallvec::SmallVec<[u32; 4]>>;
+pub type Index = HashMap<Box<[u8]>, smallvec::SmallVec<[NodeId; 2]>>;
+/// Each segment has the PRE values of its nodes here, if it has any.
+pub type NodeSet = BTreeMap<usize, RoaringBitmap>;
 
 pub enum Gathered {
     Items(Constant),
-    Set(RoaringBitmap),
+    Set(NodeSet),
     /// Each document has a rank and a node. The node with the least rank is kept.
-    Outermost(BTreeMap<u32, (u32, u32)>),
+    Outermost(BTreeMap<NodeId, (u32, u32)>),
     Index(Index),
 }
 
@@ -37,7 +40,7 @@ impl Gatherer {
             id,
             gather,
             gathered: match gather {
-                Gather::Set => Gathered::Set(RoaringBitmap::new()),
+                Gather::Set => Gathered::Set(NodeSet::new()),
                 Gather::Outermost(_) => Gathered::Outermost(BTreeMap::new()),
                 Gather::Index => Gathered::Index(Index::default()),
                 _ => Gathered::Items(Constant::default()),
@@ -69,7 +72,11 @@ impl Gatherer {
                 self.count += items.len();
                 all.items.append(items);
             }
-            (Yield::Set(nodes), _, Gathered::Set(all)) => *all |= nodes,
+            (Yield::Set(nodes), _, Gathered::Set(all)) => {
+                for (segment, pres) in nodes {
+                    *all.entry(segment).or_default() |= pres;
+                }
+            }
             (Yield::Outermost(each), _, Gathered::Outermost(all)) => {
                 shared.hold(2 * size_of_val(&each[..]))?;
                 for (document, ranked) in each {
@@ -78,7 +85,7 @@ impl Gatherer {
                 }
             }
             (Yield::Entries(entries), _, Gathered::Index(index)) => {
-                let mut bytes = size_of::<u32>() * entries.len();
+                let mut bytes = size_of::<NodeId>() * entries.len();
                 for (key, node) in entries {
                     let nodes = index.entry(key).or_insert_with_key(|key| {
                         bytes += key.len() + INDEX_ENTRY_BYTES;
@@ -107,7 +114,7 @@ impl Gatherer {
                 values(result)
             }
             (_, Gathered::Set(nodes)) => shared
-                .hold(nodes.serialized_size())
+                .hold(nodes.values().map(RoaringBitmap::serialized_size).sum())
                 .map(|()| Gathered::Set(nodes))?,
             (_, gathered) => gathered,
         };

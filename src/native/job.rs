@@ -1,19 +1,18 @@
-//! A job evaluates a stream on one range of PRE values, until it has spent its time or filled a
+//! A job evaluates a stream on one range of positions, until it has spent its time or filled a
 //! chunk. What it leaves is given back, to be shared out again.
 
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use roaring::RoaringBitmap;
-
 use super::allowance::{self, Meter};
 use super::evaluate::{Evaluator, Focus};
+use super::gather::NodeSet;
 use super::program::{Aggregate, Gather, Op, Stream};
 use super::values::{Accumulator, Column, Item, Items, SMALL_BYTES};
 use super::{Abort, Result, Shared, StreamId};
 use crate::budget::{Budget, Reservation};
-use crate::image::ReadAhead;
+use crate::image::{NodeId, ReadAhead};
 use crate::output::{CHUNK_BYTES, ItemKind, Part, VALUE_END, Writer};
 use crate::xpath::ast::Axis;
 
@@ -33,8 +32,8 @@ const LEFT_TO_BASEX: usize = 4096;
 pub enum Goal {
     /// The stream is a global.
     Gather,
-    /// The stream's items are nodes, and their PRE values are wanted.
-    Nodes,
+    /// The stream's items are wanted as they are.
+    Items,
     /// The stream's items are encoded by a fork of this writer.
     Write(Writer),
 }
@@ -42,7 +41,7 @@ pub enum Goal {
 #[derive(Clone)]
 pub struct Job {
     pub stream: StreamId,
-    pub range: Range<u32>,
+    pub range: Range<u64>,
     /// These items come before those of the range.
     pub unwritten: Option<Unwritten>,
 }
@@ -60,11 +59,11 @@ pub struct Unwritten {
 pub enum Yield {
     Items(Items<'static>),
     Count(usize),
-    Set(RoaringBitmap),
-    Outermost(Vec<(u32, (u32, u32))>),
-    Entries(Vec<(Box<[u8]>, u32)>),
+    Set(NodeSet),
+    Outermost(Vec<(NodeId, (u32, u32))>),
+    Entries(Vec<(Box<[u8]>, NodeId)>),
     /// The nodes follow the bytes, and only BaseX can write them.
-    Bytes(Part, Vec<u32>),
+    Bytes(Part, Vec<NodeId>),
 }
 
 pub struct Done {
@@ -76,7 +75,7 @@ pub struct Done {
     /// So many of the items were copied from the image.
     pub copied: usize,
     pub rest: Option<Job>,
-    /// It took this many PRE values, and this share of its time or of a chunk.
+    /// It took this many positions, and this share of its time or of a chunk.
     pace: (f64, f64),
     /// This covers what a long value has added to the output.
     _memory: Option<Reservation>,
@@ -92,7 +91,7 @@ struct Work<'a> {
     output: Yield,
     writer: Option<Writer>,
     unwritten: Option<Unwritten>,
-    left_to_basex: Vec<u32>,
+    left_to_basex: Vec<NodeId>,
     items: usize,
     wanted: usize,
     copied: usize,
@@ -108,7 +107,7 @@ impl Yield {
         }
     }
 
-    pub fn into_nodes(self) -> Result<Vec<u32>> {
+    pub fn into_nodes(self) -> Result<Vec<NodeId>> {
         match self {
             Self::Items(items) => items.into_nodes(),
             _ => Err(Abort::Error("XPTY0019")),
@@ -117,13 +116,13 @@ impl Yield {
 }
 
 impl Done {
-    /// How many PRE values the next jobs should take, if the last ones took `length`.
-    pub fn good_length(&self, length: u32) -> u32 {
+    /// How many positions the next jobs should take, if the last ones took `length`.
+    pub fn good_length(&self, length: u64) -> u64 {
         // Half a job leaves room for denser data, and ranges grow by steps. Each range tests the
         // nodes around it again, so a very short one would cost no less.
         let (taken, load) = self.pace;
-        let most = (4.0 * taken).max(length.into());
-        (0.5 * taken / load).min(most).max(SLICE_NODES.0) as u32
+        let most = (4.0 * taken).max(length as f64);
+        (0.5 * taken / load).min(most).max(SLICE_NODES.0) as u64
     }
 }
 
@@ -141,24 +140,26 @@ impl Job {
                 ..unwritten.clone()
             });
         }
-        let span = shared
-            .program
-            .span_of(self.stream, &shared.table.schema)
-            .len() as f64;
-        let mut length = (span * SLICE_WORK / stream.nodes.work.max(1.0))
+        let collection = &shared.collection;
+        let span = shared.program.span_of(self.stream, &collection.schema);
+        let mut length = ((span.end - span.start) as f64 * SLICE_WORK / stream.nodes.work.max(1.0))
             .clamp(SLICE_NODES.0, SLICE_NODES.1) as u32;
         let mut at = self.range.start;
         while at < self.range.end
             && !work.is_full()
             && (at == self.range.start || started.elapsed() < time)
         {
-            let slice = at..self.range.end.min(at.saturating_add(length));
-            match work.evaluator.select(&stream.nodes, slice.clone(), false) {
-                Err(Abort::BatchTooLarge | Abort::NoMemory) if slice.len() > 1 => {
-                    length = slice.len() as u32 / 2
+            let (first, in_segment) = collection.locate(at);
+            let count = (self.range.end - at).min(length.min(in_segment).into());
+            match work.evaluator.select(&stream.nodes, first, count as u32) {
+                Err(Abort::BatchTooLarge | Abort::NoMemory) if count > 1 => {
+                    length = count as u32 / 2
                 }
                 Err(Abort::BatchTooLarge) => return Err(Abort::TooLarge),
-                nodes => at = work.take(&nodes?)?.unwrap_or(slice.end),
+                nodes => {
+                    let left = work.take(&nodes?)?;
+                    at = left.map_or(at + count, |node| collection.position(node));
+                }
             }
         }
         let took = started.elapsed();
@@ -186,7 +187,7 @@ impl Job {
             items: work.items,
             copied: work.copied,
             rest: (!rest.range.is_empty() || rest.unwritten.is_some()).then_some(rest),
-            pace: (f64::from(at - self.range.start), load),
+            pace: ((at - self.range.start) as f64, load),
             _memory: memory,
         })
     }
@@ -207,7 +208,7 @@ impl<'a> Work<'a> {
             output: match gather {
                 Gather::Items(_) | Gather::Aggregate(_) => Yield::Items(Items::default()),
                 Gather::Count(_) => Yield::Count(0),
-                Gather::Set => Yield::Set(RoaringBitmap::new()),
+                Gather::Set => Yield::Set(NodeSet::new()),
                 Gather::Outermost(_) => Yield::Outermost(Vec::new()),
                 Gather::Index => Yield::Entries(Vec::new()),
             },
@@ -245,7 +246,7 @@ impl<'a> Work<'a> {
     }
 
     /// Gives the first of the nodes that it has left.
-    fn take(&mut self, nodes: &[u32]) -> Result<Option<u32>> {
+    fn take(&mut self, nodes: &[NodeId]) -> Result<Option<NodeId>> {
         let Some(tail) = &self.stream.tail else {
             return self.take_nodes(nodes);
         };
@@ -271,7 +272,7 @@ impl<'a> Work<'a> {
         Ok(rest.first().copied())
     }
 
-    fn apply(&self, tail: &'a Op, nodes: &[u32]) -> Result<Column<'a>> {
+    fn apply(&self, tail: &'a Op, nodes: &[NodeId]) -> Result<Column<'a>> {
         let mut column = self.evaluator.evaluate(tail, &Focus::of(nodes.to_vec()))?;
         if let Gather::Aggregate(_) | Gather::Index = self.gather {
             column = self.evaluator.atomized(column)?;
@@ -279,7 +280,7 @@ impl<'a> Work<'a> {
         column.items.check_copy_fits().map(|()| column)
     }
 
-    fn take_nodes(&mut self, nodes: &[u32]) -> Result<Option<u32>> {
+    fn take_nodes(&mut self, nodes: &[NodeId]) -> Result<Option<NodeId>> {
         if self.writer.is_none() {
             return self
                 .keep(nodes, Column::each(Items::Nodes(nodes.to_vec())))
@@ -320,24 +321,28 @@ impl<'a> Work<'a> {
     }
 
     /// `column` has the items of each of the nodes. Gives how many of the nodes it has taken.
-    fn keep(&mut self, nodes: &[u32], column: Column<'a>) -> Result<usize> {
+    fn keep(&mut self, nodes: &[NodeId], column: Column<'a>) -> Result<usize> {
         if self.writer.is_some() {
             return self.write_column(column);
         }
-        let table = &self.evaluator.table;
+        let evaluator = &self.evaluator;
         self.items += column.items.len();
         match (&mut self.output, self.gather) {
             (Yield::Count(count), _) => *count = self.items,
             (Yield::Set(set), _) => {
                 let mut nodes = column.items.into_nodes()?;
                 nodes.sort_unstable();
-                set.extend(nodes);
+                for own in nodes.chunk_by(|one, next| one.segment() == next.segment()) {
+                    let pres = own.iter().map(|node| node.pre());
+                    set.entry(own[0].segment()).or_default().extend(pres);
+                }
             }
             (Yield::Outermost(all), gather) => {
                 let is_following = matches!(gather, Gather::Outermost(Axis::Following));
-                let rank = |node: u32| if is_following { table.end(node) } else { !node };
                 for &node in nodes {
-                    let (document, ranked) = (table.document(node), (rank(node), node));
+                    let (table, pre) = (evaluator.table(node), node.pre());
+                    let rank = if is_following { table.end(pre) } else { !pre };
+                    let (document, ranked) = (evaluator.document(node), (rank, pre));
                     match all.last_mut() {
                         Some((last, best)) if *last == document => *best = ranked.min(*best),
                         _ => all.push((document, ranked)),
@@ -376,7 +381,8 @@ impl<'a> Work<'a> {
         let Some(writer) = &mut self.writer else {
             return Ok(None);
         };
-        let (image, dialect) = (&self.evaluator.table.image, self.evaluator.dialect());
+        let (evaluator, dialect) = (&self.evaluator, self.evaluator.dialect());
+        let image_of = |node: NodeId| &evaluator.table(node).image;
         let nodes = items.nodes().unwrap_or_default();
         if items.len() - next > FEW_ITEMS {
             writer.expect_chunk();
@@ -386,11 +392,11 @@ impl<'a> Work<'a> {
             && !writer.is_full()
             && (writer.buffered() < CHUNK_BYTES || writer.is_inside_row())
         {
-            ahead.reach(image, nodes, next, |_| {});
-            let pre = match items {
+            ahead.reach(image_of, nodes, next, |_| {});
+            let id = match items {
                 Items::Nodes(nodes) => nodes[next],
                 Items::Values(values) => match &values[next] {
-                    Item::Node(pre) => *pre,
+                    Item::Node(id) => *id,
                     Item::Cell(text) => {
                         writer.item(ItemKind::Other, &[text, &[VALUE_END]]);
                         next += 1;
@@ -403,12 +409,12 @@ impl<'a> Work<'a> {
                     }
                 },
             };
-            let Some(node) = image.node(pre) else {
+            let Some(node) = image_of(id).node(id.pre()) else {
                 let ahead = nodes.iter().skip(next).take(LEFT_TO_BASEX).copied();
-                self.left_to_basex = Vec::from_iter(ahead.chain(nodes.is_empty().then_some(pre)));
+                self.left_to_basex = Vec::from_iter(ahead.chain(nodes.is_empty().then_some(id)));
                 while self
                     .left_to_basex
-                    .pop_if(|pre| image.node(*pre).is_some())
+                    .pop_if(|id| image_of(*id).node(id.pre()).is_some())
                     .is_some()
                 {}
                 next += self.left_to_basex.len();

@@ -32,7 +32,7 @@ pub use job::{Done, Goal, Job, Yield};
 pub use program::{Dialect, Program, StreamId};
 pub use sequence::Sequence;
 pub use shared::Shared;
-pub use values::Unicode;
+pub use values::{Item, Unicode};
 
 /// Why an evaluation has ended without a result.
 #[derive(Debug, PartialEq)]

@@ -1,4 +1,4 @@
-//! What the compiler makes of a query, for one table.
+//! What the compiler makes of a query, for the schema of one collection.
 
 use std::ops::Range;
 
@@ -234,8 +234,8 @@ impl Program {
         self.streams[stream].nodes.work
     }
 
-    /// The stream's nodes lie within these PRE values.
-    pub fn span_of(&self, stream: StreamId, schema: &Schema) -> Range<u32> {
+    /// The stream's nodes lie within these positions.
+    pub fn span_of(&self, stream: StreamId, schema: &Schema) -> Range<u64> {
         let nodes = &self.streams[stream].nodes;
         let spans = schema.each(&nodes.tags).map(|tag| tag.span.clone());
         match nodes.base {

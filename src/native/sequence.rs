@@ -17,7 +17,7 @@ impl<'a> Sequence<'a> {
     pub fn new(shared: &'a Shared, stream: StreamId, goal: Goal) -> Self {
         let job = Job {
             stream,
-            range: shared.program.span_of(stream, &shared.table.schema),
+            range: shared.program.span_of(stream, &shared.collection.schema),
             unwritten: None,
         };
         Self {

@@ -10,18 +10,19 @@ use super::values::{Constant, Matcher, Pattern, Scratch};
 use super::{Abort, Guard, Program, Result, StreamId};
 use crate::budget::Reservation;
 use crate::hashing::HashMap;
-use crate::table::Table;
+use crate::image::NodeId;
+use crate::table::Collection;
 
 /// A value is made by the first job that needs it, while any other waits.
 type Slot = Arc<Mutex<Option<Arc<Constant>>>>;
 
 pub struct Shared {
     pub program: Arc<Program>,
-    pub table: Arc<Table>,
+    pub collection: Arc<Collection>,
     pub(super) guard: Arc<Guard>,
     pub(super) globals: Vec<OnceLock<Gathered>>,
     /// These are the values of operators on large nodes, which many ranges overlap.
-    remembered: Mutex<HashMap<(usize, u32), Slot>>,
+    remembered: Mutex<HashMap<(usize, NodeId), Slot>>,
     /// No job is using these. They are here, under their pattern's address, so that they end with
     /// the query and not with its cached plan.
     scratches: Mutex<HashMap<usize, Vec<(Scratch, Reservation)>>>,
@@ -29,12 +30,16 @@ pub struct Shared {
 }
 
 impl Shared {
-    pub fn new(program: Arc<Program>, table: Arc<Table>, guard: Arc<Guard>) -> Result<Self> {
+    pub fn new(
+        program: Arc<Program>,
+        collection: Arc<Collection>,
+        guard: Arc<Guard>,
+    ) -> Result<Self> {
         let patterns = program.pattern_bytes.saturating_sub(STEP_BYTES);
         Ok(Self {
             globals: program.streams.iter().map(|_| OnceLock::new()).collect(),
             program,
-            table,
+            collection,
             remembered: Mutex::default(),
             scratches: Mutex::default(),
             held: Mutex::new(guard.memory.reserve(patterns).ok_or(Abort::TooLarge)?),
@@ -86,7 +91,7 @@ impl Shared {
     pub(super) fn remembered(
         &self,
         id: usize,
-        node: u32,
+        node: NodeId,
         make: impl FnOnce() -> Result<Constant>,
     ) -> Result<Arc<Constant>> {
         let slot = self

@@ -17,15 +17,13 @@ pub mod tree;
 
 use std::sync::Arc;
 
-use crate::native::{Dialect, Guard, Unsupported};
+use crate::native::{Target, Unsupported};
 use crate::statistics::Statistics;
-use crate::table::Schema;
 use crate::xpath::analysis::{self, Yields, yields};
 use crate::xpath::ast::{Expr, Kind};
 use partitioning::{Split, split};
 pub use reason::Reason;
 use rules::Selection;
-pub use rules::may_be_in_statistics;
 pub use tree::{Estimates, Mode, PlanReport, Strategy};
 use tree::{Node, Operator, Returns, Source};
 
@@ -69,8 +67,8 @@ pub struct Situation<'a> {
     pub cells_per_row: u64,
     /// Nodes can be copied from the image.
     pub image: bool,
-    /// The native engine may run, on a table with these tags.
-    pub native: Option<(&'a Schema, Dialect, &'a Guard)>,
+    /// The native engine may run.
+    pub native: Option<Target<'a>>,
 }
 
 #[derive(Clone)]
@@ -115,11 +113,7 @@ pub fn plan(query: &Query, row: Option<Expr>, situation: &Situation<'_>) -> Plan
         }
     };
     let mut plan = Plan::whole(analysis::mapped(query, row.clone()), situation);
-    let split = split.and_then(|split| match rules::has_own_order(&plan.query, situation) {
-        Some(reason) => Err(reason),
-        None => split::with_row(split, row),
-    });
-    match split {
+    match split.and_then(|split| split::with_row(split, row)) {
         Ok((split, tail)) => {
             let source = rules::suffix_of(split, &plan.query, situation);
             plan.root = Selection::of(source).items(tail, plan.delivery);
@@ -177,6 +171,17 @@ impl Plan {
 
     pub fn uses_native_engine(&self) -> bool {
         self.root.has_native_part()
+    }
+
+    /// Says what the plan needs BaseX for, if it does.
+    pub fn need_for_basex(&self) -> Option<String> {
+        match (&self.root.operator, &self.handed_over) {
+            (Operator::Native(_), _) => None,
+            (_, Some(Unsupported(construct))) => {
+                Some(format!("the native engine does not take {construct}"))
+            }
+            _ => Some("the request has a hint, or the native engine may not run".to_owned()),
+        }
     }
 
     pub fn is_whole(&self) -> bool {

@@ -30,7 +30,6 @@ pub enum Reason {
     UsesPosition,
     SuffixNotUniform,
     AttributeSiblings,
-    DistinctOrder,
     NotRepeatable,
     ErrorInSplit,
     DatabaseChanging,
@@ -108,10 +107,6 @@ impl Reason {
             Self::AttributeSiblings => {
                 "Runs whole because it asks for the siblings of what may be attributes, and \
                  BaseX's answer to that depends on how the attribute was reached."
-            }
-            Self::DistinctOrder => {
-                "Runs whole because BaseX may reorder the argument of distinct-values, and would do \
-                 so otherwise in a part; write a | b for (a, b), and / for !."
             }
             Self::NotRepeatable => {
                 "Runs whole because it uses the clock, random numbers or generate-id(), which \

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::needs_basex;
 use crate::error::{Error, Result};
 use crate::image::{Chunk, ChunkSink, Transcript};
-use crate::table::Table;
+use crate::table::{Collection, Table};
 
 const MEMORY_BYTES: usize = 16 << 20;
 
@@ -52,7 +52,7 @@ impl Batch {
         Ok(())
     }
 
-    pub fn into_table(self) -> Result<Option<Arc<Table>>> {
+    pub fn into_collection(self) -> Result<Option<Arc<Collection>>> {
         let on_disk = |transcript: Transcript| {
             Table::build(tempfile::tempfile()?, transcript.finish("", "")?.into())
         };
@@ -61,6 +61,6 @@ impl Batch {
             Self::InMemory(chunk) => chunk.into_image().and_then(Table::in_memory),
             Self::OnDisk(transcript) => on_disk(*transcript),
         };
-        Ok(Some(table.map_err(failure)?.into()))
+        Ok(Some(Collection::of(table.map_err(failure)?.into()).into()))
     }
 }

@@ -1,20 +1,14 @@
 //! Runs the native engine on the table of one batch.
 
-use std::cell::RefCell;
 use std::sync::Arc;
 
-use parking_lot::Mutex;
-
 use super::batch::Batch;
-use super::evidence::Evidence;
-use super::{Settings, needs_basex};
+use super::needs_basex;
 use crate::error::{Code, Error, Result};
 use crate::image::Chunk;
-use crate::native::{self, Abort, Dialect, Done, Goal, Guard, Sequence, Shared, Target, Yield};
-use crate::output::{Part, Writer};
-use crate::plan::may_be_in_statistics;
-use crate::table::Table;
-use crate::xpath::analysis::{Disguised, disguised_aggregates, has_open_order};
+use crate::native::{self, Abort, Dialect, Goal, Guard, Sequence, Shared, Target, Yield};
+use crate::output::Part;
+use crate::table::Collection;
 use crate::xpath::ast::Expr;
 
 pub enum Output {
@@ -23,23 +17,12 @@ pub enum Output {
     Share(Yield),
 }
 
-/// An aggregate that BaseX may take from its statistics.
-struct Suspect {
-    function: String,
-    nodes: Expr,
-    /// The query has another expression in the place of `nodes`.
-    is_disguised: bool,
-    evidence: Mutex<Evidence>,
-}
-
 pub struct Evaluation {
     /// This is asked of each batch.
     pub query: Expr,
-    pub writes_rows: bool,
-    writer: Writer,
+    pub goal: Goal,
     dialect: Dialect,
     guard: Arc<Guard>,
-    suspects: Vec<Suspect>,
 }
 
 pub fn error(abort: Abort) -> Error {
@@ -55,36 +38,12 @@ pub fn error(abort: Abort) -> Error {
 
 impl Evaluation {
     /// Fails if the native engine hands the query over, whatever the data.
-    pub fn new(
-        query: &Expr,
-        settings: &Settings,
-        guard: Arc<Guard>,
-        writer: Writer,
-    ) -> Result<Self> {
-        if has_open_order(query) {
-            return Err(needs_basex(
-                "the native engine does not take distinct-values of items that BaseX may reorder",
-            ));
-        }
-        let mut evaluation = Self {
-            query: query.clone(),
-            writes_rows: true,
-            writer,
-            dialect: settings.dialect,
+    pub fn new(query: Expr, goal: Goal, dialect: Dialect, guard: Arc<Guard>) -> Result<Self> {
+        let evaluation = Self {
+            query,
+            goal,
+            dialect,
             guard,
-            suspects: Vec::new(),
-        };
-        let suspects: RefCell<Vec<Suspect>> = RefCell::default();
-        let note = |function: &str, nodes: &Expr| {
-            suspects
-                .borrow_mut()
-                .extend(may_be_in_statistics(nodes).then(|| Suspect {
-                    function: function.to_owned(),
-                    nodes: nodes.clone(),
-                    is_disguised: false,
-                    evidence: Mutex::default(),
-                }));
-            false
         };
         let text = b"<a/>".to_vec();
         let stand_in = Chunk {
@@ -92,126 +51,53 @@ impl Evaluation {
             text,
             ..Chunk::default()
         };
-        if let Some(table) = Batch::InMemory(stand_in).into_table()? {
-            evaluation.compile(query, table, &note)?;
-        }
-        evaluation.suspects = suspects.into_inner();
-        // Rows leave before a scan can know that their context was a single node.
-        for Disguised { function, nodes } in disguised_aggregates(query, &|_| false) {
-            evaluation.suspects.push(Suspect {
-                function: function.to_owned(),
-                nodes,
-                is_disguised: true,
-                evidence: Mutex::default(),
-            });
+        if let Some(batch) = Batch::InMemory(stand_in).into_collection()? {
+            evaluation.compile(batch)?;
         }
         Ok(evaluation)
     }
 
-    pub fn has_suspect_in(&self, expr: &Expr) -> bool {
-        let is_suspect = |part: &Expr| {
-            let is_call = |suspect: &Suspect| {
-                part.calls(&suspect.function)
-                    && (suspect.is_disguised || part.children() == [&suspect.nodes])
-            };
-            self.suspects.iter().any(is_call)
-        };
-        expr.contains(&is_suspect)
-    }
-
-    fn compile(
-        &self,
-        query: &Expr,
-        table: Arc<Table>,
-        uses_statistics: &dyn Fn(&str, &Expr) -> bool,
-    ) -> Result<Shared> {
+    fn compile(&self, batch: Arc<Collection>) -> Result<Shared> {
         let target = Target {
-            schema: &table.schema,
+            schema: &batch.schema,
             dialect: self.dialect,
             has_attribute_index: true,
-            uses_statistics,
             guard: &self.guard,
         };
-        let program = native::compile(query, &target).map_err(|construct| {
+        let program = native::compile(&self.query, &target).map_err(|construct| {
             if self.guard.is_stopped() {
                 return error(Abort::Stopped);
             }
             needs_basex(format!("the native engine does not take {}", construct.0))
         })?;
-        Shared::new(program.into(), table, self.guard.clone()).map_err(error)
-    }
-
-    fn each_job(
-        &self,
-        query: &Expr,
-        table: Arc<Table>,
-        goal: &Goal,
-        mut wanted: usize,
-        mut take: impl FnMut(Done) -> Result<()>,
-    ) -> Result<()> {
-        let shared = self.compile(query, table, &|_, _| false)?;
-        for &stream in &shared.program.answer {
-            let mut jobs = Sequence::new(&shared, stream, goal.clone());
-            while let Some(done) = jobs.next(wanted).map_err(error)? {
-                wanted = wanted.saturating_sub(done.items);
-                take(done)?;
-            }
-        }
-        Ok(())
+        Shared::new(program.into(), batch, self.guard.clone()).map_err(error)
     }
 
     /// Writes at most so many rows, or gives the batch's share.
     pub fn run(
         &self,
-        table: Arc<Table>,
+        batch: Arc<Collection>,
         rows: usize,
         mut take: impl FnMut(Output) -> Result<()>,
     ) -> Result<()> {
-        let (goal, wanted) = match self.writes_rows {
-            true => (Goal::Write(self.writer.clone()), rows),
-            false => (Goal::Nodes, usize::MAX),
+        let mut wanted = match self.goal {
+            Goal::Write(_) => rows,
+            _ => usize::MAX,
         };
-        self.each_job(&self.query, table, &goal, wanted, |done| {
-            match done.output {
-                Yield::Bytes(part, left_to_basex) if left_to_basex.is_empty() => {
-                    take(Output::Rows(part))
-                }
-                Yield::Bytes(..) => Err(needs_basex(
-                    "only BaseX can write the namespaces of an element",
-                )),
-                share => take(Output::Share(share)),
+        let shared = self.compile(batch)?;
+        for &stream in &shared.program.answer {
+            let mut jobs = Sequence::new(&shared, stream, self.goal.clone());
+            while let Some(done) = jobs.next(wanted).map_err(error)? {
+                wanted = wanted.saturating_sub(done.items);
+                take(match done.output {
+                    Yield::Bytes(part, left) if left.is_empty() => Output::Rows(part),
+                    Yield::Bytes(..) => return Err(needs_basex(UNWRITABLE)),
+                    share => Output::Share(share),
+                })?;
             }
-        })
-    }
-
-    pub fn gather_evidence(&self, table: &Arc<Table>) -> Result<()> {
-        for Suspect {
-            function,
-            nodes,
-            evidence,
-            ..
-        } in &self.suspects
-        {
-            if evidence.lock().is_conclusive(function) {
-                continue;
-            }
-            self.each_job(nodes, table.clone(), &Goal::Nodes, usize::MAX, |done| {
-                let nodes = done.output.into_nodes().map_err(error)?;
-                evidence.lock().add(&table.reader(), &nodes);
-                Ok(())
-            })?;
         }
         Ok(())
     }
-
-    /// Every batch must have given its evidence.
-    pub fn check_evidence(&self) -> Result<()> {
-        let is_doubtful = |suspect: &&Suspect| !suspect.evidence.lock().clears(&suspect.function);
-        match self.suspects.iter().find(is_doubtful) {
-            Some(Suspect { function, .. }) => Err(needs_basex(format!(
-                "BaseX may take this {function} from its statistics, which have the values in another order"
-            ))),
-            None => Ok(()),
-        }
-    }
 }
+
+pub const UNWRITABLE: &str = "only BaseX can write the namespaces of an element";

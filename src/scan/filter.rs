@@ -48,6 +48,8 @@ pub struct Filter<'a, S> {
     may_cut: bool,
     elements_left: usize,
     batch_elements: usize,
+    /// So many elements have been read, the roots aside.
+    inner_elements: u64,
 }
 
 impl<'a, S: ChunkSink> Filter<'a, S> {
@@ -80,12 +82,13 @@ impl<'a, S: ChunkSink> Filter<'a, S> {
             may_cut,
             elements_left: 1,
             batch_elements: 1,
+            inner_elements: 0,
         }
     }
 
-    /// Passes on what is left after the last document.
-    pub fn finish(mut self) -> io::Result<()> {
-        self.serializer.cut(&[])
+    /// Passes on what is left after the last document, and gives how many elements were inside the roots.
+    pub fn finish(mut self) -> io::Result<u64> {
+        self.serializer.cut(&[]).map(|()| self.inner_elements)
     }
 
     #[inline(always)]
@@ -266,6 +269,7 @@ impl<S: ChunkSink> Handler for Filter<'_, S> {
     #[inline(always)]
     fn end_element(&mut self, name: &str) -> io::Result<()> {
         self.elements_left = self.elements_left.saturating_sub(1);
+        self.inner_elements += 1;
         if self.mode == Mode::Choosing {
             self.leave_level(name)?;
         } else {
@@ -307,6 +311,7 @@ impl<S: ChunkSink> Handler for Filter<'_, S> {
 
     fn end_document(&mut self) -> io::Result<()> {
         self.serializer.end_document()?;
+        self.inner_elements -= 1;
         match self.may_cut && self.is_due() {
             true => self.cut(),
             false => Ok(()),

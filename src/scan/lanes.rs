@@ -229,7 +229,7 @@ impl Lane {
         let mut unpacker = unpacker.with_resources(self.resources.clone());
         (unit.iter()).try_for_each(|input| add(&mut unpacker, input, &self.scan))?;
         let findings = unpacker.finish()?;
-        handlers.0.finish().map(|()| findings).map_err(cause_of)
+        handlers.0.finish().map(|_| findings).map_err(cause_of)
     }
 }
 
@@ -245,11 +245,10 @@ impl Outbox<'_> {
     }
 
     fn evaluate(&self, chunk: Chunk) -> Result<()> {
-        let Some(table) = Batch::InMemory(chunk).into_table()? else {
+        let Some(table) = Batch::InMemory(chunk).into_collection()? else {
             return Ok(());
         };
         let evaluation = &self.lane.scan.evaluation;
-        evaluation.gather_evidence(&table)?;
         evaluation.run(table, usize::MAX, |mut output| {
             let bytes = match &mut output {
                 Output::Rows(part) => {

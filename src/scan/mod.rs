@@ -3,8 +3,8 @@
 //! [`reach`] finds which nodes the query can see, and where a document may be cut without its
 //! noticing. [`automaton`] decides that for each element, and [`filter`] passes on only those nodes,
 //! as the text of an image. Each [`batch`] between two cuts gets a node table of its own, on which
-//! [`evaluation`] runs the native engine. [`evidence`] guards the aggregates that BaseX may not
-//! compute from the nodes, and [`sightings`] notes the paths that hints need.
+//! [`evaluation`] runs the native engine. [`sightings`] notes the paths that hints need. A load
+//! finds its records in the same way, through [`picker`].
 //!
 //! [`lanes`] read the [`inputs`] on several threads, with [`read_ahead`] where cores are left, and
 //! send their results through a [`queue`]. This file takes those in order. `docs/scan.md` says what
@@ -13,10 +13,10 @@
 mod automaton;
 mod batch;
 mod evaluation;
-mod evidence;
 mod filter;
 mod inputs;
 mod lanes;
+mod picker;
 mod queue;
 mod reach;
 mod read_ahead;
@@ -29,7 +29,7 @@ use crate::budget::{Budget, Reservation};
 use crate::error::{Code, Error, Result};
 use crate::findings::Findings;
 use crate::image::Style;
-use crate::native::{Dialect, Fold, Guard, StopOnDrop};
+use crate::native::{Dialect, Fold, Goal, Guard, StopOnDrop};
 use crate::output::{CHUNK_BYTES, ItemKind, Sink};
 use crate::unpack::Rules;
 use crate::xpath::ast::{Expr, Kind};
@@ -38,6 +38,7 @@ use batch::Batch;
 use evaluation::{Evaluation, Output};
 pub use inputs::Input;
 use lanes::Message;
+pub use picker::{Picked, Picker};
 use reach::Reach;
 pub use sightings::Sightings;
 
@@ -131,19 +132,21 @@ pub fn run(
     // The lanes are not waited for, since one may be stuck on a pipe.
     let _stop = StopOnDrop(guard.clone());
     stop_at_hang_up(guard.clone(), settings.has_hung_up)?;
-    let mut evaluation = Evaluation::new(&whole, &settings, guard.clone(), sink.writer.fork(0))?;
+    let rows = Goal::Write(sink.writer.fork(0));
+    let mut evaluation = Evaluation::new(whole.clone(), rows, settings.dialect, guard.clone())?;
     let (items, most_rows) = first_items(query).unwrap_or((query, u64::MAX));
     let has_plain_cells = (row.as_ref().and_then(cell::values))
         .is_some_and(|values| values.kind == Kind::ContextItem);
     let items = analysis::mapped(items.clone(), row);
-    // An aggregate inside the query would be needed before its evidence is complete.
-    let streams =
-        |items: &Expr| Reach::in_batches(items).filter(|_| !evaluation.has_suspect_in(items));
     let aggregate = if has_plain_cells { query } else { &whole };
     let folded = Fold::of(aggregate, settings.dialect).and_then(|(fold, items, share)| {
-        Some((streams(items)?.for_aggregate(&share), share, Some(fold)))
+        Some((
+            Reach::in_batches(items)?.for_aggregate(&share),
+            share,
+            Some(fold),
+        ))
     });
-    let cut = folded.or_else(|| Some((streams(&items)?.with_values(), items, None)));
+    let cut = folded.or_else(|| Some((Reach::in_batches(&items)?.with_values(), items, None)));
     let is_cut = cut.is_some();
     let (reach, fold, most_rows) = match cut {
         Some((reach, query, fold)) => {
@@ -152,7 +155,9 @@ pub fn run(
         }
         None => (Reach::at_once(&whole), None, u64::MAX),
     };
-    evaluation.writes_rows = fold.is_none();
+    if fold.is_some() {
+        evaluation.goal = Goal::Items;
+    }
     let scan = Arc::new(Scan {
         settings,
         reach,
@@ -230,7 +235,6 @@ impl Answer<'_> {
             self.notes.hints.push(hint.to_owned());
         }
         if let Some(fold) = self.fold.take() {
-            self.scan.evaluation.check_evidence()?;
             let values = fold.finish(self.has_plain_cells);
             self.write_values(&values.map_err(evaluation::error)?)?;
         }
@@ -239,15 +243,11 @@ impl Answer<'_> {
     }
 
     fn evaluate_batch(&mut self) -> Result<()> {
-        let Some(table) = std::mem::take(&mut self.batch).into_table()? else {
+        let Some(table) = std::mem::take(&mut self.batch).into_collection()? else {
             return Ok(());
         };
         self.has_seen_a_root = true;
         let (evaluation, wanted) = (&self.scan.evaluation, self.rows_wanted());
-        evaluation.gather_evidence(&table)?;
-        if self.fold.is_none() {
-            evaluation.check_evidence()?;
-        }
         evaluation.run(table, wanted, |output| self.take(output))
     }
 

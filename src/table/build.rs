@@ -10,6 +10,7 @@ use bytemuck::cast_slice_mut;
 use memmap2::MmapMut;
 use xxhash_rust::xxh3::Xxh3Default;
 
+use super::schema::{MAX_NAMES, MAX_PATHS};
 use super::{FORMAT, LARGE, Manifest, NO_FINGERPRINT, Schema, Table, Tag, TagId, text};
 use crate::hashing::HashMap;
 use crate::image::{Image, Reader, markup};
@@ -17,13 +18,12 @@ use crate::mapping;
 use crate::sealed::{Storage, refusal, trailer};
 use crate::statistics::NodeKind;
 
-/// Data with more paths is irregular, and its tags stand for names alone.
-const MAX_PATHS: usize = 4096;
-const MAX_NAMES: usize = TagId::MAX as usize;
 const XML_URI: &[u8] = b"http://www.w3.org/XML/1998/namespace";
 /// An empty literal points to no memory. Comparing one makes glibc's AVX-512 `memcmp` load from an
 /// unmapped page, which is masked but very slow.
 const NOTHING: &[u8] = XML_URI.split_at(0).0;
+
+const RECENT_TAGS: usize = 1024;
 
 /// A tag is known by its parent's tag, its kind, its name and its escaped URI.
 type TagKey<'a> = (TagId, u8, &'a [u8], &'a [u8]);
@@ -43,6 +43,8 @@ struct FirstPass<'a> {
     large: Vec<[u32; 3]>,
     schema: Schema,
     known: HashMap<TagKey<'a>, TagId>,
+    /// Most nodes have a tag that came lately, which is found here without hashing its key.
+    recent: Vec<Option<(TagKey<'a>, TagId)>>,
     open: Vec<Open>,
     /// The namespace declarations in scope are here, with the innermost last.
     bindings: Vec<(&'a [u8], &'a [u8])>,
@@ -120,7 +122,7 @@ fn fill(space: &mut dyn Space, image: &Image) -> io::Result<([Range<usize>; 5], 
     let mut entries = 0;
     for tag in schema.tags.iter_mut().filter(|tag| tag.is_listed()) {
         tag.first_entry = entries;
-        entries += tag.count;
+        entries += tag.count as u32;
     }
     let lists_at = section(2, size_of_val(&large[..]));
     let fingerprints_at = section(3, 4 * entries as usize);
@@ -177,9 +179,10 @@ impl<'a> FirstPass<'a> {
             schema: Schema {
                 tags: Vec::new(),
                 by_path: max_paths.is_some(),
-                nodes: count,
+                nodes: count.into(),
             },
             known: HashMap::default(),
+            recent: vec![None; RECENT_TAGS],
             open: Vec::new(),
             bindings: vec![(NOTHING, NOTHING), (b"xml", XML_URI)],
         };
@@ -268,7 +271,19 @@ impl<'a> FirstPass<'a> {
         }
         let tags = &mut self.schema.tags;
         let key = (parent.unwrap_or(0), kind as u8, name, uri);
-        Ok(*self.known.entry(key).or_insert_with(|| {
+        let ends =
+            [name.first(), name.last()].map(|byte| byte.map_or(0, |&byte| usize::from(byte)));
+        let mixed = usize::from(key.0) * 61 + ends[0] * 17 + ends[1] * 7 + name.len() * 131;
+        let recent = &mut self.recent[(mixed + usize::from(key.1)) % RECENT_TAGS];
+        let is_same = |one: &[u8], other: &[u8]| std::ptr::eq(one, other) || one == other;
+        if let Some((own, id)) = *recent
+            && (own.0, own.1) == (key.0, key.1)
+            && is_same(own.2, name)
+            && is_same(own.3, uri)
+        {
+            return Ok(id);
+        }
+        let id = *self.known.entry(key).or_insert_with(|| {
             let id = tags.len() as TagId;
             if let Some(parent) = parent {
                 tags[usize::from(parent)].children.push(id);
@@ -279,13 +294,15 @@ impl<'a> FirstPass<'a> {
                 uri: String::from_utf8_lossy(&text::unescaped(uri)).into_owned(),
                 children: Vec::new(),
                 count: 0,
-                span: pre..pre,
+                span: pre.into()..pre.into(),
                 subtree_nodes: 0,
                 is_numeric: matches!(kind, NodeKind::Element | NodeKind::Attribute),
                 first_entry: 0,
             });
             id
-        }))
+        });
+        *recent = Some((key, id));
+        Ok(id)
     }
 
     /// Closes the nodes whose markup ends by this offset. `next` is the node that follows them.
@@ -304,7 +321,7 @@ impl<'a> FirstPass<'a> {
         self.bindings.truncate(node.outer_bindings);
         let tag = &mut self.schema.tags[usize::from(node.tag)];
         tag.count += 1;
-        tag.span.end = end;
+        tag.span.end = end.into();
         tag.subtree_nodes += u64::from(end - node.pre);
     }
 

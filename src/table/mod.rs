@@ -3,10 +3,11 @@
 //! Each node has a *tag*, which stands for its kind and name and, in regular data, its path from the
 //! root. By PRE value the table gives a node's tag, size and parent. By tag it lists the elements and
 //! attributes, each with a fingerprint of its value. The values themselves stay in the image.
-//! `docs/engines/native.md` describes the file.
+//! A [`Collection`] reads the tables of several segments as one. `docs/segments.md` describes the file.
 
 mod build;
 mod census;
+mod collection;
 mod schema;
 pub mod text;
 
@@ -19,11 +20,13 @@ use std::sync::Arc;
 use bytemuck::{cast_slice, try_cast_slice};
 use serde::{Deserialize, Serialize};
 
-use crate::image::{self, Identity, Image};
+use crate::image::{self, Identity, Image, Live};
 use crate::mapping;
 use crate::sealed::{SealedFile, Storage, refusal};
 use crate::statistics::NodeKind;
 pub use census::Census;
+use collection::{Binding, NO_TAG};
+pub use collection::{Collection, Removed};
 pub use schema::{Schema, Tag, TagId, TagSet};
 
 /// Raised whenever the file's layout or meaning changes. A table of another format is rebuilt.
@@ -83,13 +86,34 @@ impl Table {
         self.storage.is_unchanged() && self.image.is_unchanged()
     }
 
-    pub fn reader(&self) -> Reader<'_> {
+    /// Adds the nodes in the range to what is removed of each tag.
+    pub fn count_removed(&self, pres: Range<u32>, removed: &mut Vec<Removed>) {
+        let (binding, live) = (Binding::default(), Live::default());
+        let table = self.reader(&self.schema, &binding, &live);
+        removed.resize(self.schema.tags.len(), Removed::default());
+        for pre in pres {
+            let removed = &mut removed[usize::from(table.nodes[pre as usize][0])];
+            removed.count += 1;
+            removed.subtree_nodes += u64::from(table.end(pre) - pre);
+        }
+    }
+
+    fn reader<'a>(
+        &'a self,
+        schema: &'a Schema,
+        binding: &'a Binding,
+        live: &'a Live,
+    ) -> Reader<'a> {
         let [nodes, parents, large, lists, fingerprints] = self
             .sections
             .clone()
             .map(|range| &self.storage.bytes()[range]);
         Reader {
-            schema: &self.schema,
+            schema,
+            own_tags: &self.schema.tags,
+            common_tags: &binding.common,
+            binding,
+            live,
             image: self.image.reader(),
             nodes: cast_slice(nodes),
             parents: cast_slice(parents),
@@ -100,11 +124,16 @@ impl Table {
     }
 }
 
+/// Reads one segment. The ids of tags are those of its collection.
 pub struct Reader<'a> {
     pub schema: &'a Schema,
+    own_tags: &'a [Tag],
+    common_tags: &'a [TagId],
+    binding: &'a Binding,
+    pub live: &'a Live,
     pub image: image::Reader<'a>,
     /// Each node has its tag, and the number of nodes in its subtree, itself and attributes included.
-    pub nodes: &'a [[u16; 2]],
+    nodes: &'a [[u16; 2]],
     /// Each node has its distance from its parent, which is 0 for a document.
     parents: &'a [u16],
     /// Each large node has its PRE value, its end, and the index of its parent here.
@@ -116,12 +145,13 @@ pub struct Reader<'a> {
 impl<'a> Reader<'a> {
     #[inline]
     pub fn tag_id(&self, pre: u32) -> TagId {
-        self.nodes[pre as usize][0]
+        self.common_tags[usize::from(self.nodes[pre as usize][0])]
     }
 
+    /// Only its kind, name and URI hold for the whole collection.
     #[inline]
     pub fn tag(&self, pre: u32) -> &'a Tag {
-        &self.schema.tags[usize::from(self.tag_id(pre))]
+        &self.own_tags[usize::from(self.nodes[pre as usize][0])]
     }
 
     #[inline]
@@ -161,8 +191,9 @@ impl<'a> Reader<'a> {
         std::iter::successors(self.parent(pre), |&node| self.parent(node))
     }
 
+    /// The removed ones are here too.
     pub fn documents(&self) -> &'a [u32] {
-        self.list(0)
+        &self.lists[self.own_tags[0].entries()]
     }
 
     pub fn document(&self, pre: u32) -> u32 {
@@ -170,15 +201,36 @@ impl<'a> Reader<'a> {
         documents[documents.partition_point(|&document| document <= pre) - 1]
     }
 
-    /// The nodes that have the tag, in document order.
+    /// Where the lists of the tag's nodes are. A tag that stands for a path has at most one.
     #[inline]
-    pub fn list(&self, tag: TagId) -> &'a [u32] {
-        &self.lists[self.schema.tags[usize::from(tag)].entries()]
+    fn entries(&self, tag: TagId) -> impl Iterator<Item = Range<usize>> {
+        let Binding { own, namesakes, .. } = self.binding;
+        let known = |ids: &[TagId], id: TagId| {
+            (ids.get(usize::from(id)).copied()).filter(|&found| found != NO_TAG)
+        };
+        std::iter::successors(known(own, tag), move |&id| known(namesakes, id))
+            .map(|id| self.own_tags[usize::from(id)].entries())
     }
 
-    /// Those of the nodes in the tag's list.
+    /// Together they have the nodes with the tag, and each is in document order.
+    pub fn lists(&self, tag: TagId) -> impl Iterator<Item = &'a [u32]> {
+        self.entries(tag).map(|entries| &self.lists[entries])
+    }
+
+    /// The nodes of a path, in document order.
+    #[inline]
+    pub fn list(&self, tag: TagId) -> &'a [u32] {
+        self.lists(tag).next().unwrap_or_default()
+    }
+
+    /// Those of the nodes in the path's list.
     pub fn fingerprints(&self, tag: TagId) -> &'a [u16] {
-        &self.fingerprints[self.schema.tags[usize::from(tag)].entries()]
+        &self.fingerprints[self.entries(tag).next().unwrap_or_default()]
+    }
+
+    /// The PRE values of the documents that have not been removed.
+    pub fn live_runs(&self) -> Vec<Range<u32>> {
+        self.live.within(&(0..u32::MAX)).collect()
     }
 
     #[inline]

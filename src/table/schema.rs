@@ -5,9 +5,13 @@ use std::ops::Range;
 use fixedbitset::FixedBitSet;
 use serde::{Deserialize, Serialize};
 
-use crate::statistics::NodeKind;
+use crate::advice::{self, Branch, Uris};
+use crate::statistics::{NodeKind, Paths};
 
 pub type TagId = u16;
+/// Data with more paths is irregular, and its tags stand for names alone.
+pub const MAX_PATHS: usize = 4096;
+pub const MAX_NAMES: usize = TagId::MAX as usize;
 /// A set of tags, by their ids.
 pub type TagSet = FixedBitSet;
 
@@ -17,10 +21,11 @@ pub struct Schema {
     pub tags: Vec<Tag>,
     /// Each listed tag stands for one path from the root. Otherwise it only stands for a name.
     pub by_path: bool,
-    pub nodes: u32,
+    /// Those of removed documents count too.
+    pub nodes: u64,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Tag {
     pub kind: NodeKind,
     /// The name has its prefix, as the documents write it.
@@ -28,9 +33,9 @@ pub struct Tag {
     pub uri: String,
     /// If tags stand for paths, these are the listed tags directly below this one.
     pub children: Vec<TagId>,
-    pub count: u32,
-    /// Its nodes and their subtrees lie within these PRE values.
-    pub span: Range<u32>,
+    pub count: u64,
+    /// Its nodes and their subtrees lie within these positions.
+    pub span: Range<u64>,
     /// Its nodes' subtrees have this many nodes together.
     pub subtree_nodes: u64,
     /// Each of its nodes has a value that casts to a number.
@@ -82,10 +87,25 @@ impl Schema {
     }
 
     pub fn count(&self, tags: &TagSet) -> u64 {
-        self.each(tags).map(|tag| u64::from(tag.count)).sum()
+        self.each(tags).map(|tag| tag.count).sum()
     }
 
-    pub fn documents(&self) -> u32 {
+    /// The paths with their namespaces, if the tags stand for paths.
+    pub fn paths(&self) -> Option<(Paths, Uris<'_>)> {
+        let branch = |id: usize| {
+            let tag = &self.tags[id];
+            Branch {
+                kind: tag.kind,
+                name: &tag.name,
+                uri: &tag.uri,
+                count: tag.count,
+                children: tag.children.iter().map(|&child| child.into()),
+            }
+        };
+        self.by_path.then(|| advice::paths_of_tree(branch))?
+    }
+
+    pub fn documents(&self) -> u64 {
         self.tags[0].count
     }
 }

@@ -45,6 +45,17 @@ pub fn numbered(path: &str, number: u32) -> String {
     format!("{stem}~{number}{extension}")
 }
 
+/// The path without the number that [`numbered`] has given it, if it has one.
+pub fn unnumbered(path: &str) -> std::borrow::Cow<'_, str> {
+    let dot = path.rfind('.').filter(|&dot| !path[dot..].contains('/'));
+    let (stem, extension) = path.split_at(dot.unwrap_or(path.len()));
+    let bare = stem.trim_end_matches(|c: char| c.is_ascii_digit());
+    match bare.strip_suffix('~').filter(|_| bare.len() < stem.len()) {
+        Some(stem) => format!("{stem}{extension}").into(),
+        None => path.into(),
+    }
+}
+
 /// Whether the path is of the kind that editors and macOS leave among the real files.
 pub fn is_hidden(path: &str) -> bool {
     let is_hidden = |segment: &str| {

@@ -62,19 +62,38 @@ macro_rules! to_both {
     )*};
 }
 
+macro_rules! to_inner {
+    ($($event:ident($($argument:ident: $kind:ty),*);)*) => {$(
+        #[inline(always)]
+        fn $event(&mut self, $($argument: $kind),*) -> io::Result<()> {
+            (**self).$event($($argument),*)
+        }
+    )*};
+}
+
+macro_rules! each_event {
+    ($pass:ident) => {
+        $pass! {
+            start_element(name: Name<'_>);
+            declaration(prefix: &str, uri: &str);
+            start_attribute(name: Name<'_>);
+            value(piece: &[u8]);
+            end_attribute();
+            end_start_tag(is_empty: bool);
+            text(piece: &[u8]);
+            end_element(name: &str);
+            start_misc(misc: Misc<'_>);
+            misc_text(piece: &[u8]);
+            end_misc(misc: Misc<'_>);
+            end_document();
+        }
+    };
+}
+
 impl<A: Handler, B: Handler> Handler for Tee<'_, A, B> {
-    to_both! {
-        start_element(name: Name<'_>);
-        declaration(prefix: &str, uri: &str);
-        start_attribute(name: Name<'_>);
-        value(piece: &[u8]);
-        end_attribute();
-        end_start_tag(is_empty: bool);
-        text(piece: &[u8]);
-        end_element(name: &str);
-        start_misc(misc: Misc<'_>);
-        misc_text(piece: &[u8]);
-        end_misc(misc: Misc<'_>);
-        end_document();
-    }
+    each_event!(to_both);
+}
+
+impl<H: Handler + ?Sized> Handler for &mut H {
+    each_event!(to_inner);
 }

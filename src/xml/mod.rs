@@ -35,6 +35,7 @@ use crate::findings::Findings;
 use crate::unpack::{Context, Include, Rules};
 pub use document::Reader;
 pub use handler::{Handler, Misc, Name, Tee};
+pub use limits::{DISTINCT_NAMES, DISTINCT_NAMESPACES};
 pub use normalizer::Normalizer;
 pub use vocabulary::{TOO_MANY_NAMESPACES, Vocabulary};
 
@@ -109,6 +110,11 @@ pub fn read(
 /// Reads a file only to see if it can be read.
 pub fn check(input: &mut dyn Read, context: Context<'_>) -> crate::error::Result<()> {
     let mut nowhere = Normalizer::new(io::sink());
-    let outcome = read(input, &mut nowhere, context, &mut Vocabulary::default());
+    let outcome = read(
+        input,
+        &mut nowhere,
+        context,
+        &mut Vocabulary::with_any_namespaces(),
+    );
     outcome.map(drop).map_err(|error| error.about(context.name))
 }

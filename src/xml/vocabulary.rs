@@ -18,6 +18,7 @@ pub struct Vocabulary {
     elements: Distinct,
     attributes: Distinct,
     namespaces: Distinct,
+    takes_any_namespaces: bool,
     pub(super) known: KnownNames,
 }
 
@@ -52,6 +53,14 @@ impl Distinct {
 }
 
 impl Vocabulary {
+    /// For documents of which BaseX need not have a copy.
+    pub fn with_any_namespaces() -> Self {
+        Self {
+            takes_any_namespaces: true,
+            ..Self::default()
+        }
+    }
+
     pub fn element(&mut self, name: &str) -> Result<(), String> {
         self.elements.add(name, DISTINCT_NAMES, "element names")
     }
@@ -65,6 +74,9 @@ impl Vocabulary {
     }
 
     pub(super) fn namespace(&mut self, uri: &str) -> Result<(), String> {
+        if self.takes_any_namespaces {
+            return Ok(());
+        }
         (self.namespaces.add(uri, DISTINCT_NAMESPACES, "namespaces"))
             .map_err(|_| TOO_MANY_NAMESPACES.to_owned())
     }

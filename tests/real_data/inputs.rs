@@ -180,5 +180,8 @@ fn every_input_gives_its_result() {
     }
     let many = shared("inputs/many-namespaces.zip");
     let refusal = command(&["load", "input", many.to_str().unwrap()]).unwrap_err();
-    assert!(refusal.contains("several databases"), "{refusal}");
+    assert!(refusal.contains("--basex never"), "{refusal}");
+    command(&["load", "spaces", "--basex=never", many.to_str().unwrap()]).unwrap();
+    let count = "count(distinct-values(//* ! namespace-uri())) > 255";
+    assert_eq!(command(&["query", "spaces", count]).unwrap(), "true\n");
 }

@@ -179,21 +179,6 @@ fn command(args: &[&str]) -> Result<String, String> {
 }
 
 #[test]
-fn appends_of_real_files_give_the_indexes_of_basex() {
-    let paths = [
-        "uniprot.xml",
-        "medline16n0902.xml.gz",
-        "tei/hamlet.xml",
-        "mondial.xml.xz",
-        "dblp-curated/dblp_curated_sample.xml",
-        "tei/macbeth.xml",
-    ];
-    let files = paths.map(|path| (path, fs::read(shared("data").join(path)).unwrap()));
-    let documents = Vec::from_iter(files.iter().map(|(path, bytes)| (*path, &bytes[..])));
-    SERVERS.1.assert_merges_indexes("appended", "", &documents);
-}
-
-#[test]
 fn real_files_load_whole() {
     for (name, path, xpath, expected) in [
         (

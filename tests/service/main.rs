@@ -15,3 +15,4 @@ mod loads;
 mod relay;
 mod scanning;
 mod serving;
+mod store;

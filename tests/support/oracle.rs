@@ -198,20 +198,10 @@ fn compare_error(service: &Service, answer: &Answer, code: &str) -> Result<Value
 /// Compares every node of a database with BaseX's, and gives the share that the image served.
 #[track_caller]
 pub fn check_every_node(session: &mut Session, service: &Service, database: &str) -> f64 {
-    check_every_node_despite(None, session, service, database)
-}
-
-/// The same, where a test has given cause for one kind of fallback.
-pub fn check_every_node_despite(
-    fallback: Option<&str>,
-    session: &mut Session,
-    service: &Service,
-    database: &str,
-) -> f64 {
     let fields = json!({"database": database, "xpath": "/descendant-or-self::node() ! (., @*)", "split": "none"});
     let expected = Expected::of(session, &fields);
     let answer = service.query(fields);
-    if let Err(fault) = expected.compare_despite(fallback, service, &answer, &json!({})) {
+    if let Err(fault) = expected.compare(service, &answer, &json!({})) {
         panic!("{database}: {fault}");
     }
     let described = service.get(&format!("/v1/databases/{database}")).json();

@@ -84,7 +84,6 @@ pub struct Service {
     /// Such as `http://127.0.0.1:40000`.
     pub url: String,
     pub http: Client,
-    data_dir: PathBuf,
     log: PathBuf,
     pid: u32,
     /// Only the handle that started the service has it.
@@ -115,7 +114,6 @@ impl Service {
         Self {
             url,
             http: client().build().unwrap(),
-            data_dir: data_dir.to_owned(),
             log,
             pid: process.pid(),
             process: Some(process),
@@ -142,7 +140,6 @@ impl Service {
         Self {
             url: self.url.clone(),
             http: self.http.clone(),
-            data_dir: self.data_dir.clone(),
             log: self.log.clone(),
             pid: self.pid,
             process: None,
@@ -211,50 +208,15 @@ impl Service {
         })
     }
 
-    /// A load whose own image or indexes are wrong would otherwise pass, with those from BaseX.
+    /// A load whose own image is wrong would otherwise pass, with the answers of BaseX.
     #[track_caller]
     pub fn assert_wrote_own_files(&self, database: &str) {
         let (logs, field) = (self.logs(), format!("database=\"{database}\""));
-        let fallbacks = ["BaseX writes the image", "BaseX builds the indexes"];
+        let fallbacks = ["BaseX writes the image", "BaseX answers alone"];
         let is_fallback = |line: &&str| {
             line.contains(&field) && fallbacks.iter().any(|fallback| line.contains(fallback))
         };
         assert_eq!(logs.lines().find(is_fallback), None);
-    }
-
-    /// The files of the value indexes of a database in the data directory.
-    pub fn index_files(&self, database: &str) -> [PathBuf; 4] {
-        let entry = fs::read(self.data_dir.join(format!("catalog/{database}.json"))).unwrap();
-        let entry: Value = serde_json::from_slice(&entry).unwrap();
-        let folder = (self.data_dir.join("basex")).join(entry["generation"].as_str().unwrap());
-        ["txtl", "txtr", "atvl", "atvr"].map(|name| folder.join(format!("{name}.basex")))
-    }
-
-    /// Appends the documents one by one, and compares the indexes with BaseX's of one load.
-    #[track_caller]
-    pub fn assert_merges_indexes(
-        &self,
-        database: &str,
-        options: &str,
-        documents: &[(&str, &[u8])],
-    ) {
-        for (index, document) in documents.iter().enumerate() {
-            let answer = self.put_all(&format!("{database}?append=true&{options}"), &[*document]);
-            answer.expect(if index == 0 { 201 } else { 200 });
-        }
-        let once = format!("{database}_once");
-        (self.put_all(&format!("{once}?{options}"), documents)).expect(201);
-        self.assert_wrote_own_files(database);
-        for (merged, built) in self
-            .index_files(database)
-            .iter()
-            .zip(self.index_files(&once))
-        {
-            assert!(
-                fs::read(merged).unwrap() == fs::read(built).unwrap(),
-                "{merged:?}"
-            );
-        }
     }
 
     /// Sends SIGTERM, and waits for the end.

@@ -46,7 +46,12 @@ impl Source {
         }
         let declared = |(offset, line): (usize, &str)| Declared {
             offset,
-            prefixes: line.split_terminator(' ').map(String::from).collect(),
+            source: (line.split_terminator(' '))
+                .flat_map(|prefix| match prefix {
+                    "" => b" xmlns=\"u\"".to_vec(),
+                    _ => format!(" xmlns:{prefix}=\"u\"").into_bytes(),
+                })
+                .collect(),
         };
         let tags = memchr::memchr_iter(b'<', &chunk.text);
         chunk.declarations = tags.zip(self.declarations.lines()).map(declared).collect();

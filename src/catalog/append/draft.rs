@@ -4,7 +4,6 @@ use super::Base;
 use super::indexes::{self, Indexing};
 use crate::basex::Session;
 use crate::catalog::build::{Site, room};
-use crate::catalog::derived::head_start::HeadStart;
 use crate::catalog::uris::{UNNUMBERED, Uris};
 use crate::error::{Code, Error, Result};
 use crate::xml::{TOO_MANY_NAMESPACES, Vocabulary};
@@ -15,7 +14,7 @@ const NAMES_AT_ONCE: usize = 8000;
 pub struct Draft<'a> {
     site: &'a Site<'a>,
     base: &'a Base,
-    indexing: Indexing<'a>,
+    indexing: Indexing,
 }
 
 impl<'a> Draft<'a> {
@@ -36,7 +35,7 @@ impl<'a> Draft<'a> {
         if session.evaluate(&nodes).await? != base.version.info.nodes.to_string() {
             return Err(overtaken());
         }
-        let indexing = Indexing::of(session, site, &base.version).await?;
+        let indexing = Indexing::of(session, site).await?;
         Ok(Self {
             site,
             base,
@@ -134,18 +133,8 @@ impl<'a> Draft<'a> {
     }
 
     /// Brings the indexes and BaseX's statistics up to date, and closes the copy.
-    pub async fn index(&self, session: &mut Session, head_start: &mut HeadStart) -> Result<()> {
+    pub async fn index(&self, session: &mut Session) -> Result<()> {
         match self.indexing {
-            Indexing::Merged(directory) => {
-                indexes::merge(
-                    session,
-                    self.site,
-                    directory,
-                    &self.base.version,
-                    head_start,
-                )
-                .await
-            }
             Indexing::InTwin => indexes::build_in_twin(session, self.site, &self.base.twin).await,
             Indexing::InPlace => indexes::build_in_place(session, self.site).await,
         }

@@ -1,24 +1,30 @@
-//! Appends documents to a database, by a load that starts from a copy of its current version.
+//! Appends documents to a database of BaseX, by a load that starts from a copy of its current version.
 //!
 //! The upload is first checked and kept in a `spool`. So a slow client holds up no other append,
 //! and an append that another change overtakes can start again. `draft` copies the version and
-//! checks what was added to it, and `indexes` brings each `value_index` up to date.
+//! checks what was added to it, and `indexes` brings its indexes up to date. BaseX's copy of segments
+//! is added to in the same way, with no spool.
 
 mod draft;
 mod indexes;
 mod spool;
-mod value_index;
 
 use std::sync::Arc;
 
 use super::upload::Source;
-use super::{Catalog, LoadPhase, Loaded, Name, Precondition, Progress, Upload, Version, transfer};
+use super::{LoadPhase, Loaded, Name, Precondition, Progress, Remote, Upload, Version, transfer};
 use crate::error::{Code, Error, Result};
 pub(super) use draft::Draft;
 pub(super) use spool::Spool;
 
 /// Each further attempt follows a change of the same database by somebody else.
-const ATTEMPTS: u32 = 16;
+pub(super) const ATTEMPTS: u32 = 16;
+
+pub(super) fn overtaken() -> Error {
+    let detail =
+        "others keep changing this database, and nothing was changed; send the request again";
+    Error::new(Code::DatabaseChanged, detail)
+}
 
 /// The version that documents are added to. Holding it keeps its files in place.
 #[derive(Clone)]
@@ -28,7 +34,7 @@ pub(super) struct Base {
     pub twin: String,
 }
 
-impl Catalog {
+impl Remote<'_> {
     pub(super) async fn append(
         &self,
         name: &Name,
@@ -51,18 +57,13 @@ impl Catalog {
                 outcome => return outcome,
             }
         }
-        Err(Error::new(
-            Code::DatabaseChanged,
-            "others keep changing this database, and nothing was appended; send the request again",
-        ))
+        Err(overtaken())
     }
 
     /// Gives the newest version, if the database exists, or fails if that does not meet the
     /// precondition.
     async fn base(&self, name: &Name, precondition: &Precondition) -> Result<Option<Arc<Version>>> {
         let newest = match self {
-            Self::Managed(catalog) => catalog.current(name),
-            Self::Bucket(catalog) => catalog.to_change(name).await,
             Self::Attached(catalog) => catalog.to_change(name).await,
             Self::Replicated(catalog) => catalog.to_change(name).await,
         };
@@ -76,8 +77,6 @@ impl Catalog {
 
     fn scratch(&self) -> std::path::PathBuf {
         let deriver = match self {
-            Self::Managed(catalog) => &catalog.deriver,
-            Self::Bucket(catalog) => &catalog.local.deriver,
             Self::Attached(catalog) => &catalog.deriver,
             Self::Replicated(catalog) => &catalog.deriver,
         };

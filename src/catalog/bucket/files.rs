@@ -1,4 +1,4 @@
-//! Copies a generation's files to the bucket and back. Each piece of a file is an object, so pieces
+//! Copies a segment's files to the bucket and back. Each piece of a file is an object, so pieces
 //! travel in parallel, and an upload that breaks off leaves only what a listing shows.
 
 use std::fs::{self, File};
@@ -12,10 +12,11 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use tokio::sync::Semaphore;
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::manifest::{Stored, StoredFile, key_of};
+use super::manifest::{StoredFile, Upload, key_of};
 use super::store::Store;
-use crate::catalog::{Directory, Name, Version};
+use crate::catalog::{Directory, Name};
 use crate::error::{Code, Error, Result, blocking};
+use crate::store::{FILES, Folder, Member, Segments};
 
 /// This is part of the bucket's format.
 const PIECE_BYTES: u64 = 8 << 20;
@@ -45,23 +46,15 @@ where
     Ok(format!("{:032x}", xxh3_128(&bytes)))
 }
 
-fn open_all(directory: &Directory, generation: &str) -> io::Result<Vec<(String, u64, Arc<File>)>> {
+fn open_all(folder: &Folder) -> io::Result<Vec<(String, u64, Arc<File>)>> {
     let mut files = Vec::new();
-    for (part, folder) in PARTS.iter().zip(directory.folders_of(generation)) {
-        let entries = match fs::read_dir(folder) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound && *part == "derived" => continue,
-            entries => entries?,
-        };
-        for entry in entries {
-            let entry = entry?;
-            let name = entry.file_name().to_string_lossy().into_owned();
-            if entry.file_type()?.is_file() && !name.starts_with('.') && !name.ends_with(".draft") {
-                let file = File::open(entry.path())?;
-                files.push((
-                    format!("{part}/{name}"),
-                    file.metadata()?.len(),
-                    Arc::new(file),
-                ));
+    for name in FILES {
+        match File::open(folder.file(name)) {
+            // A segment may have no table.
+            Err(error) if error.kind() == io::ErrorKind::NotFound && name == "table" => {}
+            file => {
+                let file = file?;
+                files.push((name.to_owned(), file.metadata()?.len(), Arc::new(file)));
             }
         }
     }
@@ -77,9 +70,9 @@ impl Files {
         }
     }
 
-    pub async fn upload(&self, name: &Name, version: &Version) -> Result<Stored> {
-        let (directory, generation) = (self.directory.clone(), version.stored_name.clone());
-        let open = move || open_all(&directory, &generation);
+    pub async fn upload(&self, name: &Name, member: &Member) -> Result<Upload> {
+        let own = member.folder().clone();
+        let open = move || open_all(&own);
         let upload = format!("{:032x}", rand::random::<u128>());
         let (folder, opened) = (
             &folder_of(name, &upload),
@@ -96,13 +89,17 @@ impl Files {
                 checksum,
             })
         });
-        Ok(Stored {
-            files: try_join_all(files).await?,
-            generation: version.stored_name.clone(),
-            upload,
-            basex: version.dialect.version.clone(),
-            info: version.info.clone(),
-        })
+        let (files, uploaded) = (try_join_all(files).await?, member.clone());
+        match tokio::task::spawn_blocking(move || uploaded.is_unchanged()).await? {
+            true => Ok(Upload {
+                folder: upload,
+                files,
+            }),
+            false => Err(Error::new(
+                Code::DamagedSegment,
+                "a segment's file has changed",
+            )),
+        }
     }
 
     async fn put(&self, object: String, file: &Arc<File>, piece: u64, length: u64) -> Result<u128> {
@@ -117,9 +114,32 @@ impl Files {
         Ok(hash)
     }
 
-    /// Puts the generation in the data directory, once all its files are checked and on disk. Without
-    /// `with_image`, only BaseX's files and the statistics are fetched.
-    pub async fn fetch(&self, name: &Name, stored: &Stored, with_image: bool) -> Result<()> {
+    /// Gives a new folder with the segment's files, once they are checked and on disk.
+    pub async fn fetch_segment(
+        &self,
+        name: &Name,
+        upload: &Upload,
+        segments: &Arc<Segments>,
+    ) -> Result<Arc<Folder>> {
+        let segments = segments.clone();
+        let folder = blocking("make a folder", move || Folder::create(&segments)).await?;
+        let (source, path) = (folder_of(name, &upload.folder), folder.file(""));
+        let fetches = upload
+            .files
+            .iter()
+            .map(|file| self.fetch_file(&source, file, &path));
+        try_join_all(Vec::from_iter(fetches)).await?;
+        let sync = move || {
+            for (_, _, file) in open_all(&folder)? {
+                file.sync_all()?;
+            }
+            folder.sync().map(|()| folder)
+        };
+        blocking("save the database", sync).await
+    }
+
+    /// Puts BaseX's files of a version of format 1 in the data directory, once they are checked and on disk.
+    pub async fn fetch_copy(&self, name: &Name, stored: &Upload, copy: &str) -> Result<()> {
         let scratch = self.directory.scratch();
         let create = move || {
             let draft = tempfile::tempdir_in(scratch)?;
@@ -128,22 +148,19 @@ impl Files {
         };
         let (draft, folder) = (
             blocking("make a folder", create).await?,
-            folder_of(name, &stored.upload),
+            folder_of(name, &stored.folder),
         );
-        let is_wanted = |file: &&StoredFile| {
-            with_image || file.path.starts_with("basex/") || file.path.ends_with(".json")
-        };
+        let is_wanted = |file: &&StoredFile| file.path.starts_with("basex/");
         let files = stored.files.iter().filter(is_wanted);
         let fetches =
             Vec::from_iter(files.map(|file| self.fetch_file(&folder, file, draft.path())));
         let fetched = try_join_all(fetches).await.map(drop);
-        let (directory, generation) = (self.directory.clone(), stored.generation.clone());
+        let (directory, generation) = (self.directory.clone(), copy.to_owned());
         let is_whole = fetched.is_ok();
         let place = move || {
             if !is_whole {
                 return draft.close();
             }
-            directory.remove_generation(&generation);
             for (part, folder) in PARTS.iter().zip(directory.folders_of(&generation)) {
                 fs::rename(draft.path().join(part), folder)?;
             }

@@ -10,10 +10,14 @@ use super::journal::{AWAITED_FOR, Journal};
 use super::series::{self, PAUSE, WRITE_ATTEMPTS};
 use super::store::Store;
 use crate::catalog::{DatabaseInfo, Name};
+use crate::config::CopyMode;
 use crate::error::{Code, Error, Result};
+use crate::store::{FILES, Listing};
 
 /// The format of the bucket, and of each manifest.
-pub const FORMAT: u32 = 1;
+pub const FORMAT: u32 = 2;
+/// In this format a version is BaseX's files.
+pub const FIRST_FORMAT: u32 = 1;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Manifest {
@@ -32,16 +36,35 @@ pub struct Manifest {
 #[derive(Serialize, Deserialize)]
 pub struct Stored {
     pub generation: String,
-    /// The name of the files' folder in the bucket. Each attempt to store them has a fresh one.
-    pub upload: String,
-    pub basex: String,
     pub info: DatabaseInfo,
+    #[serde(default)]
+    pub mode: Option<CopyMode>,
+    #[serde(default)]
+    pub segments: Vec<StoredSegment>,
+    /// A version of format 1 has BaseX's files in place of segments.
+    #[serde(flatten)]
+    pub in_basex: Option<Upload>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct StoredSegment {
+    #[serde(flatten)]
+    pub listing: Listing,
+    #[serde(flatten)]
+    pub upload: Upload,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Upload {
+    /// The name of the files' folder in the bucket. Each attempt to store them has a fresh one.
+    #[serde(rename = "upload")]
+    pub folder: String,
     pub files: Vec<StoredFile>,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct StoredFile {
-    /// This is `basex/NAME` or `derived/NAME`.
+    /// This is the name of a segment's file or, in format 1, `basex/NAME` or `derived/NAME`.
     pub path: String,
     pub size: u64,
     /// This is the XXH3-128 of the XXH3-128s of its pieces.
@@ -96,6 +119,14 @@ impl Manifest {
 }
 
 impl Stored {
+    pub fn uploads(&self) -> impl Iterator<Item = &Upload> {
+        (self.segments.iter().map(|segment| &segment.upload)).chain(&self.in_basex)
+    }
+
+    pub fn segment(&self, id: &str) -> Option<&StoredSegment> {
+        self.segments.iter().find(|own| own.listing.id == id)
+    }
+
     /// Its texts become paths and parts of queries, so they must be as a load makes them.
     fn is_plain(&self, name: &Name) -> bool {
         let is_word = |text: &str| {
@@ -108,11 +139,14 @@ impl Stored {
             .generation
             .strip_prefix(name.as_str())
             .and_then(|rest| rest.strip_prefix('-'));
-        let is_file = |file: &StoredFile| matches!(file.path.split_once('/'), Some(("basex" | "derived", name)) if is_word(name));
+        let is_file = |file: &StoredFile| match file.path.split_once('/') {
+            Some(("basex" | "derived", name)) => is_word(name),
+            _ => FILES.contains(&&*file.path),
+        };
+        let is_upload = |own: &Upload| is_word(&own.folder) && own.files.iter().all(is_file);
         suffix.is_some_and(is_word)
-            && is_word(&self.upload)
             && self.info.name == name.as_str()
-            && self.files.iter().all(is_file)
+            && self.uploads().all(is_upload)
     }
 }
 
@@ -129,7 +163,7 @@ impl Log<'_> {
         let damaged = |cause: String| Error::new(Code::BackendError, cause).about(&path);
         let manifest: Manifest =
             serde_json::from_slice(&bytes).map_err(|e| damaged(e.to_string()))?;
-        if manifest.format != FORMAT {
+        if !(FIRST_FORMAT..=FORMAT).contains(&manifest.format) {
             return Err(damaged(format!("it has format {}", manifest.format)));
         }
         let is_plain = (manifest.database.iter()).all(|stored| stored.is_plain(self.name));

@@ -1,7 +1,7 @@
 //! Databases that any number of equal services share through a bucket. The data directory is a cache,
 //! from which `managed` answers every query.
 //!
-//! A change is built locally, its `files` go to the `store`, and the next `manifest` of its name
+//! A change is built locally, the `files` of its new segments go to the `store`, and the next `manifest` of its name
 //! commits it: that is in `write`. The `journal` announces each commit. From that, `poll` learns which
 //! names to look at, and `follow` brings their changes here. `sweep` removes the files that no manifest
 //! needs. `series` numbers manifests and announcements, and `patience` repeats requests.
@@ -20,6 +20,7 @@ mod write;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
 use parking_lot::Mutex;
@@ -40,11 +41,10 @@ pub use store::Store;
 const WAIT_WITH_A_COPY: Duration = Duration::from_secs(5);
 
 pub struct Bucket {
-    pub(super) local: Managed,
+    pub(super) local: Arc<Managed>,
     store: Arc<Store>,
     files: Files,
     journal: Journal,
-    with_image: bool,
     /// The bucket's id is known once the store has been checked and the data directory published.
     id: OnceCell<String>,
     names: Mutex<BTreeMap<Name, Arc<Tracked>>>,
@@ -56,6 +56,8 @@ struct Tracked {
     head: Mutex<Manifest>,
     /// This lock is held from reading a manifest to serving it, so the local copy only moves forward.
     changing: tokio::sync::Mutex<()>,
+    /// The local copy has what the manifest of this number says.
+    applied: AtomicU64,
     failure: Mutex<Option<Failure>>,
     awaited: Mutex<Option<Awaited>>,
 }
@@ -73,7 +75,7 @@ impl Bucket {
     /// Returns when the local copy is current, or, if the bucket is down, when there is one.
     pub async fn open(
         store: Store,
-        local: Managed,
+        local: Arc<Managed>,
         (backend, directory): (&Backend, &Arc<Directory>),
         config: &Config,
     ) -> std::result::Result<Arc<Self>, String> {
@@ -83,13 +85,17 @@ impl Bucket {
             journal: Journal::new(store.clone()),
             local,
             store,
-            with_image: config.image,
             id: OnceCell::new(),
             names: Mutex::default(),
         });
         let refusal =
             |error: Error| format!("cannot use the bucket {}: {}", bucket.store, error.detail);
-        let has_copy = bucket.local.is_a_cache();
+        let _ = bucket.local.bucket.set(Arc::downgrade(&bucket));
+        bucket.local.restore().await.map_err(|error| error.detail)?;
+        let versions = bucket.local.list();
+        let is_cached =
+            |version: &Arc<Version>| version.owned().is_some_and(|own| own.bucket.is_some());
+        let has_copy = !versions.is_empty() && versions.iter().all(is_cached);
         let caught_up = match has_copy && !bucket.store.answers_within(WAIT_WITH_A_COPY).await {
             true => Err(Error::new(Code::BackendUnavailable, "it does not answer")),
             false => bucket.catch_up_at_start().await,

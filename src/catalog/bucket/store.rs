@@ -14,7 +14,7 @@ use object_store::{Error as Fault, ObjectStore, ObjectStoreExt, PutMode};
 use serde::{Deserialize, Serialize};
 use url::Url;
 
-use super::manifest::FORMAT;
+use super::manifest::{FIRST_FORMAT, FORMAT};
 use super::patience::{self, FOR_LARGE, FOR_SMALL, persist};
 use crate::error::{Code, Error, Result};
 
@@ -118,8 +118,23 @@ impl Store {
         }
         match serde_json::from_slice::<Identity>(&stored.unwrap_or_default()) {
             Ok(Identity { format: FORMAT, id }) => self.require_put_if_absent().await.map(|()| id),
+            // A service of an earlier release must not start on manifests that it cannot read.
+            Ok(Identity {
+                format: FIRST_FORMAT,
+                id,
+            }) => {
+                self.require_put_if_absent().await?;
+                let identity = serde_json::json!(Identity {
+                    format: FORMAT,
+                    id: id.clone()
+                });
+                (self
+                    .write_large(FORMAT_OBJECT, identity.to_string().into())
+                    .await)
+                    .map(|()| id)
+            }
             Ok(Identity { format, .. }) => Err(refusal(format!(
-                "it has format {format}, and this release reads format {FORMAT}; use a newer pathfork"
+                "it has format {format}, and this release reads up to format {FORMAT}; use a newer pathfork"
             ))),
             Err(cause) => Err(refusal(format!("its {FORMAT_OBJECT} is damaged: {cause}"))),
         }

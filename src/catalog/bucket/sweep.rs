@@ -42,7 +42,8 @@ impl Bucket {
     async fn sweep(&self, name: &Name, idle: &mut Idle, grace: Duration) -> Result<()> {
         let mut uploads = self.store.folders(&folder_of(name, "")).await?;
         let head = self.head(name).await?;
-        uploads.retain(|upload| (head.database.iter()).all(|current| current.upload != *upload));
+        let current = Vec::from_iter(head.database.iter().flat_map(|stored| stored.uploads()));
+        uploads.retain(|upload| current.iter().all(|own| own.folder != *upload));
         idle.retain(|upload, _| uploads.contains(upload));
         let mut due = Vec::new();
         for upload in uploads {

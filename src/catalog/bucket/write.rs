@@ -1,11 +1,16 @@
-//! Commits loads and drops to the bucket.
+//! Commits changes, merges and drops to the bucket.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
-use super::manifest::{Manifest, Stored};
+use futures_util::future::try_join_all;
+
+use super::manifest::{Manifest, Stored, StoredSegment};
 use super::{Bucket, for_client};
-use crate::catalog::{LoadPhase, Loaded, Name, Precondition, Progress, Source, Version};
+use crate::catalog::managed::Owned;
+use crate::catalog::{LoadPhase, Name, Precondition, Progress, Version};
 use crate::error::{Code, Error, Result};
+use crate::store::Member;
 
 /// Logs a fault of the bucket, and words it for the client.
 fn told(name: &Name, outcome: &'static str) -> impl Fn(Error) -> Error {
@@ -40,8 +45,16 @@ impl Bucket {
         precondition.check(name, head.generation()).map(|()| head)
     }
 
-    /// Gives the version that an append would add to.
-    pub(in crate::catalog) async fn to_change(&self, name: &Name) -> Result<Arc<Version>> {
+    pub(in crate::catalog) async fn check(
+        &self,
+        name: &Name,
+        precondition: &Precondition,
+    ) -> Result<()> {
+        self.checked_head(name, precondition).await.map(drop)
+    }
+
+    /// Brings the local copy up to date, for a change that builds on it.
+    pub(in crate::catalog) async fn refresh(&self, name: &Name) -> Result<()> {
         if self
             .checked_head(name, &Precondition::default())
             .await?
@@ -52,51 +65,64 @@ impl Bucket {
             let _changing = tracked.changing.lock().await;
             (self.catch_up(name, &tracked).await).map_err(told(name, UNCHANGED))?;
         }
-        self.local.current(name)
+        Ok(())
     }
 
-    pub(in crate::catalog) async fn load(
+    /// Uploads the segments that `head` lacks.
+    async fn upload(&self, name: &Name, owned: &Owned, head: &Manifest) -> Result<Arc<Stored>> {
+        let closed = || Error::internal("upload the database", "its segments are not open");
+        let stored = async |member: &Member| {
+            let known = head
+                .database
+                .as_ref()
+                .and_then(|own| own.segment(member.id()));
+            let upload = match known {
+                Some(known) => known.upload.clone(),
+                None => self.files.upload(name, member).await?,
+            };
+            let listing = member.listing();
+            Result::Ok(StoredSegment { listing, upload })
+        };
+        let members = &owned.data.snapshot().ok_or_else(closed)?.members;
+        Ok(Arc::new(Stored {
+            generation: owned.label.clone(),
+            info: owned.info.clone(),
+            mode: Some(owned.mode),
+            segments: try_join_all(Vec::from_iter(members.iter().map(stored))).await?,
+            in_basex: None,
+        }))
+    }
+
+    /// Commits a version and serves it. Also gives whether the name was in use.
+    pub(in crate::catalog) async fn publish(
         &self,
         name: &Name,
-        source: Source,
+        mut next: Owned,
         precondition: &Precondition,
-        progress: &Arc<Progress>,
-    ) -> Result<Loaded> {
-        self.checked_head(name, precondition).await?;
-        let (version, report) = self.local.build_new(name, source, progress).await?;
+        progress: &Progress,
+    ) -> Result<(Arc<Version>, bool)> {
         let uploaded = async {
             progress.enter(LoadPhase::Copying)?;
             let head = self.checked_head(name, precondition).await?;
-            let stored = self.files.upload(name, &version).await;
+            let stored = self.upload(name, &next, &head).await;
             Result::Ok((head, stored.map_err(told(name, UNCHANGED))?))
         };
         // A sweep removes the files of an upload that is never committed.
-        let uploaded = progress.fate.unless_cancelled(uploaded).await;
+        let (head, stored) = progress.fate.unless_cancelled(uploaded).await??;
         let tracked = self.tracked(name);
         let _changing = tracked.changing.lock().await;
-        let committed = async {
-            let (head, stored) = uploaded??;
-            progress.fate.begin_commit()?;
-            self.commit(name, head, Some(Arc::new(stored)), precondition)
-                .await
-        };
-        let replaced = match committed.await {
-            Ok(replaced) => replaced,
-            Err(error) => {
-                self.local.discard(version.stored_name.clone()).await?;
-                return Err(error);
-            }
-        };
-        let installed = self
-            .local
-            .install(name, &version, self.id.get().cloned())
-            .await;
-        self.note_applied(name, installed.map(drop));
-        Ok(Loaded {
-            version,
+        progress.fate.begin_commit()?;
+        let (number, replaced) = self.commit(name, head, Some(stored), precondition).await?;
+        (next.bucket, next.is_fetched) = (self.id.get().cloned(), false);
+        let installed = self.local.install(name, next.clone()).await;
+        if installed.is_ok() {
+            tracked.applied.fetch_max(number, Relaxed);
+        }
+        self.note_applied(name, installed.as_ref().map(drop).map_err(Error::clone));
+        Ok((
+            installed.unwrap_or_else(|_| self.local.version_of(next)),
             replaced,
-            report,
-        })
+        ))
     }
 
     pub async fn remove(&self, name: &Name, precondition: &Precondition) -> Result<()> {
@@ -119,15 +145,15 @@ impl Bucket {
         }
     }
 
-    /// Wins the next number, and gives whether the name was in use. `head` must be from before the
-    /// upload: every manifest since then is seen here, and so is any sweep that has taken its files.
+    /// Wins the next number, and gives that and whether the name was in use. `head` must be from before
+    /// the upload: every manifest since then is seen here, and so is any sweep that has taken its files.
     async fn commit(
         &self,
         name: &Name,
         mut head: Manifest,
         database: Option<Arc<Stored>>,
         precondition: &Precondition,
-    ) -> Result<bool> {
+    ) -> Result<(u64, bool)> {
         loop {
             if database.is_none() && head.database.is_none() {
                 return Err(Error::no_database(name.as_str()));
@@ -137,9 +163,10 @@ impl Bucket {
             let winner = self.log(name).commit(&own).await;
             let Some(winner) = winner.map_err(told(name, UNKNOWN))? else {
                 self.tracked(name).note(&own);
-                return Ok(head.database.is_some());
+                return Ok((own.number, head.database.is_some()));
             };
-            if (database.iter()).any(|stored| winner.swept.contains(&stored.upload)) {
+            let mut uploads = database.iter().flat_map(|stored| stored.uploads());
+            if uploads.any(|upload| winner.swept.contains(&upload.folder)) {
                 return Err(Error::new(
                     Code::BackendUnavailable,
                     "the load stalled for longer than bucket_grace_ms, so its files were removed \
@@ -154,11 +181,18 @@ impl Bucket {
     /// changes nothing if the bucket has another database under one of their names.
     pub(super) async fn publish_directory(&self, id: &str) -> Result<()> {
         let mut unpublished = Vec::new();
-        for (name, version) in self.local.not_from(id) {
+        for version in self.local.list() {
+            if version
+                .owned()
+                .is_some_and(|own| own.bucket.as_deref() == Some(id))
+            {
+                continue;
+            }
+            let name = Name::new(&version.info.name)?;
             let head = self.head(&name).await?;
             if head
                 .generation()
-                .is_some_and(|other| other != version.stored_name)
+                .is_some_and(|other| other != version.label)
             {
                 return Err(Error::new(
                     Code::NotWritable,
@@ -169,17 +203,22 @@ impl Bucket {
                     ),
                 ));
             }
-            unpublished.push((name, version, head));
+            unpublished.push((name, head));
         }
-        for (name, version, head) in unpublished {
-            if head.database.is_none() {
-                let stored = Arc::new(self.files.upload(&name, &version).await?);
+        for (name, head) in unpublished {
+            if head.database.is_none()
+                && let Some(owned) = self.local.opened(&name).await?.0.owned()
+            {
+                let stored = self.upload(&name, owned, &head).await?;
                 (self.commit(&name, head, Some(stored), &Precondition::still(None))).await?;
                 tracing::info!(database = name.as_str(), "published");
             }
-            self.local
-                .write_entry(&version, Some(id.to_owned()))
-                .await?;
+            let in_bucket = |current: &Owned| {
+                let mut next = current.clone();
+                next.bucket = Some(id.to_owned());
+                Some(next)
+            };
+            self.local.amend(&name, in_bucket).await?;
         }
         Ok(())
     }

@@ -119,8 +119,12 @@ async fn build(
         .command(&format!("SET {strip} {}", source.strips_whitespace()))
         .await?;
     session.set_options(&OPTIONS).await?;
-    let base = source.base().cloned();
+    let (base, is_checked) = (source.base().cloned(), matches!(source, Source::Stored(..)));
     let (draft, names) = match &base {
+        Some(base) if is_checked => (
+            Some(Draft::open(session, site, base).await?),
+            Names::default(),
+        ),
         Some(base) => {
             let draft = Draft::open(session, site, base).await?;
             let vocabulary = draft.vocabulary(session).await?;
@@ -132,10 +136,11 @@ async fn build(
     let has_namespaces = matches!(&source, Source::Spooled(spool, _) if spool.has_namespaces);
     let kept = base.as_ref().map(|base| &*base.version);
     let order = deriver.order(&server.dialect, source.strips_whitespace(), kept);
+    let order = order.filter(|_| !is_checked);
     let scratch = deriver.scratch.to_path_buf();
     let documents = source.read(scratch, order, names, progress.clone());
     let mut notes = fill(session, site, documents, draft.is_none(), largest).await?;
-    if let Some(draft) = &draft {
+    if let Some(draft) = draft.as_ref().filter(|_| !is_checked) {
         notes.report.kept_documents = kept.map(|version| version.info.documents);
         draft.check_repeats(session).await?;
         if has_namespaces {
@@ -147,15 +152,11 @@ async fn build(
         notes.head_start = notes.head_start.start(label);
     }
     match &draft {
-        Some(draft) => draft.index(session, &mut notes.head_start).await?,
+        Some(draft) => draft.index(session).await?,
         None => index(session).await?,
     }
     room::require(site, 0).await?;
     progress.enter(LoadPhase::Imaging)?;
-    // The image has given its room back, but BaseX may have lost a write meanwhile.
-    if site.directory.is_some() && notes.head_start.has_filled_the_disk().await {
-        return Err(room::disk_full());
-    }
     let mut report = kept.map_or_else(Default::default, |kept| kept.info.report.clone());
     report.merge(notes.report.findings.clone());
     if site.directory.is_none() && !report.is_empty() {
@@ -197,6 +198,7 @@ async fn fill(
     mut is_empty: bool,
     largest: &Largest,
 ) -> Result<Notes> {
+    let mut uses_disk = None;
     while let Some(mut document) = documents.checked.recv().await {
         if !is_empty {
             document.text = largest.measuring(document.text);
@@ -204,7 +206,7 @@ async fn fill(
         let name = document.name.clone();
         let stored = match std::mem::take(&mut is_empty) {
             true => create_from(session, site, document).await,
-            false => add(session, site, document).await,
+            false => add(session, site, document, &mut uses_disk).await,
         };
         match stored {
             Ok(()) => {}
@@ -219,6 +221,11 @@ async fn fill(
         }
     }
     let notes = documents.verdict.await??;
+    if is_empty {
+        session
+            .command(&format!("CREATE DB {}", site.stored_name))
+            .await?;
+    }
     if largest.bytes() >= LARGE_DOCUMENT_BYTES as u64 {
         room::require(site, largest.bytes()).await?;
     }
@@ -264,9 +271,17 @@ fn is_plain_name(path: &str) -> bool {
     path.ends_with(".xml") && path.len() <= 128 && path.bytes().all(is_plain)
 }
 
-async fn add(session: &mut Session, site: &Site<'_>, mut document: Document) -> basex::Result<()> {
+/// `uses_disk` is the session's value of `ADDCACHE`, once that is set.
+async fn add(
+    session: &mut Session,
+    site: &Site<'_>,
+    mut document: Document,
+    uses_disk: &mut Option<bool>,
+) -> basex::Result<()> {
     let is_large = peek_size(&mut document).await >= LARGE_DOCUMENT_BYTES;
-    session.command(&format!("SET ADDCACHE {is_large}")).await?;
+    if uses_disk.replace(is_large) != Some(is_large) {
+        session.command(&format!("SET ADDCACHE {is_large}")).await?;
+    }
     let (path, text) = (&document.path, document.text);
     // A command has no way to escape a quotation mark.
     if is_large

@@ -9,6 +9,7 @@ use crate::backend::{Backend, Queue};
 use crate::basex::Query;
 use crate::catalog::Version;
 use crate::error::{Error, Result};
+use crate::store::Snapshot;
 
 #[derive(Serialize, ToSchema)]
 pub struct Document {
@@ -16,6 +17,17 @@ pub struct Document {
     uri: String,
     /// Of every kind, itself included.
     nodes: u64,
+}
+
+/// This blocks.
+pub fn stored(snapshot: &Snapshot, offset: u64, limit: u64) -> Result<Vec<Document>> {
+    snapshot.require_unchanged()?;
+    let page = snapshot.documents(offset).take(limit as usize);
+    let listed = page.map(|document| Document {
+        uri: document.name().to_owned(),
+        nodes: document.nodes(),
+    });
+    Ok(listed.collect())
 }
 
 pub async fn page(

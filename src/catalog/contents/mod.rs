@@ -2,7 +2,7 @@
 //!
 //! An [`outline`] has the distinct paths. The statistics cannot give it, since they lack namespaces
 //! and values, and give up on irregular data. So [`walk`] reads every node once, from the table or
-//! else from BaseX, and this file keeps the result. [`documents`] asks BaseX for one page at a time.
+//! else from BaseX, and this file keeps the result. [`documents`] reads one page at a time.
 
 mod documents;
 mod outline;
@@ -52,10 +52,10 @@ impl Contents {
         let deadline = Instant::now() + self.timeout / 2;
         let walk = async || {
             let permit = self.walks.clone().acquire_owned().await;
-            let outline = match version.table().filter(|table| table.is_unchanged()) {
+            let outline = match version.collection().filter(|own| own.is_unchanged()) {
                 // The thread keeps the permit, since it goes on if the client hangs up.
-                Some(table) => {
-                    tokio::task::spawn_blocking(move || (walk::table(&table), permit).0).await?
+                Some(own) => {
+                    tokio::task::spawn_blocking(move || (walk::tables(&own), permit).0).await?
                 }
                 None => walk::basex(&self.backend, version, deadline).await?,
             };
@@ -70,11 +70,19 @@ impl Contents {
         offset: u64,
         limit: u64,
     ) -> Result<Vec<Document>> {
-        let page = documents::page(&self.backend, version, offset, limit);
-        self.in_time(page).await
+        let snapshot = version.owned().and_then(|own| own.data.snapshot().cloned());
+        match snapshot.filter(|_| !version.is_doubted()) {
+            Some(own) => {
+                tokio::task::spawn_blocking(move || documents::stored(&own, offset, limit)).await?
+            }
+            None => {
+                self.in_time(documents::page(&self.backend, version, offset, limit))
+                    .await
+            }
+        }
     }
 
-    async fn in_time<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+    pub async fn in_time<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
         let late = |_| {
             let most = self.timeout.as_millis();
             let detail = format!("reading the database passed the time-out of {most} ms");

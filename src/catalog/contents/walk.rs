@@ -12,7 +12,7 @@ use crate::basex::{Query, Session};
 use crate::catalog::Version;
 use crate::error::{Error, Result};
 use crate::statistics::NodeKind;
-use crate::table::{Table, Tag, text};
+use crate::table::{Collection, Reader, Tag, text};
 
 /// A search for a sample gives up after this many blank values of a path. It would otherwise read
 /// all the indentation in the image.
@@ -24,22 +24,38 @@ const RANGE_NODES: u64 = 200_000;
 const MAX_LINE_BYTES: usize = 1 << 20;
 
 /// This call blocks.
-pub fn table(table: &Table) -> Outline {
-    let (table, mut draft) = (table.reader(), Draft::new());
-    let name = |tag: &Tag| draft.name(tag.kind == NodeKind::Attribute, &tag.name, &tag.uri);
-    let names: Vec<NameId> = table.schema.tags.iter().map(name).collect();
-    let mut tries: Vec<u32> = Vec::new();
+pub fn tables(collection: &Collection) -> Outline {
+    let (mut draft, mut tries) = (Draft::new(), Vec::new());
+    let mut names: Vec<Option<NameId>> = vec![None; collection.schema.tags.len()];
+    for table in collection.readers() {
+        for run in table.live_runs() {
+            count(&table, run, &mut draft, (&mut names, &mut tries));
+        }
+    }
+    draft.finish(None)
+}
+
+/// Each tag has its name in `names` once it has been met, and each path its searches for a sample in `tries`.
+fn count(
+    table: &Reader<'_>,
+    pres: Range<u32>,
+    draft: &mut Draft,
+    (names, tries): (&mut [Option<NameId>], &mut Vec<u32>),
+) {
     // Each open node has its end and its path.
     let mut open: Vec<(u32, PathId)> = Vec::new();
-    let mut next = 0;
-    while next < table.schema.nodes {
+    let mut next = pres.start;
+    while next < pres.end {
         let pre = next;
         next += 1;
         while open.pop_if(|(end, _)| *end <= pre).is_some() {}
         let (parent, kind) = (open.last().map_or(TOP, |node| node.1), table.tag(pre).kind);
         let path = match kind {
             NodeKind::Element | NodeKind::Attribute => {
-                draft.count(parent, names[usize::from(table.tag_id(pre))])
+                let Tag { name, uri, .. } = table.tag(pre);
+                let new_name = || draft.name(kind == NodeKind::Attribute, name, uri);
+                let name = *names[usize::from(table.tag_id(pre))].get_or_insert_with(new_name);
+                draft.count(parent, name)
             }
             NodeKind::Text => Some(parent),
             _ => continue,
@@ -60,7 +76,6 @@ pub fn table(table: &Table) -> Outline {
             Some(_) => {}
         }
     }
-    draft.finish(None)
 }
 
 /// BaseX can take minutes, so no further range begins after the deadline.

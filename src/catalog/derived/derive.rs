@@ -18,9 +18,10 @@ use crate::backend::{Backend, Lease, Queue};
 use crate::basex::Dialect;
 use crate::catalog::Version;
 use crate::catalog::version::require_stamp;
+use crate::config::Config;
 use crate::error::{Result, blocking};
-use crate::image::{Identity, Image};
-use crate::table::{Census, Table};
+use crate::image::{Identity, Image, Images};
+use crate::table::{Census, Collection, Table};
 
 const IMAGE_FILE: &str = "image";
 const TABLE_FILE: &str = "table";
@@ -30,6 +31,15 @@ const TABLE_FILE: &str = "table";
 pub struct Wanted {
     pub image: bool,
     pub table: bool,
+}
+
+impl Wanted {
+    pub fn of(config: &Config) -> Self {
+        Self {
+            image: config.image,
+            table: config.native_engine,
+        }
+    }
 }
 
 pub struct Deriver {
@@ -51,7 +61,7 @@ impl Deriver {
     }
 
     fn is_complete(&self, version: &Version) -> bool {
-        let has_table = !self.wanted.table || version.table().is_some();
+        let has_table = !self.wanted.table || version.collection().is_some();
         version.statistics().is_some()
             && (!self.wanted.image || version.image().is_some() && has_table)
     }
@@ -142,11 +152,21 @@ impl Deriver {
             return Ok(None);
         };
         keep(draft, path_of(version, TABLE_FILE)).await?;
-        version.set_table(table);
+        version.set_collection(table);
         Ok(Some(census))
     }
 
-    async fn statistics(&self, version: &Arc<Version>, census: Option<Census>) -> Result<()> {
+    /// Compares a sample of BaseX's nodes with those of the images.
+    pub async fn compare(&self, version: &Version, images: Arc<Images>) -> Result<()> {
+        let mut imaging = Imaging {
+            lease: &mut self.lease(version).await?,
+            version,
+            identity: identity_of(version),
+        };
+        imaging.compare(images).await
+    }
+
+    pub async fn statistics(&self, version: &Arc<Version>, census: Option<Census>) -> Result<()> {
         if version.statistics().is_some() {
             return Ok(());
         }
@@ -190,7 +210,7 @@ impl Deriver {
     async fn table(&self, version: &Version) -> Result<()> {
         let Some(image) = version
             .image()
-            .filter(|_| self.wanted.table && version.table().is_none())
+            .filter(|_| self.wanted.table && version.collection().is_none())
         else {
             return Ok(());
         };
@@ -208,7 +228,8 @@ impl Deriver {
             path.map_or(Ok(()), |path| draft.persist(path))?;
             Ok(table)
         };
-        version.set_table(Arc::new(blocking("make the table", open_or_build).await?));
+        let table = blocking("make the table", open_or_build).await?;
+        version.set_collection(Collection::of(table.into()));
         Ok(())
     }
 

@@ -1,4 +1,4 @@
-//! What a load derives without BaseX. The XML reader writes the image's text as it passes the
+//! What a load onto a stock server or workers derives without BaseX. The XML reader writes the image's text as it passes the
 //! documents on, and the rest follows from that text while BaseX builds its indexes.
 
 use std::io;
@@ -8,9 +8,9 @@ use std::sync::Arc;
 use tempfile::{NamedTempFile, TempPath};
 use tokio::task::JoinHandle;
 
-use crate::error::{Code, Error, Result};
+use crate::error::{Error, Result};
 use crate::image::{Image, Serializer, Style, Transcript};
-use crate::table::{Census, Table};
+use crate::table::{Census, Collection, Table};
 
 /// What a load is to write beside the database.
 pub struct Order {
@@ -40,7 +40,7 @@ pub enum HeadStart {
 /// No query may use any of this until the image has been compared with BaseX's database.
 pub struct Prepared {
     pub image: (Arc<Image>, TempPath),
-    pub table: Option<(Arc<Table>, TempPath, Census)>,
+    pub table: Option<(Collection, TempPath, Census)>,
 }
 
 impl Order {
@@ -91,21 +91,6 @@ impl HeadStart {
         }
     }
 
-    /// Waits for the work, and gives whether it has failed on a full disk.
-    pub async fn has_filled_the_disk(&mut self) -> bool {
-        self.wait().await;
-        matches!(self, Self::Failed(cause) if Error::from_disk("write", cause).code == Code::DiskFull)
-    }
-
-    /// Waits for the table, if one has been started.
-    pub async fn table(&mut self) -> Option<Arc<Table>> {
-        self.wait().await;
-        match self {
-            Self::Ready(prepared) => Some(prepared.table.as_ref()?.0.clone()),
-            _ => None,
-        }
-    }
-
     pub async fn finish(self, label: &str) -> Result<Option<Prepared>> {
         let mut started = self.start(label);
         started.wait().await;
@@ -126,9 +111,9 @@ impl Text {
                 .ok()?
                 .into_parts();
             // A missing table is tried again with the other derived files, where its error is logged.
-            let table = Table::build(file, image.clone()).ok()?;
+            let table = Collection::of(Table::build(file, image.clone()).ok()?.into());
             let census = Census::of(&table);
-            Some((Arc::new(table), path, census))
+            Some((table, path, census))
         };
         Ok(Prepared {
             table: self.order.table.then(table).flatten(),

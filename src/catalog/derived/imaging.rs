@@ -11,7 +11,7 @@ use crate::backend::Lease;
 use crate::basex::{Dialect, Framing, ItemDecoder, Query};
 use crate::catalog::Version;
 use crate::error::{Error, Result, blocking};
-use crate::image::{Draft, Identity, Image};
+use crate::image::{Draft, Identity, Image, Images};
 use crate::output::{Event, ItemKind};
 
 pub struct Imaging<'a> {
@@ -53,9 +53,7 @@ impl Imaging<'_> {
             );
             return Err(Error::internal("use the image", cause));
         }
-        let sampled = image.clone();
-        let samples = blocking("read the image", move || Ok(sampled.samples())).await?;
-        self.compare(image, samples).await
+        self.compare(Images::of(image.clone()).into()).await
     }
 
     async fn run(&mut self, body: &str, chunks: mpsc::Sender<Bytes>) -> Result<()> {
@@ -75,14 +73,18 @@ impl Imaging<'_> {
         Ok(())
     }
 
-    async fn compare(&mut self, image: &Arc<Image>, samples: Vec<u32>) -> Result<()> {
-        let pres: Vec<String> = samples.iter().map(u32::to_string).collect();
+    pub async fn compare(&mut self, images: Arc<Images>) -> Result<()> {
+        let sampled = images.clone();
+        let samples = blocking("read the image", move || Ok(sampled.samples())).await?;
+        let pres = Vec::from_iter(samples.iter().map(|&id| images.pre_in_copy(id).to_string()));
         let query = self.version.nodes_at(&format!("({})", pres.join(",")));
         let (sender, mut chunks) = mpsc::channel::<Bytes>(8);
-        let image = image.clone();
         let read = blocking("check the image", move || {
-            let (reader, mut decoder, mut samples) =
-                (image.reader(), ItemDecoder::default(), samples.into_iter());
+            let (readers, mut decoder, mut samples) = (
+                images.readers(),
+                ItemDecoder::default(),
+                samples.into_iter(),
+            );
             let mut expected: (ItemKind, Vec<u8>) = (ItemKind::Other, Vec::new());
             let mut matched = 0;
             let differs = || std::io::Error::other("a node differs from BaseX's");
@@ -91,7 +93,7 @@ impl Imaging<'_> {
                     let agrees = match event {
                         Event::Start(kind) => samples
                             .next()
-                            .and_then(|pre| reader.node(pre))
+                            .and_then(|id| readers[id.segment()].node(id.pre()))
                             .is_some_and(|node| {
                                 (expected, matched) = ((node.kind, node.pieces.concat()), 0);
                                 kind == expected.0

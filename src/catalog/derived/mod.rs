@@ -1,5 +1,5 @@
-//! The statistics, the image and the node table, which are made from a database to speed up its
-//! queries. All can be made again.
+//! The statistics, the image and the node table, which are made from a database of BaseX to speed up
+//! its queries. All can be made again. A copy of segments needs only the statistics.
 //!
 //! A load writes most of them by itself, in [`head_start`]. [`mod@derive`] checks that, and makes
 //! whatever a version lacks: [`survey`] gathers the statistics, which [`saved_statistics`] keeps on
@@ -11,4 +11,4 @@ pub mod head_start;
 pub mod imaging;
 pub mod saved_statistics;
 pub mod survey;
-mod warm_up;
+pub mod warm_up;

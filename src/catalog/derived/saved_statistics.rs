@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::io;
+use std::path::Path;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -41,16 +42,17 @@ pub fn write(version: &Version, statistics: &Statistics) -> io::Result<()> {
 }
 
 pub fn restore(version: &Version) {
-    if let Some(statistics) = read(version) {
+    let folder = version.folder.as_deref();
+    if let Some(statistics) = folder.and_then(|folder| read(folder, &version.label)) {
         version.set_statistics(statistics);
     }
 }
 
-fn read(version: &Version) -> Option<Arc<Statistics>> {
-    let bytes = fs::read(version.folder.as_ref()?.join(FILE)).ok()?;
+pub fn read(folder: &Path, label: &str) -> Option<Arc<Statistics>> {
+    let bytes = fs::read(folder.join(FILE)).ok()?;
     let saved: Saved = serde_json::from_slice(&bytes).ok()?;
     let is_right = saved.format == FORMAT
-        && saved.generation == version.label
+        && saved.generation == label
         && saved.checksum == xxh3_64(saved.statistics.as_bytes());
     is_right.then(|| serde_json::from_str(&saved.statistics).ok())?
 }

@@ -15,6 +15,7 @@ use super::Job;
 use crate::backend::{self, open_files};
 use crate::catalog::{Directory, Loads, Part, Precondition, Upload};
 use crate::cli::{block_on, serve};
+use crate::config::CopyMode;
 use crate::error::{Code, Error, Result};
 use crate::output::Sink;
 use crate::scan::{Input, Notes};
@@ -57,11 +58,13 @@ pub(super) fn answer(job: Job, sink: &mut Sink) -> Result<Notes> {
     let mut config = job.config;
     (config.data_dir, config.backends) = (home.path.clone(), Vec::new());
     config.bucket.clear();
+    config.basex_copy = CopyMode::Now;
     (config.native_engine, config.warm_up_ms) = (false, 0);
     open_files::raise_limit();
     backend::size_workers(&mut config);
     let upload = Upload {
         append: false,
+        storing: Default::default(),
         parts: stream::iter(job.inputs).then(part_of).boxed(),
         rules: job.rules,
         strip_whitespace: job.strip_whitespace,

@@ -10,16 +10,16 @@ use crate::plan::tree::{Native, Returns};
 
 impl Executor<'_> {
     async fn evaluation(&self, native: &Native, is_prefix: bool) -> Result<Evaluation> {
-        let table = self.dispatcher.version.table();
-        let table =
-            table.ok_or_else(|| Error::new(Code::BackendError, "the table's file has changed"))?;
+        let collection = self.dispatcher.version.collection();
+        let collection = collection
+            .ok_or_else(|| Error::new(Code::BackendError, "the table's file has changed"))?;
         // The table never changes, so one check makes the answer that of the current version.
         self.dispatcher.check_version().await?;
         Evaluation::new(
             self.pool,
             &self.dispatcher,
             native.program.clone(),
-            table,
+            collection,
             is_prefix,
         )
     }
@@ -42,8 +42,12 @@ impl Executor<'_> {
                     sink.pause().await?;
                 }
                 if !left_to_basex.is_empty() && !sink.writer.is_full() {
-                    let mut stage = self.stage();
-                    self.push_serializing(&mut stage, &left_to_basex, &Returns::Items(None, None));
+                    if !self.dispatcher.version.has_copy() {
+                        let cause = "only BaseX can write the namespaces of an element";
+                        return Err(Error::new(Code::BackendError, cause));
+                    }
+                    let (mut stage, pres) = (self.stage(), evaluation.pres_in_copy(&left_to_basex));
+                    self.push_serializing(&mut stage, &pres, &Returns::Items(None, None));
                     items::write(stage, false, sink).await?;
                 }
             }
@@ -61,10 +65,11 @@ impl Executor<'_> {
             NodeListBuilder::default(),
         );
         for &stream in &native.program.answer {
-            let mut jobs = evaluation.jobs(stream, Goal::Nodes);
+            let mut jobs = evaluation.jobs(stream, Goal::Items);
             while let Some(done) = jobs.next(usize::MAX).await? {
                 let nodes = done.output.into_nodes().map_err(error)?;
-                list.extend(&nodes, &self.storage).await?;
+                list.extend(&evaluation.pres_in_copy(&nodes), &self.storage)
+                    .await?;
             }
         }
         list.finish().await

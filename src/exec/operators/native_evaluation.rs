@@ -14,8 +14,9 @@ use crate::budget::Budget;
 use crate::error::{Code, Error, Result};
 use crate::exec::schedule::Turns;
 use crate::exec::tasks::Dispatcher;
+use crate::image::NodeId;
 use crate::native::{Abort, Done, Gatherer, Goal, Guard, Job, Program, Shared, StreamId};
-use crate::table::Table;
+use crate::table::Collection;
 use crate::telemetry::Phase;
 
 const JOB_TIME: Duration = Duration::from_millis(10);
@@ -83,12 +84,12 @@ impl Evaluation {
         pool: &Arc<NativePool>,
         dispatcher: &Arc<Dispatcher>,
         program: Arc<Program>,
-        table: Arc<Table>,
+        collection: Arc<Collection>,
         is_prefix: bool,
     ) -> Result<Self> {
         let guard = pool.guard();
         Ok(Self(Arc::new(Context {
-            shared: Shared::new(program, table, guard.clone()).map_err(error)?,
+            shared: Shared::new(program, collection, guard.clone()).map_err(error)?,
             guard,
             pool: pool.clone(),
             dispatcher: dispatcher.clone(),
@@ -99,14 +100,23 @@ impl Evaluation {
     }
 
     pub fn jobs(&self, stream: StreamId, goal: Goal) -> Jobs<'_> {
-        let Shared { program, table, .. } = &self.0.shared;
-        let range = program.span_of(stream, &table.schema);
+        let Shared {
+            program,
+            collection,
+            ..
+        } = &self.0.shared;
+        let range = program.span_of(stream, &collection.schema);
         let partitions = self.0.dispatcher.request.partitions;
         let ranges = partitions.map_or(program.work_of(stream) / FIRST_JOB_WORK, |count| {
             count as f64
         });
-        let length = (range.len() as f64 / ranges.max(1.0)).ceil() as u32;
+        let length = ((range.end - range.start) as f64 / ranges.max(1.0)).ceil() as u64;
         Jobs::new(self, goal, stream, range, length, partitions.is_some())
+    }
+
+    pub fn pres_in_copy(&self, nodes: &[NodeId]) -> Vec<u32> {
+        let images = &self.0.shared.collection.images;
+        nodes.iter().map(|&node| images.pre_in_copy(node)).collect()
     }
 
     pub fn threads(&self) -> usize {
@@ -208,12 +218,12 @@ impl Context {
     }
 
     fn check_files(&self) -> Result<()> {
-        if self.shared.table.is_unchanged() {
+        if self.shared.collection.is_unchanged() {
             return Ok(());
         }
         self.dispatcher
             .version
-            .discard_image(&self.shared.table.image);
+            .discard_images(&self.shared.collection.images);
         Err(Error::new(
             Code::BackendError,
             "the file of the table or the image has changed",

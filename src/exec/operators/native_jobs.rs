@@ -24,7 +24,7 @@ const RUNNING_PER_THREAD: usize = 2;
 /// This many jobs may run, or hold a result that the reader has not taken.
 const HELD_PER_THREAD: usize = 4;
 /// The last jobs of a stream shrink to the usual length over this.
-const TAIL_DIVISOR: u32 = 4;
+const TAIL_DIVISOR: u64 = 4;
 
 struct Slot {
     job: Job,
@@ -45,13 +45,13 @@ pub struct Jobs<'a> {
     evaluation: &'a Evaluation,
     goal: Goal,
     slots: VecDeque<Slot>,
-    /// A job that starts takes at most this many PRE values.
-    length: u32,
+    /// A job that starts takes at most this many positions.
+    length: u64,
     has_fixed_length: bool,
     /// This many jobs are queued or run at once.
     ahead: usize,
     /// The stream's range ends here.
-    end: u32,
+    end: u64,
     /// A job that is not due reserves this much: a chunk if it writes, or more if results were larger.
     expected_bytes: usize,
     /// Results were dropped for a slow reader, so jobs get ahead only step by step.
@@ -68,7 +68,7 @@ impl Slot {
         }
     }
 
-    fn of_range(stream: StreamId, range: Range<u32>) -> Self {
+    fn of_range(stream: StreamId, range: Range<u64>) -> Self {
         Self::waiting(Job {
             stream,
             range,
@@ -86,8 +86,8 @@ impl<'a> Jobs<'a> {
         evaluation: &'a Evaluation,
         goal: Goal,
         stream: StreamId,
-        range: Range<u32>,
-        length: u32,
+        range: Range<u64>,
+        length: u64,
         has_fixed_length: bool,
     ) -> Self {
         Self {
@@ -258,8 +258,8 @@ impl<'a> Jobs<'a> {
         let mut length = self.length;
         // The last jobs are shorter, so that the threads end together.
         if is_last && !self.has_fixed_length && self.evaluation.jobs_started() >= self.ahead {
-            let share = range.len() / (2 * self.evaluation.threads());
-            length = (share as u32).clamp(length.div_ceil(TAIL_DIVISOR), length);
+            let share = (range.end - range.start) / (2 * self.evaluation.threads() as u64);
+            length = share.clamp(length.div_ceil(TAIL_DIVISOR), length);
         }
         let end = range.end.min(range.start.saturating_add(length));
         let later = Slot::of_range(*stream, end..std::mem::replace(&mut range.end, end));

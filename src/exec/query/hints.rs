@@ -1,7 +1,7 @@
 //! The hints that a plan carries. They depend only on the request and the version, so a cached plan
 //! gives them for free.
 
-use crate::advice::{self, Branch, Shape, Uris};
+use crate::advice::{self, Shape, Uris};
 use crate::catalog::Version;
 use crate::exec::Request;
 use crate::hashing::HashMap;
@@ -16,7 +16,7 @@ pub fn of(request: &Request, query: &Query, version: &Version) -> Vec<String> {
     let (Some(paths), Ok(question)) = (&statistics.paths, request.question(query)) else {
         return Vec::new();
     };
-    let table = version.table();
+    let table = version.collection();
     let (own_paths, uris) = match &table {
         Some(table) => namespaces(&table.schema),
         None => (None, Uris::Unknown),
@@ -41,19 +41,7 @@ fn namespaces(schema: &Schema) -> (Option<Paths>, Uris<'_>) {
     if schema.tags.iter().all(|tag| tag.uri.is_empty()) {
         return (None, Uris::OfNames(of_names));
     }
-    let branch = |id: usize| {
-        let tag = &schema.tags[id];
-        Branch {
-            kind: tag.kind,
-            name: &tag.name,
-            uri: &tag.uri,
-            count: tag.count.into(),
-            children: tag.children.iter().map(|&child| child.into()),
-        }
-    };
-    if schema.by_path
-        && let Some((paths, uris)) = advice::paths_of_tree(branch)
-    {
+    if let Some((paths, uris)) = schema.paths() {
         return (Some(paths), uris);
     }
     // An attribute with no prefix is in no namespace, whatever an element of its name is in.

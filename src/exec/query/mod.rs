@@ -127,9 +127,8 @@ impl Engine {
 
     pub async fn explain(&self, request: &Arc<Request>) -> Result<Explanation> {
         let version = self.version_for(request).await?;
-        let planning = self.plan(request, &version, request.native);
-        let planned = tokio::time::timeout(request.timeout, planning).await;
-        let plan = planned.map_err(|_| timed_out(request))??;
+        let planned = tokio::time::timeout(request.timeout, self.feasible(request, version, None));
+        let (version, plan) = planned.await.map_err(|_| timed_out(request))??;
         let record = Record::untraced();
         let dispatcher = Dispatcher::new(&self.backend, request, &record, &version, &plan);
         Ok(Explanation {
@@ -145,6 +144,24 @@ impl Engine {
         version.map_err(|error| request.text.parse(&request.scope).err().unwrap_or(error))
     }
 
+    /// Gives a plan that can run, and its version. If the plan needs BaseX, and BaseX has no copy of this
+    /// version, that is a later one. `failure` says why the native engine has given up, if it has.
+    async fn feasible(
+        &self,
+        request: &Arc<Request>,
+        mut version: Arc<Version>,
+        failure: Option<&Error>,
+    ) -> Result<(Arc<Version>, Arc<Plan>)> {
+        loop {
+            let plan = (self.plan(request, &version, request.native && failure.is_none())).await?;
+            let Some(need) = plan.need_for_basex().filter(|_| !version.has_copy()) else {
+                return Ok((version, plan));
+            };
+            let need = failure.map_or(&need, |failure| &failure.detail);
+            version = self.catalog.improved(&version, need).await?;
+        }
+    }
+
     async fn plan(
         &self,
         request: &Arc<Request>,
@@ -154,7 +171,7 @@ impl Engine {
         let planning = Planning {
             request: request.clone(),
             version: version.clone(),
-            table: version.table().filter(|_| native),
+            collection: version.collection().filter(|_| native),
             lanes: self.backend.lanes(&version.copies),
             guard: self.native.guard(),
         };
@@ -178,15 +195,17 @@ impl Engine {
         sink: &mut Sink,
     ) -> Result<()> {
         let planning = record.time(Phase::Plan);
-        let mut version = self.version_for(request).await?;
+        let version = self.version_for(request).await?;
         record.confirm_database();
-        let least_busy = (self.backend).least_busy(|machine| version.copies.serves(machine))?;
-        let mut plan = self.plan(request, &version, request.native).await?;
-        if request.partitions.is_none()
-            && least_busy.busy() >= least_busy.lanes
-            && let Some(lighter) = plan.under_load()
-        {
-            plan = Arc::new(lighter);
+        let (mut version, mut plan) = self.feasible(request, version, None).await?;
+        if plan.need_for_basex().is_some() {
+            let least_busy = (self.backend).least_busy(|machine| version.copies.serves(machine))?;
+            if request.partitions.is_none()
+                && least_busy.busy() >= least_busy.lanes
+                && let Some(lighter) = plan.under_load()
+            {
+                plan = Arc::new(lighter);
+            }
         }
         drop(planning);
 
@@ -201,7 +220,7 @@ impl Engine {
             };
             let known = Circumstances {
                 has_sent_bytes: sink.has_sent_bytes(),
-                has_image: version.image().is_some(),
+                has_image: version.images().is_some(),
                 has_lost_its_machine: executor.dispatcher.has_lost_its_machine(),
             };
             let next = recovery.after(&error, &plan, &known);
@@ -218,13 +237,22 @@ impl Engine {
                 Next::Fail => return Err(error),
                 Next::Repeat => plan,
                 Next::Restart => self.plan(request, &version, request.native).await?,
+                // With no copy to fall back on, the segments are checked, and then take the query again.
+                Next::FallBack(Fallback::ImageLost) if !version.has_copy() => {
+                    (version, plan) = self.feasible(request, version, None).await?;
+                    plan
+                }
                 Next::FallBack(Fallback::ImageLost | Fallback::BeyondNative) => {
-                    self.plan(request, &version, false).await?
+                    (version, plan) = self.feasible(request, version, Some(&error)).await?;
+                    plan
                 }
                 Next::FallBack(Fallback::DatabaseChanging) => {
                     plan.left_to_basex(Reason::DatabaseChanging).into()
                 }
                 Next::FallBack(Fallback::ErrorInSplit) => {
+                    while !version.has_copy() {
+                        version = self.catalog.improved(&version, &error.detail).await?;
+                    }
                     plan.left_to_basex(Reason::ErrorInSplit).into()
                 }
             };

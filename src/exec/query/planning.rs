@@ -9,9 +9,9 @@ use crate::catalog::Version;
 use crate::error::Result;
 use crate::exec::{Request, Text};
 use crate::heap;
-use crate::native::{Guard, StopOnDrop};
+use crate::native::{Guard, StopOnDrop, Target};
 use crate::plan::{self, Plan, Situation};
-use crate::table::Table;
+use crate::table::Collection;
 use crate::xpath::ast::Value;
 
 /// Planning takes time for each part of the request and each path of the database.
@@ -24,7 +24,7 @@ pub struct Planning {
     pub request: Arc<Request>,
     pub version: Arc<Version>,
     /// The native engine may run on this.
-    pub table: Option<Arc<Table>>,
+    pub collection: Option<Arc<Collection>>,
     pub lanes: usize,
     pub guard: Arc<Guard>,
 }
@@ -53,16 +53,24 @@ impl Planning {
         let Self {
             request, version, ..
         } = self;
-        let dialect = version.dialect.for_native_engine();
+        // Without a copy, the statistics are not BaseX's, and no plan on BaseX is carried out.
+        let statistics = version.statistics().filter(|_| version.has_copy());
+        let native = self.collection.as_ref().map(|collection| Target {
+            schema: &collection.schema,
+            dialect: version.dialect.for_native_engine(),
+            has_attribute_index: version.owned().is_some()
+                || statistics.is_some_and(|known| known.attribute_index.is_some()),
+            guard: &self.guard,
+        });
         Situation {
             database: &version.info.name,
-            statistics: version.statistics(),
+            statistics,
             lanes: self.lanes,
             partitions: request.partitions,
             limit: request.shape.items_needed(),
             cells_per_row: request.cells_per_row(),
-            image: request.image && version.image().is_some(),
-            native: (self.table.as_ref()).map(|table| (&*table.schema, dialect, &*self.guard)),
+            image: request.image && version.images().is_some(),
+            native,
         }
     }
 
@@ -79,7 +87,7 @@ impl Planning {
             _ => 0,
         });
         let bytes: usize = texts.clone().map(str::len).chain(variables).sum();
-        let paths = (self.table.as_ref()).map_or(0, |table| table.schema.tags.len());
+        let paths = (self.collection.as_ref()).map_or(0, |own| own.schema.tags.len());
         bytes <= CHEAP_BYTES
             && bytes * paths <= CHEAP_BYTES_TIMES_PATHS
             && !texts.any(|text| PATTERN_FUNCTIONS.iter().any(|name| text.contains(name)))

@@ -15,6 +15,8 @@ pub struct LoadedDatabase {
     outcome: LoadOutcome,
     /// How many of its documents came with this request.
     added_documents: u64,
+    /// How many of the earlier documents an append or an upsert has replaced or removed.
+    removed_documents: u64,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -42,6 +44,7 @@ pub fn log(name: &Name, loaded: &Result<Loaded>) {
             database,
             documents = loaded.version.info.documents,
             nodes = loaded.version.info.nodes,
+            removed = loaded.report.removed_documents,
             outcome = serde_json::json!(LoadOutcome::of(loaded)).as_str(),
             "loaded"
         ),
@@ -60,6 +63,7 @@ impl From<Loaded> for LoadedDatabase {
         Self {
             database,
             outcome,
+            removed_documents: report.removed_documents,
             added_documents: version.info.documents - report.kept_documents.unwrap_or(0),
         }
     }

@@ -211,12 +211,6 @@ impl Compiler<'_> {
         items: &Expr,
         context: Context,
     ) -> Result<Typed> {
-        let is_rooted = self.is_global(items, context) || !analysis::uses_context(items);
-        if is_rooted && (self.target.uses_statistics)(name, items) {
-            return unsupported(format!(
-                "{name} of a path, which BaseX takes from its statistics"
-            ));
-        }
         let Typed(op, kind) = match self.is_global(items, context) {
             true => self
                 .global(items, Gather::Aggregate(aggregate))

@@ -23,14 +23,12 @@ use crate::xpath::ast::{Expr, Kind, Name};
 const MAX_PARTS: usize = 4096;
 
 /// What a query is compiled for.
+#[derive(Clone, Copy)]
 pub struct Target<'a> {
     pub schema: &'a Schema,
     pub dialect: Dialect,
     /// BaseX's `id()` has other rules without this index.
     pub has_attribute_index: bool,
-    /// This tells whether BaseX may take the named aggregate of these nodes from its statistics,
-    /// which have the values in another order.
-    pub uses_statistics: &'a dyn Fn(&str, &Expr) -> bool,
     pub guard: &'a Guard,
 }
 

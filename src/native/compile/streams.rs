@@ -86,7 +86,7 @@ impl Compiler<'_> {
     /// The work of an expression on each node with these tags, which may read its subtree.
     pub(super) fn reading(&self, tags: &TagSet) -> f64 {
         let each = self.target.schema.each(tags);
-        each.map(|tag| 2.0 * f64::from(tag.count) + tag.subtree_nodes as f64 / 16.0)
+        each.map(|tag| 2.0 * tag.count as f64 + tag.subtree_nodes as f64 / 16.0)
             .sum()
     }
 

@@ -11,7 +11,7 @@ use super::cursor::Cursor;
 use crate::hashing::HashMap;
 use crate::native::program::{Step, along};
 use crate::statistics::NodeKind;
-use crate::table::{TagId, TagSet};
+use crate::table::{Reader, TagId, TagSet};
 use crate::xpath::ast::Axis;
 
 /// Looking into one list costs about as much as scanning this many nodes.
@@ -37,13 +37,16 @@ pub struct Targets<'a> {
 
 #[derive(Default)]
 pub struct TargetCache<'a> {
-    known: HashMap<(usize, TagId), Rc<Targets<'a>>>,
+    /// The keys are a step's id, a segment and a tag.
+    known: HashMap<(usize, usize, TagId), Rc<Targets<'a>>>,
     bytes: usize,
 }
 
-/// Takes one step from many nodes.
+/// Takes one step from many nodes of one segment.
 pub struct Stepper<'e, 'a> {
-    pub(super) evaluator: &'e Evaluator<'a>,
+    evaluator: &'e Evaluator<'a>,
+    segment: usize,
+    pub(super) table: &'e Reader<'a>,
     pub(super) step: &'a Step,
     passing: &'a TagSet,
     last: Option<(TagId, Rc<Targets<'a>>)>,
@@ -81,9 +84,11 @@ impl Take {
 }
 
 impl<'a> Evaluator<'a> {
-    pub(super) fn stepper(&self, step: &'a Step) -> Stepper<'_, 'a> {
+    pub(super) fn stepper(&self, step: &'a Step, segment: usize) -> Stepper<'_, 'a> {
         Stepper {
             evaluator: self,
+            segment,
+            table: &self.tables[segment],
             step,
             passing: &step.moves[step.moves.len() - 1].1,
             last: None,
@@ -91,25 +96,29 @@ impl<'a> Evaluator<'a> {
     }
 
     /// For a sideways step, `from` is the parent's tag.
-    fn targets(&self, step: &'a Step, from: TagId) -> Rc<Targets<'a>> {
-        let (cache, schema) = (&mut *self.targets.borrow_mut(), self.table.schema);
+    fn targets(&self, step: &'a Step, segment: usize, from: TagId) -> Rc<Targets<'a>> {
+        let (cache, table) = (&mut *self.targets.borrow_mut(), &self.tables[segment]);
+        let schema = table.schema;
         if cache.bytes > MAX_CACHE_BYTES {
             *cache = TargetCache::default();
         }
-        let targets = cache.known.entry((step.id, from)).or_insert_with(|| {
-            let mut start = schema.no_tags();
-            start.extend((from != ANY_TAG).then_some(usize::from(from)));
-            let tags = match step.goes_down() && from != ANY_TAG {
-                true => step.reach(&start, schema),
-                false => &along(Axis::Child, start, from != ANY_TAG, schema) & &step.moves[0].1,
-            };
-            let cursor = |tag: usize| Cursor::new(self.table.list(tag as TagId));
-            let is_listed = schema.each(&tags).all(|tag| tag.is_listed());
-            let lists: Option<Vec<Cursor<'a>>> =
-                is_listed.then(|| tags.ones().map(cursor).collect());
-            cache.bytes += tags.len() / 8 + lists.as_deref().map_or(0, size_of_val);
-            Rc::new(Targets { tags, lists })
-        });
+        let targets = cache
+            .known
+            .entry((step.id, segment, from))
+            .or_insert_with(|| {
+                let mut start = schema.no_tags();
+                start.extend((from != ANY_TAG).then_some(usize::from(from)));
+                let tags = match step.goes_down() && from != ANY_TAG {
+                    true => step.reach(&start, schema),
+                    false => &along(Axis::Child, start, from != ANY_TAG, schema) & &step.moves[0].1,
+                };
+                let cursors = |tag: usize| table.lists(tag as TagId).map(Cursor::new);
+                let is_listed = schema.each(&tags).all(|tag| tag.is_listed());
+                let lists: Option<Vec<Cursor<'a>>> =
+                    is_listed.then(|| tags.ones().flat_map(cursors).collect());
+                cache.bytes += tags.len() / 8 + lists.as_deref().map_or(0, size_of_val);
+                Rc::new(Targets { tags, lists })
+            });
         targets.clone()
     }
 }
@@ -118,23 +127,22 @@ impl<'a> Stepper<'_, 'a> {
     #[inline]
     pub fn targets(&mut self, from: TagId) -> &Targets<'a> {
         self.last.take_if(|(tag, _)| *tag != from);
-        let (evaluator, step) = (self.evaluator, self.step);
+        let (evaluator, step, segment) = (self.evaluator, self.step, self.segment);
         &self
             .last
-            .get_or_insert_with(|| (from, evaluator.targets(step, from)))
+            .get_or_insert_with(|| (from, evaluator.targets(step, segment, from)))
             .1
     }
 
     #[inline]
     pub(super) fn passes(&self, node: u32) -> bool {
-        self.passing
-            .contains(usize::from(self.evaluator.table.tag_id(node)))
+        self.passing.contains(usize::from(self.table.tag_id(node)))
     }
 
     /// Appends the nodes that lie in `clip`.
     #[inline]
     pub fn along(&mut self, node: u32, clip: &Range<u32>, take: Take, out: &mut Vec<u32>) {
-        let (table, step, start) = (&self.evaluator.table, self.step, out.len());
+        let (table, step, start) = (self.table, self.step, out.len());
         let clipped = |from: u32, to: u32| from.max(clip.start)..to.min(clip.end);
         let is_wanted = |stepper: &Self, node: u32| clip.contains(&node) && stepper.passes(node);
         match step.axis() {
@@ -223,8 +231,8 @@ impl<'a> Stepper<'_, 'a> {
 
     /// Appends the nodes in the range that have one of the targets' tags.
     #[inline]
-    fn collect(&mut self, from: TagId, range: Range<u32>, take: Take, out: &mut Vec<u32>) {
-        let nodes = self.evaluator.table.nodes;
+    pub fn collect(&mut self, from: TagId, range: Range<u32>, take: Take, out: &mut Vec<u32>) {
+        let table = self.table;
         if range.is_empty() {
             return;
         }
@@ -244,8 +252,8 @@ impl<'a> Stepper<'_, 'a> {
                 take.trim(out, start);
             }
             _ => {
-                let passing = range
-                    .filter(|&node| targets.tags.contains(usize::from(nodes[node as usize][0])));
+                let passing =
+                    range.filter(|&node| targets.tags.contains(usize::from(table.tag_id(node))));
                 match take {
                     Take::Last(count) => {
                         out.extend(passing.rev().take(count));
@@ -259,7 +267,7 @@ impl<'a> Stepper<'_, 'a> {
 
     /// Appends the children of `parent` that begin in the range, by going from each to the next.
     fn walk(&self, parent: u32, range: Range<u32>, take: Take, out: &mut Vec<u32>) {
-        let (table, start) = (&self.evaluator.table, out.len());
+        let (table, start) = (self.table, out.len());
         if range.is_empty() {
             return;
         }

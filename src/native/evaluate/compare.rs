@@ -2,11 +2,11 @@
 //! comparison is a lookup in a hash set or a sorted list, so a join takes linear time.
 
 use super::{Evaluator, Focus};
-use crate::image::ReadAhead;
+use crate::image::{NodeId, ReadAhead};
 use crate::native::gather::{Gathered, Index};
 use crate::native::program::Op;
 use crate::native::values::{
-    Column, Comparands, Constant, Item, Items, WRONG_TYPE, fits, numbers, strings,
+    Column, Comparands, Constant, Item, Items, WRONG_TYPE, nodes_fit, numbers, strings,
 };
 use crate::native::{Abort, Result, StreamId};
 use crate::xpath::ast::{Comparison, Operator};
@@ -30,7 +30,7 @@ pub fn at_most_one<'c, 'a>(column: &'c Column<'a>, row: usize) -> Result<Option<
     }
 }
 
-pub fn at_most_one_node(column: &Column<'_>, row: usize) -> Result<Option<u32>> {
+pub fn at_most_one_node(column: &Column<'_>, row: usize) -> Result<Option<NodeId>> {
     match &column.items.nodes()?[column.range(row)] {
         [_, _, ..] => Err(SEVERAL),
         nodes => Ok(nodes.first().copied()),
@@ -81,15 +81,9 @@ impl<'a> Evaluator<'a> {
             };
         }
         if let Op::PerDocument(id, inner) = right {
-            let mut last = None;
             return self.each_row(&left, None, |row, value| {
-                let document = self.table.document(focus.items.nodes()?[row]);
-                last.take_if(|(known, _)| *known != document);
-                let (_, constant) = match &mut last {
-                    Some(known) => known,
-                    none => none.insert((document, self.per_document(*id, inner, focus, row)?)),
-                };
-                self.meets(value, how, self.comparands(constant)?)
+                let constant = self.per_document(*id, inner, focus, row)?;
+                self.meets(value, how, self.comparands(&constant)?)
             });
         }
         let right = self.atomized(self.on_rows(right, focus, &non_empty(&left), true)?)?;
@@ -121,15 +115,14 @@ impl<'a> Evaluator<'a> {
                 truths[row] = match &column.items {
                     Items::Nodes(_) => {
                         self.read_ahead(&mut ahead, nodes, place);
-                        match enough
-                            .and_then(|enough| self.table.start_of_value(nodes[place], enough))
-                        {
+                        let (table, pre) = (self.table(nodes[place]), nodes[place].pre());
+                        match enough.and_then(|enough| table.start_of_value(pre, enough)) {
                             Some(start) => passes(row, &Item::Untyped(start.into()))?,
                             None => passes(row, &self.value(nodes[place])?)?,
                         }
                     }
                     Items::Values(values) => match &values[place] {
-                        Item::Node(pre) => passes(row, &self.value(*pre)?)?,
+                        Item::Node(node) => passes(row, &self.value(*node)?)?,
                         value => passes(row, value)?,
                     },
                 };
@@ -144,7 +137,7 @@ impl<'a> Evaluator<'a> {
     fn comparands<'c>(&self, constant: &'c Constant) -> Result<&'c Comparands> {
         constant.comparands(|| {
             let value = |place: usize| match constant.items.get(place) {
-                Item::Node(pre) => self.value(pre),
+                Item::Node(node) => self.value(node),
                 value => self.guard.check().map(|()| value),
             };
             self.prepare((0..constant.items.len()).map(value))
@@ -315,7 +308,7 @@ impl<'a> Evaluator<'a> {
         let found = Column::from_node_rows(keys.rows(), |row, out| {
             for key in keys.values(row) {
                 out.extend(self.index(index)?.get(key.text()?).into_iter().flatten());
-                fits(size_of_val(&out[..])).and(self.guard.check())?;
+                nodes_fit(out.len()).and(self.guard.check())?;
             }
             Ok(())
         });
@@ -331,15 +324,14 @@ impl<'a> Evaluator<'a> {
     ) -> Result<Column<'a>> {
         let (keys, nodes) = (self.atomize(keys, focus)?, self.evaluate(node, focus)?);
         let found = Column::from_node_rows(keys.rows(), |row, out| {
-            let document = self
-                .table
-                .document(at_most_one_node(&nodes, row)?.ok_or(WRONG_TYPE)?);
+            let document = self.document(at_most_one_node(&nodes, row)?.ok_or(WRONG_TYPE)?);
+            let end = document.with(self.table(document).end(document.pre()));
             for key in keys.values(row) {
                 let text = key.text()?;
                 for id in strings::words(text).map(|word| &text[word]) {
                     let all = self.index(index)?.get(id).map_or(&[][..], |nodes| nodes);
                     let own = &all[all.partition_point(|&node| node < document)..];
-                    let own = &own[..own.partition_point(|&node| node < self.table.end(document))];
+                    let own = &own[..own.partition_point(|&node| node < end)];
                     let is_usual =
                         own.first() == own.last() && id.len() <= MAX_ID_BYTES && is_name(id);
                     if !own.is_empty() && !is_usual {
@@ -348,7 +340,7 @@ impl<'a> Evaluator<'a> {
                         ));
                     }
                     out.extend(own.first());
-                    fits(size_of_val(&out[..]))?;
+                    nodes_fit(out.len())?;
                 }
                 self.guard.check()?;
             }

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 use std::rc::Rc;
 
+use crate::image::NodeId;
 use crate::native::Result;
 use crate::native::allowance::room_for;
 use crate::native::values::{Column, Items};
@@ -18,7 +19,11 @@ pub struct Focus<'a> {
 }
 
 impl<'a> Focus<'a> {
-    pub fn of(nodes: Vec<u32>) -> Self {
+    pub fn in_segment(segment: usize, pres: &[u32]) -> Self {
+        Self::of(pres.iter().map(|&pre| NodeId::new(segment, pre)).collect())
+    }
+
+    pub fn of(nodes: Vec<NodeId>) -> Self {
         Self {
             items: Items::Nodes(nodes),
             places: Vec::new(),

@@ -101,7 +101,7 @@ impl<'a> Evaluator<'a> {
                 let nodes = first()?;
                 Column::from_node_rows(rows, |row, out| {
                     at_most_one_node(&nodes, row)
-                        .map(|node| out.extend(node.map(|node| self.table.document(node))))
+                        .map(|node| out.extend(node.map(|node| self.document(node))))
                 })
             }
             Function::Name => self.names(&first()?, |tag| &tag.name),
@@ -209,7 +209,8 @@ impl<'a> Evaluator<'a> {
 
     fn names(&self, nodes: &Column<'a>, name: fn(&'a Tag) -> &'a str) -> Result<Column<'a>> {
         Column::from_rows(nodes.rows(), |row, out| {
-            let name = at_most_one_node(nodes, row)?.map_or("", |node| name(self.table.tag(node)));
+            let tag = at_most_one_node(nodes, row)?.map(|node| self.table(node).tag(node.pre()));
+            let name = tag.map_or("", name);
             out.push(Item::String(name.as_bytes().into()));
             Ok(())
         })

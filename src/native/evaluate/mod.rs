@@ -4,9 +4,10 @@
 //! sequence for each row. A path or a predicate spreads the items of such a column out into the rows
 //! of a new focus, so nested loops become passes over arrays. This is the loop lifting of
 //! MonetDB/XQuery. [`pipeline`] selects the nodes of one range, which are the outermost rows.
-//! [`steps`], [`axes`] and [`runs`] move through the table, and [`compare`] and [`functions`] work on
-//! values.
+//! [`steps`], [`axes`] and [`runs`] move through the table, and [`compare`] and [`functions`] work on the
+//! values that [`atomizing`] gives.
 
+mod atomizing;
 mod axes;
 mod batches;
 mod compare;
@@ -16,27 +17,34 @@ mod functions;
 mod pipeline;
 mod runs;
 mod steps;
+mod window;
 
 use std::cell::RefCell;
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::allowance::room_for;
 use super::gather::Gathered;
 use super::program::{Counting, Dialect, Op, Predicate, SetOperator};
-use super::values::{
-    Column, Constant, Item, Items, MAX_COLUMN_BYTES, SMALL_BYTES, Text, WRONG_TYPE, fits,
-};
+use super::values::{Column, Constant, Item, Items, WRONG_TYPE};
 use super::{Abort, Guard, Result, Shared};
-use crate::image::ReadAhead;
-use crate::table::{Reader, text};
+use crate::hashing::HashMap;
+use crate::image::NodeId;
+use crate::table::Reader;
 use batches::{Results, in_batches};
 pub use focus::Focus;
+
+/// What is found for a node with this many inside is kept, since several ranges ask for it.
+const SHARED_NODES: u32 = 4096;
 
 pub struct Evaluator<'a> {
     shared: &'a Shared,
     guard: &'a Guard,
-    pub table: Reader<'a>,
+    /// Each segment has one.
+    tables: Vec<Reader<'a>>,
     targets: RefCell<axes::TargetCache<'a>>,
+    /// Each operator that depends only on a document has its value on the latest one here.
+    per_document: RefCell<HashMap<usize, (NodeId, Arc<Constant>)>>,
 }
 
 fn booleans<'a>(truths: Vec<bool>) -> Column<'a> {
@@ -66,9 +74,19 @@ impl<'a> Evaluator<'a> {
         Self {
             shared,
             guard: &shared.guard,
-            table: shared.table.reader(),
+            tables: shared.collection.readers(),
             targets: RefCell::default(),
+            per_document: RefCell::default(),
         }
+    }
+
+    #[inline(always)]
+    pub fn table(&self, node: NodeId) -> &Reader<'a> {
+        &self.tables[node.segment()]
+    }
+
+    pub fn document(&self, node: NodeId) -> NodeId {
+        node.with(self.table(node).document(node.pre()))
     }
 
     pub fn dialect(&self) -> Dialect {
@@ -238,13 +256,27 @@ impl<'a> Evaluator<'a> {
         op: &'a Op,
         focus: &Focus<'a>,
         row: usize,
-    ) -> Result<std::sync::Arc<Constant>> {
-        let document = self.table.document(focus.items.nodes()?[row]);
-        self.shared.remembered(id, document, || {
+    ) -> Result<Arc<Constant>> {
+        let node = focus.items.nodes()?[row];
+        let end = |document: NodeId| document.with(self.table(document).end(document.pre()));
+        if let Some((document, value)) = self.per_document.borrow().get(&id)
+            && (*document..end(*document)).contains(&node)
+        {
+            return Ok(value.clone());
+        }
+        let document = self.document(node);
+        let make = || {
             let column = self.evaluate(op, &Focus::of(vec![document]))?;
             column.items.check_copy_fits()?;
             Ok(Constant::new(column.items.into_owned()))
-        })
+        };
+        // A database can have millions of small documents, whose values must not all be kept.
+        let value = match end(document).pre() - document.pre() >= SHARED_NODES {
+            true => self.shared.remembered(id, document, make)?,
+            false => Arc::new(make()?),
+        };
+        (self.per_document.borrow_mut()).insert(id, (document, value.clone()));
+        Ok(value)
     }
 
     /// Evaluates the operator only on the rows that have the wanted truth. The others get nothing.
@@ -300,7 +332,7 @@ impl<'a> Evaluator<'a> {
                 in_batches(distinct.len(), |batch| {
                     add(&Focus::of(distinct[batch].to_vec()))
                 })?;
-                let truth = |node: &u32| truths[distinct.partition_point(|other| other < node)];
+                let truth = |node: &NodeId| truths[distinct.partition_point(|other| other < node)];
                 Ok(nodes.iter().map(truth).collect())
             }
             _ => self.spread(column, None, focus, add).map(|()| truths),
@@ -370,84 +402,11 @@ impl<'a> Evaluator<'a> {
             Ok(())
         })
     }
-
-    /// Replaces each node by its value.
-    pub fn atomized(&self, column: Column<'a>) -> Result<Column<'a>> {
-        let most = (column.items.len()).min(MAX_COLUMN_BYTES / size_of::<Item<'_>>());
-        let (mut values, mut bytes) = (Vec::new(), 0);
-        match column.items {
-            Items::Nodes(nodes) => {
-                values.reserve_exact(most);
-                let mut ahead = ReadAhead::default();
-                for (place, &pre) in nodes.iter().enumerate() {
-                    self.read_ahead(&mut ahead, &nodes, place);
-                    let value = self.value(pre)?;
-                    bytes += value.bytes();
-                    fits(bytes)?;
-                    values.push(value);
-                }
-            }
-            Items::Values(items) if items.iter().any(|item| matches!(item, Item::Node(_))) => {
-                values.reserve_exact(most);
-                for item in items {
-                    let value = if let Item::Node(pre) = item {
-                        self.value(pre)?
-                    } else {
-                        item
-                    };
-                    bytes += value.bytes();
-                    fits(bytes)?;
-                    values.push(value);
-                }
-            }
-            Items::Values(items) => values = items,
-        }
-        let (ends, items) = (column.ends, Items::Values(values));
-        Ok(Column { ends, items })
-    }
-
-    fn atomize(&self, op: &'a Op, focus: &Focus<'a>) -> Result<Column<'a>> {
-        self.atomized(self.evaluate(op, focus)?)
-    }
-
-    #[inline(always)]
-    fn read_ahead(&self, ahead: &mut ReadAhead, nodes: &[u32], next: usize) {
-        ahead.reach(&self.table.image, nodes, next, |node| {
-            self.table.prefetch(node)
-        });
-    }
-
-    #[inline(always)]
-    fn value(&self, pre: u32) -> Result<Item<'a>> {
-        self.guard.check()?;
-        let text = match self.table.value(pre, SMALL_BYTES) {
-            Some(text) => text,
-            None => self.long_value(pre)?,
-        };
-        Ok(if self.table.is_typed(pre) {
-            Item::String(text)
-        } else {
-            Item::Untyped(text)
-        })
-    }
-
-    #[cold]
-    fn long_value(&self, pre: u32) -> Result<Text<'a>> {
-        let markup = self.table.image.markup(pre);
-        let tag = self.table.tag(pre);
-        if markup.len() > MAX_COLUMN_BYTES {
-            return Err(Abort::TooLarge);
-        }
-        match text::plain_value(tag.kind, tag.name.len(), markup) {
-            Some(plain) => Ok(plain.into()),
-            None => room_for(markup.len()).map(|()| text::value(tag.kind, markup)),
-        }
-    }
 }
 
 impl SetOperator {
     /// Both lists are in document order, and so is what is appended.
-    fn apply(self, left: &[u32], right: &[u32], out: &mut Vec<u32>) {
+    fn apply<T: Copy + Ord>(self, left: &[T], right: &[T], out: &mut Vec<T>) {
         let mut right = right.iter().copied().peekable();
         for &node in left {
             while let Some(before) = right.next_if(|&other| other < node) {

@@ -1,4 +1,4 @@
-//! Selects the nodes of one range of PRE values.
+//! Selects the nodes of one range of a segment's PRE values.
 //!
 //! A node of the range can be reached from above it. So a stage that has a step after it also keeps
 //! those ancestors of the range's first node that it selects. Each node belongs to one range, so the
@@ -8,51 +8,17 @@ use std::ops::Range;
 
 use super::axes::Take;
 use super::batches::in_batches;
-use super::{Evaluator, Focus};
+use super::window::{Window, places};
+use super::{Evaluator, Focus, SHARED_NODES};
+use crate::image::NodeId;
 use crate::native::Result;
 use crate::native::gather::Gathered;
 use crate::native::program::{Base, Key, Op, Pipeline, SetOperator, Stage, Step};
-use crate::native::values::{Constant, Items, MAX_COLUMN_BYTES, WRONG_TYPE, fits};
+use crate::native::values::{Constant, Items, MAX_COLUMN_NODES, WRONG_TYPE, nodes_fit};
 use crate::statistics::NodeKind;
-use crate::table::{NO_FINGERPRINT, TagId};
 use crate::xpath::ast::Axis;
 
-/// The verdict on a node with this many inside is kept, since several ranges ask for it.
-const SHARED_NODES: u32 = 4096;
-
-/// A range, and the ancestors of its first node, if they are wanted.
-struct Window<'w> {
-    range: &'w Range<u32>,
-    above: &'w [u32],
-}
-
-impl Window<'_> {
-    fn has(&self, node: u32) -> bool {
-        self.range.contains(&node) || self.above.binary_search(&node).is_ok()
-    }
-
-    /// Appends its share of nodes that are in document order.
-    fn share(&self, nodes: &[u32], out: &mut Vec<u32>) {
-        out.extend(
-            self.above
-                .iter()
-                .filter(|node| nodes.binary_search(node).is_ok()),
-        );
-        out.extend_from_slice(&nodes[places(nodes, self.range)]);
-    }
-}
-
-fn places(nodes: &[u32], range: &Range<u32>) -> Range<usize> {
-    let start = nodes.partition_point(|&node| node < range.start);
-    start..start + nodes[start..].partition_point(|&node| node < range.end)
-}
-
-#[inline]
-fn may_match(fingerprint: u16, wanted: u16) -> bool {
-    (fingerprint == wanted) | (fingerprint == NO_FINGERPRINT)
-}
-
-pub fn ordered(mut nodes: Vec<u32>) -> Vec<u32> {
+pub fn ordered<T: Ord>(mut nodes: Vec<T>) -> Vec<T> {
     if !nodes.is_sorted_by(|a, b| a < b) {
         nodes.sort_unstable();
         nodes.dedup();
@@ -61,14 +27,26 @@ pub fn ordered(mut nodes: Vec<u32>) -> Vec<u32> {
 }
 
 impl<'a> Evaluator<'a> {
-    pub fn select(
+    /// Selects among so many nodes from `first` on, which are all in its segment.
+    pub fn select(&self, pipeline: &'a Pipeline, first: NodeId, count: u32) -> Result<Vec<NodeId>> {
+        if let Base::Once = pipeline.base {
+            return Ok(vec![first]);
+        }
+        let range = first.pre()..first.pre() + count;
+        let pres = self.select_pres(pipeline, first.segment(), range, false)?;
+        Ok(pres.into_iter().map(|pre| first.with(pre)).collect())
+    }
+
+    fn select_pres(
         &self,
         pipeline: &'a Pipeline,
+        segment: usize,
         range: Range<u32>,
         with_ancestors: bool,
     ) -> Result<Vec<u32>> {
         self.guard.check()?;
-        let mut ancestors: Vec<u32> = self.table.ancestors(range.start).collect();
+        let table = &self.tables[segment];
+        let mut ancestors: Vec<u32> = table.ancestors(range.start).collect();
         ancestors.reverse();
         let window = |later: &[Stage]| {
             let goes_on = with_ancestors
@@ -77,13 +55,22 @@ impl<'a> Evaluator<'a> {
                     .any(|stage| !matches!(stage, Stage::Filter(..)));
             let above = if goes_on { &ancestors[..] } else { &[] };
             Window {
+                segment,
+                table,
                 range: &range,
                 above,
             }
         };
-        let mut nodes = self.base(&pipeline.base, &window(&pipeline.stages))?;
-        for (index, stage) in pipeline.stages.iter().enumerate() {
-            let window = window(&pipeline.stages[index + 1..]);
+        let (mut nodes, stages) = match (&pipeline.base, &pipeline.stages[..]) {
+            (Base::Documents, [Stage::Step(step, keys), later @ ..])
+                if step.is_by_path && step.goes_down() =>
+            {
+                (self.by_paths(step, keys, &window(later))?, later)
+            }
+            (base, stages) => (self.base(base, &window(stages))?, stages),
+        };
+        for (index, stage) in stages.iter().enumerate() {
+            let window = window(&stages[index + 1..]);
             nodes = match stage {
                 _ if nodes.is_empty() => break,
                 Stage::Step(step, keys) => self.advance(step, keys, &nodes, &window)?,
@@ -94,25 +81,45 @@ impl<'a> Evaluator<'a> {
         Ok(nodes)
     }
 
+    /// A step down from all documents gives all live nodes of its paths, however many documents
+    /// there are.
+    fn by_paths(&self, step: &'a Step, keys: &[Key], window: &Window<'_>) -> Result<Vec<u32>> {
+        let (table, mut stepper) = (window.table, self.stepper(step, window.segment));
+        let (candidates, tags) = (window.candidates(keys), &stepper.targets(0).tags);
+        let is_reached =
+            |&pre: &u32| tags.contains(usize::from(table.tag_id(pre))) && table.live.has(pre);
+        let known = window.above.iter().chain(candidates.iter().flatten());
+        let mut nodes = Vec::from_iter(known.copied().filter(is_reached));
+        if candidates.is_none() {
+            for run in table.live.within(window.range) {
+                stepper.collect(0, run, Take::All, &mut nodes);
+            }
+        }
+        nodes_fit(nodes.len()).map(|()| nodes)
+    }
+
     fn base(&self, base: &'a Base, window: &Window<'_>) -> Result<Vec<u32>> {
         let (mut nodes, range) = (Vec::new(), window.range.clone());
         match base {
-            Base::Once => nodes.push(0),
-            Base::Documents => window.share(self.table.documents(), &mut nodes),
+            Base::Once => return Err(WRONG_TYPE),
+            Base::Documents => nodes = window.documents(),
             Base::Set(id) | Base::Outermost(id) => match self.shared.global(*id)? {
-                Gathered::Set(set) => {
-                    nodes.extend(window.above.iter().filter(|&&node| set.contains(node)));
-                    nodes.extend(set.range(range));
+                Gathered::Set(sets) => {
+                    if let Some(set) = sets.get(&window.segment) {
+                        nodes.extend(window.above.iter().filter(|&&node| set.contains(node)));
+                        nodes.extend(set.range(range));
+                    }
                 }
                 Gathered::Outermost(each) => {
-                    let documents = self.table.document(range.start)..range.end;
+                    let first = window.table.document(range.start);
+                    let documents = window.id(first)..window.id(range.end);
                     nodes.extend(each.range(documents).map(|(_, &(_, node))| node));
                 }
                 _ => return Err(WRONG_TYPE),
             },
             Base::Combined(operator, operands) => {
-                let select =
-                    |operand| self.select(operand, range.clone(), !window.above.is_empty());
+                let (segment, has_above) = (window.segment, !window.above.is_empty());
+                let select = |operand| self.select_pres(operand, segment, range.clone(), has_above);
                 nodes = select(&operands[0])?;
                 for operand in &operands[1..] {
                     if *operator == SetOperator::Union || !nodes.is_empty() {
@@ -131,10 +138,11 @@ impl<'a> Evaluator<'a> {
         contexts: &[u32],
         window: &Window<'_>,
     ) -> Result<Vec<u32>> {
-        let (table, mut stepper, mut nodes) = (&self.table, self.stepper(step), Vec::new());
+        let (table, mut stepper, mut nodes) =
+            (window.table, self.stepper(step, window.segment), Vec::new());
         let descends = |axis: Axis| matches!(axis, Axis::Descendant | Axis::DescendantOrSelf);
         let is_near = step.goes_down() && !step.moves.iter().any(|(axis, _)| descends(*axis));
-        let candidates = self.candidates(keys, window.range);
+        let candidates = window.candidates(keys);
         let (mut covered, mut rest) = (0, contexts);
         while let [context, later @ ..] = rest {
             let (context, all) = (*context, std::mem::replace(&mut rest, later));
@@ -181,77 +189,9 @@ impl<'a> Evaluator<'a> {
                 }
                 None => stepper.along(context, window.range, Take::All, &mut nodes),
             }
-            fits(size_of_val(&nodes[..]))?;
+            nodes_fit(nodes.len())?;
         }
         Ok(ordered(nodes))
-    }
-
-    /// The nodes of the range that can meet the rarest of the keys, judging by fingerprints.
-    fn candidates(&self, keys: &[Key], range: &Range<u32>) -> Option<Vec<u32>> {
-        let key = match keys {
-            [only] => only,
-            _ => keys
-                .iter()
-                .min_by_key(|key| self.count_matches(key, range))?,
-        };
-        let values = self.matches(key, range);
-        let owner =
-            |&value: &u32| (0..key.levels).try_fold(value, |node, _| self.table.parent(node));
-        let mut owners: Vec<u32> = values.iter().filter_map(owner).collect();
-        // The value of a node that reaches beyond the range may lie beyond it too.
-        owners.extend(self.table.ancestors(range.end - 1).chain([range.end - 1]));
-        owners.retain(|owner| range.contains(owner));
-        Some(ordered(owners))
-    }
-
-    /// The key's nodes in the range, with their fingerprints, for each of its tags and strings.
-    fn key_lists<'k>(
-        &'k self,
-        key: &'k Key,
-        range: &'k Range<u32>,
-    ) -> impl Iterator<Item = (&'k [u32], &'k [u16], u16)> {
-        key.tags.ones().flat_map(move |tag| {
-            let (nodes, fingerprints) = (
-                self.table.list(tag as TagId),
-                self.table.fingerprints(tag as TagId),
-            );
-            let own = places(nodes, range);
-            let (nodes, fingerprints) = (&nodes[own.clone()], &fingerprints[own]);
-            key.fingerprints
-                .iter()
-                .map(move |&wanted| (nodes, fingerprints, wanted))
-        })
-    }
-
-    fn count_matches(&self, key: &Key, range: &Range<u32>) -> u32 {
-        let count = |(_, fingerprints, wanted): (&[u32], &[u16], u16)| -> u32 {
-            fingerprints
-                .iter()
-                .map(|&found| u32::from(may_match(found, wanted)))
-                .sum()
-        };
-        self.key_lists(key, range).map(count).sum()
-    }
-
-    fn matches(&self, key: &Key, range: &Range<u32>) -> Vec<u32> {
-        const WIDTH: usize = 32;
-        let mut matches = Vec::new();
-        for (nodes, fingerprints, wanted) in self.key_lists(key, range) {
-            for (nodes, fingerprints) in nodes.chunks(WIDTH).zip(fingerprints.chunks(WIDTH)) {
-                // With no early exit, the compiler compares a whole chunk at once.
-                if fingerprints
-                    .iter()
-                    .fold(false, |any, &found| any | may_match(found, wanted))
-                {
-                    let each = nodes.iter().zip(fingerprints);
-                    matches.extend(
-                        each.filter(|(_, found)| may_match(**found, wanted))
-                            .map(|(node, _)| node),
-                    );
-                }
-            }
-        }
-        matches
     }
 
     fn inside(
@@ -266,10 +206,10 @@ impl<'a> Evaluator<'a> {
             .iter()
             .take_while(|&&node| node < window.range.start)
             .copied();
-        let within = (self.table.large_nodes(window.range.clone()))
+        let within = (window.table.large_nodes(window.range.clone()))
             .filter(|node| contexts.binary_search(node).is_ok());
         let large: Vec<u32> = above
-            .filter(|&node| self.table.is_large(node))
+            .filter(|&node| window.table.is_large(node))
             .chain(within)
             .collect();
         let mut small = contexts.to_vec();
@@ -277,7 +217,7 @@ impl<'a> Evaluator<'a> {
             small.retain(|node| large.binary_search(node).is_err());
         }
         let results = |contexts: &[u32]| {
-            self.evaluate(op, &Focus::of(contexts.to_vec()))?
+            self.evaluate(op, &Focus::in_segment(window.segment, contexts))?
                 .items
                 .into_nodes()
         };
@@ -285,7 +225,10 @@ impl<'a> Evaluator<'a> {
         for context in large {
             let all = || Ok(Constant::new(Items::Nodes(ordered(results(&[context])?))));
             window.share(
-                self.shared.remembered(id, context, all)?.items.nodes()?,
+                self.shared
+                    .remembered(id, window.id(context), all)?
+                    .items
+                    .nodes()?,
                 &mut nodes,
             );
         }
@@ -293,9 +236,10 @@ impl<'a> Evaluator<'a> {
             nodes.extend(
                 results(&small[batch])?
                     .into_iter()
+                    .map(NodeId::pre)
                     .filter(|&node| window.has(node)),
             );
-            if size_of_val(&nodes[..]) > MAX_COLUMN_BYTES {
+            if nodes.len() > MAX_COLUMN_NODES {
                 nodes = ordered(std::mem::take(&mut nodes));
             }
             Ok(())
@@ -311,7 +255,7 @@ impl<'a> Evaluator<'a> {
         window: &Window<'_>,
     ) -> Result<Vec<u32>> {
         let passing = |nodes: &[u32]| {
-            let truths = self.test(test, &Focus::of(nodes.to_vec()))?;
+            let truths = self.test(test, &Focus::in_segment(window.segment, nodes))?;
             Ok(Vec::from_iter(
                 nodes
                     .iter()
@@ -321,13 +265,17 @@ impl<'a> Evaluator<'a> {
             ))
         };
         let shared = nodes.iter().take_while(|&&node| {
-            node < window.range.start && self.table.end(node) - node >= SHARED_NODES
+            node < window.range.start && window.table.end(node) - node >= SHARED_NODES
         });
         let (shared, own) = nodes.split_at(shared.count());
         let mut kept = Vec::new();
         for &node in shared {
-            let verdict = || Ok(Constant::new(Items::Nodes(passing(&[node])?)));
-            kept.extend_from_slice(self.shared.remembered(id, node, verdict)?.items.nodes()?);
+            let verdict = || {
+                let passed = passing(&[node])?.into_iter().map(|pre| window.id(pre));
+                Ok(Constant::new(Items::Nodes(passed.collect())))
+            };
+            let verdict = self.shared.remembered(id, window.id(node), verdict)?;
+            kept.extend((verdict.items.len() > 0).then_some(node));
         }
         in_batches(own.len(), |batch| {
             passing(&own[batch]).map(|more| kept.extend(more))

@@ -9,7 +9,7 @@ use std::ops::Range;
 use super::axes::{Stepper, Take};
 use super::cursor::seek;
 use crate::native::Result;
-use crate::native::values::fits;
+use crate::native::values::nodes_fit;
 use crate::statistics::NodeKind;
 use crate::xpath::ast::Axis;
 
@@ -66,7 +66,7 @@ impl Stepper<'_, '_> {
         out: &mut Vec<u32>,
         row_ends: impl FnMut(usize),
     ) -> Result<usize> {
-        let table = &self.evaluator.table;
+        let table = self.table;
         if let Some(&later) = contexts.get(PREFETCH_DISTANCE) {
             table.prefetch(later);
         }
@@ -86,7 +86,7 @@ impl Stepper<'_, '_> {
         out: &mut Vec<u32>,
         row_ends: impl FnMut(usize),
     ) -> Result<usize> {
-        let (table, step, first) = (&self.evaluator.table, self.step, contexts[0]);
+        let (table, step, first) = (self.table, self.step, contexts[0]);
         let parent = match step.axis() {
             _ if table.tag(first).kind != NodeKind::Element => return Ok(0),
             _ if step.goes_down() => first,
@@ -161,7 +161,7 @@ impl Merge<'_> {
             match self.take.of(&list[from..to]) {
                 several @ [_, _, ..] => {
                     out.extend_from_slice(several);
-                    fits(size_of_val(&out[..]))?;
+                    nodes_fit(out.len())?;
                 }
                 few => {
                     // Whether there is a node is hard to predict, so this has no branch on it.

@@ -4,7 +4,7 @@ use super::axes::Take;
 use super::{Evaluator, Focus, rows_where};
 use crate::native::Result;
 use crate::native::program::{Counting, Predicate, Step};
-use crate::native::values::{Column, Items, MAX_COLUMN_BYTES, fits};
+use crate::native::values::{Column, Items, MAX_COLUMN_NODES, nodes_fit};
 use crate::xpath::ast::Axis;
 
 /// A search along a long axis first looks at this many nodes, and then at this many times more.
@@ -60,27 +60,35 @@ impl<'a> Evaluator<'a> {
 
     fn generate(&self, step: &'a Step, focus: &Focus<'a>, take: Take) -> Result<Column<'a>> {
         // One more node than fits is enough to fail, and an axis can have the whole database.
-        let most = MAX_COLUMN_BYTES / size_of::<u32>() + 1;
+        let most = MAX_COLUMN_NODES + 1;
         let take = match take {
             Take::All => Take::First(most),
             Take::First(count) => Take::First(count.min(most)),
             Take::Last(count) => Take::Last(count.min(most)),
         };
-        let (nodes, mut stepper) = (focus.items.nodes()?, self.stepper(step));
-        let (mut ends, mut found) = (
-            Vec::with_capacity(nodes.len()),
-            Vec::with_capacity(nodes.len()),
-        );
-        while let rest @ [next, ..] = &nodes[ends.len()..] {
-            if stepper.along_run(rest, (u32::MAX, take), &mut found, |end| {
-                ends.push(end as u32)
-            })? == 0
-            {
-                stepper.along(*next, &(0..u32::MAX), take, &mut found);
-                ends.push(found.len() as u32);
+        let mut contexts = focus.items.nodes()?;
+        let rows = contexts.len();
+        let (mut ends, mut found) = (Vec::with_capacity(rows), Vec::new());
+        let (mut from, mut to): (Vec<u32>, _) = (Vec::new(), Vec::with_capacity(rows));
+        while let Some(&first) = contexts.first() {
+            let others = (self.tables.len() > 1)
+                .then(|| (contexts.iter()).position(|node| node.segment() != first.segment()));
+            let own;
+            (own, contexts) = contexts.split_at(others.flatten().unwrap_or(contexts.len()));
+            from.clear();
+            from.extend(own.iter().map(|node| node.pre()));
+            let (mut stepper, earlier_rows) = (self.stepper(step, first.segment()), ends.len());
+            while let rest @ [next, ..] = &from[ends.len() - earlier_rows..] {
+                let mut end_row = |length: usize| ends.push((found.len() + length) as u32);
+                if stepper.along_run(rest, (u32::MAX, take), &mut to, &mut end_row)? == 0 {
+                    stepper.along(*next, &(0..u32::MAX), take, &mut to);
+                    end_row(to.len());
+                }
+                nodes_fit(found.len() + to.len())?;
+                self.guard.check()?;
             }
-            fits(size_of_val(&found[..]))?;
-            self.guard.check()?;
+            found.extend(to.iter().map(|&pre| first.with(pre)));
+            to.clear();
         }
         let items = Items::Nodes(found);
         Ok(Column { ends, items })

@@ -8,17 +8,21 @@ use parking_lot::Mutex;
 use super::Item;
 use super::item::WRONG_TYPE;
 use crate::hashing::HashSet;
+use crate::image::NodeId;
 use crate::native::allowance::room_for;
 use crate::native::{Abort, Result};
 
 /// No column takes more memory than this.
 pub const MAX_COLUMN_BYTES: usize = 16 << 20;
+/// A node counts towards that as its PRE value does.
+const NODE_BYTES: usize = size_of::<u32>();
+pub const MAX_COLUMN_NODES: usize = MAX_COLUMN_BYTES / NODE_BYTES;
 /// Up to this size, a value or a column is only counted once its operator has ended.
 pub const SMALL_BYTES: usize = 64 << 10;
 
 #[derive(Clone)]
 pub enum Items<'a> {
-    Nodes(Vec<u32>),
+    Nodes(Vec<NodeId>),
     /// These can be nodes too.
     Values(Vec<Item<'a>>),
 }
@@ -133,7 +137,7 @@ impl<'a> Items<'a> {
         }
     }
 
-    pub fn nodes(&self) -> Result<&[u32]> {
+    pub fn nodes(&self) -> Result<&[NodeId]> {
         match self {
             Self::Nodes(nodes) => Ok(nodes),
             Self::Values(values) if values.is_empty() => Ok(&[]),
@@ -141,10 +145,10 @@ impl<'a> Items<'a> {
         }
     }
 
-    pub fn into_nodes(self) -> Result<Vec<u32>> {
+    pub fn into_nodes(self) -> Result<Vec<NodeId>> {
         match self {
             Self::Nodes(nodes) => Ok(nodes),
-            values => values.nodes().map(<[u32]>::to_vec),
+            values => values.nodes().map(<[NodeId]>::to_vec),
         }
     }
 
@@ -198,9 +202,9 @@ impl<'a> Items<'a> {
     pub fn picked(&self, places: impl Iterator<Item = usize>) -> Result<Self> {
         match self {
             Self::Nodes(nodes) => {
-                let most = MAX_COLUMN_BYTES / size_of::<u32>();
-                let picked: Vec<u32> = places.take(most + 1).map(|place| nodes[place]).collect();
-                fits(size_of_val(&picked[..])).map(|()| Self::Nodes(picked))
+                let places = places.take(MAX_COLUMN_NODES + 1);
+                let picked: Vec<NodeId> = places.map(|place| nodes[place]).collect();
+                nodes_fit(picked.len()).map(|()| Self::Nodes(picked))
             }
             Self::Values(values) => {
                 let mut bytes = 0;
@@ -222,6 +226,11 @@ pub fn fits(bytes: usize) -> Result<()> {
         _ if bytes <= MAX_COLUMN_BYTES => room_for(0),
         _ => Err(Abort::BatchTooLarge),
     }
+}
+
+#[inline]
+pub fn nodes_fit(count: usize) -> Result<()> {
+    fits(count * NODE_BYTES)
 }
 
 /// An empty text with room for so many bytes.
@@ -260,12 +269,12 @@ impl<'a> Column<'a> {
     #[inline]
     pub fn from_node_rows(
         rows: usize,
-        mut row: impl FnMut(usize, &mut Vec<u32>) -> Result<()>,
+        mut row: impl FnMut(usize, &mut Vec<NodeId>) -> Result<()>,
     ) -> Result<Self> {
         let (mut ends, mut nodes) = (Vec::with_capacity(rows), Vec::with_capacity(rows));
         for index in 0..rows {
             row(index, &mut nodes)?;
-            fits(size_of_val(&nodes[..]))?;
+            nodes_fit(nodes.len())?;
             ends.push(nodes.len() as u32);
         }
         let items = Items::Nodes(nodes);
@@ -361,7 +370,10 @@ impl<'a> Column<'a> {
     /// `bytes` is the size of the column so far.
     pub fn append(&mut self, more: Self, bytes: &mut usize) {
         let before = self.items.len() as u32;
-        *bytes += more.items.bytes();
+        *bytes += match &more.items {
+            Items::Nodes(nodes) => nodes.len() * NODE_BYTES,
+            values => values.bytes(),
+        };
         self.ends.extend(more.ends.iter().map(|end| before + end));
         self.items.append(more.items);
     }

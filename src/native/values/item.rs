@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::cmp::Ordering;
 
 use super::{Decimal, numbers};
+use crate::image::NodeId;
 use crate::native::{Abort, Dialect, Result};
 use crate::output::VALUE_END;
 use crate::xpath::ast::Comparison;
@@ -12,7 +13,7 @@ pub type Text<'a> = Cow<'a, [u8]>;
 
 #[derive(Clone, Debug)]
 pub enum Item<'a> {
-    Node(u32),
+    Node(NodeId),
     Untyped(Text<'a>),
     String(Text<'a>),
     Integer(i64),
@@ -31,7 +32,7 @@ impl<'a> Item<'a> {
             Self::Untyped(text) => Item::Untyped(text.into_owned().into()),
             Self::String(text) => Item::String(text.into_owned().into()),
             Self::Cell(text) => Item::Cell(text.into_owned().into()),
-            Self::Node(pre) => Item::Node(pre),
+            Self::Node(node) => Item::Node(node),
             Self::Integer(number) => Item::Integer(number),
             Self::Decimal(number) => Item::Decimal(number),
             Self::Double(number) => Item::Double(number),

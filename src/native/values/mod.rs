@@ -15,7 +15,8 @@ mod unicode;
 
 pub use aggregate::Accumulator;
 pub use column::{
-    Column, Comparands, Constant, Items, MAX_COLUMN_BYTES, SMALL_BYTES, fits, new_text,
+    Column, Comparands, Constant, Items, MAX_COLUMN_BYTES, MAX_COLUMN_NODES, SMALL_BYTES, fits,
+    new_text, nodes_fit,
 };
 pub use decimal::Decimal;
 pub use item::{Item, Text, WRONG_TYPE};

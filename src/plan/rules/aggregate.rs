@@ -9,10 +9,10 @@ use super::{Selection, rewrite};
 use crate::plan::Reason;
 use crate::plan::cost::{self, Flow, Goal, Output};
 use crate::plan::tree::{Node, Returns, input_variable};
-use crate::statistics::{NodeKind, PathFacts, Paths, Reach};
+use crate::statistics::NodeKind;
 use crate::xpath::FN_URI;
-use crate::xpath::analysis::{self, Demand, Disguised};
-use crate::xpath::ast::{Expr, Kind, ListOperator, Operator};
+use crate::xpath::analysis::{self, Demand};
+use crate::xpath::ast::{Expr, Kind, ListOperator};
 
 const MAX_INPUTS: usize = 16;
 
@@ -92,7 +92,7 @@ impl<'a> Finder<'a> {
             Kind::Call(name, arguments) if &*name.uri == FN_URI && demand.covers(&name.local) => {
                 let reduction = reduction_for(&name.local, arguments.len());
                 if let (Some(reduction), Some(Some(argument))) = (reduction, arguments.first_mut())
-                    && let Some(stand_in) = self.reduce(argument, &name.local, reduction)
+                    && let Some(stand_in) = self.reduce(argument, reduction)
                 {
                     match reduction {
                         Reduction::Count => *expr = stand_in,
@@ -104,7 +104,7 @@ impl<'a> Finder<'a> {
             Kind::Filter(base, predicates)
                 if predicates.first().and_then(analysis::number) == Some(1.0) =>
             {
-                if let Some(stand_in) = self.reduce(base, "head", Reduction::First) {
+                if let Some(stand_in) = self.reduce(base, Reduction::First) {
                     **base = stand_in;
                     return;
                 }
@@ -117,12 +117,7 @@ impl<'a> Finder<'a> {
         }
     }
 
-    fn reduce(
-        &mut self,
-        argument: &Expr,
-        function: &str,
-        mut reduction: Reduction,
-    ) -> Option<Expr> {
+    fn reduce(&mut self, argument: &Expr, mut reduction: Reduction) -> Option<Expr> {
         let (nodes, tail) =
             rewrite::split_off_tail(argument).filter(|_| self.inputs.len() < MAX_INPUTS)?;
         let paths = self.planner.paths;
@@ -140,7 +135,9 @@ impl<'a> Finder<'a> {
                 NodeKind::Comment | NodeKind::Instruction
             )
         });
-        if tail.is_none() && may_use_statistics(function, &nodes, reach.as_ref(), paths) {
+        // BaseX counts the nodes of a plain path in its statistics, which is instant.
+        let is_plain = (analysis::members(&nodes).iter()).all(analysis::is_bare_descent);
+        if tail.is_none() && reduction == Reduction::Count && is_plain {
             self.refusal = Some(Reason::PathIndex);
             return None;
         }
@@ -206,95 +203,6 @@ impl<'a> Finder<'a> {
             values + 2.0 * cost::SEND_PRE * results.count(),
         )
     }
-}
-
-/// Whether BaseX may take the aggregate from its path statistics. That is instant, and it also adds
-/// and lists values in the statistics' order, and not in document order.
-pub fn may_use_statistics(
-    function: &str,
-    nodes: &Expr,
-    reach: Option<&Reach>,
-    paths: &Paths,
-) -> bool {
-    let is_bare = analysis::members(nodes)
-        .iter()
-        .all(analysis::is_bare_descent);
-    let any = |holds: &dyn Fn(&PathFacts) -> bool| {
-        let with_children = |&(id, _): &(usize, f64)| paths.children(id).chain([id]);
-        reach.is_none_or(|reach| {
-            reach
-                .iter()
-                .flat_map(with_children)
-                .any(|id| holds(&paths.facts[id]))
-        })
-    };
-    let may_end_up_bare = may_end_up_bare(nodes);
-    match function {
-        "count" => is_bare,
-        // Only 0 and -0 make the order of a minimum matter.
-        "min" | "max" => {
-            let matters = |(least, most): (f64, f64)| is_bare || least <= 0.0 && most >= 0.0;
-            may_end_up_bare && any(&|path| path.numbers.is_some_and(matters))
-        }
-        "sum" | "avg" | "distinct-values" => may_end_up_bare && any(&|path| path.has_few_values),
-        _ => false,
-    }
-}
-
-/// As [`may_use_statistics`], from the documents. With nothing to go by, BaseX is taken to use them.
-pub fn is_taken_to_use_statistics(function: &str, nodes: &Expr, paths: Option<&Paths>) -> bool {
-    let paths = paths.filter(|paths| cost::is_within_effort(nodes, paths));
-    paths.is_none_or(|paths| {
-        let reach = paths.reach(std::slice::from_ref(nodes), paths.documents());
-        may_use_statistics(function, nodes, reach.as_ref(), paths)
-    })
-}
-
-/// Whether BaseX may take an aggregate from its statistics, though its argument is no plain path.
-pub fn hides_use_of_statistics(query: &Expr, paths: Option<&Paths>) -> bool {
-    let is_single = |nodes: &Expr| {
-        (paths.filter(|paths| cost::is_within_effort(nodes, paths)))
-            .and_then(|paths| paths.reach(std::slice::from_ref(nodes), paths.documents()))
-            .is_some_and(|reach| reach.iter().map(|(_, count)| count).sum::<f64>() < 1.5)
-    };
-    analysis::disguised_aggregates(query, &is_single)
-        .iter()
-        .any(|Disguised { function, nodes }| is_taken_to_use_statistics(function, nodes, paths))
-}
-
-fn may_end_up_bare(nodes: &Expr) -> bool {
-    !analysis::members(nodes).iter().any(has_lasting_predicate)
-}
-
-/// Whether there is any data on which BaseX takes an aggregate of these items from its statistics.
-pub fn may_be_in_statistics(items: &Expr) -> bool {
-    matches!(super::rewrite::split_off_tail(items), Some((nodes, None)) if may_end_up_bare(&nodes))
-}
-
-/// BaseX drops predicates that it finds always true, which a test of a node's value never is.
-fn has_lasting_predicate(member: &Expr) -> bool {
-    let is_nodes = |operand: &Expr| {
-        analysis::members(operand)
-            .iter()
-            .all(analysis::is_bare_descent)
-            && !analysis::has_root(operand)
-    };
-    let is_literal = |operand: &Expr| {
-        analysis::number(operand).is_some()
-            || analysis::string(operand).is_some_and(|text| !text.is_empty())
-    };
-    let tests_value = |test: &&Expr| {
-        let is_test = match &test.kind {
-            Kind::Binary(Operator::General(_) | Operator::Value(_), ..) => true,
-            _ => test.calls("contains starts-with ends-with"),
-        };
-        is_test && matches!(test.children()[..], [nodes, key] if is_nodes(nodes) && is_literal(key))
-    };
-    analysis::as_step(member).is_some_and(|step| {
-        analysis::conjuncts(&step.predicates)
-            .iter()
-            .any(tests_value)
-    })
 }
 
 fn reduction_for(function: &str, arity: usize) -> Option<Reduction> {

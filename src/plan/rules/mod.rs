@@ -19,37 +19,18 @@ mod selection;
 use super::cost::{self, Goal, Output};
 use super::tree::Source;
 use super::{Estimates, Plan, Reason, Situation};
-use crate::native::Unsupported;
-use crate::xpath::analysis;
-use crate::xpath::ast::Expr;
-pub use aggregate::may_be_in_statistics;
 pub use hint::suffix_of;
 use paths::Planner;
 pub use selection::Selection;
 
 /// Takes the whole query's plan, and gives the best.
-pub fn choose_plan(mut plan: Plan, situation: &Situation<'_>) -> Plan {
-    if let Some(reason) = has_own_order(&plan.query, situation) {
-        let construct = Unsupported("an aggregate of values that BaseX may reorder".to_owned());
-        (plan.reason, plan.handed_over) = (reason, situation.native.map(|_| construct));
-        return plan;
-    }
+pub fn choose_plan(plan: Plan, situation: &Situation<'_>) -> Plan {
     match native::compile(&plan.query, situation) {
         None => choose_on_basex(plan, situation),
         Some(Ok(program)) => native::whole(plan, program),
         Some(Err(construct)) => {
             native::hand_over(choose_on_basex(plan, situation), construct, situation)
         }
-    }
-}
-
-/// Says why, if BaseX may take an aggregate's values in an order that only the whole query gets.
-pub fn has_own_order(query: &Expr, situation: &Situation<'_>) -> Option<Reason> {
-    let paths = (situation.statistics).and_then(|statistics| statistics.paths.as_ref());
-    if analysis::has_open_order(query) {
-        Some(Reason::DistinctOrder)
-    } else {
-        aggregate::hides_use_of_statistics(query, paths).then_some(Reason::PathIndex)
     }
 }
 

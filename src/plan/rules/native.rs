@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{Selection, aggregate, rewrite};
-use crate::native::{self, Program, Target, Unsupported};
+use super::{Selection, rewrite};
+use crate::native::{self, Program, Unsupported};
 use crate::plan::partitioning::Split;
 use crate::plan::tree::{Native, Node, Operator, Output, Source, Suffix};
 use crate::plan::{PARTITIONS_PER_LANE, Plan, Reason, Situation};
@@ -15,23 +15,7 @@ const MIN_HITS: u64 = 64;
 
 /// Gives `None` if the native engine may not run.
 pub fn compile(query: &Expr, situation: &Situation<'_>) -> Option<Result<Program, Unsupported>> {
-    let (schema, dialect, guard) = situation.native?;
-    let paths = (situation.statistics).and_then(|statistics| statistics.paths.as_ref());
-    let uses_statistics = |function: &str, items: &Expr| {
-        let Some((nodes, None)) = rewrite::split_off_tail(items) else {
-            return false;
-        };
-        aggregate::is_taken_to_use_statistics(function, &nodes, paths)
-    };
-    let target = Target {
-        schema,
-        dialect,
-        has_attribute_index: (situation.statistics)
-            .is_some_and(|known| known.attribute_index.is_some()),
-        uses_statistics: &uses_statistics,
-        guard,
-    };
-    Some(native::compile(query, &target))
+    Some(native::compile(query, situation.native.as_ref()?))
 }
 
 fn node(expr: Expr, program: Program, output: Output) -> Node {
@@ -70,7 +54,10 @@ fn longest_prefix(
     tail: Option<&Expr>,
     situation: &Situation<'_>,
 ) -> Option<Suffix> {
-    let (schema, paths) = (situation.native?.0, situation.statistics?.paths.as_ref());
+    let (schema, paths) = (
+        situation.native.as_ref()?.schema,
+        situation.statistics?.paths.as_ref(),
+    );
     for (index, member) in members.iter().enumerate().rev() {
         let detached = rewrite::detach_predicates(member).map(|[bare, tests]| (bare, Some(tests)));
         for (last, tests) in [(member.clone(), None)].into_iter().chain(detached) {

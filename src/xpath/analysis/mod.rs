@@ -3,19 +3,15 @@
 //!
 //! [`order`] knows where nodes lie and in what order they come, [`focus`] what an expression
 //! depends on, [`mod@yields`] what kind of items it gives, and [`demand`] how much of it BaseX must
-//! evaluate. [`distinct`] and [`disguises`] know where BaseX takes values in an order of its own.
+//! evaluate.
 
 mod demand;
-mod disguises;
-mod distinct;
 mod focus;
 mod order;
 mod yields;
 
 use crate::xpath::ast::{Axis, Expr, Kind, KindTest, ListOperator, NodeTest, Step, Value};
 pub use demand::Demand;
-pub use disguises::{Disguised, disguised_aggregates};
-pub use distinct::has_open_order;
 pub use focus::{
     as_test, is_plain_test, is_repeatable, uses_context, uses_position, uses_time_zone,
 };

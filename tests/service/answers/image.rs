@@ -1,15 +1,11 @@
 //! The image gives BaseX's bytes, or is not used.
 
-use std::fs;
-use std::os::unix::fs::FileExt;
-use std::path::{Path, PathBuf};
-
 use serde_json::json;
 
 use crate::answers::random::namespaced;
-use crate::fixture::{self, ON_BASEX, STOCK, assert_same, parts};
+use crate::fixture::{self, ON_BASEX, STOCK, parts};
 use crate::support::dice::{self, Dice};
-use crate::support::oracle::{check_every_node, check_every_node_despite, with};
+use crate::support::oracle::{check_every_node, with};
 use crate::support::process::{eventually, scratch_dir};
 use crate::support::service::Service;
 
@@ -66,61 +62,6 @@ fn every_format_is_the_same_with_and_without_the_image() {
         });
         assert!(copied == serialized, "{format}");
     }
-}
-
-fn derived_folder(data_dir: &Path) -> PathBuf {
-    let mut folders = fs::read_dir(data_dir.join("derived")).unwrap();
-    folders.next().unwrap().unwrap().path()
-}
-
-#[test]
-fn a_missing_stale_or_damaged_image_gives_no_wrong_byte_and_is_rebuilt() {
-    let document = |text: &str| format!("<a>{}</a>", format!("<b n='1'>{text}</b>").repeat(2000));
-    let (data_dir, mut session) = (scratch_dir(), STOCK.session());
-    let start = || Service::start(&data_dir, &["--workers", "1"], &[]);
-    let mut service = start();
-    service.put("mended", document("stale")).expect(201);
-    let stale = fs::read(derived_folder(&data_dir).join("image")).unwrap();
-    service.put("mended", document("fresh")).expect(200);
-    session
-        .create("mended", document("fresh").as_bytes())
-        .unwrap();
-    eventually("the old generation is gone", || {
-        (fs::read_dir(data_dir.join("derived")).unwrap().count() == 1).then_some(())
-    });
-
-    let (folder, image) = (
-        derived_folder(&data_dir),
-        derived_folder(&data_dir).join("image"),
-    );
-    let open = || fs::File::options().write(true).open(&image).unwrap();
-    let overwrite = || open().write_all_at(b"XXXX", 20_012).unwrap();
-    let truncate = || open().set_len(100).unwrap();
-    let replace = || fs::write(&image, &stale).unwrap();
-    let remove = || fs::remove_dir_all(&folder).unwrap();
-    let harms: [(&dyn Fn(), bool); 6] = [
-        (&overwrite, false),
-        (&truncate, false),
-        (&replace, false),
-        (&overwrite, true),
-        (&replace, true),
-        (&remove, true),
-    ];
-    for (harm, while_stopped) in harms {
-        if while_stopped {
-            service.stop();
-            harm();
-            service = start();
-        } else {
-            harm();
-        }
-        eventually("the image serves again", || {
-            let lost = Some("image_lost");
-            (check_every_node_despite(lost, &mut session, &service, "mended") == 1.0).then_some(())
-        });
-    }
-    let fields = json!({"database": "mended", "xpath": "//b", "partitions": 2});
-    assert_same(&service, &fields, &json!({"mode": "data"}));
 }
 
 #[test]

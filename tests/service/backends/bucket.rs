@@ -3,6 +3,7 @@
 mod faults;
 mod polling;
 mod s3;
+mod segments;
 
 use std::fs;
 use std::io::{BufRead, BufReader, Read, Write};
@@ -155,7 +156,7 @@ fn a_damaged_copy_is_never_served_and_can_be_replaced() {
     for name in ["damaged", "sound"] {
         first.put(name, "<a>text</a>").expect(201);
     }
-    let piece = uploads(&bucket, "damaged")[0].join("basex/tbl.basex/0");
+    let piece = uploads(&bucket, "damaged")[0].join("image/0");
     let mut bytes = fs::read(&piece).unwrap();
     bytes[20] ^= 1;
     fs::write(piece, bytes).unwrap();
@@ -213,10 +214,10 @@ fn a_store_that_cannot_be_trusted_is_refused_by_name() {
     );
 
     let (newer, foreign) = (scratch_dir(), scratch_dir());
-    fs::write(newer.join("FORMAT"), r#"{"format": 2}"#).unwrap();
+    fs::write(newer.join("FORMAT"), r#"{"format": 3}"#).unwrap();
     fs::create_dir_all(foreign.join("generations/theirs")).unwrap();
     for (url, cause) in [
-        (url_of(&newer), "format 2"),
+        (url_of(&newer), "format 3"),
         (url_of(&foreign), "not pathfork's"),
         ("bucket".to_owned(), "s3://BUCKET/PREFIX"),
     ] {

@@ -117,6 +117,8 @@ fn a_worker_that_cannot_start_is_tried_ever_more_rarely_and_service_resumes() {
         [100, 200, 400].iter().all(has_pause).then_some(())
     });
     let fields = json!({"database": "db", "xpath": "/a"});
+    assert_eq!(service.query(fields.clone()).expect(200).text(), "<a/>\n");
+    let fields = service.on_basex().fields(&fields);
     let refusal = service.query(fields.clone()).expect(503);
     assert_eq!(refusal.json()["code"], "backend_unavailable");
     assert_eq!(service.summary(refusal.id())["timings_ms"]["queue"], 0.0);

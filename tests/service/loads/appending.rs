@@ -11,7 +11,6 @@ use super::databases::children;
 use super::databases::conditions::{HeldLoad, etag, put_if};
 use crate::cli::{client, complaint, stdout};
 use crate::fixture::{SERVICE, STOCK, assert_detail_has, parts, problem};
-use crate::support::dice::{Dice, seed};
 use crate::support::oracle::{Expected, with};
 use crate::support::process::{eventually, scratch_dir};
 use crate::support::replicas::numbered;
@@ -168,70 +167,6 @@ pub fn assert_racing_appends_lose_nothing(services: &[&Service], name: &str) {
 #[test]
 fn appends_equal_one_load() {
     assert_appends_equal_one_load(&SERVICE, "appended");
-}
-
-/// Its values recur, begin with each other, and lie around each length at which BaseX stores or
-/// indexes one otherwise.
-fn random_values(dice: &mut Dice) -> String {
-    let pieces = [
-        "a", "b", "Z", "0", "7", " ", "\n", "é", "\u{FFFD}", "😀", "&amp;", "&quot;", "&#9;",
-        "&#13;", "&#127;", "&#x2028;",
-    ];
-    let mut value = || {
-        let length = dice.pick(&[
-            0, 1, 1, 2, 3, 4, 5, 10, 15, 16, 23, 24, 31, 32, 47, 48, 95, 96,
-        ]);
-        dice.pick(&pieces).repeat(length) + ["", dice.pick(&pieces)][dice.index(2)]
-    };
-    let long_name = "n".repeat(1000);
-    let rows = (0..400).map(|row| match row % 40 {
-        0 => format!(
-            "<r {long_name}='{}'><!--a--><?a a?>{}</r>",
-            value(),
-            value()
-        ),
-        _ => format!(
-            "<r xmlns:p='a' p:k='{}'>{}<i/>{}</r>",
-            value(),
-            value(),
-            value()
-        ),
-    });
-    format!("<d>{}</d>", String::from_iter(rows))
-}
-
-#[test]
-fn merged_indexes_have_the_bytes_of_basexs_own() {
-    let mut dice = Dice::new(seed());
-    let mut random = || random_values(&mut dice);
-    let texts = [
-        "<none/>".to_owned(),
-        random(),
-        random(),
-        // The distances to the next documents' nodes then take four bytes.
-        numbered("m", 6000),
-        "<none><either/></none>".to_owned(),
-        random(),
-    ];
-    let documents = Vec::from_iter((0..).map(|n| format!("{n}.xml")).zip(texts));
-    SERVICE.assert_merges_indexes("merged", "", &parts(&documents));
-    let stripped = &parts(&documents)[1..3];
-    SERVICE.assert_merges_indexes("merged_stripped", "strip_whitespace=true", stripped);
-}
-
-#[test]
-fn basex_builds_the_indexes_if_the_old_ones_do_not_fit() {
-    let name = "misindexed";
-    SERVICE.put(name, "<d><a>x</a><a>y</a></d>").expect(201);
-    let [lists, ..] = SERVICE.index_files(name);
-    assert_eq!(fs::read(&lists).unwrap(), [0, 0, 0, 2, 1, 3, 1, 5]);
-    fs::write(&lists, [0, 0, 0, 2, 1, 5, 1, 3]).unwrap();
-
-    SERVICE.put(&appending(name), "<a>x</a>").expect(200);
-    SERVICE.await_log("BaseX builds the indexes");
-    let lookup =
-        json!({"database": name, "xpath": "db:text('misindexed', 'x')", "engine": "basex"});
-    assert_eq!(SERVICE.query(lookup).expect(200).text(), "x\nx\n");
 }
 
 #[test]

@@ -32,6 +32,7 @@ pub fn description(mut answer: Value, outcome: &str) -> Value {
         fields.remove("added_documents").unwrap(),
         fields["documents"]
     );
+    assert_eq!(fields.remove("removed_documents").unwrap(), 0);
     answer
 }
 

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
-use crate::fixture::SERVICE;
+use crate::fixture::{SERVICE, assert_detail_has, problem};
 use crate::support::oracle::{difference, with};
 use crate::support::process::{self, eventually, scratch_dir};
 use crate::support::service::{Service, pathfork};
@@ -39,16 +39,14 @@ fn every_character_is_written_as_basex_writes_it() {
 }
 
 #[test]
-fn a_tag_too_long_to_hold_back_leaves_the_image_to_basex() {
-    let document = format!("<a k='{}' xmlns='u:a'/>", "x".repeat(17 << 20));
-    SERVICE.put("long_tag", document).expect(201);
+fn a_tag_of_any_length_is_stored_unless_a_declaration_comes_late_in_it() {
+    let value = "x".repeat(17 << 20);
+    SERVICE
+        .put("long_tag", format!("<a xmlns='u:a' k='{value}'/>"))
+        .expect(201);
     assert_image_is_basexs("long_tag");
-    eventually("the log names the cause", || {
-        let is_cause = |line: &str| {
-            line.contains("database=\"long_tag\"") && line.contains("longer than 16 MiB")
-        };
-        SERVICE.logs().lines().any(is_cause).then_some(())
-    });
+    let late = SERVICE.put("long_tag", format!("<a k='{value}' xmlns='u:a'/>"));
+    assert_detail_has(&problem(late, 413), "longer than 16 MiB");
 }
 
 fn statistics_file(data_dir: &Path) -> PathBuf {

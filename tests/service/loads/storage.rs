@@ -12,6 +12,7 @@ use crate::backends::startup::refusal;
 use crate::loads::appending::appending;
 use crate::loads::databases::conditions::{etag, put_if};
 use crate::loads::databases::{children, description, listed};
+use crate::store::{count_folders, described};
 use crate::support::process::{await_end, scratch_dir, signal};
 use crate::support::service::Service;
 
@@ -26,7 +27,7 @@ fn databases_survive_a_restart() {
     assert!(service.stop().success());
 
     let format = fs::read_to_string(data_dir.join("FORMAT")).unwrap();
-    assert_eq!(format.trim(), "1");
+    assert_eq!(format.trim(), "2");
 
     let service = Service::start(&data_dir, &["--workers", "1"], &[]);
     service.await_images();
@@ -35,25 +36,29 @@ fn databases_survive_a_restart() {
     assert_eq!(children(&service, "kept"), "second\n");
 }
 
-/// A copy of what commit 511b181 wrote with BaseX 9.7.2, for the databases `Shop` and `shop`.
-fn released_directory() -> PathBuf {
-    let archive =
-        Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/service/loads/storage/format-1.tar.gz");
-    let archive = flate2::read::GzDecoder::new(fs::File::open(archive).unwrap());
-    let data_dir = scratch_dir();
-    tar::Archive::new(archive).unpack(&data_dir).unwrap();
-    data_dir
+/// Gives a new folder with the files of an archive in the project.
+pub fn unpacked(archive: &str) -> PathBuf {
+    let archive = fs::File::open(Path::new(env!("CARGO_MANIFEST_DIR")).join(archive)).unwrap();
+    let folder = scratch_dir();
+    (tar::Archive::new(flate2::read::GzDecoder::new(archive)).unpack(&folder)).unwrap();
+    folder
 }
 
+/// Commit 511b181 wrote it with BaseX 9.7.2, for the databases `Shop` and `shop`.
 #[test]
 fn a_directory_of_the_first_release_opens_whole_and_takes_changes() {
-    let data_dir = released_directory();
+    let data_dir = unpacked("tests/service/loads/storage/format-1.tar.gz");
     let start = || Service::start(&data_dir, &["--workers", "1"], &[]);
     let service = start();
     service.await_images();
     service.await_tables();
     assert_eq!(listed(&service).len(), 2);
     assert_eq!(children(&service, "Shop"), "upper\n");
+    assert_eq!(
+        etag(&service, "shop"),
+        "\"0bd150e49dc413ad8ccf6aac981de0db\""
+    );
+    assert_eq!(described(&service, "shop")["segments"], 1);
     for image in [true, false] {
         let xpath = "//*:item[@id = 'b'], //*:item[text() = 'thé'], /* ! base-uri()";
         let fields = json!({"database": "shop", "xpath": xpath, "image": image});
@@ -138,13 +143,7 @@ fn two_services_cannot_share_a_directory() {
 #[test]
 fn sigkill_at_any_moment_of_a_load_leaves_the_old_or_the_new_database_whole() {
     let data_dir = scratch_dir();
-    let count = |folder: &str| {
-        let entries = fs::read_dir(data_dir.join(folder))
-            .into_iter()
-            .flatten()
-            .flatten();
-        entries.filter(|entry| entry.path().is_dir()).count()
-    };
+    let count = |folder: &str| count_folders(&data_dir.join(folder));
     let entry = || fs::read(data_dir.join("catalog/db.json")).unwrap();
     let items = |round: usize| format!("<b>{round}</b>\n").repeat(60_000);
     let start = || Service::start(&data_dir, &["--workers", "1"], &[]);
@@ -154,14 +153,13 @@ fn sigkill_at_any_moment_of_a_load_leaves_the_old_or_the_new_database_whole() {
         .expect(201);
     let mut stored = items(0);
 
-    let moments = [
-        "reading", "created", "indexing", "imaging", "derived", "swapped",
-    ];
+    let moments = ["reading", "written", "created", "derived", "swapped"];
     let loads = moments.map(|moment| (false, moment)).into_iter();
     let appends = ["twinned", "swapped"].map(|moment| (true, moment));
     for (round, (appends, moment)) in (1..).zip(loads.chain(appends)) {
         let (workers, old_entry) = (service.workers(), entry());
         let has_come = || match moment {
+            "written" => count("segments") > 1,
             "created" => count("basex") > 1,
             "twinned" => count("basex") > 2,
             "derived" => count("derived") > 1,
@@ -188,6 +186,7 @@ fn sigkill_at_any_moment_of_a_load_leaves_the_old_or_the_new_database_whole() {
             assert!(answer.expect(200).text() == stored, "killed when {moment}");
         }
         assert_eq!((count("basex"), count("derived")), (1, 1), "{moment}");
+        assert_eq!(described(&service, "db")["segments"], count("segments"));
         assert!(moment != "swapped" || stored.ends_with(&items(round)));
     }
 }

@@ -130,20 +130,24 @@ fn whitespace_is_stripped_as_in_a_load() {
 }
 
 #[test]
-fn an_aggregate_that_basex_takes_from_its_statistics_is_left_to_it() {
+fn an_aggregate_has_the_order_of_its_argument_and_needs_no_basex() {
     let document = "<a><b><k>0.1</k></b><k>0.7</k><b><k>0.2</k><k>0.1</k></b><z>-0</z><z>1</z></a>";
     let files = load("scan_few", [document.to_owned()]);
-    for xpath in [
-        "distinct-values(//k)",
-        "sum(//b/k)",
-        "min(//z)",
-        "1 + avg(//k)",
+    for (xpath, expected) in [
+        ("distinct-values(//k)", "0.1\n0.7\n0.2\n"),
+        ("sum(//b/k)", "0.4\n"),
+        ("min(//z)", "-0\n"),
+        ("/a/distinct-values(.//k)", "0.1\n0.7\n0.2\n"),
     ] {
         let output = scan::without_basex(&json!({"xpath": xpath}), &files);
-        assert!(
-            scan::said(&output).contains("from its statistics"),
-            "{xpath}: {output:?}"
+        assert_eq!(
+            String::from_utf8_lossy(&output.stdout),
+            expected,
+            "{output:?}"
         );
-        assert!(!output.status.success() && output.stdout.is_empty());
+        for service in SERVICE.on_each_engine() {
+            let answer = service.query(json!({"database": "scan_few", "xpath": xpath}));
+            assert_eq!(answer.expect(200).text(), expected, "{xpath}");
+        }
     }
 }

@@ -131,7 +131,7 @@ fn a_kill_leaves_no_file_and_no_worker() {
     let process = on_endless_input(command);
     eventually("the load has begun", || {
         let home = fs::read_dir(&temporary).ok()?.next()?.ok()?.path();
-        let mut stored = fs::read_dir(home.join("basex")).ok()?.flatten();
+        let mut stored = fs::read_dir(home.join("segments")).ok()?.flatten();
         stored.any(|entry| entry.path().is_dir()).then_some(())
     });
     let workers = process::java_descendants(process.pid());

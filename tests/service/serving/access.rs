@@ -39,6 +39,7 @@ fn a_token_reaches_only_its_rights_and_databases() {
     }
     let of_two = call("does-all", Method::GET, "/v1/query?database=two&xpath=/a").expect(200);
     let of_two = format!("/v1/queries/{}", of_two.id());
+    let document = "/v1/databases/one/documents/one.xml";
     for (token, method, path, status) in [
         (
             "reads-one",
@@ -63,6 +64,27 @@ fn a_token_reaches_only_its_rights_and_databases() {
         ("reads-one", Method::GET, "/v1/databases/two/paths", 403),
         ("reads-one", Method::GET, "/v1/databases/two/documents", 403),
         ("reads-one", Method::GET, "/v1/databases/one/documents", 200),
+        ("reads-one", Method::GET, document, 200),
+        ("manages-all", Method::GET, document, 403),
+        ("reads-one", Method::DELETE, document, 403),
+        (
+            "reads-one",
+            Method::DELETE,
+            "/v1/databases/one/documents",
+            403,
+        ),
+        (
+            "reads-one",
+            Method::GET,
+            "/v1/databases/two/documents/two.xml",
+            403,
+        ),
+        (
+            "reads-one",
+            Method::PUT,
+            "/v1/databases/one?upsert=true",
+            403,
+        ),
         ("reads-one", Method::PUT, "/v1/databases/one", 403),
         ("reads-one", Method::DELETE, "/v1/databases/one", 403),
         ("reads-one", Method::GET, &of_two, 404),

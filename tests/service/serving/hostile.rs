@@ -121,7 +121,7 @@ fn queries_just_inside_the_limits_run_on_each_engine() {
     let alternatives: Vec<String> = (0..1000).map(|n| format!("@n = {n}")).collect();
     for (xpath, expected) in [
         (nested("", "count(/*)", " * 1", 120), "1\n"),
-        (nested("abs(", "count(/*)", " div 1)", 60), "1\n"),
+        (nested("abs(", "count(/*)", " div 1)", 30), "1\n"),
         (
             format!("count(/*{})", nested("[self::*", "", "]", 60)),
             "1\n",

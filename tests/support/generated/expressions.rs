@@ -1,7 +1,7 @@
 //! Random predicates, values and whole queries over random paths. None can raise an error.
 
 use super::paths::{Generator, Walk};
-use super::text::{UP_TO_BASEX, literal, opaque};
+use super::text::{literal, opaque};
 
 const POSITIONS: [&str; 9] = [
     "1",
@@ -46,14 +46,14 @@ impl Generator<'_> {
         match self.dice.between(1, 10) {
             1..=6 if self.is_numeric(walk) => {
                 let function = self.dice.pick(&["min", "max", "sum", "avg"]);
-                format!("{function}({nodes}){UP_TO_BASEX}")
+                format!("{function}({nodes})")
             }
             1..=2 if self.affords_subtrees(walk) => {
                 let items = match REORDERINGS.get(nodes.len() % (4 * REORDERINGS.len())) {
                     Some(reordering) => opaque(&reordering.replace('#', &nodes)),
                     None => nodes,
                 };
-                format!("distinct-values({items}){UP_TO_BASEX}")
+                format!("distinct-values({items})")
             }
             3 => format!("string-join(({nodes}) ! name(), ' ')"),
             _ => {

@@ -158,18 +158,9 @@ impl Comparison<'_> {
                 if is_binding && self.engines == Engines::Native {
                     trials.push(asked(with(fields, json!({"engine": "basex"}))));
                 }
-                let is_open_order = !text::has_one_answer(query) && is_reordered(&stock, &standard);
                 for (_, answer, outcome) in &mut trials {
-                    // Where the order is BaseX's to choose, the native engine must not choose another.
-                    if is_open_order && service.summary(answer.id())["plan"]["engine"] == "native" {
-                        continue;
-                    }
-                    // Where BaseX has the wrong values, nothing tells its order of the right ones.
-                    let in_own_order = (!is_open_order && query.starts_with("distinct-values("))
-                        .then(|| in_order_of(answer, &standard))
-                        .flatten();
                     if is_doubted || is_binding || outcome.is_err() {
-                        *outcome = judged(in_own_order.as_ref().unwrap_or(&standard), answer);
+                        *outcome = judged(&standard, answer);
                     }
                 }
             }
@@ -207,27 +198,6 @@ fn is_beyond_native(service: &Service, answer: &Answer) -> bool {
 fn falls_back_for(summary: &Value, causes: &[&str]) -> bool {
     let detail = summary["fallbacks"][0]["detail"].as_str().unwrap_or("");
     causes.iter().any(|cause| detail.contains(cause))
-}
-
-fn is_reordered(one: &Expected, other: &Expected) -> bool {
-    let lines = |expected: &Expected| match expected {
-        Expected::Items { raw, .. } => {
-            let mut lines: Vec<_> = raw.split(|&byte| byte == b'\n').map(Vec::from).collect();
-            lines.sort();
-            Some(lines)
-        }
-        Expected::Error { .. } => None,
-    };
-    lines(one).is_some() && lines(one) == lines(other)
-}
-
-/// Gives the expected lines in the answer's order, if it has just those.
-fn in_order_of(answer: &Answer, expected: &Expected) -> Option<Expected> {
-    let &Expected::Items { count, .. } = expected else {
-        return None;
-    };
-    let raw = answer.body.clone();
-    Some(Expected::Items { count, raw }).filter(|own| is_reordered(expected, own))
 }
 
 fn is_crash(expected: &Expected) -> bool {

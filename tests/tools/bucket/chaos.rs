@@ -12,6 +12,7 @@ use std::time::{Duration, Instant};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use reqwest::blocking::Client;
+use reqwest::blocking::multipart::{Form, Part};
 use serde_json::{Value, json};
 
 use super::gate::{Gate, State};
@@ -29,6 +30,8 @@ const NAMES: [&str; 2] = ["changing", "growing"];
 enum Kind {
     Load,
     Append,
+    Upsert,
+    Remove,
     Drop,
 }
 
@@ -38,10 +41,21 @@ struct Change {
     kind: Kind,
     /// Its document has this text, and this many elements beside it, by which a manifest shows it.
     number: u64,
+    /// The name of the document that it adds or removes.
+    document: String,
     sent: Instant,
     ended: Instant,
     is_acknowledged: bool,
     etag: Option<String>,
+}
+
+impl Change {
+    /// Gives the changes that have added the documents of the next version.
+    fn applied_to<'a>(&'a self, live: &[&'a Self]) -> Vec<&'a Self> {
+        let stays = |old: &&Self| self.kind != Kind::Load && old.document != self.document;
+        let added = (self.kind != Kind::Remove).then_some(self);
+        live.iter().copied().filter(stays).chain(added).collect()
+    }
 }
 
 struct Clients<'a> {
@@ -62,10 +76,13 @@ impl Clients<'_> {
     fn change(&self, seed: u64) -> Vec<Change> {
         let (mut dice, mut changes) = (ChaCha8Rng::seed_from_u64(seed), Vec::new());
         while Instant::now() < self.end {
-            let (name, kind) = match dice.random_range(0..10) {
-                0..4 => (NAMES[1], Kind::Append),
-                4..6 => (NAMES[0], Kind::Append),
-                6..9 => (NAMES[0], Kind::Load),
+            let (name, kind) = match dice.random_range(0..15) {
+                0..3 => (NAMES[1], Kind::Append),
+                3..6 => (NAMES[1], Kind::Upsert),
+                6..9 => (NAMES[1], Kind::Remove),
+                9 => (NAMES[0], Kind::Upsert),
+                10 => (NAMES[0], Kind::Append),
+                11..14 => (NAMES[0], Kind::Load),
                 _ => (NAMES[0], Kind::Drop),
             };
             let number = {
@@ -74,13 +91,21 @@ impl Clients<'_> {
                 *next
             };
             let url = format!("{}/v1/databases/{name}", self.any_url(&mut dice));
-            let document = format!("<a>{number}{}</a>", "<b/>".repeat(number as usize));
+            let document = match kind {
+                Kind::Upsert | Kind::Remove => format!("slot{}.xml", dice.random_range(0..2)),
+                _ => format!("{number}.xml"),
+            };
+            let xml = format!("<a>{number}{}</a>", "<b/>".repeat(number as usize));
+            let form = Form::new().part("file", Part::text(xml).file_name(document.clone()));
+            let (append, upsert) = (kind == Kind::Append, kind == Kind::Upsert);
+            let basex = ["now", "later"][dice.random_range(0..2)];
             let request = match kind {
                 Kind::Drop => self.http.delete(url),
-                _ => self
-                    .http
-                    .put(format!("{url}?append={}", kind == Kind::Append))
-                    .body(document),
+                Kind::Remove => self.http.delete(format!("{url}/documents/{document}")),
+                _ => (self.http.put(format!(
+                    "{url}?append={append}&upsert={upsert}&basex={basex}"
+                )))
+                .multipart(form),
             };
             let (sent, answer) = (Instant::now(), request.send().ok());
             let status = answer.as_ref().map(|answer| answer.status().as_u16());
@@ -93,6 +118,7 @@ impl Clients<'_> {
                 name,
                 kind,
                 number,
+                document,
                 sent,
                 ended: Instant::now(),
                 is_acknowledged: matches!(status, Some(200..300)),
@@ -154,49 +180,59 @@ fn manifests(minio: &Minio, name: &str) -> Vec<Value> {
     (1..).map_while(fetch).collect()
 }
 
-/// Replays a name's manifests, and gives the text of each version.
-fn versions(minio: &Minio, name: &str, changes: &[Change]) -> Vec<String> {
+/// Replays a name's manifests, and gives the text of each version, or `None` for a drop.
+fn versions(minio: &Minio, name: &str, changes: &[Change]) -> Vec<Option<String>> {
     let changes = Vec::from_iter(changes.iter().filter(|change| change.name == name));
-    let (mut texts, mut text, mut nodes) = (Vec::new(), String::new(), 0);
+    let (mut texts, mut live, mut generation) = (Vec::new(), Vec::new(), Value::Null);
     let (mut committed, mut drops): (Vec<&Change>, usize) = (Vec::new(), 0);
     let mut etags = BTreeMap::new();
     for manifest in manifests(minio, name) {
         let (stored, info) = (&manifest["database"], &manifest["database"]["info"]);
-        if !manifest["swept"].is_null() {
-            assert_eq!(info["nodes"].as_u64().unwrap_or(0), nodes);
+        let agrees = |live: &[&Change]| {
+            let nodes: u64 = live.iter().map(|own| own.number + 3).sum();
+            info["documents"] == live.len() && info["nodes"] == nodes
+        };
+        // A merge and a sweep keep the version.
+        if std::mem::replace(&mut generation, stored["generation"].clone()) == generation {
+            assert!(stored.is_null() || agrees(&live), "{manifest}");
+            continue;
         } else if stored.is_null() {
-            (text, nodes, drops) = (String::new(), 0, drops + 1);
-        } else {
-            let is_first = info["documents"] == 1;
-            let before = std::mem::replace(&mut nodes, info["nodes"].as_u64().unwrap());
-            let number = nodes - if is_first { 0 } else { before } - 3;
-            let change = changes
-                .iter()
-                .find(|change| change.number == number)
-                .unwrap();
-            assert_eq!(
-                is_first,
-                change.kind == Kind::Load || before == 0,
-                "{change:?}"
-            );
-            text = format!("{}{number}\n", if is_first { "" } else { &text });
-            let hash =
-                xxhash_rust::xxh3::xxh3_128(stored["generation"].as_str().unwrap().as_bytes());
-            assert_eq!(
-                etags.insert(number, format!("\"{hash:032x}\"")),
-                None,
-                "twice: {change:?}"
-            );
-            let overtaken = committed
-                .iter()
-                .find(|earlier| change.is_acknowledged && change.ended < earlier.sent);
-            assert!(
-                overtaken.is_none(),
-                "{change:?} ended before {overtaken:?} began"
-            );
-            committed.push(change);
+            (live, drops) = (Vec::new(), drops + 1);
+            texts.push(None);
+            continue;
         }
-        texts.push(text.clone());
+        let hash = xxhash_rust::xxh3::xxh3_128(generation.as_str().unwrap().as_bytes());
+        let etag = format!("\"{hash:032x}\"");
+        let last_name = stored["segments"]
+            .as_array()
+            .unwrap()
+            .last()
+            .map(|own| &own["last"]);
+        let fits = |change: &&&Change| {
+            change.kind != Kind::Drop
+                && !etags.contains_key(&change.number)
+                && agrees(&change.applied_to(&live))
+                && (change.kind == Kind::Remove || last_name == Some(&json!(change.document)))
+        };
+        let told = changes
+            .iter()
+            .filter(|change| change.etag.as_ref() == Some(&etag));
+        let untold = changes.iter().filter(|change| !change.is_acknowledged);
+        let change =
+            *(told.chain(untold).find(fits)).unwrap_or_else(|| panic!("nobody made {manifest}"));
+        etags.insert(change.number, etag);
+        let overtaken = committed.iter().find(|earlier| {
+            change.is_acknowledged && earlier.is_acknowledged && change.ended < earlier.sent
+        });
+        assert!(
+            overtaken.is_none(),
+            "{change:?} ended before {overtaken:?} began"
+        );
+        committed.push(change);
+        live = change.applied_to(&live);
+        texts.push(Some(
+            live.iter().map(|own| format!("{}\n", own.number)).collect(),
+        ));
     }
     let acknowledged = changes.iter().filter(|change| change.is_acknowledged);
     let (dropped, loaded): (Vec<&&Change>, Vec<_>) =
@@ -275,19 +311,24 @@ fn no_acknowledged_change_is_lost_and_every_answer_is_of_one_version() {
     for name in NAMES {
         let texts = versions(&minio, name, &changes);
         for (_, answer) in answers.iter().filter(|(asked, _)| *asked == name) {
-            assert!(texts.contains(answer), "{name} never had {answer:?}");
+            assert!(
+                texts.contains(&Some(answer.clone())),
+                "{name} never had {answer:?}"
+            );
         }
         let last = texts.last().unwrap();
         for service in services.iter().chain([&newcomer]) {
-            match last.is_empty() {
-                true => eventually("it is dropped", || {
+            match last {
+                None => eventually("it is dropped", || {
                     (ask(service, name).status == 404).then_some(())
                 }),
-                false => await_answer(service, name, last),
+                Some(last) => await_answer(service, name, last),
             }
         }
         eventually("all else is swept", || {
-            (minio.uploads(name) == usize::from(!last.is_empty())).then_some(())
+            let segments =
+                newcomer.get(&format!("/v1/databases/{name}")).json()["segments"].as_u64();
+            (minio.uploads(name) as u64 == segments.unwrap_or(0)).then_some(())
         });
     }
     let acknowledged = changes
@@ -298,5 +339,13 @@ fn no_acknowledged_change_is_lost_and_every_answer_is_of_one_version() {
         "{faults} faults; {acknowledged} of {} changes acknowledged; {answer_count} answers",
         changes.len()
     );
+    for kind in [Kind::Append, Kind::Upsert, Kind::Remove] {
+        assert!(
+            changes
+                .iter()
+                .any(|own| own.kind == kind && own.is_acknowledged),
+            "{kind:?}"
+        );
+    }
     assert!(acknowledged >= 5 && answer_count >= 20);
 }

@@ -14,9 +14,9 @@ mod moved_predicates;
 mod node_tests;
 mod operands;
 mod or_self;
+mod order;
 mod patterns;
 mod positions;
-mod reversed;
 mod xml_prefix;
 
 use std::borrow::Cow;
@@ -126,8 +126,8 @@ impl Faults {
         if expr.contains(&positions::is_at_risk) {
             positions::keep(expr.to_mut());
         }
-        if reversed::is_at_risk(&expr) {
-            reversed::filter(expr.to_mut());
+        if order::reverses(&expr) {
+            order::filter_reversed(expr.to_mut());
         }
         if expr.contains(&operands::computes_or_compares) {
             operands::protect(expr.to_mut(), &mut printed.comparisons);
@@ -137,6 +137,9 @@ impl Faults {
             && expr.contains(&positions::is_computed_list)
         {
             positions::guard_lists(expr.to_mut());
+        }
+        if expr.contains(&order::aggregates) {
+            order::hide_aggregated(expr.to_mut());
         }
         if expr.contains(&patterns::takes_pattern) {
             patterns::rewrite(expr.to_mut());

@@ -86,18 +86,19 @@ pub fn guard(operand: &mut Expr) {
     guard_by(operand, Kind::Sequence(Vec::new()).into());
 }
 
-/// The guard's condition evaluates `ignored`.
-pub fn guard_by(operand: &mut Expr, ignored: Expr) {
+/// A condition that evaluates `ignored`, and holds.
+pub fn unknown_true(ignored: Expr) -> Expr {
     let name = Name {
         uri: RESERVED_URI.into(),
         local: UNKNOWN_TRUE.to_owned(),
         spelling: Spelling::Braced,
     };
+    Kind::Call(name, vec![Some(ignored)]).into()
+}
+
+pub fn guard_by(operand: &mut Expr, ignored: Expr) {
     let nothing = || Expr::from(Kind::Sequence(Vec::new()));
-    let (condition, then) = (
-        Expr::from(Kind::Call(name, vec![Some(ignored)])),
-        std::mem::replace(operand, nothing()),
-    );
+    let (condition, then) = (unknown_true(ignored), std::mem::replace(operand, nothing()));
     *operand = Kind::If(condition.into(), then.into(), nothing().into()).into();
 }
 
@@ -240,7 +241,8 @@ impl Walk<'_> {
             | Operator::Divide
             | Operator::IntegerDivide => {
                 if !are_constant {
-                    sides.iter_mut().for_each(|(side, _)| guard(side));
+                    let open = sides.iter_mut().filter(|(side, _)| !has_guards(side));
+                    open.for_each(|(side, _)| guard(side));
                 }
                 integers_if(
                     operator == Operator::IntegerDivide
@@ -250,6 +252,15 @@ impl Walk<'_> {
             _ => Items::Unknown,
         })
     }
+}
+
+/// Whether it is arithmetic on a guarded operand, which may be empty, and so is as good as guarded. A
+/// guard around each link of a long chain would overflow the stack of BaseX's parser.
+fn has_guards(expr: &Expr) -> bool {
+    use Operator::{Add, Divide, IntegerDivide, Multiply, Subtract};
+    let is_guarded = |side: &Expr| matches!(&side.kind, Kind::If(test, ..) if is_guard(test));
+    matches!(&expr.kind, Kind::Binary(Add | Subtract | Multiply | Divide | IntegerDivide, left, right)
+        if [right, left].into_iter().any(|side| is_guarded(side) || has_guards(side)))
 }
 
 /// What an expression gives that binds nothing and keeps its context.

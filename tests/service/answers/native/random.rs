@@ -7,7 +7,7 @@ use crate::answers::random::{combination, document::document, namespaced};
 use crate::fixture::{self, SERVICE, STOCK};
 use crate::support::dice::{Dice, seed};
 use crate::support::generated::{Comparison, Doubt, Engines};
-use crate::support::oracle::{self, Expected};
+use crate::support::oracle;
 
 const QUERIES: usize = 250;
 
@@ -44,7 +44,7 @@ fn nested_names_and_mixed_content() {
         for _ in 0..QUERIES / 2 {
             let request = json!({"database": name, "xpath": combination::random(dice), "partitions": dice.between(1, 30)});
             let (expected, answer) = (
-                Expected::of(&mut session, &request),
+                combination::expected(&mut session, &request),
                 SERVICE.query(request.clone()),
             );
             // Only BaseX writes the very large doubles that these documents have.

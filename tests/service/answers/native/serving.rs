@@ -1,15 +1,12 @@
 //! Which engine runs, and what the service keeps doing when it is the native one.
 
-use std::fs;
-use std::os::unix::fs::FileExt;
-
 use serde_json::{Value, json};
 
 use super::{assert_native, load};
 use crate::fixture::{self, SERVICE, STOCK, problem};
 use crate::support::oracle::{Expected, with};
 use crate::support::process::{eventually, scratch_dir};
-use crate::support::service::{BASEX_ONLY, Service};
+use crate::support::service::Service;
 
 fn records(count: u32, text: &str) -> String {
     let records: String = (0..count)
@@ -116,58 +113,17 @@ fn the_deepest_query_that_is_admitted_ends_well() {
 }
 
 #[test]
-fn a_table_that_is_missing_stale_or_damaged_gives_no_wrong_byte_and_is_made_again() {
-    let data_dir = scratch_dir();
+fn a_query_that_needs_more_than_its_memory_goes_to_basex() {
     let small = ("PATHFORK_NATIVE_BYTES", "20000");
-    let start = |env: &[(&str, &str)]| Service::start(&data_dir, &["--workers", "1"], env);
-    let table = || {
-        fs::read_dir(data_dir.join("derived"))
-            .unwrap()
-            .next()
-            .unwrap()
-            .unwrap()
-            .path()
-            .join("table")
-    };
-    let query = json!({"database": "native_mended", "xpath": "//r[. = 'new7'], //r[last()]"});
-    let await_native = |service: &Service| {
-        eventually("the table serves", || {
-            (right_answer(service, &query, Some("image_lost"))["plan"]["engine"] == "native")
-                .then_some(())
-        });
-    };
-    let service = start(&[]);
-    service
-        .put("native_mended", records(2000, "old"))
-        .expect(201);
-    let stale = fs::read(table()).unwrap();
-    service.stop();
-    // With the engine off, a load leaves what the first release left.
-    let service = start(&[BASEX_ONLY]);
-    service
-        .put("native_mended", records(2000, "new"))
-        .expect(200);
+    let service = Service::start(&scratch_dir(), &["--workers", "1"], &[small]);
+    let document = records(2000, "new");
     STOCK
         .session()
-        .create("native_mended", records(2000, "new").as_bytes())
+        .create("native_greedy", document.as_bytes())
         .unwrap();
-    service.stop();
-
-    let service = start(&[small]);
-    await_native(&service);
-    let open = || fs::File::options().write(true).open(table()).unwrap();
-    let harms: [&dyn Fn(); 3] = [
-        &|| open().write_all_at(&[9; 64], 40).unwrap(),
-        &|| open().set_len(100).unwrap(),
-        &|| fs::write(table(), &stale).unwrap(),
-    ];
-    for harm in harms {
-        harm();
-        await_native(&service);
-    }
-
+    service.put("native_greedy", document).expect(201);
     let join =
-        json!({"database": "native_mended", "xpath": "count(distinct-values(//r/string()))"});
+        json!({"database": "native_greedy", "xpath": "count(distinct-values(//r/string()))"});
     let summary = right_answer(&service, &join, Some("beyond_native"));
     assert_eq!(
         summary["fallbacks"][0]["reason"], "beyond_native",
@@ -210,23 +166,4 @@ fn a_scan_is_answered_while_another_has_every_thread_in_one_long_batch() {
     assert_native(&SERVICE, &scan);
     assert!(is_hogged());
     drop(hog);
-}
-
-#[test]
-fn an_aggregate_at_a_single_node_has_the_order_of_basex() {
-    let values = "<p><v>0.1</v></p><q><v>1e17</v></q><p><v>7</v></p><q><v>-1e17</v></q>";
-    load("single", [format!("<r>{values}<p><v>0.1</v></p></r>")]);
-    for mut fields in [
-        json!({"xpath": "/r/distinct-values(.//v)"}),
-        json!({"xpath": "/r ! avg(*/v)", "engine": "basex", "partitions": 2}),
-        json!({"xpath": "for $r in /r return sum($r//v)"}),
-        json!({"xpath": "/sum(.//v)"}),
-        json!({"prefix": "/r", "suffix": "sum(.//v)"}),
-    ] {
-        fields["database"] = json!("single");
-        let summary = right_answer(&SERVICE, &fields, None);
-        assert_eq!(summary["plan"]["reason_code"], "path_index", "{fields}");
-    }
-    let several = json!({"database": "single", "xpath": "/r/*/sum(v)"});
-    assert_native(&SERVICE, &several);
 }

@@ -1,7 +1,11 @@
 //! Random unions, aggregates and maps over random paths.
 
+use serde_json::{Value, json};
+
 use super::path::Path;
+use crate::support::basex::Session;
 use crate::support::dice::Dice;
+use crate::support::oracle::{Expected, with};
 
 const OF_NODES: [&str; 7] = [
     "count",
@@ -13,6 +17,16 @@ const OF_NODES: [&str; 7] = [
     "string-join",
 ];
 const OF_NUMBERS: [&str; 5] = ["min", "max", "sum", "avg", "distinct-values"];
+
+/// BaseX's answer when it cannot take an aggregate from its statistics, which have another order.
+pub fn expected(session: &mut Session, request: &Value) -> Expected {
+    let (mut xpath, mut prolog) = (request["xpath"].as_str().unwrap().to_owned(), String::new());
+    for name in OF_NUMBERS {
+        xpath = xpath.replace(&format!("{name}("), &format!("local:{name}("));
+        prolog += &format!("declare %basex:inline(0) function local:{name}($x) {{ {name}($x) }};");
+    }
+    Expected::after(session, &prolog, &with(request, json!({"xpath": xpath})))
+}
 
 pub fn random(dice: &mut Dice) -> String {
     match dice.between(1, 12) {

@@ -91,7 +91,7 @@ fn check_database(index: u64, documents: usize) {
             request["limit"] = dice.between(1, 5).into();
         }
         reasons.insert(ON_BASEX.explain(&request)["plan"]["reason_code"].to_string());
-        let expected = Expected::of(&mut session, &request);
+        let expected = combination::expected(&mut session, &request);
         faults.extend(expected.check(&ON_BASEX, &request, &json!({})).err());
     }
     oracle::assert_no_faults(&faults);
