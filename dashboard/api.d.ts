@@ -105,6 +105,8 @@ declare namespace Api {
     size_bytes?: number;
     image_bytes?: number | null;
     table_bytes?: number | null;
+    segments?: number | null;
+    basex_copy?: "ready" | "building" | "none";
     namespaces?: Namespace[];
     paths?: { path: string; count: number }[];
     skipped?: string[];

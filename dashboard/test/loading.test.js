@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { after, before, test } from "node:test";
-import { launchBrowser, press, see, visit } from "./browser.js";
+import { launchBrowser, press, region, see, visit } from "./browser.js";
 import { loadDatabase, startService } from "./service.js";
 
 /** @typedef {import("./browser.js").Page} Page */
@@ -107,4 +107,38 @@ scenario("loads two picked files that have one name", async (page) => {
   await press(page, "Load");
   await see(page, "twins.xml: twins~2.xml");
   assert.deepEqual(await roots("twins"), ["one", "two"]);
+});
+
+scenario("loads records, and replaces, shows and removes one", async (page) => {
+  /** @param {string} records */
+  async function pickRecords(records) {
+    await pick(page, "keyed.xml", `<set>${records}</set>`);
+    await page.getByLabel("Make a document of each").fill("/set/*");
+    await page.getByLabel("Identify each record by").fill("@id");
+  }
+  await page.getByText("Records, and BaseX's copy").click();
+  await pickRecords(`<a id="x/1"/><b id="2"/>`);
+  await page.getByLabel("When BaseX gets its copy").selectOption("never");
+  await press(page, "Load");
+  await see(page, "Loaded keyed.");
+  await pickRecords(`<img id="x/1" src="x" onerror="alert(1)"/>`);
+  await page.getByLabel("Append to its documents").check();
+  await page.getByLabel("Remove old documents whose names come again").check();
+  await press(page, "Append");
+  await see(page, "Appended to keyed.");
+  assert.deepEqual(await roots("keyed"), ["b", "img"]);
+
+  await press(region(page, "keyed"), "Documents");
+  await press(page, "x/1");
+  await see(page, `<img id="x/1" src="x" onerror="alert(1)"/>`);
+  await fetch(`${service.url}/v1/databases/keyed?append=true`, { method: "PUT", body: "<theirs/>" });
+  await press(page, "Remove");
+  await press(page, "Remove it");
+  await see(page, "It was not removed.");
+  await press(page, "Back to the list");
+  await press(page, "x/1");
+  await press(page, "Remove");
+  await press(page, "Remove it");
+  await see(page, "Removed x/1.");
+  assert.deepEqual(await roots("keyed"), ["b", "theirs"]);
 });

@@ -3,6 +3,7 @@ import { namespacesOf, xpathOfPath } from "../console/examples.js";
 import { bytes, count } from "../lib/format.js";
 import { icon } from "../widgets/icon.js";
 import { button, fact } from "../widgets/layout.js";
+import { browseDocuments } from "./documents-dialog.js";
 import { confirmDrop } from "./drop-dialog.js";
 import { loadProgress } from "./load-progress.js";
 import { loadReport } from "./load-report.js";
@@ -12,11 +13,14 @@ import { replicaStatus } from "./replica-status.js";
 /** @typedef {{name: string, database?: Api.Database, load?: Api.Load, replication?: Replication}} Entry */
 /** @typedef {(request: Api.Query) => void} OpenInConsole */
 
+const COPY_STATES = { ready: null, building: "Being built", none: "None" };
+
 /** @param {Api.Database} database */
-const factsOf = ({ documents = 0, nodes = 0, size_bytes = 0, image_bytes, table_bytes }) => [
+const factsOf = ({ documents = 0, nodes = 0, size_bytes = 0, image_bytes, table_bytes, segments, basex_copy }) => [
   fact("Documents", count(documents)),
   fact("Nodes", count(nodes)),
-  fact("BaseX's files", bytes(size_bytes)),
+  fact("BaseX's files", COPY_STATES[basex_copy ?? "ready"] ?? bytes(size_bytes)),
+  segments != null && fact("Segments", count(segments)),
   fact("Image", image_bytes == null ? "None" : bytes(image_bytes)),
   fact("Node table", table_bytes == null ? "None" : bytes(table_bytes)),
 ];
@@ -48,10 +52,12 @@ function structureOf(database, openInConsole) {
 
 /** @param {string} name @param {OpenInConsole} openInConsole */
 export function databaseCard(name, openInConsole) {
+  const documents = button("Documents", () => browseDocuments(name), "small");
   const actions = h(
     "div",
     { class: "actions" },
     button("Query", () => openInConsole({ database: name }), "small"),
+    documents,
     button("Drop", () => confirmDrop(name), "small danger"),
   );
   const facts = h("dl", { class: "facts" });
@@ -77,6 +83,7 @@ export function databaseCard(name, openInConsole) {
     /** @param {Entry} entry */
     update({ database, load, replication }) {
       actions.hidden = details.hidden = !database;
+      documents.hidden = database?.segments == null;
       report.hidden = !database?.report;
       refresh(findings, ...loadReport(database?.report ?? []));
       refresh(facts, ...(database ? factsOf(database) : []));

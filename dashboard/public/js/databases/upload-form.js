@@ -10,6 +10,7 @@ import { problemCallout } from "../widgets/problem.js";
 import { filePicker } from "./file-picker.js";
 import { loadProgress } from "./load-progress.js";
 import { loadReport } from "./load-report.js";
+import { storingFields } from "./storing-fields.js";
 
 const MAX_NAME_LENGTH = 64;
 
@@ -62,6 +63,9 @@ export function uploadForm(openInConsole) {
   const skipBad = h("input", { type: "checkbox" });
   const append = h("input", { type: "checkbox", onchange: () => reviewName() });
   const appendLabel = h("label", { class: "check" }, append, "Append to its documents");
+  const upsert = h("input", { type: "checkbox", onchange: () => reviewName() });
+  const upsertLabel = h("label", { class: "check" }, upsert, "Remove old documents whose names come again");
+  const storing = storingFields();
   const warning = h("div");
   const submit = h("button", { class: "button primary" });
   const fields = h(
@@ -73,6 +77,8 @@ export function uploadForm(openInConsole) {
     h("label", { class: "check" }, repair, "Repair faults that have one reading"),
     h("label", { class: "check" }, skipBad, "Skip what cannot be read"),
     appendLabel,
+    upsertLabel,
+    storing.element,
     warning,
     submit,
   );
@@ -96,6 +102,7 @@ export function uploadForm(openInConsole) {
       ? callout("info", exists, "The files are added after its documents.")
       : callout("warn", exists, "It is replaced once the load has succeeded.");
     appendLabel.hidden = !isTaken;
+    upsertLabel.hidden = storing.element.hidden || !isTaken || !append.checked;
     refresh(warning, isTaken && consequence);
     refresh(submit, isTaken ? (append.checked ? "Append" : "Replace") : "Load");
   }
@@ -138,7 +145,13 @@ export function uploadForm(openInConsole) {
       name: name.value,
       action: appendLabel.hidden ? "create" : append.checked ? "append" : "replace",
       files: picker.files.value,
-      flags: { strip_whitespace: strip.checked, repair: repair.checked, skip_bad: skipBad.checked },
+      flags: {
+        strip_whitespace: strip.checked,
+        repair: repair.checked,
+        skip_bad: skipBad.checked,
+        ...(upsert.checked && !upsertLabel.hidden && { upsert: true }),
+        ...storing.flags(),
+      },
     };
     const load = startLoad(wanted, showSent);
     setUpload(load);
@@ -155,7 +168,8 @@ export function uploadForm(openInConsole) {
         loadedCallout(database, wanted.action === "append", openInConsole),
       );
       name.value = "";
-      append.checked = false;
+      append.checked = upsert.checked = false;
+      storing.clear();
       picker.files.value = [];
     } catch (error) {
       const problem = problemOf(error);
@@ -171,7 +185,10 @@ export function uploadForm(openInConsole) {
     reviewName();
   });
   databases.watch(reviewName);
-  reading.watch(() => upload && showPhases());
+  reading.watch(({ stats }) => {
+    storing.element.hidden = (stats?.backend ?? "managed") !== "managed";
+    if (upload) showPhases();
+  });
   onSubmit(form, sendFiles);
   addEventListener("beforeunload", (event) => upload && event.preventDefault());
   return card("Load a database", null, form);

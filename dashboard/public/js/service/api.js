@@ -59,12 +59,48 @@ export const listPaths = (name, offset, limit) =>
 /** @param {string} name */
 export const dropDatabase = (name) => remove(databaseUrl(name));
 
+/**
+ * A proxy that compresses the answer marks the tag as weak, and `If-Match` takes no weak tag.
+ * @param {Response} response
+ */
+const tagOf = (response) => response.headers.get("ETag")?.replace(/^W\//, "") ?? null;
+
 /** The `ETag` of a database, or null if it does not exist. @param {string} name */
 export async function versionOf(name) {
   const response = await send(databaseUrl(name), { signal: AbortSignal.timeout(READ_TIMEOUT_MS) });
   if (response.status === 404) return null;
-  // A proxy that compresses the answer marks the tag as weak, and `If-Match` takes no weak tag.
-  return (await requireSuccess(response)).headers.get("ETag")?.replace(/^W\//, "") ?? null;
+  return tagOf(await requireSuccess(response));
+}
+
+/**
+ * @param {string} name
+ * @param {number} offset
+ * @param {number} limit
+ * @returns {Promise<{total: number, documents: {uri: string, nodes: number}[]}>}
+ */
+export const listDocuments = (name, offset, limit) =>
+  read(`${databaseUrl(name)}/documents?offset=${offset}&limit=${limit}`, PATHS_TIMEOUT_MS);
+
+/** Reads no more of it than is shown. @param {string} database @param {string} name @param {number} mostCharacters */
+export async function readDocument(database, name, mostCharacters) {
+  const url = `${databaseUrl(database)}/documents/${encodeURIComponent(name)}`;
+  const response = await requireSuccess(await send(url, { signal: AbortSignal.timeout(PATHS_TIMEOUT_MS) }));
+  const reader = response.body?.pipeThrough(new TextDecoderStream()).getReader();
+  let text = "";
+  while (reader && text.length <= mostCharacters) {
+    const { done, value } = await reader.read();
+    if (done) break;
+    text += value;
+  }
+  await reader?.cancel();
+  return { text: text.slice(0, mostCharacters), isCut: text.length > mostCharacters, version: tagOf(response) ?? "*" };
+}
+
+/** @param {string} database @param {string} name @param {string} version */
+export async function removeDocument(database, name, version) {
+  const headers = { "If-Match": version, "Content-Type": "application/json" };
+  const body = JSON.stringify({ documents: [name] });
+  await requireSuccess(await send(`${databaseUrl(database)}/documents`, { method: "DELETE", headers, body }));
 }
 
 /** @param {string} name @param {string} id */

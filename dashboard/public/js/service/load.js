@@ -13,7 +13,7 @@ const CANCELLED = { code: "cancelled", detail: "The load was cancelled." };
  * @property {string} name
  * @property {"create" | "replace" | "append"} action What the user has agreed to.
  * @property {File[]} files
- * @property {Record<string, boolean>} flags
+ * @property {Record<string, boolean | string>} flags
  */
 
 /**

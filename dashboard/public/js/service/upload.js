@@ -7,13 +7,13 @@ export const isDtd = (file) => /\.(dtd|ent|mod)(\.(gz|bz2|xz|zst))?$/i.test(file
 
 /**
  * Uses XMLHttpRequest, because `fetch` does not tell how much it has sent.
- * @param {{name: string, files: File[], flags: Record<string, boolean>, headers: Record<string, string>}} load
+ * @param {{name: string, files: File[], flags: Record<string, boolean | string>, headers: Record<string, string>}} load
  * @param {(sentBytes: number, totalBytes: number) => void} onProgress
  * @param {AbortSignal} signal
  * @returns {Promise<Api.Database>}
  */
 export function uploadDatabase({ name, files, flags, headers }, onProgress, signal) {
-  const parameters = Object.entries(flags).map(([flag, isOn]) => [flag, String(isOn)]);
+  const parameters = Object.entries(flags).map(([flag, value]) => [flag, String(value)]);
   const form = new FormData();
   // A document that comes before its DTD has to wait on the server's disk.
   for (const file of [...files.filter(isDtd), ...files.filter((other) => !isDtd(other))]) form.append("file", file);
