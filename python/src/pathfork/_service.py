@@ -2,18 +2,21 @@
 
 import json
 import os
+import secrets
 import time
 import warnings
+from collections.abc import Iterable, Mapping
 from http.client import HTTPException
 from typing import Any
 from urllib.error import HTTPError
-from urllib.parse import quote
+from urllib.parse import quote, urlencode
 from urllib.request import Request, urlopen
 
 import pyarrow as pa
 from typing_extensions import Unpack
 
 from pathfork._errors import PathforkError, PathforkWarning, from_problem
+from pathfork._load import CopyMode, Files, LoadOptions, form, parameters
 from pathfork._query import QueryOptions, column_fields, open_stream, require_known
 
 MAX_PROBLEM_BYTES = 1 << 20
@@ -22,6 +25,10 @@ LOOKUP_PAUSES = (0.0, 0.1, 0.5)
 
 class ServiceOptions(QueryOptions, total=False):
     timeout_ms: int
+
+
+def database_path(database: str) -> str:
+    return f"/v1/databases/{quote(database, safe='')}"
 
 
 class Service:
@@ -63,8 +70,83 @@ class Service:
 
         return open_stream(answer, finish, answer.close)
 
-    def _open(self, path: str, body: bytes | None = None) -> Any:
-        request = Request(self.url + path, body, {"Content-Type": "application/json"})
+    def describe(self, database: str) -> dict[str, Any]:
+        """Gives the database's description, and its version as `etag`."""
+        return self._described(self._open(database_path(database)))
+
+    def load(
+        self,
+        database: str,
+        files: Files,
+        *,
+        if_match: str | None = None,
+        **options: Unpack[LoadOptions],
+    ) -> dict[str, Any]:
+        """Loads files by their paths, or documents by their names, in one change.
+
+        It gives what `describe` does, with the load's `outcome` and `report`.
+        """
+        require_known(options, LoadOptions.__annotations__)
+        boundary = secrets.token_hex(16)
+        path = f"{database_path(database)}?{urlencode(parameters(options), doseq=True)}"
+        headers = {"Content-Type": f"multipart/form-data; boundary={boundary}", "If-Match": if_match}
+        loaded = self._described(self._open(path, form(files, boundary), "PUT", headers))
+        for finding in loaded.get("report", []):
+            warnings.warn(f"{finding['title']}: {finding['count']}", PathforkWarning, stacklevel=2)
+        return loaded
+
+    def upsert(
+        self,
+        database: str,
+        files: Files,
+        *,
+        if_match: str | None = None,
+        **options: Unpack[LoadOptions],
+    ) -> dict[str, Any]:
+        """Works like `load`, but keeps the documents whose names do not come again."""
+        options["upsert"] = True
+        return self.load(database, files, if_match=if_match, **options)
+
+    def document(self, database: str, name: str) -> str:
+        """Gives one document as XML."""
+        path = f"{database_path(database)}/documents/{quote(name, safe='')}"
+        return self._read(self._open(path)).decode()
+
+    def remove(
+        self,
+        database: str,
+        documents: str | Iterable[str],
+        *,
+        if_match: str | None = None,
+        basex: CopyMode | None = None,
+    ) -> str:
+        """Removes all the documents, or none if one is missing. It gives the new `etag`."""
+        names = [documents] if isinstance(documents, str) else list(documents)
+        path = f"{database_path(database)}/documents?{urlencode(parameters({'basex': basex}))}"
+        body = json.dumps({"documents": names}).encode()
+        with self._open(path, body, "DELETE", {"If-Match": if_match}) as answer:
+            return str(answer.headers["ETag"])
+
+    def _read(self, answer: Any) -> bytes:
+        try:
+            with answer:
+                return bytes(answer.read())
+        except (OSError, HTTPException) as fault:
+            raise PathforkError("cut_answer", f"the answer broke off: {fault}") from fault
+
+    def _described(self, answer: Any) -> dict[str, Any]:
+        return {**json.loads(self._read(answer)), "etag": answer.headers["ETag"]}
+
+    def _open(
+        self,
+        path: str,
+        body: bytes | Iterable[bytes] | None = None,
+        method: str | None = None,
+        headers: Mapping[str, str | None] | None = None,
+    ) -> Any:
+        given = {name: value for name, value in (headers or {}).items() if value is not None}
+        sent = {"Content-Type": "application/json", **given}
+        request = Request(self.url + path, body, sent, method=method)
         if self._token:
             # A redirect to another host must not carry the token there.
             request.add_unredirected_header("Authorization", f"Bearer {self._token}")
