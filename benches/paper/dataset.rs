@@ -7,7 +7,7 @@ use std::time::UNIX_EPOCH;
 
 use crate::Result;
 use crate::options::Options;
-use crate::repeat::{cut_short, repeat};
+use crate::repeat::repeat;
 use crate::support::service::{Service, pathfork};
 
 const GENERATED_SCALE: &str = "0.5";
@@ -134,40 +134,14 @@ impl Dataset {
     }
 
     pub fn send_to(&self, service: &Service) -> Result<()> {
-        self.send(&self.file, &[], service)
-    }
-
-    /// Writes a document of the file's first hundredth.
-    pub fn hundredth(&self) -> Result<PathBuf> {
-        let part = self.folder.join("hundredth.xml");
-        cut_short(&self.file, &part, fs::metadata(&self.file)?.len() / 100)?;
-        Ok(part)
-    }
-
-    /// The database then differs from stock BaseX's, so it is loaded again before its next use.
-    pub fn append_to(&self, service: &Service, file: &Path) -> Result<()> {
-        fs::write(self.stamp("pathfork database"), "")?;
-        self.send(file, &["--append"], service)
-    }
-
-    fn send(&self, file: &Path, flags: &[&str], service: &Service) -> Result<()> {
         let mut load = pathfork();
         load.args(["load", self.shape.name()])
-            .args(flags)
-            .arg(file)
+            .arg(&self.file)
             .args(["--url", &service.url]);
         if let Some(dtd) = &self.dtd {
             load.arg("--dtd").arg(dtd);
         }
         run(load.stdout(std::io::stderr()))
-    }
-
-    /// Has the next loads run, even if their databases are there.
-    pub fn forget_databases(&self) -> Result<()> {
-        for product in ["stock database", "pathfork database"] {
-            fs::write(self.stamp(product), "")?;
-        }
-        Ok(())
     }
 
     fn stamp(&self, product: &str) -> PathBuf {

@@ -33,6 +33,7 @@ mod options;
 mod peers;
 mod procfs;
 mod queries;
+#[allow(dead_code, reason = "the benchmark of the store uses the rest")]
 mod repeat;
 mod report;
 #[path = "../../tests/support/mod.rs"]
@@ -74,9 +75,6 @@ fn run(options: &Options) -> Result<()> {
     let mut stock = Baseline::start(&work_dir.join("stock"));
     let client = Client::start_service(&data_dir, cores)?;
     header::print(cores, &stock.version()?, &datasets)?;
-    if wants(Table::Load) {
-        loads::print(&datasets, &client, &stock)?;
-    }
     let needs_stock = [Table::Splits, Table::Frames, Table::Lookup, Table::Replicas]
         .into_iter()
         .any(wants);
@@ -147,7 +145,7 @@ fn runnable_queries(options: &Options, columns: &[Column]) -> Result<Vec<Query>>
                 .splits
                 .iter()
                 .any(|split| breakdown::includes(split, options)),
-            Table::Load | Table::Replicas => true,
+            Table::Replicas => true,
             Table::Frames => !query.columns.is_empty(),
             Table::Scan => query.is_headline() || query.shape == Shape::Pubmed,
             Table::Lookup | Table::Polling | Table::Scaling => query.shape == Shape::Xmark,

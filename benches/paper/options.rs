@@ -67,7 +67,6 @@ pub struct Options {
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Table {
-    Load,
     Splits,
     Frames,
     /// Needs wrk

@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 use clap::Parser;
 
 use clients::{Tally, Workload};
+use documents::Notes;
 use support::basex::Stock;
 use support::endings::{Ending, Stage};
 use support::process::{scratch_dir, signal};
@@ -16,6 +17,7 @@ use support::service::Service;
 use usage::Usage;
 
 mod clients;
+mod documents;
 #[path = "../paper/procfs.rs"]
 mod procfs;
 #[path = "../../tests/support/mod.rs"]
@@ -24,6 +26,7 @@ mod usage;
 
 const KILL_EVERY: Duration = Duration::from_secs(20);
 const RELOAD_EVERY: Duration = Duration::from_secs(60);
+const CHANGE_EVERY: Duration = Duration::from_secs(10);
 const SAMPLE_EVERY: Duration = Duration::from_secs(2);
 const STOP_BOUND: Duration = Duration::from_secs(1);
 
@@ -53,7 +56,8 @@ fn main() -> ExitCode {
     let spared: u32 = service.workers()[0];
     let end = Instant::now() + Duration::from_secs(options.seconds);
 
-    let (tally, kills, reloads, samples) = thread::scope(|scope| {
+    let notes = &Notes::new();
+    let (tally, kills, reloads, changes, samples) = thread::scope(|scope| {
         let (service, workload) = (&service, &workload);
         let clients: Vec<_> = (0..options.clients)
             .map(|seed| scope.spawn(move || workload.ask_until(end, service, seed)))
@@ -64,7 +68,9 @@ fn main() -> ExitCode {
             victim.inspect(|&pid| signal(pid, "KILL")).is_some()
         };
         let kills = scope.spawn(move || repeat(end, KILL_EVERY, kill));
-        let reloads = scope.spawn(move || repeat(end, RELOAD_EVERY, || workload.reload(service)));
+        let reload = move || notes.around(|| workload.reload(service));
+        let reloads = scope.spawn(move || repeat(end, RELOAD_EVERY, reload));
+        let changes = scope.spawn(move || repeat(end, CHANGE_EVERY, || notes.change(service)));
         let samples = repeat(end, SAMPLE_EVERY, || Usage::of(service, spared, &data_dir));
         let tallies = clients.into_iter().map(|client| client.join().unwrap());
         let tally: Tally = tallies.fold(Tally::default(), Tally::plus);
@@ -72,20 +78,29 @@ fn main() -> ExitCode {
             tally,
             kills.join().unwrap(),
             reloads.join().unwrap(),
+            changes.join().unwrap(),
             samples,
         )
     });
 
     let done = |attempts: &[bool]| attempts.iter().filter(|&&done| done).count();
     println!(
-        "{} s, {} clients, {} workers killed, {} of {} reloads done\n",
+        "{} s, {} clients, {} workers killed, {} of {} reloads done, \
+         {} of {} upserts and removals found as acknowledged\n",
         options.seconds,
         options.clients,
         done(&kills),
         done(&reloads),
-        reloads.len()
+        reloads.len(),
+        done(&changes),
+        changes.len()
     );
-    let verdicts = [stops_in_time, tally.report(), usage::report(&samples)];
+    let verdicts = [
+        stops_in_time,
+        !changes.contains(&false),
+        tally.report(),
+        usage::report(&samples),
+    ];
     ExitCode::from(u8::from(verdicts.contains(&false)))
 }
 
@@ -93,7 +108,7 @@ fn repeat<T>(end: Instant, period: Duration, mut act: impl FnMut() -> T) -> Vec<
     let start = Instant::now();
     let moments = (1..).map(|count| start + period * count);
     moments
-        .take_while(|&moment| moment < end)
+        .take_while(|&moment| moment.max(Instant::now()) < end)
         .map(|moment| {
             thread::sleep(moment.saturating_duration_since(Instant::now()));
             act()

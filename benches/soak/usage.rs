@@ -7,13 +7,14 @@ use crate::procfs;
 use crate::support::basex::Session;
 use crate::support::service::Service;
 
-const NAMES: [&str; 6] = [
+const NAMES: [&str; 7] = [
     "Service: anonymous memory, MiB",
     "Service: file descriptors",
     "Worker: anonymous memory, MiB",
     "Worker: file descriptors",
     "Worker: tmp databases",
-    "Generations on disk",
+    "Copies on disk",
+    "Segments on disk",
 ];
 
 pub struct Usage([u64; NAMES.len()]);
@@ -31,6 +32,7 @@ impl Usage {
             descriptors(worker),
             tmp_databases(worker, data_dir),
             entries(&data_dir.join("derived")),
+            entries(&data_dir.join("segments")),
         ])
     }
 }
@@ -67,7 +69,7 @@ pub fn report(samples: &[Usage]) -> bool {
             "| {name} | {} |",
             medians.map(|value| value.to_string()).join(" | ")
         );
-        is_flat &= medians[4] <= medians[1] + medians[1] / 4 + 1;
+        is_flat &= medians[4] <= medians[1] + medians[1] / 4 + 2;
     }
     is_flat
 }

@@ -71,12 +71,6 @@ impl Baseline {
         StockQuery { session, xpath }
     }
 
-    pub fn size_bytes(&self, shape: Shape) -> Result<u64> {
-        Ok(self
-            .command(&format!("XQUERY db:property('{}', 'size')", shape.name()))?
-            .parse()?)
-    }
-
     fn command(&self, command: &str) -> Result<String> {
         Ok(self.session.borrow_mut().command(command)?)
     }
