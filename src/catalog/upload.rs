@@ -88,6 +88,8 @@ pub struct Document {
     pub path: String,
     /// The text fails with `InvalidData` if the XML reader fails, and never just ends early.
     pub text: Input,
+    /// Its length is here if that is known, and if BaseX may get it along with the first document.
+    pub bundled_bytes: Option<u64>,
 }
 
 /// What is learnt from reading a whole upload.
@@ -219,6 +221,7 @@ fn pass_on(
     loop {
         let (sender, mut receiver) = mpsc::channel(4);
         let document = Document {
+            bundled_bytes: None,
             name: name.to_owned(),
             path,
             text: stream::poll_fn(move |cx| receiver.poll_recv(cx)).boxed(),

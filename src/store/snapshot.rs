@@ -46,6 +46,12 @@ impl<'a> Document<'a> {
         self.member.segment.checked_text(self.number)
     }
 
+    /// Whether its text has every namespace declaration as its source has it.
+    pub fn is_as_in_source(self) -> bool {
+        let mut declarations = self.member.segment.documents.declarations(self.number);
+        declarations.next().is_none()
+    }
+
     /// XML from which BaseX stores the same document.
     pub fn source(self) -> io::Result<Source<'a>> {
         self.member.segment.source(self.number)

@@ -1,7 +1,9 @@
 //! Has one server build a database from an upload, under a name that no query uses yet.
 //!
-//! A local server gets large documents through a `pipe`. `room` deals with a disk that fills up.
+//! A local server gets large documents through a `pipe`, and many at once as a `bundle`. `room`
+//! deals with a disk that fills up.
 
+mod bundle;
 mod pipe;
 pub mod room;
 
@@ -10,6 +12,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::{StreamExt, stream};
+use tokio::sync::mpsc;
 
 use super::append::Draft;
 use super::derived::derive::Deriver;
@@ -198,14 +201,19 @@ async fn fill(
     mut is_empty: bool,
     largest: &Largest,
 ) -> Result<Notes> {
-    let mut uses_disk = None;
-    while let Some(mut document) = documents.checked.recv().await {
+    let (mut uses_disk, mut left_over) = (None, None);
+    while let Some(mut document) = match left_over.take() {
+        None => documents.checked.recv().await,
+        document => document,
+    } {
         if !is_empty {
             document.text = largest.measuring(document.text);
         }
         let name = document.name.clone();
         let stored = match std::mem::take(&mut is_empty) {
-            true => create_from(session, site, document).await,
+            true => create_from(session, site, document, &mut documents.checked)
+                .await
+                .map(|rest| left_over = rest),
             false => add(session, site, document, &mut uses_disk).await,
         };
         match stored {
@@ -236,14 +244,21 @@ async fn pipe_to(site: &Site<'_>, name: &str) -> Option<Pipe> {
     Pipe::create(site.directory?.scratch(), name).await
 }
 
-/// Creates the database from its first document. This is much faster than adding the document to an
-/// empty database, but names the document after the pipe, or else after the database. A document
-/// that must then be renamed makes BaseX gather its statistics again.
+/// Creates the database from a bundle, and gives back the document that ended that. Otherwise it takes
+/// only the first document. That is still much faster than adding it to an empty database, but names it
+/// after the pipe, or else after the database. A document that must then be renamed makes BaseX gather
+/// its statistics again.
 async fn create_from(
     session: &mut Session,
     site: &Site<'_>,
     document: Document,
-) -> basex::Result<()> {
+    later: &mut mpsc::Receiver<Document>,
+) -> basex::Result<Option<Document>> {
+    if bundle::takes(&document)
+        && let Some(pipe) = pipe_to(site, bundle::PIPE_NAME).await
+    {
+        return bundle::create(session, site.stored_name, pipe, (document, later)).await;
+    }
     let (database, path) = (site.stored_name, &*document.path);
     let pipe_name = if is_plain_name(path) { path } else { PIPE_NAME };
     let stored_path = match pipe_to(site, pipe_name).await {
@@ -262,7 +277,7 @@ async fn create_from(
         let rename = format!("<rename path='{stored_path}' newpath='{}'/>", escaped(path));
         session.command(&rename).await?;
     }
-    Ok(())
+    Ok(None)
 }
 
 /// Such a name is the same to every file system, and BaseX takes it for no archive.

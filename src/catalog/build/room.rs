@@ -82,7 +82,7 @@ pub async fn copy(session: &mut Session, site: &Site<'_>, from: &str, to: &str) 
 /// BaseX leaves a file open if its last write fails. The file keeps its room, even when it is
 /// removed, until Java's garbage collector closes it.
 pub async fn close_lost_files(site: &Site<'_>) {
-    let collect = async |server: Arc<Server>| {
+    let collect = |server: Arc<Server>| async move {
         let collected = async { server.admin().await?.evaluate("prof:gc()").await };
         if let Err(error) = collected.await {
             tracing::warn!(worker = server.name, %error, "it may keep a failed load's files open");

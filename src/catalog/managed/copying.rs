@@ -86,6 +86,8 @@ pub(in crate::catalog) fn feed(
         let document = Document {
             name: name.to_owned(),
             path: uris::stored_path(name),
+            // `CREATE DB` keeps a declaration that repeats an outer one, where `ADD` drops it.
+            bundled_bytes: stored.is_as_in_source().then(|| stored.text().len() as u64),
             text: stream::poll_fn(move |context| receiver.poll_recv(context)).boxed(),
         };
         documents.blocking_send(document).map_err(|_| ended())?;

@@ -83,7 +83,8 @@ impl Model {
         let count = self.dice.between(1, most);
         let fresh = |_| {
             self.named += 1;
-            self.document(format!("part{}/é{}.xml", self.named % 2, self.named))
+            let stem = self.dice.pick(&["a", "a", "a.zip", "é"]);
+            self.document(format!("part{}/{stem}{}.xml", self.named % 2, self.named))
         };
         (0..count).map(fresh).collect()
     }
