@@ -87,9 +87,9 @@ fn fix_thresholds() {
     // SAFETY: `mallopt` takes the allocator's lock, and only sets numbers.
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     unsafe {
-        const BYTES: libc::c_int = 1 << 20;
-        libc::mallopt(libc::M_TRIM_THRESHOLD, BYTES);
-        libc::mallopt(libc::M_MMAP_THRESHOLD, BYTES);
+        // A job's columns must fit, or their pages are given back and faulted in again for each batch.
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 4 << 20);
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 20);
     }
 }
 
