@@ -12,9 +12,9 @@ use serde_json::Value as Json;
 
 use crate::basex::Dialect;
 use crate::budget::Budget;
-use crate::error::Field;
+use crate::error::{Code, Error, Field};
 use crate::image::{Serializer, Transcript};
-use crate::native::{self, Abort, Gatherer, Goal, Guard, Job, Shared, StreamId, Target, Yield};
+use crate::native::{self, Abort, Evaluation, Goal, Guard, Host, Shared, Target, Yield};
 use crate::output::{Format, Memory, Shape, Sink};
 use crate::table::{Collection, Table};
 use crate::unpack::Context;
@@ -68,43 +68,27 @@ fn scope_of(fields: &Json) -> Scope {
     }
 }
 
-/// Runs a stream in so many ranges. `take` gets each result, and says how many items it still wants.
-fn run_stream(
-    shared: &Shared,
-    (stream, ranges): (StreamId, usize),
-    (goal, mut wanted): (Goal, usize),
-    take: &mut dyn FnMut(Yield) -> Result<usize, Abort>,
-) -> Result<(), Abort> {
-    let span = shared.program.span_of(stream, &shared.collection.schema);
-    let length = ((span.end - span.start) as usize).div_ceil(ranges).max(1);
-    for start in span.clone().step_by(length) {
-        let mut next = Some(Job {
-            stream,
-            range: start..span.end.min(start + length as u64),
-            unwritten: None,
-        });
-        while let Some(job) = next.as_ref().filter(|_| wanted > 0) {
-            match job.run(shared, &goal, wanted, std::time::Duration::from_millis(10)) {
-                Ok(done) => (wanted, next) = (take(done.output)?, done.rest),
-                Err(Abort::Needs(global)) => {
-                    let mut gatherer = Gatherer::new(shared, global);
-                    let goal = (Goal::Gather, gatherer.wanted());
-                    let mut add = |part| gatherer.add(shared, part).map(|()| gatherer.wanted());
-                    run_stream(shared, (global, ranges), goal, &mut add)?;
-                    gatherer.finish(shared)?;
-                }
-                Err(abort) => return Err(abort),
-            }
+/// Each stream runs in so many ranges.
+struct Ranges(usize);
+
+impl Host for Ranges {
+    fn error(&self, abort: Abort) -> Error {
+        match abort {
+            Abort::Error(cause) => Error::new(Code::XpathError, cause),
+            abort => Error::new(Code::NeedsBasex, format!("{abort:?}")),
         }
     }
-    Ok(())
+
+    fn partitions(&self) -> Option<usize> {
+        Some(self.0)
+    }
 }
 
 fn answer(
     fields: &Json,
     table: &Arc<Collection>,
     ranges: usize,
-) -> Result<Result<Vec<u8>, Abort>, String> {
+) -> Result<Result<Vec<u8>, Error>, String> {
     let text = fields["xpath"].as_str().unwrap();
     let query =
         xpath::parse(text, Field::Xpath, &scope_of(fields)).map_err(|e| format!("{e:?}"))?;
@@ -124,20 +108,18 @@ fn answer(
     let (sender, mut chunks) = tokio::sync::mpsc::channel(1 << 16);
     let mut sink = Sink::new(&shape, &Memory::new(MEMORY_BYTES), sender);
     let wanted = |sink: &Sink| usize::try_from(sink.writer.rows_wanted()).unwrap();
-    let outcome = shared.program.answer.iter().try_for_each(|&stream| {
-        let goal = (Goal::Write(sink.writer.fork(0)), wanted(&sink));
-        run_stream(
-            &shared,
-            (stream, ranges),
-            goal,
-            &mut |output| match output {
-                Yield::Bytes(part, left_to_basex) if left_to_basex.is_empty() => {
-                    sink.blocking_append(part).unwrap();
-                    Ok(wanted(&sink))
-                }
-                _ => Err(Abort::Inexact("only BaseX can write an element")),
-            },
-        )
+    let evaluation = Evaluation::new(shared, Arc::new(Ranges(ranges)));
+    let outcome = (evaluation.shared.program.answer.iter()).try_for_each(|&stream| {
+        let mut jobs = evaluation.jobs(stream, Goal::Write(sink.writer.fork(0)));
+        while wanted(&sink) > 0
+            && let Some(done) = jobs.next_on_this_thread(wanted(&sink))?
+        {
+            match done.output {
+                Yield::Bytes(part, left) if left.is_empty() => sink.blocking_append(part)?,
+                _ => return Err(Error::new(Code::NeedsBasex, "only BaseX can write it")),
+            }
+        }
+        Ok(())
     });
     sink.blocking_finish().unwrap();
     let chunks = std::iter::from_fn(|| chunks.try_recv().ok());
@@ -160,8 +142,8 @@ fn cases_give_their_saved_answers_on_the_native_engine() {
         [1, 13].into_iter().try_for_each(|ranges| {
             match (&*case.engine, answer(&case.without_hint(), table, ranges)?) {
                 ("native", Ok(bytes)) => case.compare_with_saved(&bytes),
-                ("error_in_split", Err(Abort::Error(_)))
-                | ("beyond_native", Err(Abort::Inexact(_) | Abort::TooLarge)) => Ok(()),
+                ("error_in_split", Err(error)) if error.code == Code::XpathError => Ok(()),
+                ("beyond_native", Err(error)) if error.code == Code::NeedsBasex => Ok(()),
                 (engine, outcome) => Err(format!(
                     "it names the engine {engine}, and gives {:?}",
                     outcome.map(|bytes| file::saved_form(&bytes))

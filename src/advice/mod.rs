@@ -24,7 +24,7 @@ use crate::xpath::ast::{Expr, NodeTest};
 pub use habits::explain_habit;
 pub use hints::{for_missed_namesakes, for_steps, for_unsure_namespaces, has_dead_end};
 pub use names::for_missing_names;
-pub use shape::{Branch, Shape, Uris, paths_of_tree};
+pub use shape::{Shape, Uris};
 
 /// A query and its named columns, as the client wrote them.
 #[derive(Clone)]

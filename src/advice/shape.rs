@@ -1,7 +1,7 @@
 //! What advice knows of the data.
 
 use crate::hashing::HashMap;
-use crate::statistics::{NodeKind, PathFacts, Paths};
+use crate::statistics::{NodeKind, Paths};
 
 /// Only the paths of elements and attributes are relied on.
 pub struct Shape<'a> {
@@ -20,13 +20,12 @@ pub enum Uris<'a> {
     OfNames(HashMap<&'a str, Vec<&'a str>>),
 }
 
-/// A path in a tree of paths, whose root is the documents.
-pub struct Branch<'a, C> {
-    pub kind: NodeKind,
-    pub name: &'a str,
-    pub uri: &'a str,
-    pub count: u64,
-    pub children: C,
+impl<'a> Uris<'a> {
+    /// The paths must have come from a draft, so that each has its URI.
+    pub fn of_paths(paths: &'a Paths) -> Self {
+        let each = paths.facts.iter();
+        Self::OfPaths(each.map(|path| path.uri.as_deref().unwrap_or("")).collect())
+    }
 }
 
 impl<'a> Shape<'a> {
@@ -42,27 +41,4 @@ impl<'a> Shape<'a> {
             Uris::OfNames(uris) => Some(uris.get(&*path.name).map_or(&[""], Vec::as_slice)),
         }
     }
-}
-
-/// Lists the tree whose root is branch 0.
-pub fn paths_of_tree<'a, C: DoubleEndedIterator<Item = usize>>(
-    branch: impl Fn(usize) -> Branch<'a, C>,
-) -> Option<(Paths, Uris<'a>)> {
-    let (mut facts, mut uris, mut waiting) = (Vec::new(), Vec::new(), vec![(0, 0)]);
-    while let Some((id, depth)) = waiting.pop() {
-        let branch = branch(id);
-        waiting.extend(branch.children.rev().map(|child| (child, depth + 1)));
-        uris.push(branch.uri);
-        facts.push(PathFacts {
-            kind: branch.kind,
-            depth,
-            name: branch.name.to_owned(),
-            count: branch.count,
-            numbers: None,
-            has_few_values: false,
-            is_on_spine: false,
-            uri: None,
-        });
-    }
-    Some((Paths::new(facts)?, Uris::OfPaths(uris)))
 }

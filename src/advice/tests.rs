@@ -10,16 +10,7 @@ const PATHS: &str = "dblp .article ..@key ..author ..title ...i ..info ...year .
     .book ..@key ..editor ..isbn ..title";
 
 fn hints(query: &str, column: Option<&str>) -> Vec<String> {
-    let facts = |kind, depth, name: &str| PathFacts {
-        kind,
-        depth,
-        name: name.to_owned(),
-        count: 1,
-        numbers: None,
-        has_few_values: false,
-        is_on_spine: false,
-        uri: None,
-    };
+    let facts = |kind, depth, name: &str| PathFacts::new(kind, depth, name.into(), 1);
     let named = PATHS.split(' ').map(|entry| {
         let name = entry.trim_start_matches('.');
         let depth = 1 + entry.len() - name.len();

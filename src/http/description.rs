@@ -109,7 +109,7 @@ fn common_paths(paths: &Paths) -> Vec<CommonPath> {
     named.sort_by_key(|&id| std::cmp::Reverse(paths.facts[id].count));
     let step = |id: usize| match &paths.facts[id] {
         path if path.kind == NodeKind::Attribute => format!("@{}", path.name),
-        path => path.name.clone(),
+        path => path.name.to_string(),
     };
     let describe = |id: usize| {
         let mut steps: Vec<String> = [id]

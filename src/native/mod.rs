@@ -9,28 +9,27 @@
 //!
 //! A query's [`guard`] can stop its work, and has the budget on which each job's [`allowance`] draws.
 //!
-//! For a scan, [`sequence`] runs the jobs on one thread, and [`fold`] joins the aggregates of several
-//! tables. Nothing here schedules or waits. `docs/engines/native.md` says what the engine takes.
+//! The [`driver`] runs the jobs, for the service and for a scan, and [`fold`] joins the aggregates of a
+//! scan's batches. `docs/engines/native.md` says what the engine takes.
 
 mod allowance;
 mod compile;
+mod driver;
 mod evaluate;
 mod fold;
 mod gather;
 mod guard;
 mod job;
 mod program;
-mod sequence;
 mod shared;
 mod values;
 
 pub use compile::{Target, Unsupported, compile};
+pub use driver::{Evaluation, Host, Outcome, Pool};
 pub use fold::Fold;
-pub use gather::Gatherer;
 pub use guard::{Guard, StopOnDrop};
-pub use job::{Done, Goal, Job, Yield};
+pub use job::{Done, Goal, Yield};
 pub use program::{Dialect, Program, StreamId};
-pub use sequence::Sequence;
 pub use shared::Shared;
 pub use values::{Item, Unicode};
 

@@ -6,7 +6,7 @@ use super::batch::Batch;
 use super::needs_basex;
 use crate::error::{Code, Error, Result};
 use crate::image::Chunk;
-use crate::native::{self, Abort, Dialect, Goal, Guard, Sequence, Shared, Target, Yield};
+use crate::native::{self, Abort, Dialect, Goal, Guard, Host, Shared, Target, Yield};
 use crate::output::Part;
 use crate::table::Collection;
 use crate::xpath::ast::Expr;
@@ -23,6 +23,15 @@ pub struct Evaluation {
     pub goal: Goal,
     dialect: Dialect,
     guard: Arc<Guard>,
+}
+
+/// A batch is evaluated on the thread that has it.
+struct OwnThread;
+
+impl Host for OwnThread {
+    fn error(&self, abort: Abort) -> Error {
+        error(abort)
+    }
 }
 
 pub fn error(abort: Abort) -> Error {
@@ -84,10 +93,12 @@ impl Evaluation {
             Goal::Write(_) => rows,
             _ => usize::MAX,
         };
-        let shared = self.compile(batch)?;
-        for &stream in &shared.program.answer {
-            let mut jobs = Sequence::new(&shared, stream, self.goal.clone());
-            while let Some(done) = jobs.next(wanted).map_err(error)? {
+        let evaluation = native::Evaluation::new(self.compile(batch)?, Arc::new(OwnThread));
+        for &stream in &evaluation.shared.program.answer {
+            let mut jobs = evaluation.jobs(stream, self.goal.clone());
+            while wanted > 0
+                && let Some(done) = jobs.next_on_this_thread(wanted)?
+            {
                 wanted = wanted.saturating_sub(done.items);
                 take(match done.output {
                     Yield::Bytes(part, left) if left.is_empty() => Output::Rows(part),

@@ -1,9 +1,11 @@
 //! Statistics are what the planner knows about one version of a database.
 //!
-//! `paths.rs` has the distinct paths and their counts, from which costs are estimated.
+//! `paths.rs` has the distinct paths and their counts. That one summary serves the estimates of costs,
+//! advice and `describe`, and `draft.rs` makes it from nodes.
 //! `skeleton.rs` has the database's shape in PRE values, by which work is shared out. This file
 //! joins them with the namespaces and the value indexes. Nothing here does I/O.
 
+mod draft;
 mod paths;
 mod skeleton;
 
@@ -11,6 +13,7 @@ use std::collections::HashMap;
 
 use serde::{Deserialize, Serialize};
 
+pub use draft::{Draft, NameId, PathId, SAMPLED_CHARS, TOP};
 pub use paths::{NodeKind, PathFacts, Paths, Reach, total};
 pub use skeleton::{Entry, Level, Siblings, Skeleton, Spine};
 

@@ -4,13 +4,13 @@
 //! seem to reach more paths than it does, but never fewer.
 
 use std::collections::HashMap;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use serde::{Deserialize, Serialize};
 
 use crate::xpath::ast::{Axis, Expr, Kind, KindTest, ListOperator, NodeTest, Step};
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum NodeKind {
     Document,
     Element,
@@ -25,18 +25,35 @@ pub struct PathFacts {
     pub kind: NodeKind,
     pub depth: usize,
     /// The name has its prefix, as the documents write it.
-    pub name: String,
+    pub name: Arc<str>,
     pub count: u64,
     /// The least and greatest value, if all are numbers.
     pub numbers: Option<(f64, f64)>,
     pub has_few_values: bool,
     /// Whether all the path's nodes are on the skeleton's spine.
     pub is_on_spine: bool,
-    /// The URI is known if the path's nodes are on the spine, and in one namespace.
-    pub uri: Option<String>,
+    /// Of BaseX's paths, only those have one whose nodes are on the spine, and in one namespace.
+    pub uri: Option<Arc<str>>,
+    /// The start of one of the values, if one was looked for.
+    #[serde(skip)]
+    pub sample: Option<Arc<str>>,
 }
 
 impl PathFacts {
+    pub fn new(kind: NodeKind, depth: usize, name: Arc<str>, count: u64) -> Self {
+        Self {
+            kind,
+            depth,
+            name,
+            count,
+            numbers: None,
+            has_few_values: false,
+            is_on_spine: false,
+            uri: None,
+            sample: None,
+        }
+    }
+
     pub fn local(&self) -> &str {
         self.name.rsplit(':').next().unwrap_or_default()
     }
@@ -160,7 +177,8 @@ impl Paths {
             let is_element = |id: usize| self.facts[id].kind == NodeKind::Element;
             let mut names: HashMap<String, bool> = HashMap::new();
             for (id, path) in self.facts.iter().enumerate() {
-                *names.entry(path.name.clone()).or_default() |= self.children(id).any(is_element);
+                *names.entry(path.name.to_string()).or_default() |=
+                    self.children(id).any(is_element);
             }
             names
         })

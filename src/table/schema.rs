@@ -5,8 +5,7 @@ use std::ops::Range;
 use fixedbitset::FixedBitSet;
 use serde::{Deserialize, Serialize};
 
-use crate::advice::{self, Branch, Uris};
-use crate::statistics::{NodeKind, Paths};
+use crate::statistics::{Draft, NodeKind, Paths, TOP};
 
 pub type TagId = u16;
 /// Data with more paths is irregular, and its tags stand for names alone.
@@ -90,19 +89,21 @@ impl Schema {
         self.each(tags).map(|tag| tag.count).sum()
     }
 
-    /// The paths with their namespaces, if the tags stand for paths.
-    pub fn paths(&self) -> Option<(Paths, Uris<'_>)> {
-        let branch = |id: usize| {
-            let tag = &self.tags[id];
-            Branch {
-                kind: tag.kind,
-                name: &tag.name,
-                uri: &tag.uri,
-                count: tag.count,
-                children: tag.children.iter().map(|&child| child.into()),
+    /// The paths of elements and attributes, if the tags stand for paths.
+    pub fn paths(&self) -> Option<Paths> {
+        let mut draft = self
+            .by_path
+            .then(|| Draft::new(usize::MAX, self.documents()))?;
+        // A tag comes after its parent, so the parent's path is known in time.
+        let mut paths = vec![TOP; self.tags.len()];
+        for (id, parent) in self.tags.iter().enumerate() {
+            for &child in &parent.children {
+                let tag = &self.tags[usize::from(child)];
+                let name = draft.name(tag.kind, &tag.name, &tag.uri);
+                paths[usize::from(child)] = draft.count(paths[id], name, tag.count)?;
             }
-        };
-        self.by_path.then(|| advice::paths_of_tree(branch))?
+        }
+        Some(draft.paths())
     }
 
     pub fn documents(&self) -> u64 {

@@ -1,8 +1,8 @@
 //! What a database holds, for a person who browses it: its paths and its documents.
 //!
-//! An [`outline`] has the distinct paths. The statistics cannot give it, since they lack namespaces
-//! and values, and give up on irregular data. So [`walk`] reads every node once, from the table or
-//! else from BaseX, and this file keeps the result. [`documents`] reads one page at a time.
+//! An [`outline`] lists the summary of paths. The planner's lacks samples, and gives up on irregular
+//! data. So [`walk`] reads every node once, from the table or else from BaseX, and this file keeps the
+//! result. [`documents`] reads one page at a time.
 
 mod documents;
 mod outline;

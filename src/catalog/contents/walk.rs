@@ -6,12 +6,12 @@ use std::time::Instant;
 use percent_encoding::percent_decode_str;
 
 use super::if_unchanged;
-use super::outline::{Draft, NameId, Outline, PathId, SAMPLED_CHARS, TOP};
+use super::outline::{MAX_PATHS, Outline};
 use crate::backend::{Backend, Queue};
 use crate::basex::{Query, Session};
 use crate::catalog::Version;
 use crate::error::{Error, Result};
-use crate::statistics::NodeKind;
+use crate::statistics::{Draft, NameId, NodeKind, PathId, SAMPLED_CHARS, TOP};
 use crate::table::{Collection, Reader, Tag, text};
 
 /// A search for a sample gives up after this many blank values of a path. It would otherwise read
@@ -25,14 +25,17 @@ const MAX_LINE_BYTES: usize = 1 << 20;
 
 /// This call blocks.
 pub fn tables(collection: &Collection) -> Outline {
-    let (mut draft, mut tries) = (Draft::new(), Vec::new());
+    let (mut draft, mut tries) = (
+        Draft::new(MAX_PATHS, collection.schema.documents()),
+        Vec::new(),
+    );
     let mut names: Vec<Option<NameId>> = vec![None; collection.schema.tags.len()];
     for table in collection.readers() {
         for run in table.live_runs() {
             count(&table, run, &mut draft, (&mut names, &mut tries));
         }
     }
-    draft.finish(None)
+    Outline::new(&draft, None)
 }
 
 /// Each tag has its name in `names` once it has been met, and each path its searches for a sample in `tries`.
@@ -53,9 +56,9 @@ fn count(
         let path = match kind {
             NodeKind::Element | NodeKind::Attribute => {
                 let Tag { name, uri, .. } = table.tag(pre);
-                let new_name = || draft.name(kind == NodeKind::Attribute, name, uri);
+                let new_name = || draft.name(kind, name, uri);
                 let name = *names[usize::from(table.tag_id(pre))].get_or_insert_with(new_name);
-                draft.count(parent, name)
+                draft.count(parent, name, 1)
             }
             NodeKind::Text => Some(parent),
             _ => continue,
@@ -81,23 +84,26 @@ fn count(
 /// BaseX can take minutes, so no further range begins after the deadline.
 pub async fn basex(backend: &Backend, version: &Version, deadline: Instant) -> Result<Outline> {
     let mut lines = Lines {
-        draft: Draft::new(),
+        draft: Draft::new(MAX_PATHS, version.info.documents),
         open: vec![Some(TOP)],
     };
     let nodes = version.info.nodes;
     for first in (0..nodes).step_by(RANGE_NODES as usize) {
         if first > 0 && Instant::now() >= deadline {
-            return Ok(lines.draft.finish(Some(format!(
-                "The database has no node table, and only the first {first} of its {nodes} nodes \
+            return Ok(Outline::new(
+                &lines.draft,
+                Some(format!(
+                    "The database has no node table, and only the first {first} of its {nodes} nodes \
                  could be read in time."
-            ))));
+                )),
+            ));
         }
         let mut lease = backend.lease(&version.copies, Queue::Regular, None).await?;
         let range = first..nodes.min(first + RANGE_NODES);
         let read = lines.read(lease.session(), version, range).await;
         if_unchanged(&mut lease, version, read).await?;
     }
-    Ok(lines.draft.finish(None))
+    Ok(Outline::new(&lines.draft, None))
 }
 
 /// Takes a line from BaseX for each element and attribute.
@@ -155,8 +161,13 @@ impl Lines {
         let (name, uri, value) = (fields.next()?, fields.next()?, fields.next()?);
         let path = self.open.get(depth)?.and_then(|parent| {
             let uri = percent_decode_str(uri).decode_utf8_lossy();
-            let name = self.draft.name(is_attribute, name, &uri);
-            self.draft.count(parent, name)
+            let kind = if is_attribute {
+                NodeKind::Attribute
+            } else {
+                NodeKind::Element
+            };
+            let name = self.draft.name(kind, name, &uri);
+            self.draft.count(parent, name, 1)
         });
         if let Some(path) = path.filter(|&path| self.draft.lacks_sample(path)) {
             let value = percent_decode_str(value).decode_utf8_lossy();

@@ -148,7 +148,7 @@ impl Survey<'_> {
                     None => Some(0),
                     Some(parent) => paths.children(skeleton.spine[parent].path?).find(|&child| {
                         paths.facts[child].kind == NodeKind::Element
-                            && paths.facts[child].name == name
+                            && &*paths.facts[child].name == name
                     }),
                 });
             let node = &mut skeleton.spine[index];
@@ -167,7 +167,7 @@ impl Survey<'_> {
                 facts.uri = uris
                     .first()
                     .filter(|first| uris.iter().all(|uri| uri == *first))
-                    .cloned();
+                    .map(|uri| uri.as_str().into());
             }
         }
         Ok(())
@@ -258,23 +258,19 @@ fn path_facts(line: &str) -> Option<PathFacts> {
     else {
         return None;
     };
+    let kind = match kind {
+        "document-node" | "document" => NodeKind::Document,
+        "element" => NodeKind::Element,
+        "attribute" => NodeKind::Attribute,
+        "text" => NodeKind::Text,
+        "comment" => NodeKind::Comment,
+        "processing-instruction" => NodeKind::Instruction,
+        _ => return None,
+    };
     Some(PathFacts {
-        kind: match kind {
-            "document-node" | "document" => NodeKind::Document,
-            "element" => NodeKind::Element,
-            "attribute" => NodeKind::Attribute,
-            "text" => NodeKind::Text,
-            "comment" => NodeKind::Comment,
-            "processing-instruction" => NodeKind::Instruction,
-            _ => return None,
-        },
-        depth: depth.parse().ok()?,
-        name: name.to_owned(),
-        count: count.parse().ok()?,
         numbers: (least.parse().ok().zip(most.parse().ok()))
             .filter(|(least, most): &(f64, f64)| least.is_finite() && most.is_finite()),
         has_few_values: has_few_values == "true",
-        is_on_spine: false,
-        uri: None,
+        ..PathFacts::new(kind, depth.parse().ok()?, name.into(), count.parse().ok()?)
     })
 }

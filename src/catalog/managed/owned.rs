@@ -299,9 +299,8 @@ fn summary(schema: &Schema) -> Statistics {
     };
     let bindings = BTreeSet::from_iter(named.map(|tag| (prefix_of(&tag.name), tag.uri.clone())));
     let bindings = bindings.into_iter().take(MAX_NAMESPACES);
-    let paths = schema.paths();
     Statistics {
-        paths: paths.map(|(paths, _)| paths),
+        paths: schema.paths(),
         skeleton: Default::default(),
         namespaces: bindings
             .map(|(prefix, uri)| Binding { prefix, uri })

@@ -4,14 +4,13 @@
 //! PRE values, in [`nodes`]. One that gives items writes them to the sink, in [`items`] and
 //! [`copy`]. [`partitions`] turns a source into tasks, for the executor and the explanation alike,
 //! and [`prefix`] finds the hits for the paper's method. [`native`] runs a program of the native
-//! engine as a [`native_evaluation`], whose streams [`native_jobs`] shares out among threads.
+//! engine, whose jobs [`native_host`] times.
 
 mod bitmap;
 mod copy;
 mod items;
 mod native;
-mod native_evaluation;
-mod native_jobs;
+mod native_host;
 mod nodes;
 mod partitions;
 mod prefix;
@@ -26,7 +25,7 @@ use super::tasks::{Dispatcher, SetCache};
 use crate::error::{Error, Result};
 use crate::output::Sink;
 use crate::plan::tree::{Node, Operator};
-pub use native_evaluation::NativePool;
+pub use native_host::NativePool;
 use nodes::NodeStream;
 
 /// Carries out one plan on one version of a database.

@@ -1,6 +1,6 @@
 //! The operator that runs a program of the native engine.
 
-use super::native_evaluation::{Evaluation, error};
+use super::native_host::{Run, error};
 use super::{Executor, items};
 use crate::error::{Code, Error, Result};
 use crate::exec::schedule::{NodeList, NodeListBuilder};
@@ -9,13 +9,13 @@ use crate::output::Sink;
 use crate::plan::tree::{Native, Returns};
 
 impl Executor<'_> {
-    async fn evaluation(&self, native: &Native, is_prefix: bool) -> Result<Evaluation> {
+    async fn native_run(&self, native: &Native, is_prefix: bool) -> Result<Run> {
         let collection = self.dispatcher.version.collection();
         let collection = collection
             .ok_or_else(|| Error::new(Code::BackendError, "the table's file has changed"))?;
         // The table never changes, so one check makes the answer that of the current version.
         self.dispatcher.check_version().await?;
-        Evaluation::new(
+        Run::new(
             self.pool,
             &self.dispatcher,
             native.program.clone(),
@@ -25,10 +25,12 @@ impl Executor<'_> {
     }
 
     pub(super) async fn native_items(&self, native: &Native, sink: &mut Sink) -> Result<()> {
-        let evaluation = self.evaluation(native, false).await?;
+        let run = self.native_run(native, false).await?;
         let wanted = |sink: &Sink| usize::try_from(sink.writer.rows_wanted()).unwrap_or(usize::MAX);
         for &stream in &native.program.answer {
-            let mut jobs = evaluation.jobs(stream, Goal::Write(sink.writer.fork(0)));
+            let mut jobs = run
+                .evaluation
+                .jobs(stream, Goal::Write(sink.writer.fork(0)));
             while !sink.writer.is_full()
                 && let Some(done) = jobs.next(wanted(sink)).await?
             {
@@ -38,7 +40,7 @@ impl Executor<'_> {
                 self.dispatcher.record.add_image_items(done.copied as u64);
                 sink.append(part).await?;
                 if sink.must_pause() || !left_to_basex.is_empty() {
-                    jobs.set_aside(&self.storage);
+                    jobs.set_aside(|bytes| self.storage.reserve_memory(bytes));
                     sink.pause().await?;
                 }
                 if !left_to_basex.is_empty() && !sink.writer.is_full() {
@@ -46,13 +48,13 @@ impl Executor<'_> {
                         let cause = "only BaseX can write the namespaces of an element";
                         return Err(Error::new(Code::BackendError, cause));
                     }
-                    let (mut stage, pres) = (self.stage(), evaluation.pres_in_copy(&left_to_basex));
+                    let (mut stage, pres) = (self.stage(), run.pres_in_copy(&left_to_basex));
                     self.push_serializing(&mut stage, &pres, &Returns::Items(None, None));
                     items::write(stage, false, sink).await?;
                 }
             }
         }
-        let partitions = evaluation.jobs_started().max(1);
+        let partitions = run.evaluation.jobs_started().max(1);
         self.dispatcher
             .record
             .amend_plan(|plan| plan.partitions = partitions);
@@ -60,15 +62,15 @@ impl Executor<'_> {
     }
 
     pub(super) async fn native_nodes(&self, native: &Native) -> Result<NodeList> {
-        let (evaluation, mut list) = (
-            self.evaluation(native, true).await?,
+        let (run, mut list) = (
+            self.native_run(native, true).await?,
             NodeListBuilder::default(),
         );
         for &stream in &native.program.answer {
-            let mut jobs = evaluation.jobs(stream, Goal::Items);
+            let mut jobs = run.evaluation.jobs(stream, Goal::Items);
             while let Some(done) = jobs.next(usize::MAX).await? {
                 let nodes = done.output.into_nodes().map_err(error)?;
-                list.extend(&evaluation.pres_in_copy(&nodes), &self.storage)
+                list.extend(&run.pres_in_copy(&nodes), &self.storage)
                     .await?;
             }
         }

@@ -6,7 +6,7 @@ use crate::catalog::Version;
 use crate::exec::Request;
 use crate::hashing::HashMap;
 use crate::plan::Query;
-use crate::statistics::{NodeKind, Paths};
+use crate::statistics::NodeKind;
 use crate::table::{Schema, Tag};
 
 pub fn of(request: &Request, query: &Query, version: &Version) -> Vec<String> {
@@ -17,9 +17,13 @@ pub fn of(request: &Request, query: &Query, version: &Version) -> Vec<String> {
         return Vec::new();
     };
     let table = version.collection();
-    let (own_paths, uris) = match &table {
-        Some(table) => namespaces(&table.schema),
-        None => (None, Uris::Unknown),
+    let schema = table.as_ref().map(|table| &*table.schema);
+    // BaseX's paths do not tell namespaces apart, so data that has any gets the table's.
+    let has_namespaces = |own: &&Schema| own.tags.iter().any(|tag| !tag.uri.is_empty());
+    let own_paths = schema.filter(has_namespaces).and_then(Schema::paths);
+    let uris = match &own_paths {
+        Some(paths) => Uris::of_paths(paths),
+        None => schema.map_or(Uris::Unknown, uris_of_names),
     };
     let shape = Shape {
         paths: own_paths.as_ref().unwrap_or(paths),
@@ -34,20 +38,15 @@ pub fn of(request: &Request, query: &Query, version: &Version) -> Vec<String> {
     }
 }
 
-/// The statistics' paths do not tell namespaces apart. So data that has any gets the table's paths, if
-/// there are few enough for it to have them.
-fn namespaces(schema: &Schema) -> (Option<Paths>, Uris<'_>) {
+fn uris_of_names(schema: &Schema) -> Uris<'_> {
     let mut of_names: HashMap<&str, Vec<&str>> = HashMap::default();
-    if schema.tags.iter().all(|tag| tag.uri.is_empty()) {
-        return (None, Uris::OfNames(of_names));
-    }
-    if let Some((paths, uris)) = schema.paths() {
-        return (Some(paths), uris);
-    }
     // An attribute with no prefix is in no namespace, whatever an element of its name is in.
     let has_own_entry = |tag: &&Tag| tag.kind == NodeKind::Element || !tag.uri.is_empty();
     for tag in schema.tags.iter().filter(has_own_entry) {
-        of_names.entry(&tag.name).or_default().push(&tag.uri);
+        let uris = of_names.entry(&tag.name).or_default();
+        if uris.last() != Some(&&*tag.uri) {
+            uris.push(&tag.uri);
+        }
     }
-    (None, Uris::OfNames(of_names))
+    Uris::OfNames(of_names)
 }

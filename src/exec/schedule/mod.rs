@@ -2,15 +2,12 @@
 //!
 //! A [`Stage`] takes tasks in order and gives their outputs in that order. Each output waits in a
 //! [`spool`], and nodes that a later task needs wait in a [`NodeList`]. Both draw on the query's
-//! [`Storage`], first for memory and then for disk. The native engine's jobs take
-//! [`Turns`] on the cores. Nothing here knows what a task is.
+//! [`Storage`], first for memory and then for disk. Nothing here knows what a task is.
 
 mod node_list;
 pub mod spool;
 mod stage;
-mod turns;
 
 pub use node_list::{NodeList, NodeListBuilder};
 pub use spool::Storage;
 pub use stage::{Runner, Stage, StageOutput};
-pub use turns::Turns;

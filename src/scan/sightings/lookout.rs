@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::Sightings;
 use crate::hashing::HashMap;
-use crate::statistics::NodeKind;
+use crate::statistics::{Draft, NodeKind, PathId, TOP};
 use crate::xml::{Handler, Misc, Name};
 
 const MAX_WORDS: usize = 100_000;
@@ -30,10 +30,10 @@ pub struct Lookout<'a> {
     /// The reader's numbers spare most names the hashing. One that is not known yet has 0.
     by_number: Vec<Sighted>,
     /// This spares most nodes the lock. A key has the parent, the kind, the name and the URI.
-    known: HashMap<(u32, bool, WordId, WordId), u32>,
+    known: HashMap<(PathId, bool, WordId, WordId), PathId>,
     open: Vec<Sighted>,
     /// These are the paths of the outermost open elements, as far as they were needed.
-    paths: Vec<u32>,
+    paths: Vec<PathId>,
     bindings: Vec<Binding>,
     /// These attributes wait for the end of their tag, which may yet declare their prefixes.
     attributes: Vec<WordId>,
@@ -134,7 +134,7 @@ impl<'a> Lookout<'a> {
 
     /// Gives the path of a name below the last of `paths`, with the bindings down to `depth`.
     #[inline]
-    fn path(&mut self, kind: NodeKind, name: WordId, depth: usize) -> io::Result<u32> {
+    fn path(&mut self, kind: NodeKind, name: WordId, depth: usize) -> io::Result<PathId> {
         let (is_attribute, prefix) = (
             kind == NodeKind::Attribute,
             self.words[name as usize].prefix,
@@ -144,13 +144,16 @@ impl<'a> Lookout<'a> {
             true => 0,
             false => (self.bindings.iter().rfind(binds)).map_or(0, |binding| binding.uri),
         };
-        let parent = self.paths.last().copied().unwrap_or(0);
+        let parent = self.paths.last().copied().unwrap_or(TOP);
         let key = (parent, is_attribute, name, uri);
         if let Some(&id) = self.known.get(&key) {
             return Ok(id);
         }
         let [name, uri] = [name, uri].map(|id| &self.words[id as usize].text);
-        let id = (self.sightings).update(|seen| seen.path(parent, kind, name, uri))?;
+        let id = self.sightings.update(|seen: &mut Draft| {
+            let name = seen.name(kind, name, uri);
+            seen.count(parent, name, 1)
+        })?;
         self.known.insert(key, id);
         Ok(id)
     }

@@ -10,13 +10,13 @@ use std::ops::Range;
 use std::task::{Context, Poll};
 
 use futures_util::FutureExt;
-use tokio_util::task::AbortOnDropHandle;
+use futures_util::future::Either;
 
-use super::native_evaluation::{Evaluation, Outcome, error};
+use super::{Evaluation, Outcome, Running};
 use crate::budget::Reservation;
-use crate::error::Result;
-use crate::exec::schedule::Storage;
-use crate::native::{Abort, Done, Goal, Job, StreamId};
+use crate::error::{Error, Result};
+use crate::native::job::Job;
+use crate::native::{Abort, Done, Goal, StreamId};
 use crate::output::BUFFER_BYTES;
 
 /// A thread finds its next job queued when it ends one.
@@ -37,7 +37,7 @@ struct Slot {
 
 enum State {
     Waiting,
-    Running(AbortOnDropHandle<Result<Outcome>>),
+    Running(Box<Running>),
     Ended(Box<Result<Outcome>>),
 }
 
@@ -82,7 +82,7 @@ fn is_limited(wanted: usize) -> bool {
 }
 
 impl<'a> Jobs<'a> {
-    pub fn new(
+    pub(super) fn new(
         evaluation: &'a Evaluation,
         goal: Goal,
         stream: StreamId,
@@ -108,7 +108,8 @@ impl<'a> Jobs<'a> {
 
     /// Gives the next job's result. If it is written, it has at most `wanted` rows.
     pub async fn next(&mut self, wanted: usize) -> Result<Option<Done>> {
-        let most_ahead = RUNNING_PER_THREAD * self.evaluation.threads();
+        let pool = self.evaluation.host.pool();
+        let most_ahead = pool.map_or(1, |pool| RUNNING_PER_THREAD * pool.turns.threads);
         // If only some items are wanted, the first job runs alone, since it may find them all.
         if !is_limited(wanted) && !self.is_wary {
             self.ahead = most_ahead;
@@ -139,15 +140,21 @@ impl<'a> Jobs<'a> {
                     return Ok(Some(done));
                 }
                 Err(Abort::Needs(global)) => self.evaluation.gather(global).await?,
-                Err(abort) => return Err(error(abort)),
+                Err(abort) => return Err(self.evaluation.host.error(abort)),
             }
             self.slots.push_front(Slot::waiting(job));
         }
     }
 
-    /// Prepares for a wait that may be long. The results ahead stay as far as the query's own storage
-    /// has memory for them. The others are dropped, to be made again.
-    pub fn set_aside(&mut self, storage: &Storage) {
+    /// The same as `next`, for a host with no pool.
+    pub fn next_on_this_thread(&mut self, wanted: usize) -> Result<Option<Done>> {
+        let waits = || Err(Error::internal("run a job", "it waits for another thread"));
+        self.next(wanted).now_or_never().unwrap_or_else(waits)
+    }
+
+    /// Prepares for a wait that may be long. The results ahead stay as far as `reserve` has memory
+    /// for them. The others are dropped, to be made again.
+    pub fn set_aside(&mut self, reserve: impl Fn(usize) -> Option<Reservation>) {
         let expected_bytes = self.expected_bytes;
         let stays = |slot: &mut Slot| {
             let bytes = match &slot.state {
@@ -159,7 +166,7 @@ impl<'a> Jobs<'a> {
                 },
             };
             slot.memory = None;
-            slot.memory = storage.reserve_memory(bytes);
+            slot.memory = reserve(bytes);
             slot.memory.is_some()
         };
         let staying = self.slots.iter_mut().map(stays).position(|stays| !stays);
@@ -210,7 +217,7 @@ impl<'a> Jobs<'a> {
         }
         if let State::Ended(outcome) = &slot.state
             && let Ok(Err(Abort::Needs(global))) = **outcome
-            && self.evaluation.has_gathered(global)
+            && self.evaluation.shared.has(global)
         {
             slot.state = State::Waiting;
         }
@@ -223,7 +230,9 @@ impl<'a> Jobs<'a> {
     fn start_more(&mut self, wanted: usize) -> bool {
         let (mut running, mut held) = (0, 0);
         for Slot { state, .. } in &self.slots {
-            running += usize::from(matches!(state, State::Running(job) if !job.is_finished()));
+            if let State::Running(job) = state {
+                running += usize::from(matches!(&**job, Either::Left(job) if !job.is_finished()));
+            }
             held += usize::from(!matches!(state, State::Waiting));
         }
         let threads = self.evaluation.threads();
@@ -237,7 +246,9 @@ impl<'a> Jobs<'a> {
             }
             if let State::Waiting = self.slots[place].state {
                 if place > 0 {
-                    let Some(memory) = self.evaluation.buffers().reserve(self.expected_bytes)
+                    let pool = self.evaluation.host.pool();
+                    let Some(memory) =
+                        pool.and_then(|own| own.buffers.reserve(self.expected_bytes))
                     else {
                         break;
                     };
@@ -264,7 +275,7 @@ impl<'a> Jobs<'a> {
         let end = range.end.min(range.start.saturating_add(length));
         let later = Slot::of_range(*stream, end..std::mem::replace(&mut range.end, end));
         let running = (self.evaluation).start(slot.job.clone(), self.goal.clone(), wanted);
-        (slot.state, slot.allowed) = (State::Running(running), wanted);
+        (slot.state, slot.allowed) = (State::Running(running.into()), wanted);
         if !later.job.range.is_empty() {
             self.slots.insert(place + 1, later);
         }

@@ -1,0 +1,148 @@
+//! Drives one run of a program: it starts the jobs, and gathers the globals that they need.
+//!
+//! [`jobs`] shares a stream out, and gives the results in order. The jobs take [`turns`] on a
+//! [`Pool`] of threads, or run on the calling thread if their [`Host`] has none.
+
+mod jobs;
+mod turns;
+
+use std::future::{Ready, ready};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::Duration;
+
+use futures_util::FutureExt;
+use futures_util::future::{BoxFuture, Either};
+use tokio::task::JoinError;
+use tokio_util::task::AbortOnDropHandle;
+
+use super::gather::Gatherer;
+use super::job::Job;
+use super::{Abort, Done, Goal, Shared, StreamId};
+use crate::budget::Budget;
+use crate::error::{Error, Result};
+use jobs::Jobs;
+use turns::Turns;
+
+const JOB_TIME: Duration = Duration::from_millis(10);
+/// A stream's first job on a pool is to look at about this many nodes.
+const FIRST_JOB_WORK: f64 = 65_536.0;
+
+pub type Outcome = std::result::Result<Done, Abort>;
+/// A job on the calling thread has ended by the time that it is started.
+type Running = Either<
+    AbortOnDropHandle<Result<Outcome>>,
+    Ready<std::result::Result<Result<Outcome>, JoinError>>,
+>;
+
+/// The threads that several evaluations share.
+pub struct Pool {
+    turns: Arc<Turns>,
+    /// Results that are not yet due draw on this.
+    buffers: Arc<Budget>,
+}
+
+/// What the service, a scan and a test each decide for themselves.
+pub trait Host: Send + Sync {
+    fn error(&self, abort: Abort) -> Error;
+
+    fn pool(&self) -> Option<&Pool> {
+        None
+    }
+
+    /// Each stream is cut into this many ranges, whatever they cost.
+    fn partitions(&self) -> Option<usize> {
+        None
+    }
+
+    /// Runs the job with this number, on the thread that it has been given.
+    fn run(&self, _number: usize, job: &dyn Fn() -> Outcome) -> Result<Outcome> {
+        Ok(job())
+    }
+}
+
+#[derive(Clone)]
+pub struct Evaluation {
+    pub shared: Arc<Shared>,
+    host: Arc<dyn Host>,
+    started: Arc<AtomicUsize>,
+}
+
+impl Pool {
+    pub fn new(threads: usize, buffers: Arc<Budget>) -> Self {
+        let turns = Turns::new(threads);
+        Self { turns, buffers }
+    }
+}
+
+impl Evaluation {
+    pub fn new(shared: Shared, host: Arc<dyn Host>) -> Self {
+        Self {
+            shared: shared.into(),
+            host,
+            started: Arc::default(),
+        }
+    }
+
+    pub fn jobs(&self, stream: StreamId, goal: Goal) -> Jobs<'_> {
+        let program = &self.shared.program;
+        let range = program.span_of(stream, &self.shared.collection.schema);
+        let partitions = (self.host.partitions()).or(self.host.pool().is_none().then_some(1));
+        let by_work = program.work_of(stream) / FIRST_JOB_WORK;
+        let ranges = partitions.map_or(by_work, |count| count as f64);
+        let length = ((range.end - range.start) as f64 / ranges.max(1.0)).ceil() as u64;
+        Jobs::new(self, goal, stream, range, length, partitions.is_some())
+    }
+
+    pub fn jobs_started(&self) -> usize {
+        self.started.load(Relaxed)
+    }
+
+    fn threads(&self) -> usize {
+        self.host.pool().map_or(1, |pool| pool.turns.threads)
+    }
+
+    fn gather(&self, global: StreamId) -> BoxFuture<'_, Result<()>> {
+        Box::pin(async move {
+            if self.shared.has(global) {
+                return Ok(());
+            }
+            let mut gatherer = Gatherer::new(&self.shared, global);
+            let mut jobs = self.jobs(global, Goal::Gather);
+            while gatherer.wanted() > 0
+                && let Some(done) = jobs.next(gatherer.wanted()).await?
+            {
+                gatherer = self
+                    .beside(move |shared| gatherer.add(shared, done.output).map(|()| gatherer))
+                    .await?;
+            }
+            self.beside(move |shared| gatherer.finish(shared)).await
+        })
+    }
+
+    /// Runs a step of gathering off the runtime, as a large one can take long.
+    async fn beside<T: Send + 'static>(
+        &self,
+        step: impl FnOnce(&Shared) -> std::result::Result<T, Abort> + Send + 'static,
+    ) -> Result<T> {
+        let shared = self.shared.clone();
+        let outcome = match self.host.pool() {
+            Some(_) => tokio::task::spawn_blocking(move || step(&shared)).await?,
+            None => step(&shared),
+        };
+        outcome.map_err(|abort| self.host.error(abort))
+    }
+
+    fn start(&self, job: Job, goal: Goal, wanted: usize) -> Running {
+        let (Self { shared, host, .. }, number) =
+            (self.clone(), self.started.fetch_add(1, Relaxed));
+        // A lookup does not wait behind scans.
+        let is_lookup = number == 0 && shared.program.work() < FIRST_JOB_WORK;
+        let run = move || host.run(number, &|| job.run(&shared, &goal, wanted, JOB_TIME));
+        Either::Left(AbortOnDropHandle::new(match self.host.pool() {
+            None => return Either::Right(ready(Ok(run()))),
+            Some(_) if is_lookup => tokio::task::spawn_blocking(run),
+            Some(pool) => tokio::spawn(pool.turns.run(run).map(Result::flatten)),
+        }))
+    }
+}
