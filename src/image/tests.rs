@@ -164,5 +164,6 @@ fn declarations_that_the_text_does_not_show_count_towards_a_chunk() {
     )
     .unwrap();
     serializer.cut(&[]).unwrap();
-    assert_eq!(serializer.sink.0, 6001);
+    // The root shows all that it declares, and no `b` does.
+    assert_eq!(serializer.sink.0, 6000);
 }

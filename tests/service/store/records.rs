@@ -12,7 +12,7 @@ const BY_KEY: &str = "upsert=true&record=/set/r&key=@id&deletes=/set/gone/id";
 fn the_page_on_a_mirror_prints_what_it_says() {
     let service = Service::start(&scratch_dir(), &["--workers", "1"], &[]);
     assert_eq!(
-        pages::run_examples("docs/mirror.md", &service, &scratch_dir()),
+        pages::run_examples("docs/guides/mirror.md", &service, &scratch_dir()),
         ["sh"]
     );
 }
