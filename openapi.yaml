@@ -1728,10 +1728,13 @@ paths:
         required: false
         schema:
           type: string
-          description: '`basex` keeps the native engine out. So does a split hint, a `strategy` or `image=false`.'
+          description: |-
+            `basex` keeps the native engine out. So does a split hint, a `strategy` or `image=false`.
+            `native` keeps BaseX out, and fails with `not_native` where the query needs it.
           enum:
           - auto
           - basex
+          - native
       - name: wait
         in: query
         description: |-
@@ -1761,7 +1764,7 @@ paths:
               schema:
                 $ref: '#/components/schemas/Explanation'
         '400':
-          description: '`bad_request`, `invalid_xpath`, `forbidden_xpath`'
+          description: '`bad_request`, `invalid_xpath`, `forbidden_xpath`, `not_native`'
           content:
             application/problem+json:
               schema:
@@ -1772,6 +1775,7 @@ paths:
                     - bad_request
                     - invalid_xpath
                     - forbidden_xpath
+                    - not_native
         '401':
           description: '`unauthorized`'
           content:
@@ -1895,7 +1899,7 @@ paths:
               schema:
                 $ref: '#/components/schemas/Explanation'
         '400':
-          description: '`bad_request`, `invalid_xpath`, `forbidden_xpath`'
+          description: '`bad_request`, `invalid_xpath`, `forbidden_xpath`, `not_native`'
           content:
             application/problem+json:
               schema:
@@ -1906,6 +1910,7 @@ paths:
                     - bad_request
                     - invalid_xpath
                     - forbidden_xpath
+                    - not_native
         '401':
           description: '`unauthorized`'
           content:
@@ -2349,10 +2354,13 @@ paths:
         required: false
         schema:
           type: string
-          description: '`basex` keeps the native engine out. So does a split hint, a `strategy` or `image=false`.'
+          description: |-
+            `basex` keeps the native engine out. So does a split hint, a `strategy` or `image=false`.
+            `native` keeps BaseX out, and fails with `not_native` where the query needs it.
           enum:
           - auto
           - basex
+          - native
       - name: wait
         in: query
         description: |-
@@ -2386,7 +2394,7 @@ paths:
         description: W3C Trace Context. The query's spans continue that trace.
       responses:
         '400':
-          description: '`bad_request`, `invalid_xpath`, `forbidden_xpath`, `xpath_error`, `invalid_cell`'
+          description: '`bad_request`, `invalid_xpath`, `forbidden_xpath`, `not_native`, `xpath_error`, `invalid_cell`'
           content:
             application/problem+json:
               schema:
@@ -2397,6 +2405,7 @@ paths:
                     - bad_request
                     - invalid_xpath
                     - forbidden_xpath
+                    - not_native
                     - xpath_error
                     - invalid_cell
           headers:
@@ -2727,7 +2736,7 @@ paths:
         required: true
       responses:
         '400':
-          description: '`bad_request`, `invalid_xpath`, `forbidden_xpath`, `xpath_error`, `invalid_cell`'
+          description: '`bad_request`, `invalid_xpath`, `forbidden_xpath`, `not_native`, `xpath_error`, `invalid_cell`'
           content:
             application/problem+json:
               schema:
@@ -2738,6 +2747,7 @@ paths:
                     - bad_request
                     - invalid_xpath
                     - forbidden_xpath
+                    - not_native
                     - xpath_error
                     - invalid_cell
           headers:
@@ -3261,6 +3271,7 @@ components:
       - needs_basex
       - document_not_found
       - damaged_segment
+      - not_native
     Column:
       type: object
       required:
@@ -3477,10 +3488,13 @@ components:
       - both
     EngineChoice:
       type: string
-      description: '`basex` keeps the native engine out. So does a split hint, a `strategy` or `image=false`.'
+      description: |-
+        `basex` keeps the native engine out. So does a split hint, a `strategy` or `image=false`.
+        `native` keeps BaseX out, and fails with `not_native` where the query needs it.
       enum:
       - auto
       - basex
+      - native
     Estimates:
       type: object
       description: The cost model's rough figures.
@@ -3515,6 +3529,11 @@ components:
         tree:
           type: string
           description: The plan's operators, one a line, each above its inputs.
+        program:
+          type:
+          - string
+          - 'null'
+          description: What the native engine runs, if it has a part in the plan. The form of this text may change.
         xquery:
           type: array
           items:
@@ -3862,6 +3881,11 @@ components:
           - string
           - 'null'
           description: The construct that the native engine does not take, if that is why BaseX runs.
+        handed_over_at:
+          oneOf:
+          - $ref: '#/components/schemas/Position'
+            description: Where that construct is.
+          - type: 'null'
         prefix:
           type:
           - string

@@ -14,7 +14,7 @@ use crate::basex::Dialect;
 use crate::budget::Budget;
 use crate::error::{Code, Error, Field};
 use crate::image::{Serializer, Transcript};
-use crate::native::{self, Abort, Evaluation, Goal, Guard, Host, Shared, Target, Yield};
+use crate::native::{self, Evaluation, Goal, Guard, Host, Shared, Target, Yield};
 use crate::output::{Format, Memory, Shape, Sink};
 use crate::table::{Collection, Table};
 use crate::unpack::Context;
@@ -28,7 +28,9 @@ fn table_of(database: &str) -> Arc<Collection> {
     let new_file = || tempfile::tempfile().unwrap();
     let transcript = Transcript::new(new_file(), &std::env::temp_dir()).unwrap();
     let mut serializer = Serializer::new(transcript, Dialect::oldest().style(false), false);
+    let mut names: Vec<Arc<str>> = Vec::new();
     for (name, document) in file::documents(database, cli::generated) {
+        names.push(name.as_str().into());
         let context = Context {
             name: &name,
             location: &name,
@@ -46,7 +48,25 @@ fn table_of(database: &str) -> Arc<Collection> {
     }
     serializer.cut(&[]).unwrap();
     let image = serializer.sink.finish("", "").unwrap();
-    Collection::of(Table::build(new_file(), image.into()).unwrap().into()).into()
+    Collection::of(Table::build(new_file(), image.into()).unwrap().into())
+        .with_names(names)
+        .into()
+}
+
+fn target<'a>(
+    table: &'a Collection,
+    database: &'a str,
+    limit: Option<u64>,
+    guard: &'a Guard,
+) -> Target<'a> {
+    Target {
+        schema: &table.schema,
+        dialect: Dialect::oldest().for_native_engine(),
+        has_attribute_index: true,
+        database: Some(database),
+        limit,
+        guard,
+    }
 }
 
 fn scope_of(fields: &Json) -> Scope {
@@ -72,13 +92,6 @@ fn scope_of(fields: &Json) -> Scope {
 struct Ranges(usize);
 
 impl Host for Ranges {
-    fn error(&self, abort: Abort) -> Error {
-        match abort {
-            Abort::Error(cause) => Error::new(Code::XpathError, cause),
-            abort => Error::new(Code::NeedsBasex, format!("{abort:?}")),
-        }
-    }
-
     fn partitions(&self) -> Option<usize> {
         Some(self.0)
     }
@@ -90,16 +103,12 @@ fn answer(
     ranges: usize,
 ) -> Result<Result<Vec<u8>, Error>, String> {
     let text = fields["xpath"].as_str().unwrap();
-    let query =
-        xpath::parse(text, Field::Xpath, &scope_of(fields)).map_err(|e| format!("{e:?}"))?;
+    let mut scope = scope_of(fields);
+    scope.adopt_prolog(text);
+    let query = xpath::parse(text, Field::Xpath, &scope).map_err(|e| format!("{e:?}"))?;
     let guard = Guard::new(Budget::new(MEMORY_BYTES, None));
-    let target = Target {
-        schema: &table.schema,
-        dialect: Dialect::oldest().for_native_engine(),
-        has_attribute_index: true,
-        guard: &guard,
-    };
-    let program = native::compile(&query, &target).map_err(|construct| construct.0)?;
+    let target = target(table, &scope.database, fields["limit"].as_u64(), &guard);
+    let program = native::compile(&query, &target).map_err(|construct| construct.to_string())?;
     let shared = Shared::new(program.into(), table.clone(), guard).unwrap();
     let shape = Shape {
         limit: fields["limit"].as_u64(),
@@ -116,7 +125,7 @@ fn answer(
         {
             match done.output {
                 Yield::Bytes(part, left) if left.is_empty() => sink.blocking_append(part)?,
-                _ => return Err(Error::new(Code::NeedsBasex, "only BaseX can write it")),
+                _ => return Err(Error::new(Code::BackendError, "only BaseX can write it")),
             }
         }
         Ok(())
@@ -126,6 +135,37 @@ fn answer(
     Ok(outcome.map(|()| chunks.flat_map(|chunk| chunk.bytes).collect()))
 }
 
+#[test]
+fn a_program_prints_as_text() {
+    let text = "for $line in //line return //item[@id = $line/@item]/name";
+    let query = xpath::parse(text, Field::Xpath, &Scope::default()).unwrap();
+    let (table, guard) = (
+        table_of("shop"),
+        Guard::new(Budget::new(MEMORY_BYTES, None)),
+    );
+    let program = native::compile(&query, &target(&table, "shop", None, &guard)).unwrap();
+    let expected = "\
+stream 0: hash index
+  documents
+  descendant::item
+  for each
+    attribute::id
+stream 1: answer
+  documents
+  descendant::line
+  for each
+    let
+      context
+      path
+        hash lookup in stream 0
+          path
+            $0
+            attribute::item
+        child::name
+";
+    assert_eq!(program.listing(&table.schema), expected);
+}
+
 /// A case that the planner keeps from the engine is left to the service's tests.
 #[test]
 fn cases_give_their_saved_answers_on_the_native_engine() {
@@ -133,7 +173,7 @@ fn cases_give_their_saved_answers_on_the_native_engine() {
     file::check_each(|case| {
         let case = &case.as_saved();
         match case.engine.as_str() {
-            "native" | "error_in_split" | "beyond_native" => {}
+            "native" | "beyond_native" => {}
             "basex" | "both" | "none" => return Ok(()),
             _ => return Err("it must name its engine".to_owned()),
         }
@@ -142,8 +182,15 @@ fn cases_give_their_saved_answers_on_the_native_engine() {
         [1, 13].into_iter().try_for_each(|ranges| {
             match (&*case.engine, answer(&case.without_hint(), table, ranges)?) {
                 ("native", Ok(bytes)) => case.compare_with_saved(&bytes),
-                ("error_in_split", Err(error)) if error.code == Code::XpathError => Ok(()),
-                ("beyond_native", Err(error)) if error.code == Code::NeedsBasex => Ok(()),
+                ("native", Err(error))
+                    if case
+                        .errors
+                        .iter()
+                        .any(|code| error.xpath_code.as_deref() == Some(code)) =>
+                {
+                    Ok(())
+                }
+                ("beyond_native", Err(error)) if error.code == Code::BackendError => Ok(()),
                 (engine, outcome) => Err(format!(
                     "it names the engine {engine}, and gives {:?}",
                     outcome.map(|bytes| file::saved_form(&bytes))

@@ -83,6 +83,7 @@ pub enum Code {
     NeedsBasex,
     DocumentNotFound,
     DamagedSegment,
+    NotNative,
 }
 
 impl Error {

@@ -3,4 +3,6 @@
 use foldhash::fast::RandomState;
 
 pub type HashMap<K, V> = std::collections::HashMap<K, V, RandomState>;
+pub type IndexMap<K, V> = indexmap::IndexMap<K, V, RandomState>;
+pub type IndexSet<T> = indexmap::IndexSet<T, RandomState>;
 pub type HashSet<T> = std::collections::HashSet<T, RandomState>;

@@ -25,7 +25,9 @@ fn cases_give_their_saved_answers_in_a_scan() {
         let said = scan::said(&output);
         match (engine, output.status.success()) {
             ("native", true) => case.compare_with_saved(&output.stdout),
-            ("none", false) if case.errors.iter().any(|code| said.contains(code)) => Ok(()),
+            ("native" | "none", false) if case.errors.iter().any(|code| said.contains(code)) => {
+                Ok(())
+            }
             ("native" | "none", false) => Err(said),
             (_, false) if scan::needs_basex(&output) => Ok(()),
             _ => Err(format!(

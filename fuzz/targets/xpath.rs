@@ -64,6 +64,7 @@ fn check_xquery(expr: &Expr, scope: &Scope, source: &str) {
     let mut query = XQuery::new(&Target {
         database: "shop",
         stored_name: "shop-1",
+        documents: "db:open",
     });
     let text = query.prolog(scope).expr(expr).text();
     assert!(!text.contains(['\0', '\n', '\r']), "{text:?}");

@@ -191,6 +191,23 @@ impl<'a, 's, 'q> Walk<'a, 's, 'q> {
                     Binder::Some | Binder::Every => Places::Unknown,
                 }
             }
+            Kind::Flwor(clauses, result) => {
+                let outer = self.variables.len();
+                for clause in clauses {
+                    let mut places = Places::Unknown;
+                    for operand in clause.operands() {
+                        places = self.follow(operand, focus);
+                    }
+                    for name in clause.variables() {
+                        self.variables
+                            .push((name, std::mem::replace(&mut places, Places::Unknown)));
+                    }
+                }
+                let places = self.follow(result, focus);
+                self.variables.truncate(outer);
+                places
+            }
+            _ if expr.calls("collection") => Places::documents(),
             Kind::Call(name, arguments) if arguments.iter().all(Option::is_some) => {
                 let mut first = None;
                 for argument in arguments.iter().flatten() {

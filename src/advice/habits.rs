@@ -40,8 +40,8 @@ pub fn explain_habit(mut error: Error, query: &Expr) -> Error {
         _ => return error,
     };
     error.detail = format!(
-        "{} {advice} With the meaning it has in 1.0, the query is: {rewritten}",
-        error.detail
+        "{}. {advice} With the meaning it has in 1.0, the query is: {rewritten}",
+        error.detail.trim_end_matches('.')
     );
     error.rewrite = Some(rewritten.to_string().into());
     error

@@ -2,8 +2,8 @@
 //!
 //! `dead_ends.rs` follows a query and its columns along the paths of the data's `shape.rs`, to the steps
 //! that can match nothing, or that pass over their name in another namespace. `nearest.rs` finds what
-//! such a step may have meant, and `hints.rs` and `namespaces.rs` word that. All this is done once for
-//! each plan.
+//! such a step may have meant, and `hints.rs` and `namespaces.rs` word that. `roots.rs` finds the paths
+//! that see one document of several. All this is done once for each plan.
 //!
 //! The rest is called on once a query has ended. `names.rs` explains an empty answer that has no hint
 //! yet, by its names alone. `habits.rs` rewrites a query that failed because it relies on XPath 1.0's
@@ -15,6 +15,7 @@ mod hints;
 mod names;
 mod namespaces;
 mod nearest;
+mod roots;
 mod shape;
 #[cfg(test)]
 mod tests;
@@ -24,6 +25,7 @@ use crate::xpath::ast::{Expr, NodeTest};
 pub use habits::explain_habit;
 pub use hints::{for_missed_namesakes, for_steps, for_unsure_namespaces, has_dead_end};
 pub use names::for_missing_names;
+pub use roots::for_inner_roots;
 pub use shape::{Shape, Uris};
 
 /// A query and its named columns, as the client wrote them.

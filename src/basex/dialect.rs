@@ -78,14 +78,12 @@ impl Dialect {
         self.major >= 12
     }
 
+    /// BaseX is taken to run in this machine's time zone.
     pub fn for_native_engine(&self) -> native::Dialect {
-        let release = (self.major, self.minor);
         native::Dialect {
+            release: (self.major, self.minor),
             unicode: self.unicode,
-            has_last_minimum: release >= (11, 0),
-            writes_xquery_4_doubles: release >= (11, 8),
-            writes_zero_unsigned: release == (12, 3),
-            compares_without_rounding: release >= (12, 1),
+            shares_time_zone: true,
         }
     }
 
@@ -182,32 +180,5 @@ impl Dialect {
              <password algorithm='digest'><hash>{digest}</hash></password>\
              <password algorithm='salted-sha256'><salt>0</salt><hash>0</hash></password></user>"
         )
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::Dialect;
-
-    #[test]
-    fn each_rule_for_numbers_begins_with_its_own_release() {
-        for (version, expected) in [
-            ("10.7", [false, false, false, false]),
-            ("11.7", [true, false, false, false]),
-            ("11.8", [true, true, false, false]),
-            ("12.0", [true, true, false, false]),
-            ("12.1", [true, true, true, false]),
-            ("12.3", [true, true, true, true]),
-            ("12.4", [true, true, true, false]),
-        ] {
-            let dialect = Dialect::of_version(version).unwrap().for_native_engine();
-            let rules = [
-                dialect.has_last_minimum,
-                dialect.writes_xquery_4_doubles,
-                dialect.compares_without_rounding,
-                dialect.writes_zero_unsigned,
-            ];
-            assert_eq!(rules, expected, "{version}");
-        }
     }
 }

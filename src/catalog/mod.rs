@@ -6,7 +6,7 @@
 //! `replicated`, for worker machines, BaseX owns the data. Each gives a query the `version` that it
 //! keeps to its end. `contents` lists a version's paths and documents.
 //!
-//! In a load, `upload` checks the documents and `uris` names them. `build` has one server store them,
+//! In a load, `upload` checks and names the documents. `build` has one server store them,
 //! or their copy, and `append` starts that from an earlier version. `derived` makes the statistics and
 //! any image, and `transfer` copies BaseX's files, with the `report`, to other servers. `precondition`
 //! says whether a change may go ahead, `progress` lists the changes under way, `cancel` stops one before
@@ -28,7 +28,6 @@ mod replicated;
 mod report;
 mod transfer;
 mod upload;
-mod uris;
 mod version;
 
 use std::sync::Arc;
@@ -50,7 +49,6 @@ use progress::{LoadPhase, Progress};
 pub use replicated::Replicated;
 use upload::Source;
 pub use upload::{Part, Storing, Upload};
-pub use uris::stored_name;
 pub use version::{DatabaseInfo, Home, Version, require_stamp};
 
 const MAX_NAME_LENGTH: usize = 64;

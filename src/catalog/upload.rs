@@ -15,7 +15,6 @@ use tokio_util::io::{StreamReader, SyncIoBridge};
 use super::append::{Base, Spool};
 use super::cancel::Fate;
 use super::derived::head_start::{HeadStart, Order};
-use super::uris::Uris;
 use super::{Progress, Report};
 use crate::basex::Input;
 use crate::config::CopyMode;
@@ -23,6 +22,7 @@ use crate::error::{Code, Error, Result};
 use crate::findings::Findings;
 use crate::image::{Serializer, Transcript};
 use crate::store::Snapshot;
+use crate::unpack::uris::Uris;
 use crate::unpack::{Consumer, Context, File, Role, Rules, Unpacker};
 use crate::xml;
 

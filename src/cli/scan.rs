@@ -1,8 +1,10 @@
 //! `pathfork scan`: answers a query on files, with no service.
 //!
 //! `crate::scan` does the work, and `scan/printer.rs` writes what it gives. If only BaseX can answer,
-//! `scan/on_basex.rs` loads the files and goes on from the same byte. `scan/progress.rs` draws a bar.
+//! `scan/on_basex.rs` loads the files and goes on from the same byte. `scan/progress.rs` draws a bar,
+//! and `scan/explanation.rs` words what `--explain` prints.
 
+use std::io::{self, Write};
 use std::sync::Arc;
 use std::thread;
 
@@ -11,29 +13,33 @@ use serde_json::json;
 use super::STACK_BYTES;
 use super::client::{self, BoxError, Problem};
 use super::load::{Files, parts, report};
-use super::query::destination::Destination;
+use super::query::destination::{Destination, has_reader};
 use super::query::fields::Common;
+use crate::advice;
 use crate::backend;
 use crate::basex::Dialect;
 use crate::config::Config;
 use crate::error::{Code, Error, Result};
-use crate::exec::Request;
+use crate::exec::{Engines, Request};
 use crate::findings::Findings;
 use crate::http;
 use crate::output::{Memory, Sink};
 use crate::plan::{PlanReport, Query};
-use crate::scan::{self, Input, NEEDS_BASEX, Notes, Settings, Sightings};
+use crate::scan::{self, DATABASE, Input, NEEDS_BASEX, Notes, Settings, Sightings};
 use crate::telemetry::Record;
 use crate::unpack::Rules;
+use crate::xpath::ast::{Expr, Field};
+use crate::xpath::split_prolog;
 use printer::Printer;
 use progress::Progress;
 
+mod explanation;
 mod on_basex;
 mod printer;
 mod progress;
 
-/// `db:text` and the summary know the files by this name.
-const DATABASE: &str = "scan";
+/// `--each-document` puts the body of the query after this.
+const ON_EACH_DOCUMENT: &str = "(/) ! (";
 
 const EXAMPLES: &str = "Examples:
   pathfork scan '//MedlineCitation[.//DescriptorName = \"Humans\"]/PMID' pubmed/*.xml.gz
@@ -49,6 +55,12 @@ pub struct Args {
     /// Evaluate XPATH on each document alone, so that count(//a) gives one number for each
     #[arg(long)]
     each_document: bool,
+    /// Say which engine would answer and how the input would be cut, and read nothing
+    #[arg(long)]
+    explain: bool,
+    /// Print no reports and no advice on standard error
+    #[arg(long)]
+    quiet: bool,
     #[command(flatten)]
     fields: Common,
 }
@@ -56,6 +68,7 @@ pub struct Args {
 struct Job {
     config: Config,
     request: Arc<Request>,
+    is_quiet: bool,
     inputs: Vec<Arc<Input>>,
     rules: Rules,
     findings: Findings,
@@ -102,16 +115,34 @@ fn scan(args: &Args) -> std::result::Result<(), BoxError> {
     (members["database"], members["xpath"]) = (DATABASE.into(), args.xpath.as_str().into());
     let fields = http::Fields::of(&members)?;
     let (format, wait) = (fields.format_or_default(), fields.wait());
-    let mut request = fields.into_request(format, &config)?;
-    if args.each_document {
-        let parsed = request.text.parse(&request.scope);
-        // Most queries mean the same either way, and stream in smaller batches as they are.
-        if matches!(parsed, Ok(Query::Auto(query)) if !scan::goes_by_document(&query)) {
-            members["xpath"] = format!("(/) ! ({})", args.xpath).into();
-            request = http::Fields::of(&members)?.into_request(format, &config)?;
-        }
+    let given = Arc::new(fields.into_request(format, &config)?);
+    let (mut request, (prolog, body)) = (given.clone(), split_prolog(&args.xpath));
+    // Most queries mean the same on each document alone, and stream in smaller batches as they are.
+    let is_wrapped =
+        args.each_document && parse(&given).is_ok_and(|query| !scan::goes_by_document(&query));
+    if is_wrapped {
+        members["xpath"] = format!("{prolog}{ON_EACH_DOCUMENT}{body})").into();
+        request = http::Fields::of(&members)?
+            .into_request(format, &config)?
+            .into();
     }
-    let request = Arc::new(request);
+    let locate = |mut error: Error| {
+        if let Some(at) = error
+            .at
+            .as_mut()
+            .filter(|at| is_wrapped && at.field == Field::Xpath && at.offset > prolog.len())
+        {
+            at.offset = at
+                .offset
+                .saturating_sub(ON_EACH_DOCUMENT.len())
+                .max(prolog.len());
+        }
+        given.locate(error)
+    };
+    if args.explain {
+        let report = explanation::report(&request, &config, locate)?;
+        return has_reader(io::stdout().write_all(report.as_bytes())).map(drop);
+    }
 
     let input = |part: parts::Part| {
         Arc::new(Input {
@@ -135,19 +166,38 @@ fn scan(args: &Args) -> std::result::Result<(), BoxError> {
         },
         config,
         request,
-        progress: Progress::start(inputs.iter().map(|input| input.size).sum()),
+        is_quiet: args.quiet,
+        progress: Progress::start(inputs.iter().map(|input| input.size).sum(), args.quiet),
         inputs,
         rules,
         findings: parts.findings,
         strip_whitespace: args.files.strip_whitespace,
         record: Record::untraced(),
     };
-    job.print(destination, wait)
+    job.print(destination, wait, locate)
+}
+
+fn parse(request: &Request) -> Result<Expr> {
+    request
+        .text
+        .parse(&request.scope)
+        .map(|query| query.unsplit())
+}
+
+/// The releases write a few values differently, so the one that a service would run counts.
+fn dialect(config: &Config) -> Dialect {
+    backend::installed_basex(config).unwrap_or_else(Dialect::oldest)
 }
 
 impl Job {
-    fn print(self, destination: Destination, wait: bool) -> std::result::Result<(), BoxError> {
-        let (format, has_hung_up) = (self.request.shape.format, self.has_hung_up);
+    fn print(
+        self,
+        destination: Destination,
+        wait: bool,
+        locate: impl Fn(Error) -> Error,
+    ) -> std::result::Result<(), BoxError> {
+        let (format, has_hung_up, is_quiet) =
+            (self.request.shape.format, self.has_hung_up, self.is_quiet);
         let (request, record, progress) = (
             self.request.clone(),
             self.record.clone(),
@@ -158,9 +208,7 @@ impl Job {
             Printer::start(shape.opening(), destination, wait, progress.clone())?;
         let mut sink = Sink::new(shape, &memory, chunks);
         record.set_database(DATABASE);
-        let answered = self
-            .answer(&mut sink)
-            .map_err(|error| request.locate(error));
+        let answered = self.answer(&mut sink).map_err(locate);
         drop(sink);
         let printed = printing.join().map_err(|_| "the printer has crashed")?;
         progress.clear();
@@ -173,9 +221,11 @@ impl Job {
             Ok(notes) => {
                 record.set_advice([record.advice(), notes.hints].concat());
                 printer.finish(&format.closing(|| record.report().0))?;
-                report::note(notes.findings.all());
-                for hint in record.advice() {
-                    client::note(format_args!("hint: {hint}"));
+                if !is_quiet {
+                    report::note(notes.findings.all());
+                    for hint in record.advice() {
+                        client::note(format_args!("hint: {hint}"));
+                    }
                 }
                 Ok(())
             }
@@ -189,20 +239,28 @@ impl Job {
 
     fn answer(self, sink: &mut Sink) -> Result<Notes> {
         let request = &self.request;
-        let parsed = request.text.parse(&request.scope)?;
-        let sightings = Sightings::new(request.question(&parsed)?);
-        let (Query::Auto(query), row) = (parsed, request.row()?) else {
-            return Err(Error::internal("scan", "the query has a split hint"));
-        };
-        let cause = match request.native {
-            true => {
+        let query = parse(request)?;
+        let cause = match request.engines {
+            Engines::Basex => None,
+            engines => {
+                let settings = self.settings(Sightings::new(
+                    request.question(&Query::Auto(query.clone()))?,
+                ));
                 self.record.set_plan(PlanReport::native(&query).into());
-                match scan::run(&query, row, &self.inputs, self.settings(sightings), sink) {
+                match scan::run(&query, request.row()?, &self.inputs, settings, sink) {
+                    Err(error) if error.code == NEEDS_BASEX && engines == Engines::Native => {
+                        return Err(Error {
+                            code: Code::NotNative,
+                            ..error
+                        });
+                    }
                     Err(error) if error.code == NEEDS_BASEX => Some(error.detail),
+                    Err(error) if !request.has_cells() => {
+                        return Err(advice::explain_habit(error, &query));
+                    }
                     outcome => return outcome,
                 }
             }
-            false => None,
         };
         self.progress.clear();
         let because = cause.as_deref().unwrap_or("--engine says so");
@@ -212,7 +270,7 @@ impl Job {
             );
             Error::new(Code::BackendUnavailable, detail)
         })?;
-        if cause.is_some() {
+        if cause.is_some() && !self.is_quiet {
             client::note(format_args!(
                 "Loading the files into BaseX, because {because}."
             ));
@@ -222,8 +280,7 @@ impl Job {
     }
 
     fn settings(&self, sightings: Sightings) -> Settings {
-        // The releases write a few values differently, so the one that a service would run counts.
-        let dialect = backend::installed_basex(&self.config).unwrap_or_else(Dialect::oldest);
+        let dialect = dialect(&self.config);
         let progress = self.progress.clone();
         Settings {
             dialect: dialect.for_native_engine(),

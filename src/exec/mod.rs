@@ -21,5 +21,5 @@ mod tasks;
 
 pub use columns::Column;
 pub use query::{Engine, Explanation};
-pub use request::{Request, SplitField, Text};
+pub use request::{Engines, Request, SplitField, Text};
 pub use schedule::spool::{Extent, Storage};

@@ -111,7 +111,7 @@ impl QueryRecovery {
             Code::DatabaseChanged => Next::FallBack(Fallback::DatabaseChanging),
             // Only one task has diverged, and the client has none of its bytes yet.
             Code::AnswerDiverged if !known.has_sent_bytes => Next::FallBack(Fallback::ErrorInSplit),
-            Code::XpathError if plan.is_whole() => Next::Fail,
+            Code::XpathError if plan.is_whole() || plan.need_for_basex().is_none() => Next::Fail,
             // BaseX need not evaluate what it can do without, so only the whole query can tell
             // whether an error belongs to the answer.
             Code::XpathError | Code::BackendError => Next::FallBack(Fallback::ErrorInSplit),

@@ -22,8 +22,16 @@ pub struct Request {
     pub timeout: Duration,
     pub cache: bool,
     pub image: bool,
-    /// The native engine may take the query, unless it has a split hint.
-    pub native: bool,
+    pub engines: Engines,
+}
+
+/// The engines that may take a query.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Engines {
+    /// A query with a split hint goes to BaseX.
+    Either,
+    Basex,
+    Native,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -75,28 +83,27 @@ impl Request {
 
     /// Says where an error is in lines and characters.
     pub fn locate(&self, error: Error) -> Error {
-        let place = |at: Position| {
-            let (field, text) = match (&self.text, at.field) {
-                (Text::Xpath(text, _), Field::Xpath) => ("xpath".to_owned(), text),
-                (Text::Halves { prefix, .. }, Field::Prefix) => ("prefix".to_owned(), prefix),
-                (Text::Halves { suffix, .. }, Field::Suffix) => ("suffix".to_owned(), suffix),
-                (_, Field::Column(index)) => {
-                    (format!("columns[{index}]"), &self.columns.get(index)?.xpath)
-                }
-                _ => return None,
-            };
-            let before = text.get(..at.offset)?;
-            Some(Box::new(Place {
-                field,
-                offset: before.chars().count(),
-                line: before.split('\n').count(),
-                column: before.rsplit('\n').next()?.chars().count() + 1,
-            }))
+        let place = error.at.and_then(|at| self.place(at)).map(Box::new);
+        Error { place, ..error }
+    }
+
+    pub fn place(&self, at: Position) -> Option<Place> {
+        let (field, text) = match (&self.text, at.field) {
+            (Text::Xpath(text, _), Field::Xpath) => ("xpath".to_owned(), text),
+            (Text::Halves { prefix, .. }, Field::Prefix) => ("prefix".to_owned(), prefix),
+            (Text::Halves { suffix, .. }, Field::Suffix) => ("suffix".to_owned(), suffix),
+            (_, Field::Column(index)) => {
+                (format!("columns[{index}]"), &self.columns.get(index)?.xpath)
+            }
+            _ => return None,
         };
-        Error {
-            place: error.at.and_then(place),
-            ..error
-        }
+        let before = text.get(..at.offset)?;
+        Some(Place {
+            field,
+            offset: before.chars().count(),
+            line: before.split('\n').count(),
+            column: before.rsplit('\n').next()?.chars().count() + 1,
+        })
     }
 }
 

@@ -35,6 +35,7 @@ pub fn status_of(code: Code) -> StatusCode {
         | Code::ForbiddenXpath
         | Code::XpathError
         | Code::InvalidCell
+        | Code::NotNative
         | Code::DamagedArchive
         | Code::MalformedXml => StatusCode::BAD_REQUEST,
         Code::DatabaseNotFound

@@ -135,6 +135,7 @@ fn failures(operation: &str) -> Vec<Code> {
         DatabaseNotFound,
         LimitExceeded,
         Overloaded,
+        NotNative,
         NeedsBasex,
         DamagedSegment,
     ];

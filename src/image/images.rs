@@ -11,7 +11,19 @@ use super::{Image, Live, Reader};
 const SAMPLES: usize = 1000;
 
 /// A node of any segment. Ids are in document order.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    serde::Serialize,
+    serde::Deserialize,
+)]
 pub struct NodeId(u64);
 
 impl NodeId {

@@ -37,6 +37,8 @@ pub struct Chunk {
     pub is_added: bool,
     /// It ends at a cut, so that the chunks since the last cut are whole documents.
     pub ends_at_cut: bool,
+    /// That cut is inside a document, so the last of its ends is none of the source's.
+    pub ends_inside_document: bool,
 }
 
 impl Chunk {
@@ -114,6 +116,10 @@ fn too_long(what: &str) -> io::Error {
     ))
 }
 
+pub fn escape_text(text: &[u8], out: &mut Vec<u8>) {
+    escape(text, TEXT_ESCAPES, out);
+}
+
 pub fn escape_value(value: &[u8], out: &mut Vec<u8>) {
     escape(value, VALUE_ESCAPES, out);
 }
@@ -163,7 +169,7 @@ impl<S: ChunkSink> Serializer<S> {
         }
         let end = self.buffered();
         (self.chunk.document_ends).extend((!open.is_empty()).then_some(end));
-        self.chunk.ends_at_cut = true;
+        (self.chunk.ends_at_cut, self.chunk.ends_inside_document) = (true, !open.is_empty());
         self.pass_on(end)?;
         for (depth, name) in open.iter().enumerate() {
             let start = self.buffered();

@@ -1,9 +1,10 @@
 //! An aggregate of items that lie in several tables. Each table gives a share, and the shares are
 //! folded in order.
 
-use super::program::Aggregate;
-use super::values::{Accumulator, Item};
-use super::{Abort, Dialect, Result, Yield};
+use super::fault::At;
+use super::values::serialization::Serializer;
+use super::values::{Accumulator, Aggregate, Item};
+use super::{Abort, Dialect, Guard, Result, Yield};
 use crate::budget::Reservation;
 use crate::output::VALUE_END;
 use crate::xpath::analysis::{self, Yields, yields};
@@ -22,6 +23,7 @@ pub struct Fold {
     dialect: Dialect,
     accumulator: Accumulator<'static>,
     is_decided: bool,
+    at: At,
 }
 
 fn only_argument(call: &Expr) -> Option<&Expr> {
@@ -54,20 +56,19 @@ impl Fold {
             _ if query.calls("exists empty") => {
                 (Step::Any(query.calls("exists")), items, query.clone())
             }
-            _ if query.calls("sum") => on_values(Aggregate::Sum),
-            _ if query.calls("avg") => on_values(Aggregate::Average),
-            _ if query.calls("min") && dialect.has_last_minimum => {
-                on_values(Aggregate::LastMinimum)
-            }
-            _ if query.calls("min") => on_values(Aggregate::Minimum),
-            _ if query.calls("max") => on_values(Aggregate::Maximum),
-            _ if query.calls("distinct-values") => on_values(Aggregate::Distinct),
-            _ => return None,
+            _ => on_values(Aggregate::of(query.called()?.id)?),
         };
         let fold = Self {
             step,
             dialect,
-            accumulator: Accumulator::default(),
+            accumulator: Accumulator::new(
+                match step {
+                    Step::Aggregate(aggregate) => aggregate,
+                    _ => Aggregate::Distinct,
+                },
+                dialect,
+            ),
+            at: query.at,
             is_decided: false,
         };
         Some((fold, items, share))
@@ -80,9 +81,11 @@ impl Fold {
         };
         for item in items.into_values() {
             match self.step {
-                Step::Aggregate(aggregate) => self.accumulator.add(aggregate, item)?,
-                Step::CountDistinct => self.accumulator.add(Aggregate::Distinct, item)?,
-                Step::Any(truth) => self.is_decided |= item.truth() == truth,
+                Step::Any(truth) => self.is_decided |= item.truth()? == truth,
+                _ => self
+                    .accumulator
+                    .add(item)
+                    .map_err(|abort| abort.at(self.at))?,
             }
         }
         (memory.resize(self.accumulator.bytes).then_some(())).ok_or(Abort::TooLarge)
@@ -94,18 +97,24 @@ impl Fold {
     }
 
     /// Gives the text of each item of the result, or the cell that holds its string value.
-    pub fn finish(self, as_cells: bool) -> Result<Vec<Vec<u8>>> {
+    pub fn finish(self, as_cells: bool, guard: &Guard) -> Result<Vec<Vec<u8>>> {
         let items = match self.step {
-            Step::Aggregate(aggregate) => self.accumulator.finish(aggregate)?,
+            Step::Aggregate(_) => self.accumulator.finish()?,
             Step::CountDistinct => {
-                let distinct = self.accumulator.finish(Aggregate::Distinct)?;
+                let distinct = self.accumulator.finish()?;
                 vec![Item::Integer(distinct.len() as i64)]
             }
             Step::Any(truth) => vec![Item::Boolean(self.is_decided == truth)],
         };
+        let (tables, dialect) = (&[], self.dialect);
+        let serializer = Serializer {
+            tables,
+            dialect,
+            guard,
+        };
         let text = |item: Item<'_>| match as_cells {
             true => Ok([&item.string()?[..], &[VALUE_END]].concat()),
-            false => Ok(item.serialized(self.dialect)?.into_owned()),
+            false => Ok(serializer.in_answer(&item)?.into_owned()),
         };
         items.into_iter().map(text).collect()
     }

@@ -1,28 +1,27 @@
 //! Gathers the yields of a global's jobs, in order, into its value.
 
 use std::collections::BTreeMap;
+use std::sync::OnceLock;
 
 use roaring::RoaringBitmap;
 
 use super::program::Gather;
-use super::values::{Accumulator, Constant, Item, Items};
-use super::{Result, Shared, StreamId, Yield};
-use crate::hashing::HashMap;
+use super::tuples::{Merger, Spilled};
+use super::values::{Accumulator, Constant, Index, Item, Items};
+use super::{Abort, Result, Shared, StreamId, Yield};
 use crate::image::NodeId;
 
-/// An entry of an index takes about this many bytes beside its key.
-const INDEX_ENTRY_BYTES: usize = 64;
-
-pub type Index = HashMap<Box<[u8]>, smallvec::SmallVec<[NodeId; 2]>>;
 /// Each segment has the PRE values of its nodes here, if it has any.
 pub type NodeSet = BTreeMap<usize, RoaringBitmap>;
 
 pub enum Gathered {
     Items(Constant),
+    /// A stream reads these in ranges. They are only loaded for an operator that needs them all.
+    Spilled(Box<Spilled>, OnceLock<Result<Constant>>),
     Set(NodeSet),
-    /// Each document has a rank and a node. The node with the least rank is kept.
+    /// Each document or parent has a rank and a node. The node with the least rank is kept.
     Outermost(BTreeMap<NodeId, (u32, u32)>),
-    Index(Index),
+    Index(Vec<NodeId>, Index),
 }
 
 pub struct Gatherer {
@@ -30,7 +29,8 @@ pub struct Gatherer {
     gather: Gather,
     gathered: Gathered,
     count: usize,
-    accumulator: Accumulator<'static>,
+    accumulator: Option<Accumulator<'static>>,
+    tuples: Option<Merger>,
 }
 
 impl Gatherer {
@@ -42,11 +42,27 @@ impl Gatherer {
             gathered: match gather {
                 Gather::Set => Gathered::Set(NodeSet::new()),
                 Gather::Outermost(_) => Gathered::Outermost(BTreeMap::new()),
-                Gather::Index => Gathered::Index(Index::default()),
+                Gather::Index => Gathered::Index(Vec::new(), Index::default()),
                 _ => Gathered::Items(Constant::default()),
             },
             count: 0,
-            accumulator: Accumulator::default(),
+            accumulator: match gather {
+                Gather::Aggregate(aggregate) => {
+                    Some(Accumulator::new(aggregate, shared.program.dialect))
+                }
+                _ => None,
+            },
+            tuples: match gather {
+                Gather::Tuples(barrier) => {
+                    let (program, guard) = (&shared.program, shared.guard.clone());
+                    Some(Merger::new(
+                        &program.barriers[barrier],
+                        program.dialect,
+                        guard,
+                    ))
+                }
+                _ => None,
+            },
         }
     }
 
@@ -59,13 +75,19 @@ impl Gatherer {
     }
 
     pub fn add(&mut self, shared: &Shared, more: Yield) -> Result<()> {
-        match (more, self.gather, &mut self.gathered) {
+        match (more, &mut self.accumulator, &mut self.gathered) {
             (Yield::Count(count), ..) => self.count += count,
-            (Yield::Items(items), Gather::Aggregate(aggregate), _) => {
-                let before = self.accumulator.bytes;
-                (items.into_values().into_iter())
-                    .try_for_each(|item| self.accumulator.add(aggregate, item))?;
-                shared.hold(self.accumulator.bytes - before)?;
+            (Yield::Items(items), Some(accumulator), _) => {
+                let before = accumulator.bytes;
+                let added = items
+                    .into_values()
+                    .into_iter()
+                    .try_for_each(|item| accumulator.add(item));
+                added.map_err(|abort| abort.at(shared.program.streams[self.id].at))?;
+                shared.hold(accumulator.bytes - before)?;
+            }
+            (Yield::Tuples(later), ..) => {
+                self.tuples.as_mut().ok_or(Abort::Mistyped)?.add(*later)?;
             }
             (Yield::Items(items), _, Gathered::Items(all)) => {
                 shared.hold(items.bytes())?;
@@ -84,16 +106,12 @@ impl Gatherer {
                     *best = ranked.min(*best);
                 }
             }
-            (Yield::Entries(entries), _, Gathered::Index(index)) => {
-                let mut bytes = size_of::<NodeId>() * entries.len();
-                for (key, node) in entries {
-                    let nodes = index.entry(key).or_insert_with_key(|key| {
-                        bytes += key.len() + INDEX_ENTRY_BYTES;
-                        Default::default()
-                    });
-                    nodes.push(node);
-                }
-                shared.hold(bytes)?;
+            (Yield::Entries(nodes, keys), _, Gathered::Index(all, index)) => {
+                let before = index.bytes();
+                (0..keys.rows())
+                    .for_each(|row| index.add(keys.values(row), shared.program.dialect));
+                shared.hold(index.bytes() - before + size_of_val(&nodes[..]))?;
+                all.extend(nodes);
             }
             _ => {}
         }
@@ -102,13 +120,25 @@ impl Gatherer {
 
     /// Makes the value known to the jobs.
     pub fn finish(self, shared: &Shared) -> Result<()> {
+        if let Some(tuples) = self.tuples {
+            return tuples.finish(shared, self.id);
+        }
         let values =
             |items: Vec<Item<'static>>| Gathered::Items(Constant::new(Items::Values(items)));
         let gathered = match (self.gather, self.gathered) {
             (Gather::Count(_), _) => values(vec![Item::Integer(self.count as i64)]),
-            (Gather::Aggregate(aggregate), _) => {
-                let counted = self.accumulator.bytes;
-                let result = self.accumulator.finish(aggregate)?;
+            (Gather::Outermost(axis), Gathered::Outermost(each)) if axis.is_sideways() => {
+                let mut nodes = NodeSet::new();
+                for (parent, (_, pre)) in each {
+                    nodes.entry(parent.segment()).or_default().insert(pre);
+                }
+                Gathered::Set(nodes)
+            }
+            (Gather::Aggregate(_), _) => {
+                let counted = self.accumulator.as_ref().map_or(0, |own| own.bytes);
+                let result = self
+                    .accumulator
+                    .map_or(Ok(Vec::new()), Accumulator::finish)?;
                 let bytes: usize = result.iter().map(Item::bytes).sum();
                 shared.hold(bytes.saturating_sub(counted))?;
                 values(result)

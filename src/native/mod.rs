@@ -5,7 +5,9 @@
 //! values by itself, so a [`job`] can take one range on one thread. Within a job, [`evaluate`] works
 //! on batches: each operator takes a column with a sequence for each of about a thousand context
 //! items. What does not depend on the context is a *global*, which is a stream again, and is
-//! gathered once when a job first asks for it. [`values`] has XPath's numbers and strings.
+//! gathered once when a job first asks for it. [`values`] has XPath's items, [`types`] tests and
+//! converts them, and [`functions`] has a kernel for each function. [`tuples`] sorts and groups, and
+//! [`listing`] prints a program.
 //!
 //! A query's [`guard`] can stop its work, and has the budget on which each job's [`allowance`] draws.
 //!
@@ -14,40 +16,34 @@
 
 mod allowance;
 mod compile;
+mod dialect;
 mod driver;
 mod evaluate;
+mod fault;
 mod fold;
+mod functions;
 mod gather;
 mod guard;
 mod job;
+mod listing;
 mod program;
 mod shared;
+mod tuples;
+mod types;
 mod values;
 
 pub use compile::{Target, Unsupported, compile};
+pub use dialect::Dialect;
 pub use driver::{Evaluation, Host, Outcome, Pool};
+pub use fault::Abort;
 pub use fold::Fold;
-pub use guard::{Guard, StopOnDrop};
+pub use guard::{Disk, Guard, StopOnDrop};
 pub use job::{Done, Goal, Yield};
-pub use program::{Dialect, Program, StreamId};
+pub use program::{Program, StreamId};
 pub use shared::Shared;
-pub use values::{Item, Unicode};
-
-/// Why an evaluation has ended without a result.
-#[derive(Debug, PartialEq)]
-pub enum Abort {
-    /// The job can run again once this global has been gathered.
-    Needs(StreamId),
-    /// The query has a dynamic error, on which BaseX gives the verdict.
-    Error(&'static str),
-    /// The engine cannot be sure of BaseX's result for this value.
-    Inexact(&'static str),
-    /// The intermediate result of a batch is too large, and fewer context items may do.
-    BatchTooLarge,
-    /// The budget has no more just now, and fewer context items in any of the batches may do.
-    NoMemory,
-    TooLarge,
-    Stopped,
-}
+pub use tuples::{Barrier, Holds, Merger, Origin, Rearranger};
+pub use values::Item;
+pub use values::patterns::Unicode;
+pub use values::serialization::UNWRITABLE;
 
 type Result<T> = std::result::Result<T, Abort>;

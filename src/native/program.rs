@@ -1,10 +1,13 @@
 //! What the compiler makes of a query, for the schema of one collection.
 
-use std::ops::Range;
-
-use super::values::{Constant, Pattern, Replacement, Unicode};
+use super::fault::At;
+use super::functions::Call;
+use super::tuples::{Barrier, Origin};
+use super::types::Conversion;
+use super::values::{Aggregate, Constant};
+use super::{Abort, Dialect};
 use crate::table::{Schema, TagSet};
-use crate::xpath::ast::{Axis, Comparison, Operator};
+use crate::xpath::ast::{Axis, Comparison, NodeTest, Operator};
 
 pub type StreamId = usize;
 
@@ -14,27 +17,22 @@ pub struct Program {
     pub answer: Vec<StreamId>,
     pub(super) dialect: Dialect,
     pub(super) pattern_bytes: usize,
+    /// The bodies of its functions.
+    pub(super) bodies: Vec<Op>,
+    pub(super) barriers: Vec<Barrier>,
+    /// So many of its operators are evaluated once for the query.
+    pub(super) once_count: usize,
+    /// The URIs of documents begin with this name.
+    pub(super) database: String,
 }
 
-/// Where the releases of BaseX differ in what the engine takes.
-#[derive(Clone, Copy)]
-pub struct Dialect {
-    pub unicode: Unicode,
-    /// `min` gives the last of equal values.
-    pub has_last_minimum: bool,
-    /// A double in the answer has an exponent only from 1e21 on.
-    pub writes_xquery_4_doubles: bool,
-    /// In the answer, -0 is written as 0.
-    pub writes_zero_unsigned: bool,
-    /// A decimal is not rounded to a double to be compared with one.
-    pub compares_without_rounding: bool,
-}
-
-/// Nodes in document order, or the items that `tail` gives for each of them.
+/// What a pipeline selects, or the items that `tail` gives for each of them.
 pub struct Stream {
     pub nodes: Pipeline,
     pub tail: Option<Op>,
     pub gather: Gather,
+    /// An error that no operator has a place for gets this one.
+    pub at: At,
 }
 
 /// What is kept of a stream that is a global.
@@ -45,11 +43,13 @@ pub enum Gather {
     /// The items are counted, at least up to this number.
     Count(usize),
     Aggregate(Aggregate),
+    /// The items are tuples, for the barrier with this index.
+    Tuples(usize),
     /// The items are nodes, and are kept in a set.
     Set,
-    /// Each document's node with the most nodes on this axis is kept.
+    /// Of each document's nodes, or of siblings, the one with the most nodes on this axis is kept.
     Outermost(Axis),
-    /// The stream's nodes are kept under each of the strings that the tail gives for them.
+    /// The stream's nodes are kept under each of the values that the tail gives for them.
     Index,
 }
 
@@ -68,6 +68,10 @@ pub struct Pipeline {
 pub enum Base {
     /// The tail is evaluated once, and does not look at its context.
     Once,
+    /// The positions are those of a global's items, and no stage follows.
+    Items(StreamId),
+    /// The same, for the integers from a global's first item to its second.
+    Integers(StreamId),
     Documents,
     Set(StreamId),
     /// These are the nodes of a global that was gathered as `Outermost`.
@@ -101,17 +105,26 @@ pub enum SetOperator {
 pub enum Op {
     Constant(Constant),
     Global(StreamId),
-    /// The operator depends only on the context's document. It has an id for its cached values.
-    PerDocument(usize, Box<Op>),
+    Shared(Box<Sharing>),
+    Raise(Abort),
     Context,
     Position,
     Last,
     Variable(usize),
     Step(Step),
-    /// `/`, where both sides give nodes.
+    /// A step whose context may be a node that the query has made.
+    AnyStep(Box<(Step, NodeTest)>),
+    /// `/`, where both sides give stored nodes.
     Path(Box<Op>, Box<Op>),
+    /// `/`, where only the items show whether they are to be put in order.
+    MixedPath(Box<Op>, Box<Op>, At),
+    /// Keeps those of the nodes from which a step on this axis finds all that it would from any.
+    Outermost(Axis, Box<Op>),
     Map(Box<Op>, Box<Op>),
     Filter(Box<Op>, Vec<Predicate>),
+    /// Filters stored nodes. Positions count among those that have one parent.
+    AmongSiblings(Box<Op>, Vec<Predicate>),
+    Part(Box<Part>),
     Sequence(Vec<Op>),
     Set(SetOperator, Box<Op>, Box<Op>),
     /// The first operand that has this truth decides: `true` is `or`, and `false` is `and`.
@@ -119,17 +132,92 @@ pub enum Op {
     Not(Box<Op>),
     Exists(Box<Op>),
     If(Box<[Op; 3]>),
+    /// Where the operand has an error, this gives an item that stands for it.
+    Caught(Box<Op>),
     Let(Box<Op>, Box<Op>),
     For(Box<Op>, Box<Op>),
     Some(Box<Op>, Box<Op>),
-    General(Comparison, Box<Op>, Box<Op>),
+    General(Comparison, Box<Op>, Box<Op>, At),
     /// A value comparison, a node comparison or arithmetic.
-    Binary(Operator, Box<Op>, Box<Op>),
-    /// The nodes that an index has under the operand's strings.
-    Lookup(StreamId, Box<Op>),
+    Binary(Operator, Box<Op>, Box<Op>, At),
+    Count(Box<Op>),
+    /// Counts the nodes on this axis of the context. A shared operand has those of all its siblings, or
+    /// of its document.
+    Rank(Axis, Box<Op>),
+    Join(Box<Join>),
     /// `id()`, with its index, its strings and its document.
     Id(StreamId, Box<Op>, Box<Op>),
-    Call(Function, Vec<Op>),
+    Convert(Box<Op>, Box<Conversion>),
+    Call(Box<Call>),
+    Function(Box<Lambda>),
+}
+
+/// An operator that gives the same for many rows, and is evaluated once for them.
+pub struct Sharing {
+    pub id: usize,
+    pub scope: Scope,
+    pub inner: Op,
+}
+
+pub enum Scope {
+    /// It depends on nothing, and has this place among such operators.
+    Query(usize),
+    /// It depends on the document of the context, and has that as its own.
+    Document,
+    /// It has as its context the node that `anchor` gives. Where that is a small node, or not one node,
+    /// `plain` is evaluated in its place.
+    Anchor { anchor: Box<Op>, plain: Box<Op> },
+    /// It depends only on the context node.
+    Context,
+    /// It depends only on the variables up to this slot.
+    Binding(usize),
+}
+
+/// Some consecutive items of a sequence.
+pub struct Part {
+    pub items: Op,
+    /// These are a start, and perhaps a length, as in `subsequence`.
+    pub bounds: Vec<Op>,
+    /// The one bound is a predicate that does not look at the items.
+    pub is_predicate: bool,
+    /// No later item is among them.
+    pub most: usize,
+    pub at: At,
+}
+
+/// Gives at least those of a sequence's items that have a key which equals one of the probe's values.
+pub struct Join {
+    pub id: usize,
+    pub source: JoinSource,
+    pub probe: Op,
+    pub gives: Matches,
+}
+
+#[derive(Clone, Copy)]
+pub enum Matches {
+    Items,
+    /// The items are nodes in order, and only those on this axis of the context count. Where the index
+    /// leaves no doubt, no more than so many of the first are given.
+    OnAxis(Axis, usize),
+    /// It gives just the positions of the items that equal the probe, as `index-of` does. Only so many
+    /// of the first are needed.
+    Positions(usize),
+}
+
+pub enum JoinSource {
+    /// A global that was gathered as an `Index`. The join then gives no item too many, if it compares
+    /// strings.
+    Indexed(StreamId),
+    /// The items, and the key of each. They are indexed where they are shared.
+    Keyed { items: Box<Op>, key: Box<Op> },
+}
+
+/// Makes a function.
+pub struct Lambda {
+    pub body: usize,
+    pub arity: usize,
+    /// The variables in these slots are kept with it.
+    pub captures: Vec<usize>,
 }
 
 /// One step, or several that go down and have been fused.
@@ -145,6 +233,7 @@ pub struct Step {
 pub struct Predicate {
     pub test: Op,
     pub counting: Counting,
+    pub at: At,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -156,63 +245,6 @@ pub enum Counting {
     OnlyFirst,
     OnlyLast,
     Any,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Aggregate {
-    Sum,
-    Average,
-    Minimum,
-    /// Of equal values the last is the result, which tells 0 from -0.
-    LastMinimum,
-    Maximum,
-    Distinct,
-}
-
-pub enum Function {
-    Aggregate(Aggregate),
-    Count,
-    Data,
-    Reverse,
-    Subsequence,
-    StringJoin,
-    /// Each value is followed by the byte that ends it in a cell.
-    Cell,
-    Root,
-    Name,
-    LocalName,
-    NamespaceUri,
-    /// The rest take at most one value in each argument.
-    Scalar(Scalar),
-    Tokenize(Option<Pattern>),
-    Matches(Pattern),
-    Replace(Pattern, Replacement),
-}
-
-pub enum Scalar {
-    String,
-    Concat,
-    Contains,
-    StartsWith,
-    EndsWith,
-    Substring,
-    SubstringBefore,
-    SubstringAfter,
-    NormalizeSpace,
-    LowerCase,
-    UpperCase,
-    Translate,
-    StringLength,
-    Number,
-    Negate,
-    Abs,
-    Round,
-    Floor,
-    Ceiling,
-    ToString,
-    ToInteger,
-    ToDecimal,
-    ToDouble,
 }
 
 impl Program {
@@ -234,14 +266,50 @@ impl Program {
         self.streams[stream].nodes.work
     }
 
-    /// The stream's nodes lie within these positions.
-    pub fn span_of(&self, stream: StreamId, schema: &Schema) -> Range<u64> {
-        let nodes = &self.streams[stream].nodes;
-        let spans = schema.each(&nodes.tags).map(|tag| tag.span.clone());
-        match nodes.base {
-            Base::Once => 0..1,
-            _ => (spans.reduce(|all, span| all.start.min(span.start)..all.end.max(span.end)))
-                .unwrap_or(0..0),
+    /// The global that gathers the tuples of a barrier, if just one does.
+    pub fn global_of(&self, origin: Origin) -> Option<(StreamId, &Barrier)> {
+        let gathers = |(id, stream): (StreamId, &Stream)| match stream.gather {
+            Gather::Tuples(barrier) => Some((id, &self.barriers[barrier])),
+            _ => None,
+        };
+        let all = self.streams.iter().enumerate().filter_map(gathers);
+        let mut own = all.filter(|(_, barrier)| barrier.origin == origin);
+        own.next().filter(|_| own.next().is_none())
+    }
+
+    /// The global whose items the stream goes through, if it does.
+    pub(super) fn source_of(&self, stream: StreamId) -> Option<StreamId> {
+        match self.streams[stream].nodes.base {
+            Base::Items(source) | Base::Integers(source) => Some(source),
+            _ => None,
+        }
+    }
+}
+
+impl Op {
+    /// Whether its nodes lie in the subtree of its context.
+    pub fn stays_inside(&self) -> bool {
+        match self {
+            Self::Context => true,
+            Self::Step(step) => step.goes_down(),
+            Self::Filter(base, _) | Self::Set(_, base, _) => base.stays_inside(),
+            Self::Part(part) => part.items.stays_inside(),
+            Self::Path(left, right) => left.stays_inside() && right.stays_inside(),
+            Self::Sequence(members) => members.iter().all(Self::stays_inside),
+            _ => false,
+        }
+    }
+
+    /// Whether its nodes are in order, and none is inside another.
+    pub fn cannot_nest(&self) -> bool {
+        match self {
+            Self::Context => true,
+            Self::Step(step) => step
+                .moves
+                .iter()
+                .all(|(axis, _)| matches!(axis, Axis::Child | Axis::Attribute | Axis::Itself)),
+            Self::Path(left, right) => left.cannot_nest() && right.cannot_nest(),
+            _ => false,
         }
     }
 }
@@ -252,19 +320,11 @@ impl Step {
     }
 
     pub fn is_reverse(&self) -> bool {
-        use Axis::{Ancestor, AncestorOrSelf, Parent, Preceding, PrecedingSibling};
-        matches!(
-            self.axis(),
-            Parent | Ancestor | AncestorOrSelf | Preceding | PrecedingSibling
-        )
+        self.axis().is_reverse()
     }
 
     pub fn goes_down(&self) -> bool {
-        use Axis::{Attribute, Child, Descendant, DescendantOrSelf, Itself};
-        matches!(
-            self.axis(),
-            Child | Attribute | Descendant | DescendantOrSelf | Itself
-        )
+        self.axis().goes_down()
     }
 
     /// The tags that its nodes can have, if it starts from these.

@@ -85,7 +85,7 @@ pub struct Plan {
     /// This is advice for a person, which the executor adds.
     pub hints: Vec<String>,
     /// The native engine could have run, but does not take this construct.
-    handed_over: Option<Unsupported>,
+    pub handed_over: Option<Unsupported>,
     delivery: Delivery,
 }
 
@@ -170,16 +170,14 @@ impl Plan {
     }
 
     pub fn uses_native_engine(&self) -> bool {
-        self.root.has_native_part()
+        self.root.native_part().is_some()
     }
 
     /// Says what the plan needs BaseX for, if it does.
     pub fn need_for_basex(&self) -> Option<String> {
         match (&self.root.operator, &self.handed_over) {
             (Operator::Native(_), _) => None,
-            (_, Some(Unsupported(construct))) => {
-                Some(format!("the native engine does not take {construct}"))
-            }
+            (_, Some(construct)) => Some(construct.to_string()),
             _ => Some("the request has a hint, or the native engine may not run".to_owned()),
         }
     }

@@ -1,7 +1,6 @@
 //! The text between two cuts. It stays in memory while it is small, and then goes to nameless files.
 
 use std::io;
-use std::sync::Arc;
 
 use super::needs_basex;
 use crate::error::{Error, Result};
@@ -52,7 +51,7 @@ impl Batch {
         Ok(())
     }
 
-    pub fn into_collection(self) -> Result<Option<Arc<Collection>>> {
+    pub fn into_collection(self) -> Result<Option<Collection>> {
         let on_disk = |transcript: Transcript| {
             Table::build(tempfile::tempfile()?, transcript.finish("", "")?.into())
         };
@@ -61,6 +60,6 @@ impl Batch {
             Self::InMemory(chunk) => chunk.into_image().and_then(Table::in_memory),
             Self::OnDisk(transcript) => on_disk(*transcript),
         };
-        Ok(Some(Collection::of(table.map_err(failure)?.into()).into()))
+        Ok(Some(Collection::of(table.map_err(failure)?.into())))
     }
 }

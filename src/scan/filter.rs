@@ -50,6 +50,9 @@ pub struct Filter<'a, S> {
     batch_elements: usize,
     /// So many elements have been read, the roots aside.
     inner_elements: u64,
+    pub documents: u64,
+    /// An element with one of these attributes keeps it, and is not cut.
+    inherited: &'a [&'static str],
 }
 
 impl<'a, S: ChunkSink> Filter<'a, S> {
@@ -83,7 +86,13 @@ impl<'a, S: ChunkSink> Filter<'a, S> {
             elements_left: 1,
             batch_elements: 1,
             inner_elements: 0,
+            documents: 0,
+            inherited: &reach.inherited,
         }
+    }
+
+    pub fn sink(&self) -> &S {
+        &self.serializer.sink
     }
 
     /// Passes on what is left after the last document, and gives how many elements were inside the roots.
@@ -221,6 +230,10 @@ impl<S: ChunkSink> Handler for Filter<'_, S> {
     #[inline(always)]
     fn start_attribute(&mut self, name: Name<'_>) -> io::Result<()> {
         self.keeps_attribute = match self.mode {
+            Mode::Choosing if self.inherited.contains(&name.text) => {
+                self.level.is_uncut = true;
+                true
+            }
             Mode::Choosing => {
                 self.automaton.keeps_attribute(self.level.state, name)
                     || self.strips_whitespace && name.text == "xml:space"
@@ -312,6 +325,7 @@ impl<S: ChunkSink> Handler for Filter<'_, S> {
     fn end_document(&mut self) -> io::Result<()> {
         self.serializer.end_document()?;
         self.inner_elements -= 1;
+        self.documents += 1;
         match self.may_cut && self.is_due() {
             true => self.cut(),
             false => Ok(()),

@@ -13,6 +13,7 @@ use parking_lot::Mutex;
 use super::batch::Batch;
 use super::evaluation::Output;
 use super::filter::Filter;
+use super::naming::Source;
 use super::queue::{Backlog, Ticket};
 use super::{Input, Scan, needs_basex, read_ahead};
 use crate::error::{Code, Error, Result};
@@ -20,6 +21,7 @@ use crate::findings::Findings;
 use crate::image::{Chunk, ChunkSink};
 use crate::native::Guard;
 use crate::output::CHUNK_BYTES;
+use crate::table::Collection;
 use crate::unpack::{Context, File, Resources, Unpacker};
 use crate::xml::{self, Tee, Vocabulary};
 
@@ -31,10 +33,12 @@ const BUSY_MESSAGES: usize = 3;
 pub const STOP_CHECKS: Duration = Duration::from_millis(50);
 
 pub enum Message {
+    /// It is only sent if the query asks for the names of documents.
+    Source(Source),
     Text(Chunk),
     Output(Output),
-    /// The unit has been read.
-    End(Result<Findings>),
+    /// The unit has been read, and has had so many documents.
+    End(Result<(Findings, u64)>),
 }
 
 type UnitMessages = Receiver<(Message, Ticket)>;
@@ -197,7 +201,7 @@ impl Lane {
         is_added: bool,
         outbox: Outbox<'_>,
         vocabulary: &mut Vocabulary,
-    ) -> Result<Findings> {
+    ) -> Result<(Findings, u64)> {
         let Scan {
             settings,
             reach,
@@ -208,6 +212,16 @@ impl Lane {
         let mut lookout = settings.sightings.lookout();
         let mut handlers = Tee(filter, &mut lookout);
         let mut consume = |content: &mut dyn Read, context: Context<'_>| {
+            if self.scan.needs_names {
+                let (name, location) = (context.name.to_owned(), context.location.to_owned());
+                let bytes = name.len() + location.len();
+                let source = Source {
+                    name,
+                    location,
+                    documents_before: handlers.0.documents,
+                };
+                handlers.0.sink().send(Message::Source(source), bytes)?;
+            }
             let mut read =
                 |content: &mut dyn Read| xml::read(content, &mut handlers, context, vocabulary);
             let outcome = match self.reads_ahead {
@@ -229,7 +243,12 @@ impl Lane {
         let mut unpacker = unpacker.with_resources(self.resources.clone());
         (unit.iter()).try_for_each(|input| add(&mut unpacker, input, &self.scan))?;
         let findings = unpacker.finish()?;
-        handlers.0.finish().map(|_| findings).map_err(cause_of)
+        let documents = handlers.0.documents;
+        handlers
+            .0
+            .finish()
+            .map(|_| (findings, documents))
+            .map_err(cause_of)
     }
 }
 
@@ -249,13 +268,17 @@ impl Outbox<'_> {
             return Ok(());
         };
         let evaluation = &self.lane.scan.evaluation;
-        evaluation.run(table, usize::MAX, |mut output| {
+        evaluation.run(table.into(), usize::MAX, |mut output| {
             let bytes = match &mut output {
                 Output::Rows(part) => {
                     part.shrink_below(CHUNK_BYTES / 2);
                     part.memory_bytes()
                 }
                 Output::Share(share) => share.item_bytes(),
+                Output::Tuples(tuples, batch) => {
+                    let size = |own: &Arc<Collection>| own.size_bytes() + own.images.size_bytes();
+                    tuples.bytes() + batch.as_ref().map_or(0, size) as usize
+                }
             };
             self.send(Message::Output(output), bytes)
         })
@@ -270,7 +293,11 @@ impl ChunkSink for Outbox<'_> {
             &self.lane.scan,
             chunk.text.capacity() + chunk.declaration_bytes,
         );
-        let may_evaluate = is_whole && !chunk.text.is_empty() && scan.is_cut && !scan.has_limit;
+        let may_evaluate = is_whole
+            && !chunk.text.is_empty()
+            && scan.is_cut
+            && !scan.has_limit
+            && !scan.needs_names;
         let taken = match may_evaluate && self.lane.backlog.messages() >= BUSY_MESSAGES {
             true => self.evaluate(chunk),
             false => self.send(Message::Text(chunk), bytes),

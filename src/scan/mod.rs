@@ -1,25 +1,31 @@
 //! A scan answers a query as its files are read, with no database. Everything here blocks.
 //!
-//! [`reach`] finds which nodes the query can see, and where a document may be cut without its
-//! noticing. [`automaton`] decides that for each element, and [`filter`] passes on only those nodes,
-//! as the text of an image. Each [`batch`] between two cuts gets a node table of its own, on which
-//! [`evaluation`] runs the native engine. [`sightings`] notes the paths that hints need. A load
-//! finds its records in the same way, through [`picker`].
+//! [`course`] decides what is asked of each part of the input. [`reach`] finds which nodes that can
+//! see, and where a document may be cut without its noticing. [`automaton`] decides that for each
+//! element, and [`filter`] passes on only those nodes, as the text of an image. Each [`batch`] between
+//! two cuts gets a node table of its own, on which [`evaluation`] runs the native engine. If
+//! [`barriers`] finds a sort or a grouping, the batches meet in its state, in [`rearranging`].
+//! [`sightings`] notes the paths that hints need, and [`naming`] names the documents. A load finds
+//! its records in the same way, through [`picker`].
 //!
 //! [`lanes`] read the [`inputs`] on several threads, with [`read_ahead`] where cores are left, and
 //! send their results through a [`queue`]. This file takes those in order. `docs/scan.md` says what
 //! streams.
 
 mod automaton;
+mod barriers;
 mod batch;
+mod course;
 mod evaluation;
 mod filter;
 mod inputs;
 mod lanes;
+mod naming;
 mod picker;
 mod queue;
 mod reach;
 mod read_ahead;
+mod rearranging;
 mod sightings;
 
 use std::sync::Arc;
@@ -29,15 +35,17 @@ use crate::budget::{Budget, Reservation};
 use crate::error::{Code, Error, Result};
 use crate::findings::Findings;
 use crate::image::Style;
-use crate::native::{Dialect, Fold, Goal, Guard, StopOnDrop};
+use crate::native::{Dialect, Goal, Guard, StopOnDrop};
 use crate::output::{CHUNK_BYTES, ItemKind, Sink};
 use crate::unpack::Rules;
-use crate::xpath::ast::{Expr, Kind};
-use crate::xpath::{analysis, cell};
+use crate::xpath::ast::Expr;
 use batch::Batch;
+use course::{Course, Merge};
+pub use course::{DATABASE, explain};
 use evaluation::{Evaluation, Output};
 pub use inputs::Input;
 use lanes::Message;
+use naming::Naming;
 pub use picker::{Picked, Picker};
 use reach::Reach;
 pub use sightings::Sightings;
@@ -77,6 +85,8 @@ struct Scan {
     is_cut: bool,
     /// With a limit, only the thread that counts the rows can write them.
     has_limit: bool,
+    /// Only that thread knows the names of the documents, too.
+    needs_names: bool,
     evaluation: Evaluation,
     /// This is stopped once the scan has ended, or its reader has left.
     guard: Arc<Guard>,
@@ -86,32 +96,20 @@ struct Scan {
 struct Answer<'a> {
     scan: &'a Scan,
     sink: &'a mut Sink,
-    fold: Option<Fold>,
+    merge: Merge,
     folded: Reservation,
     /// Each row is one cell, which holds the item's string value.
     has_plain_cells: bool,
     most_rows: u64,
     batch: Batch,
+    naming: Naming,
+    documents: u64,
     notes: Notes,
     has_seen_a_root: bool,
 }
 
 fn needs_basex(cause: impl Into<String>) -> Error {
     Error::new(NEEDS_BASEX, cause)
-}
-
-/// Parts a query such as `head(x)` into `x` and the number of its items that count.
-fn first_items(query: &Expr) -> Option<(&Expr, u64)> {
-    let is_one = |number: &Expr| analysis::number(number) == Some(1.0);
-    match (&query.kind, &query.children()[..]) {
-        (_, &[items]) if query.calls("head") => Some((items, 1)),
-        (Kind::Filter(..), &[items, position]) if is_one(position) => Some((items, 1)),
-        (_, &[items, start, length]) if query.calls("subsequence") && is_one(start) => {
-            let is_whole = matches!(length.kind, Kind::Integer(_));
-            Some((items, analysis::number(length).filter(|_| is_whole)? as u64))
-        }
-        _ => None,
-    }
 }
 
 /// Whether the answer is sure to be those for each document alone, one after the other.
@@ -127,53 +125,46 @@ pub fn run(
     settings: Settings,
     sink: &mut Sink,
 ) -> Result<Notes> {
-    let whole = analysis::mapped(query.clone(), row.clone());
     let guard = Guard::new(Budget::new(settings.memory_bytes, None));
     // The lanes are not waited for, since one may be stuck on a pipe.
     let _stop = StopOnDrop(guard.clone());
     stop_at_hang_up(guard.clone(), settings.has_hung_up)?;
-    let rows = Goal::Write(sink.writer.fork(0));
-    let mut evaluation = Evaluation::new(whole.clone(), rows, settings.dialect, guard.clone())?;
-    let (items, most_rows) = first_items(query).unwrap_or((query, u64::MAX));
-    let has_plain_cells = (row.as_ref().and_then(cell::values))
-        .is_some_and(|values| values.kind == Kind::ContextItem);
-    let items = analysis::mapped(items.clone(), row);
-    let aggregate = if has_plain_cells { query } else { &whole };
-    let folded = Fold::of(aggregate, settings.dialect).and_then(|(fold, items, share)| {
-        Some((
-            Reach::in_batches(items)?.for_aggregate(&share),
-            share,
-            Some(fold),
-        ))
-    });
-    let cut = folded.or_else(|| Some((Reach::in_batches(&items)?.with_values(), items, None)));
-    let is_cut = cut.is_some();
-    let (reach, fold, most_rows) = match cut {
-        Some((reach, query, fold)) => {
-            evaluation.query = query;
-            (reach, fold, most_rows)
-        }
-        None => (Reach::at_once(&whole), None, u64::MAX),
-    };
-    if fold.is_some() {
-        evaluation.goal = Goal::Items;
+    let Course {
+        mut evaluation,
+        reach,
+        merge,
+        most_rows,
+        has_plain_cells,
+    } = Course::of(
+        query,
+        row,
+        Some(sink.writer.rows_wanted()),
+        settings.dialect,
+        guard.clone(),
+    )?;
+    let writes_rows = matches!(merge, Merge::None | Merge::Rows);
+    if writes_rows {
+        evaluation.goal = Goal::Write(sink.writer.fork(0));
     }
     let scan = Arc::new(Scan {
         settings,
+        needs_names: course::needs_names(&evaluation.query),
         reach,
-        is_cut,
-        has_limit: fold.is_none() && sink.writer.rows_wanted().min(most_rows) < u32::MAX.into(),
+        is_cut: !matches!(merge, Merge::None),
+        has_limit: writes_rows && evaluation.limit.is_some(),
         evaluation,
         guard,
     });
     let answer = Answer {
         scan: &scan,
         sink,
-        fold,
+        merge,
         folded: scan.guard.memory.nothing(),
         has_plain_cells,
         most_rows,
         batch: Batch::default(),
+        naming: Naming::default(),
+        documents: 0,
         notes: Notes {
             findings: scan.settings.findings.clone(),
             ..Notes::default()
@@ -202,14 +193,18 @@ impl Answer<'_> {
     }
 
     fn is_complete(&self) -> bool {
-        self.rows_wanted() == 0 || self.fold.as_ref().is_some_and(Fold::is_decided)
+        self.rows_wanted() == 0 || matches!(&self.merge, Merge::Fold(fold) if fold.is_decided())
     }
 
     fn write(mut self, mut messages: lanes::Messages) -> Result<Notes> {
         let mut has_read_all = false;
         while !self.is_complete() {
             match messages.next(&self.scan.guard)? {
+                Some(Message::Source(source)) => self.naming.expect(source),
                 Some(Message::Text(chunk)) => {
+                    if self.scan.needs_names {
+                        self.naming.add(&chunk);
+                    }
                     let is_whole = chunk.ends_at_cut && self.scan.is_cut;
                     self.batch.add(chunk)?;
                     if is_whole {
@@ -217,7 +212,12 @@ impl Answer<'_> {
                     }
                 }
                 Some(Message::Output(output)) => self.take(output)?,
-                Some(Message::End(findings)) => self.notes.findings.merge(findings?),
+                Some(Message::End(outcome)) => {
+                    let (findings, documents) = outcome?;
+                    self.notes.findings.merge(findings);
+                    self.documents += documents;
+                    self.naming.end_unit();
+                }
                 None => {
                     self.evaluate_batch()?;
                     if !self.has_seen_a_root {
@@ -228,15 +228,28 @@ impl Answer<'_> {
                 }
             }
         }
-        self.notes.hints = self.scan.settings.sightings.hints(has_read_all);
+        self.notes.hints = self
+            .scan
+            .settings
+            .sightings
+            .hints(has_read_all, self.documents > 1);
         let rules = &self.scan.settings.rules;
         if !has_read_all && (rules.repair || rules.skip_bad) {
             let hint = "The scan ended early, so it may have mended or left out more than it says.";
             self.notes.hints.push(hint.to_owned());
         }
-        if let Some(fold) = self.fold.take() {
-            let values = fold.finish(self.has_plain_cells);
-            self.write_values(&values.map_err(evaluation::error)?)?;
+        match std::mem::replace(&mut self.merge, Merge::Rows) {
+            Merge::Fold(fold) => {
+                let values = fold.finish(self.has_plain_cells, &self.scan.guard);
+                self.write_values(&values.map_err(evaluation::error)?)?;
+            }
+            Merge::Tuples(state) => {
+                let (goal, rows) = (Goal::Write(self.sink.writer.fork(0)), self.rows_wanted());
+                state.finish(&self.scan.evaluation, goal, rows, |output| {
+                    self.take(output)
+                })?;
+            }
+            Merge::None | Merge::Rows => {}
         }
         self.sink.blocking_finish()?;
         Ok(self.notes)
@@ -247,17 +260,22 @@ impl Answer<'_> {
             return Ok(());
         };
         self.has_seen_a_root = true;
+        let table = table.with_names(self.naming.take_batch());
         let (evaluation, wanted) = (&self.scan.evaluation, self.rows_wanted());
-        evaluation.run(table, wanted, |output| self.take(output))
+        evaluation.run(table.into(), wanted, |output| self.take(output))
     }
 
     fn take(&mut self, output: Output) -> Result<()> {
-        match (output, &mut self.fold) {
+        match (output, &mut self.merge) {
             (Output::Rows(part), _) => self.sink.blocking_append(part),
-            (Output::Share(share), Some(fold)) => {
+            (Output::Share(share), Merge::Fold(fold)) => {
                 fold.add(share, &mut self.folded).map_err(evaluation::error)
             }
-            (Output::Share(_), None) => Err(Error::internal("scan", "a share has no aggregate")),
+            (Output::Tuples(tuples, batch), Merge::Tuples(state)) => state.add(*tuples, batch),
+            _ => Err(Error::internal(
+                "scan",
+                "a batch has given what nothing takes",
+            )),
         }
     }
 

@@ -4,12 +4,12 @@ use std::io;
 use std::sync::Arc;
 
 use super::batch::Batch;
-use super::evaluation::{Evaluation, Output, UNWRITABLE};
+use super::evaluation::{Evaluation, Output};
 use super::filter::Filter;
 use super::reach::Reach;
 use crate::error::{Code, Error, Result};
 use crate::image::{Chunk, ChunkSink, Style};
-use crate::native::{Dialect, Goal, Guard, Item, Yield};
+use crate::native::{Dialect, Goal, Guard, Item, UNWRITABLE, Yield};
 use crate::statistics::NodeKind;
 use crate::table::Reader;
 use crate::xpath::ast::Expr;
@@ -47,7 +47,7 @@ impl Picker {
         };
         Ok(Some(Self {
             reach: reach.with_values(),
-            evaluation: Evaluation::new(query, Goal::Items, dialect, guard)?,
+            evaluation: Evaluation::new(query, Goal::Items, dialect, None, guard)?,
             style,
         }))
     }
@@ -72,7 +72,7 @@ fn element<'a>(table: &Reader<'a>, pre: u32, covered: &mut u32) -> Result<Picked
     if !is_element(&pre) {
         return Ok(Picked::OtherNode);
     }
-    let node = (table.image.node(pre)).ok_or_else(|| super::needs_basex(UNWRITABLE))?;
+    let node = (table.image.node(pre)).ok_or_else(|| UNWRITABLE.into_error())?;
     let is_root = table.parent(pre) == Some(table.document(pre));
     let new = (pre + u32::from(is_root)).max(*covered)..table.end(pre);
     *covered = new.end.max(*covered);
@@ -89,7 +89,10 @@ impl Picking<'_> {
         if !is_whole {
             return Ok(());
         }
-        let Some(batch) = std::mem::take(&mut self.batch).into_collection()? else {
+        let Some(batch) = std::mem::take(&mut self.batch)
+            .into_collection()?
+            .map(Arc::new)
+        else {
             return Ok(());
         };
         let (tables, mut covered) = (batch.readers(), 0);
@@ -114,7 +117,7 @@ impl ChunkSink for Picking<'_> {
     fn take(&mut self, chunk: Chunk) -> io::Result<()> {
         self.add(chunk).map_err(|mut error| {
             // No BaseX stands behind a load's XPaths, so the fault is the request's.
-            if error.code == super::NEEDS_BASEX {
+            if [super::NEEDS_BASEX, Code::XpathError].contains(&error.code) {
                 error.code = Code::BadRequest;
             }
             io::Error::other(error)

@@ -43,13 +43,18 @@ impl Sightings {
     }
 
     /// `is_whole` says that all the input has been read.
-    pub fn hints(&self, is_whole: bool) -> Vec<String> {
+    pub fn hints(&self, is_whole: bool, has_several_documents: bool) -> Vec<String> {
+        let on_roots = advice::for_inner_roots(&self.question).filter(|_| has_several_documents);
         let seen = self.seen.lock();
         let hints = |shape: &Shape<'_>| match self.is_settled.load(Relaxed) {
             true => advice::for_missed_namesakes(&self.question, shape),
             false => advice::for_steps(&self.question, shape),
         };
-        (seen.as_ref().map(|seen| ask(seen, is_whole, hints))).unwrap_or_default()
+        let on_steps = seen.as_ref().map(|seen| ask(seen, is_whole, hints));
+        on_roots
+            .into_iter()
+            .chain(on_steps.into_iter().flatten())
+            .collect()
     }
 
     /// Gives whether the query is settled. More paths cannot give a dead end to one that has none.

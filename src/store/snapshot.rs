@@ -5,12 +5,14 @@ use std::sync::Arc;
 
 use roaring::RoaringBitmap;
 
+use super::segment::Segment;
 use super::source::Source;
 use super::vocabulary::Vocabulary;
 use super::{Member, failure, merge};
 use crate::error::{Code, Error, Result};
 use crate::image::Images;
-use crate::table::Collection;
+use crate::table::{Collection, DocumentNames};
+use crate::unpack::uris;
 
 pub struct Snapshot {
     /// Each has a live document.
@@ -71,6 +73,12 @@ impl Member {
     }
 }
 
+impl DocumentNames for Vec<Arc<Segment>> {
+    fn name(&self, segment: usize, number: usize) -> Option<&str> {
+        Some(self.get(segment)?.documents.name(number as u32))
+    }
+}
+
 impl Snapshot {
     pub fn new(mut members: Vec<Member>) -> Result<Arc<Self>> {
         members.retain(|member| member.documents() > 0);
@@ -82,8 +90,9 @@ impl Snapshot {
             .map(|member| Some((member.segment.table.as_ref()?, &member.removed_tags[..])))
             .collect();
         let collection = tables.and_then(|tables| Collection::new(images.clone(), &tables));
+        let segments = Vec::from_iter(members.iter().map(|member| member.segment.clone()));
         Ok(Arc::new(Self {
-            collection: collection.map(Arc::new),
+            collection: collection.map(|own| own.with_names(segments).into()),
             members,
             images,
         }))
@@ -122,6 +131,15 @@ impl Snapshot {
         });
         let missing = || Error::new(Code::DocumentNotFound, "the database has no such document");
         found.ok_or_else(|| missing().about(name))
+    }
+
+    /// Gives the name of a document that is asked for by that or by the name of its file.
+    pub fn stored_name(&self, asked: &str) -> String {
+        let escaped = uris::as_uri(asked);
+        match self.find(asked).is_err() && self.find(&escaped).is_ok() {
+            true => escaped,
+            false => asked.to_owned(),
+        }
     }
 
     /// Fails unless it has all the documents.

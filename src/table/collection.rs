@@ -20,6 +20,18 @@ pub struct Collection {
     tables: Vec<(Arc<Table>, Binding)>,
     /// Each segment starts at its position here, and the last entry is their end.
     starts: Vec<u64>,
+    names: Option<Box<dyn DocumentNames>>,
+}
+
+pub trait DocumentNames: Send + Sync {
+    /// Documents are numbered within their segment, and removed ones count.
+    fn name(&self, segment: usize, number: usize) -> Option<&str>;
+}
+
+impl DocumentNames for Vec<Arc<Collection>> {
+    fn name(&self, segment: usize, number: usize) -> Option<&str> {
+        self.get(segment)?.names()?.name(0, number)
+    }
 }
 
 /// What the removed documents have of one tag.
@@ -55,6 +67,7 @@ impl Collection {
             images: Images::of(table.image.clone()).into(),
             starts: vec![0, table.schema.nodes],
             tables: vec![(table, binding)],
+            names: None,
         }
     }
 
@@ -74,7 +87,25 @@ impl Collection {
             images,
             tables: tables.zip(bindings).collect(),
             starts,
+            names: None,
         })
+    }
+
+    /// The segments of all the parts, which have one each. This gives `None` as [`Self::new`] does.
+    pub fn joined(parts: Vec<Arc<Self>>) -> Option<Self> {
+        let segments = parts.iter().flat_map(|part| part.images.segments.clone());
+        let tables = parts.iter().map(|part| (&part.tables[0].0, &[][..]));
+        let images = Images::new(segments.collect()).into();
+        Some(Self::new(images, &Vec::from_iter(tables))?.with_names(parts))
+    }
+
+    pub fn with_names(self, names: impl DocumentNames + 'static) -> Self {
+        let names = Some(Box::new(names) as _);
+        Self { names, ..self }
+    }
+
+    pub fn names(&self) -> Option<&dyn DocumentNames> {
+        self.names.as_deref()
     }
 
     pub fn size_bytes(&self) -> u64 {

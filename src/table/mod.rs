@@ -26,7 +26,7 @@ use crate::sealed::{SealedFile, Storage, refusal};
 use crate::statistics::NodeKind;
 pub use census::Census;
 use collection::{Binding, NO_TAG};
-pub use collection::{Collection, Removed};
+pub use collection::{Collection, DocumentNames, Removed};
 pub use schema::{Schema, Tag, TagId, TagSet};
 
 /// Raised whenever the file's layout or meaning changes. A table of another format is rebuilt.

@@ -23,6 +23,7 @@ mod spool;
 mod streams;
 #[cfg(test)]
 mod tests;
+pub mod uris;
 mod waiting;
 
 use std::io::Read;

@@ -3,9 +3,10 @@
 //! Every function item starts as a checked reference or an inline function, so dynamic calls need
 //! no check. Collation URIs need none either: BaseX compares them with its own, and fetches none.
 
+use super::Atomic;
 use super::ast::{Expr, Kind, Name, Position};
 use super::error::{Error, suggestion};
-use super::functions;
+use super::functions::{Builtin, Function};
 use super::names::{ARRAY_URI, DB_URI, FN_URI, MAP_URI, MATH_URI, XS_URI};
 
 /// These are the standard parameters. `parameter-document`, which reads a file or a URL, is not one
@@ -61,7 +62,10 @@ pub fn call(
 /// Checks `name#arity`.
 pub fn reference(name: &Name, arity: usize, at: Position) -> Result<(), Error> {
     signature(name, arity, at)?;
-    if &*name.uri == DB_URI || (name.is(FN_URI, "serialize") && arity == 2) {
+    if &*name.uri == DB_URI
+        || *name == Builtin::Collection.name()
+        || (name.is(FN_URI, "serialize") && arity == 2)
+    {
         return Err(Error::forbidden(
             at,
             format!(
@@ -80,14 +84,21 @@ fn signature(name: &Name, count: usize, at: Position) -> Result<(), Error> {
             format!("`{name}` is not allowed: {reason}"),
         ));
     }
-    let known = || functions::in_namespace(&name.uri);
-    let message = match known().find(|(local, _)| *local == name.local) {
-        Some((_, arity)) if arity.admits(count) => return Ok(()),
-        Some((_, arity)) => format!("`{name}` takes {arity}, not {count}"),
-        None => format!(
-            "XPath 3.1 has no function `{name}`{}",
-            suggestion(&name.local, known().map(|(local, _)| local))
+    let types = || Atomic::cast_targets().filter(|_| &*name.uri == XS_URI);
+    let is_type = types().any(|local| local == name.local);
+    let message = match name.function() {
+        Some(function) if function.admits(count) => return Ok(()),
+        Some(function) => format!(
+            "`{name}` takes {}, not {count}",
+            function.arities_in_words()
         ),
+        None if is_type && count == 1 => return Ok(()),
+        None if is_type => format!("`{name}` takes 1 argument, not {count}"),
+        None => {
+            let known = Function::in_namespace(&name.uri).map(|function| function.local);
+            let advice = suggestion(&name.local, known.chain(types()));
+            format!("XPath 3.1 has no function `{name}`{advice}")
+        }
     };
     Err(Error::invalid("XPST0017", at, message))
 }
@@ -96,8 +107,9 @@ fn signature(name: &Name, count: usize, at: Position) -> Result<(), Error> {
 /// unknown.
 fn refusal(name: &Name, count: usize) -> Option<&'static str> {
     let reason = match (&*name.uri, name.local.as_str()) {
+        (FN_URI, "collection") if count == 0 => return None,
         (FN_URI, "doc" | "doc-available" | "collection" | "uri-collection") => {
-            "it reaches beyond the database, whose documents are already the context"
+            "it reaches beyond the database, whose documents are the context, and `collection()`"
         }
         (
             FN_URI,

@@ -1,4 +1,4 @@
-//! The syntax tree of an XPath 3.1 expression.
+//! The syntax tree of an XPath 3.1 expression, in which XQuery's FLWOR can stand too.
 //!
 //! Parentheses leave no node: the printer puts them back from precedence.
 //! Arrows become calls, and abbreviated steps get their axis.
@@ -61,6 +61,8 @@ pub enum Kind {
     InlineFunction(Box<InlineFunction>),
     /// A node has one binding, so `for $a in x, $b in y` nests.
     Bind(Binder, Name, Box<Expr>, Box<Expr>),
+    /// Clauses that `Bind` and `If` cannot stand for, and what is returned.
+    Flwor(Vec<Clause>, Box<Expr>),
     If(Box<Expr>, Box<Expr>, Box<Expr>),
     Typed(TypeOperator, Box<Expr>, SequenceType),
     Map(Vec<(Expr, Expr)>),
@@ -68,6 +70,36 @@ pub enum Kind {
     CurlyArray(Box<Expr>),
     /// `base?key`, or the unary `?key` when there is no base.
     Lookup(Option<Box<Expr>>, Key),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Clause {
+    For {
+        variable: Variable,
+        allows_empty: bool,
+        position: Option<Name>,
+        items: Expr,
+    },
+    Let(Variable, Expr),
+    Where(Expr),
+    /// Each key is a variable of an earlier clause, and may have a collation.
+    GroupBy(Vec<(Name, Option<String>)>),
+    OrderBy(Vec<OrderKey>),
+    Count(Name),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Variable {
+    pub name: Name,
+    pub declared: Option<SequenceType>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct OrderKey {
+    pub value: Expr,
+    pub is_descending: bool,
+    pub is_empty_greatest: bool,
+    pub collation: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -243,6 +275,21 @@ pub struct InlineFunction {
 pub enum SequenceType {
     Empty,
     Of(Box<ItemType>, Occurrence),
+}
+
+impl SequenceType {
+    /// The name of its items' type, if that has a constructor.
+    pub fn as_cast_target(&self) -> Option<&Name> {
+        match self {
+            Self::Of(item, _) => match &**item {
+                ItemType::Atomic(name) => super::Atomic::cast_targets()
+                    .any(|local| local == name.local)
+                    .then_some(name),
+                _ => None,
+            },
+            Self::Empty => None,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

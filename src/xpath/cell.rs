@@ -5,16 +5,12 @@
 //! forms that `output/rows/cells.rs` reads.
 
 use super::RESERVED_URI;
-use super::ast::{Expr, Kind, Name, Spelling, Value};
+use super::ast::{Expr, Kind, Name, Value};
 
 const SEPARATOR: &str = "apart";
 
 pub fn of(values: Expr) -> Expr {
-    let name = Name {
-        uri: RESERVED_URI.into(),
-        local: SEPARATOR.to_owned(),
-        spelling: Spelling::Braced,
-    };
+    let name = Name::reserved(SEPARATOR);
     let (at, separator) = (values.at, Kind::Parameter(name, Value::String("\0".into())));
     let arguments = vec![Some(values), Some(separator.into())];
     let kind = Kind::Call(Name::standard("string-join"), arguments);

@@ -45,9 +45,9 @@ pub struct Lexeme<'t> {
 }
 
 /// A symbol comes before the shorter symbols that it begins with.
-const SYMBOLS: [&str; 33] = [
+const SYMBOLS: [&str; 34] = [
     "//", "::", ":=", "..", "!=", "<=", ">=", "<<", ">>", "=>", "||", "/", ":", ".", "!", "<", ">",
-    "=", "|", "(", ")", "[", "]", "{", "}", ",", "@", "$", "?", "*", "+", "-", "#",
+    "=", "|", "(", ")", "[", "]", "{", "}", ",", "@", "$", "?", "*", "+", "-", "#", ";",
 ];
 
 /// The last lexeme, and only the last, is `End` or a `Flaw`.

@@ -62,6 +62,15 @@ impl Name {
         }
     }
 
+    /// A name that no client can use.
+    pub fn reserved(local: &str) -> Self {
+        Self {
+            uri: RESERVED_URI.into(),
+            local: local.to_owned(),
+            spelling: Spelling::Braced,
+        }
+    }
+
     /// A name in no namespace.
     pub fn plain(local: &str) -> Self {
         Self {

@@ -45,7 +45,7 @@ impl Scope {
     }
 }
 
-fn check_namespace(prefix: &str, uri: &str) -> Result<(), String> {
+pub(super) fn check_namespace(prefix: &str, uri: &str) -> Result<(), String> {
     check_characters(uri)?;
     if uri.len() > MAX_URI_BYTES {
         return Err(format!("has a URI of more than {MAX_URI_BYTES} bytes"));

@@ -59,6 +59,12 @@ macro_rules! spellings {
                 }
             }
         }
+
+        impl std::fmt::Display for $type {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.write_str(self.spelling())
+            }
+        }
     };
 }
 

@@ -5,10 +5,13 @@
 
 use std::fs;
 use std::io::Read;
+use std::sync::LazyLock;
 
 use crate::support::dice::{Dice, seed};
 use crate::support::generated::{Comparison, Doubt, Engines, Tally};
 use crate::support::oracle;
+use crate::support::process::scratch_dir;
+use crate::support::service::{LONG_HISTORY, Service};
 use crate::{SERVERS, shared};
 
 const QUERIES: usize = 1200;
@@ -22,6 +25,12 @@ const EXCERPTS: &str = "for $whole in (/), $first in (0, 1) return copy $excerpt
         let $stride := (count($child) + 4) idiv 5 \
         return delete nodes $child[(position() - 1 + $first) mod $stride != 0] \
     return $excerpt";
+
+/// Each document gets a segment of its own here.
+static SEGMENTED: LazyLock<Service> = LazyLock::new(|| {
+    let settings = [LONG_HISTORY, ("PATHFORK_SEGMENT_BYTES", "64")];
+    Service::start(&scratch_dir(), &["--workers", "2"], &settings)
+});
 
 fn engines() -> Engines {
     match std::env::var("PATHFORK_TEST_ENGINE").as_deref() {
@@ -51,13 +60,17 @@ fn compare(database: &str, files: &[&str]) {
 }
 
 fn run(database: &str, contents: &[Vec<u8>], queries: usize) -> Tally {
-    let (stock, service) = &*SERVERS;
+    let (stock, service) = (&SERVERS.0, &*SEGMENTED);
     let names: Vec<_> = (0..contents.len()).map(|n| format!("{n}.xml")).collect();
     let documents = names.iter().map(String::as_str);
     let documents: Vec<_> = documents.zip(contents.iter().map(Vec::as_slice)).collect();
     let mut session = stock.session();
     session.create_all(database, &documents).unwrap();
     let loaded = service.put_all(database, &documents).expect(201).json();
+    assert!(
+        contents.len() == 1 || loaded["segments"].as_u64() > Some(1),
+        "{loaded}"
+    );
 
     let comparison = Comparison {
         session,

@@ -189,7 +189,9 @@ impl Case {
         let fields = self.without_hint();
         let mut variables = fields["variables"].as_object().into_iter().flatten();
         let is_possible = variables.all(|(_, value)| value.is_string())
-            && !fields["xpath"].as_str().unwrap().contains("db:");
+            && !["db:", "base-uri", "document-uri"]
+                .iter()
+                .any(|name| fields["xpath"].as_str().unwrap().contains(name));
         is_possible.then_some(&self.engine)
     }
 

@@ -5,7 +5,6 @@ use serde_json::{Value, json};
 use super::basex::Session;
 use super::service::{Answer, Service};
 
-const NATIVE_ERROR: &str = "the native engine met an error";
 pub const STRATEGIES: [&str; 2] = ["server", "client"];
 
 /// The result of a whole query on BaseX.
@@ -69,7 +68,25 @@ pub fn whole_query(fields: &Value) -> String {
         None => body,
     };
     // XPath has `&` only in literals and comments, where XQuery wants it escaped.
-    query.replace('&', "&amp;")
+    with_carriage_returns_kept(&query.replace('&', "&amp;"))
+}
+
+/// XQuery would read one in a literal as a line feed.
+fn with_carriage_returns_kept(query: &str) -> String {
+    let (mut kept, mut quote) = (String::new(), None);
+    for character in query.chars() {
+        match (character, quote) {
+            ('\r', Some(_)) => {
+                kept += "&#xD;";
+                continue;
+            }
+            ('"' | '\'', None) => quote = Some(character),
+            _ if quote == Some(character) => quote = None,
+            _ => {}
+        }
+        kept.push(character);
+    }
+    kept
 }
 
 impl Expected {
@@ -176,13 +193,7 @@ fn compare_error(service: &Service, answer: &Answer, code: &str) -> Result<Value
     let summary = service.summary(answer.id());
     let is_broken = |fallback: &&Value| {
         let own = fallback["xpath_code"].as_str();
-        // The native engine leaves it to BaseX to name an error.
-        let is_native = own.is_none()
-            && fallback["detail"]
-                .as_str()
-                .unwrap()
-                .starts_with(NATIVE_ERROR);
-        !is_native && own.is_none_or(|own| own != code && own.starts_with("XPST"))
+        own.is_none_or(|own| own != code && own.starts_with("XPST"))
     };
     match summary["fallbacks"]
         .as_array()

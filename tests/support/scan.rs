@@ -79,7 +79,7 @@ pub fn before_summary(body: &[u8]) -> &[u8] {
 }
 
 /// Demands the service's bytes, and tells whether the scan gave them by itself. It may need BaseX
-/// only where the service does, or for an aggregate that BaseX may have in its statistics.
+/// only where the service does.
 pub fn compare(service: &Service, fields: &Value, files: &[PathBuf]) -> Result<bool, String> {
     let mut request = fields.clone();
     request.as_object_mut().unwrap().remove("strip_whitespace");
@@ -89,9 +89,7 @@ pub fn compare(service: &Service, fields: &Value, files: &[PathBuf]) -> Result<b
     // With a limit, either may stop before it meets an error.
     let has_limit = fields["limit"].is_u64();
     let fault = if needs_basex(&output) {
-        let is_excused = said(&output).contains("from its statistics")
-            || has_limit && said(&output).contains("meets an error");
-        (is_native && !is_excused).then(|| said(&output))
+        is_native.then(|| said(&output))
     } else if summary["state"] != "done" {
         (output.status.success() && !has_limit)
             .then(|| format!("only the service fails: {summary}"))

@@ -1,17 +1,12 @@
-//! pugixml, with the document parsed once. `pugixml.cpp` says how it is asked.
+//! pugixml, with the documents parsed once. `pugixml.cpp` says how it is asked.
 
-use std::io::{Read, Write};
+use std::io::{self, Read, Write};
 use std::net::{Ipv4Addr, TcpListener, TcpStream};
 use std::os::fd::OwnedFd;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
-
-use crate::dataset::{self, Dataset};
-use crate::measure::{Contender, Sink};
-use crate::queries::Query;
-use crate::{Result, about};
 
 const SOURCE: &str = concat!(
     env!("CARGO_MANIFEST_DIR"),
@@ -21,25 +16,24 @@ const SOURCE: &str = concat!(
 pub struct Pugixml {
     process: Child,
     socket: TcpStream,
-    /// From the start of the process until it had read and parsed the file.
+    /// From the start of the process until it had read and parsed the files.
     pub parse_time: Duration,
 }
 
-pub struct PugixmlQuery<'a> {
-    peer: &'a Pugixml,
-    line: String,
-}
-
 impl Pugixml {
-    pub fn start(work_dir: &Path, dataset: &Dataset) -> Result<Self> {
-        eprintln!("{}: parsing with pugixml", dataset.shape.name());
+    pub fn start(work_dir: &Path, files: &[PathBuf]) -> io::Result<Self> {
         let program = work_dir.join("pugixml");
         static IS_COMPILED: AtomicBool = AtomicBool::new(false);
         if !IS_COMPILED.swap(true, Relaxed) {
             let mut compiler = Command::new("c++");
             compiler.args(["-O2", "-std=c++17", SOURCE, "-lpugixml", "-o"]);
-            dataset::run(compiler.arg(&program))
-                .map_err(about("pugixml needs g++ and libpugixml-dev"))?;
+            if !compiler
+                .arg(&program)
+                .status()
+                .is_ok_and(|status| status.success())
+            {
+                return Err(io::Error::other("pugixml needs g++ and libpugixml-dev"));
+            }
         }
 
         // Its answers take the same way as the others' do.
@@ -50,7 +44,7 @@ impl Pugixml {
         theirs.set_nodelay(true)?;
         let started = Instant::now();
         let process = Command::new(program)
-            .arg(&dataset.file)
+            .args(files)
             .stdin(OwnedFd::from(theirs.try_clone()?))
             .stdout(OwnedFd::from(theirs))
             .spawn()?;
@@ -64,14 +58,13 @@ impl Pugixml {
         Ok(peer)
     }
 
-    pub fn query(&self, query: &Query) -> PugixmlQuery<'_> {
-        let columns = query.columns.iter().map(|[_, xpath]| *xpath);
-        let fields: Vec<&str> = query.for_pugixml.into_iter().chain(columns).collect();
-        let line = fields.join("\t") + "\n";
-        PugixmlQuery { peer: self, line }
+    /// The fields are what to write, an XPath, and any columns.
+    pub fn ask(&self, fields: &[&str], sink: &mut dyn FnMut(&[u8])) -> io::Result<()> {
+        (&self.socket).write_all((fields.join("\t") + "\n").as_bytes())?;
+        self.read_answer(sink)
     }
 
-    fn read_answer(&self, sink: Sink) -> Result<()> {
+    fn read_answer(&self, sink: &mut dyn FnMut(&[u8])) -> io::Result<()> {
         let (mut socket, mut length, mut chunk) = (&self.socket, [0; 4], Vec::new());
         loop {
             socket.read_exact(&mut length)?;
@@ -89,12 +82,5 @@ impl Drop for Pugixml {
     fn drop(&mut self) {
         let _ = self.process.kill();
         let _ = self.process.wait();
-    }
-}
-
-impl Contender for PugixmlQuery<'_> {
-    fn stream(&self, sink: Sink) -> Result<()> {
-        (&self.peer.socket).write_all(self.line.as_bytes())?;
-        self.peer.read_answer(sink)
     }
 }

@@ -104,7 +104,7 @@ fn one_file(xmark: &Dataset, queries: &[&Query], work_dir: &Path, runs: u32) -> 
         let (answer, mut ours, mut theirs) = (fingerprinter.finish(), Vec::new(), Vec::new());
         for run in 0..runs {
             ours.push(measure::timed_run(&scan, answer)?.total.as_secs_f64());
-            let peer = Pugixml::start(work_dir, xmark)?;
+            let peer = Pugixml::start(work_dir, std::slice::from_ref(&xmark.file))?;
             let time = peer.parse_time + measure::timed_run(&peer.query(query), answer)?.total;
             theirs.push(time.as_secs_f64());
             if run == 0 {

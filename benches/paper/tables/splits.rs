@@ -125,7 +125,9 @@ impl<'a> Table<'a> {
         let (needs_basex, needs_pugixml) = (needs(Variant::StockInMemory), needs(Variant::Pugixml));
         let (work_dir, home) = (self.work_dir, self.work_dir.join("stock-in-memory"));
         std::thread::scope(|scope| {
-            let parsing = scope.spawn(|| needs_pugixml.then(|| Pugixml::start(work_dir, dataset)));
+            let parsing = scope.spawn(|| {
+                needs_pugixml.then(|| Pugixml::start(work_dir, std::slice::from_ref(&dataset.file)))
+            });
             let basex = needs_basex.then(|| Baseline::start_in_memory(&home, dataset));
             Ok(Residents {
                 basex: basex.transpose()?,

@@ -29,7 +29,7 @@ class QueryOptions(TypedDict, total=False):
     offset: int
     limit: int
     value_counts: bool
-    engine: Literal["auto", "basex"]
+    engine: Literal["auto", "basex", "native"]
 
 
 def column_fields(columns: Columns) -> list[dict[str, str]]:

@@ -4,8 +4,8 @@ use super::Base;
 use super::indexes::{self, Indexing};
 use crate::basex::Session;
 use crate::catalog::build::{Site, room};
-use crate::catalog::uris::{UNNUMBERED, Uris};
 use crate::error::{Code, Error, Result};
+use crate::unpack::uris::{UNNUMBERED, Uris};
 use crate::xml::{TOO_MANY_NAMESPACES, Vocabulary};
 
 /// This many names of the greatest length fit one reply.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::intake::Intake;
 use super::{Managed, Owned};
 use crate::catalog::append::{ATTEMPTS, overtaken};
-use crate::catalog::{Loaded, Name, Precondition, Progress, Report, Upload, stored_name};
+use crate::catalog::{Loaded, Name, Precondition, Progress, Report, Upload};
 use crate::config::CopyMode;
 use crate::error::{Code, Error, Result};
 use crate::findings::Findings;
@@ -39,7 +39,7 @@ impl Edit {
             }
             (Self::Remove(names), Some(base)) => {
                 let snapshot = base.without(&Vec::from_iter(
-                    names.iter().map(|name| stored_name(base, name)),
+                    names.iter().map(|name| base.stored_name(name)),
                 ))?;
                 Ok((snapshot.clone(), snapshot.count()))
             }

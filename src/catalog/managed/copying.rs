@@ -16,12 +16,13 @@ use crate::catalog::cancel::Fate;
 use crate::catalog::derived::{saved_statistics, warm_up};
 use crate::catalog::upload::{Document, Source};
 use crate::catalog::version::describe;
-use crate::catalog::{Directory, LoadPhase, Name, Progress, Version, build, transfer, uris};
+use crate::catalog::{Directory, LoadPhase, Name, Progress, Version, build, transfer};
 use crate::config::CopyMode;
 use crate::error::{Code, Error, Result, blocking};
 use crate::statistics::Statistics;
 use crate::store::{Segments, Snapshot};
 use crate::table::Census;
+use crate::unpack::uris;
 
 const CHUNK_BYTES: u64 = 256 << 10;
 

@@ -6,13 +6,13 @@ use std::sync::Arc;
 use super::Managed;
 use super::change::past_limit;
 use super::records::{Pickers, Records, name_in};
-use crate::catalog::uris::{Uris, as_uri};
 use crate::catalog::{Progress, Upload};
 use crate::error::{Error, Result};
 use crate::findings::{Findings, Kind, Place};
 use crate::scan::Picked;
 use crate::store::{self, Addition, Deletions, Namesakes, Writer};
 use crate::unpack::Context;
+use crate::unpack::uris::{Uris, as_uri};
 use crate::xml::{self, TOO_MANY_NAMESPACES, Tee, Vocabulary};
 
 pub struct Intake<'a> {

@@ -6,6 +6,7 @@ use serde_json::{Map, Value};
 #[derive(Deserialize)]
 pub struct Explanation {
     plan: Map<String, Value>,
+    program: Option<String>,
     xquery: Vec<String>,
 }
 
@@ -16,9 +17,14 @@ impl Explanation {
                 .map(|row| format!("  {row}\n"))
                 .collect::<String>()
         };
+        let program = self.program.as_ref().map(|text| {
+            let lines = Vec::from_iter(text.lines().map(str::to_owned));
+            format!("Program\n{}", indented(&lines))
+        });
         format!(
-            "Plan\n{}XQuery\n{}",
+            "Plan\n{}{}XQuery\n{}",
             indented(&plan_rows(&self.plan)),
+            program.unwrap_or_default(),
             indented(&self.xquery)
         )
     }

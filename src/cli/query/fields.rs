@@ -98,8 +98,8 @@ pub struct Common {
     #[arg(long, value_name = "N")]
     #[serde(skip_serializing_if = "Option::is_none")]
     limit: Option<u64>,
-    /// With basex, the native engine is kept out
-    #[arg(long, value_parser = ["auto", "basex"])]
+    /// With basex or native, the other engine is kept out
+    #[arg(long, value_parser = ["auto", "basex", "native"])]
     #[serde(skip_serializing_if = "Option::is_none")]
     engine: Option<String>,
     /// Complete the answer first, so that a failed query prints nothing

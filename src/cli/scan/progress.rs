@@ -14,13 +14,18 @@ const UNSIZED: &str = "{spinner} Scanning: {decimal_bytes}";
 pub struct Progress(ProgressBar);
 
 impl Progress {
-    pub fn start(total_bytes: Option<u64>) -> Self {
+    pub fn start(total_bytes: Option<u64>, is_hidden: bool) -> Self {
         let template = if total_bytes.is_some() {
             SIZED
         } else {
             UNSIZED
         };
-        let bar = ProgressBar::with_draw_target(total_bytes, ProgressDrawTarget::stderr());
+        let target = if is_hidden {
+            ProgressDrawTarget::hidden()
+        } else {
+            ProgressDrawTarget::stderr()
+        };
+        let bar = ProgressBar::with_draw_target(total_bytes, target);
         bar.set_style(style(template));
         if !bar.is_hidden() {
             bar.enable_steady_tick(Duration::from_millis(100));

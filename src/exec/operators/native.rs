@@ -1,10 +1,11 @@
 //! The operator that runs a program of the native engine.
 
-use super::native_host::{Run, error};
+use super::native_host::Run;
 use super::{Executor, items};
 use crate::error::{Code, Error, Result};
+use crate::exec::Engines;
 use crate::exec::schedule::{NodeList, NodeListBuilder};
-use crate::native::{Goal, Yield};
+use crate::native::{Abort, Goal, UNWRITABLE, Yield};
 use crate::output::Sink;
 use crate::plan::tree::{Native, Returns};
 
@@ -44,9 +45,10 @@ impl Executor<'_> {
                     sink.pause().await?;
                 }
                 if !left_to_basex.is_empty() && !sink.writer.is_full() {
-                    if !self.dispatcher.version.has_copy() {
-                        let cause = "only BaseX can write the namespaces of an element";
-                        return Err(Error::new(Code::BackendError, cause));
+                    if !self.dispatcher.version.has_copy()
+                        || self.dispatcher.request.engines == Engines::Native
+                    {
+                        return Err(UNWRITABLE.into_error());
                     }
                     let (mut stage, pres) = (self.stage(), run.pres_in_copy(&left_to_basex));
                     self.push_serializing(&mut stage, &pres, &Returns::Items(None, None));
@@ -69,7 +71,7 @@ impl Executor<'_> {
         for &stream in &native.program.answer {
             let mut jobs = run.evaluation.jobs(stream, Goal::Items);
             while let Some(done) = jobs.next(usize::MAX).await? {
-                let nodes = done.output.into_nodes().map_err(error)?;
+                let nodes = done.output.into_nodes().map_err(Abort::into_error)?;
                 list.extend(&run.pres_in_copy(&nodes), &self.storage)
                     .await?;
             }

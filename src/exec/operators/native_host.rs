@@ -8,7 +8,9 @@ use crate::budget::Budget;
 use crate::error::{Code, Error, Result};
 use crate::exec::tasks::Dispatcher;
 use crate::image::NodeId;
-use crate::native::{Abort, Evaluation, Guard, Host, Outcome, Pool, Program, Shared, StopOnDrop};
+use crate::native::{
+    Abort, Disk, Evaluation, Guard, Host, Outcome, Pool, Program, Shared, StopOnDrop,
+};
 use crate::table::Collection;
 use crate::telemetry::Phase;
 
@@ -19,6 +21,7 @@ const TIMED_JOBS: usize = 256;
 pub struct NativePool {
     threads: Pool,
     memory: Arc<Budget>,
+    disk: Disk,
 }
 
 /// Dropping it stops the jobs that are under way.
@@ -38,32 +41,18 @@ struct Service {
 }
 
 impl NativePool {
-    pub fn new(memory_bytes: usize, buffers: Arc<Budget>) -> Arc<Self> {
+    pub fn new(memory_bytes: usize, buffers: Arc<Budget>, disk: Disk) -> Arc<Self> {
         let threads = std::thread::available_parallelism().map_or(1, usize::from);
         Arc::new(Self {
             threads: Pool::new(threads, buffers),
             memory: Budget::new(memory_bytes, None),
+            disk,
         })
     }
 
     pub fn guard(&self) -> Arc<Guard> {
-        Guard::new(self.memory.clone())
+        Guard::with_disk(self.memory.clone(), self.disk.clone())
     }
-}
-
-pub fn error(abort: Abort) -> Error {
-    let detail = match abort {
-        Abort::Error(cause) => {
-            let detail = format!("the native engine met an error: {cause}");
-            return Error::new(Code::XpathError, detail);
-        }
-        Abort::Inexact(cause) => cause,
-        Abort::TooLarge | Abort::BatchTooLarge | Abort::NoMemory => {
-            "the query needs more than a batch or native_bytes can hold"
-        }
-        Abort::Needs(_) | Abort::Stopped => "the native engine was stopped",
-    };
-    Error::new(Code::BackendError, detail)
 }
 
 impl Run {
@@ -75,7 +64,8 @@ impl Run {
         is_prefix: bool,
     ) -> Result<Self> {
         let guard = pool.guard();
-        let shared = Shared::new(program, collection.clone(), guard.clone()).map_err(error)?;
+        let shared =
+            Shared::new(program, collection.clone(), guard.clone()).map_err(Abort::into_error)?;
         let service = Arc::new(Service {
             pool: pool.clone(),
             dispatcher: dispatcher.clone(),
@@ -106,10 +96,6 @@ impl Drop for Run {
 }
 
 impl Host for Service {
-    fn error(&self, abort: Abort) -> Error {
-        error(abort)
-    }
-
     fn pool(&self) -> Option<&Pool> {
         Some(&self.pool.threads)
     }

@@ -1,7 +1,7 @@
 //! The hints that a plan carries. They depend only on the request and the version, so a cached plan
 //! gives them for free.
 
-use crate::advice::{self, Shape, Uris};
+use crate::advice::{self, Question, Shape, Uris};
 use crate::catalog::Version;
 use crate::exec::Request;
 use crate::hashing::HashMap;
@@ -10,10 +10,21 @@ use crate::statistics::NodeKind;
 use crate::table::{Schema, Tag};
 
 pub fn of(request: &Request, query: &Query, version: &Version) -> Vec<String> {
+    let Ok(question) = request.question(query) else {
+        return Vec::new();
+    };
+    let on_roots = advice::for_inner_roots(&question).filter(|_| version.info.documents > 1);
+    on_roots
+        .into_iter()
+        .chain(on_steps(&question, version))
+        .collect()
+}
+
+fn on_steps(question: &Question, version: &Version) -> Vec<String> {
     let Some(statistics) = version.statistics() else {
         return Vec::new();
     };
-    let (Some(paths), Ok(question)) = (&statistics.paths, request.question(query)) else {
+    let Some(paths) = &statistics.paths else {
         return Vec::new();
     };
     let table = version.collection();
@@ -30,9 +41,9 @@ pub fn of(request: &Request, query: &Query, version: &Version) -> Vec<String> {
         uris: &uris,
         is_whole: true,
     };
-    match advice::for_steps(&question, &shape) {
+    match advice::for_steps(question, &shape) {
         hints if hints.is_empty() && table.is_none() => {
-            advice::for_unsure_namespaces(&question, statistics)
+            advice::for_unsure_namespaces(question, statistics)
         }
         hints => hints,
     }

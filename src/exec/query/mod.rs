@@ -16,17 +16,18 @@ use serde::Serialize;
 use tokio::sync::Semaphore;
 use utoipa::ToSchema;
 
-use super::Request;
 use super::operators::{Executor, NativePool};
 use super::recovery::{Circumstances, Next, QueryRecovery};
 use super::schedule::Storage;
 use super::tasks::{Dispatcher, SetCache};
+use super::{Engines, Request};
 use crate::advice;
 use crate::backend::Backend;
 use crate::budget::Budget;
 use crate::catalog::{Catalog, Version};
 use crate::config::Config;
 use crate::error::{Code, Error, Result};
+use crate::native::Disk;
 use crate::output::{Memory, Sink};
 use crate::plan::{Plan, PlanReport, Reason};
 use crate::telemetry::{Buffers, Fallback, Phase, Record, ServiceState};
@@ -55,6 +56,9 @@ pub struct Explanation {
     plan: PlanReport,
     /// The plan's operators, one a line, each above its inputs.
     tree: String,
+    /// What the native engine runs, if it has a part in the plan. The form of this text may change.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    program: Option<String>,
     /// The first task of each operator, inputs first. Tasks whose text depends on an earlier
     /// result are left out.
     xquery: Vec<String>,
@@ -66,23 +70,51 @@ fn timed_out(request: &Request) -> Error {
     Error::new(Code::Timeout, detail)
 }
 
+fn report(plan: &Plan, request: &Request) -> PlanReport {
+    PlanReport {
+        handed_over_at: plan
+            .handed_over
+            .as_ref()
+            .and_then(|own| request.place(own.at?)),
+        ..plan.report(request.strategy)
+    }
+}
+
+/// The error for a plan that needs BaseX, where the request keeps that out.
+fn not_native(plan: &Plan) -> Error {
+    match &plan.handed_over {
+        Some(construct) => Error {
+            at: construct.at,
+            ..Error::new(Code::NotNative, construct.to_string())
+        },
+        None => Error::new(
+            Code::NotNative,
+            "the native engine is turned off, or has no node table of this database",
+        ),
+    }
+}
+
 impl Engine {
     pub fn new(config: Config, backend: Arc<Backend>, catalog: Catalog, scratch: &Path) -> Self {
         let memory = Budget::new(config.total_buffer_bytes, None);
         // The last quarter lets the native engine's jobs run side by side, however many readers stall.
         let lasting_bytes = config.total_buffer_bytes / 4 * 3;
+        let disk = Disk {
+            folder: scratch.into(),
+            quota: Budget::new(config.spill_bytes, None),
+        };
         Self {
             backend,
             catalog,
             admitted: Semaphore::new(config.max_queries),
             plans: PlanCache::new(config.plans, config.plan_bytes),
             sets: SetCache::new(config.partition_sets, config.partition_set_bytes).into(),
-            native: NativePool::new(config.native_bytes, memory.clone()),
+            native: NativePool::new(config.native_bytes, memory.clone(), disk.clone()),
             lasting_memory: Budget::new(lasting_bytes, Some(memory.clone())),
             memory,
-            disk: Budget::new(config.spill_bytes, None),
+            disk: disk.quota,
             tabulation: Memory::new(config.tabulation_bytes),
-            scratch: scratch.into(),
+            scratch: disk.folder,
             config,
         }
     }
@@ -132,8 +164,10 @@ impl Engine {
         let record = Record::untraced();
         let dispatcher = Dispatcher::new(&self.backend, request, &record, &version, &plan);
         Ok(Explanation {
-            plan: plan.report(request.strategy),
+            plan: report(&plan, request),
             tree: plan.root.to_string(),
+            program: (plan.root.native_part().zip(version.collection()))
+                .map(|(native, collection)| native.program.listing(&collection.schema)),
             xquery: self.executor(dispatcher).explain(&plan.root),
         })
     }
@@ -153,7 +187,10 @@ impl Engine {
         failure: Option<&Error>,
     ) -> Result<(Arc<Version>, Arc<Plan>)> {
         loop {
-            let plan = (self.plan(request, &version, request.native && failure.is_none())).await?;
+            let plan = (self.plan(request, &version, failure.is_none())).await?;
+            if request.engines == Engines::Native && plan.need_for_basex().is_some() {
+                return Err(not_native(&plan));
+            }
             let Some(need) = plan.need_for_basex().filter(|_| !version.has_copy()) else {
                 return Ok((version, plan));
             };
@@ -166,12 +203,14 @@ impl Engine {
         &self,
         request: &Arc<Request>,
         version: &Arc<Version>,
-        native: bool,
+        may_be_native: bool,
     ) -> Result<Arc<Plan>> {
         let planning = Planning {
             request: request.clone(),
             version: version.clone(),
-            collection: version.collection().filter(|_| native),
+            collection: version
+                .collection()
+                .filter(|_| may_be_native && request.engines != Engines::Basex),
             lanes: self.backend.lanes(&version.copies),
             guard: self.native.guard(),
         };
@@ -211,7 +250,7 @@ impl Engine {
 
         let mut recovery = QueryRecovery::default();
         loop {
-            record.set_plan(Arc::new(plan.report(request.strategy)));
+            record.set_plan(Arc::new(report(&plan, request)));
             record.set_advice(plan.hints.clone());
             let dispatcher = Dispatcher::new(&self.backend, request, record, &version, &plan);
             let executor = self.executor(dispatcher);
@@ -225,6 +264,10 @@ impl Engine {
             };
             let next = recovery.after(&error, &plan, &known);
             if let Next::FallBack(fallback) = next {
+                let stays_native = matches!(fallback, Fallback::ImageLost) && !version.has_copy();
+                if request.engines == Engines::Native && !stays_native {
+                    return Err(Error::new(Code::NotNative, error.detail));
+                }
                 record.add_fallback(fallback, &error);
             }
             if let Next::Restart | Next::FallBack(Fallback::DatabaseChanging) = next {
@@ -236,7 +279,10 @@ impl Engine {
                 }
                 Next::Fail => return Err(error),
                 Next::Repeat => plan,
-                Next::Restart => self.plan(request, &version, request.native).await?,
+                Next::Restart => {
+                    (version, plan) = self.feasible(request, version, None).await?;
+                    plan
+                }
                 // With no copy to fall back on, the segments are checked, and then take the query again.
                 Next::FallBack(Fallback::ImageLost) if !version.has_copy() => {
                     (version, plan) = self.feasible(request, version, None).await?;

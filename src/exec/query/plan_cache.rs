@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use crate::budget::{Budget, Reservation};
 use crate::catalog::Version;
 use crate::exec::cache_counts::CacheCounts;
-use crate::exec::{Request, Text};
+use crate::exec::{Engines, Request, Text};
 use crate::plan::{Plan, Situation};
 use crate::telemetry::CachedPlans;
 
@@ -28,6 +28,7 @@ pub struct PlanKey {
     limit: Option<u64>,
     is_tabulated: bool,
     image: bool,
+    engines: Engines,
     native: bool,
     has_statistics: bool,
 }
@@ -49,6 +50,7 @@ impl PlanKey {
             limit: situation.limit,
             is_tabulated: request.shape.is_tabulated(),
             image: situation.image,
+            engines: request.engines,
             native: situation.native.is_some(),
             has_statistics: situation.statistics.is_some(),
         })

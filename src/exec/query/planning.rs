@@ -7,10 +7,10 @@ use super::hints;
 use super::plan_cache::{PlanCache, PlanKey};
 use crate::catalog::Version;
 use crate::error::Result;
-use crate::exec::{Request, Text};
+use crate::exec::{Engines, Request, Text};
 use crate::heap;
-use crate::native::{Guard, StopOnDrop, Target};
-use crate::plan::{self, Plan, Situation};
+use crate::native::{Dialect, Guard, StopOnDrop, Target};
+use crate::plan::{self, Plan, Query, Situation};
 use crate::table::Collection;
 use crate::xpath::ast::Value;
 
@@ -18,7 +18,7 @@ use crate::xpath::ast::Value;
 const CHEAP_BYTES: usize = 512;
 const CHEAP_BYTES_TIMES_PATHS: usize = 1 << 18;
 /// A few characters of a regular expression can take milliseconds to compile.
-const PATTERN_FUNCTIONS: [&str; 3] = ["matches", "replace", "tokenize"];
+const PATTERN_FUNCTIONS: [&str; 4] = ["analyze-string", "matches", "replace", "tokenize"];
 
 pub struct Planning {
     pub request: Arc<Request>,
@@ -57,7 +57,12 @@ impl Planning {
         let statistics = version.statistics().filter(|_| version.has_copy());
         let native = self.collection.as_ref().map(|collection| Target {
             schema: &collection.schema,
-            dialect: version.dialect.for_native_engine(),
+            dialect: Dialect {
+                shares_time_zone: version.owned().is_some(),
+                ..version.dialect.for_native_engine()
+            },
+            database: collection.names().map(|_| &*version.info.name),
+            limit: request.shape.items_needed(),
             has_attribute_index: version.owned().is_some()
                 || statistics.is_some_and(|known| known.attribute_index.is_some()),
             guard: &self.guard,
@@ -95,7 +100,10 @@ impl Planning {
 
     fn make(&self) -> Result<Arc<Plan>> {
         let request = &self.request;
-        let query = request.text.parse(&request.scope)?;
+        let query = match (request.text.parse(&request.scope)?, request.engines) {
+            (query, Engines::Native) => Query::Auto(query.unsplit()),
+            (query, _) => query,
+        };
         let mut plan = plan::plan(&query, request.row()?, &self.situation());
         plan.hints = hints::of(request, &query, &self.version);
         Ok(plan.into())

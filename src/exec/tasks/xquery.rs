@@ -20,6 +20,7 @@ impl Dispatcher {
         let target = Target {
             database: &self.version.info.name,
             stored_name: &self.version.stored_name,
+            documents: self.version.dialect.documents(),
         };
         let mut xquery = XQuery::new(&target).avoiding(self.faults());
         xquery.prolog(&self.request.scope);

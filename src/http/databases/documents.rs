@@ -17,7 +17,7 @@ use serde::Deserialize;
 use utoipa::ToSchema;
 
 use super::conditions;
-use crate::catalog::{Name, stored_name};
+use crate::catalog::Name;
 use crate::config::{CopyMode, Right};
 use crate::error::{Code, Error, Result};
 use crate::http::querying::parameters::decode_parameters;
@@ -69,7 +69,7 @@ pub async fn get_document(app: AppState, grant: Granted, named: Named) -> Result
         .await?;
     let checked = snapshot.clone();
     let check = move || {
-        let name = stored_name(&checked, &named.document);
+        let name = checked.stored_name(&named.document);
         let damaged =
             |cause: io::Error| Error::new(Code::DamagedSegment, cause.to_string()).about(&name);
         let length = checked.find(&name)?.checked_text().map_err(damaged)?.len();

@@ -14,7 +14,7 @@ use super::negotiation::Preferences;
 use crate::catalog::Name;
 use crate::config::Config;
 use crate::error::{Code, Error, Result};
-use crate::exec::{Column, Request, SplitField, Text};
+use crate::exec::{Column, Engines, Request, SplitField, Text};
 use crate::output::{Format, Shape};
 use crate::plan::Strategy;
 use crate::xpath::{Scope, ast};
@@ -83,12 +83,14 @@ pub struct Fields {
 }
 
 /// `basex` keeps the native engine out. So does a split hint, a `strategy` or `image=false`.
+/// `native` keeps BaseX out, and fails with `not_native` where the query needs it.
 #[derive(Clone, Copy, PartialEq, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 #[schema(as = EngineChoice)]
 enum EngineField {
     Auto,
     Basex,
+    Native,
 }
 
 fn split_schema() -> OneOfBuilder {
@@ -198,7 +200,7 @@ impl Fields {
             formula_guard: self.formula_guard.unwrap_or(true),
         };
         check_shape(&shape).map_err(Error::bad_request)?;
-        let scope = Scope {
+        let mut scope = Scope {
             database: self.database,
             namespaces: self.namespaces.unwrap_or_default(),
             variables: (self.variables.into_iter().flatten().map(variable))
@@ -206,6 +208,19 @@ impl Fields {
             max_depth: config.max_nesting,
         };
         scope.check().map_err(Error::bad_request)?;
+        let (Text::Xpath(first, _) | Text::Halves { prefix: first, .. }) = &text;
+        scope.adopt_prolog(first);
+        let engines = match (self.engine, self.image) {
+            (Some(EngineField::Native), Some(false)) => {
+                return Err(Error::bad_request(
+                    "image=false needs BaseX, which engine=native keeps out",
+                ));
+            }
+            (Some(EngineField::Native), _) => Engines::Native,
+            (Some(EngineField::Basex), _) | (_, Some(false)) => Engines::Basex,
+            _ if self.strategy.is_some() => Engines::Basex,
+            _ => Engines::Either,
+        };
         Ok(Request {
             database,
             text,
@@ -217,9 +232,7 @@ impl Fields {
             timeout: Duration::from_millis(timeout_ms.min(longest)),
             cache: self.cache.unwrap_or(true),
             image: self.image.unwrap_or(true),
-            native: self.engine != Some(EngineField::Basex)
-                && self.strategy.is_none()
-                && self.image != Some(false),
+            engines,
         })
     }
 }

@@ -1,300 +1,256 @@
-//! The functions that the engine takes. A new one needs a line in [`Compiler::call`] or in
-//! [`scalar`], and its evaluation in `evaluate/functions.rs`.
+//! Calls of functions. Most become a kernel, whose arguments are converted as the function's row in the
+//! table says. A few have operators of their own, which can stop early or run on all cores.
 
-use super::expressions::{constant, integer};
-use super::{Compiler, Context, Result, Type, Typed, Unsupported, unsupported};
-use crate::native::program::{Aggregate, Function, Gather, Op, Scalar};
-use crate::native::values::{Item, Pattern, Replacement, pattern};
-use crate::xpath::ast::{Expr, Kind, Name};
-use crate::xpath::{FN_URI, XS_URI, analysis, cell};
+use super::expressions::{call_of, constant, integer, without_context};
+use super::normalize::Internal;
+use super::steps::as_search;
+use super::{ALL, Compiler, Context, Result, Type, Typed, unsupported};
+use crate::native::fault::At;
+use crate::native::functions::{Detail, kernel, operators};
+use crate::native::program::{Gather, Op, Part};
+use crate::native::types::Conversion;
+use crate::native::values::{Aggregate, Item};
+use crate::xpath::ast::{Expr, Kind, Name, Occurrence};
+use crate::xpath::functions::{Builtin, Function};
+use crate::xpath::{XS_URI, cell};
 
-/// The types of a scalar function's arguments, of which the last may repeat, and of its result.
-/// `Mixed` takes any type.
-type Signature = (Scalar, &'static [Type], Type);
-
-fn scalar(name: &Name, arity: usize) -> Option<Signature> {
-    use Type::{Boolean, Mixed, Number, String};
-    Some(match (&*name.uri, name.local.as_str(), arity) {
-        (FN_URI, "string", 1) => (Scalar::String, &[Mixed], String),
-        (FN_URI, "concat", _) => (Scalar::Concat, &[Mixed], String),
-        (FN_URI, "contains", 2) => (Scalar::Contains, &[String], Boolean),
-        (FN_URI, "starts-with", 2) => (Scalar::StartsWith, &[String], Boolean),
-        (FN_URI, "ends-with", 2) => (Scalar::EndsWith, &[String], Boolean),
-        (FN_URI, "substring", _) => (Scalar::Substring, &[String, Number], String),
-        (FN_URI, "substring-before", 2) => (Scalar::SubstringBefore, &[String], String),
-        (FN_URI, "substring-after", 2) => (Scalar::SubstringAfter, &[String], String),
-        (FN_URI, "normalize-space", 1) => (Scalar::NormalizeSpace, &[String], String),
-        (FN_URI, "lower-case", 1) => (Scalar::LowerCase, &[String], String),
-        (FN_URI, "upper-case", 1) => (Scalar::UpperCase, &[String], String),
-        (FN_URI, "translate", 3) => (Scalar::Translate, &[String], String),
-        (FN_URI, "string-length", 1) => (Scalar::StringLength, &[String], Number),
-        (FN_URI, "number", 1) => (Scalar::Number, &[Mixed], Number),
-        (FN_URI, "abs", 1) => (Scalar::Abs, &[Number], Number),
-        (FN_URI, "round", 1) => (Scalar::Round, &[Number], Number),
-        (FN_URI, "floor", 1) => (Scalar::Floor, &[Number], Number),
-        (FN_URI, "ceiling", 1) => (Scalar::Ceiling, &[Number], Number),
-        (XS_URI, "string", 1) => (Scalar::ToString, &[Mixed], String),
-        (XS_URI, "integer", 1) => (Scalar::ToInteger, &[Mixed], Number),
-        (XS_URI, "decimal", 1) => (Scalar::ToDecimal, &[Mixed], Number),
-        (XS_URI, "double", 1) => (Scalar::ToDouble, &[Mixed], Number),
-        _ => return None,
-    })
+impl Conversion {
+    pub(super) fn of_argument(function: &Function, index: usize, at: At) -> Self {
+        Self {
+            takes_many_in_xquery_4: function.id == Builtin::Concat,
+            ..Self::to(
+                function.parameter(index),
+                format!("argument {} of `{}`", index + 1, function.local),
+                at,
+            )
+        }
+    }
 }
 
 impl Compiler<'_> {
     pub(super) fn call(
         &mut self,
         name: &Name,
-        arguments: &[Option<Expr>],
+        arguments: &[&Expr],
+        at: At,
         context: Context,
+        most: usize,
     ) -> Result<Typed> {
-        let Some(mut arguments) = arguments.iter().cloned().collect::<Option<Vec<Expr>>>() else {
-            return unsupported("a function as a value");
+        let Some(function) = name.function() else {
+            return match self.normalizer.internal(name) {
+                Some(Internal::Tuple) => self.tuple(arguments, context),
+                Some(Internal::Field(index)) => self.field(arguments[0], index, context),
+                Some(Internal::Barrier(barrier)) => {
+                    self.barrier(arguments[0], barrier, context, most)
+                }
+                Some(Internal::Convert(conversion)) => {
+                    self.converted(arguments[0], context, conversion)
+                }
+                None if &*name.uri == XS_URI => {
+                    self.cast(arguments[0], name, Occurrence::Optional, at, context)
+                }
+                None => unsupported(format!("the function {name}")),
+            };
         };
-        let refusal = Unsupported(format!("the function {name}#{}", arguments.len()));
-        if arguments.is_empty() && name.is_among("string-length normalize-space") {
-            arguments.push(Kind::Call(Name::standard("string"), Vec::new()).into());
-        } else if arguments.is_empty()
-            && name.is_among("string number data name local-name namespace-uri root")
-            || arguments.len() == 1 && name.is_among("id")
-        {
-            arguments.push(Kind::ContextItem.into());
-        }
-        if let Some((function, wanted, kind)) = scalar(name, arguments.len()) {
-            let wanted = wanted.iter().chain(wanted.last().into_iter().cycle());
-            let arguments = arguments
-                .iter()
-                .zip(wanted)
-                .map(|(argument, wanted)| self.converted(argument, *wanted, context));
-            return Ok(Typed(
-                Op::Call(
-                    Function::Scalar(function),
-                    arguments.collect::<Result<_>>()?,
+        let (test, not) = (
+            |op: Op| Typed(op, Type::BOOLEAN),
+            |op: Op| Op::Not(op.into()),
+        );
+        let number = |value: u32| Expr::from(Kind::Integer(value.to_string()));
+        Ok(match (function.id, arguments) {
+            (Builtin::Position | Builtin::Last, _) => match context {
+                Context::Item(_) if function.id == Builtin::Last => Typed(Op::Last, Type::INTEGER),
+                Context::Item(_) => Typed(Op::Position, Type::INTEGER),
+                Context::Absent => without_context(at),
+                Context::Documents => {
+                    return unsupported("a position outside any path or predicate");
+                }
+            },
+            (Builtin::Not, [operand]) => test(not(self.truth(operand, context)?)),
+            (Builtin::Boolean, [operand]) => test(not(not(self.truth(operand, context)?))),
+            (Builtin::Exists, [items]) => test(self.exists(items, context)?),
+            (Builtin::Empty, [items]) => test(not(self.exists(items, context)?)),
+            (Builtin::Count, [items]) => self.count(items, context)?,
+            (Builtin::Data, [items]) => self.op(items, context)?.atomized(at),
+            (Builtin::IndexOf, [items, sought]) if self.frame.depth > 0 => {
+                let values = Expr {
+                    at,
+                    ..Builtin::Data.call([(*items).clone()])
+                };
+                let sought =
+                    self.argument(sought, context, Conversion::of_argument(function, 1, at))?;
+                self.positions(&values, sought, context, most)?
+            }
+            (Builtin::Head, [items]) => {
+                self.subsequence(items, &[&number(1), &number(1)], at, context, most)?
+            }
+            (Builtin::Tail, [items]) => {
+                self.subsequence(items, &[&number(2)], at, context, most)?
+            }
+            (Builtin::Subsequence, [items, bounds @ ..]) => {
+                self.subsequence(items, bounds, at, context, most)?
+            }
+            (Builtin::StringJoin, [items, separator]) if cell::is_separator(separator) => Typed(
+                call_of(
+                    ("cell", operators::CELL),
+                    vec![self.values(items, context)?.0],
+                    Detail::None,
+                    at,
                 ),
-                kind,
-            ));
-        }
-        let call = |function: Function, argument: Op, kind: Type| {
-            Typed(Op::Call(function, vec![argument]), kind)
-        };
-        let test = |op: Op| Typed(op, Type::Boolean);
-        let not = |op: Op| Op::Not(op.into());
-        let local = if &*name.uri == FN_URI {
-            name.local.as_str()
-        } else {
-            ""
-        };
-        Ok(match (local, &arguments[..]) {
-            ("true" | "false", []) => constant(vec![Item::Boolean(local == "true")], Type::Boolean),
-            ("position", []) if context != Context::Documents => Typed(Op::Position, Type::Number),
-            ("last", []) if context != Context::Documents => Typed(Op::Last, Type::Number),
-            ("not", [operand]) => test(not(self.truth(operand, context)?)),
-            ("boolean", [operand]) => test(not(not(self.truth(operand, context)?))),
-            ("exists" | "empty", [items]) => {
-                let searched = super::steps::as_search(items);
-                let exists = Op::Exists(
-                    self.op_up_to(searched.as_ref().unwrap_or(items), context, 1)?
-                        .0
-                        .into(),
-                );
-                test(if local == "exists" {
-                    exists
-                } else {
-                    not(exists)
-                })
-            }
-            ("count", [items]) if self.is_global(items, context) => {
-                self.count(items, usize::MAX)?
-            }
-            ("count", [items]) => call(Function::Count, self.op(items, context)?.0, Type::Number),
-            ("sum", [items]) => self.aggregate(local, Aggregate::Sum, items, context)?,
-            ("avg", [items]) => self.aggregate(local, Aggregate::Average, items, context)?,
-            ("min", [items]) if self.target.dialect.has_last_minimum => {
-                self.aggregate(local, Aggregate::LastMinimum, items, context)?
-            }
-            ("min", [items]) => self.aggregate(local, Aggregate::Minimum, items, context)?,
-            ("max", [items]) => self.aggregate(local, Aggregate::Maximum, items, context)?,
-            ("distinct-values", [items]) => {
-                self.aggregate(local, Aggregate::Distinct, items, context)?
-            }
-            ("data", [items]) => self
-                .op(items, context)
-                .map(|Typed(op, kind)| call(Function::Data, op, kind.atomized()))?,
-            ("reverse", [items]) => self
-                .op(items, context)
-                .map(|Typed(op, kind)| call(Function::Reverse, op, kind))?,
-            ("head", [items]) => self.subsequence(items, &[number(1), number(1)], context)?,
-            ("tail", [items]) => self.subsequence(items, &[number(2)], context)?,
-            ("subsequence", [items, bounds @ ..]) => self.subsequence(items, bounds, context)?,
-            ("root", [node]) => call(Function::Root, self.nodes(node, context)?.0, Type::ELEMENTS),
-            ("name", [node]) => call(Function::Name, self.nodes(node, context)?.0, Type::String),
-            ("local-name", [node]) => call(
-                Function::LocalName,
-                self.nodes(node, context)?.0,
-                Type::String,
+                Type::STRING,
             ),
-            ("namespace-uri", [node]) => call(
-                Function::NamespaceUri,
-                self.nodes(node, context)?.0,
-                Type::String,
-            ),
-            ("string-join", [items, separator]) if cell::is_separator(separator) => {
-                call(Function::Cell, self.op(items, context)?.0, Type::String)
-            }
-            ("string-join", [items, separator @ ..]) => {
-                let separator = separator
-                    .first()
-                    .cloned()
-                    .unwrap_or(Kind::String(String::new()).into());
-                let arguments = vec![
-                    self.op(items, context)?.0,
-                    self.converted(&separator, Type::String, context)?,
-                ];
-                Typed(Op::Call(Function::StringJoin, arguments), Type::String)
-            }
-            ("tokenize" | "matches" | "replace", [text, rest @ ..]) => {
-                let (function, kind) = self.with_pattern(local, rest)?;
-                call(function, self.converted(text, Type::String, context)?, kind)
-            }
-            ("id", [ids, node]) if self.target.has_attribute_index => {
-                let (ids, node) = (
-                    self.converted(ids, Type::String, context)?,
-                    self.nodes(node, context)?.0,
-                );
+            (Builtin::Id | Builtin::ElementWithId, [ids, node])
+                if self.target.has_attribute_index =>
+            {
+                let Typed(ids, _) =
+                    self.argument(ids, context, Conversion::of_argument(function, 0, at))?;
+                let Typed(node, _) =
+                    self.argument(node, context, Conversion::of_argument(function, 1, at))?;
                 Typed(
-                    Op::Id(self.id_index()?, ids.into(), node.into()),
+                    Op::Id(self.id_index(), ids.into(), node.into()),
                     Type::ELEMENTS,
                 )
             }
-            _ => return Err(refusal),
+            (id, _) => match Aggregate::of(id) {
+                Some(aggregate) => self.aggregate(aggregate, arguments[0], at, context)?,
+                None => self.kernel_call(name, function, arguments, at, context)?,
+            },
         })
     }
 
-    /// An operand whose values must have this type, or be untyped.
-    pub(super) fn converted(&mut self, expr: &Expr, wanted: Type, context: Context) -> Result<Op> {
-        // A second item is an error, so no more are needed.
-        match self.op_up_to(expr, context, 2)? {
-            Typed(op, kind) if wanted == Type::Mixed || kind.converts_to(wanted) => Ok(op),
-            _ => unsupported("an operand that may have the wrong type"),
-        }
-    }
-
-    pub(super) fn on_number(
+    fn kernel_call(
         &mut self,
-        function: Scalar,
-        operand: &Expr,
+        name: &Name,
+        function: &Function,
+        arguments: &[&Expr],
+        at: At,
         context: Context,
     ) -> Result<Typed> {
-        let operand = self.converted(operand, Type::Number, context)?;
-        Ok(Typed(
-            Op::Call(Function::Scalar(function), vec![operand]),
-            Type::Number,
-        ))
-    }
-
-    /// The number of a global's items, or any number from `most` on if there are that many.
-    pub(super) fn count(&mut self, items: &Expr, most: usize) -> Result<Typed> {
-        let (id, _) = self.global(items, Gather::Count(most))?;
-        Ok(match self.streams[id].known_count(self.target.schema) {
-            Some(count) => {
-                self.streams[id].nodes.work = 0.0;
-                constant(vec![Item::Integer(count as i64)], Type::Number)
-            }
-            None => Typed(Op::Global(id), Type::Number),
-        })
-    }
-
-    fn aggregate(
-        &mut self,
-        name: &str,
-        aggregate: Aggregate,
-        items: &Expr,
-        context: Context,
-    ) -> Result<Typed> {
-        let Typed(op, kind) = match self.is_global(items, context) {
-            true => self
-                .global(items, Gather::Aggregate(aggregate))
-                .map(|(id, kind)| Typed(Op::Global(id), kind))?,
-            false => self.op(items, context).map(|Typed(op, kind)| {
-                Typed(Op::Call(Function::Aggregate(aggregate), vec![op]), kind)
-            })?,
+        let Some(kernel) = kernel(function.id) else {
+            return unsupported(format!("the function {name}#{}", arguments.len()));
+        };
+        let (detail, arguments) = self.detail(function, arguments)?;
+        let converted = arguments.iter().enumerate().map(|(index, argument)| {
+            let converted = self.argument(
+                argument,
+                context,
+                Conversion::of_argument(function, index, at),
+            );
+            converted.map(|Typed(op, kind)| (op, kind))
+        });
+        let (arguments, kinds) = converted.collect::<Result<(Vec<Op>, Vec<Type>)>>()?;
+        let kind = match Type::of_result(function, &kinds) {
+            Type::Nodes { .. } if function.id == Builtin::Root => Type::ELEMENTS,
+            kind => kind,
         };
         Ok(Typed(
-            op,
-            match aggregate {
-                Aggregate::Distinct if kind != Type::Mixed => kind.atomized(),
-                Aggregate::Minimum | Aggregate::LastMinimum | Aggregate::Maximum
-                    if kind == Type::String =>
-                {
-                    kind
-                }
-                _ if kind.converts_to(Type::Number) => Type::Number,
-                _ => return unsupported(format!("{name} of values that may have different types")),
-            },
-        ))
-    }
-
-    fn subsequence(&mut self, items: &Expr, bounds: &[Expr], context: Context) -> Result<Typed> {
-        let end = bounds
-            .iter()
-            .try_fold(-1, |sum: i64, bound| sum.checked_add(integer(bound)?));
-        let most = end
-            .filter(|_| bounds.len() == 2)
-            .map_or(usize::MAX, |end| end.max(0) as usize);
-        let Typed(items, kind) = self.op_up_to(items, context, most)?;
-        let bounds = bounds
-            .iter()
-            .map(|bound| self.converted(bound, Type::Number, context));
-        Ok(Typed(
-            Op::Call(
-                Function::Subsequence,
-                [Ok(items)]
-                    .into_iter()
-                    .chain(bounds)
-                    .collect::<Result<_>>()?,
-            ),
+            call_of((function.local, kernel), arguments, detail, at),
             kind,
         ))
     }
 
-    /// `arguments` are those after the text.
-    fn with_pattern(&mut self, name: &str, arguments: &[Expr]) -> Result<(Function, Type)> {
-        let Some(texts) = arguments
-            .iter()
-            .map(analysis::string)
-            .collect::<Option<Vec<&str>>>()
-        else {
-            return unsupported("a regular expression that is computed");
-        };
-        if name == "tokenize" && texts.is_empty() {
-            return Ok((Function::Tokenize(None), Type::String));
+    fn exists(&mut self, items: &Expr, context: Context) -> Result<Op> {
+        let search = as_search(items).filter(|_| self.hoisting(items, context).is_none());
+        Ok(Op::Exists(
+            self.shared_operand(search.as_ref().unwrap_or(items), context, 1)?
+                .0
+                .into(),
+        ))
+    }
+
+    fn count(&mut self, items: &Expr, context: Context) -> Result<Typed> {
+        if self.is_global(items, context) {
+            return self.global_count(items, ALL);
         }
-        let flags = texts.get(if name == "replace" { 2 } else { 1 });
-        let compiled = pattern(texts[0], flags.unwrap_or(&""), self.target.dialect);
-        self.pattern_bytes += compiled.as_ref().map_or(0, Pattern::bytes);
-        self.check()?;
-        let function = compiled.and_then(|compiled| match name {
-            "matches" => Some(Function::Matches(compiled)),
-            // To split or replace at what can be empty is an error.
-            _ if compiled.can_match_nothing() => None,
-            "tokenize" => Some(Function::Tokenize(Some(compiled))),
-            _ => {
-                let replacement = Replacement::parse(texts[1], &compiled)?;
-                Some(Function::Replace(compiled, replacement))
-            }
-        });
-        let kind = if name == "matches" {
-            Type::Boolean
-        } else {
-            Type::String
-        };
-        function.map_or_else(
-            || unsupported("a regular expression that Java may read otherwise"),
-            |function| Ok((function, kind)),
+        Ok(match self.rank(items, context)? {
+            Some(rank) => rank,
+            None => Typed(
+                Op::Count(self.shared_operand(items, context, ALL)?.0.into()),
+                Type::INTEGER,
+            ),
+        })
+    }
+
+    /// The number of a global's items, or any number from `enough` on if there are that many.
+    pub(super) fn global_count(&mut self, items: &Expr, enough: usize) -> Result<Typed> {
+        let flow = self.apart(|compiler| compiler.flow(items, enough))?;
+        Ok(
+            match (flow.known_count(self.target.schema), flow.as_global()) {
+                (Some(count), _) => constant(vec![Item::Integer(count as i64)], Type::INTEGER),
+                (_, Some(id)) => Typed(Op::Count(Op::Global(id).into()), Type::INTEGER),
+                _ => Typed(
+                    Op::Global(self.gather(flow, Gather::Count(enough), items.at)),
+                    Type::INTEGER,
+                ),
+            },
         )
     }
-}
 
-fn number(value: u32) -> Expr {
-    Kind::Integer(value.to_string()).into()
+    fn aggregate(
+        &mut self,
+        aggregate: Aggregate,
+        items: &Expr,
+        at: At,
+        context: Context,
+    ) -> Result<Typed> {
+        let Typed(op, kind) = match self.is_global(items, context) {
+            true => self.global(items, Gather::Aggregate(aggregate), at)?,
+            false => {
+                let Typed(values, kind) = self.values(items, context)?;
+                Typed(
+                    call_of(
+                        ("aggregate", operators::AGGREGATE),
+                        vec![values],
+                        Detail::Aggregate(aggregate),
+                        at,
+                    ),
+                    kind,
+                )
+            }
+        };
+        Ok(Typed(
+            op,
+            match aggregate {
+                Aggregate::Distinct => kind.atomized(),
+                _ if kind.is_number() => Type::NUMBER,
+                _ => Type::ATOMIC,
+            },
+        ))
+    }
+
+    fn subsequence(
+        &mut self,
+        items: &Expr,
+        bounds: &[&Expr],
+        at: At,
+        context: Context,
+        most: usize,
+    ) -> Result<Typed> {
+        let most = match Vec::from_iter(bounds.iter().map(|bound| integer(bound)))[..] {
+            [Some(start), Some(length)] => {
+                start.saturating_add(length).saturating_sub(1).max(0) as usize
+            }
+            [Some(start)] => most.saturating_add(start.max(1) as usize - 1),
+            _ => ALL,
+        };
+        let Typed(items, kind) = self.shared_operand(items, context, most)?;
+        let bounds = (1..).zip(bounds).map(|(index, bound)| {
+            let conversion = Conversion::of_argument(Builtin::Subsequence.function(), index, at);
+            Ok(self.converted(bound, context, conversion)?.0)
+        });
+        let bounds = bounds.collect::<Result<_>>()?;
+        Ok(Typed(
+            Op::Part(
+                Part {
+                    items,
+                    bounds,
+                    is_predicate: false,
+                    most,
+                    at,
+                }
+                .into(),
+            ),
+            kind,
+        ))
+    }
 }

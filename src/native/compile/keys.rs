@@ -18,7 +18,7 @@ pub fn keys(tests: &[Op], candidates: &TagSet, schema: &Schema) -> Vec<Key> {
     });
     let safe = conjuncts.take_while(|test| test.cannot_fail(candidates, schema));
     let key = |test: &Op| {
-        let Op::General(Comparison::Equal, nodes, value) = test else {
+        let Op::General(Comparison::Equal, nodes, value, _) = test else {
             return None;
         };
         let Op::Constant(strings) = &**value else {
@@ -88,7 +88,7 @@ impl Op {
                 .iter()
                 .all(|operand| operand.cannot_fail(from, schema)),
             Self::Not(operand) | Self::Exists(operand) => operand.cannot_fail(from, schema),
-            Self::General(_, nodes, value) => {
+            Self::General(_, nodes, value, _) => {
                 match (nodes.children_with_values(from, schema), &**value) {
                     (Some((_, tags)), Self::Constant(values)) => {
                         (0..values.items.len()).all(|place| match values.items.get(place) {

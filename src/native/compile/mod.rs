@@ -1,26 +1,48 @@
-//! From a query to a program, or to the name of a construct that the engine does not take.
+//! From a query to a program, or to the construct that the engine does not take.
 //!
-//! [`expressions`] and [`calls`] make the operators, and check their types so that BaseX would raise
-//! no static error. [`steps`] turns node tests into sets of tags. Whatever is the same for every
-//! context item becomes a global here, and [`streams`] gives it a pipeline that can run in ranges.
-//! [`keys`] and [`joins`] turn equalities into lookups.
+//! [`normalize`] first brings the query down to a small core. [`expressions`], [`comparisons`],
+//! [`bindings`], [`calls`], [`paths`] and [`steps`] then make its operators. They infer [`types`] as
+//! they go, and add [`conversions`] wherever those leave a doubt.
+//!
+//! [`hoisting`] takes out of each loop what does not depend on it. What is the same for the whole query
+//! becomes a global, which [`streams`] and [`pipelines`] spread over the cores. [`joins`],
+//! [`neighbours`] and [`keys`] turn equalities into lookups.
 
+mod bindings;
 mod calls;
+mod comparisons;
+mod conversions;
+mod details;
 mod expressions;
+mod hoisting;
 mod joins;
 mod keys;
+mod neighbours;
+mod normalize;
+mod paths;
+mod pipelines;
 mod steps;
 mod streams;
+mod types;
 
-use super::Guard;
+use std::fmt;
+
 use super::allowance::{Meter, room_for};
-use super::program::{Dialect, Gather, Op, Program, Stream, StreamId};
+use super::fault::At;
+use super::program::{Op, Program, Stream};
+use super::tuples::Barrier;
+use super::{Dialect, Guard};
 use crate::table::Schema;
 use crate::xpath::analysis;
-use crate::xpath::ast::{Expr, Kind, Name};
+use crate::xpath::ast::Expr;
+use bindings::Variable;
+use normalize::Normalizer;
+use types::Type;
 
 /// A larger query is left to BaseX, since compiling it takes time for each of its parts and each tag.
 const MAX_PARTS: usize = 4096;
+/// As a number of items that can be needed, this stands for all.
+const ALL: usize = usize::MAX;
 
 /// What a query is compiled for.
 #[derive(Clone, Copy)]
@@ -29,28 +51,22 @@ pub struct Target<'a> {
     pub dialect: Dialect,
     /// BaseX's `id()` has other rules without this index.
     pub has_attribute_index: bool,
+    /// The URIs of the documents begin with this name. It is given only if theirs are known.
+    pub database: Option<&'a str>,
+    /// No more rows than these are written.
+    pub limit: Option<u64>,
     pub guard: &'a Guard,
 }
 
-/// The construct that the engine does not take, in words.
+/// What the engine does not take.
 #[derive(Clone, Debug)]
-pub struct Unsupported(pub String);
+pub struct Unsupported {
+    /// It is said in words.
+    pub construct: String,
+    pub at: At,
+}
 
 type Result<T> = std::result::Result<T, Unsupported>;
-
-#[derive(Clone, Copy, PartialEq)]
-enum Type {
-    Empty,
-    Nodes {
-        has_attributes: bool,
-    },
-    /// The items are the values of nodes.
-    Untyped,
-    String,
-    Number,
-    Boolean,
-    Mixed,
-}
 
 struct Typed(Op, Type);
 
@@ -59,104 +75,104 @@ enum Context {
     /// The context is all the documents, as at the top of a query.
     Documents,
     Item(Type),
+    /// The body of a function has none.
+    Absent,
 }
 
-#[derive(Clone, Copy)]
-enum Binding {
-    /// Each row has its own value, in this slot of the focus.
-    Slot(usize),
-    Global(StreamId),
+/// Where an operator stands among the loops of its stream, or of whatever else has a focus of its own.
+#[derive(Clone, Copy, Default)]
+struct Frame {
+    /// The focus has this many variables.
+    slots: usize,
+    /// So many loops are around the operator. A predicate and a step of a path count as loops.
+    depth: usize,
+    /// So many of them are around the one that sets its context.
+    focus_depth: usize,
+    /// It is part of what stands in for an operator on an anchor, and so gets no anchor of its own.
+    is_stand_in: bool,
 }
 
 struct Compiler<'a> {
     target: &'a Target<'a>,
+    normalizer: Normalizer,
     streams: Vec<Stream>,
-    variables: Vec<(Name, Binding, Type)>,
-    /// The focus has this many variables.
-    slots: usize,
+    bodies: Vec<Op>,
+    barriers: Vec<Barrier>,
+    /// Each kind of tuple has the types of its fields here.
+    tuples: Vec<Vec<Type>>,
+    variables: Vec<Variable>,
+    frame: Frame,
     last_id: usize,
-    /// The expression that is being compiled is evaluated once for each document.
-    is_per_document: bool,
+    once_count: usize,
     pattern_bytes: usize,
 }
 
 pub fn compile(query: &Expr, target: &Target<'_>) -> Result<Program> {
     if analysis::size(query) > MAX_PARTS {
-        return Err(Unsupported(format!("a query of over {MAX_PARTS} parts")));
+        return unsupported(format!("a query of over {MAX_PARTS} parts"));
     }
     let _meter = Meter::start(&target.guard.memory);
+    let mut normalizer = Normalizer::new(target.dialect);
+    let query = normalizer.normalized(query.clone())?;
     let mut compiler = Compiler {
-        pattern_bytes: 0,
         target,
+        normalizer,
         streams: Vec::new(),
+        bodies: Vec::new(),
+        barriers: Vec::new(),
+        tuples: Vec::new(),
         variables: Vec::new(),
-        slots: 0,
+        frame: Frame::default(),
         last_id: 0,
-        is_per_document: false,
+        once_count: 0,
+        pattern_bytes: 0,
     };
-    let members = match &query.kind {
-        Kind::Sequence(members) if !members.is_empty() => members,
-        _ => std::slice::from_ref(query),
-    };
-    let part = |member: &Expr| Ok(compiler.global(member, Gather::Items(usize::MAX))?.0);
+    let most = target.limit.and_then(|rows| rows.try_into().ok());
     Ok(Program {
-        answer: members.iter().map(part).collect::<Result<_>>()?,
+        answer: compiler.answer(&query, most.unwrap_or(ALL))?,
         streams: compiler.streams,
         dialect: target.dialect,
         pattern_bytes: compiler.pattern_bytes,
+        bodies: compiler.bodies,
+        barriers: compiler.barriers,
+        once_count: compiler.once_count,
+        database: target.database.unwrap_or_default().to_owned(),
     })
 }
 
 fn unsupported<T>(construct: impl Into<String>) -> Result<T> {
-    Err(Unsupported(construct.into()))
+    let construct = construct.into();
+    Err(Unsupported {
+        construct,
+        at: None,
+    })
 }
 
-impl Type {
-    const ELEMENTS: Self = Self::Nodes {
-        has_attributes: false,
-    };
-
-    fn or(self, other: Self) -> Self {
-        match (self, other) {
-            (Self::Empty, one) | (one, Self::Empty) => one,
-            (
-                Self::Nodes {
-                    has_attributes: true,
-                },
-                Self::Nodes { .. },
-            ) => self,
-            (Self::Nodes { .. }, Self::Nodes { .. }) => other,
-            _ if self == other => self,
-            _ => Self::Mixed,
+impl Unsupported {
+    /// It keeps the place of the innermost expression that has one.
+    fn at(self, at: At) -> Self {
+        Self {
+            at: self.at.or(at),
+            ..self
         }
     }
+}
 
-    fn is_nodes(self) -> bool {
-        matches!(self, Self::Nodes { .. } | Self::Empty)
-    }
-
-    fn atomized(self) -> Self {
-        if let Self::Nodes { .. } = self {
-            Self::Untyped
-        } else {
-            self
-        }
-    }
-
-    /// Whether a function that wants this type takes the values.
-    fn converts_to(self, wanted: Self) -> bool {
-        [wanted, Self::Untyped, Self::Empty].contains(&self.atomized())
+impl fmt::Display for Unsupported {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "the native engine does not take {}", self.construct)
     }
 }
 
 impl Compiler<'_> {
     /// Gives up if the query has ended, or if the budget does not cover the program so far.
     fn check(&self) -> Result<()> {
-        let guard = self.target.guard;
-        guard.check().and_then(|()| room_for(0)).or_else(|_| {
-            guard.note_intervention();
-            unsupported("a query that takes more than is left of native_bytes to compile")
-        })
+        (self.target.guard.check().and_then(|()| room_for(0))).or_else(|_| self.give_up())
+    }
+
+    fn give_up<T>(&self) -> Result<T> {
+        self.target.guard.note_intervention();
+        unsupported("a query that takes more than is left of native_bytes to compile")
     }
 
     fn new_id(&mut self) -> usize {
@@ -164,97 +180,51 @@ impl Compiler<'_> {
         self.last_id
     }
 
-    /// The operator for an expression. `most` says how many of its items can be needed.
-    fn op_up_to(&mut self, expr: &Expr, context: Context, most: usize) -> Result<Typed> {
-        self.check()?;
-        if self.is_global(expr, context) {
-            let (id, kind) = self.global(expr, Gather::Items(most))?;
-            return Ok(Typed(Op::Global(id), kind));
-        }
-        let is_rooted =
-            matches!(context, Context::Item(Type::Nodes { .. })) && analysis::has_root(expr);
-        if is_rooted && !self.is_per_document && !analysis::uses_context(expr) && !self.varies(expr)
-        {
-            let slots = std::mem::take(&mut self.slots);
-            self.is_per_document = true;
-            let compiled = self.expression(expr, Context::Item(Type::ELEMENTS));
-            (self.is_per_document, self.slots) = (false, slots);
-            let Typed(op, kind) = compiled?;
-            return Ok(Typed(Op::PerDocument(self.new_id(), op.into()), kind));
-        }
-        self.expression(expr, context)
-    }
-
     fn op(&mut self, expr: &Expr, context: Context) -> Result<Typed> {
-        self.op_up_to(expr, context, usize::MAX)
+        self.op_up_to(expr, context, ALL)
     }
 
-    /// Whether the expression reads the database, and gives the same for every row.
-    fn is_global(&self, expr: &Expr, context: Context) -> bool {
-        let is_shared = match context {
-            Context::Documents => expr.contains(&|part| {
-                matches!(part.kind, Kind::Root | Kind::Step(_) | Kind::ContextItem)
-            }),
-            Context::Item(kind) => {
-                kind.is_nodes()
-                    && self.target.schema.documents() == 1
-                    && analysis::has_root(expr)
-                    && !analysis::uses_context(expr)
-            }
-        };
-        is_shared && !self.varies(expr)
-    }
-
-    /// Whether the expression uses a variable whose value differs from row to row.
-    fn varies(&self, expr: &Expr) -> bool {
-        self.slots > 0
-            && expr.contains(&|part| {
-                matches!(&part.kind, Kind::Variable(name) if matches!(self.variable(name), Some((Binding::Slot(_), _))))
-            })
-    }
-
-    fn variable(&self, name: &Name) -> Option<(Binding, Type)> {
-        let found = self.variables.iter().rfind(|(bound, ..)| bound == name);
-        found.map(|&(_, binding, kind)| (binding, kind))
-    }
-
-    /// Compiles `body` with a variable. It takes the next slot, unless it is a global.
-    fn with_variable<T>(
-        &mut self,
-        name: &Name,
-        global: Option<StreamId>,
-        kind: Type,
-        body: impl FnOnce(&mut Self) -> Result<T>,
-    ) -> Result<T> {
-        let (slots, binding) = (
-            self.slots,
-            global.map_or(Binding::Slot(self.slots), Binding::Global),
-        );
-        self.slots += usize::from(global.is_none());
-        self.variables.push((name.clone(), binding, kind));
-        let compiled = body(self);
-        self.variables.pop();
-        self.slots = slots;
+    fn in_frame<T>(&mut self, frame: Frame, compile: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = std::mem::replace(&mut self.frame, frame);
+        let compiled = compile(self);
+        self.frame = outer;
         compiled
     }
 
-    /// Compiles a stream of its own, which has none of the variables of the rows around it.
-    fn add_stream<T>(
-        &mut self,
-        make: impl FnOnce(&mut Self) -> Result<(Stream, T)>,
-    ) -> Result<(StreamId, T)> {
-        let outer = (
-            std::mem::take(&mut self.slots),
-            std::mem::take(&mut self.is_per_document),
-        );
-        let made = make(self);
-        (self.slots, self.is_per_document) = outer;
-        let (stream, more) = made?;
-        self.streams.push(stream);
-        Ok((self.streams.len() - 1, more))
+    /// Compiles what has none of the loops and the slots around it.
+    fn apart<T>(&mut self, compile: impl FnOnce(&mut Self) -> T) -> T {
+        let is_stand_in = self.frame.is_stand_in;
+        self.in_frame(
+            Frame {
+                is_stand_in,
+                ..Frame::default()
+            },
+            compile,
+        )
     }
 
-    fn global(&mut self, expr: &Expr, gather: Gather) -> Result<(StreamId, Type)> {
-        self.add_stream(|compiler| compiler.stream(expr, gather))
+    /// Compiles the body of a loop that keeps the context.
+    fn looping<T>(&mut self, compile: impl FnOnce(&mut Self) -> T) -> T {
+        let depth = self.frame.depth + 1;
+        self.in_frame(
+            Frame {
+                depth,
+                ..self.frame
+            },
+            compile,
+        )
+    }
+
+    /// Compiles what has each item of a sequence as its context.
+    fn on_each<T>(&mut self, compile: impl FnOnce(&mut Self) -> T) -> T {
+        let depth = self.frame.depth + 1;
+        self.in_frame(
+            Frame {
+                depth,
+                focus_depth: depth,
+                ..self.frame
+            },
+            compile,
+        )
     }
 }

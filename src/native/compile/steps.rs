@@ -1,8 +1,9 @@
-//! Paths, steps and predicates.
+//! Steps, and what the form of a predicate shows.
 
 use super::expressions::integer;
 use super::{Compiler, Context, Result, Type, Typed, unsupported};
-use crate::native::program::{Counting, Op, Predicate, Step, along};
+use crate::native::fault::At;
+use crate::native::program::{Counting, Op, Step, along};
 use crate::statistics::NodeKind;
 use crate::table::{Tag, TagSet};
 use crate::xpath::analysis;
@@ -41,16 +42,8 @@ pub fn counting(test: &Expr) -> Counting {
 
 /// Moves what follows a step along a long axis into its predicates, where the first match ends it.
 fn searching(path: &Expr, test: impl FnOnce(Expr) -> Expr) -> Option<Expr> {
-    use Axis::{Following, FollowingSibling, Preceding, PrecedingSibling};
     let members = analysis::members(path);
-    let is_long = |member: &Expr| {
-        analysis::as_step(member).is_some_and(|step| {
-            matches!(
-                step.axis,
-                Following | FollowingSibling | Preceding | PrecedingSibling
-            )
-        })
-    };
+    let is_long = |member: &Expr| analysis::as_step(member).is_some_and(|step| step.axis.is_long());
     let long = members
         .iter()
         .position(is_long)
@@ -72,43 +65,16 @@ pub fn as_search(path: &Expr) -> Option<Expr> {
 }
 
 /// A path that finds something if, and only if, the comparison holds.
-pub fn as_search_for(path: &Expr, how: Comparison, value: &Expr) -> Option<Expr> {
+pub fn as_search_for(path: &Expr, how: Comparison, value: &Expr, at: At) -> Option<Expr> {
     searching(path, |rest| {
-        Kind::Binary(Operator::General(how), rest.into(), value.clone().into()).into()
+        let kind = Kind::Binary(Operator::General(how), rest.into(), value.clone().into());
+        Expr { kind, at }
     })
 }
 
 impl Compiler<'_> {
-    pub(super) fn path(&mut self, members: &[Expr], context: Context) -> Result<Typed> {
-        let mut members = members.to_vec();
-        if analysis::as_step(&members[0]).is_some() {
-            members.insert(0, Kind::ContextItem.into());
-        }
-        // The longest start that every row shares is found once.
-        let start = |length: usize| analysis::path(members[..length].to_vec());
-        let is_shared = |&length: &usize| self.is_global(&start(length), context);
-        let length = (2..members.len()).rev().find(is_shared).unwrap_or(1);
-        let (first, rest) = match self.join(&members, length, context)? {
-            Some(joined) => joined,
-            None => (self.op(&start(length), context)?, &members[length..]),
-        };
-        let Typed(first, kind) = first;
-        let (ops, last) = self.members(rest, kind)?;
-        let mut ops = ops.into_iter();
-        let path = match (first, rest.first().and_then(analysis::as_step)) {
-            (Op::Context, Some(_)) => ops.next().map_or(Op::Context, |Typed(op, _)| op),
-            (first, _) => first,
-        };
-        let joined = |left: Op, Typed(right, kind): Typed| if kind.is_nodes() { Op::Path } else { Op::Map }(left.into(), right.into());
-        Ok(Typed(ops.fold(path, joined), last))
-    }
-
-    /// The members of a path after its first. Plain steps that go down are fused.
-    pub(super) fn members(
-        &mut self,
-        members: &[Expr],
-        mut kind: Type,
-    ) -> Result<(Vec<Typed>, Type)> {
+    /// The members of a path after its first, which gives nodes. Plain steps that go down are fused.
+    pub(super) fn members(&mut self, members: &[Expr], mut kind: Type) -> Result<Vec<Typed>> {
         if members.len() > MAX_CHAIN {
             return unsupported("a very long path");
         }
@@ -117,22 +83,18 @@ impl Compiler<'_> {
             Vec::<Typed>::new(),
         );
         for (index, member) in members.iter().enumerate() {
-            if !kind.is_nodes() {
-                return unsupported("a path from something that may be no node");
-            }
-            let Typed(op, next) = match &member.kind {
-                Kind::Step(step) => self.step(
-                    step,
-                    members.get(index + 1).and_then(analysis::as_step),
-                    kind,
-                )?,
-                _ => self.op(member, Context::Item(kind))?,
+            let next = members.get(index + 1);
+            let mut compiled = match &member.kind {
+                Kind::Step(step) => self
+                    .step(step, next.and_then(analysis::as_step), kind)
+                    .map_err(|construct| construct.at(member.at))?,
+                _ => self.on_each(|compiler| compiler.op(member, Context::Item(kind)))?,
             };
-            kind = next;
-            match (ops.last_mut(), op) {
-                _ if kind == Type::Mixed => {
-                    return unsupported("a step that may give both nodes and values");
-                }
+            if let Some(next) = next {
+                compiled = compiled.before_slash(next.at);
+            }
+            kind = compiled.1;
+            match (ops.last_mut(), compiled.0) {
                 (Some(Typed(Op::Step(before), fused)), Op::Step(step))
                     if before.takes_on(&step) =>
                 {
@@ -142,18 +104,20 @@ impl Compiler<'_> {
                 (_, op) => ops.push(Typed(op, kind)),
             }
         }
-        Ok((ops, kind))
+        Ok(ops)
     }
 
     fn step(&mut self, step: &ast::Step, next: Option<&ast::Step>, from: Type) -> Result<Typed> {
         self.check()?;
         let (schema, mut passing) = (self.target.schema, self.passing(step)?);
         let is_attribute = |tag: &Tag| tag.kind == NodeKind::Attribute;
-        let from_attribute = from
-            == Type::Nodes {
+        let from_attribute =
+            from == Type::Nodes {
                 has_attributes: true,
-            };
+            } || !from.is_stored();
         match step.axis {
+            // Only the nodes will show whether they are attributes.
+            _ if !from.is_stored() => {}
             Axis::FollowingSibling | Axis::PrecedingSibling if from_attribute => {
                 return unsupported("the siblings of what may be an attribute");
             }
@@ -193,18 +157,30 @@ impl Compiler<'_> {
             });
         }
         let mut tests = &step.predicates[..];
-        while let Some(tags) = tests.first().and_then(|test| self.tags_meeting(test)) {
+        while from.is_stored()
+            && let Some(tags) = tests.first().and_then(|test| self.tags_meeting(test))
+        {
             passing &= tags;
             tests = &tests[1..];
         }
-        let kind = Type::Nodes { has_attributes };
-        let step = Step {
+        let kind = if from.is_stored() {
+            Type::Nodes { has_attributes }
+        } else {
+            Type::AnyNodes
+        };
+        let compiled = Step {
             id: self.new_id(),
             is_by_path: schema.by_path && schema.each(&passing).all(Tag::is_listed),
             moves: vec![(step.axis, passing)],
             predicates: self.predicates(tests, kind)?,
         };
-        Ok(Typed(Op::Step(step), kind))
+        Ok(Typed(
+            match from.is_stored() {
+                true => Op::Step(compiled),
+                false => Op::AnyStep((compiled, step.test.clone()).into()),
+            },
+            kind,
+        ))
     }
 
     /// The tags that pass a step's node test.
@@ -295,27 +271,13 @@ impl Compiler<'_> {
             _ => None,
         }
     }
-
-    pub(super) fn predicates(&mut self, tests: &[Expr], kind: Type) -> Result<Vec<Predicate>> {
-        let context = Context::Item(kind);
-        let predicate = |test: &Expr| {
-            if analysis::is_plain_test(test) && kind.is_nodes() {
-                return Ok(Predicate {
-                    test: self.truth(test, context)?,
-                    counting: Counting::No,
-                });
-            }
-            let Typed(op, kind) = self.op(test, context)?;
-            let counts =
-                matches!(kind, Type::Number | Type::Mixed) || analysis::uses_position(test);
-            let counting = if counts { counting(test) } else { Counting::No };
-            Ok(Predicate { test: op, counting })
-        };
-        tests.iter().map(predicate).collect()
-    }
 }
 
 impl Step {
+    pub(super) fn is_long(&self) -> bool {
+        self.axis().is_long()
+    }
+
     fn takes_on(&self, next: &Self) -> bool {
         let is_fusible = |step: &Self| step.is_by_path && step.goes_down();
         is_fusible(self)

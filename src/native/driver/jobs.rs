@@ -15,7 +15,7 @@ use futures_util::future::Either;
 use super::{Evaluation, Outcome, Running};
 use crate::budget::Reservation;
 use crate::error::{Error, Result};
-use crate::native::job::Job;
+use crate::native::job::{Job, is_limited};
 use crate::native::{Abort, Done, Goal, StreamId};
 use crate::output::BUFFER_BYTES;
 
@@ -44,6 +44,8 @@ enum State {
 pub struct Jobs<'a> {
     evaluation: &'a Evaluation,
     goal: Goal,
+    /// The stream is here until its range is known, which can take a global.
+    unplanned: Option<StreamId>,
     slots: VecDeque<Slot>,
     /// A job that starts takes at most this many positions.
     length: u64,
@@ -77,19 +79,8 @@ impl Slot {
     }
 }
 
-fn is_limited(wanted: usize) -> bool {
-    u32::try_from(wanted).is_ok()
-}
-
 impl<'a> Jobs<'a> {
-    pub(super) fn new(
-        evaluation: &'a Evaluation,
-        goal: Goal,
-        stream: StreamId,
-        range: Range<u64>,
-        length: u64,
-        has_fixed_length: bool,
-    ) -> Self {
+    pub(super) fn new(evaluation: &'a Evaluation, goal: Goal, stream: StreamId) -> Self {
         Self {
             evaluation,
             expected_bytes: match goal {
@@ -97,17 +88,23 @@ impl<'a> Jobs<'a> {
                 _ => 0,
             },
             goal,
-            end: range.end,
+            unplanned: Some(stream),
+            end: 0,
             is_wary: false,
-            slots: [Slot::of_range(stream, range)].into(),
-            length: length.max(1),
-            has_fixed_length,
+            slots: VecDeque::new(),
+            length: 1,
+            has_fixed_length: false,
             ahead: 1,
         }
     }
 
     /// Gives the next job's result. If it is written, it has at most `wanted` rows.
     pub async fn next(&mut self, wanted: usize) -> Result<Option<Done>> {
+        if let Some(stream) = self.unplanned.take() {
+            let range = self.evaluation.span_of(stream).await?;
+            (self.length, self.has_fixed_length) = self.evaluation.first_length(stream, &range);
+            (self.end, self.slots) = (range.end, [Slot::of_range(stream, range)].into());
+        }
         let pool = self.evaluation.host.pool();
         let most_ahead = pool.map_or(1, |pool| RUNNING_PER_THREAD * pool.turns.threads);
         // If only some items are wanted, the first job runs alone, since it may find them all.
@@ -139,6 +136,7 @@ impl<'a> Jobs<'a> {
                     self.ahead = (2 * self.ahead).min(most_ahead);
                     return Ok(Some(done));
                 }
+                Err(Abort::Error(_)) if allowed > wanted && is_limited(wanted) => {}
                 Err(Abort::Needs(global)) => self.evaluation.gather(global).await?,
                 Err(abort) => return Err(self.evaluation.host.error(abort)),
             }

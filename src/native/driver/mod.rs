@@ -7,6 +7,7 @@ mod jobs;
 mod turns;
 
 use std::future::{Ready, ready};
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
@@ -17,7 +18,7 @@ use tokio::task::JoinError;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::gather::Gatherer;
-use super::job::Job;
+use super::job::{FEWEST_ITEMS, Job};
 use super::{Abort, Done, Goal, Shared, StreamId};
 use crate::budget::Budget;
 use crate::error::{Error, Result};
@@ -27,6 +28,8 @@ use turns::Turns;
 const JOB_TIME: Duration = Duration::from_millis(10);
 /// A stream's first job on a pool is to look at about this many nodes.
 const FIRST_JOB_WORK: f64 = 65_536.0;
+/// Or it takes at most this many items of a global.
+const FIRST_JOB_ITEMS: u64 = 2048;
 
 pub type Outcome = std::result::Result<Done, Abort>;
 /// A job on the calling thread has ended by the time that it is started.
@@ -44,7 +47,9 @@ pub struct Pool {
 
 /// What the service, a scan and a test each decide for themselves.
 pub trait Host: Send + Sync {
-    fn error(&self, abort: Abort) -> Error;
+    fn error(&self, abort: Abort) -> Error {
+        abort.into_error()
+    }
 
     fn pool(&self) -> Option<&Pool> {
         None
@@ -85,13 +90,32 @@ impl Evaluation {
     }
 
     pub fn jobs(&self, stream: StreamId, goal: Goal) -> Jobs<'_> {
-        let program = &self.shared.program;
-        let range = program.span_of(stream, &self.shared.collection.schema);
-        let partitions = (self.host.partitions()).or(self.host.pool().is_none().then_some(1));
-        let by_work = program.work_of(stream) / FIRST_JOB_WORK;
-        let ranges = partitions.map_or(by_work, |count| count as f64);
-        let length = ((range.end - range.start) as f64 / ranges.max(1.0)).ceil() as u64;
-        Jobs::new(self, goal, stream, range, length, partitions.is_some())
+        Jobs::new(self, goal, stream)
+    }
+
+    async fn span_of(&self, stream: StreamId) -> Result<Range<u64>> {
+        if let Some(source) = self.shared.program.source_of(stream) {
+            self.gather(source).await?;
+        }
+        self.shared
+            .span_of(stream)
+            .map_err(|abort| self.host.error(abort))
+    }
+
+    /// How many positions a stream's first job takes, and whether all its jobs take that many.
+    fn first_length(&self, stream: StreamId, range: &Range<u64>) -> (u64, bool) {
+        let (program, positions) = (&self.shared.program, range.end - range.start);
+        match (self.host.partitions()).or(self.host.pool().is_none().then_some(1)) {
+            Some(count) => (positions.div_ceil(count as u64).max(1), true),
+            None if program.source_of(stream).is_some() => (
+                (positions / (4 * self.threads() as u64)).clamp(FEWEST_ITEMS, FIRST_JOB_ITEMS),
+                false,
+            ),
+            None => {
+                let ranges = (program.work_of(stream) / FIRST_JOB_WORK).max(1.0);
+                ((positions as f64 / ranges).ceil().max(1.0) as u64, false)
+            }
+        }
     }
 
     pub fn jobs_started(&self) -> usize {

@@ -3,10 +3,19 @@
 use super::{Evaluator, Focus};
 use crate::image::{NodeId, ReadAhead};
 use crate::native::allowance::room_for;
+use crate::native::fault::fault;
 use crate::native::program::Op;
 use crate::native::values::{Column, Item, Items, MAX_COLUMN_BYTES, SMALL_BYTES, Text, fits};
 use crate::native::{Abort, Result};
 use crate::table::text;
+
+#[inline]
+fn is_atomic(item: &Item<'_>) -> bool {
+    !matches!(
+        item,
+        Item::Node(_) | Item::Made(_) | Item::Map(_) | Item::Array(_) | Item::Function(_)
+    )
+}
 
 impl<'a> Evaluator<'a> {
     /// Replaces each node by its value.
@@ -25,23 +34,40 @@ impl<'a> Evaluator<'a> {
                     values.push(value);
                 }
             }
-            Items::Values(items) if items.iter().any(|item| matches!(item, Item::Node(_))) => {
-                values.reserve_exact(most);
-                for item in items {
-                    let value = if let Item::Node(node) = item {
-                        self.value(node)?
-                    } else {
-                        item
-                    };
-                    bytes += value.bytes();
-                    fits(bytes)?;
-                    values.push(value);
-                }
+            Items::Values(ref items) if !items.iter().all(is_atomic) => {
+                return self.rows(column.rows(), |row, out| {
+                    (column.values(row).iter())
+                        .try_for_each(|item| self.add_values(item.clone(), out))
+                });
             }
             Items::Values(items) => values = items,
         }
         let (ends, items) = (column.ends, Items::Values(values));
         Ok(Column { ends, items })
+    }
+
+    /// Appends what an item is atomized to.
+    pub fn add_values(&self, item: Item<'a>, out: &mut Vec<Item<'a>>) -> Result<()> {
+        match item {
+            Item::Node(node) => out.push(self.value(node)?),
+            Item::Made(node) => out.push(Item::Untyped(node.value())),
+            Item::Array(array) => {
+                for member in &array.members {
+                    self.guard.check()?;
+                    (0..member.len())
+                        .try_for_each(|index| self.add_values(member.cloned(index), out))?;
+                }
+            }
+            Item::Map(_) | Item::Function(_) => {
+                return Err(fault(
+                    "FOTY0013",
+                    format!("{} has no atomic value", item.described()),
+                ));
+            }
+            value => out.push(value),
+        }
+        let last = out.last().map_or(0, Item::bytes);
+        fits(size_of_val(&out[..]) + last)
     }
 
     pub(super) fn atomize(&self, op: &'a Op, focus: &Focus<'a>) -> Result<Column<'a>> {
@@ -55,7 +81,7 @@ impl<'a> Evaluator<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn value(&self, node: NodeId) -> Result<Item<'a>> {
+    pub fn value(&self, node: NodeId) -> Result<Item<'a>> {
         self.guard.check()?;
         let table = self.table(node);
         let text = match table.value(node.pre(), SMALL_BYTES) {

@@ -1,41 +1,22 @@
-//! Comparisons, arithmetic and joins. Against a sequence that is the same for every row, a
-//! comparison is a lookup in a hash set or a sorted list, so a join takes linear time.
+//! Comparisons and arithmetic. Against a sequence that many rows share, a comparison is a lookup in a
+//! hash set or a sorted list, so it takes linear time.
+
+use std::sync::OnceLock;
 
 use super::{Evaluator, Focus};
-use crate::image::{NodeId, ReadAhead};
-use crate::native::gather::{Gathered, Index};
+use crate::hashing::IndexSet;
+use crate::image::ReadAhead;
+use crate::native::allowance::room_for;
 use crate::native::program::Op;
-use crate::native::values::{
-    Column, Comparands, Constant, Item, Items, WRONG_TYPE, nodes_fit, numbers, strings,
-};
-use crate::native::{Abort, Result, StreamId};
+use crate::native::values::atomic::arithmetic;
+use crate::native::values::{Column, Comparands, Constant, Family, Item, Items, Sought, TextSet};
+use crate::native::{Abort, Result};
 use crate::xpath::ast::{Comparison, Operator};
 
 /// Up to this many values are compared one by one.
 const FEW: usize = 4;
-/// Comparands draw on the budget in steps of this many bytes.
-const HELD_AT_ONCE: usize = 1 << 20;
-/// So few do not, so that a comparison with a literal works when others have taken the budget.
-const NEGLIGIBLE_BYTES: usize = 1 << 10;
-/// BaseX's index, which its `id()` uses, has no longer value.
-const MAX_ID_BYTES: usize = 96;
-const SEVERAL: Abort = Abort::Error("an operand has several items");
-
-/// The one value of a row, if it has any.
-#[inline]
-pub fn at_most_one<'c, 'a>(column: &'c Column<'a>, row: usize) -> Result<Option<&'c Item<'a>>> {
-    match column.values(row) {
-        [_, _, ..] => Err(SEVERAL),
-        values => Ok(values.first()),
-    }
-}
-
-pub fn at_most_one_node(column: &Column<'_>, row: usize) -> Result<Option<NodeId>> {
-    match &column.items.nodes()?[column.range(row)] {
-        [_, _, ..] => Err(SEVERAL),
-        nodes => Ok(nodes.first().copied()),
-    }
-}
+/// Two sequences of one row get comparands if they make more pairs than this.
+const MANY_PAIRS: usize = 1024;
 
 fn any<T>(
     items: impl IntoIterator<Item = T>,
@@ -43,9 +24,8 @@ fn any<T>(
 ) -> Result<bool> {
     items
         .into_iter()
-        .find_map(|item| {
-            holds(item).map_or_else(|error| Some(Err(error)), |holds| holds.then_some(Ok(true)))
-        })
+        .map(&mut holds)
+        .find(|outcome| *outcome != Ok(false))
         .unwrap_or(Ok(false))
 }
 
@@ -58,21 +38,23 @@ impl<'a> Evaluator<'a> {
     pub(super) fn general(
         &self,
         how: Comparison,
-        left: &'a Op,
+        left: Column<'a>,
         right: &'a Op,
         focus: &Focus<'a>,
     ) -> Result<Vec<bool>> {
-        let left = self.evaluate(left, focus)?;
-        if left.items.len() == 0 {
-            return Ok(vec![false; focus.rows()]);
-        }
+        let left = match left.items {
+            _ if left.items.len() == 0 => return Ok(vec![false; focus.rows()]),
+            Items::Nodes(_) => left,
+            Items::Values(_) => self.atomized(left)?,
+        };
+        let dialect = self.dialect();
         if let Some(constant) = self.constant(right)? {
             let comparands = self.comparands(constant)?;
             // The most common comparisons get loops of their own.
-            let (enough, dialect) = (comparands.deciding_bytes(), self.dialect());
+            let enough = comparands.deciding_bytes();
             return match (comparands.only(), &left.items, how) {
                 (Some(Item::String(wanted)), Items::Nodes(_), Comparison::Equal) => {
-                    self.each_row(&left, enough, |_, value| Ok(value.text()? == &**wanted))
+                    self.each_row(&left, enough, |_, value| Ok(value.text()? == wanted))
                 }
                 (Some(only), ..) => {
                     self.each_row(&left, enough, |_, value| value.compares(how, only, dialect))
@@ -80,18 +62,27 @@ impl<'a> Evaluator<'a> {
                 _ => self.each_row(&left, enough, |_, value| self.meets(value, how, comparands)),
             };
         }
-        if let Op::PerDocument(id, inner) = right {
-            return self.each_row(&left, None, |row, value| {
-                let constant = self.per_document(*id, inner, focus, row)?;
-                self.meets(value, how, self.comparands(&constant)?)
-            });
-        }
-        let right = self.atomized(self.on_rows(right, focus, &non_empty(&left), true)?)?;
+        let mut right = self.sequences_where(right, focus, Some(non_empty(&left)))?;
+        right.change_plain(|column| self.atomized(column))?;
+        let mut own: Option<(usize, Comparands)> = None;
         self.each_row(&left, None, |row, value| {
-            any(right.values(row), |other| {
-                self.guard.check()?;
-                value.compares(how, other, self.dialect())
-            })
+            if let Some(constant) = right.held(row) {
+                return self.meets(value, how, self.comparands(constant)?);
+            }
+            let others = right.plain_values(row);
+            if others.len() * left.range(row).len() <= MANY_PAIRS || left.range(row).len() <= FEW {
+                return any(others, |other| {
+                    self.guard
+                        .check()
+                        .and_then(|()| value.compares(how, other, dialect))
+                });
+            }
+            own.take_if(|(known, _)| *known != row);
+            let (_, comparands) = match &mut own {
+                Some(known) => known,
+                none => none.insert((row, self.prepare(others)?.0)),
+            };
+            self.meets(value, how, comparands)
         })
     }
 
@@ -121,10 +112,7 @@ impl<'a> Evaluator<'a> {
                             None => passes(row, &self.value(nodes[place])?)?,
                         }
                     }
-                    Items::Values(values) => match &values[place] {
-                        Item::Node(node) => passes(row, &self.value(*node)?)?,
-                        value => passes(row, value)?,
-                    },
+                    Items::Values(values) => passes(row, &values[place])?,
                 };
                 if truths[row] {
                     break;
@@ -136,70 +124,101 @@ impl<'a> Evaluator<'a> {
 
     fn comparands<'c>(&self, constant: &'c Constant) -> Result<&'c Comparands> {
         constant.comparands(|| {
-            let value = |place: usize| match constant.items.get(place) {
-                Item::Node(node) => self.value(node),
-                value => self.guard.check().map(|()| value),
-            };
-            self.prepare((0..constant.items.len()).map(value))
+            let mut values = Vec::new();
+            for index in 0..constant.items.len() {
+                let mut own = Vec::new();
+                match constant.items.get(index) {
+                    Item::Node(node) => values.push(self.value(node)?),
+                    value if value.atomic_type().is_some() => values.push(value),
+                    _ => self.add_values(constant.items.cloned(index), &mut own)?,
+                }
+                values.extend(own);
+                room_for(0).and(self.guard.check())?;
+            }
+            let (comparands, bytes) = self.prepare(&values)?;
+            if !constant.is_passing {
+                self.shared.hold_if_large(bytes)?;
+            }
+            Ok(comparands)
         })
     }
 
-    fn prepare<'v>(
-        &self,
-        values: impl ExactSizeIterator<Item = Result<Item<'v>>> + Clone,
-    ) -> Result<Comparands> {
-        let all = |holds: fn(&Item<'_>) -> bool| {
-            values.clone().all(|value| value.as_ref().is_ok_and(holds))
+    /// Also gives how much memory they take.
+    fn prepare(&self, values: &[Item<'_>]) -> Result<(Comparands, usize)> {
+        let all =
+            |holds: &dyn Fn(&Item<'_>) -> bool| values.len() > FEW && values.iter().all(holds);
+        let is_double = |value: &Item<'_>| {
+            matches!(value, Item::Double(_))
+                || value
+                    .integer()
+                    .is_some_and(|own| own.unsigned_abs() < 1 << 53)
         };
-        let is_double = |value: &Item<'_>| match value {
-            Item::Integer(number) => number.unsigned_abs() < 1 << 53,
-            Item::Double(number) => !number.is_nan(),
-            _ => false,
-        };
-        let hold = |bytes: usize| match bytes > NEGLIGIBLE_BYTES {
-            true => self.shared.hold(bytes),
-            false => Ok(()),
-        };
-        let is_many = values.len() > FEW;
-        if is_many && all(is_double) {
-            hold(values.len() * size_of::<f64>())?;
-            let mut numbers: Vec<f64> =
-                values.map(|value| value?.double()).collect::<Result<_>>()?;
-            numbers.sort_unstable_by(f64::total_cmp);
-            return Ok(Comparands::Numbers(numbers));
+        if all(&is_double) {
+            return Ok((
+                numbers(values.iter().map(Item::double))?,
+                size_of::<f64>() * values.len(),
+            ));
         }
-        let is_untyped = is_many && all(|value| matches!(value, Item::Untyped(_)));
-        if is_untyped || is_many && all(|value| matches!(value, Item::String(_))) {
-            let (mut set, mut bytes) = (crate::hashing::HashSet::<Box<[u8]>>::default(), 0);
+        let is_untyped = all(&|value| matches!(value, Item::Untyped(_)));
+        if is_untyped || all(&|value| matches!(value, Item::String(_))) {
+            let mut set = TextSet::default();
             for value in values {
-                let text = value?.string()?;
-                if !set.contains(&*text) {
-                    bytes += text.len() + 3 * size_of::<Box<[u8]>>();
-                    set.insert(text.into());
-                }
-                if bytes > HELD_AT_ONCE {
-                    self.shared.hold(std::mem::take(&mut bytes))?;
-                }
+                let text = value.text()?;
+                room_for(text.len()).and(self.guard.check())?;
+                set.insert(text);
             }
-            let extremes =
-                [set.iter().min(), set.iter().max()].map(|text| text.cloned().unwrap_or_default());
-            hold(bytes + extremes[0].len() + extremes[1].len())?;
-            return Ok(Comparands::Strings {
-                set,
-                extremes,
-                is_untyped,
-            });
+            let extremes: [Box<[u8]>; 2] =
+                [set.iter().min(), set.iter().max()].map(|text| text.unwrap_or_default().into());
+            let bytes = set.memory_bytes() + extremes[0].len() + extremes[1].len();
+            let as_numbers = OnceLock::new();
+            return Ok((
+                Comparands::Strings {
+                    set,
+                    extremes,
+                    is_untyped,
+                    as_numbers,
+                },
+                bytes,
+            ));
         }
-        let (mut few, mut bytes) = (Vec::new(), 0);
-        for value in values {
-            let value = value?;
-            bytes += value.owned_bytes();
-            if bytes > HELD_AT_ONCE {
-                self.shared.hold(std::mem::take(&mut bytes))?;
+        let bytes = values.iter().map(Item::owned_bytes).sum();
+        room_for(bytes)?;
+        let owned = |value: &Item<'_>| value.clone().into_owned();
+        let is_hashed = |value: &Item<'_>| {
+            matches!(
+                value,
+                Item::Moment(_) | Item::Duration(_) | Item::Decimal(_)
+            )
+        };
+        if all(&|value| is_hashed(value) && value.atomic_type() == values[0].atomic_type()) {
+            let keys = values
+                .iter()
+                .map(|value| Ok(value.key(self.dialect())?.into_owned()));
+            let extreme = |how: Comparison| {
+                let better = |best: &'_ Item<'_>, value: &'_ Item<'_>| {
+                    value.compares(how, best, self.dialect()) == Ok(true)
+                };
+                values
+                    .iter()
+                    .reduce(|best, value| if better(best, value) { value } else { best })
+                    .map(owned)
+            };
+            if let Ok(keys) = keys.collect::<Result<IndexSet<_>>>() {
+                let extremes = [Comparison::Less, Comparison::Greater]
+                    .into_iter()
+                    .filter_map(extreme)
+                    .collect();
+                return Ok((
+                    Comparands::Keys {
+                        family: values[0].family(),
+                        keys,
+                        extremes,
+                    },
+                    2 * bytes,
+                ));
             }
-            few.push(value.into_owned());
         }
-        hold(bytes).map(|()| Comparands::Few(few))
+        Ok((Comparands::Few(values.iter().map(owned).collect()), bytes))
     }
 
     #[inline]
@@ -208,49 +227,89 @@ impl<'a> Evaluator<'a> {
             self.guard.check()?;
             value.compares(how, other, self.dialect())
         };
-        match (comparands, value) {
-            (Comparands::Few(values), _) => any(values, compares),
-            (
-                Comparands::Numbers(numbers),
-                Item::Untyped(_) | Item::Double(_) | Item::Integer(_),
-            ) => {
-                let number = value.double()?;
-                let nearest = numbers
-                    .partition_point(|&other| other < number)
-                    .min(numbers.len() - 1);
-                any([0, nearest, numbers.len() - 1], |place| {
-                    compares(&Item::Double(numbers[place]))
-                })
-            }
-            (Comparands::Numbers(_), _) => {
-                Err(Abort::Inexact("a decimal is compared with many numbers"))
-            }
-            (Comparands::Strings { set, .. }, Item::Untyped(text) | Item::String(text))
-                if how == Comparison::Equal =>
-            {
-                Ok(set.contains(&**text))
-            }
-            (Comparands::Strings { extremes, .. }, Item::Untyped(_) | Item::String(_)) => {
-                any(extremes, |text| compares(&Item::String((&**text).into())))
-            }
-            (
-                Comparands::Strings {
-                    set,
-                    is_untyped: true,
-                    ..
-                },
-                _,
-            ) => {
-                // The set has no order, so any value that is no number counts as an error.
-                let mut each = set
-                    .iter()
-                    .map(|text| compares(&Item::Untyped((&**text).into())));
-                each.try_fold(false, |any, holds| Ok(any | holds?))
-            }
-            (Comparands::Strings { .. }, _) => Err(WRONG_TYPE),
+        match comparands {
+            Comparands::Few(values) => any(values, compares),
+            Comparands::Strings { set, extremes, .. } if value.as_text().is_some() => match how {
+                Comparison::Equal => Ok(set.number_of(value.text()?).is_some()),
+                _ => any(extremes, |text| compares(&Item::String((&**text).into()))),
+            },
+            _ => self.meets_converted(value, how, comparands, &compares),
         }
     }
 
+    fn meets_converted(
+        &self,
+        value: &Item<'_>,
+        how: Comparison,
+        comparands: &Comparands,
+        compares: &dyn Fn(&Item<'_>) -> Result<bool>,
+    ) -> Result<bool> {
+        match comparands {
+            Comparands::Few(values) => any(values, compares),
+            Comparands::Numbers(numbers) => {
+                let sought = if value.is_number() || matches!(value, Item::Untyped(_)) {
+                    value.double()?
+                } else {
+                    0.0
+                };
+                let last = numbers.len() - 1;
+                let nearest = numbers.partition_point(|&other| other < sought).min(last);
+                let greatest = numbers
+                    .partition_point(|other| !other.is_nan())
+                    .saturating_sub(1);
+                any([0, nearest, greatest, last], |place| {
+                    compares(&Item::Double(numbers[place]))
+                })
+            }
+            Comparands::Strings {
+                set,
+                is_untyped: true,
+                as_numbers,
+                ..
+            } => {
+                let untyped = set.iter().map(|text| Item::Untyped(text.into()));
+                let convert = || numbers(untyped.clone().map(|own| own.double())).map(Box::new);
+                match value.is_number().then(|| as_numbers.get_or_init(convert)) {
+                    Some(Ok(numbers)) => self.meets_converted(value, how, numbers, compares),
+                    // A value that fails counts only if no other decides.
+                    _ => {
+                        let mut outcome = Ok(false);
+                        for own in untyped {
+                            match compares(&own) {
+                                Ok(true) => return Ok(true),
+                                Ok(false) => {}
+                                failure => outcome = failure,
+                            }
+                        }
+                        outcome
+                    }
+                }
+            }
+            Comparands::Strings { extremes, .. } => compares(&Item::String((&*extremes[0]).into())),
+            Comparands::Keys {
+                family,
+                keys,
+                extremes,
+            } => {
+                let value = match (value, extremes[0].atomic_type()) {
+                    (Item::Untyped(_), Some(kind)) if *family != Family::Number => {
+                        crate::native::values::atomic::cast(value.borrowed(), kind)?
+                    }
+                    (Item::Untyped(_), _) => value.numeric()?,
+                    _ => value.borrowed(),
+                };
+                match how {
+                    Comparison::Equal if value.family() == *family => {
+                        Ok(keys.contains(&Sought(&value.key(self.dialect())?)))
+                    }
+                    Comparison::NotEqual if value.family() == *family && keys.len() > 1 => Ok(true),
+                    _ => any(extremes, compares),
+                }
+            }
+        }
+    }
+
+    /// Each operand has at most one item, which is a node or an atomic value as the operator needs it.
     pub(super) fn binary(
         &self,
         operator: Operator,
@@ -258,98 +317,38 @@ impl<'a> Evaluator<'a> {
         right: &'a Op,
         focus: &Focus<'a>,
     ) -> Result<Column<'a>> {
-        let left = self.evaluate(left, focus)?;
-        let right = self.on_rows(right, focus, &non_empty(&left), true)?;
-        if let Operator::Is | Operator::Precedes | Operator::Follows = operator {
-            return Column::from_rows(left.rows(), |row, out| {
-                let both = at_most_one_node(&left, row)?.zip(at_most_one_node(&right, row)?);
-                out.extend(both.map(|(left, right)| {
-                    Item::Boolean(match operator {
-                        Operator::Is => left == right,
-                        Operator::Precedes => left < right,
-                        _ => left > right,
-                    })
-                }));
-                Ok(())
-            });
-        }
-        let (left, right) = (self.atomized(left)?, self.atomized(right)?);
+        let left = self.evaluate(left, focus)?.widened()?;
+        let right = self
+            .on_rows(right, focus, &non_empty(&left), true)?
+            .widened()?;
+        let dialect = self.dialect();
         self.rows(left.rows(), |row, out| {
-            let Some((left, right)) = at_most_one(&left, row)?.zip(at_most_one(&right, row)?)
-            else {
+            let ([left], [right]) = (left.values(row), right.values(row)) else {
                 return Ok(());
             };
+            let order = || match (left, right) {
+                (Item::Node(left), Item::Node(right)) => Ok(left.cmp(right)),
+                (Item::Made(left), Item::Made(right)) => Ok(left.rank().cmp(&right.rank())),
+                _ => Err(Abort::Inexact(
+                    "a stored node is compared with one of analyze-string",
+                )),
+            };
             out.push(match operator {
-                // A value comparison reads an untyped value as a string.
-                Operator::Value(_) if left.text().is_ok() != right.text().is_ok() => {
-                    return Err(WRONG_TYPE);
-                }
-                Operator::Value(how) => Item::Boolean(left.compares(how, right, self.dialect())?),
-                _ => numbers::arithmetic(operator, &left.numeric()?, &right.numeric()?)?,
+                Operator::Is => Item::Boolean(order()?.is_eq()),
+                Operator::Precedes => Item::Boolean(order()?.is_lt()),
+                Operator::Follows => Item::Boolean(order()?.is_gt()),
+                Operator::Value(how) => Item::Boolean(left.compares_as_value(how, right, dialect)?),
+                _ => arithmetic(operator, left, right, dialect)?,
             });
             Ok(())
         })
     }
-
-    fn index(&self, id: StreamId) -> Result<&'a Index> {
-        match self.shared.global(id)? {
-            Gathered::Index(index) => Ok(index),
-            _ => Err(WRONG_TYPE),
-        }
-    }
-
-    pub(super) fn look_up(
-        &self,
-        index: StreamId,
-        keys: &'a Op,
-        focus: &Focus<'a>,
-    ) -> Result<Column<'a>> {
-        let keys = self.atomize(keys, focus)?;
-        let found = Column::from_node_rows(keys.rows(), |row, out| {
-            for key in keys.values(row) {
-                out.extend(self.index(index)?.get(key.text()?).into_iter().flatten());
-                nodes_fit(out.len()).and(self.guard.check())?;
-            }
-            Ok(())
-        });
-        found?.in_document_order()
-    }
-
-    pub(super) fn by_id(
-        &self,
-        index: StreamId,
-        keys: &'a Op,
-        node: &'a Op,
-        focus: &Focus<'a>,
-    ) -> Result<Column<'a>> {
-        let (keys, nodes) = (self.atomize(keys, focus)?, self.evaluate(node, focus)?);
-        let found = Column::from_node_rows(keys.rows(), |row, out| {
-            let document = self.document(at_most_one_node(&nodes, row)?.ok_or(WRONG_TYPE)?);
-            let end = document.with(self.table(document).end(document.pre()));
-            for key in keys.values(row) {
-                let text = key.text()?;
-                for id in strings::words(text).map(|word| &text[word]) {
-                    let all = self.index(index)?.get(id).map_or(&[][..], |nodes| nodes);
-                    let own = &all[all.partition_point(|&node| node < document)..];
-                    let own = &own[..own.partition_point(|&node| node < end)];
-                    let is_usual =
-                        own.first() == own.last() && id.len() <= MAX_ID_BYTES && is_name(id);
-                    if !own.is_empty() && !is_usual {
-                        return Err(Abort::Inexact(
-                            "the releases of BaseX differ on an id that is repeated or is no name",
-                        ));
-                    }
-                    out.extend(own.first());
-                    nodes_fit(out.len())?;
-                }
-                self.guard.check()?;
-            }
-            Ok(())
-        });
-        found?.in_document_order()
-    }
 }
 
-fn is_name(id: &[u8]) -> bool {
-    str::from_utf8(id).is_ok_and(|id| crate::xpath::leading_ncname(id) == id)
+fn numbers(values: impl Iterator<Item = Result<f64>>) -> Result<Comparands> {
+    let mut numbers = values.collect::<Result<Vec<f64>>>()?;
+    numbers.sort_unstable_by(|one, other| {
+        (one.is_nan().cmp(&other.is_nan())).then(one.total_cmp(other))
+    });
+    Ok(Comparands::Numbers(numbers))
 }

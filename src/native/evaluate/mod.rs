@@ -3,48 +3,50 @@
 //! A [`Focus`] has one context item for each row, and an operator turns it into a column with one
 //! sequence for each row. A path or a predicate spreads the items of such a column out into the rows
 //! of a new focus, so nested loops become passes over arrays. This is the loop lifting of
-//! MonetDB/XQuery. [`pipeline`] selects the nodes of one range, which are the outermost rows.
-//! [`steps`], [`axes`] and [`runs`] move through the table, and [`compare`] and [`functions`] work on the
-//! values that [`atomizing`] gives.
+//! MonetDB/XQuery. [`navigation`] moves through the table. [`compare`], [`joins`] and [`calls`] work on
+//! the values that [`atomizing`] gives. [`sharing`] evaluates once what many rows have in common, and
+//! [`laziness`] decides which errors count.
 
 mod atomizing;
-mod axes;
 mod batches;
+mod calls;
 mod compare;
-mod cursor;
 mod focus;
-mod functions;
-mod pipeline;
-mod runs;
-mod steps;
-mod window;
+mod joins;
+mod laziness;
+mod navigation;
+mod sets;
+mod sharing;
+mod spreading;
 
-use std::cell::RefCell;
-use std::ops::Range;
-use std::sync::Arc;
+use std::cell::{Cell, RefCell};
 
 use super::allowance::room_for;
-use super::gather::Gathered;
-use super::program::{Counting, Dialect, Op, Predicate, SetOperator};
-use super::values::{Column, Constant, Item, Items, WRONG_TYPE};
-use super::{Abort, Guard, Result, Shared};
-use crate::hashing::HashMap;
+use super::fault::fault;
+use super::functions::SiblingRanks;
+use super::program::{Counting, Op, Predicate, Step};
+use super::values::serialization::Serializer;
+use super::values::{Column, Item, Items};
+use super::{Abort, Dialect, Guard, Result, Shared};
 use crate::image::NodeId;
 use crate::table::Reader;
 use batches::{Results, in_batches};
 pub use focus::Focus;
-
-/// What is found for a node with this many inside is kept, since several ranges ask for it.
-const SHARED_NODES: u32 = 4096;
+use focus::UNKNOWN_SIZE;
 
 pub struct Evaluator<'a> {
-    shared: &'a Shared,
-    guard: &'a Guard,
+    pub shared: &'a Shared,
+    pub guard: &'a Guard,
     /// Each segment has one.
     tables: Vec<Reader<'a>>,
-    targets: RefCell<axes::TargetCache<'a>>,
-    /// Each operator that depends only on a document has its value on the latest one here.
-    per_document: RefCell<HashMap<usize, (NodeId, Arc<Constant>)>>,
+    targets: RefCell<navigation::TargetCache<'a>>,
+    recent: RefCell<sharing::Recent>,
+    pub sibling_ranks: RefCell<SiblingRanks>,
+    /// Items are being evaluated one by one, after an error.
+    is_lazy: Cell<bool>,
+    /// The last tree that it has made had this.
+    birth: Cell<(u64, u64)>,
+    stack_start: usize,
 }
 
 fn booleans<'a>(truths: Vec<bool>) -> Column<'a> {
@@ -58,25 +60,47 @@ fn rows_where(truths: &[bool], wanted: bool) -> Vec<u32> {
     rows.map(|(row, _)| row).collect()
 }
 
+#[cold]
+fn no_truth(first: &Item<'_>) -> Abort {
+    fault(
+        "FORG0006",
+        format!(
+            "several values, from {} on, are neither true nor false",
+            first.described()
+        ),
+    )
+}
+
 /// The effective boolean value of a row.
 #[inline]
-fn truth(column: &Column<'_>, row: usize) -> Result<bool> {
+pub fn truth(column: &Column<'_>, row: usize) -> Result<bool> {
     match column.values(row) {
         [] => Ok(!column.range(row).is_empty()),
-        [Item::Node(_), ..] => Ok(true),
-        [only] => Ok(only.truth()),
-        _ => Err(Abort::Error("several values have no truth")),
+        [only] => only.truth(),
+        [first, ..] if first.is_node() => Ok(true),
+        [first, ..] => Err(no_truth(first)),
     }
 }
 
+fn has_bound(predicates: &[Predicate]) -> bool {
+    predicates
+        .iter()
+        .any(|predicate| predicate.counting.bound().is_some())
+}
+
 impl<'a> Evaluator<'a> {
-    pub fn new(shared: &'a Shared) -> Self {
+    /// `start` tells its job from the others, and grows with their order.
+    pub fn new(shared: &'a Shared, start: u64) -> Self {
         Self {
             shared,
             guard: &shared.guard,
             tables: shared.collection.readers(),
             targets: RefCell::default(),
-            per_document: RefCell::default(),
+            recent: RefCell::default(),
+            sibling_ranks: RefCell::default(),
+            is_lazy: Cell::new(false),
+            birth: Cell::new((start, 0)),
+            stack_start: std::ptr::from_ref(&start).addr(),
         }
     }
 
@@ -93,6 +117,19 @@ impl<'a> Evaluator<'a> {
         self.shared.program.dialect
     }
 
+    pub fn serializer(&self) -> Serializer<'_, 'a> {
+        Serializer {
+            tables: &self.tables,
+            dialect: self.dialect(),
+            guard: self.guard,
+        }
+    }
+
+    pub fn next_birth(&self) -> (u64, u64) {
+        self.birth.update(|(start, count)| (start, count + 1));
+        self.birth.get()
+    }
+
     pub fn evaluate(&self, op: &'a Op, focus: &Focus<'a>) -> Result<Column<'a>> {
         self.guard.check()?;
         room_for(0)?;
@@ -101,24 +138,11 @@ impl<'a> Evaluator<'a> {
             return Ok(Column::default());
         }
         match op {
-            Op::Constant(_) | Op::Global(_) => {
-                let items = self.constant(op)?.ok_or(WRONG_TYPE)?.items.borrowed()?;
-                if let Items::Values(values) = &items
-                    && let [only] = &values[..]
-                {
-                    return Ok(Column::each(Items::Values(vec![only.clone(); rows])));
-                }
-                let (length, ends) = (items.len(), vec![items.len() as u32]);
-                let once = Column { ends, items };
-                if rows == 1 {
-                    Ok(once)
-                } else {
-                    once.rearranged(rows, |_| 0..length)
-                }
+            Op::Constant(_) | Op::Global(_) | Op::Shared(_) => self.spelled_out(op, focus),
+            Op::Raise(abort) => Err(abort.clone()),
+            Op::Last if focus.places.iter().any(|place| place[1] == UNKNOWN_SIZE) => {
+                Err(Abort::Mistyped)
             }
-            Op::PerDocument(id, inner) => Column::from_rows_of(rows, |row| {
-                Ok(self.per_document(*id, inner, focus, row)?.items.clone())
-            }),
             Op::Context => Ok(Column::each(focus.items.clone())),
             Op::Position | Op::Last => {
                 let number = |place: &[u32; 2]| {
@@ -128,21 +152,27 @@ impl<'a> Evaluator<'a> {
                     focus.places.iter().map(number).collect(),
                 )))
             }
-            Op::Variable(slot) => Ok(Column::clone(&focus.variables[*slot])),
-            Op::Step(step) => self.step(step, focus, None),
+            Op::Variable(slot) => focus.variables[*slot].read(),
+            Op::Step(Step { predicates, .. }) | Op::Filter(_, predicates)
+                if has_bound(predicates) =>
+            {
+                self.or_lazily(
+                    || self.filtered(op, focus),
+                    || self.one_by_one(op, focus, usize::MAX),
+                )
+            }
+            Op::Step(_) | Op::Filter(..) => self.filtered(op, focus),
+            Op::AnyStep(step) => self.any_step(&step.0, &step.1, focus),
+            Op::MixedPath(left, right, at) => self.mixed_path(left, right, *at, focus),
+            Op::Outermost(axis, nodes) => self.outermost(*axis, self.evaluate(nodes, focus)?),
+            Op::AmongSiblings(nodes, predicates) => {
+                self.among_siblings(self.evaluate(nodes, focus)?, predicates, focus)
+            }
+            Op::Part(part) => self.part(part, focus),
             Op::Path(left, right) => self
                 .map(&self.evaluate(left, focus)?, right, focus)?
                 .in_document_order(),
             Op::Map(left, right) => self.map(&self.evaluate(left, focus)?, right, focus),
-            Op::Filter(base, predicates) => {
-                let items = match &**base {
-                    Op::Step(step) if !step.is_reverse() => {
-                        self.step(step, focus, predicates[0].counting.bound())?
-                    }
-                    base => self.evaluate(base, focus)?,
-                };
-                self.filter(items, predicates, false, focus)
-            }
             Op::Sequence(members) => {
                 let members = members.iter().map(|member| self.evaluate(member, focus));
                 Column::interleaved(members.collect::<Result<_>>()?, rows)
@@ -155,9 +185,8 @@ impl<'a> Evaluator<'a> {
                 };
                 Column::interleaved(vec![branch(true)?, branch(false)?], rows)
             }
-            Op::Let(value, body) => {
-                self.evaluate(body, &focus.binding(self.evaluate(value, focus)?))
-            }
+            Op::Caught(op) => self.caught(op, focus),
+            Op::Let(value, body) => self.evaluate(body, &focus.binding(self.caught(value, focus)?)),
             Op::For(values, body) => {
                 let (values, mut results) = (self.evaluate(values, focus)?, Results::default());
                 let owners = values.owners();
@@ -166,14 +195,41 @@ impl<'a> Evaluator<'a> {
                 })?;
                 results.regrouped(&values.ends)
             }
-            Op::Binary(operator, left, right) => self.binary(*operator, left, right, focus),
-            Op::Lookup(index, keys) => self.look_up(*index, keys, focus),
+            Op::Binary(operator, left, right, at) => self
+                .binary(*operator, left, right, focus)
+                .map_err(|abort| abort.at(*at)),
+            Op::Count(items) => self.count(items, focus),
+            Op::Rank(axis, nodes) => self.rank(*axis, nodes, focus),
+            Op::Join(join) => self.join(join, focus),
             Op::Id(index, keys, node) => self.by_id(*index, keys, node, focus),
-            Op::Call(function, arguments) => self.call(function, arguments, focus),
+            Op::Convert(items, conversion) => {
+                let items = self.evaluate(items, focus)?;
+                conversion
+                    .apply(self, items)
+                    .map_err(|abort| abort.at(conversion.at))
+            }
+            Op::Call(call) => self.call(call, focus),
+            Op::Function(lambda) => self.closures(lambda, focus),
             Op::Logic(..) | Op::Not(_) | Op::Exists(_) | Op::Some(..) | Op::General(..) => {
                 self.test(op, focus).map(booleans)
             }
         }
+    }
+
+    /// A step or a filter, with all its items at once.
+    fn filtered(&self, op: &'a Op, focus: &Focus<'a>) -> Result<Column<'a>> {
+        let (base, predicates) = match op {
+            Op::Step(step) => return self.step(step, focus, None),
+            Op::Filter(base, predicates) => (&**base, predicates),
+            _ => return Err(Abort::Mistyped),
+        };
+        let items = match base {
+            Op::Step(step) if !step.is_reverse() => {
+                self.step(step, focus, predicates[0].counting.bound())?
+            }
+            base => self.evaluate(base, focus)?,
+        };
+        self.filter(items, predicates, false, focus)
     }
 
     /// The operator's truth for each row.
@@ -198,26 +254,23 @@ impl<'a> Evaluator<'a> {
                 .collect()),
             Op::Step(_) | Op::Path(..) => self.exists(op, focus),
             Op::Exists(operand) => self.exists(operand, focus),
-            Op::Some(values, body) => {
-                let values = self.evaluate(values, focus)?;
-                let (owners, mut truths) = (values.owners(), vec![false; focus.rows()]);
-                in_batches(owners.len(), |batch| {
-                    if owners[batch.clone()]
-                        .iter()
-                        .any(|&row| !truths[row as usize])
-                    {
-                        let held =
-                            self.test(body, &focus.looping(&values, &owners, batch.clone())?)?;
-                        owners[batch]
-                            .iter()
-                            .zip(held)
-                            .for_each(|(&row, held)| truths[row as usize] |= held);
-                    }
-                    Ok(())
-                })?;
-                Ok(truths)
+            Op::Some(items, body) => {
+                let holds = |focus: &Focus<'a>, item| {
+                    Ok(self.test(body, &focus.binding(Column::each(Items::of(vec![item]))))?[0])
+                };
+                self.or_lazily(
+                    || self.some(items, body, focus),
+                    || self.any_by_one(items, focus, holds),
+                )
             }
-            Op::General(how, left, right) => self.general(*how, left, right, focus),
+            Op::General(how, left, right, at) => {
+                let holds = |focus: &Focus<'a>, item| {
+                    Ok(self.general(*how, Column::each(Items::of(vec![item])), right, focus)?[0])
+                };
+                let all = || self.general(*how, self.evaluate(left, focus)?, right, focus);
+                self.or_lazily(all, || self.any_by_one(left, focus, holds))
+                    .map_err(|abort| abort.at(*at))
+            }
             _ => {
                 let column = self.evaluate(op, focus)?;
                 (0..column.rows()).map(|row| truth(&column, row)).collect()
@@ -225,58 +278,42 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    fn exists(&self, op: &'a Op, focus: &Focus<'a>) -> Result<Vec<bool>> {
-        let column = match op {
-            Op::Step(step) => self.step(step, focus, Some(1))?,
-            Op::Path(left, right) => {
-                let mut nodes = self.evaluate(left, focus)?;
-                nodes.retain(&self.truths(&nodes, focus, |inner| self.exists(right, inner))?);
-                nodes
+    fn some(&self, items: &'a Op, body: &'a Op, focus: &Focus<'a>) -> Result<Vec<bool>> {
+        let items = self.evaluate(items, focus)?;
+        let (owners, mut truths) = (items.owners(), vec![false; focus.rows()]);
+        in_batches(owners.len(), |batch| {
+            if owners[batch.clone()]
+                .iter()
+                .any(|&row| !truths[row as usize])
+            {
+                let held = self.test(body, &focus.looping(&items, &owners, batch.clone())?)?;
+                (owners[batch].iter().zip(held))
+                    .for_each(|(&row, held)| truths[row as usize] |= held);
             }
-            _ => self.evaluate(op, focus)?,
-        };
-        Ok(column.ranges().map(|range| !range.is_empty()).collect())
+            Ok(())
+        })?;
+        Ok(truths)
     }
 
-    /// The value of an operator that is the same for every row of every batch.
-    fn constant(&self, op: &'a Op) -> Result<Option<&'a Constant>> {
-        match op {
-            Op::Constant(constant) => Ok(Some(constant)),
-            Op::Global(id) => match self.shared.global(*id)? {
-                Gathered::Items(constant) => Ok(Some(constant)),
-                _ => Err(WRONG_TYPE),
-            },
-            _ => Ok(None),
-        }
-    }
-
-    fn per_document(
-        &self,
-        id: usize,
-        op: &'a Op,
-        focus: &Focus<'a>,
-        row: usize,
-    ) -> Result<Arc<Constant>> {
-        let node = focus.items.nodes()?[row];
-        let end = |document: NodeId| document.with(self.table(document).end(document.pre()));
-        if let Some((document, value)) = self.per_document.borrow().get(&id)
-            && (*document..end(*document)).contains(&node)
-        {
-            return Ok(value.clone());
-        }
-        let document = self.document(node);
-        let make = || {
-            let column = self.evaluate(op, &Focus::of(vec![document]))?;
-            column.items.check_copy_fits()?;
-            Ok(Constant::new(column.items.into_owned()))
+    fn exists(&self, op: &'a Op, focus: &Focus<'a>) -> Result<Vec<bool>> {
+        let at_once = || {
+            let column = match op {
+                Op::Step(step) => self.step(step, focus, Some(1))?,
+                Op::Path(left, right) => {
+                    let mut nodes = self.evaluate(left, focus)?;
+                    nodes.retain(&self.truths(&nodes, focus, |inner| self.exists(right, inner))?);
+                    nodes
+                }
+                _ => {
+                    let sequences = self.sequences(op, focus)?;
+                    return Ok((0..focus.rows())
+                        .map(|row| sequences.length(row) > 0)
+                        .collect());
+                }
+            };
+            Ok(column.ranges().map(|range| !range.is_empty()).collect())
         };
-        // A database can have millions of small documents, whose values must not all be kept.
-        let value = match end(document).pre() - document.pre() >= SHARED_NODES {
-            true => self.shared.remembered(id, document, make)?,
-            false => Arc::new(make()?),
-        };
-        (self.per_document.borrow_mut()).insert(id, (document, value.clone()));
-        Ok(value)
+        self.or_lazily(at_once, || self.any_by_one(op, focus, |_, _| Ok(true)))
     }
 
     /// Evaluates the operator only on the rows that have the wanted truth. The others get nothing.
@@ -294,130 +331,6 @@ impl<'a> Evaluator<'a> {
             evaluated
         };
         Ok(column.regrouped(&truths.iter().map(count).collect::<Vec<u32>>()))
-    }
-
-    /// Makes each item of the column a context item, in batches. `None` asks for no positions.
-    fn spread(
-        &self,
-        column: &Column<'a>,
-        is_reverse: Option<bool>,
-        focus: &Focus<'a>,
-        mut each: impl FnMut(&Focus<'a>) -> Result<()>,
-    ) -> Result<()> {
-        let needs_owners = is_reverse.is_some() || !focus.variables.is_empty();
-        let owners = if needs_owners {
-            column.owners()
-        } else {
-            Vec::new()
-        };
-        in_batches(column.items.len(), |batch| {
-            each(&focus.inside(column, &owners, batch, is_reverse)?)
-        })
-    }
-
-    /// Tests each item of the column. A node that many rows lead to is tested once.
-    fn truths(
-        &self,
-        column: &Column<'a>,
-        focus: &Focus<'a>,
-        test: impl Fn(&Focus<'a>) -> Result<Vec<bool>>,
-    ) -> Result<Vec<bool>> {
-        let mut truths = Vec::with_capacity(column.items.len());
-        let mut add = |inner: &Focus<'a>| test(inner).map(|more| truths.extend(more));
-        match &column.items {
-            Items::Nodes(nodes)
-                if focus.variables.is_empty() && !nodes.is_sorted_by(|a, b| a < b) =>
-            {
-                let distinct = pipeline::ordered(nodes.clone());
-                in_batches(distinct.len(), |batch| {
-                    add(&Focus::of(distinct[batch].to_vec()))
-                })?;
-                let truth = |node: &NodeId| truths[distinct.partition_point(|other| other < node)];
-                Ok(nodes.iter().map(truth).collect())
-            }
-            _ => self.spread(column, None, focus, add).map(|()| truths),
-        }
-    }
-
-    fn map(&self, column: &Column<'a>, op: &'a Op, focus: &Focus<'a>) -> Result<Column<'a>> {
-        let mut results = Results::default();
-        let direction = (!matches!(op, Op::Step(_))).then_some(false);
-        self.spread(column, direction, focus, |inner| {
-            results.add(|| self.evaluate(op, inner))
-        })?;
-        results.regrouped(&column.ends)
-    }
-
-    fn filter(
-        &self,
-        mut column: Column<'a>,
-        predicates: &'a [Predicate],
-        is_reverse: bool,
-        focus: &Focus<'a>,
-    ) -> Result<Column<'a>> {
-        for Predicate { test, counting } in predicates {
-            let mut keeps = Vec::new();
-            match counting {
-                Counting::No => {
-                    keeps = self.truths(&column, focus, |inner| self.test(test, inner))?
-                }
-                _ => self.spread(&column, Some(is_reverse), focus, |inner| {
-                    self.counting_test(test, inner)
-                        .map(|more| keeps.extend(more))
-                })?,
-            }
-            column.retain(&keeps);
-        }
-        Ok(column)
-    }
-
-    /// A number selects the item at that position.
-    fn counting_test(&self, test: &'a Op, focus: &Focus<'a>) -> Result<Vec<bool>> {
-        let column = self.evaluate(test, focus)?;
-        let holds = |row: usize| match column.values(row) {
-            [number @ (Item::Integer(_) | Item::Decimal(_) | Item::Double(_))] => {
-                Ok(number.double()? == f64::from(focus.places[row][0]))
-            }
-            _ => truth(&column, row),
-        };
-        (0..column.rows()).map(holds).collect()
-    }
-
-    fn combine(
-        &self,
-        operator: SetOperator,
-        left: &'a Op,
-        right: &'a Op,
-        focus: &Focus<'a>,
-    ) -> Result<Column<'a>> {
-        let left = self.evaluate(left, focus)?.in_document_order()?;
-        let is_needed = |range: Range<usize>| operator == SetOperator::Union || !range.is_empty();
-        let needs: Vec<bool> = left.ranges().map(is_needed).collect();
-        let right = self
-            .on_rows(right, focus, &needs, true)?
-            .in_document_order()?;
-        let (ours, theirs) = (left.items.nodes()?, right.items.nodes()?);
-        Column::from_node_rows(left.rows(), |row, nodes| {
-            operator.apply(&ours[left.range(row)], &theirs[right.range(row)], nodes);
-            Ok(())
-        })
-    }
-}
-
-impl SetOperator {
-    /// Both lists are in document order, and so is what is appended.
-    fn apply<T: Copy + Ord>(self, left: &[T], right: &[T], out: &mut Vec<T>) {
-        let mut right = right.iter().copied().peekable();
-        for &node in left {
-            while let Some(before) = right.next_if(|&other| other < node) {
-                out.extend((self == Self::Union).then_some(before));
-            }
-            let is_common = right.next_if_eq(&node).is_some();
-            out.extend(
-                (self == Self::Union || is_common == (self == Self::Intersect)).then_some(node),
-            );
-        }
-        out.extend(right.filter(|_| self == Self::Union));
     }
 }
 

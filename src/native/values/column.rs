@@ -1,13 +1,8 @@
 //! Sequences of items, one for each row of a batch.
 
 use std::ops::Range;
-use std::sync::OnceLock;
-
-use parking_lot::Mutex;
 
 use super::Item;
-use super::item::WRONG_TYPE;
-use crate::hashing::HashSet;
 use crate::image::NodeId;
 use crate::native::allowance::room_for;
 use crate::native::{Abort, Result};
@@ -34,71 +29,9 @@ pub struct Column<'a> {
     pub items: Items<'a>,
 }
 
-/// A sequence that is the same for every row.
-#[derive(Default)]
-pub struct Constant {
-    pub items: Items<'static>,
-    /// These are its values, as far as a comparison needs them. The first comparison makes them.
-    comparands: OnceLock<Comparands>,
-    making: Mutex<()>,
-}
-
-pub enum Comparands {
-    Few(Vec<Item<'static>>),
-    /// The values are all strings, or all untyped.
-    Strings {
-        set: HashSet<Box<[u8]>>,
-        extremes: [Box<[u8]>; 2],
-        is_untyped: bool,
-    },
-    /// The values are all numbers that a double holds, in ascending order.
-    Numbers(Vec<f64>),
-}
-
 impl Default for Items<'_> {
     fn default() -> Self {
         Self::Nodes(Vec::new())
-    }
-}
-
-impl Comparands {
-    pub fn only(&self) -> Option<&Item<'static>> {
-        match self {
-            Self::Few(values) if values.len() == 1 => values.first(),
-            _ => None,
-        }
-    }
-
-    /// If they are a few strings, a longer text compares with each as its start does.
-    pub fn deciding_bytes(&self) -> Option<usize> {
-        let Self::Few(values) = self else {
-            return None;
-        };
-        (values.iter()).try_fold(0, |longest, value| {
-            Some(value.text().ok()?.len().max(longest))
-        })
-    }
-}
-
-impl Constant {
-    pub fn new(items: Items<'static>) -> Self {
-        Self {
-            items,
-            ..Self::default()
-        }
-    }
-
-    /// One job makes them while the others wait. If it fails, the next one tries.
-    #[inline]
-    pub fn comparands(&self, make: impl FnOnce() -> Result<Comparands>) -> Result<&Comparands> {
-        if let Some(made) = self.comparands.get() {
-            return Ok(made);
-        }
-        let _making = self.making.lock();
-        match self.comparands.get() {
-            Some(made) => Ok(made),
-            None => make().map(|made| self.comparands.get_or_init(|| made)),
-        }
     }
 }
 
@@ -129,6 +62,17 @@ impl<'a> Items<'a> {
         }
     }
 
+    /// Raises the error that one of them stands for.
+    pub fn check_none_failed(&self) -> Result<()> {
+        let Self::Values(values) = self else {
+            return Ok(());
+        };
+        values.iter().try_for_each(|item| match item {
+            Item::Failed(fault) => Err(Abort::Error(Box::new((**fault).clone()))),
+            _ => Ok(()),
+        })
+    }
+
     #[inline]
     pub fn get(&self, index: usize) -> Item<'_> {
         match self {
@@ -141,8 +85,42 @@ impl<'a> Items<'a> {
         match self {
             Self::Nodes(nodes) => Ok(nodes),
             Self::Values(values) if values.is_empty() => Ok(&[]),
-            Self::Values(_) => Err(WRONG_TYPE),
+            Self::Values(_) => Err(Abort::Mistyped),
         }
+    }
+
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = Item<'_>> + ExactSizeIterator + Clone {
+        (0..self.len()).map(|index| self.get(index))
+    }
+
+    /// A copy of an item, which does not borrow from these.
+    #[inline]
+    pub fn cloned(&self, index: usize) -> Item<'a> {
+        match self {
+            Self::Nodes(nodes) => Item::Node(nodes[index]),
+            Self::Values(values) => values[index].clone(),
+        }
+    }
+
+    /// They are held as nodes if all are stored ones.
+    pub fn of(values: Vec<Item<'a>>) -> Self {
+        let node = |item: &Item<'_>| match item {
+            Item::Node(node) => Some(*node),
+            _ => None,
+        };
+        match values.iter().map(node).collect() {
+            Some(nodes) => Self::Nodes(nodes),
+            None => Self::Values(values),
+        }
+    }
+
+    pub fn owning(values: &[Item<'_>]) -> Items<'static> {
+        Items::of(
+            values
+                .iter()
+                .map(|item| item.clone().into_owned())
+                .collect(),
+        )
     }
 
     pub fn into_nodes(self) -> Result<Vec<NodeId>> {
@@ -172,16 +150,6 @@ impl<'a> Items<'a> {
             Self::Values(values) => {
                 Items::Values(values.into_iter().map(Item::into_owned).collect())
             }
-        }
-    }
-
-    pub fn borrowed(&self) -> Result<Items<'_>> {
-        match self {
-            Self::Nodes(nodes) => {
-                room_for(size_of_val(&nodes[..])).map(|()| Items::Nodes(nodes.clone()))
-            }
-            Self::Values(values) => room_for(size_of_val(&values[..]))
-                .map(|()| Items::Values(values.iter().map(Item::borrowed).collect())),
         }
     }
 
@@ -246,6 +214,36 @@ impl<'a> Column<'a> {
         Self { ends, items }
     }
 
+    /// One row with all the items.
+    pub fn one_row(items: Items<'a>) -> Self {
+        let ends = vec![items.len() as u32];
+        Self { ends, items }
+    }
+
+    /// The same column, held as nodes if it has only stored ones.
+    pub fn narrowed(self) -> Self {
+        match self.items {
+            Items::Values(values) => Self {
+                ends: self.ends,
+                items: Items::of(values),
+            },
+            Items::Nodes(_) => self,
+        }
+    }
+
+    /// The same column, whose rows [`Self::values`] gives.
+    pub fn widened(self) -> Result<Self> {
+        fits(
+            self.items.len()
+                * size_of::<Item<'_>>()
+                * usize::from(matches!(self.items, Items::Nodes(_))),
+        )?;
+        Ok(Self {
+            ends: self.ends,
+            items: Items::Values(self.items.into_values()),
+        })
+    }
+
     /// Makes the rows in turn. Each appends its values.
     #[inline]
     pub fn from_rows(
@@ -282,12 +280,10 @@ impl<'a> Column<'a> {
     }
 
     /// The same, for rows that each come as a whole.
-    pub fn from_rows_of(rows: usize, row: impl Fn(usize) -> Result<Items<'a>>) -> Result<Self> {
+    pub fn from_rows_of(rows: usize, row: impl FnMut(usize) -> Result<Items<'a>>) -> Result<Self> {
         let (mut column, mut bytes) = (Self::default(), 0);
         for items in (0..rows).map(row) {
-            let items = items?;
-            let ends = vec![items.len() as u32];
-            column.append(Self { ends, items }, &mut bytes);
+            column.append(Self::one_row(items?), &mut bytes);
             fits(bytes)?;
         }
         Ok(column)
@@ -339,6 +335,14 @@ impl<'a> Column<'a> {
         match &self.items {
             Items::Values(values) => &values[self.range(row)],
             Items::Nodes(_) => &[],
+        }
+    }
+
+    /// A copy of a row, which can outlive the job.
+    pub fn owned_row(&self, row: usize) -> Items<'static> {
+        match &self.items {
+            Items::Nodes(nodes) => Items::Nodes(nodes[self.range(row)].to_vec()),
+            Items::Values(values) => Items::owning(&values[self.range(row)]),
         }
     }
 

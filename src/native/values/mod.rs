@@ -1,25 +1,31 @@
 //! XPath's values as BaseX treats them. Where that is not certain, the result is `Inexact`.
 //!
-//! An [`Item`] is a node or an atomic value, and a [`Column`] has a sequence of them for each row.
-//! Strings are bytes of UTF-8, which borrow from the image where they can.
+//! An [`Item`] is a node, an atomic value, or one of the [`containers`]. A [`Column`] has a sequence of
+//! them for each row. Strings are bytes of UTF-8, which borrow from the image where they can.
 
 mod aggregate;
+pub mod atomic;
 mod column;
-mod decimal;
+mod comparison;
+mod constant;
+mod containers;
+mod index;
 mod item;
-mod matching;
-pub mod numbers;
-mod patterns;
+mod made;
+pub mod patterns;
+pub mod serialization;
 pub mod strings;
-mod unicode;
+mod texts;
 
-pub use aggregate::Accumulator;
+pub use aggregate::{Accumulator, Aggregate};
+pub use atomic::{Decimal, Duration, Moment};
 pub use column::{
-    Column, Comparands, Constant, Items, MAX_COLUMN_BYTES, MAX_COLUMN_NODES, SMALL_BYTES, fits,
-    new_text, nodes_fit,
+    Column, Items, MAX_COLUMN_BYTES, MAX_COLUMN_NODES, SMALL_BYTES, fits, new_text, nodes_fit,
 };
-pub use decimal::Decimal;
-pub use item::{Item, Text, WRONG_TYPE};
-pub use matching::{Matcher, Pattern, Scratch};
-pub use patterns::{Replacement, pattern, subject};
-pub use unicode::Unicode;
+pub use comparison::{Family, Key, Sought};
+pub use constant::{Comparands, Constant};
+pub use containers::{Array, Closure, Map};
+pub use index::Index;
+pub use item::{Item, Text};
+pub use made::{Made, MadeNode, Tree};
+pub use texts::TextSet;

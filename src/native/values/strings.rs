@@ -104,7 +104,7 @@ pub fn words(text: &[u8]) -> impl Iterator<Item = Range<usize>> {
 
 /// Java's tables are of an older Unicode than Rust's, which has given these characters a case. Java
 /// also has a rule of its own for where a sigma is final.
-fn may_differ_in_case(character: char) -> bool {
+pub(super) fn may_differ_in_case(character: char) -> bool {
     matches!(
         u32::from(character),
         0x19B | 0x264 | 0x3A3 | 0x1C89..=0x1C8A | 0x2C2F | 0x2C5F | 0xA7C0..=0xA7DC | 0x10570..=0x105BC | 0x10D50..=0x10D85 | 0x16EA0..=0x16EDF

@@ -141,6 +141,7 @@ impl Costs<'_> {
             | Kind::Sequence(_)
             | Kind::If(..)
             | Kind::Bind(..)
+            | Kind::Flwor(..)
             | Kind::Binary(Operator::Intersect | Operator::Except, ..) => {
                 let mut all = self.operands(expr, context);
                 all.nodes = Paths::united(all.nodes);

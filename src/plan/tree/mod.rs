@@ -133,9 +133,11 @@ impl Node {
         Self::new(Operator::Merge(inputs.collect()))
     }
 
-    pub fn has_native_part(&self) -> bool {
-        matches!(self.operator, Operator::Native(_))
-            || self.inputs().iter().any(Self::has_native_part)
+    pub fn native_part(&self) -> Option<&Native> {
+        match &self.operator {
+            Operator::Native(native) => Some(native),
+            _ => self.inputs().iter().find_map(Self::native_part),
+        }
     }
 
     /// Gives the operators that must be carried out before this one, or along with it.

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{Node, Operator, Returns, Source};
+use crate::error::Place;
 use crate::plan::{Plan, Reason};
 use crate::xpath::analysis;
 use crate::xpath::ast::Expr;
@@ -94,6 +95,9 @@ pub struct PlanReport {
     pub engine: Engine,
     /// The construct that the native engine does not take, if that is why BaseX runs.
     pub handed_over: Option<String>,
+    /// Where that construct is.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub handed_over_at: Option<Place>,
     pub prefix: Option<String>,
     pub suffix: Option<String>,
     /// The paths that run apart, in mode `query`.
@@ -152,6 +156,7 @@ impl PlanReport {
             mode: Mode::Data,
             engine: Engine::Native,
             handed_over: None,
+            handed_over_at: None,
             prefix: Some(query.to_string()),
             suffix: Some(".".to_owned()),
             queries: Vec::new(),
@@ -179,7 +184,11 @@ impl Plan {
             } else {
                 Engine::Basex
             },
-            handed_over: self.handed_over.clone().map(|construct| construct.0),
+            handed_over: self
+                .handed_over
+                .clone()
+                .map(|construct| construct.construct),
+            handed_over_at: None,
             prefix: None,
             suffix: None,
             queries: Vec::new(),

@@ -119,7 +119,10 @@ impl Demand {
 }
 
 fn is_constant(expr: &Expr) -> bool {
-    !expr.contains(&|part| matches!(part.kind, Kind::Step(_) | Kind::Root | Kind::ContextItem))
+    !expr.contains(&|part| {
+        matches!(part.kind, Kind::Step(_) | Kind::Root | Kind::ContextItem)
+            || part.calls("collection")
+    })
 }
 
 fn is_one_item(expr: &Expr) -> bool {

@@ -4,27 +4,29 @@ use super::yields::{Yields, yields};
 use crate::xpath::ast::{
     Binder, Expr, ItemType, Kind, ListOperator, Name, Operator, SequenceType, TypeOperator,
 };
-use crate::xpath::{FN_URI, XS_URI};
+use crate::xpath::functions::{Builtin, Function, Reads};
+use crate::xpath::{Atomic, XS_URI};
 
-fn names_function(expr: &Expr, locals: &str) -> bool {
-    matches!(&expr.kind, Kind::Call(name, _) | Kind::FunctionReference(name, _)
-        if name.is_among(locals))
+fn names_function(expr: &Expr, is_wanted: impl Fn(&Function) -> bool) -> bool {
+    (expr.named_function()).is_some_and(|(function, _)| is_wanted(function))
 }
 
 /// Whether every evaluation gives the same answer, in whichever process.
 pub fn is_repeatable(expr: &Expr) -> bool {
-    const VARYING: &str = "current-date current-time current-dateTime random-number-generator \
-        generate-id";
-    !expr.contains(&|part| names_function(part, VARYING))
+    let varies = |function: &Function| {
+        matches!(function.reads, Reads::Clock | Reads::Process)
+            || function.id == Builtin::GenerateId
+    };
+    !expr.contains(&|part| names_function(part, varies))
 }
 
 /// Whether `expr` can make a date or a time, which BaseX reads in its own machine's time zone.
 pub fn uses_time_zone(expr: &Expr) -> bool {
-    let is_temporal = |name: &Name| {
-        let local = name.local.to_ascii_lowercase();
-        // This matches names such as `xs:date`, `xs:gYear` and `implicit-timezone`.
-        [FN_URI, XS_URI].contains(&&*name.uri) && (local.contains("date") || local.contains("time"))
-            || &*name.uri == XS_URI && local.starts_with('g')
+    let is_temporal = |name: &Name| match name.function() {
+        Some(function) => {
+            function.reads == Reads::Zone || function.atomic_result().is_some_and(Atomic::is_moment)
+        }
+        None => &*name.uri == XS_URI && Atomic::named(&name.local).is_some_and(Atomic::is_moment),
     };
     let names_one = |declared: &SequenceType| {
         matches!(declared, SequenceType::Of(item, _)
@@ -44,7 +46,7 @@ pub fn uses_time_zone(expr: &Expr) -> bool {
 /// Whether `expr` asks for the position or size of its context, which a partition would change.
 pub fn uses_position(expr: &Expr) -> bool {
     match &expr.kind {
-        _ if names_function(expr, "position last") => true,
+        _ if names_function(expr, |function| function.reads == Reads::Position) => true,
         Kind::Step(_) | Kind::InlineFunction(_) => false,
         Kind::Filter(base, _) => uses_position(base),
         Kind::Path(members) | Kind::List(ListOperator::Map, members) => uses_position(&members[0]),
@@ -52,20 +54,36 @@ pub fn uses_position(expr: &Expr) -> bool {
     }
 }
 
-/// Whether `expr` depends on its context. The answer errs towards yes.
+/// Whether a part of `expr` that has the same context is wanted.
+fn has_in_focus(expr: &Expr, is_wanted: &impl Fn(&Expr) -> bool) -> bool {
+    is_wanted(expr)
+        || expr
+            .in_same_focus()
+            .into_iter()
+            .any(|part| has_in_focus(part, is_wanted))
+}
+
+/// Whether `expr` depends on its context. Callers that move an expression rule out `/` by themselves.
 pub fn uses_context(expr: &Expr) -> bool {
-    match &expr.kind {
-        Kind::ContextItem | Kind::Step(_) | Kind::Lookup(None, _) | Kind::FunctionReference(..) => {
-            true
-        }
-        // Callers that move an expression rule out `/` by themselves.
-        Kind::Root => false,
-        Kind::Call(_, arguments) if arguments.is_empty() => true,
-        _ if names_function(expr, "lang id idref element-with-id") => true,
-        Kind::Filter(base, _) => uses_context(base),
-        Kind::Path(members) | Kind::List(ListOperator::Map, members) => uses_context(&members[0]),
-        _ => expr.children().into_iter().any(uses_context),
-    }
+    let reads_it = |(function, arity): (&Function, usize)| {
+        function.takes_context(arity) || function.reads == Reads::Position
+    };
+    has_in_focus(expr, &|part| {
+        matches!(
+            part.kind,
+            Kind::ContextItem | Kind::Step(_) | Kind::Lookup(None, _)
+        ) || part.named_function().is_some_and(reads_it)
+    })
+}
+
+/// Whether `expr` depends on the document of its context.
+fn uses_root(expr: &Expr) -> bool {
+    has_in_focus(expr, &|part| part.kind == Kind::Root)
+}
+
+/// Whether `expr` gives the same in any context.
+pub fn is_context_free(expr: &Expr) -> bool {
+    !uses_context(expr) && !uses_root(expr)
 }
 
 /// Whether `expr`, as a predicate, decides for each node by itself: it is no number, and does not
@@ -74,10 +92,22 @@ pub fn is_plain_test(expr: &Expr) -> bool {
     !uses_position(expr) && is_no_number(expr)
 }
 
+/// The same, for items of any kind. Among values, `.` can be a number.
+pub fn is_plain_test_on(expr: &Expr, items: Yields) -> bool {
+    let may_pass_item_on = || {
+        matches!(expr.kind, Kind::If(..) | Kind::Bind(Binder::Let, ..))
+            || yields(expr) == Yields::Nodes
+    };
+    is_plain_test(expr) && (items == Yields::Nodes || !may_pass_item_on())
+}
+
 fn is_no_number(expr: &Expr) -> bool {
-    const TRUTH_OR_TEXT: &str = "not boolean exists empty true false contains starts-with \
-        ends-with matches contains-token deep-equal has-children lang string normalize-space \
-        name local-name namespace-uri substring-before substring-after translate";
+    let is_truth_or_text = |function: &Function| {
+        matches!(
+            function.atomic_result(),
+            Some(Atomic::Boolean | Atomic::String | Atomic::AnyUri)
+        )
+    };
     use Operator::{Follows, General, Is, Precedes, Value};
     match &expr.kind {
         Kind::String(_)
@@ -85,7 +115,7 @@ fn is_no_number(expr: &Expr) -> bool {
         | Kind::List(ListOperator::And | ListOperator::Or, _)
         | Kind::Bind(Binder::Some | Binder::Every, ..)
         | Kind::Typed(TypeOperator::InstanceOf | TypeOperator::CastableAs, ..) => true,
-        Kind::Call(..) if names_function(expr, TRUTH_OR_TEXT) => true,
+        Kind::Call(..) if expr.called().is_some_and(is_truth_or_text) => true,
         Kind::If(_, then, otherwise) => is_no_number(then) && is_no_number(otherwise),
         Kind::Path(members) if members.last().is_some_and(is_no_number) => true,
         Kind::Bind(Binder::Let, _, _, body) if is_no_number(body) => true,

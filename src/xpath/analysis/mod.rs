@@ -13,13 +13,14 @@ mod yields;
 use crate::xpath::ast::{Axis, Expr, Kind, KindTest, ListOperator, NodeTest, Step, Value};
 pub use demand::Demand;
 pub use focus::{
-    as_test, is_plain_test, is_repeatable, uses_context, uses_position, uses_time_zone,
+    as_test, is_context_free, is_plain_test, is_plain_test_on, is_repeatable, uses_context,
+    uses_position, uses_time_zone,
 };
 pub use order::{
     cannot_nest, is_ordered, keep_order, looks_only_ahead, may_give_attributes,
     meets_attribute_siblings, stays_inside, visits_siblings,
 };
-pub use yields::{Yields, yields};
+pub use yields::{Yields, yields, yields_in};
 
 pub const ANY_NODE: NodeTest = NodeTest::Kind(KindTest::Node);
 

@@ -21,6 +21,11 @@ impl Axis {
         .contains(&self)
     }
 
+    /// Whether it can have most of a document, and much the same for neighbouring nodes.
+    pub fn is_long(self) -> bool {
+        self.is_sideways() || matches!(self, Self::Following | Self::Preceding)
+    }
+
     pub fn is_sideways(self) -> bool {
         matches!(self, Self::FollowingSibling | Self::PrecedingSibling)
     }
@@ -72,7 +77,7 @@ pub fn is_ordered(expr: &Expr) -> bool {
         Kind::Root | Kind::ContextItem | Kind::Step(_) | Kind::Path(_) => true,
         Kind::List(operator, _) => *operator == ListOperator::Union,
         Kind::Binary(operator, ..) => matches!(operator, Operator::Intersect | Operator::Except),
-        _ => false,
+        _ => expr.calls("collection"),
     }
 }
 

@@ -1,7 +1,7 @@
 //! What kind of items an expression gives. Only nodes of the database have a PRE value.
 
-use crate::xpath::ast::{Binder, Expr, Kind, ListOperator, Name, Operator, TypeOperator};
-use crate::xpath::{ARRAY_URI, DB_URI, FN_URI, MAP_URI};
+use crate::xpath::ast::{Binder, Clause, Expr, Kind, ListOperator, Name, Operator, TypeOperator};
+use crate::xpath::functions::Gives;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Yields {
@@ -36,6 +36,15 @@ pub fn yields(expr: &Expr) -> Yields {
     infer(expr, Yields::Nodes, &mut Vec::new())
 }
 
+/// The same, for another context and for variables that are bound around it.
+pub fn yields_in<'a>(
+    expr: &'a Expr,
+    context: Yields,
+    mut bound: Vec<(&'a Name, Yields)>,
+) -> Yields {
+    infer(expr, context, &mut bound)
+}
+
 fn infer<'a>(expr: &'a Expr, context: Yields, bound: &mut Vec<(&'a Name, Yields)>) -> Yields {
     let mut any_of = |members: &mut dyn Iterator<Item = &'a Expr>| {
         members.fold(Yields::Nothing, |all, one| {
@@ -64,6 +73,26 @@ fn infer<'a>(expr: &'a Expr, context: Yields, bound: &mut Vec<(&'a Name, Yields)
             bound.pop();
             result
         }
+        Kind::Flwor(clauses, result) => {
+            let outer = bound.len();
+            for clause in clauses {
+                let mut value = match clause {
+                    Clause::For { items: value, .. } | Clause::Let(_, value) => {
+                        infer(value, context, bound)
+                    }
+                    _ => Yields::Values,
+                };
+                for name in clause.variables() {
+                    bound.push((name, std::mem::replace(&mut value, Yields::Values)));
+                }
+                if let Clause::GroupBy(keys) = clause {
+                    bound.extend(keys.iter().map(|(name, _)| (name, Yields::Values)));
+                }
+            }
+            let result = infer(result, context, bound);
+            bound.truncate(outer);
+            result
+        }
         Kind::Variable(name) => (bound.iter().rev())
             .find(|(candidate, _)| *candidate == name)
             .map_or(Yields::Unknown, |(_, value)| *value),
@@ -72,46 +101,18 @@ fn infer<'a>(expr: &'a Expr, context: Yields, bound: &mut Vec<(&'a Name, Yields)
                 Some(Some(argument)) => infer(argument, context, bound),
                 _ => context,
             };
-            match result_of(name) {
-                Gives::Always(result) => result,
-                Gives::PartOf(index) => argument(index),
+            match name
+                .function()
+                .map_or(Gives::NoNodes, |function| function.gives)
+            {
+                Gives::NoNodes => Yields::Values,
+                Gives::Database => Yields::Nodes,
+                Gives::Part => argument(0),
                 Gives::Near(index) => argument(index).navigated(),
+                Gives::NewNodes | Gives::Anything => Yields::Unknown,
             }
         }
         Kind::DynamicCall(..) | Kind::Lookup(..) => Yields::Unknown,
         _ => Yields::Values,
-    }
-}
-
-enum Gives {
-    Always(Yields),
-    /// The function gives some of the items of the argument at this index.
-    PartOf(usize),
-    /// The function gives nodes from the tree of the argument at this index, or from that of the
-    /// context if the argument is left out.
-    Near(usize),
-}
-
-/// Lists every admitted function that can give a node.
-fn result_of(function: &Name) -> Gives {
-    match (&*function.uri, function.local.as_str()) {
-        (DB_URI, _) => Gives::Always(Yields::Nodes),
-        (FN_URI, "root" | "innermost" | "outermost") => Gives::Near(0),
-        (FN_URI, "id" | "idref" | "element-with-id") => Gives::Near(1),
-        (
-            FN_URI,
-            "head" | "tail" | "reverse" | "subsequence" | "remove" | "unordered" | "filter"
-            | "sort" | "exactly-one" | "one-or-more" | "zero-or-one",
-        ) => Gives::PartOf(0),
-        (
-            FN_URI,
-            "insert-before" | "for-each" | "for-each-pair" | "fold-left" | "fold-right" | "apply"
-            | "analyze-string" | "json-to-xml",
-        )
-        | (MAP_URI, "get" | "for-each")
-        | (ARRAY_URI, "get" | "head" | "flatten" | "fold-left" | "fold-right") => {
-            Gives::Always(Yields::Unknown)
-        }
-        _ => Gives::Always(Yields::Values),
     }
 }

@@ -8,6 +8,9 @@ use crate::xpath::lexer::{Flaw, Token};
 const OTHER_RESERVED_NAMES: [&str; 6] =
     ["array", "empty-sequence", "function", "if", "item", "map"];
 
+const NO_CONSTRUCTORS: &str = "node constructors are not supported: return a map, as in \
+    map { \"title\": string($book/title) }, or give the request `columns`";
+
 impl Parser<'_> {
     fn syntax_error(&self, message: String) -> Box<Error> {
         Error::invalid(SYNTAX, self.position(), message).into()
@@ -76,28 +79,24 @@ impl Parser<'_> {
             ("=", "=", _) => "equality is a single `=`",
             ("<", ">", _) => "inequality is `!=`",
             (_, "AND" | "OR" | "DIV" | "MOD", _) => "operators are written in lower case",
-            (_, "<", _) => "element constructors are XQuery, not XPath",
+            (_, "<", _) => NO_CONSTRUCTORS,
             ("(", "#", _) => "pragmas are XQuery, not XPath",
-            ("declare" | "import", "namespace" | "default", _) => {
-                "a prolog is XQuery, not XPath: set `namespaces` instead"
+            ("declare" | "import" | "xquery" | "module", ..) => {
+                "a prolog can only declare namespaces, the default element namespace and then variables"
             }
-            ("declare" | "import" | "xquery" | "module", ..) => "a prolog is XQuery, not XPath",
             ("insert" | "delete" | "replace" | "rename" | "copy", ..) | (_, "update", _) => {
                 "updates are XQuery, not XPath, and queries here only read"
             }
-            (_, "where" | "stable", _)
-            | (_, "order" | "group", "by")
-            | (_, "at" | "count", "$") => {
-                "that clause is XQuery, not XPath: use a predicate, sort() or position()"
+            ("for", "tumbling" | "sliding", _) | (_, "for", "tumbling" | "sliding") => {
+                "windows are not supported"
             }
-            (_, "for" | "let", "$") => "in XPath each `for` and `let` needs its own `return`",
             ("for" | "let" | "some" | "every", "$", _) => {
                 "a binding needs parentheses around it here"
             }
             (_, "contains", "text") => "full-text search is XQuery, not XPath: use contains()",
-            (_, "{", _) | ("element" | "attribute", _, "{") => {
-                "constructors and other blocks in braces are XQuery, not XPath"
-            }
+            ("element" | "attribute" | "text" | "document" | "comment", "{", _)
+            | ("element" | "attribute", _, "{") => NO_CONSTRUCTORS,
+            (_, "{", _) => "blocks in braces are XQuery, not XPath",
             _ if self.behind(2) == "/" && self.is_lone_slash_operand() => {
                 "write `(/)` to use the root as an operand"
             }

@@ -43,7 +43,8 @@ impl Parser<'_> {
         self.nested(|parser| {
             let (word, next) = (parser.peek().text, parser.ahead(1).text);
             match Binder::from_spelling(word) {
-                Some(binder) if next == "$" => parser.binding(binder),
+                Some(Binder::For | Binder::Let) if next == "$" => parser.flwor(),
+                Some(binder) if next == "$" => parser.quantified(binder),
                 _ if (word, next) == ("if", "(") => parser.conditional(),
                 _ => parser.operators(Precedence::Single),
             }
@@ -51,7 +52,7 @@ impl Parser<'_> {
     }
 
     /// Starts at the keyword, or at the comma before a further binding.
-    fn binding(&mut self, binder: Binder) -> Parsed<Box<Expr>> {
+    fn quantified(&mut self, binder: Binder) -> Parsed<Box<Expr>> {
         let at = self.position();
         self.advance();
         let name = self.variable_name()?;
@@ -59,7 +60,7 @@ impl Parser<'_> {
         let value = self.single()?;
         self.bound.push(name.clone());
         let body = if self.sees(",") {
-            self.nested(|parser| parser.binding(binder))
+            self.nested(|parser| parser.quantified(binder))
         } else {
             self.expect(binder.conclusion())?;
             self.single()

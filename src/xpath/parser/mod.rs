@@ -1,13 +1,16 @@
 //! This recursive-descent parser resolves names and applies the allow-list as it goes.
 //!
 //! This file has the parser's state and its limits on depth. The grammar is in `expressions.rs`,
-//! `paths.rs`, `primaries.rs` and `types.rs`. They call `resolve.rs` for names and variables, and
+//! `flwor.rs`, `paths.rs`, `primaries.rs`, `prolog.rs` and `types.rs`.
+//! They call `resolve.rs` for names and variables, and
 //! `advice.rs` for the wording of syntax errors.
 
 mod advice;
 mod expressions;
+mod flwor;
 mod paths;
 mod primaries;
+mod prolog;
 mod resolve;
 mod types;
 
@@ -18,6 +21,7 @@ use super::ast::{Expr, Field, Kind, Name, Position};
 use super::error::{Error, SYNTAX};
 use super::lexer::{Lexeme, Token, tokenize};
 use super::scope::Scope;
+pub use prolog::split_prolog;
 
 /// Errors and nodes travel boxed, because a debug build gives each `?` its own copies of them on
 /// the stack.
@@ -25,25 +29,11 @@ type Parsed<T> = Result<T, Box<Error>>;
 
 /// Parses one field of a request. The scope must have passed [`Scope::check`].
 pub fn parse(text: &str, field: Field, scope: &Scope) -> Result<Expr, Error> {
-    let mut parser = Parser {
-        lexemes: tokenize(text),
-        next: 0,
-        field,
-        scope,
-        uris: HashMap::new(),
-        bound: Vec::new(),
-        substituted_bytes: 0,
-        referenced_arguments: 0,
-        deferred: None,
-        nesting: 0,
-        heights: Vec::new(),
-    };
-    let parsed = parser
-        .sequence()
-        .and_then(|expr| match parser.peek().token {
-            Token::End => Ok(expr),
-            _ => Err(parser.expected("an operator or the end of the expression")),
-        });
+    let mut parser = Parser::new(text, field, scope);
+    let parsed = parser.query().and_then(|expr| match parser.peek().token {
+        Token::End => Ok(expr),
+        _ => Err(parser.expected("an operator or the end of the expression")),
+    });
     match (parsed, parser.deferred) {
         (Err(error), _) if error.code == SYNTAX => Err(*error),
         (_, Some(error)) | (Err(error), None) => Err(*error),
@@ -74,6 +64,22 @@ struct Parser<'t> {
 }
 
 impl<'t> Parser<'t> {
+    fn new(text: &'t str, field: Field, scope: &'t Scope) -> Self {
+        Self {
+            lexemes: tokenize(text),
+            next: 0,
+            field,
+            scope,
+            uris: HashMap::new(),
+            bound: Vec::new(),
+            substituted_bytes: 0,
+            referenced_arguments: 0,
+            deferred: None,
+            nesting: 0,
+            heights: Vec::new(),
+        }
+    }
+
     fn peek(&self) -> Lexeme<'t> {
         self.ahead(0)
     }

@@ -156,7 +156,7 @@ impl Parser<'_> {
         Ok(parameters)
     }
 
-    fn type_declaration(&mut self) -> Parsed<Option<SequenceType>> {
+    pub(super) fn type_declaration(&mut self) -> Parsed<Option<SequenceType>> {
         self.eat("as").then(|| self.sequence_type()).transpose()
     }
 

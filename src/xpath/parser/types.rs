@@ -2,9 +2,9 @@
 
 use super::{Parsed, Parser};
 use crate::xpath::ast::{ItemType, KindTest, Name, Occurrence, SequenceType};
+use crate::xpath::atomic::{Atomic, LIST_TYPES, NODE_TYPES};
 use crate::xpath::chars::{is_ncname, normalize_space};
 use crate::xpath::error::{Error, suggestion};
-use crate::xpath::functions::{ABSTRACT_TYPES, ATOMIC_TYPES, LIST_TYPES, NODE_TYPES};
 use crate::xpath::lexer::{Qualifier, Token, unquote};
 use crate::xpath::names::{Role, XS_URI};
 
@@ -87,20 +87,20 @@ impl Parser<'_> {
         if !self.eat(",") {
             return Ok((name, None));
         }
-        let types = [ATOMIC_TYPES, ABSTRACT_TYPES, LIST_TYPES, NODE_TYPES];
+        let types = Atomic::names().chain(LIST_TYPES.iter().chain(NODE_TYPES).copied());
         Ok((
             name,
-            Some(self.type_name(&types, "XPST0008", "a known type")?),
+            Some(self.type_name(types, "XPST0008", "a known type")?),
         ))
     }
 
     pub(super) fn cast_target(&mut self) -> Parsed<SequenceType> {
-        let types = [ATOMIC_TYPES, LIST_TYPES];
+        let types = Atomic::cast_targets();
         let code = match self.peek().token {
             Token::Name(_, "anyAtomicType" | "anySimpleType" | "NOTATION") => "XPST0080",
             _ => "XQST0052",
         };
-        let name = self.type_name(&types, code, "a type that values can be cast to")?;
+        let name = self.type_name(types, code, "a type that values can be cast to")?;
         let occurrence = if self.eat("?") {
             Occurrence::Optional
         } else {
@@ -169,17 +169,18 @@ impl Parser<'_> {
     }
 
     fn atomic_type(&mut self) -> Parsed<Name> {
-        self.type_name(
-            &[ATOMIC_TYPES, ABSTRACT_TYPES],
-            "XPST0051",
-            "an atomic type",
-        )
+        self.type_name(Atomic::names(), "XPST0051", "an atomic type")
     }
 
-    fn type_name(&mut self, types: &[&[&str]], code: &'static str, what: &str) -> Parsed<Name> {
+    fn type_name(
+        &mut self,
+        types: impl Iterator<Item = &'static str> + Clone,
+        code: &'static str,
+        what: &str,
+    ) -> Parsed<Name> {
         let at = self.position();
         let name = self.name(Role::Type)?;
-        let known = || types.iter().copied().flatten().copied();
+        let known = || types.clone();
         let is_known = known().any(|local| local == name.local);
         self.check(|_| {
             let advice = match (&*name.uri == XS_URI, is_known) {

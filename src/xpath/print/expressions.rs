@@ -1,6 +1,6 @@
 //! Prints expressions, with the parentheses that precedence needs.
 
-use super::{Notation, paths, types};
+use super::{Notation, flwor, paths, types};
 use crate::xpath::ast::{Expr, InlineFunction, Key, Kind, Name, Operator, SequenceType};
 use crate::xpath::names::Role;
 use crate::xpath::syntax::Precedence;
@@ -11,7 +11,7 @@ fn precedence(expr: &Expr) -> Precedence {
         // A lone slash would take a keyword after it for a step.
         Kind::Root => Precedence::Sequence,
         Kind::Path(members) if members.len() < 2 => Precedence::Sequence,
-        Kind::Bind(..) | Kind::If(..) => Precedence::Single,
+        Kind::Bind(..) | Kind::Flwor(..) | Kind::If(..) => Precedence::Single,
         Kind::List(operator, _) => operator.precedence(),
         Kind::Binary(operator, ..) => operator.precedence(),
         Kind::Typed(operator, ..) => operator.precedence(),
@@ -50,7 +50,7 @@ fn member(out: &mut impl Notation, expr: &Expr) {
     }
 }
 
-fn single(out: &mut impl Notation, expr: &Expr) {
+pub fn single(out: &mut impl Notation, expr: &Expr) {
     above(out, expr, Precedence::Sequence);
 }
 
@@ -101,6 +101,7 @@ pub fn node(out: &mut impl Notation, expr: &Expr) {
             out.spaced(binder.conclusion());
             single(out, body);
         }
+        Kind::Flwor(clauses, result) => flwor::flwor(out, clauses, result),
         Kind::If(condition, then, otherwise) => {
             enclosed(out, "if (", condition, ") then ");
             single(out, then);
@@ -125,7 +126,7 @@ pub fn node(out: &mut impl Notation, expr: &Expr) {
     }
 }
 
-fn variable(out: &mut impl Notation, name: &Name) {
+pub fn variable(out: &mut impl Notation, name: &Name) {
     out.push("$");
     out.name(name, Role::Variable);
 }
@@ -179,7 +180,7 @@ fn inline_function(out: &mut impl Notation, function: &InlineFunction) {
     enclosed(out, " { ", &function.body, " }");
 }
 
-fn type_declaration(out: &mut impl Notation, declared: Option<&SequenceType>) {
+pub fn type_declaration(out: &mut impl Notation, declared: Option<&SequenceType>) {
     if let Some(declared) = declared {
         out.spaced("as");
         types::sequence_type(out, declared);

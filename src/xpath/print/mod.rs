@@ -1,12 +1,13 @@
 //! This folder prints trees: as XPath for people, and as XQuery for BaseX.
 //!
-//! `expressions.rs`, `paths.rs` and `types.rs` print the grammar that both share, through
-//! `Notation`, which `xpath.rs` and `xquery.rs` implement. For XQuery, `prefixes.rs` keeps the
+//! `expressions.rs`, `flwor.rs`, `paths.rs` and `types.rs` print the grammar that both share,
+//! through `Notation`, which `xpath.rs` and `xquery.rs` implement. For XQuery, `prefixes.rs` keeps the
 //! request's prefixes apart from the service's, and `faults/` first rewrites what BaseX
 //! would get wrong.
 
 mod expressions;
 mod faults;
+mod flwor;
 mod paths;
 mod prefixes;
 mod types;

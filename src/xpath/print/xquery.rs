@@ -8,6 +8,7 @@ use super::prefixes::Prefixes;
 use super::{Notation, expressions, paths};
 use crate::xpath::ast::{Expr, Kind, Name, Position, Value};
 use crate::xpath::cell;
+use crate::xpath::functions::Builtin;
 use crate::xpath::names::{DB_URI, FN_URI, RESERVED_URI, Role};
 use crate::xpath::scope::Scope;
 use crate::xpath::syntax::Precedence;
@@ -19,6 +20,8 @@ pub struct Target<'a> {
     pub database: &'a str,
     /// The name that BaseX knows, which may be that of a generation.
     pub stored_name: &'a str,
+    /// BaseX's function from that name to the documents.
+    pub documents: &'static str,
 }
 
 #[derive(Clone)]
@@ -26,6 +29,7 @@ pub struct XQuery {
     text: String,
     database: String,
     stored_name: String,
+    documents: &'static str,
     prefixes: Prefixes,
     faults: Faults,
     printed: Printed,
@@ -41,6 +45,7 @@ impl XQuery {
             text: String::new(),
             database: target.database.to_owned(),
             stored_name: target.stored_name.to_owned(),
+            documents: target.documents,
             prefixes: Prefixes::default(),
             faults: Faults::default(),
             printed: Printed::default(),
@@ -269,6 +274,25 @@ impl XQuery {
     }
 }
 
+/// BaseX 9 indents unless it is told otherwise. The allow-list has made sure that the parameters are
+/// written in place.
+fn unindented(serialize: &Name, expr: &Expr) -> Expr {
+    let mut arguments = match &expr.kind {
+        Kind::Call(_, arguments) => arguments.clone(),
+        _ => vec![None],
+    };
+    let mut entries = match arguments.drain(1..).flatten().next().map(|own| own.kind) {
+        Some(Kind::Map(entries)) => entries,
+        _ => Vec::new(),
+    };
+    let indent = Expr::from(Kind::String("indent".to_owned()));
+    if entries.iter().all(|(key, _)| *key != indent) {
+        entries.push((indent, Builtin::False.call([])));
+    }
+    arguments.push(Some(Kind::Map(entries).into()));
+    Kind::Call(serialize.clone(), arguments).into()
+}
+
 impl Notation for XQuery {
     const BARE_NAMES: bool = false;
 
@@ -304,6 +328,15 @@ impl Notation for XQuery {
             Kind::Call(_, arguments) if cell::values(expr).is_some() => self.cell(&arguments[0]),
             Kind::Call(name, arguments) if &*name.uri == DB_URI => {
                 self.index_lookup(name, arguments)
+            }
+            _ if expr.is_call_of(Builtin::Collection) => {
+                let (function, name) = (self.documents, self.stored_name.clone());
+                self.raw(function).raw("(").string(&name).push(")");
+            }
+            Kind::Call(name, _) | Kind::FunctionReference(name, _)
+                if name.is(FN_URI, "serialize") =>
+            {
+                expressions::node(self, &unindented(name, expr));
             }
             Kind::FunctionReference(name, _) if name.is(FN_URI, "apply") => self.apply_function(),
             Kind::Call(name, arguments) if name.is(FN_URI, "apply") => {

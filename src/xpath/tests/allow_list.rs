@@ -37,6 +37,64 @@ fn functions_that_reach_outside_are_refused_by_any_spelling() {
 }
 
 #[test]
+fn no_clause_and_no_declaration_lets_a_function_through() {
+    let places = [
+        "for $a in F return 1",
+        "for $a allowing empty at $i in F return 1",
+        "let $a as item() := F return 1",
+        "for $a in 1 where F return 1",
+        "for $a in 1 group by $k := F return 1",
+        "for $a in 1 order by F descending return 1",
+        "for $a in 1 count $c return F",
+        "declare variable $a := F; 1",
+        "declare variable $a external := F; 1",
+    ];
+    for place in places {
+        tree(&place.replace('F', "collection()"));
+        let calls = [
+            "doc('a')",
+            "collection('other')",
+            "collection(())",
+            "collection#1",
+            "db:open('other')",
+            "db:text('other', 'a')",
+        ];
+        calls
+            .iter()
+            .for_each(|call| assert_forbidden(&[&place.replace('F', call)]));
+    }
+}
+
+#[test]
+fn a_declared_prefix_hides_no_function() {
+    for (prolog, call) in [
+        (format!("declare namespace f = '{FN_URI}';"), "f:doc('a')"),
+        (
+            "declare namespace fn = 'http://expath.org/ns/file';".to_owned(),
+            "fn:exists('a')",
+        ),
+    ] {
+        let (text, mut scope) = (prolog + call, scope_with(&[]));
+        scope.adopt_prolog(&text);
+        assert_eq!(
+            refusal_in(&text, &scope).kind,
+            ErrorKind::Forbidden,
+            "{text}"
+        );
+    }
+    for prolog in [
+        "import module namespace m = 'm' at 'a.xq';",
+        "declare option db:chop 'true';",
+        "declare function local:f() { 1 };",
+        "declare context item := 1;",
+        "declare default function namespace 'java:java.lang.System';",
+        "declare base-uri '/';",
+    ] {
+        assert_eq!(refusal(&format!("{prolog} 1")).code, "XPST0003", "{prolog}");
+    }
+}
+
+#[test]
 fn other_modules_are_refused() {
     assert_forbidden(&[
         "db:open('shop')",

@@ -52,21 +52,26 @@ fn syntax_errors_say_where_and_what() {
 #[test]
 fn xquery_is_named_as_such() {
     let texts = [
-        "^<a>it's</a>",
-        "element ^a { 1 }",
-        "text ^{ 1 }",
         "try ^{ 1 } catch * { 2 }",
-        "declare ^namespace a = 'b'; 1",
         "delete ^node a",
         "a ^update { }",
-        "for $a in a ^where $a return $a",
-        "for $a in a ^order by $a return $a",
         "^switch (1) case 1 return 1 default return 2",
         "(^# db:copynode false #) { 1 }",
         "^``[a]``",
         "a ^contains text 'b'",
     ];
     assert_errors("XPST0003", &texts.map(|text| (text, "XQuery, not XPath")));
+}
+
+#[test]
+fn a_constructor_is_refused_with_what_to_write() {
+    let texts = [
+        "^<a>it's</a>",
+        "for $a in a return ^<b/>",
+        "element ^a { 1 }",
+        "text ^{ 1 }",
+    ];
+    assert_errors("XPST0003", &texts.map(|text| (text, "return a map")));
 }
 
 #[test]

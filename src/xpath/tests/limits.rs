@@ -44,6 +44,7 @@ fn walk_every_way(expr: &Expr) {
     assert_eq!(*expr, expr.clone());
     assert!(!format!("{expr} {expr:?}").is_empty());
     XQuery::new(&Target {
+        documents: "db:open",
         database: "shop",
         stored_name: "shop-1",
     })

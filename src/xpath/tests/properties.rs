@@ -50,7 +50,7 @@ proptest! {
 
     #[test]
     fn xquery_is_one_line(expr in any_tree()) {
-        let mut query = XQuery::new(&Target { database: "shop", stored_name: "shop" });
+        let mut query = XQuery::new(&Target { database: "shop", stored_name: "shop", documents: "db:open" });
         prop_assert!(!query.prolog(&scope()).expr(&expr).text().contains(char::is_control));
     }
 

@@ -4,6 +4,7 @@ use crate::xpath::{FN_URI, Scope, Target, XQuery};
 
 fn query_on(stored_name: &str) -> XQuery {
     XQuery::new(&Target {
+        documents: "db:open",
         database: "shop",
         stored_name,
     })

@@ -1,11 +1,27 @@
-(: The XPath 3.1 cases of one test set that need no schema, each as one JSON text.
+(: The XPath 3.1 and the FLWOR cases of one test set that need no schema, each as one JSON text.
    The caller declares $catalog and $set, the paths of the two files. :)
 
-declare function local:is-xpath-31($case) {
+declare function local:is-for($case, $versions) {
   let $own := $case/*:dependency[@type = 'spec']
   let $specs := if ($own) then $own else $case/../*:dependency[@type = 'spec']
-  return every $spec in $specs
-    satisfies tokenize($spec/@value) = ('XP20+', 'XP30+', 'XP31', 'XP31+')
+  return every $spec in $specs satisfies tokenize($spec/@value) = $versions
+};
+
+declare function local:is-xpath-31($case) {
+  local:is-for($case, ('XP20+', 'XP30+', 'XP31', 'XP31+'))
+};
+
+(: It has no constructor, no entity, and nothing else of XQuery but clauses and the two declarations. :)
+declare function local:is-plain-flwor($case) {
+  matches($case/../@name, '^prod-((For|Let|Where|GroupBy|OrderBy|Count|Return)Clause|FLWORExpr|AllowingEmpty|PositionalVar)$')
+  and local:is-for($case, ('XQ10+', 'XQ30+', 'XQ31', 'XQ31+'))
+  and not($case/*:test/@file or $case/*:module)
+  and not(matches($case/*:test, string-join((
+    '<[\i!?]', '&amp;', '\(#', '%',
+    '(element|attribute|text|document|comment|processing-instruction|namespace|ordered|try|validate)\s*[\c]*\s*\{',
+    'switch', 'window', 'import\s', 'declare\s+(function|option|context|ordering|base|copy|construction|boundary|decimal)',
+    'declare\s+default\s+(order|collation|function)', '(some|every)\s+\$\c+\s+as\s'
+  ), '|')))
 };
 
 declare function local:path($file) {
@@ -22,7 +38,7 @@ declare function local:assertion($element) {
 };
 
 let $shared := doc($catalog)/*/*:environment
-for $case in doc($set)/*/*:test-case[local:is-xpath-31(.)]
+for $case in doc($set)/*/*:test-case[local:is-xpath-31(.) or local:is-plain-flwor(.)]
 let $name := $case/*:environment/@ref
 let $environment :=
   if ($name) then ($case/../*:environment[@name = $name], $shared[@name = $name])[1]
@@ -34,6 +50,7 @@ return serialize(map {
   'name': $case/../@name || '/' || $case/@name,
   'text': if ($case/*:test/@file) then file:read-text(local:path($case/*:test/@file))
     else string($case/*:test),
+  'is_xpath': local:is-xpath-31($case),
   'features': array { $features ! string() },
   'namespaces': map:merge($environment/*:namespace ! map:entry(string(@prefix), string(@uri))),
   'parameters': array { $environment/*:param[@select] ! [string(@name), string(@select)] },

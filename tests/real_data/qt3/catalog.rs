@@ -17,6 +17,8 @@ pub struct Case {
     /// `SET/CASE`
     pub name: String,
     pub text: String,
+    /// Otherwise it is one of XQuery's cases on FLWOR.
+    pub is_xpath: bool,
     /// The optional features of the standard that it needs.
     pub features: Vec<String>,
     namespaces: BTreeMap<String, String>,

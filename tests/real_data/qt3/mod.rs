@@ -1,4 +1,5 @@
-//! The W3C's QT3 suite: every XPath 3.1 case that needs no schema, beside stock BaseX.
+//! The W3C's QT3 suite: every XPath 3.1 case that needs no schema, and every case on FLWOR that needs no
+//! constructor, beside stock BaseX.
 //!
 //! Where the two differ, the suite's expected result decides. `QT3_SETS=fn-abs,prod-` runs only
 //! the test sets whose names begin so. `QT3_SHOW=RightBySuite` prints the cases with that verdict.
@@ -25,6 +26,7 @@ use verdict::{Trial, Verdict};
 
 const CLIENTS: usize = 4;
 const FEWEST_CASES: usize = 22_000;
+const LEAST_NATIVE_PERCENT: usize = 80;
 const MOST_WRONG_CODES: usize = 10;
 
 /// A query always has a context. This one serves a case that has no document, or whose document
@@ -74,13 +76,19 @@ fn only_the_known_cases_fail() {
     let lacks_file = |case: &&Case| case.files().iter().any(|file| !file.exists());
     let (all, lacking) = (cases.len(), cases.iter().filter(lacks_file).count());
     // The test harness would hide `eprintln!` when the test passes.
-    let native = verdict::NATIVE_CASES.load(Ordering::Relaxed);
+    let [answered, native] = [&verdict::ANSWERED_CASES, &verdict::NATIVE_CASES]
+        .map(|count| count.load(Ordering::Relaxed));
+    let flwor = cases.iter().filter(|case| !case.is_xpath).count();
     let line = format!(
-        "QT3: {all} cases, {native} on the native engine, {lacking} without their documents: {counts:?}\n"
+        "QT3: {all} cases, {flwor} of them on FLWOR, {lacking} without their documents. \
+         Of XPath's {answered} with an answer, {native} ran natively: {counts:?}\n"
     );
     io::stderr().write_all(line.as_bytes()).unwrap();
     assert_no_faults(&faults);
-    assert!(native >= fewest / 20, "only {native} ran natively");
+    assert!(
+        !sets.is_empty() || native * 100 >= answered * LEAST_NATIVE_PERCENT,
+        "only {native} ran natively"
+    );
     let wrong_codes = counts.get(&Verdict::WrongCode).copied().unwrap_or(0);
     assert!(wrong_codes <= MOST_WRONG_CODES, "{wrong_codes} wrong codes");
 }

@@ -1,12 +1,12 @@
 //! The functions that docs/xpath.md refuses, found in a query without the product's parser.
 //!
-//! A function that is refused only with some arguments is not here. Its cases are listed by name.
+//! `collection` is refused with an argument. The cases of any other function that is refused only with
+//! some arguments are listed by name.
 
 use serde_json::Value;
 
-const REFUSED: [&str; 18] = [
+const REFUSED: [&str; 17] = [
     "available-environment-variables",
-    "collection",
     "doc",
     "doc-available",
     "environment-variable",
@@ -29,10 +29,15 @@ const QUALIFIERS: [&str; 3] = ["", "fn:", "Q{http://www.w3.org/2005/xpath-functi
 
 /// Whether the text begins with a call of a refused function, or a reference to one.
 fn begins_with_refused(text: &str) -> bool {
-    let unqualified = QUALIFIERS.iter().filter_map(|q| text.strip_prefix(q));
-    unqualified
-        .flat_map(|rest| REFUSED.iter().filter_map(|name| rest.strip_prefix(name)))
-        .any(|rest| rest.trim_start().starts_with(['(', '#']))
+    let is_refused = |rest: &str| match rest.strip_prefix("collection") {
+        Some(rest) => rest.starts_with(['(', '#']) && !rest.starts_with("()"),
+        None => (REFUSED.iter().filter_map(|name| rest.strip_prefix(name)))
+            .any(|rest| rest.trim_start().starts_with(['(', '#'])),
+    };
+    QUALIFIERS
+        .iter()
+        .filter_map(|q| text.strip_prefix(q))
+        .any(is_refused)
 }
 
 /// Whether the query seems to use a refused function anywhere.

@@ -12,7 +12,8 @@ use crate::support::basex::Session;
 use crate::support::oracle::with;
 use crate::support::service::Service;
 
-/// The native engine has answered this many cases, as the other engine does.
+/// So many of XPath's cases have given items, and so many of those on the native engine.
+pub static ANSWERED_CASES: AtomicUsize = AtomicUsize::new(0);
 pub static NATIVE_CASES: AtomicUsize = AtomicUsize::new(0);
 
 /// The starts of the names of functions whose results depend on the moment or the process.
@@ -61,16 +62,22 @@ impl Trial<'_> {
         let fields = case.fields(self.database, &case.text);
         let xpath = fields["xpath"].as_str().unwrap();
         let (ours, problem) = Outcome::of_service(self.service, &fields);
-        if problem["engine"] == "native" {
+        let is_native = problem["engine"] == "native";
+        if case.is_xpath && matches!(ours, Outcome::Items(..)) {
+            ANSWERED_CASES.fetch_add(1, Ordering::Relaxed);
+            NATIVE_CASES.fetch_add(is_native.into(), Ordering::Relaxed);
+        }
+        if is_native && !self.is_volatile() {
             let on_basex = with(&fields, json!({"engine": "basex"}));
             let (theirs, _) = Outcome::of_service(self.service, &on_basex);
-            if ours != theirs {
+            // An engine need not evaluate what it can do without, and BaseX 9 lacks `use-any`.
+            let may_fail = matches!(&theirs, Outcome::Error(code) if self.expects(code) || xpath.contains("use-any"));
+            if ours != theirs && !(may_fail && self.allows(&ours)) {
                 return (
                     Verdict::WrongAnswer,
                     format!("{xpath:?}\n    native: {ours}\n    BaseX:  {theirs}"),
                 );
             }
-            NATIVE_CASES.fetch_add(1, Ordering::Relaxed);
         }
         if refusal::is_on_purpose(xpath, &problem) {
             return (Verdict::RefusedByRule, problem.to_string());
@@ -111,10 +118,16 @@ impl Trial<'_> {
     }
 
     /// Many assertions ask only for a count or a type. So other items than BaseX's are right only
-    /// if BaseX's are wrong, or if no two processes need agree.
+    /// if BaseX's are wrong, or if no two processes need agree. BaseX 9 also indents what `serialize`
+    /// gives, against the standard's default.
     fn may_differ_from(&mut self, stock: Option<&Outcome>) -> bool {
-        VOLATILE.iter().any(|name| self.case.text.contains(name))
+        self.is_volatile()
+            || self.case.text.contains("serialize(")
             || !stock.is_some_and(|stock| self.allows(stock))
+    }
+
+    fn is_volatile(&self) -> bool {
+        VOLATILE.iter().any(|name| self.case.text.contains(name))
     }
 
     fn expects(&self, code: &str) -> bool {

@@ -85,7 +85,7 @@ fn a_query_that_exhausts_the_heap_fails_clearly_and_others_go_on() {
     let env = [("PATHFORK_WORKER_HEAP_MB", "48")];
     let service = Service::start(&scratch_dir(), &["--workers", "1"], &env);
     service.put("db", "<a>text</a>").expect(201);
-    let greedy = json!({"database": "db", "xpath": "count(sort(for $n in 1 to 100000000 return /a || $n)[. = 'x'])"});
+    let greedy = json!({"database": "db", "xpath": "count(sort(for $n in 1 to 100000000 return /a || $n)[. = 'x'])", "engine": "basex"});
     let refusal = service.query(greedy).expect(503).text();
     assert!(refusal.contains("worker_heap_mb"), "{refusal}");
     let modest = json!({"database": "db", "xpath": "string(/a)"});

@@ -2,6 +2,7 @@
 
 mod patterns;
 mod readers;
+mod spilling;
 mod stopping;
 mod values;
 

@@ -91,9 +91,9 @@ fn errors_name_the_place_the_construct_and_what_to_install() {
         )
     };
     assert!(complaint(run("/a/]")).contains("    /a/]\n       ^"));
-    let message = complaint(run("sort(/*)"));
+    let message = complaint(run("parse-json(/*)"));
     assert!(
-        message.contains("sort#1") && message.contains("Install Java"),
+        message.contains("parse-json#1") && message.contains("Install Java"),
         "{message}"
     );
     assert!(scan::said(&run("/a")).contains("--ns =u:a"));
@@ -110,7 +110,7 @@ fn errors_name_the_place_the_construct_and_what_to_install() {
 fn basex_goes_on_from_where_the_native_engine_gives_up() {
     let (temporary, document) = (
         scratch_dir(),
-        format!("<all>{}<r><k>1e300</k></r></all>", records(0..3000)),
+        format!("<all>{}<r><k>5e-324</k></r></all>", records(0..3000)),
     );
     let mut command = from_stdin(&json!({"xpath": "//r/number(k)"}));
     let output = process::run(command.env("TMPDIR", &temporary), document.as_bytes());
@@ -118,13 +118,16 @@ fn basex_goes_on_from_where_the_native_engine_gives_up() {
     let printed = stdout(output);
     let expected: String = (0..3000).map(|n| format!("{}\n", n % 10)).collect();
     let last = printed.strip_prefix(&expected).unwrap();
-    assert_eq!(last.trim_end().parse(), Ok(1e300));
+    assert_eq!(last.trim_end().parse(), Ok(5e-324));
     assert_eq!(fs::read_dir(temporary).unwrap().count(), 0);
 }
 
 #[test]
 fn a_kill_leaves_no_file_and_no_worker() {
-    let (temporary, mut command) = (scratch_dir(), from_stdin(&json!({"xpath": "sort(//v)"})));
+    let (temporary, mut command) = (
+        scratch_dir(),
+        from_stdin(&json!({"xpath": "//k/parse-json(.)"})),
+    );
     command
         .env("TMPDIR", &temporary)
         .env("PATHFORK_WORKERS", "1");

@@ -38,7 +38,7 @@ fn metrics_and_statistics_count_what_happened() {
             2.0,
         ),
         (
-            r#"queries_total{database="db",mode="whole",outcome="rejected"}"#,
+            r#"queries_total{database="db",mode="data",outcome="rejected"}"#,
             1.0,
         ),
         (

@@ -46,10 +46,13 @@ fn with_no_java_the_service_loads_and_answers_and_basex_can_come_later() {
     assert!(paths["paths"].to_string().contains("row 1"), "{paths}");
     let refusal = problem(service.query(hinted("plain")), 409);
     assert_eq!(refusal["code"], "needs_basex");
-    let handed_over = json!({"database": "plain", "xpath": "//r[. contains text 'row']"});
-    assert_ne!(service.query(handed_over).status, 200);
+    let handed_over = json!({"database": "plain", "xpath": "//r/parse-json(.)"});
+    assert_detail_has(&problem(service.query(handed_over), 409), "parse-json");
     let failing = json!({"database": "plain", "xpath": "//r[. + 1 > 0]"});
-    assert_detail_has(&problem(service.query(failing), 409), "error");
+    assert_detail_has(
+        &problem(service.query(failing), 400),
+        "xs:double. XPath 1.0",
+    );
     assert!(service.workers().is_empty());
     assert!(service.stop().success());
 

@@ -22,9 +22,10 @@ impl Generator<'_> {
     pub fn query(&mut self) -> String {
         let walk = self.nodes();
         let nodes = opaque(&walk.text);
-        match self.dice.between(1, 22) {
+        match self.dice.between(1, 28) {
             1..=8 => walk.text,
-            21..=22 => self.join(&walk).unwrap_or(walk.text),
+            21..=23 => self.join(&walk).unwrap_or(walk.text),
+            24..=28 => self.flwor(&walk),
             9 => format!("({nodes})[{}]", self.dice.pick(&POSITIONS)),
             10 => format!("subsequence({nodes}, {}, 3)", self.dice.between(1, 4)),
             11..=12 => format!("({nodes})/{}", self.value(&walk)),
@@ -96,7 +97,7 @@ impl Generator<'_> {
         }
     }
 
-    fn condition(&mut self, context: &Walk) -> String {
+    pub fn condition(&mut self, context: &Walk) -> String {
         let walk = self.relative(context);
         let (path, value) = (opaque(&walk.text), &self.tree.nodes[walk.node].value);
         let comparison = self.dice.pick(&COMPARISONS);
@@ -151,7 +152,8 @@ impl Generator<'_> {
         let walk = self.relative(context);
         let path = opaque(&walk.text);
         let sample = &self.tree.nodes[walk.node].value;
-        let value = match self.dice.between(1, 18) {
+        let value = match self.dice.between(1, 26) {
+            19..=26 => opaque(&format!("({})", self.function_value(&walk))),
             13..=15 => self.arithmetic(context),
             16..=18 if self.affords_subtrees(&walk) => {
                 self.pattern_value(&format!("string(({path})[1])"), sample)

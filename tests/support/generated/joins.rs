@@ -28,7 +28,18 @@ impl Generator<'_> {
 
     pub fn join_test(&mut self, walk: &Walk) -> Option<String> {
         let (partners, key) = (opaque(&self.partners(walk)?), opaque(&walk.text));
-        Some(match self.dice.between(1, 4) {
+        Some(match self.dice.between(1, 6) {
+            5 if self.tree.nodes[walk.node].kind == Kind::Element => {
+                let axis = self.dice.pick(&["preceding", "following"]);
+                let reach = self.dice.pick(&["", "-sibling"]);
+                let others = opaque(&format!("{axis}{reach}::{}", self.name(walk.node)));
+                let test = opaque(&format!("{} = {others}", opaque(".")));
+                format!("({key})[{test}]")
+            }
+            6 => {
+                let positions = opaque(&format!("index-of({partners}, string())"));
+                format!("({key})[{positions} = 2]")
+            }
             1 => format!("{partners} = {key}"),
             2 => {
                 let test = opaque(&format!("{} = {key}", opaque("$p")));
@@ -45,7 +56,18 @@ impl Generator<'_> {
         let (partners, key) = (opaque(&self.partners(&walk)?), opaque(&walk.text));
         let (rows, p) = (opaque(&rows.text), opaque("$p"));
         let equal = |one: &str, other: &str| opaque(&format!("{one} = {other}"));
-        Some(match self.dice.between(1, 4) {
+        Some(match self.dice.between(1, 6) {
+            5 => {
+                let test = equal(&opaque("$k"), &p);
+                format!(
+                    "for $p in {partners}, $r in {rows} let $k := {} ! ({key}) where {test} return name($r)",
+                    opaque("$r")
+                )
+            }
+            6 => format!(
+                "let $p := {partners} return ({rows})[some $one in {p} satisfies {}]",
+                equal(&opaque("$one"), &key)
+            ),
             1 => format!("let $p := {partners} return ({rows})[{}]", equal(&key, &p)),
             2 => format!("for $p in {partners} return ({rows})[{}]", equal(&key, &p)),
             3 => {

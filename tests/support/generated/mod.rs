@@ -1,5 +1,6 @@
 //! Queries made from the names and values of a database, and their comparison with BaseX.
 
+mod clauses;
 mod expressions;
 mod joins;
 mod numbers;

@@ -22,12 +22,19 @@ pub const DOT: char = '\u{E009}';
 /// This ends a repeated group, in which Java can keep a capture of a round that it gives back.
 pub const GROUP_END: char = '\u{E00A}';
 
+/// What stands between two of these is only in the unoptimized form.
+const EXTRA: char = '\u{E00B}';
+
+pub fn only_unoptimized(text: &str) -> String {
+    format!("{EXTRA}{text}{EXTRA}")
+}
+
 pub fn opaque(text: &str) -> String {
     format!("{OPEN}{text}{CLOSE}")
 }
 
 pub fn written(query: &str) -> String {
-    query
+    String::from_iter(query.split(EXTRA).step_by(2))
         .replace([OPEN, CLOSE, CONTEXT, ROOT, UP_TO_BASEX, RESERVED], "")
         .replace(ANY_ELEMENT, "*")
         .replace(WORD, r"\w")
@@ -53,7 +60,7 @@ pub fn unoptimized(query: &str) -> String {
         .replace(GROUP_END, r"|\p{Co}\p{Co})");
     query
         .replace(ROOT, "local:f(/)")
-        .replace(UP_TO_BASEX, "")
+        .replace([UP_TO_BASEX, EXTRA], "")
         .replace(ANY_ELEMENT, "element()")
 }
 

@@ -5,7 +5,7 @@
 //! variable is used once more, by a condition that always holds.
 
 use super::operands::{guard_by, is_constant};
-use crate::xpath::ast::{Expr, Kind, ListOperator, Name};
+use crate::xpath::ast::{Clause, Expr, Kind, Name};
 
 pub fn is_at_risk(expr: &Expr) -> bool {
     !at_risk(expr).is_empty()
@@ -28,6 +28,11 @@ fn at_risk(expr: &Expr) -> Vec<&Name> {
             let parameters = function.parameters.iter().map(|(name, _)| name);
             (parameters.collect(), &function.body)
         }
+        Kind::Flwor(clauses, _) => {
+            let mut bound = Vec::from_iter(clauses.iter().flat_map(Clause::variables));
+            bound.retain(|name| is_used_in_inner_context(name, expr));
+            return bound;
+        }
         _ => return Vec::new(),
     };
     bound.retain(|name| is_used_in_inner_context(name, body));
@@ -35,13 +40,8 @@ fn at_risk(expr: &Expr) -> Vec<&Name> {
 }
 
 fn is_used_in_inner_context(name: &Name, expr: &Expr) -> bool {
-    let is_it = |part: &Expr| matches!(&part.kind, Kind::Variable(used) if used == name);
     let children = expr.children();
-    let (same, inner) = children.split_at(match expr.kind {
-        Kind::Step(_) => 0,
-        Kind::Filter(..) | Kind::Path(_) | Kind::List(ListOperator::Map, _) => 1,
-        _ => children.len(),
-    });
-    inner.iter().any(|child| child.contains(&is_it))
+    let (same, inner) = children.split_at(expr.children_in_focus().min(children.len()));
+    inner.iter().any(|child| child.mentions(name))
         || (same.iter()).any(|child| is_used_in_inner_context(name, child))
 }

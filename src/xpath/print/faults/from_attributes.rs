@@ -73,6 +73,18 @@ impl Variables {
                 self.0.pop();
                 gives
             }
+            Kind::Flwor(..) => {
+                let (outer, own) = (self.0.len(), expr.clause_variables());
+                self.0.extend(own.into_iter().map(|name| (name, true)));
+                let place = Place {
+                    is_in_test: true,
+                    ..place
+                };
+                let children = expr.children_mut().into_iter();
+                let gives = children.fold(false, |any, child| self.rewrite(child, place) | any);
+                self.0.truncate(outer);
+                gives
+            }
             _ => (expr.children_mut().into_iter())
                 .fold(false, |any, child| self.rewrite(child, place) | any),
         };

@@ -17,7 +17,7 @@ pub fn rewrite(expr: &mut Expr, context: Context) {
     match &mut expr.kind {
         Kind::Path(members) => rewrite_path(members, context),
         Kind::Step(_) => rewrite_path(std::slice::from_mut(expr), context),
-        Kind::List(ListOperator::Map, _) | Kind::Filter(..) | Kind::Bind(..) => {
+        Kind::List(ListOperator::Map, _) | Kind::Filter(..) | Kind::Bind(..) | Kind::Flwor(..) => {
             for (index, child) in expr.children_mut().into_iter().enumerate() {
                 rewrite(
                     child,

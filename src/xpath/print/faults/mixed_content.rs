@@ -72,10 +72,18 @@ impl<'a> Guard<'a> {
                 self.variables.pop();
                 is_mixed
             }
-            Kind::Call(_, arguments) if arguments.is_empty() => keeps_value && context,
+            Kind::Call(name, arguments) if arguments.is_empty() => {
+                keeps_value && context || name.is_among("collection")
+            }
             _ => {
+                let (outer, own) = (self.variables.len(), expr.clause_variables());
+                self.variables
+                    .extend(own.into_iter().map(|name| (name, true)));
                 let children = expr.children_mut().into_iter();
-                children.fold(false, |any, child| self.rewrite(child, context) | any) && keeps_value
+                let is_mixed =
+                    children.fold(false, |any, child| self.rewrite(child, context) | any);
+                self.variables.truncate(outer);
+                is_mixed && keeps_value
             }
         }
     }

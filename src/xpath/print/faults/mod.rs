@@ -83,6 +83,9 @@ impl Faults {
         printed: &mut Printed,
     ) -> Cow<'e, Expr> {
         let mut expr = or_self::apply(expr, context, self.inlines_wrongly);
+        if expr.contains(&order::has_clauses) {
+            order::pin_clauses(expr.to_mut());
+        }
         if self.inlines_wrongly && expr.contains(&captured::is_at_risk) {
             captured::pin(expr.to_mut());
         }

@@ -83,6 +83,7 @@ fn may_become_long_path(test: &Expr, is_on_elements: bool) -> bool {
         },
         Kind::Filter(..)
         | Kind::Bind(..)
+        | Kind::Flwor(..)
         | Kind::Variable(_)
         | Kind::List(ListOperator::Map, _) => true,
         Kind::Binary(Operator::General(_) | Operator::Value(_), ..) => {

@@ -10,18 +10,13 @@
 //! This file finds what kind each operand is, and [`super::comparisons`] says which need a guard.
 
 use super::comparisons::{Comparisons, Place};
-use crate::xpath::ast::{Binder, Expr, Kind, ListOperator, Name, Operator, Spelling, Value};
-use crate::xpath::{ARRAY_URI, RESERVED_URI, XS_URI, analysis};
+use crate::xpath::ast::{Binder, Expr, Kind, ListOperator, Name, Operator, Value};
+use crate::xpath::functions::{Builtin, Gives};
+use crate::xpath::{Atomic, RESERVED_URI, XS_URI, analysis};
 
 const UNKNOWN_TRUE: &str = "unknown-true";
 pub const DECLARATION: &str = "declare %Q{http://basex.org}inline(0) \
     function Q{urn:pathfork}unknown-true($ignored) { true() }; ";
-
-const INTEGER_FUNCTIONS: &str = "count position last string-length index-of";
-const STRING_FUNCTIONS: &str = "string concat normalize-space lower-case upper-case substring \
-    substring-before substring-after translate replace tokenize string-join name local-name \
-    namespace-uri generate-id";
-const SELECTING_FUNCTIONS: &str = "data head tail reverse subsequence distinct-values";
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Items {
@@ -88,11 +83,7 @@ pub fn guard(operand: &mut Expr) {
 
 /// A condition that evaluates `ignored`, and holds.
 pub fn unknown_true(ignored: Expr) -> Expr {
-    let name = Name {
-        uri: RESERVED_URI.into(),
-        local: UNKNOWN_TRUE.to_owned(),
-        spelling: Spelling::Braced,
-    };
+    let name = Name::reserved(UNKNOWN_TRUE);
     Kind::Call(name, vec![Some(ignored)]).into()
 }
 
@@ -183,6 +174,25 @@ impl Walk<'_> {
                     Binder::For => body.conditional_if(true),
                     Binder::Some | Binder::Every => plain(Items::Unknown),
                 }
+            }
+            Kind::Flwor(clauses, result) => {
+                let outer = self.variables.len();
+                for clause in clauses {
+                    let mut value = Operand::UNKNOWN;
+                    for operand in clause.operands_mut() {
+                        value = self.inner(operand, context).conditional_if(true);
+                    }
+                    // Only a clause's first variable holds the operand's items.
+                    for name in clause.variables() {
+                        self.variables.push((
+                            name.clone(),
+                            std::mem::replace(&mut value, Operand::UNKNOWN),
+                        ));
+                    }
+                }
+                let result = self.inner(result, context);
+                self.variables.truncate(outer);
+                result.conditional_if(true)
             }
             Kind::InlineFunction(function) => {
                 let (outer, parameters) = (self.variables.len(), function.parameters.iter());
@@ -276,16 +286,28 @@ fn made_of(expr: &Expr, children: &[Operand], context: Operand) -> Operand {
         Kind::List(ListOperator::Union, _) => return Operand::plain(Items::Untyped),
         Kind::List(ListOperator::Concat, _) => Items::Strings,
         Kind::Negate(_) if first.items == Items::Integers => Items::Integers,
-        Kind::Call(name, _) if name.is_among(INTEGER_FUNCTIONS) => {
-            return Operand::plain(Items::Integers);
-        }
         Kind::Call(name, _) if name.is(XS_URI, "integer") => Items::Integers,
-        Kind::Call(name, _) if name.is_among(STRING_FUNCTIONS) || name.is(XS_URI, "string") => {
-            Items::Strings
-        }
-        Kind::Call(name, _) if name.is_among(SELECTING_FUNCTIONS) || name.is(ARRAY_URI, "head") => {
-            first.items
-        }
+        Kind::Call(name, _) if name.is(XS_URI, "string") => Items::Strings,
+        Kind::Call(..) => match expr
+            .called()
+            .map(|own| (own.id, own.gives, own.atomic_result()))
+        {
+            Some((
+                Builtin::Count | Builtin::Position | Builtin::Last | Builtin::StringLength,
+                ..,
+            )) => {
+                return Operand::plain(Items::Integers);
+            }
+            Some((.., Some(Atomic::Integer))) => Items::Integers,
+            Some((.., Some(Atomic::String | Atomic::AnyUri))) => Items::Strings,
+            Some(
+                (Builtin::Data | Builtin::DistinctValues | Builtin::ArrayHead, ..)
+                | (_, Gives::Part, _),
+            ) => first.items,
+            Some((_, Gives::Database, _)) => Items::Untyped,
+            Some((_, Gives::Anything, _)) => return Operand::UNKNOWN,
+            _ => Items::Unknown,
+        },
         Kind::DynamicCall(..) | Kind::Lookup(..) => return Operand::UNKNOWN,
         _ => Items::Unknown,
     };

@@ -147,6 +147,11 @@ fn rewrite_inside(expr: &mut Expr, context: Context) {
             rewrite(value, context);
             rewrite(body, Context::Derived);
         }
+        Kind::Flwor(..) => {
+            for child in expr.children_mut() {
+                rewrite(child, Context::Derived);
+            }
+        }
         _ => {
             for child in expr.children_mut() {
                 rewrite(child, context);

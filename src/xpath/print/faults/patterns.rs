@@ -3,10 +3,10 @@
 //! Before 12.4, BaseX has a table of Unicode 6 for `\w`, and its `.` does not match U+0085, U+2028
 //! and U+2029. And when Java gives back one round of a repeated group that has a fixed length, it
 //! keeps what the groups inside it captured in that round. An alternative that never matches makes
-//! it use its general loop, which restores them.
+//! it use its general loop, which restores them. BaseX 9 also refuses a `-` at the end of a class.
 
 use super::call;
-use crate::xpath::ast::{Binder, Expr, Kind, Name, Spelling};
+use crate::xpath::ast::{Binder, Expr, Kind, Name};
 use crate::xpath::{RESERVED_URI, analysis};
 
 const WORD: &str = r"\p{L}\p{M}\p{N}\p{S}";
@@ -62,11 +62,7 @@ pub fn rewrite(expr: &mut Expr) {
         pattern.kind = Kind::String(respell(text, flags, reads_groups));
         return;
     }
-    let reserved = |local: &str| Name {
-        uri: RESERVED_URI.into(),
-        local: local.to_owned(),
-        spelling: Spelling::Braced,
-    };
+    let reserved = Name::reserved;
     let respelled = |pattern: &mut Expr, flags: Expr| {
         let reads_groups = call(&reads_groups.to_string(), Vec::new());
         let arguments = [pattern.clone(), flags, reads_groups].map(Some);
@@ -117,6 +113,9 @@ fn respell(pattern: &str, flags: &str, reads_groups: bool) -> String {
             '.' if is_outside && !flags.contains('s') => {
                 out.push_str(DOT);
                 continue;
+            }
+            '-' if !is_outside && rest.peek() == Some(&']') && !out.ends_with('-') => {
+                out.push('\\')
             }
             '[' => open_classes += 1,
             ']' => open_classes = open_classes.saturating_sub(1),

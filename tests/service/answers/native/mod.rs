@@ -6,10 +6,12 @@ use crate::fixture::{SERVICE, STOCK, parts};
 use crate::support::oracle::Expected;
 use crate::support::service::Service;
 
+mod keeping_out;
 mod output;
 mod random;
 mod runs;
 mod serving;
+mod values;
 
 /// Loads the same documents into the oracle and the service.
 fn load(name: &str, documents: impl IntoIterator<Item = String>) {

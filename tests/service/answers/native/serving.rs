@@ -53,14 +53,14 @@ fn a_hint_or_the_engine_field_keeps_the_native_engine_out() {
 fn basex_runs_the_suffix_of_what_the_native_engine_does_not_take() {
     load("native_both", [records(3000, "é")]);
     for xpath in [
-        "//r[@n > 5][contains(encode-for-uri(.), 'A91')]/@n",
-        "//r[@n > 5]/encode-for-uri(.)",
+        "//r[@n > 5][parse-json(@n) mod 9 = 1]/@n",
+        "//r[@n > 5]/string(parse-json(@n))",
     ] {
         let query = json!({"database": "native_both", "xpath": xpath, "partitions": 3});
         let plan = &right_answer(&SERVICE, &query, None)["plan"];
         assert_eq!(plan["engine"], "both", "{plan}");
         assert_eq!(plan["strategy"], "server");
-        assert_eq!(plan["handed_over"], "the function encode-for-uri#1");
+        assert_eq!(plan["handed_over"], "the function parse-json#1");
     }
 }
 
@@ -78,7 +78,7 @@ fn long_texts_are_copied_in_batches_of_bounded_size() {
 #[test]
 fn a_long_query_ends_at_its_time_out_and_frees_its_threads() {
     load("native_slow", [records(30_000, "")]);
-    let slow = "count(//r[count(following-sibling::r[contains(., 'x')]) = 1])";
+    let slow = "count(//r[let $n := @n return following-sibling::r[contains(., $n || 'x')]])";
     let query =
         json!({"database": "native_slow", "xpath": slow, "timeout_ms": 300, "partitions": 8});
     // More jobs than threads are left behind, so any that went on would starve the last query.
