@@ -125,6 +125,11 @@ impl Dialect {
         self.major >= 10
     }
 
+    /// In BaseX 12, `tokenize(a, " ")` parts at any run of whitespace. The releases of 11 may too.
+    pub fn widens_space(&self) -> bool {
+        self.major >= 11
+    }
+
     pub fn strip_whitespace_option(&self) -> &'static str {
         self.pick("CHOP", "STRIPWS")
     }

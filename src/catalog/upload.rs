@@ -216,7 +216,9 @@ fn pass_on(
 ) -> Result<Findings> {
     let (name, mut findings) = (context.name, Findings::default());
     let mut reader = xml::Reader::open(content, context).map_err(|error| error.about(name))?;
-    let first_path = names.uris.for_file(context, &mut findings);
+    let first_path = names
+        .uris
+        .for_file(context.name, context.location, &mut findings);
     let mut path = first_path.clone();
     loop {
         let (sender, mut receiver) = mpsc::channel(4);

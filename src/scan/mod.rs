@@ -228,6 +228,7 @@ impl Answer<'_> {
                 }
             }
         }
+        (self.notes.findings).merge(std::mem::take(&mut self.naming.findings));
         self.notes.hints = self
             .scan
             .settings

@@ -4,6 +4,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use crate::findings::Findings;
 use crate::image::Chunk;
 use crate::table::DocumentNames;
 use crate::unpack::uris::Uris;
@@ -19,6 +20,7 @@ pub struct Source {
 #[derive(Default)]
 pub struct Naming {
     uris: Uris,
+    pub findings: Findings,
     /// No text of these has arrived yet.
     sources: VecDeque<Source>,
     /// So many documents of the unit have ended.
@@ -59,7 +61,7 @@ impl Naming {
             .pop_front_if(|next| next.documents_before <= self.ended)
         {
             Some(Source { name, location, .. }) => {
-                self.first_in_file = self.uris.assign(&name, &location);
+                self.first_in_file = self.uris.for_file(&name, &location, &mut self.findings);
                 self.first_in_file.clone()
             }
             None => self.uris.assign(&self.first_in_file, &self.first_in_file),

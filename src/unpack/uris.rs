@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{Context, names};
+use super::names;
 use crate::findings::{Findings, Kind, Place};
 
 /// Hashes stand for the paths, so that long ones take no more memory. A collision can only cause a
@@ -36,8 +36,8 @@ impl Uris {
     }
 
     /// Gives the path of a file's first document, and notes it if that is not the file's name.
-    pub fn for_file(&mut self, context: Context<'_>, findings: &mut Findings) -> String {
-        let (name, path) = (context.name, self.assign(context.name, context.location));
+    pub fn for_file(&mut self, name: &str, location: &str, findings: &mut Findings) -> String {
+        let path = self.assign(name, location);
         if path != plain_path(name) {
             findings.note(Kind::Renamed, || Place::file(name).with(&path));
         }

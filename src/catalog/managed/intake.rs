@@ -92,7 +92,10 @@ impl Intake<'_> {
         };
         let path = match self.pickers.has_keys {
             true => None,
-            false => Some(self.uris.for_file(context, &mut findings)),
+            false => Some(
+                self.uris
+                    .for_file(context.name, context.location, &mut findings),
+            ),
         };
         if let Some(picker) = &self.pickers.records {
             let mut records = Records::new(&mut self.writer, path);

@@ -42,6 +42,7 @@ impl Dispatcher {
             moves_predicates: dialect.moves_predicates(),
             mistakes_empty_every: dialect.mistakes_empty_every(),
             cuts_lists_wrongly: dialect.cuts_lists_wrongly(),
+            widens_space: dialect.widens_space(),
             has_limit: self.request.shape.items_needed().is_some(),
             xml_attributes,
             has_child_elements: Some(Arc::new(move |local: &str| {

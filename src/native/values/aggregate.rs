@@ -130,7 +130,7 @@ impl<'a> Accumulator<'a> {
         }
     }
 
-    /// The result has the widest type of all the values, and NaN makes it NaN.
+    /// Before XQuery 4 the result has the widest type of all the values, and NaN makes it NaN.
     fn extreme(&self, best: Option<Item<'a>>, item: Item<'a>) -> Result<Item<'a>> {
         let other = best.as_ref().unwrap_or(&item);
         let order = item
@@ -159,6 +159,7 @@ impl<'a> Accumulator<'a> {
             .find(|&wide| kinds.contains(&Some(wide)))
         {
             _ if kinds[0] == kinds[1] => Ok(winner),
+            Some(_) if self.dialect.old_or_new(false, true)? => Ok(winner),
             Some(wide) => cast(winner, wide),
             None if is_uri => cast(winner, Atomic::String),
             None => Ok(winner),

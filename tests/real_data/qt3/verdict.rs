@@ -24,6 +24,9 @@ const VOLATILE: [&str; 4] = [
     "random-number-generator",
 ];
 
+/// Here BaseX takes the average of equal numbers without adding them. The suite allows either result.
+const SHORTCUT: &str = "fn-avg/fn-avgflt2args-1";
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Verdict {
     SameItems,
@@ -123,6 +126,7 @@ impl Trial<'_> {
     fn may_differ_from(&mut self, stock: Option<&Outcome>) -> bool {
         self.is_volatile()
             || self.case.text.contains("serialize(")
+            || self.case.name == SHORTCUT
             || !stock.is_some_and(|stock| self.allows(stock))
     }
 

@@ -45,6 +45,7 @@ pub struct Faults {
     pub moves_predicates: bool,
     pub mistakes_empty_every: bool,
     pub cuts_lists_wrongly: bool,
+    pub widens_space: bool,
     /// The service cuts the query's result with a `subsequence` of its own.
     pub has_limit: bool,
     pub xml_attributes: XmlAttributes,
@@ -145,7 +146,7 @@ impl Faults {
             order::hide_aggregated(expr.to_mut());
         }
         if expr.contains(&patterns::takes_pattern) {
-            patterns::rewrite(expr.to_mut());
+            patterns::rewrite(expr.to_mut(), self.widens_space);
         }
         expr
     }

@@ -3,7 +3,8 @@
 //! Before 12.4, BaseX has a table of Unicode 6 for `\w`, and its `.` does not match U+0085, U+2028
 //! and U+2029. And when Java gives back one round of a repeated group that has a fixed length, it
 //! keeps what the groups inside it captured in that round. An alternative that never matches makes
-//! it use its general loop, which restores them. BaseX 9 also refuses a `-` at the end of a class.
+//! it use its general loop, which restores them. BaseX 9 also refuses a `-` at the end of a class,
+//! and in `tokenize` BaseX 12 takes one space for any run of whitespace.
 
 use super::call;
 use crate::xpath::ast::{Binder, Expr, Kind, Name};
@@ -20,7 +21,8 @@ const RESPELLED: &str = "respelled";
 pub fn declaration() -> String {
     format!(
         r#"declare function Q{{{RESERVED_URI}}}{RESPELLED}($pattern as xs:string, $flags as xs:string, $reads-groups) {{
-        if (translate($flags, 'smix', '') or not(matches($pattern, '\\[wW]|\.|\)[*+{{]'))) then $pattern else
+        if ($pattern = ' ' and not(translate($flags, 'smi', ''))) then '[ ]'
+        else if (translate($flags, 'smix', '') or not(matches($pattern, '\\[wW]|\.|\)[*+{{]'))) then $pattern else
         let $has-inner-groups := ($reads-groups or matches($pattern, '\\[1-9]')) and matches($pattern, '\([^)]*\(')
         let $tokens := function($text, $token) {{ tokenize(replace($text, $token, '&#xFDD0;$0&#xFDD0;', 's'), '&#xFDD0;') }}
         return string-join($tokens($pattern, '\\.|\[[^\]\\]*(\\.[^\]\\]*)*\]|\.|\)[*+{{]') ! (
@@ -42,8 +44,9 @@ pub fn takes_pattern(expr: &Expr) -> bool {
         && matches!(&expr.kind, Kind::Call(_, arguments) if matches!(arguments.get(1), Some(Some(_))))
 }
 
-pub fn rewrite(expr: &mut Expr) {
-    expr.children_mut().into_iter().for_each(rewrite);
+pub fn rewrite(expr: &mut Expr, widens_space: bool) {
+    (expr.children_mut().into_iter()).for_each(|part| rewrite(part, widens_space));
+    let is_space_at_risk = widens_space && expr.calls("tokenize");
     let (takes_pattern, reads_groups) = (takes_pattern(expr), expr.calls("replace analyze-string"));
     let flags_at = 2 + usize::from(expr.calls("replace"));
     let Kind::Call(_, arguments) = &mut expr.kind else {
@@ -59,7 +62,14 @@ pub fn rewrite(expr: &mut Expr) {
         return;
     };
     if let (Some(text), Some(flags)) = (analysis::string(pattern), analysis::string(&flags)) {
-        pattern.kind = Kind::String(respell(text, flags, reads_groups));
+        if !(is_space_at_risk && text == " ") || flags.contains('x') && !flags.contains('q') {
+            pattern.kind = Kind::String(respell(text, flags, reads_groups));
+            return;
+        }
+        let flags = Kind::String(flags.replace(['q', 'x'], ""));
+        pattern.kind = Kind::String("[ ]".to_owned());
+        arguments.truncate(flags_at);
+        arguments.push(Some(flags.into()));
         return;
     }
     let reserved = Name::reserved;
