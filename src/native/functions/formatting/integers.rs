@@ -4,6 +4,15 @@ use super::RARE;
 use crate::native::Result;
 use crate::native::fault::fault;
 
+const POWERS: [(u64, &str); 7] = [
+    (100, "Hundred"),
+    (1000, "Thousand"),
+    (1000_u64.pow(2), "Million"),
+    (1000_u64.pow(3), "Billion"),
+    (1000_u64.pow(4), "Trillion"),
+    (1000_u64.pow(5), "Quadrillion"),
+    (1000_u64.pow(6), "Quintillion"),
+];
 const SMALL: [&str; 20] = [
     "Zero",
     "One",
@@ -143,7 +152,8 @@ impl Picture {
                         .map(|(own, _)| own)
                 }) + suffix
             }
-            Style::Words(case) => case.apply(&words(size, self.is_ordinal)?),
+            Style::Words(case) if self.is_ordinal => case.apply(&ordinal(size)),
+            Style::Words(case) => case.apply(&cardinal(size)),
             _ if number < 1 || self.is_ordinal => return Err(RARE),
             Style::Letters(case) => {
                 let rests =
@@ -181,14 +191,25 @@ pub fn grouped(digits: &str, separator: impl Fn(usize) -> Option<char>) -> Strin
     text
 }
 
-/// The releases of BaseX differ on the "and" after a hundred, and on the hyphen's case.
-fn words(number: u64, is_ordinal: bool) -> Result<String> {
-    let (start, last) = match number as usize {
-        small @ ..20 => (String::new(), SMALL[small]),
-        round @ ..100 if round % 10 == 0 => (String::new(), TENS[round / 10 - 2]),
-        other @ ..100 => (format!("{}-", TENS[other / 10 - 2]), SMALL[other % 10]),
-        _ => return Err(RARE),
-    };
+fn cardinal(number: u64) -> String {
+    let index = number as usize;
+    match POWERS.iter().rfind(|(power, _)| *power <= number) {
+        Some((power, name)) if number.is_multiple_of(*power) => {
+            format!("{} {name}", cardinal(number / power))
+        }
+        Some((power, _)) => {
+            let rest = number % power;
+            format!("{} {}", cardinal(number - rest), cardinal(rest))
+        }
+        None if number < 20 => SMALL[index].to_owned(),
+        None if number.is_multiple_of(10) => TENS[index / 10 - 2].to_owned(),
+        None => format!("{}-{}", TENS[index / 10 - 2], SMALL[index % 10]),
+    }
+}
+
+fn ordinal(number: u64) -> String {
+    let words = cardinal(number);
+    let (start, last) = words.split_at(words.rfind([' ', '-']).map_or(0, |at| at + 1));
     let irregular = [
         ("One", "First"),
         ("Two", "Second"),
@@ -198,15 +219,10 @@ fn words(number: u64, is_ordinal: bool) -> Result<String> {
         ("Nine", "Ninth"),
         ("Twelve", "Twelfth"),
     ];
-    Ok(
-        match (
-            irregular.iter().find(|(cardinal, _)| *cardinal == last),
-            last.strip_suffix('y'),
-        ) {
-            _ if !is_ordinal => start + last,
-            (Some((_, ordinal)), _) => start + ordinal,
-            (None, Some(stem)) => format!("{stem}ieth"),
-            (None, None) => format!("{start}{last}th"),
-        },
-    )
+    let known = irregular.iter().find(|(cardinal, _)| *cardinal == last);
+    match (known, words.strip_suffix('y')) {
+        (Some((_, ordinal)), _) => format!("{start}{ordinal}"),
+        (None, Some(stem)) => format!("{stem}ieth"),
+        (None, None) => format!("{words}th"),
+    }
 }
