@@ -209,6 +209,11 @@ impl<'a> Evaluator<'a> {
                 plain: Column::default(),
             });
         }
+        // What depends only on its context was compiled with no variable around it, and numbers its own anew.
+        let is_apart =
+            matches!(op, Op::Shared(own) if matches!(own.scope, Scope::Context | Scope::Document));
+        let bare = is_apart.then(|| Focus::on(focus.items.clone()));
+        let focus = bare.as_ref().unwrap_or(focus);
         let plain = match (is_needed, held.is_empty()) {
             (None, true) => self.evaluate(plain, focus)?,
             (is_needed, _) => {

@@ -7,6 +7,7 @@ use crate::support::oracle::Expected;
 use crate::support::service::Service;
 
 mod keeping_out;
+mod nesting;
 mod output;
 mod random;
 mod runs;

@@ -9,8 +9,8 @@ use crate::support::oracle;
 const EXPRESSIONS: usize = 500;
 
 /// Its bytes, or the code of its error. There is none if the native engine leaves it to BaseX.
-fn outcome(xpath: &str, engine: &str) -> Option<Result<String, Value>> {
-    let answer = SERVICE.query(json!({"database": "shop", "xpath": xpath, "engine": engine}));
+fn outcome(database: &str, xpath: &str, engine: &str) -> Option<Result<String, Value>> {
+    let answer = SERVICE.query(json!({"database": database, "xpath": xpath, "engine": engine}));
     if answer.status == 200 {
         return Some(Ok(String::from_utf8(answer.body).unwrap()));
     }
@@ -19,16 +19,16 @@ fn outcome(xpath: &str, engine: &str) -> Option<Result<String, Value>> {
     (problem["code"] != "not_native").then(|| Err(problem["xpath_code"].take()))
 }
 
-fn compare(mut make: impl FnMut(&mut Dice) -> String) {
-    fixture::database("shop");
+pub fn compare(database: &str, mut make: impl FnMut(&mut Dice) -> String) {
+    fixture::database(database);
     let count = std::env::var("PATHFORK_TEST_QUERIES").map_or(EXPRESSIONS, |n| n.parse().unwrap());
     let (dice, mut faults, mut answered) = (&mut Dice::new(seed()), Vec::new(), 0);
     for xpath in (0..count).map(|_| make(dice)) {
-        let Some(native) = outcome(&xpath, "native") else {
+        let Some(native) = outcome(database, &xpath, "native") else {
             continue;
         };
         answered += usize::from(native.is_ok());
-        match outcome(&xpath, "basex") {
+        match outcome(database, &xpath, "basex") {
             Some(basex) if basex == native => {}
             basex => faults.push(format!(
                 "{xpath}\n    native: {native:?}\n    BaseX:  {basex:?}"
@@ -88,7 +88,7 @@ fn dates_times_and_durations() {
         "[YI]", "[Z]",
     ];
     const HOURS: [&str; 8] = ["[H01]", "[h]", "[m]", "[s]", "[f001]", "[P]", "[Z]", "[z]"];
-    compare(|dice| {
+    compare("shop", |dice| {
         let kind = dice.pick(&["date", "time", "dateTime"]);
         let is_in_months = kind != "time" && dice.percent(50);
         let (one, other) = (moment(dice, kind), moment(dice, kind));
@@ -162,7 +162,7 @@ fn numbers() {
         "0.0e0",
         "0.00;(0.00)",
     ];
-    compare(|dice| {
+    compare("shop", |dice| {
         let (one, other) = (number(dice), number(dice));
         match dice.between(1, 10) {
             1..=3 => format!(
@@ -232,7 +232,7 @@ fn pattern(dice: &mut Dice, depth: u32) -> String {
 
 #[test]
 fn patterns() {
-    compare(|dice| {
+    compare("shop", |dice| {
         let text = String::from_iter(
             (0..12).map(|_| dice.pick(&['a', 'a', 'b', 'B', 'c', 'é', '1', ' ', '\n', '-'])),
         );
