@@ -15,12 +15,13 @@ mod upkeep;
 mod waiting;
 
 use std::collections::BTreeMap;
+use std::io;
 use std::sync::{Arc, OnceLock, Weak};
 use std::time::Duration;
 
 use futures_util::future::join_all;
 use parking_lot::{Mutex, RwLock};
-use tokio::sync::{Semaphore, watch};
+use tokio::sync::{OwnedMutexGuard, Semaphore, watch};
 use tokio_util::sync::CancellationToken;
 
 use super::derived::derive::{Deriver, Wanted};
@@ -56,7 +57,7 @@ pub struct Managed {
     native_bytes: usize,
     databases: RwLock<BTreeMap<Name, Arc<Database>>>,
     /// This lock is held while the catalog changes, so disk and memory change in the same order.
-    changing: tokio::sync::Mutex<()>,
+    changing: Arc<tokio::sync::Mutex<()>>,
     /// If the data directory is the cache of a bucket, every change is committed there.
     pub(super) bucket: OnceLock<Weak<Bucket>>,
     tending: Semaphore,
@@ -117,7 +118,7 @@ impl Managed {
             copy_nodes: config.basex_copy_nodes,
             native_bytes: config.native_bytes,
             databases: RwLock::default(),
-            changing: tokio::sync::Mutex::new(()),
+            changing: Arc::default(),
             bucket: OnceLock::new(),
             tending: Semaphore::new(IN_BACKGROUND),
             copying: Semaphore::new(IN_BACKGROUND),
@@ -187,11 +188,11 @@ impl Managed {
         if let Some(bucket) = self.bucket() {
             return bucket.publish(name, next, precondition, progress).await;
         }
-        let _changing = self.changing.lock().await;
+        let changing = self.changing.clone().lock_owned().await;
         let label = self.label(name);
         precondition.check(name, label.as_deref())?;
         progress.fate.begin_commit()?;
-        Ok((self.replace(name, next).await?, label.is_some()))
+        Ok((self.replace(changing, name, next).await?, label.is_some()))
     }
 
     /// Has the name stand for a version that is committed in the bucket. The caller must keep other
@@ -201,8 +202,8 @@ impl Managed {
         name: &Name,
         next: Owned,
     ) -> Result<Arc<Version>> {
-        let _changing = self.changing.lock().await;
-        self.replace(name, next).await
+        let changing = self.changing.clone().lock_owned().await;
+        self.replace(changing, name, next).await
     }
 
     /// Changes how the current version is kept, unless `change` gives nothing.
@@ -211,37 +212,50 @@ impl Managed {
         name: &Name,
         change: impl FnOnce(&Owned) -> Option<Owned>,
     ) -> Result<()> {
-        let _changing = self.changing.lock().await;
+        let changing = self.changing.clone().lock_owned().await;
         match self.owned(name).and_then(|current| change(&current)) {
-            Some(next) => self.replace(name, next).await.map(drop),
+            Some(next) => self.replace(changing, name, next).await.map(drop),
             None => Ok(()),
         }
     }
 
-    /// The caller must hold `changing`.
-    async fn replace(self: &Arc<Self>, name: &Name, mut next: Owned) -> Result<Arc<Version>> {
-        let previous = self.owned(name);
-        next.follow(previous.as_deref());
-        let (directory, entry) = (self.directory.clone(), next.entry());
-        if previous
-            .as_ref()
-            .is_none_or(|previous| previous.entry() != entry)
-        {
-            let name = name.clone();
-            let write = move || {
+    /// Runs a change of the catalog to its end, even if nobody waits for it any longer. A stop between
+    /// the write of an entry and the marking of its files would remove files that the entry names.
+    async fn change_whole<T: Send + 'static>(
+        self: &Arc<Self>,
+        changing: OwnedMutexGuard<()>,
+        name: &Name,
+        change: impl FnOnce(&Arc<Self>, &Name) -> io::Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let (catalog, name) = (self.clone(), name.clone());
+        blocking("update the catalog", move || {
+            let _changing = changing;
+            change(&catalog, &name)
+        })
+        .await
+    }
+
+    async fn replace(
+        self: &Arc<Self>,
+        changing: OwnedMutexGuard<()>,
+        name: &Name,
+        mut next: Owned,
+    ) -> Result<Arc<Version>> {
+        self.change_whole(changing, name, move |catalog, name| {
+            let (previous, directory) = (catalog.owned(name), &catalog.directory);
+            next.follow(previous.as_deref());
+            let entry = next.entry();
+            if (previous.as_ref()).is_none_or(|previous| previous.entry() != entry) {
                 let written = directory.write_entry(&entry);
-                let may_be_written =
-                    written.is_ok() || directory.may_name(&name, &entry.generation);
-                (written, may_be_written)
-            };
-            let (written, may_be_written) = tokio::task::spawn_blocking(write).await?;
-            if may_be_written {
-                next.keep_files(true, None);
+                if written.is_ok() || directory.may_name(name, &entry.generation) {
+                    next.keep_files(true, None);
+                }
+                written?;
             }
-            written.map_err(|cause| Error::from_disk("update the catalog", &cause))?;
-        }
-        (previous.iter()).for_each(|previous| previous.keep_files(false, Some(&next)));
-        Ok(self.serve(name, next))
+            (previous.iter()).for_each(|previous| previous.keep_files(false, Some(&next)));
+            Ok(catalog.serve(name, next))
+        })
+        .await
     }
 
     fn serve(self: &Arc<Self>, name: &Name, owned: Owned) -> Arc<Version> {
@@ -269,32 +283,31 @@ impl Managed {
         version
     }
 
-    pub async fn remove(&self, name: &Name, precondition: &Precondition) -> Result<()> {
-        let _changing = self.changing.lock().await;
+    pub async fn remove(self: &Arc<Self>, name: &Name, precondition: &Precondition) -> Result<()> {
+        let changing = self.changing.clone().lock_owned().await;
         precondition.check(name, Some(&self.database(name)?.version().label))?;
-        self.forget(name).await
+        self.forget(changing, name).await
     }
 
     /// For a drop that is committed in the bucket. The caller must keep other changes of that name out.
-    pub(super) async fn uninstall(&self, name: &Name) -> Result<()> {
-        let _changing = self.changing.lock().await;
-        self.forget(name).await
+    pub(super) async fn uninstall(self: &Arc<Self>, name: &Name) -> Result<()> {
+        let changing = self.changing.clone().lock_owned().await;
+        self.forget(changing, name).await
     }
 
-    async fn forget(&self, name: &Name) -> Result<()> {
-        let Some(owned) = self.owned(name) else {
-            return Ok(());
-        };
-        let (directory, removed) = (self.directory.clone(), name.clone());
-        blocking("update the catalog", move || {
-            directory.remove_entry(&removed)
+    async fn forget(self: &Arc<Self>, changing: OwnedMutexGuard<()>, name: &Name) -> Result<()> {
+        self.change_whole(changing, name, |catalog, name| {
+            let Some(owned) = catalog.owned(name) else {
+                return Ok(());
+            };
+            catalog.directory.remove_entry(name)?;
+            owned.keep_files(false, None);
+            if let Some(database) = catalog.databases.write().remove(name) {
+                database.dropped.cancel();
+            }
+            Ok(())
         })
-        .await?;
-        owned.keep_files(false, None);
-        if let Some(database) = self.databases.write().remove(name) {
-            database.dropped.cancel();
-        }
-        Ok(())
+        .await
     }
 }
 

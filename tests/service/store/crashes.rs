@@ -1,8 +1,9 @@
-//! SIGKILL in the work that the service does by itself.
+//! SIGKILL and SIGTERM in the work that the service does by itself.
 
 use std::fs;
 use std::process::Stdio;
 use std::thread;
+use std::time::Duration;
 
 use super::{
     SMALL_SEGMENTS, ask, await_copy, count_folders, entry, names, segment_folders,
@@ -62,6 +63,24 @@ fn sigkill_at_any_moment_of_a_merge_loses_no_acknowledged_change() {
         (count_folders(&data_dir.join("segments")) == segment_folders(&data_dir, "db").len())
             .then_some(())
     });
+}
+
+#[test]
+fn a_stop_while_a_merge_is_committed_keeps_its_segment() {
+    let data_dir = scratch_dir();
+    let start = || start_without_java(&data_dir, &[]);
+    let mut service = start();
+    for round in 0..60 {
+        // The fourth segment starts a merge.
+        for (index, name) in ["a.xml", "b.xml", "c.xml", "d.xml"].into_iter().enumerate() {
+            let target = format!("db?append={}", index > 0);
+            assert!(service.put_all(&target, &[(name, b"<r/>")]).status < 300);
+        }
+        thread::sleep(Duration::from_micros(round * round * 5));
+        assert!(service.stop().success());
+        service = start();
+        assert_eq!(ask(&service, "db", "count(/r)"), "4\n", "{round}");
+    }
 }
 
 #[test]
