@@ -4,6 +4,7 @@
 #[allow(dead_code, reason = "the service's tests use the rest of it")]
 #[path = "../tests/support/cases.rs"]
 mod file;
+mod indexes;
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -25,11 +26,15 @@ use crate::{cli, xml};
 const MEMORY_BYTES: usize = 256 << 20;
 
 fn table_of(database: &str) -> Arc<Collection> {
+    table_of_documents(file::documents(database, cli::generated), true)
+}
+
+fn table_of_documents(documents: Vec<(String, Vec<u8>)>, takes_indexes: bool) -> Arc<Collection> {
     let new_file = || tempfile::tempfile().unwrap();
     let transcript = Transcript::new(new_file(), &std::env::temp_dir()).unwrap();
     let mut serializer = Serializer::new(transcript, Dialect::oldest().style(false), false);
     let mut names: Vec<Arc<str>> = Vec::new();
-    for (name, document) in file::documents(database, cli::generated) {
+    for (name, document) in documents {
         names.push(name.as_str().into());
         let context = Context {
             name: &name,
@@ -48,9 +53,11 @@ fn table_of(database: &str) -> Arc<Collection> {
     }
     serializer.cut(&[]).unwrap();
     let image = serializer.sink.finish("", "").unwrap();
-    Collection::of(Table::build(new_file(), image.into()).unwrap().into())
-        .with_names(names)
-        .into()
+    let mut table = Table::build(new_file(), image.into()).unwrap();
+    if takes_indexes {
+        table = table.with_indexes(&std::env::temp_dir());
+    }
+    Collection::of(table.into()).with_names(names).into()
 }
 
 fn target<'a>(
@@ -157,7 +164,7 @@ stream 1: answer
     let
       context
       path
-        hash lookup in stream 0
+        hash lookup in the dictionaries, or in stream 0
           path
             $0
             attribute::item

@@ -17,6 +17,7 @@ mod cases;
 mod catalog;
 mod cli;
 mod config;
+mod crew;
 mod error;
 mod exec;
 mod findings;

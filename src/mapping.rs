@@ -6,8 +6,14 @@
 
 use std::fs::File;
 use std::io::{self, Seek, Write};
+use std::ops::Deref;
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use memmap2::{Mmap, MmapMut};
+use bytemuck::Pod;
+use memmap2::{Mmap, MmapMut, MmapOptions, MmapRaw};
 
 /// Linux can cache a file in huge pages if it is written in aligned blocks of this size.
 pub const HUGE_PAGE_BYTES: usize = 2 << 20;
@@ -52,4 +58,64 @@ pub fn prefetch<T: Copy>(value: &T) {
     // Nothing depends on this load, so the processor goes on for a while.
     #[cfg(not(target_arch = "x86_64"))]
     std::hint::black_box(*value);
+}
+
+/// A nameless file that is only added to. One mapping covers all that it may come to hold.
+pub struct Arena {
+    file: File,
+    map: Arc<MmapRaw>,
+    used: AtomicUsize,
+}
+
+/// Values that have been written to an [`Arena`].
+pub struct Stored<T> {
+    start: *const T,
+    length: usize,
+    _map: Arc<MmapRaw>,
+}
+
+// SAFETY: the values are never written again, and the mapping lasts as long as they do.
+unsafe impl<T: Sync> Send for Stored<T> {}
+// SAFETY: as above.
+unsafe impl<T: Sync> Sync for Stored<T> {}
+
+impl Arena {
+    pub fn new(folder: &Path, capacity: usize) -> io::Result<Self> {
+        let file = tempfile::tempfile_in(folder)?;
+        let map = MmapOptions::new().len(capacity).map_raw_read_only(&file)?;
+        Ok(Self {
+            file,
+            map: map.into(),
+            used: AtomicUsize::new(0),
+        })
+    }
+
+    pub fn used(&self) -> usize {
+        self.used.load(Relaxed)
+    }
+
+    pub fn add<T: Pod>(&self, values: &[T]) -> io::Result<Stored<T>> {
+        const ALIGNMENT: usize = 8;
+        const { assert!(align_of::<T>() <= ALIGNMENT) };
+        let room = size_of_val(values).next_multiple_of(ALIGNMENT);
+        let grown = |used: usize| Some(used + room).filter(|&end| end <= self.map.len());
+        let offset = (self.used.fetch_update(Relaxed, Relaxed, grown))
+            .map_err(|_| io::Error::from(io::ErrorKind::QuotaExceeded))?;
+        (self.file).write_all_at(bytemuck::cast_slice(values), offset as u64)?;
+        Ok(Stored {
+            start: self.map.as_ptr().wrapping_add(offset).cast(),
+            length: values.len(),
+            _map: self.map.clone(),
+        })
+    }
+}
+
+impl<T> Deref for Stored<T> {
+    type Target = [T];
+
+    #[inline(always)]
+    fn deref(&self) -> &[T] {
+        // SAFETY: `Arena::add` has written them there, aligned, and gives no byte out twice.
+        unsafe { std::slice::from_raw_parts(self.start, self.length) }
+    }
 }

@@ -13,6 +13,7 @@ const LAYERS: [(&str, &[&str]); 3] = [
             "error",
             "budget",
             "config",
+            "crew",
             "findings",
             "hashing",
             "heap",

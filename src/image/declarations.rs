@@ -8,6 +8,7 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Seek, Write};
 
 /// The tag at this offset of the text has these declarations in the source, each as ` xmlns:p="u"`.
+#[derive(Clone)]
 pub struct Declared {
     pub offset: usize,
     pub source: Vec<u8>,

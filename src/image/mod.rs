@@ -43,7 +43,7 @@ pub use manifest::Identity;
 use manifest::Manifest;
 use namespaces::Header;
 pub use read_ahead::ReadAhead;
-pub use serializer::{Chunk, ChunkSink, Serializer, Style, escape_text};
+pub use serializer::{Chunk, ChunkSink, ForkingSink, Held, Serializer, Style, escape_text};
 pub use transcript::Transcript;
 
 pub struct Image {

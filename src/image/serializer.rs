@@ -3,12 +3,16 @@
 //! This follows BaseX's `XMLParser`, `Serializer` and `MarkupSerializer`, with their oddities.
 //! `shown.rs` has the part about namespaces.
 
+mod forking;
+
 use std::io::{self, Write};
 
 use super::declarations::Declared;
 use super::shown::Namespaces;
 use crate::xml::chars::position_of;
 use crate::xml::{Handler, Misc, Name};
+
+pub use forking::{ForkingSink, Held};
 
 /// Text is passed on in chunks of about this size, unless it is cut earlier.
 const CHUNK_BYTES: usize = 2 << 20;
@@ -26,7 +30,7 @@ pub struct Style {
 }
 
 /// A stretch of the text. Its offsets count from its own start.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Chunk {
     pub text: Vec<u8>,
     pub document_ends: Vec<usize>,

@@ -9,6 +9,7 @@ use super::serializer::escape_value;
 /// Each declaration is looked up among all those in scope.
 const MAX_DECLARATIONS: usize = 16_384;
 
+#[derive(Clone)]
 struct Binding {
     /// The element that has it lies inside this many others.
     depth: usize,
@@ -18,6 +19,7 @@ struct Binding {
     is_stored: bool,
 }
 
+#[derive(Clone)]
 pub struct Namespaces {
     pub is_added: bool,
     declared: Vec<Binding>,

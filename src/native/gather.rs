@@ -8,7 +8,8 @@ use roaring::RoaringBitmap;
 use super::program::Gather;
 use super::tuples::{Merger, Spilled};
 use super::values::{Accumulator, Constant, Index, Item, Items};
-use super::{Abort, Result, Shared, StreamId, Yield};
+use super::{Abort, Done, Result, Shared, StreamId, Yield};
+use crate::budget::Budget;
 use crate::image::NodeId;
 
 /// Each segment has the PRE values of its nodes here, if it has any.
@@ -29,6 +30,8 @@ pub struct Gatherer {
     gather: Gather,
     gathered: Gathered,
     count: usize,
+    /// The jobs have given this many bytes.
+    bytes: usize,
     accumulator: Option<Accumulator<'static>>,
     tuples: Option<Merger>,
 }
@@ -46,6 +49,7 @@ impl Gatherer {
                 _ => Gathered::Items(Constant::default()),
             },
             count: 0,
+            bytes: 0,
             accumulator: match gather {
                 Gather::Aggregate(aggregate) => {
                     Some(Accumulator::new(aggregate, shared.program.dialect))
@@ -71,6 +75,26 @@ impl Gatherer {
         match self.gather {
             Gather::Items(most) | Gather::Count(most) => most.saturating_sub(self.count),
             _ => usize::MAX,
+        }
+    }
+
+    /// Whether it takes no longer to add this, or else to finish, than to move so many items. Each job must
+    /// be asked about.
+    pub fn is_small(&mut self, next: Option<&Done>, items: usize, memory: &Budget) -> bool {
+        let most_bytes = items * size_of::<Item<'_>>();
+        self.bytes += next.map_or(0, |done| done.bytes);
+        match (self.gather, next) {
+            (Gather::Count(_), _) | (Gather::Items(_) | Gather::Index, None) => true,
+            // With memory so short, even a few tuples may spill.
+            (Gather::Tuples(_), _) if memory.limit() - memory.used() < 64 * most_bytes => false,
+            (Gather::Set | Gather::Outermost(_), Some(done)) => {
+                self.bytes += done.items * size_of::<NodeId>();
+                done.items <= items
+            }
+            (Gather::Items(_) | Gather::Aggregate(_), Some(done)) => {
+                done.bytes <= most_bytes && self.bytes <= 32 * most_bytes
+            }
+            _ => self.bytes <= most_bytes,
         }
     }
 

@@ -4,8 +4,8 @@ use std::fmt::Display;
 
 use super::functions::Detail;
 use super::program::{
-    Base, Gather, JoinSource, Matches, Op, Pipeline, Predicate, Program, Scope, SetOperator, Stage,
-    Step,
+    Base, Gather, Indexed, JoinSource, Matches, Op, Pipeline, Predicate, Program, Scope,
+    SetOperator, Stage, Step,
 };
 use super::tuples::Barrier;
 use crate::statistics::NodeKind;
@@ -66,6 +66,13 @@ fn rearranging(barrier: &Barrier) -> String {
         _ if barrier.is_grouping() => "group".to_owned(),
         true => up_to("number", barrier.most),
         false => up_to("sort", barrier.most),
+    }
+}
+
+fn source(Indexed { global, stored }: &Indexed) -> String {
+    match stored {
+        Some(_) => format!("the dictionaries, or in stream {global}"),
+        None => format!("stream {global}"),
     }
 }
 
@@ -134,10 +141,12 @@ impl Listing<'_> {
         }
         for stage in &pipeline.stages {
             match stage {
-                Stage::Step(step, keys) => {
+                Stage::Step(step, lookup) => {
                     self.step(step);
-                    for key in keys {
-                        self.line(format!("look up {} by value", self.names(&key.tags)));
+                    for key in lookup.iter().flat_map(|lookup| &lookup.keys) {
+                        let names = key.probes.iter().map(|own| self.names(&own.values.tags));
+                        let names = first_few(names.collect(), " or ");
+                        self.line(format!("look up {names} by value"));
                     }
                 }
                 Stage::Inside(_, op) => self.node("inside each", [op]),
@@ -174,7 +183,12 @@ impl Listing<'_> {
             }
             Op::Global(id) => self.line(format!("items of stream {id}")),
             Op::Shared(sharing) => match &sharing.scope {
-                Scope::Query(_) => self.node("once", [&sharing.inner]),
+                Scope::Query(place) => {
+                    match (self.program.arguments.iter()).find(|own| own.1 == *place) {
+                        Some((name, _)) => self.line(format!("${name}")),
+                        None => self.node("once", [&sharing.inner]),
+                    }
+                }
                 Scope::Document => self.node("once for each document", [&sharing.inner]),
                 Scope::Context => self.node("once for each context", [&sharing.inner]),
                 Scope::Binding(slot) => {
@@ -219,8 +233,8 @@ impl Listing<'_> {
             Op::Count(items) => self.node("count", [&**items]),
             Op::Rank(axis, nodes) => self.node(format!("count {axis} by rank"), [&**nodes]),
             Op::Join(join) => match &join.source {
-                JoinSource::Indexed(id) => {
-                    self.node(format!("hash lookup in stream {id}"), [&join.probe]);
+                JoinSource::Indexed(indexed) => {
+                    self.node(format!("hash lookup in {}", source(indexed)), [&join.probe]);
                 }
                 JoinSource::Keyed { items, key } => {
                     let line = match join.gives {
@@ -233,7 +247,9 @@ impl Listing<'_> {
                     self.node(line, [&**items, key, &join.probe]);
                 }
             },
-            Op::Id(id, keys, node) => self.node(format!("id in stream {id}"), [&**keys, node]),
+            Op::Id(indexed, keys, node) => {
+                self.node(format!("id in {}", source(indexed)), [&**keys, node])
+            }
             Op::Call(call) => {
                 let name = match call.detail {
                     Detail::Aggregate(aggregate) => self.gathering(Gather::Aggregate(aggregate)),

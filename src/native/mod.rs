@@ -7,7 +7,7 @@
 //! items. What does not depend on the context is a *global*, which is a stream again, and is
 //! gathered once when a job first asks for it. [`values`] has XPath's items, [`types`] tests and
 //! converts them, and [`functions`] has a kernel for each function. [`tuples`] sorts and groups, and
-//! [`listing`] prints a program.
+//! [`listing`] prints a program, and [`brevity`] tells which of its streams are short.
 //!
 //! A query's [`guard`] can stop its work, and has the budget on which each job's [`allowance`] draws.
 //!
@@ -15,6 +15,7 @@
 //! scan's batches. `docs/engines/native.md` says what the engine takes.
 
 mod allowance;
+mod brevity;
 mod compile;
 mod dialect;
 mod driver;

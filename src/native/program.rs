@@ -22,6 +22,10 @@ pub struct Program {
     pub(super) barriers: Vec<Barrier>,
     /// So many of its operators are evaluated once for the query.
     pub(super) once_count: usize,
+    /// The request's variables of these names have these places among them.
+    pub(super) arguments: Vec<(String, usize)>,
+    /// It serves any other values of the request's variables, if they have the same types.
+    pub takes_any_values: bool,
     /// The URIs of documents begin with this name.
     pub(super) database: String,
 }
@@ -80,18 +84,57 @@ pub enum Base {
 }
 
 pub enum Stage {
-    /// The step has no predicate. The keys are conditions that a later filter will make.
-    Step(Step, Vec<Key>),
+    /// The step has no predicate. A later filter makes the conditions of the lookup.
+    Step(Step, Option<Box<Lookup>>),
     /// The operator gives nodes from the subtree of its context. It has an id, as a filter has.
     Inside(usize, Op),
     Filter(usize, Op),
 }
 
-/// A condition that some node this many levels below the candidate equals one of a few strings.
-pub struct Key {
-    pub levels: usize,
+/// Narrows a step's nodes by the table's indexes. Each of those that pass its tests meets every key.
+pub struct Lookup {
+    pub id: usize,
     pub tags: TagSet,
-    pub fingerprints: Vec<u16>,
+    pub keys: Vec<Key>,
+}
+
+/// A condition that holds if one of its probes does.
+pub struct Key {
+    pub probes: Vec<Probe>,
+}
+
+/// A comparison of some node below the candidate with what is the same for the whole query.
+pub struct Probe {
+    pub values: Values,
+    pub how: Comparison,
+    pub comparand: Comparand,
+    /// All the nodes have values that cast to numbers.
+    pub is_numeric: bool,
+}
+
+/// Listed nodes that lie in the subtrees of others.
+#[derive(Clone)]
+pub struct Values {
+    pub tags: TagSet,
+    /// They are so far below those, if that is the same for all.
+    pub levels: Option<usize>,
+    /// What counts is their text nodes.
+    pub are_texts: bool,
+}
+
+pub enum Comparand {
+    Literal(Constant),
+    Global(StreamId),
+    /// It has this place among the operators that are evaluated once.
+    Once(usize),
+}
+
+/// Nodes by their values. The table's dictionaries answer, until it pays to gather the global.
+pub struct Indexed {
+    /// This is gathered as an `Index`.
+    pub global: StreamId,
+    /// The nodes are all those with these tags, and the values are below them.
+    pub stored: Option<(TagSet, Values)>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -146,7 +189,7 @@ pub enum Op {
     Rank(Axis, Box<Op>),
     Join(Box<Join>),
     /// `id()`, with its index, its strings and its document.
-    Id(StreamId, Box<Op>, Box<Op>),
+    Id(Box<Indexed>, Box<Op>, Box<Op>),
     Convert(Box<Op>, Box<Conversion>),
     Call(Box<Call>),
     Function(Box<Lambda>),
@@ -205,9 +248,8 @@ pub enum Matches {
 }
 
 pub enum JoinSource {
-    /// A global that was gathered as an `Index`. The join then gives no item too many, if it compares
-    /// strings.
-    Indexed(StreamId),
+    /// The join then gives no item too many, if it compares strings.
+    Indexed(Indexed),
     /// The items, and the key of each. They are indexed where they are shared.
     Keyed { items: Box<Op>, key: Box<Op> },
 }
@@ -287,6 +329,14 @@ impl Program {
 }
 
 impl Op {
+    /// Whether it is the same for every row of every batch.
+    pub fn is_constant(&self) -> bool {
+        match self {
+            Self::Shared(sharing) => matches!(sharing.scope, Scope::Query(_)),
+            _ => matches!(self, Self::Constant(_) | Self::Global(_)),
+        }
+    }
+
     /// Whether its nodes lie in the subtree of its context.
     pub fn stays_inside(&self) -> bool {
         match self {

@@ -1,26 +1,31 @@
 //! What the jobs of one query share.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
 use super::allowance::{self, STEP_BYTES};
+use super::evaluate::Candidates;
 use super::gather::Gathered;
 use super::program::Base;
 use super::tuples::Spilled;
 use super::values::patterns::{Matcher, Pattern, Scratch};
-use super::values::{Constant, Index, Items};
+use super::values::{Constant, Index, Item, Items};
 use super::{Abort, Guard, Program, Result, StreamId};
 use crate::budget::Reservation;
 use crate::hashing::HashMap;
 use crate::image::NodeId;
 use crate::table::Collection;
+use crate::xpath::ast::Value;
 
+const NEGLIGIBLE_BYTES: usize = 1 << 10;
 const LOADED_AT_ONCE: usize = 4096;
 
 /// A value is made by the first job that needs it, while any other waits.
-type Slot = Arc<Mutex<Option<Arc<Constant>>>>;
+type Slot<T> = Arc<Mutex<Option<T>>>;
 
 pub struct Shared {
     pub program: Arc<Program>,
@@ -30,7 +35,11 @@ pub struct Shared {
     /// Each operator that depends on nothing has its value here, once a job has needed it.
     pub(super) once: Vec<OnceLock<Constant>>,
     /// These are the values of operators on large nodes, which many ranges overlap.
-    remembered: Mutex<HashMap<(usize, NodeId), Slot>>,
+    remembered: Mutex<HashMap<(usize, NodeId), Slot<Arc<Constant>>>>,
+    /// Each lookup has those of each segment here.
+    candidates: Mutex<HashMap<(usize, usize), Slot<Candidates>>>,
+    /// So many dictionaries have been probed in place of each global.
+    probes: Vec<AtomicUsize>,
     /// No job is using these. They are here, under their pattern's address, so that they end with
     /// the query and not with its cached plan.
     scratches: Mutex<HashMap<usize, Vec<(Scratch, Reservation)>>>,
@@ -48,6 +57,12 @@ impl Shared {
         Ok(Self {
             globals: program.streams.iter().map(|_| OnceLock::new()).collect(),
             once: (0..program.once_count).map(|_| OnceLock::new()).collect(),
+            probes: program
+                .streams
+                .iter()
+                .map(|_| AtomicUsize::new(0))
+                .collect(),
+            candidates: Mutex::default(),
             program,
             collection,
             remembered: Mutex::default(),
@@ -56,6 +71,29 @@ impl Shared {
             held: Mutex::new(guard.memory.reserve(patterns).ok_or(Abort::TooLarge)?),
             guard,
         })
+    }
+
+    /// Has the query run with these values of the request's variables.
+    pub fn with_variables(self, variables: &BTreeMap<String, Value>) -> Self {
+        for (name, place) in &self.program.arguments {
+            let item = match variables.get(name) {
+                Some(Value::String(text)) => Item::of_string(&**text),
+                Some(&Value::Integer(number)) => Item::Integer(number),
+                Some(&Value::Double(number)) => Item::Double(number),
+                _ => continue,
+            };
+            let _ = self.once[*place].set(Constant::new(Items::Values(vec![item])));
+        }
+        self
+    }
+
+    pub(super) fn candidates(&self, lookup: usize, segment: usize) -> Slot<Candidates> {
+        (self.candidates.lock().entry((lookup, segment)).or_default()).clone()
+    }
+
+    /// Gives the total so far.
+    pub(super) fn count_probes(&self, global: StreamId, probes: usize) -> usize {
+        self.probes[global].fetch_add(probes, Relaxed) + probes
     }
 
     pub fn has(&self, global: StreamId) -> bool {
@@ -155,6 +193,13 @@ impl Shared {
         (self.held.lock().grow(bytes).then_some(())).ok_or(Abort::TooLarge)
     }
 
+    /// Counts memory that the query can do without, if it is little or the budget has it.
+    pub(super) fn try_hold(&self, bytes: usize) -> bool {
+        let is_held = bytes <= NEGLIGIBLE_BYTES || self.held.lock().grow(bytes);
+        allowance::hand_over(if is_held { bytes } else { 0 });
+        is_held
+    }
+
     /// Has a reservation last until the query ends.
     pub(super) fn keep(&self, memory: Reservation) {
         self.kept.lock().push(memory);
@@ -162,7 +207,6 @@ impl Shared {
 
     /// A small value is not counted, so that a query on literals works when others have taken the budget.
     pub(super) fn hold_if_large(&self, bytes: usize) -> Result<()> {
-        const NEGLIGIBLE_BYTES: usize = 1 << 10;
         if bytes > NEGLIGIBLE_BYTES {
             self.hold(bytes)
         } else {

@@ -174,6 +174,18 @@ impl fmt::Display for ItemTest {
 }
 
 impl Conversion {
+    pub fn atomizes(&self) -> bool {
+        self.converts && matches!(self.test.item, ItemTest::Atomic(_))
+    }
+
+    /// Whether one node or none passes, and keeps its text.
+    pub fn keeps_text(&self) -> bool {
+        matches!(
+            self.test.item,
+            ItemTest::Atomic(Atomic::Any | Atomic::String)
+        ) && self.test.allows(0)
+    }
+
     pub fn apply<'a>(
         &self,
         evaluator: &Evaluator<'a>,

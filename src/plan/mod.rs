@@ -173,6 +173,12 @@ impl Plan {
         self.root.native_part().is_some()
     }
 
+    /// Whether it serves any other values of the request's variables. Its `query` has only the first ones.
+    pub fn takes_any_values(&self) -> bool {
+        self.hints.is_empty()
+            && matches!(&self.root.operator, Operator::Native(own) if own.program.takes_any_values)
+    }
+
     /// Says what the plan needs BaseX for, if it does.
     pub fn need_for_basex(&self) -> Option<String> {
         match (&self.root.operator, &self.handed_over) {

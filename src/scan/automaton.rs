@@ -13,6 +13,7 @@ const MAX_STATES: usize = 4096;
 const UNKNOWN: u32 = u32::MAX;
 const EVERYTHING: u32 = 0;
 
+#[derive(Clone)]
 pub struct State {
     pub need: Need,
     /// Its texts, comments and instructions are kept. So are its child elements, which part them.
@@ -26,6 +27,7 @@ pub struct State {
     children: Vec<u32>,
 }
 
+#[derive(Clone)]
 pub struct Automaton<'a> {
     reach: &'a Reach,
     /// Each local name of the query is a class, and all other names are the class after these.

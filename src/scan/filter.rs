@@ -4,8 +4,8 @@ use std::io;
 
 use super::automaton::Automaton;
 use super::reach::{Need, Reach};
-use crate::image::{ChunkSink, Serializer, Style};
-use crate::xml::{Handler, Misc, Name};
+use crate::image::{ChunkSink, ForkingSink, Serializer, Style};
+use crate::xml::{Fork, Forking, Handler, Misc, Name};
 
 /// A batch of this size stays in a core's cache.
 const BATCH_BYTES: usize = 512 << 10;
@@ -22,6 +22,7 @@ enum Mode {
 }
 
 /// An open element, or the document, in which nodes are chosen.
+#[derive(Clone)]
 struct Level {
     state: u32,
     is_uncut: bool,
@@ -91,8 +92,8 @@ impl<'a, S: ChunkSink> Filter<'a, S> {
         }
     }
 
-    pub fn sink(&self) -> &S {
-        &self.serializer.sink
+    pub fn sink(&mut self) -> &mut S {
+        &mut self.serializer.sink
     }
 
     /// Passes on what is left after the last document, and gives how many elements were inside the roots.
@@ -193,6 +194,14 @@ impl<'a, S: ChunkSink> Filter<'a, S> {
         Ok(())
     }
 
+    /// Where the document may be cut, each piece makes batches of its own.
+    fn end_piece(&mut self) -> io::Result<()> {
+        match self.mode == Mode::Choosing && !self.level.is_uncut {
+            true => self.cut(),
+            false => self.serializer.flush(),
+        }
+    }
+
     /// Whether a text, a comment or an instruction is kept here. If so, its parent is written.
     #[inline(always)]
     fn keeps_leaf(&mut self) -> io::Result<bool> {
@@ -200,6 +209,54 @@ impl<'a, S: ChunkSink> Filter<'a, S> {
             Mode::Choosing if self.level.keeps_leaves => self.write_open(false).map(|()| true),
             mode => Ok(mode == Mode::Copying),
         }
+    }
+}
+
+impl<'a, S: ForkingSink> Forking for Filter<'a, S> {
+    type Fork = Filter<'a, S::Fork>;
+
+    fn prepare_forks(&mut self) -> io::Result<()> {
+        if self.mode == Mode::Choosing {
+            self.write_open(false)?;
+        }
+        self.end_piece()
+    }
+
+    fn fork(&self) -> Self::Fork {
+        Filter {
+            automaton: self.automaton.clone(),
+            serializer: self.serializer.fork(),
+            strips_whitespace: self.strips_whitespace,
+            mode: self.mode,
+            depth: self.depth,
+            level: self.level.clone(),
+            outer: self.outer.clone(),
+            names: self.names.clone(),
+            declarations: self.declarations.clone(),
+            written: self.written,
+            keeps_attribute: false,
+            may_cut: self.may_cut,
+            elements_left: BATCH_ELEMENTS,
+            batch_elements: BATCH_ELEMENTS,
+            inner_elements: 0,
+            documents: 0,
+            inherited: self.inherited,
+        }
+    }
+
+    fn join(&mut self, fork: Self::Fork) -> io::Result<()> {
+        self.inner_elements += fork.inner_elements;
+        self.serializer.join(fork.serializer)
+    }
+}
+
+impl<S: ChunkSink + Send> Fork for Filter<'_, S> {
+    fn handler(&mut self) -> impl Handler {
+        self
+    }
+
+    fn end(&mut self) -> io::Result<()> {
+        self.end_piece()
     }
 }
 

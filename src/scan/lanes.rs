@@ -1,35 +1,30 @@
 //! The threads that read the inputs. Each takes one *unit* of consecutive files after another.
-//!
-//! A lane sends its batches on as text. If they are not taken soon, it evaluates them itself.
 
 use std::io::{self, Read};
 use std::sync::Arc;
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, SyncSender};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::thread;
 use std::time::Duration;
 
 use parking_lot::Mutex;
 
-use super::batch::Batch;
 use super::evaluation::Output;
 use super::filter::Filter;
 use super::naming::Source;
+use super::outbox::Outbox;
 use super::queue::{Backlog, Ticket};
 use super::{Input, Scan, needs_basex, read_ahead};
 use crate::error::{Code, Error, Result};
 use crate::findings::Findings;
-use crate::image::{Chunk, ChunkSink};
+use crate::image::Chunk;
 use crate::native::Guard;
-use crate::output::CHUNK_BYTES;
-use crate::table::Collection;
 use crate::unpack::{Context, File, Resources, Unpacker};
-use crate::xml::{self, Tee, Vocabulary};
+use crate::xml::{self, Sharing, Tee, Vocabulary};
 
 /// Small files are gathered into units of this size, so that they share batches.
 const UNIT_BYTES: u64 = 256 << 10;
+const FEW_UNITS_PER_CORE: usize = 4;
 const UNITS_AHEAD: usize = 1024;
-/// With this many of its messages waiting, a lane does the evaluation too.
-const BUSY_MESSAGES: usize = 3;
 pub const STOP_CHECKS: Duration = Duration::from_millis(50);
 
 pub enum Message {
@@ -61,12 +56,8 @@ struct Lane {
     backlog: Arc<Backlog>,
     /// There are more cores than lanes.
     reads_ahead: bool,
-}
-
-struct Outbox<'a> {
-    lane: &'a Lane,
-    sender: &'a Sender<(Message, Ticket)>,
-    is_inside_batch: bool,
+    /// There are too few units to keep all cores busy to the end.
+    sharing: Option<Sharing>,
 }
 
 /// Reports what is read, and ends with the scan.
@@ -117,6 +108,9 @@ pub(super) fn start(scan: &Arc<Scan>, inputs: &[Arc<Input>]) -> Result<Messages>
     };
     let cores = scan.settings.cores;
     let ((started, receiver), units_left) = (mpsc::sync_channel(UNITS_AHEAD), units.len());
+    let cores_each = (cores / units_left.max(1)).max(2).min(cores);
+    let sharing = Sharing::among(cores_each, scan.settings.stack_bytes)
+        .filter(|_| units_left < FEW_UNITS_PER_CORE * cores);
     let waiting = units.into_iter().enumerate();
     let units = Arc::new(Mutex::new(Units { waiting, started }));
     for _ in 0..cores.min(units_left) {
@@ -126,6 +120,7 @@ pub(super) fn start(scan: &Arc<Scan>, inputs: &[Arc<Input>]) -> Result<Messages>
                 resources: resources.clone(),
                 backlog: Arc::default(),
                 reads_ahead: units_left < cores,
+                sharing,
             },
             units.clone(),
         );
@@ -182,11 +177,7 @@ impl Lane {
                 return;
             };
             drop(units);
-            let outbox = || Outbox {
-                lane: &self,
-                sender: &sender,
-                is_inside_batch: false,
-            };
+            let outbox = || Outbox::new(&self.scan, &self.backlog, &sender);
             let outcome = self.read(&unit, index > 0, outbox(), &mut vocabulary);
             let has_failed = outcome.is_err();
             if outbox().send(Message::End(outcome), 0).is_err() || has_failed {
@@ -211,6 +202,10 @@ impl Lane {
         let filter = Filter::new(reach, *is_cut, outbox, settings.style, is_added);
         let mut lookout = settings.sightings.lookout();
         let mut handlers = Tee(filter, &mut lookout);
+        // Pieces wait for input that is megabytes ahead, which a pipe may take long to give.
+        let sharing = self
+            .sharing
+            .filter(|_| unit.iter().all(|input| input.size.is_some()));
         let mut consume = |content: &mut dyn Read, context: Context<'_>| {
             if self.scan.needs_names {
                 let (name, location) = (context.name.to_owned(), context.location.to_owned());
@@ -222,9 +217,12 @@ impl Lane {
                 };
                 handlers.0.sink().send(Message::Source(source), bytes)?;
             }
-            let mut read =
-                |content: &mut dyn Read| xml::read(content, &mut handlers, context, vocabulary);
-            let outcome = match self.reads_ahead {
+            let mut read = |mut content: &mut dyn Read| {
+                let mut reader = xml::Reader::open(&mut content, context)?;
+                while reader.read_document_shared(&mut handlers, vocabulary, sharing)? {}
+                Ok(reader.into_findings())
+            };
+            let outcome = match self.reads_ahead && sharing.is_none() {
                 true => read_ahead::beside(content, settings.stack_bytes, read)
                     .map_err(|cause| Error::internal("read the input", cause))?,
                 false => read(content),
@@ -255,55 +253,6 @@ impl Lane {
 /// The serializer's own errors are about input that only BaseX can take.
 fn cause_of(error: io::Error) -> Error {
     (error.downcast::<Error>()).unwrap_or_else(|cause| needs_basex(cause.to_string()))
-}
-
-impl Outbox<'_> {
-    fn send(&self, message: Message, bytes: usize) -> Result<()> {
-        let sent = self.sender.send((message, self.lane.backlog.admit(bytes)));
-        sent.map_err(|_| Error::new(Code::Cancelled, "the scan has ended"))
-    }
-
-    fn evaluate(&self, chunk: Chunk) -> Result<()> {
-        let Some(table) = Batch::InMemory(chunk).into_collection()? else {
-            return Ok(());
-        };
-        let evaluation = &self.lane.scan.evaluation;
-        evaluation.run(table.into(), usize::MAX, |mut output| {
-            let bytes = match &mut output {
-                Output::Rows(part) => {
-                    part.shrink_below(CHUNK_BYTES / 2);
-                    part.memory_bytes()
-                }
-                Output::Share(share) => share.item_bytes(),
-                Output::Tuples(tuples, batch) => {
-                    let size = |own: &Arc<Collection>| own.size_bytes() + own.images.size_bytes();
-                    tuples.bytes() + batch.as_ref().map_or(0, size) as usize
-                }
-            };
-            self.send(Message::Output(output), bytes)
-        })
-    }
-}
-
-impl ChunkSink for Outbox<'_> {
-    fn take(&mut self, chunk: Chunk) -> io::Result<()> {
-        let is_whole =
-            !std::mem::replace(&mut self.is_inside_batch, !chunk.ends_at_cut) && chunk.ends_at_cut;
-        let (scan, bytes) = (
-            &self.lane.scan,
-            chunk.text.capacity() + chunk.declaration_bytes,
-        );
-        let may_evaluate = is_whole
-            && !chunk.text.is_empty()
-            && scan.is_cut
-            && !scan.has_limit
-            && !scan.needs_names;
-        let taken = match may_evaluate && self.lane.backlog.messages() >= BUSY_MESSAGES {
-            true => self.evaluate(chunk),
-            false => self.send(Message::Text(chunk), bytes),
-        };
-        taken.map_err(io::Error::other)
-    }
 }
 
 impl Read for Watched<'_> {

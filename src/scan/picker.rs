@@ -8,7 +8,7 @@ use super::evaluation::{Evaluation, Output};
 use super::filter::Filter;
 use super::reach::Reach;
 use crate::error::{Code, Error, Result};
-use crate::image::{Chunk, ChunkSink, Style};
+use crate::image::{Chunk, ChunkSink, ForkingSink, Held, Style};
 use crate::native::{Dialect, Goal, Guard, Item, UNWRITABLE, Yield};
 use crate::statistics::NodeKind;
 use crate::table::Reader;
@@ -122,5 +122,17 @@ impl ChunkSink for Picking<'_> {
             }
             io::Error::other(error)
         })
+    }
+}
+
+impl ForkingSink for Picking<'_> {
+    type Fork = Held;
+
+    fn fork(&self) -> Held {
+        Held::default()
+    }
+
+    fn join(&mut self, fork: Held) -> io::Result<()> {
+        fork.pass_to(self)
     }
 }

@@ -8,13 +8,14 @@
 mod lookout;
 
 use std::io;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
 use crate::advice::{self, Question, Shape, Uris};
 use crate::hashing::HashSet;
-use crate::statistics::Draft;
+use crate::statistics::{Draft, NodeKind, PathId};
 use lookout::Lookout;
 
 /// Data with more paths gets no hints, here as in a service.
@@ -66,6 +67,18 @@ impl Sightings {
         let is_settled = !self.update(|seen| Some(ask(seen, false, has_dead_end)))?;
         self.is_settled.fetch_or(is_settled, Relaxed);
         Ok(is_settled)
+    }
+
+    fn note(
+        &self,
+        parent: PathId,
+        kind: NodeKind,
+        [name, uri]: &[Arc<str>; 2],
+    ) -> io::Result<PathId> {
+        self.update(|seen| {
+            let name = seen.name(kind, name, uri);
+            seen.count(parent, name, 1)
+        })
     }
 
     /// Makes a change. If that gives `None`, nothing is noted from then on.

@@ -46,7 +46,7 @@ fn build_table(folder: &Folder, image: &Arc<Image>) -> io::Result<Option<Arc<Tab
         table => {
             let table = table?;
             path.persist(folder.file(TABLE))?;
-            Ok(Some(table.into()))
+            Ok(Some(table.with_indexes(&folder.segments.scratch).into()))
         }
     }
 }
@@ -109,7 +109,7 @@ impl Segment {
         let saved =
             File::open(folder.file(TABLE)).and_then(|file| Table::open(file, image.clone()));
         let table = match saved {
-            Ok(table) => Some(table.into()),
+            Ok(table) => Some(table.with_indexes(&folder.segments.scratch).into()),
             Err(error) => {
                 tracing::warn!(segment = folder.name, %error, "rebuilding the table");
                 build_table(&folder, &image)?

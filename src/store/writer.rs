@@ -7,7 +7,7 @@ use std::thread::{self, JoinHandle};
 
 use super::segment::{Draft, Segment};
 use super::{Folder, GROWTH, MAX_DOCUMENTS, Member, Segments};
-use crate::image::{Chunk, ChunkSink, Serializer, Style};
+use crate::image::{Chunk, ChunkSink, ForkingSink, Held, Serializer, Style};
 use crate::unpack::Context;
 use crate::xml::{self, Handler, Vocabulary};
 
@@ -169,6 +169,18 @@ impl ChunkSink for Sink {
                 .for_each(|end| draft.documents.end(base + end));
         }
         draft.text.take(chunk)
+    }
+}
+
+impl ForkingSink for Sink {
+    type Fork = Held;
+
+    fn fork(&self) -> Held {
+        Held::default()
+    }
+
+    fn join(&mut self, fork: Held) -> io::Result<()> {
+        fork.pass_to(self)
     }
 }
 

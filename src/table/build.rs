@@ -97,6 +97,7 @@ impl Table {
             sections,
             schema: Arc::new(schema),
             image: Arc::new(image),
+            indexes: None,
         })
     }
 }

@@ -113,6 +113,11 @@ impl Collection {
         each.sum()
     }
 
+    pub fn index_bytes(&self) -> u64 {
+        let each = self.tables.iter().map(|(table, _)| table.index_bytes());
+        each.sum()
+    }
+
     pub fn is_unchanged(&self) -> bool {
         self.tables.iter().all(|(table, _)| table.is_unchanged())
     }

@@ -2,12 +2,14 @@
 //!
 //! Each node has a *tag*, which stands for its kind and name and, in regular data, its path from the
 //! root. By PRE value the table gives a node's tag, size and parent. By tag it lists the elements and
-//! attributes, each with a fingerprint of its value. The values themselves stay in the image.
+//! attributes, each with a fingerprint of its value. The values themselves are in the image, and
+//! [`indexes`] of them are built on demand.
 //! A [`Collection`] reads the tables of several segments as one. `docs/segments.md` describes the file.
 
 mod build;
 mod census;
 mod collection;
+mod indexes;
 mod schema;
 pub mod text;
 
@@ -27,6 +29,8 @@ use crate::statistics::NodeKind;
 pub use census::Census;
 use collection::{Binding, NO_TAG};
 pub use collection::{Collection, DocumentNames, Removed};
+use indexes::Indexes;
+pub use indexes::{Block, Dictionary, Flat};
 pub use schema::{Schema, Tag, TagId, TagSet};
 
 /// Raised whenever the file's layout or meaning changes. A table of another format is rebuilt.
@@ -34,7 +38,7 @@ const FORMAT: u32 = 1;
 /// A size or a distance that does not fit 16 bits is looked up among the large nodes.
 const LARGE: u16 = u16::MAX;
 /// An element with anything but text inside has this fingerprint, which no value has.
-pub const NO_FINGERPRINT: u16 = 0;
+const NO_FINGERPRINT: u16 = 0;
 /// BaseX indexes no longer value, unless its option `MAXLEN` is changed.
 pub const MAX_INDEXED_BYTES: usize = 96;
 
@@ -53,6 +57,7 @@ pub struct Table {
     sections: [Range<usize>; 5],
     pub schema: Arc<Schema>,
     pub image: Arc<Image>,
+    indexes: Option<Indexes>,
 }
 
 impl Table {
@@ -75,6 +80,7 @@ impl Table {
             sections: manifest.sections,
             schema: manifest.schema,
             image,
+            indexes: None,
         })
     }
 
@@ -111,6 +117,8 @@ impl Table {
         Reader {
             schema,
             own_tags: &self.schema.tags,
+            has_paths: self.schema.by_path,
+            indexes: self.indexes.as_ref(),
             common_tags: &binding.common,
             binding,
             live,
@@ -128,6 +136,8 @@ impl Table {
 pub struct Reader<'a> {
     pub schema: &'a Schema,
     own_tags: &'a [Tag],
+    has_paths: bool,
+    indexes: Option<&'a Indexes>,
     common_tags: &'a [TagId],
     binding: &'a Binding,
     pub live: &'a Live,
@@ -201,31 +211,40 @@ impl<'a> Reader<'a> {
         documents[documents.partition_point(|&document| document <= pre) - 1]
     }
 
-    /// Where the lists of the tag's nodes are. A tag that stands for a path has at most one.
+    /// Whether each of the table's own tags stands for a path, as it may where the collection's do not.
+    pub fn has_paths(&self) -> bool {
+        self.has_paths
+    }
+
     #[inline]
-    fn entries(&self, tag: TagId) -> impl Iterator<Item = Range<usize>> {
+    pub fn own_tag_id(&self, pre: u32) -> TagId {
+        self.nodes[pre as usize][0]
+    }
+
+    /// The table's own tags that one of the collection stands for. A path has at most one.
+    #[inline]
+    pub fn own_tag_ids(&self, tag: TagId) -> impl Iterator<Item = TagId> {
         let Binding { own, namesakes, .. } = self.binding;
         let known = |ids: &[TagId], id: TagId| {
             (ids.get(usize::from(id)).copied()).filter(|&found| found != NO_TAG)
         };
         std::iter::successors(known(own, tag), move |&id| known(namesakes, id))
-            .map(|id| self.own_tags[usize::from(id)].entries())
+    }
+
+    #[inline]
+    pub fn own_list(&self, own: TagId) -> &'a [u32] {
+        &self.lists[self.own_tags[usize::from(own)].entries()]
     }
 
     /// Together they have the nodes with the tag, and each is in document order.
     pub fn lists(&self, tag: TagId) -> impl Iterator<Item = &'a [u32]> {
-        self.entries(tag).map(|entries| &self.lists[entries])
+        self.own_tag_ids(tag).map(|own| self.own_list(own))
     }
 
     /// The nodes of a path, in document order.
     #[inline]
     pub fn list(&self, tag: TagId) -> &'a [u32] {
         self.lists(tag).next().unwrap_or_default()
-    }
-
-    /// Those of the nodes in the path's list.
-    pub fn fingerprints(&self, tag: TagId) -> &'a [u16] {
-        &self.fingerprints[self.entries(tag).next().unwrap_or_default()]
     }
 
     /// The PRE values of the documents that have not been removed.
@@ -251,11 +270,7 @@ impl<'a> Reader<'a> {
     #[inline(always)]
     pub fn value(&self, pre: u32, most: usize) -> Option<Cow<'a, [u8]>> {
         let (tag, markup) = (self.tag(pre), self.image.markup(pre));
-        if markup.len() > most {
-            return None;
-        }
-        let plain = text::plain_value(tag.kind, tag.name.len(), markup);
-        Some(plain.map_or_else(|| text::value(tag.kind, markup), Cow::Borrowed))
+        (markup.len() <= most).then(|| tag.value(markup))
     }
 
     /// The node's value, if BaseX's index of this kind of nodes has it.

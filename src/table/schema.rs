@@ -1,10 +1,12 @@
 //! The tags of a table. They are few, and are kept in memory.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use fixedbitset::FixedBitSet;
 use serde::{Deserialize, Serialize};
 
+use super::text;
 use crate::statistics::{Draft, NodeKind, Paths, TOP};
 
 pub type TagId = u16;
@@ -52,7 +54,15 @@ impl Tag {
     /// Most names already differ in their ends, so this is faster than a look for the colon.
     #[inline]
     pub fn has_local(&self, local: &str) -> bool {
-        self.name.as_bytes().last() == local.as_bytes().last() && self.local() == local
+        self.name.as_bytes().last() == local.as_bytes().last()
+            && (self.name.strip_suffix(local))
+                .is_some_and(|rest| rest.is_empty() || rest.ends_with(':'))
+    }
+
+    /// Comparing an empty text has glibc's AVX-512 `memcmp` load from an unmapped page, which is very slow.
+    #[inline]
+    pub fn has_uri(&self, uri: &str) -> bool {
+        self.uri.len() == uri.len() && (uri.is_empty() || self.uri == uri)
     }
 
     /// Texts, comments and processing instructions are found from their parents, and have no list.
@@ -61,6 +71,13 @@ impl Tag {
             self.kind,
             NodeKind::Document | NodeKind::Element | NodeKind::Attribute
         )
+    }
+
+    /// The string value of one of its nodes.
+    #[inline(always)]
+    pub fn value<'m>(&self, markup: &'m [u8]) -> Cow<'m, [u8]> {
+        let plain = text::plain_value(self.kind, self.name.len(), markup);
+        plain.map_or_else(|| text::value(self.kind, markup), Cow::Borrowed)
     }
 
     #[inline]

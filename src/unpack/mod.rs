@@ -2,7 +2,8 @@
 //! Everything here blocks.
 //!
 //! The `Unpacker` takes each file and hands documents to a consumer. `compression.rs` and `archive/`
-//! recognize a format by its first bytes, and `streams.rs` decodes compressed data.
+//! recognize a format by its first bytes, and `streams.rs` decodes compressed data, with `blocks.rs` for
+//! bzip2.
 //!
 //! `rules.rs` chooses among the files of a folder, or among an archive's `members.rs`, by their
 //! `names.rs` and their `prolog.rs`. `resources.rs` holds the DTDs and entity files. The documents of
@@ -11,6 +12,7 @@
 //! expand.
 
 mod archive;
+mod blocks;
 mod compression;
 mod members;
 mod meter;

@@ -3,6 +3,7 @@
 
 use std::io::{self, BufRead, Read};
 
+use super::blocks::Blocks;
 use super::compression::WINDOW_LOG;
 
 #[derive(Clone, Copy)]
@@ -20,7 +21,7 @@ pub struct Streams<R> {
 
 enum State<R> {
     Gzip(Box<flate2::bufread::GzDecoder<R>>),
-    Bzip2(bzip2::bufread::BzDecoder<R>),
+    Bzip2(Box<Blocks<R>>),
     Xz(liblzma::bufread::XzDecoder<R>),
     Zstd(zstd::Decoder<'static, R>),
     Ended,
@@ -49,11 +50,11 @@ impl Format {
         }
     }
 
-    /// Starts a decoder that reads one stream, and no byte after it.
+    /// Starts a decoder that reads one stream, and no byte after it. That of bzip2 reads them all.
     fn begin<R: BufRead>(self, input: R) -> io::Result<State<R>> {
         Ok(match self {
             Self::Gzip => State::Gzip(Box::new(flate2::bufread::GzDecoder::new(input))),
-            Self::Bzip2 => State::Bzip2(bzip2::bufread::BzDecoder::new(input)),
+            Self::Bzip2 => State::Bzip2(Blocks::new(input).into()),
             Self::Xz => {
                 let stream = liblzma::stream::Stream::new_stream_decoder(1 << WINDOW_LOG, 0)?;
                 State::Xz(liblzma::bufread::XzDecoder::new_stream(input, stream))
@@ -76,7 +77,10 @@ impl<R: BufRead> Streams<R> {
     fn begin_next(&mut self) -> io::Result<()> {
         let mut input = match std::mem::replace(&mut self.state, State::Failed) {
             State::Gzip(decoder) => decoder.into_inner(),
-            State::Bzip2(decoder) => decoder.into_inner(),
+            State::Bzip2(_) => {
+                self.state = State::Ended;
+                return Ok(());
+            }
             State::Xz(decoder) => decoder.into_inner(),
             State::Zstd(decoder) => decoder.into_inner(),
             State::Ended | State::Failed => return Ok(()),

@@ -3,6 +3,7 @@
 use std::io::Read;
 
 use super::chars::describe;
+use super::content::Content;
 use super::dtd::{self, Dtd, Files};
 use super::encoding::Labels;
 use super::markup::{self, Heading};
@@ -10,7 +11,7 @@ use super::repair::{self, Log, MENDS, RECORDS, REPLACEMENT};
 use super::scanner::Scanner;
 use super::source::Source;
 use super::tag::Tags;
-use super::{Error, Handler, Misc, Result, Vocabulary};
+use super::{Error, Forking, Handler, Result, Sharing, Vocabulary};
 use crate::findings::{Findings, Kind};
 use crate::unpack::Context;
 
@@ -29,7 +30,10 @@ struct Document<'d, 'a, H> {
     dtd: Dtd,
     tags: Tags<'d>,
     looks_like_html: bool,
+    read_root: ReadRoot<'d, H>,
 }
+
+type ReadRoot<'r, H> = &'r dyn Fn(&mut Content<'_, '_, '_, H>) -> Result<()>;
 
 impl<'a> Reader<'a> {
     pub fn open(input: &'a mut dyn Read, context: Context<'a>) -> Result<Self> {
@@ -51,6 +55,27 @@ impl<'a> Reader<'a> {
         handler: &mut impl Handler,
         vocabulary: &mut Vocabulary,
     ) -> Result<bool> {
+        self.read_by(handler, vocabulary, &|content| content.read_element())
+    }
+
+    /// The same, on several threads if the document is large.
+    pub fn read_document_shared(
+        &mut self,
+        handler: &mut impl Forking,
+        vocabulary: &mut Vocabulary,
+        sharing: Option<Sharing>,
+    ) -> Result<bool> {
+        self.read_by(handler, vocabulary, &|content| {
+            content.read_element_shared(sharing)
+        })
+    }
+
+    fn read_by<H: Handler>(
+        &mut self,
+        handler: &mut H,
+        vocabulary: &mut Vocabulary,
+        read_root: ReadRoot<'_, H>,
+    ) -> Result<bool> {
         let mut document = Document {
             scanner: &mut self.scanner,
             files: &mut self.files,
@@ -58,6 +83,7 @@ impl<'a> Reader<'a> {
             dtd: Dtd::default(),
             tags: Tags::new(vocabulary),
             looks_like_html: false,
+            read_root,
         };
         let mut result = document.read(std::mem::replace(&mut self.heading, Heading::Joined));
         if let Err(Error::Malformed { message, .. }) = &mut result
@@ -75,11 +101,7 @@ impl<'a> Reader<'a> {
     }
 }
 
-fn text_for(handler: &mut impl Handler) -> impl FnMut(&str) -> Result<()> {
-    |text| handler.text(text.as_bytes()).map_err(Error::Write)
-}
-
-impl<H: Handler> Document<'_, '_, H> {
+impl<'d, 'a, H: Handler> Document<'d, 'a, H> {
     fn read(&mut self, heading: Heading) -> Result<bool> {
         self.skip_space()?;
         if self.scanner.peek()?.is_none() {
@@ -150,7 +172,7 @@ impl<H: Handler> Document<'_, '_, H> {
     /// Reads comments and processing instructions outside the root. Space there is not content.
     fn miscellany(&mut self) -> Result<()> {
         self.skip_space()?;
-        while self.comment_or_instruction()? {
+        while self.content().comment_or_instruction()? {
             self.skip_space()?;
         }
         Ok(())
@@ -159,37 +181,10 @@ impl<H: Handler> Document<'_, '_, H> {
     /// Works like `miscellany`, but stops at the declaration of a further document.
     fn epilogue(&mut self) -> Result<()> {
         self.skip_space()?;
-        while !markup::at_declaration(self.scanner)? && self.comment_or_instruction()? {
+        while !markup::at_declaration(self.scanner)? && self.content().comment_or_instruction()? {
             self.skip_space()?;
         }
         Ok(())
-    }
-
-    fn comment_or_instruction(&mut self) -> Result<bool> {
-        let target = if self.scanner.eat("<!--")? {
-            None
-        } else if self.scanner.eat("<?")? {
-            Some(markup::instruction_target(self.scanner, true)?)
-        } else {
-            return Ok(false);
-        };
-        let misc = target.as_deref().map_or(Misc::Comment, Misc::Instruction);
-        self.handler.start_misc(misc).map_err(Error::Write)?;
-        let in_entity = self.scanner.depth() > 0;
-        let sink = |text: &str| {
-            // No reference can stand for a carriage return here, and any reader would take a
-            // literal one for a line end.
-            let replaced = (in_entity && text.contains('\r'))
-                .then(|| text.replace("\r\n", "\n").replace('\r', "\n"));
-            let text = replaced.as_deref().unwrap_or(text);
-            (self.handler.misc_text(text.as_bytes())).map_err(Error::Write)
-        };
-        match misc {
-            Misc::Comment => markup::comment(self.scanner, sink)?,
-            Misc::Instruction(_) => markup::instruction(self.scanner, sink)?,
-        }
-        self.handler.end_misc(misc).map_err(Error::Write)?;
-        Ok(true)
     }
 
     fn expect_root(&mut self) -> Result<()> {
@@ -231,77 +226,18 @@ impl<H: Handler> Document<'_, '_, H> {
         Err(self.scanner.malformed(problem))
     }
 
+    fn content(&mut self) -> Content<'_, 'a, 'd, H> {
+        Content {
+            scanner: self.scanner,
+            files: Some(self.files),
+            handler: self.handler,
+            dtd: &self.dtd,
+            tags: &mut self.tags,
+        }
+    }
+
     fn root(&mut self) -> Result<()> {
-        self.markup()?;
-        while self.tags.any_open() {
-            self.tags.read_plain(self.scanner, self.handler)?;
-            match self.scanner.peek()? {
-                Some(b'<') => self.markup()?,
-                Some(b'&') => {
-                    let sink = text_for(self.handler);
-                    self.dtd
-                        .expand_reference(self.scanner, Some(self.files), sink)?;
-                }
-                Some(_) => self.text()?,
-                None => match self.tags.unclosed(self.scanner) {
-                    Some(error) => return Err(error),
-                    None => self.scanner.leave(),
-                },
-            }
-        }
-        Ok(())
-    }
-
-    fn markup(&mut self) -> Result<()> {
-        let (scanner, handler) = (&mut *self.scanner, &mut *self.handler);
-        match scanner.peek_at(1)? {
-            Some(b'/') => self.tags.end(scanner, handler),
-            Some(b'!' | b'?') => self.rare_markup(),
-            _ => self.tags.start(scanner, handler, &self.dtd),
-        }
-    }
-
-    fn rare_markup(&mut self) -> Result<()> {
-        if self.comment_or_instruction()? {
-            return Ok(());
-        }
-        if !self.scanner.eat("<![CDATA[")? {
-            let message = "inside an element, `<!` may only begin `<!--` or `<![CDATA[`";
-            return Err(self.scanner.malformed(message));
-        }
-        let sink = text_for(self.handler);
-        self.scanner.copy_until("]]>", "a CDATA section", sink)
-    }
-
-    /// Reads text up to the next markup or reference.
-    fn text(&mut self) -> Result<()> {
-        let mut sink = text_for(self.handler);
-        // This counts the `]` that ended the last window, which a `>` in this window could complete
-        // to `]]>`.
-        let mut brackets = 0;
-        loop {
-            let rest = self.scanner.rest().as_bytes();
-            let len = memchr::memchr3(b'<', b'&', b'>', rest).unwrap_or(rest.len());
-            let stop = rest.get(len).copied();
-            let run = self.scanner.take(len);
-            sink(run)?;
-            if matches!(stop, Some(b'<' | b'&')) {
-                return Ok(());
-            }
-            let trailing = len - run.trim_end_matches(']').len();
-            brackets = 2.min(trailing + if trailing == len { brackets } else { 0 });
-            match stop {
-                Some(_) if brackets == 2 => {
-                    let message = "text may not hold `]]>`; write it as `]]&gt;`";
-                    return Err(self.scanner.malformed(message));
-                }
-                Some(_) => {
-                    sink(self.scanner.take(1))?;
-                    brackets = 0;
-                }
-                None if self.scanner.fill()? => {}
-                None => return Ok(()),
-            }
-        }
+        let read = self.read_root;
+        read(&mut self.content())
     }
 }

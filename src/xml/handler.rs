@@ -38,6 +38,24 @@ pub trait Handler {
     fn end_document(&mut self) -> io::Result<()>;
 }
 
+/// A handler whose events can be taken on other threads, for runs of whole content.
+pub trait Forking: Handler {
+    type Fork: Fork;
+
+    /// It is inside an element, and the next event is the start of another.
+    fn prepare_forks(&mut self) -> io::Result<()>;
+    /// No event but joins comes between the preparing and this. A fork that is dropped has no effect.
+    fn fork(&self) -> Self::Fork;
+    /// Has the effect that the fork's events would have had.
+    fn join(&mut self, fork: Self::Fork) -> io::Result<()>;
+}
+
+pub trait Fork: Send {
+    fn handler(&mut self) -> impl Handler;
+    /// Does what is left to do on the fork's own thread.
+    fn end(&mut self) -> io::Result<()>;
+}
+
 impl<'a> From<&'a str> for Name<'a> {
     fn from(text: &'a str) -> Self {
         Self { text, number: None }
@@ -96,4 +114,78 @@ impl<A: Handler, B: Handler> Handler for Tee<'_, A, B> {
 
 impl<H: Handler + ?Sized> Handler for &mut H {
     each_event!(to_inner);
+}
+
+impl<H: Forking> Forking for &mut H {
+    type Fork = H::Fork;
+
+    fn prepare_forks(&mut self) -> io::Result<()> {
+        (**self).prepare_forks()
+    }
+
+    fn fork(&self) -> H::Fork {
+        (**self).fork()
+    }
+
+    fn join(&mut self, fork: H::Fork) -> io::Result<()> {
+        (**self).join(fork)
+    }
+}
+
+/// Gives each event to the first handler, and to the second if there is one. Either can fail.
+struct Both<A, B>(A, Option<B>);
+
+macro_rules! to_each {
+    ($($event:ident($($argument:ident: $kind:ty),*);)*) => {$(
+        #[inline]
+        fn $event(&mut self, $($argument: $kind),*) -> io::Result<()> {
+            if let Some(second) = &mut self.1 {
+                second.$event($($argument),*)?;
+            }
+            self.0.$event($($argument),*)
+        }
+    )*};
+}
+
+impl<A: Handler, B: Handler> Handler for Both<A, B> {
+    each_event!(to_each);
+}
+
+impl<A: Fork, B: Fork> Fork for (A, Option<B>) {
+    fn handler(&mut self) -> impl Handler {
+        Both(self.0.handler(), self.1.as_mut().map(B::handler))
+    }
+
+    fn end(&mut self) -> io::Result<()> {
+        self.1.as_mut().map_or(Ok(()), B::end)?;
+        self.0.end()
+    }
+}
+
+impl<A: Forking, B: Forking> Tee<'_, A, B> {
+    fn with_second(&mut self, act: impl FnOnce(&mut B) -> io::Result<()>) {
+        if let Ok(second) = self.1
+            && let Err(error) = act(second)
+        {
+            *self.1 = Err(error);
+        }
+    }
+}
+
+impl<A: Forking, B: Forking> Forking for Tee<'_, A, B> {
+    type Fork = (A::Fork, Option<B::Fork>);
+
+    fn prepare_forks(&mut self) -> io::Result<()> {
+        self.with_second(B::prepare_forks);
+        self.0.prepare_forks()
+    }
+
+    fn fork(&self) -> Self::Fork {
+        (self.0.fork(), self.1.as_ref().ok().map(B::fork))
+    }
+
+    fn join(&mut self, (first, second): Self::Fork) -> io::Result<()> {
+        self.with_second(|own| second.map_or(Ok(()), |fork| own.join(fork)));
+        self.0.join(first)
+    }
 }

@@ -5,12 +5,14 @@
 //! checks little. This module does the checking and the DTD's work, streaming, in bounded memory.
 //!
 //! `source.rs` decodes bytes with `encoding/`, and `scanner.rs` is a cursor over that text.
-//! `document.rs` follows the grammar, with `tag.rs`, `attribute.rs`, `markup.rs` and `dtd/` for its
+//! `document.rs` and `content.rs` follow the grammar, with `tag.rs`, `attribute.rs`, `markup.rs` and `dtd/` for its
 //! parts, and reports to a `handler.rs`, such as `normalizer.rs`. `namespaces.rs` and
-//! `vocabulary.rs` check names, and `limits.rs` holds the bounds. `repair/` has what `--repair` mends.
+//! `vocabulary.rs` check names, and `limits.rs` holds the bounds. `repair/` has what `--repair` mends,
+//! and `pieces.rs` shares a large document out among threads.
 
 mod attribute;
 pub mod chars;
+mod content;
 mod document;
 mod dtd;
 mod encoding;
@@ -19,6 +21,7 @@ mod limits;
 mod markup;
 mod namespaces;
 mod normalizer;
+mod pieces;
 mod position;
 mod repair;
 mod scanner;
@@ -34,9 +37,10 @@ use crate::error::Code;
 use crate::findings::Findings;
 use crate::unpack::{Context, Include, Rules};
 pub use document::Reader;
-pub use handler::{Handler, Misc, Name, Tee};
+pub use handler::{Fork, Forking, Handler, Misc, Name, Tee};
 pub use limits::{DISTINCT_NAMES, DISTINCT_NAMESPACES};
 pub use normalizer::Normalizer;
+pub use pieces::Sharing;
 pub use vocabulary::{TOO_MANY_NAMESPACES, Vocabulary};
 
 /// Why a document was not read. Lines and columns count from 1, and columns count characters.

@@ -11,7 +11,7 @@ const XML_URI: &str = "http://www.w3.org/XML/1998/namespace";
 const XMLNS_URI: &str = "http://www.w3.org/2000/xmlns/";
 
 /// The prefixes in scope. The default namespace is not kept, because no rule depends on it.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Namespaces {
     uris: HashMap<String, String>,
     /// Each prefix declared, oldest first, with the URI that it hides.

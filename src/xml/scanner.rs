@@ -3,8 +3,10 @@
 //! The cursor never leaves an entity by itself. The entity's end looks like the end of the input
 //! until the caller leaves it, so no piece of markup can straddle that border.
 
+mod lending;
+
 use std::fmt::Display;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::chars::{describe, is_name_start, is_space, name_chars_len};
 use super::limits::{
@@ -32,7 +34,7 @@ pub enum Origin {
 
 /// An entity being read, and where to go on after it.
 struct Frame {
-    entity: Rc<Replacement>,
+    entity: Arc<Replacement>,
     outer_text: String,
     outer_cursor: usize,
 }
@@ -50,6 +52,8 @@ pub struct Scanner<'a> {
     expanded_bytes: u64,
     /// The entity files that have been read count as part of the document, each once.
     file_bytes: u64,
+    /// The window has all of the text.
+    is_piece: bool,
 }
 
 impl<'a> Scanner<'a> {
@@ -64,6 +68,7 @@ impl<'a> Scanner<'a> {
             known_line: (0, 1),
             expanded_bytes: 0,
             file_bytes: 0,
+            is_piece: false,
         }
     }
 
@@ -81,15 +86,17 @@ impl<'a> Scanner<'a> {
     /// Lengthens `rest`, unless the document or the entity is at its end.
     #[cold]
     pub fn fill(&mut self) -> Result<bool> {
-        if !self.frames.is_empty() {
+        if !self.frames.is_empty() || self.is_piece {
             return Ok(false);
         }
-        self.window_start = self.position();
-        self.window_offset += self.cursor as u64;
-        self.known_line = (0, self.window_start.line);
+        self.drop_what_is_read();
+        self.source.append_to(&mut self.text, self.window_start)
+    }
+
+    fn drop_what_is_read(&mut self) {
+        self.pass(self.cursor, self.position());
         self.text.drain(..self.cursor);
         self.cursor = 0;
-        self.source.append_to(&mut self.text, self.window_start)
     }
 
     #[inline]
@@ -211,10 +218,10 @@ impl<'a> Scanner<'a> {
         Ok(())
     }
 
-    pub fn enter(&mut self, entity: &Rc<Replacement>) -> Result<()> {
+    pub fn enter(&mut self, entity: &Arc<Replacement>) -> Result<()> {
         let is_file = entity.origin == Origin::EntityFile;
-        let is_same = |open: &Rc<Replacement>| {
-            Rc::ptr_eq(open, entity) || is_file && open.label == entity.label
+        let is_same = |open: &Arc<Replacement>| {
+            Arc::ptr_eq(open, entity) || is_file && open.label == entity.label
         };
         if self.entities().any(is_same) {
             return Err(self.malformed(format_args!("`{}` refers to itself", entity.label)));
@@ -230,7 +237,7 @@ impl<'a> Scanner<'a> {
         }
         self.count_expansion(entity.text.len())?;
         self.frames.push(Frame {
-            entity: Rc::clone(entity),
+            entity: Arc::clone(entity),
             outer_text: std::mem::replace(&mut self.text, entity.text.clone()),
             outer_cursor: std::mem::take(&mut self.cursor),
         });
@@ -294,15 +301,14 @@ impl<'a> Scanner<'a> {
         ))
     }
 
-    fn entities(&self) -> impl Iterator<Item = &Rc<Replacement>> {
+    fn entities(&self) -> impl Iterator<Item = &Arc<Replacement>> {
         self.frames.iter().map(|frame| &frame.entity)
     }
 
     /// Accounts for text that the document gains without spelling it out.
     pub fn count_expansion(&mut self, bytes: usize) -> Result<()> {
         self.expanded_bytes += bytes as u64;
-        let read = self.offset() + self.file_bytes;
-        if self.expanded_bytes <= EXPANSION_ALLOWANCE as u64 + EXPANSION_RATIO * read {
+        if self.has_room_for(0) {
             return Ok(());
         }
         Err(self.limit(format_args!(
@@ -310,6 +316,12 @@ impl<'a> Scanner<'a> {
              plus {EXPANSION_RATIO} times the document read so far",
             EXPANSION_ALLOWANCE / MIB
         )))
+    }
+
+    /// Whether the document may gain this much more here.
+    pub fn has_room_for(&self, bytes: u64) -> bool {
+        let read = self.offset() + self.file_bytes;
+        self.expanded_bytes + bytes <= EXPANSION_ALLOWANCE as u64 + EXPANSION_RATIO * read
     }
 
     /// Gives the count so far. With this, a large DTD does not use up the allowance of the content.
@@ -327,7 +339,7 @@ impl<'a> Scanner<'a> {
         self.window_offset + self.cursor as u64
     }
 
-    fn offset(&self) -> u64 {
+    pub fn offset(&self) -> u64 {
         self.window_offset + self.read_at_depth(0).len() as u64
     }
 

@@ -28,6 +28,8 @@ pub struct Source<'a> {
     /// A fault is held back until the text before it is used, so that errors come in document
     /// order.
     fault: Option<String>,
+    /// So is a failure to read ahead.
+    failure: Option<Error>,
 }
 
 impl<'a> Source<'a> {
@@ -56,6 +58,7 @@ impl<'a> Source<'a> {
             after_carriage_return: false,
             ended: false,
             fault: None,
+            failure: None,
         })
     }
 
@@ -63,6 +66,7 @@ impl<'a> Source<'a> {
     pub fn append_to(&mut self, text: &mut String, start: Position) -> Result<bool> {
         let old_len = text.len();
         while text.len() == old_len {
+            self.failure.take().map_or(Ok(()), Err)?;
             if let Some(fault) = &self.fault {
                 return Err(start.after(text).malformed(fault));
             }
@@ -89,6 +93,14 @@ impl<'a> Source<'a> {
             self.fault = self.append_decoded(text, start).or(decoding.err());
         }
         Ok(true)
+    }
+
+    /// The same, for text that is not needed yet. An error is kept for when it is.
+    pub fn append_ahead(&mut self, text: &mut String, start: Position) -> bool {
+        self.append_to(text, start).unwrap_or_else(|error| {
+            self.failure = Some(error);
+            false
+        })
     }
 
     /// Appends the decoded text up to the first forbidden character, and describes that character.

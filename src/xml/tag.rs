@@ -28,8 +28,14 @@ struct OpenElement {
     entity_depth: usize,
 }
 
+/// What the content of an element depends on.
+pub struct Scope {
+    depth: usize,
+    namespaces: Namespaces,
+}
+
 pub struct Tags<'a> {
-    vocabulary: &'a mut Vocabulary,
+    pub vocabulary: &'a mut Vocabulary,
     open: Vec<OpenElement>,
     /// The names of the open elements, end to end.
     open_names: String,
@@ -63,8 +69,34 @@ impl<'a> Tags<'a> {
         (self.vocabulary.element(name)).map_err(|message| scanner.limit(message))
     }
 
-    pub fn any_open(&self) -> bool {
-        !self.open.is_empty()
+    /// The number of open elements.
+    #[inline]
+    pub fn depth(&self) -> usize {
+        self.open.len()
+    }
+
+    pub fn scope(&self) -> Scope {
+        Scope {
+            depth: self.depth(),
+            namespaces: self.namespaces.clone(),
+        }
+    }
+
+    /// Starts inside elements that no end tag can close.
+    pub fn inside(scope: Scope, vocabulary: &'a mut Vocabulary) -> Self {
+        let outer = |_| OpenElement {
+            number: None,
+            name_start: 0,
+            line: 0,
+            namespace_mark: scope.namespaces.mark(),
+            entity_depth: 0,
+        };
+        Self {
+            open: (0..scope.depth).map(outer).collect(),
+            open_names: "<".to_owned(),
+            namespaces: scope.namespaces,
+            ..Self::new(vocabulary)
+        }
     }
 
     /// Reads the start tag or empty-element tag at the cursor.

@@ -13,7 +13,7 @@ pub const TOO_MANY_NAMESPACES: &str = "the database passes BaseX's limit of 255 
     namespaces; load the files as several databases, choosing each one's with --include \
     (include=), or query them in groups with `pathfork scan`";
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Vocabulary {
     elements: Distinct,
     attributes: Distinct,
@@ -23,6 +23,7 @@ pub struct Vocabulary {
 }
 
 /// A set of names. Hashes stand for the names, so that long ones take no more memory.
+#[derive(Clone)]
 struct Distinct {
     all: HashSet<u64>,
     /// This cache of recent hashes spares nearly every name the look-up in the set.
@@ -67,6 +68,22 @@ impl Vocabulary {
 
     pub fn attribute(&mut self, name: &str) -> Result<(), String> {
         self.attributes.add(name, DISTINCT_NAMES, "attribute names")
+    }
+
+    /// Whether the names of both together stay within the limits.
+    pub(super) fn has_room_for(&self, other: &Self) -> bool {
+        let fit = |own: &Distinct, more: &Distinct, limit: usize| {
+            own.all.union(&more.all).count() <= limit
+        };
+        fit(&self.elements, &other.elements, DISTINCT_NAMES)
+            && fit(&self.attributes, &other.attributes, DISTINCT_NAMES)
+            && fit(&self.namespaces, &other.namespaces, DISTINCT_NAMESPACES)
+    }
+
+    pub(super) fn absorb(&mut self, other: Self) {
+        self.elements.all.extend(other.elements.all);
+        self.attributes.all.extend(other.attributes.all);
+        self.namespaces.all.extend(other.namespaces.all);
     }
 
     pub fn has_namespaces(&self) -> bool {

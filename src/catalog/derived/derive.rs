@@ -229,7 +229,7 @@ impl Deriver {
             Ok(table)
         };
         let table = blocking("make the table", open_or_build).await?;
-        version.set_collection(Collection::of(table.into()));
+        version.set_collection(Collection::of(table.with_indexes(&self.scratch).into()));
         Ok(())
     }
 

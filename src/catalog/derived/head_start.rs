@@ -111,7 +111,8 @@ impl Text {
                 .ok()?
                 .into_parts();
             // A missing table is tried again with the other derived files, where its error is logged.
-            let table = Collection::of(Table::build(file, image.clone()).ok()?.into());
+            let table = Table::build(file, image.clone()).ok()?;
+            let table = Collection::of(table.with_indexes(&self.order.scratch).into());
             let census = Census::of(&table);
             Some((table, path, census))
         };

@@ -13,7 +13,10 @@ use crate::scan::Picked;
 use crate::store::{self, Addition, Deletions, Namesakes, Writer};
 use crate::unpack::Context;
 use crate::unpack::uris::{Uris, as_uri};
-use crate::xml::{self, TOO_MANY_NAMESPACES, Tee, Vocabulary};
+use crate::xml::{self, Sharing, TOO_MANY_NAMESPACES, Tee, Vocabulary};
+
+/// The threads that read pieces of a file evaluate no XPath.
+const PIECE_STACK_BYTES: usize = 1 << 20;
 
 pub struct Intake<'a> {
     pickers: &'a Pickers,
@@ -21,6 +24,7 @@ pub struct Intake<'a> {
     deletions: Deletions,
     vocabulary: Vocabulary,
     uris: Uris,
+    sharing: Option<Sharing>,
 }
 
 fn about(name: &str) -> impl Fn(xml::Error) -> Error {
@@ -56,6 +60,10 @@ impl Intake<'_> {
                 false => Vocabulary::with_any_namespaces(),
             },
             uris: Uris::default(),
+            sharing: Sharing::among(
+                std::thread::available_parallelism().map_or(1, usize::from),
+                PIECE_STACK_BYTES,
+            ),
         };
         let mut add = |content: &mut dyn Read, context: Context<'_>| intake.add(content, context);
         let findings = upload.unpack(catalog.directory.scratch(), progress, &mut add)?;
@@ -101,7 +109,9 @@ impl Intake<'_> {
             let mut records = Records::new(&mut self.writer, path);
             let mut take = |picked: Picked<'_>| records.take(picked);
             let mut both = Tee(picker.filter(&mut take), &mut deleting);
-            while (reader.read_document(&mut both, &mut self.vocabulary)).map_err(about(file))? {}
+            while (reader.read_document_shared(&mut both, &mut self.vocabulary, self.sharing))
+                .map_err(about(file))?
+            {}
             let elements = both.0.finish().map_err(failed)?;
             let inside = records.finish().map_err(|error| error.about(file))?;
             if let outside @ 1.. = elements.saturating_sub(inside) {
@@ -112,7 +122,7 @@ impl Intake<'_> {
             let mut name = first.clone();
             loop {
                 let mut both = Tee(self.writer.begin(&name).map_err(failed)?, &mut deleting);
-                match (reader.read_document(&mut both, &mut self.vocabulary))
+                match (reader.read_document_shared(&mut both, &mut self.vocabulary, self.sharing))
                     .map_err(about(file))?
                 {
                     true => name = self.uris.assign(&first, &first),

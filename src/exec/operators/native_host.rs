@@ -64,8 +64,9 @@ impl Run {
         is_prefix: bool,
     ) -> Result<Self> {
         let guard = pool.guard();
-        let shared =
-            Shared::new(program, collection.clone(), guard.clone()).map_err(Abort::into_error)?;
+        let shared = Shared::new(program, collection.clone(), guard.clone())
+            .map_err(Abort::into_error)?
+            .with_variables(&dispatcher.request.scope.variables);
         let service = Arc::new(Service {
             pool: pool.clone(),
             dispatcher: dispatcher.clone(),

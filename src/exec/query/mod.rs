@@ -273,6 +273,13 @@ impl Engine {
             if let Next::Restart | Next::FallBack(Fallback::DatabaseChanging) = next {
                 version = self.catalog.latest(&request.database).await?;
             }
+            if matches!(
+                next,
+                Next::FallBack(Fallback::DatabaseChanging | Fallback::ErrorInSplit)
+            ) && plan.takes_any_values()
+            {
+                plan = self.plan(request, &version, false).await?;
+            }
             plan = match next {
                 Next::Fail if error.code == Code::XpathError && !request.has_cells() => {
                     return Err(advice::explain_habit(error, &plan.query));

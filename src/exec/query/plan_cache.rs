@@ -1,5 +1,6 @@
 //! A cache of recent plans. A new version of a database has new keys.
 
+use std::mem::discriminant;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
 
@@ -23,6 +24,8 @@ pub struct PlanKey {
     version: u64,
     text: Text,
     bindings: String,
+    /// A plan that serves any values of the variables is kept without them.
+    values: Option<String>,
     lanes: usize,
     partitions: Option<usize>,
     limit: Option<u64>,
@@ -37,11 +40,14 @@ impl PlanKey {
     /// Gives `None` if the plan is not to be cached.
     pub fn of(request: &Request, version: u64, situation: &Situation<'_>) -> Option<Self> {
         let scope = request.cache.then_some(&request.scope)?;
-        let bindings = format!(
-            "{:?}{:?}{:?}",
-            scope.namespaces, scope.variables, request.columns
+        let types = Vec::from_iter(
+            (scope.variables.iter()).map(|(name, value)| (name, discriminant(value))),
         );
-        (request.text.len() + bindings.len() <= MAX_KEY_BYTES).then(|| Self {
+        let bindings = format!("{:?}{types:?}{:?}", scope.namespaces, request.columns);
+        let values = (!types.is_empty()).then(|| format!("{:?}", scope.variables.values()));
+        let bytes = request.text.len() + bindings.len() + values.as_ref().map_or(0, String::len);
+        (bytes <= MAX_KEY_BYTES).then(|| Self {
+            values,
             version,
             text: request.text.clone(),
             bindings,
@@ -84,8 +90,13 @@ impl PlanCache {
         }
     }
 
-    pub fn get(&self, key: &PlanKey) -> Option<Arc<Plan>> {
-        let plan = self.plans.lock().get(key).map(|cached| cached.plan.clone());
+    pub fn get(&self, key: &mut PlanKey) -> Option<Arc<Plan>> {
+        let mut plans = self.plans.lock();
+        let mut find = |key: &PlanKey| plans.get(key).map(|cached| cached.plan.clone());
+        let values = key.values.take();
+        let for_any_values = find(key);
+        key.values = values;
+        let plan = for_any_values.or_else(|| key.values.as_ref().and_then(|_| find(key)));
         self.counts.note(plan)
     }
 
@@ -98,10 +109,11 @@ impl PlanCache {
         }
     }
 
-    pub fn put(&self, key: PlanKey, plan: Arc<Plan>, bytes: usize, version: &Arc<Version>) {
+    pub fn put(&self, mut key: PlanKey, plan: Arc<Plan>, bytes: usize, version: &Arc<Version>) {
         if bytes > self.largest_bytes {
             return;
         }
+        key.values.take_if(|_| plan.takes_any_values());
         let mut plans = self.plans.lock();
         // A plan holds its version's statistics, which would add up over many reloads.
         if self.newest_version.fetch_max(version.id, Relaxed) < version.id {

@@ -31,8 +31,8 @@ pub struct Planning {
 
 impl Planning {
     pub async fn through(self, cache: &PlanCache) -> Result<Arc<Plan>> {
-        let key = PlanKey::of(&self.request, self.version.id, &self.situation());
-        if let Some(plan) = key.as_ref().and_then(|key| cache.get(key)) {
+        let mut key = PlanKey::of(&self.request, self.version.id, &self.situation());
+        if let Some(plan) = key.as_mut().and_then(|key| cache.get(key)) {
             return Ok(plan);
         }
         let (version, stop) = (self.version.clone(), StopOnDrop(self.guard.clone()));

@@ -107,7 +107,7 @@ impl Compiler<'_> {
                 let Typed(node, _) =
                     self.argument(node, context, Conversion::of_argument(function, 1, at))?;
                 Typed(
-                    Op::Id(self.id_index(), ids.into(), node.into()),
+                    Op::Id(self.id_index().into(), ids.into(), node.into()),
                     Type::ELEMENTS,
                 )
             }
@@ -143,8 +143,13 @@ impl Compiler<'_> {
             Type::Nodes { .. } if function.id == Builtin::Root => Type::ELEMENTS,
             kind => kind,
         };
+        let call = call_of((function.local, kernel), arguments, detail, at);
         Ok(Typed(
-            call_of((function.local, kernel), arguments, detail, at),
+            if kind.is_atomic() {
+                call.with_shortcuts()
+            } else {
+                call
+            },
             kind,
         ))
     }

@@ -44,7 +44,7 @@ impl Conversion {
 
 impl Typed {
     pub(super) fn converted(self, mut conversion: Conversion) -> Self {
-        let atomizes = conversion.converts && matches!(conversion.test.item, ItemTest::Atomic(_));
+        let atomizes = conversion.atomizes();
         let Self(op, given) = self.promoted(&conversion);
         let kind = if atomizes { given.atomized() } else { given };
         let (fits, otherwise) = match (&conversion.test.item, kind) {

@@ -36,6 +36,12 @@ impl Compiler<'_> {
             BaseUri | DocumentUri if self.target.database.is_none() => {
                 unsupported("the URIs of documents whose names only BaseX has")
             }
+            Builtin::StringJoin => Ok(
+                match arguments.get(1).and_then(|own| analysis::string(own)) {
+                    Some(literal) => (Detail::Separator(literal.to_owned()), &arguments[..1]),
+                    None => (Detail::None, arguments),
+                },
+            ),
             Serialize => Ok((
                 Detail::Method(method(arguments.get(1).copied())?),
                 &arguments[..1],

@@ -86,6 +86,13 @@ impl Compiler<'_> {
         })
     }
 
+    /// The operator gives the variable's value unless the query is run with another.
+    pub(super) fn argument_of(&mut self, name: &str, value: Typed) -> Typed {
+        self.arguments.push((name.to_owned(), self.once_count));
+        self.once_count += 1;
+        self.shared(value, Scope::Query(self.once_count - 1))
+    }
+
     fn expression_apart(&mut self, expr: &Expr, context: Context, most: usize) -> Result<Typed> {
         self.apart(|compiler| compiler.expression(expr, context, most))
     }

@@ -6,9 +6,10 @@
 
 use super::details::is_empty;
 use super::hoisting::Spread;
+use super::keys::owned_values;
 use super::{ALL, Compiler, Context, Result, Type, Typed};
 use crate::native::program::{
-    Gather, Join, JoinSource, Matches, Op, Predicate, Step, Stream, StreamId,
+    Gather, Indexed, Join, JoinSource, Matches, Op, Predicate, Step, Stream, Values,
 };
 use crate::statistics::NodeKind;
 use crate::table::{Tag, TagSet};
@@ -81,6 +82,21 @@ fn is_bare_path(expr: &Expr) -> bool {
             || analysis::as_step(member).is_some_and(|step| step.predicates.is_empty())
     };
     analysis::members(expr).iter().all(is_bare)
+}
+
+/// The key as a path that goes down with no predicate, if it is one. A loop's key starts from its variable.
+fn key_path(key: &Expr) -> Option<Expr> {
+    let path = match &key.kind {
+        Kind::Bind(Binder::Let, name, item, path) if item.kind == Kind::ContextItem => {
+            let (first, steps) = analysis::members(path).split_first()?;
+            let starts_there = matches!(&first.kind, Kind::Variable(own) if own == name);
+            starts_there.then(|| analysis::path(steps.to_vec()))?
+        }
+        _ => key.clone(),
+    };
+    let goes_down =
+        |member: &Expr| analysis::as_step(member).is_none_or(|step| step.axis.goes_down());
+    (is_bare_path(&path) && analysis::members(&path).iter().all(goes_down)).then_some(path)
 }
 
 /// The operand with those of the bindings around it that it needs.
@@ -257,16 +273,29 @@ impl Compiler<'_> {
             .transpose()?;
         let (source, kind) = match flow {
             Some(flow) if flow.tail.is_none() || self.origin(&flow).is_some() => {
+                let schema = self.target.schema;
+                let whole = self.origin(&flow).unwrap_or(&flow.nodes);
+                let owners = whole.has_whole_lists(schema).then(|| whole.tags.clone());
                 let (kind, mut nodes) = (flow.kind, self.in_order(flow));
                 nodes.work += self.reading(&nodes.tags);
-                let tail = Some(key_of(self, kind)?);
+                let tail = key_of(self, kind)?;
+                let stored = owners.and_then(|owners| {
+                    let path = key_path(key).filter(|_| kind.is_stored())?;
+                    let path =
+                        self.apart(|own| own.on_each(|own| own.op(&path, Context::Item(kind))));
+                    Some((owned_values(&path.ok()?.0, &owners, schema)?, owners))
+                });
                 self.streams.push(Stream {
                     nodes,
-                    tail,
+                    tail: Some(tail),
                     gather: Gather::Index,
                     at: key.at,
                 });
-                (JoinSource::Indexed(self.streams.len() - 1), kind)
+                let (global, stored) = (
+                    self.streams.len() - 1,
+                    stored.map(|(values, owners)| (owners, values)),
+                );
+                (JoinSource::Indexed(Indexed { global, stored }), kind)
             }
             flow => {
                 let Typed(items, kind) = match flow {
@@ -295,7 +324,7 @@ impl Compiler<'_> {
     }
 
     /// An index of the elements by those attributes that BaseX takes for ids, going by their names.
-    pub(super) fn id_index(&mut self) -> StreamId {
+    pub(super) fn id_index(&mut self) -> Indexed {
         let schema = self.target.schema;
         let is_id = |local: String| local.contains("id") && !local.contains("ref");
         let ids = schema
@@ -308,6 +337,12 @@ impl Compiler<'_> {
                     .any(|&child| ids.contains(usize::from(child)))
         };
         let owners = schema.tags_where(|tag| tag.kind == NodeKind::Element && may_have_one(tag));
+        let values = Values {
+            tags: ids.clone(),
+            levels: Some(1),
+            are_texts: false,
+        };
+        let stored = Some((owners.clone(), values));
         let mut step = |axis: Axis, passing: TagSet| Step {
             id: self.new_id(),
             moves: vec![(axis, passing)],
@@ -325,6 +360,7 @@ impl Compiler<'_> {
             gather: Gather::Index,
             at: None,
         });
-        self.streams.len() - 1
+        let global = self.streams.len() - 1;
+        Indexed { global, stored }
     }
 }

@@ -6,8 +6,10 @@
 //!
 //! [`hoisting`] takes out of each loop what does not depend on it. What is the same for the whole query
 //! becomes a global, which [`streams`] and [`pipelines`] spread over the cores. [`joins`],
-//! [`neighbours`] and [`keys`] turn equalities into lookups.
+//! [`neighbours`] and [`keys`] turn equalities into lookups, and [`arguments`] lets one program serve many
+//! values.
 
+mod arguments;
 mod bindings;
 mod calls;
 mod comparisons;
@@ -32,6 +34,7 @@ use super::fault::At;
 use super::program::{Op, Program, Stream};
 use super::tuples::Barrier;
 use super::{Dialect, Guard};
+use crate::hashing::HashMap;
 use crate::table::Schema;
 use crate::xpath::analysis;
 use crate::xpath::ast::Expr;
@@ -104,6 +107,9 @@ struct Compiler<'a> {
     frame: Frame,
     last_id: usize,
     once_count: usize,
+    /// Each variable of the request may be left open, or not.
+    parameters: HashMap<String, bool>,
+    arguments: Vec<(String, usize)>,
     pattern_bytes: usize,
 }
 
@@ -112,6 +118,7 @@ pub fn compile(query: &Expr, target: &Target<'_>) -> Result<Program> {
         return unsupported(format!("a query of over {MAX_PARTS} parts"));
     }
     let _meter = Meter::start(&target.guard.memory);
+    let parameters = arguments::uses(query);
     let mut normalizer = Normalizer::new(target.dialect);
     let query = normalizer.normalized(query.clone())?;
     let mut compiler = Compiler {
@@ -125,6 +132,8 @@ pub fn compile(query: &Expr, target: &Target<'_>) -> Result<Program> {
         frame: Frame::default(),
         last_id: 0,
         once_count: 0,
+        parameters,
+        arguments: Vec::new(),
         pattern_bytes: 0,
     };
     let most = target.limit.and_then(|rows| rows.try_into().ok());
@@ -136,6 +145,8 @@ pub fn compile(query: &Expr, target: &Target<'_>) -> Result<Program> {
         bodies: compiler.bodies,
         barriers: compiler.barriers,
         once_count: compiler.once_count,
+        arguments: compiler.arguments,
+        takes_any_values: compiler.parameters.values().all(|&is_open| is_open),
         database: target.database.unwrap_or_default().to_owned(),
     })
 }

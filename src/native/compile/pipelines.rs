@@ -7,11 +7,11 @@ use super::keys::keys;
 use super::streams::Flow;
 use super::{ALL, Compiler, Type};
 use crate::native::program::{
-    Base, Counting, Gather, Op, Pipeline, Predicate, SetOperator, Stage, Step, Stream,
+    Base, Counting, Gather, Key, Lookup, Op, Pipeline, Predicate, SetOperator, Stage, Step, Stream,
 };
 use crate::statistics::NodeKind;
 use crate::table::TagSet;
-use crate::xpath::ast::Axis;
+use crate::xpath::ast::{Axis, Comparison};
 
 /// A key is taken to leave one node in so many.
 const KEY_SELECTIVITY: f64 = 16.0;
@@ -111,17 +111,20 @@ impl Compiler<'_> {
         nodes.work += schema.count(&nodes.tags) as f64 * nodes.share;
         let mut nodes = match counts {
             None if step.goes_down() => {
-                let keys = if step.is_by_path {
-                    keys(&tests, &tags, schema)
-                } else {
-                    Vec::new()
-                };
-                nodes.share /= if keys.is_empty() {
-                    1.0
-                } else {
-                    KEY_SELECTIVITY
-                };
-                nodes.with(Stage::Step(step, keys), tags)
+                let is_listed = schema.each(&tags).all(crate::table::Tag::is_listed);
+                let keys = is_listed.then(|| keys(&tests, &tags, schema));
+                let lookup = keys.filter(|keys| !keys.is_empty()).map(|keys| {
+                    let is_equality =
+                        |key: &Key| key.probes.iter().all(|own| own.how == Comparison::Equal);
+                    nodes.share /= if keys.iter().any(is_equality) {
+                        KEY_SELECTIVITY
+                    } else {
+                        1.0
+                    };
+                    let (id, tags) = (self.new_id(), tags.clone());
+                    Box::new(Lookup { id, tags, keys })
+                });
+                nodes.with(Stage::Step(step, lookup), tags)
             }
             Some(_) if step.goes_down() => {
                 nodes.with(Stage::Inside(self.new_id(), Op::Step(step)), tags)
@@ -132,7 +135,7 @@ impl Compiler<'_> {
                     share: 1.0,
                     ..start
                 }
-                .with(Stage::Step(step, Vec::new()), tags)
+                .with(Stage::Step(step, None), tags)
             }
             _ => {
                 if counts.is_none() && axis.is_sideways() {
@@ -179,6 +182,16 @@ impl Compiler<'_> {
 }
 
 impl Pipeline {
+    /// Whether it selects every node that has one of its tags.
+    pub(super) fn has_whole_lists(&self, schema: &crate::table::Schema) -> bool {
+        let is_by_path = |stage: &Stage| matches!(stage, Stage::Step(step, _) if step.is_by_path);
+        let is_by_name = matches!(&self.stages[..], [Stage::Step(step, _)] if step.axis() == Axis::Descendant)
+            && schema
+                .each(&self.tags)
+                .all(|tag| tag.kind == NodeKind::Element);
+        matches!(self.base, Base::Documents) && (is_by_name || self.stages.iter().all(is_by_path))
+    }
+
     pub(super) fn of(base: Base, tags: TagSet) -> Self {
         Self {
             base,

@@ -196,13 +196,13 @@ impl Compiler<'_> {
         };
         let named = |kind: NodeKind, name: Option<&Name>| {
             of(kind, &|tag| {
-                name.is_none_or(|name| tag.has_local(&name.local) && tag.uri == *name.uri)
+                name.is_none_or(|name| tag.has_local(&name.local) && tag.has_uri(&name.uri))
             })
         };
         match &step.test {
             NodeTest::Name(name) => named(principal, Some(name)),
             NodeTest::AnyName => named(principal, None),
-            NodeTest::InNamespace(name) => of(principal, &|tag| tag.uri == *name.uri),
+            NodeTest::InNamespace(name) => of(principal, &|tag| tag.has_uri(&name.uri)),
             NodeTest::Local(local) => of(principal, &|tag| tag.has_local(local)),
             NodeTest::Kind(KindTest::Node) => Ok(schema.tags_where(|_| true)),
             NodeTest::Kind(KindTest::Text) => named(NodeKind::Text, None),

@@ -9,9 +9,7 @@ use super::paths::joined;
 use super::steps::counting;
 use super::{ALL, Compiler, Context, Result, Type, Typed};
 use crate::native::fault::At;
-use crate::native::program::{
-    Base, Counting, Gather, Op, Pipeline, SetOperator, Stage, Stream, StreamId,
-};
+use crate::native::program::{Base, Counting, Gather, Op, Pipeline, SetOperator, Stream, StreamId};
 use crate::table::Schema;
 use crate::xpath::analysis;
 use crate::xpath::ast::{Binder, Expr, Kind, ListOperator, Operator};
@@ -43,11 +41,7 @@ impl Flow {
 
     /// The number of its items, if it is all the nodes of some tags.
     pub fn known_count(&self, schema: &Schema) -> Option<u64> {
-        let is_whole_lists =
-            |stage: &Stage| matches!(stage, Stage::Step(step, _) if step.is_by_path);
-        let is_known = self.tail.is_none()
-            && matches!(self.nodes.base, Base::Documents)
-            && self.nodes.stages.iter().all(is_whole_lists);
+        let is_known = self.tail.is_none() && self.nodes.has_whole_lists(schema);
         is_known.then(|| schema.count(&self.nodes.tags))
     }
 }

@@ -50,6 +50,8 @@ pub struct Jobs<'a> {
     /// A job that starts takes at most this many positions.
     length: u64,
     has_fixed_length: bool,
+    /// The first job has all of the range and little time, and has not ended.
+    is_on_trial: bool,
     /// This many jobs are queued or run at once.
     ahead: usize,
     /// The stream's range ends here.
@@ -94,6 +96,7 @@ impl<'a> Jobs<'a> {
             slots: VecDeque::new(),
             length: 1,
             has_fixed_length: false,
+            is_on_trial: evaluation.has_trial(stream),
             ahead: 1,
         }
     }
@@ -200,7 +203,7 @@ impl<'a> Jobs<'a> {
         {
             let mut outcome = joined.unwrap_or_else(|crash| Err(crash.into()));
             if let Ok(Ok(done)) = &mut outcome {
-                if !self.has_fixed_length {
+                if !std::mem::take(&mut self.is_on_trial) && !self.has_fixed_length {
                     self.length = done.good_length(self.length);
                 }
                 self.expected_bytes = self.expected_bytes.max(done.bytes.min(2 * BUFFER_BYTES));
@@ -266,13 +269,21 @@ impl<'a> Jobs<'a> {
         let Job { stream, range, .. } = &mut slot.job;
         let mut length = self.length;
         // The last jobs are shorter, so that the threads end together.
-        if is_last && !self.has_fixed_length && self.evaluation.jobs_started() >= self.ahead {
+        if self.is_on_trial {
+            length = u64::MAX;
+        } else if is_last && !self.has_fixed_length && self.evaluation.jobs_started() >= self.ahead
+        {
             let share = (range.end - range.start) / (2 * self.evaluation.threads() as u64);
             length = share.clamp(length.div_ceil(TAIL_DIVISOR), length);
         }
         let end = range.end.min(range.start.saturating_add(length));
         let later = Slot::of_range(*stream, end..std::mem::replace(&mut range.end, end));
-        let running = (self.evaluation).start(slot.job.clone(), self.goal.clone(), wanted);
+        let running = (self.evaluation).start(
+            slot.job.clone(),
+            self.goal.clone(),
+            wanted,
+            self.is_on_trial,
+        );
         (slot.state, slot.allowed) = (State::Running(running.into()), wanted);
         if !later.job.range.is_empty() {
             self.slots.insert(place + 1, later);

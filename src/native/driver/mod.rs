@@ -9,8 +9,8 @@ mod turns;
 use std::future::{Ready, ready};
 use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::time::Duration;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::time::{Duration, Instant};
 
 use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, Either};
@@ -26,6 +26,14 @@ use jobs::Jobs;
 use turns::Turns;
 
 const JOB_TIME: Duration = Duration::from_millis(10);
+/// A stream that may skip most of its range first gets one job of this length for all of it.
+const TRIAL_TIME: Duration = Duration::from_micros(400);
+/// A job of this length is shorter than handing it to another thread and back.
+const QUICK_TIME: Duration = Duration::from_micros(200);
+/// A step of gathering that adds no more items than these is as short.
+const FEW_ITEMS: usize = 2048;
+/// The same holds for writing so many items of a global.
+const FEW_ANSWERS: u64 = 64;
 /// A stream's first job on a pool is to look at about this many nodes.
 const FIRST_JOB_WORK: f64 = 65_536.0;
 /// Or it takes at most this many items of a global.
@@ -43,6 +51,9 @@ pub struct Pool {
     turns: Arc<Turns>,
     /// Results that are not yet due draw on this.
     buffers: Arc<Budget>,
+    /// The last bounded job was quick, so its pages were in memory. The next then runs on the calling
+    /// thread, and otherwise on another, where it may wait for the disk.
+    is_warm: AtomicBool,
 }
 
 /// What the service, a scan and a test each decide for themselves.
@@ -76,7 +87,12 @@ pub struct Evaluation {
 impl Pool {
     pub fn new(threads: usize, buffers: Arc<Budget>) -> Self {
         let turns = Turns::new(threads);
-        Self { turns, buffers }
+        let is_warm = AtomicBool::new(false);
+        Self {
+            turns,
+            buffers,
+            is_warm,
+        }
     }
 }
 
@@ -136,37 +152,66 @@ impl Evaluation {
             while gatherer.wanted() > 0
                 && let Some(done) = jobs.next(gatherer.wanted()).await?
             {
-                gatherer = self
-                    .beside(move |shared| gatherer.add(shared, done.output).map(|()| gatherer))
-                    .await?;
+                let is_short = gatherer.is_small(Some(&done), FEW_ITEMS, &self.shared.guard.memory);
+                let add =
+                    move |shared: &Shared| gatherer.add(shared, done.output).map(|()| gatherer);
+                gatherer = self.beside(is_short, add).await?;
             }
-            self.beside(move |shared| gatherer.finish(shared)).await
+            let is_short = gatherer.is_small(None, FEW_ITEMS, &self.shared.guard.memory);
+            self.beside(is_short, move |shared| gatherer.finish(shared))
+                .await
         })
     }
 
-    /// Runs a step of gathering off the runtime, as a large one can take long.
+    /// Runs a step of gathering off the runtime, unless it is short.
     async fn beside<T: Send + 'static>(
         &self,
+        is_short: bool,
         step: impl FnOnce(&Shared) -> std::result::Result<T, Abort> + Send + 'static,
     ) -> Result<T> {
         let shared = self.shared.clone();
         let outcome = match self.host.pool() {
-            Some(_) => tokio::task::spawn_blocking(move || step(&shared)).await?,
-            None => step(&shared),
+            Some(_) if !is_short => tokio::task::spawn_blocking(move || step(&shared)).await?,
+            _ => step(&shared),
         };
         outcome.map_err(|abort| self.host.error(abort))
     }
 
-    fn start(&self, job: Job, goal: Goal, wanted: usize) -> Running {
+    /// Whether the stream's first job is to try all of its range.
+    fn has_trial(&self, stream: StreamId) -> bool {
+        let can_skip = self.shared.program.streams[stream].nodes.can_skip();
+        can_skip && self.host.pool().is_some() && self.host.partitions().is_none()
+    }
+
+    fn start(&self, job: Job, goal: Goal, wanted: usize, is_trial: bool) -> Running {
         let (Self { shared, host, .. }, number) =
             (self.clone(), self.started.fetch_add(1, Relaxed));
+        let is_short = is_trial
+            || shared
+                .span_of(job.stream)
+                .is_ok_and(|all| all.end - all.start <= FEW_ANSWERS);
+        let is_bounded = is_short
+            && job.unwritten.is_none()
+            && shared.program.streams[job.stream].is_bounded(&shared.collection.schema);
         // A lookup does not wait behind scans.
-        let is_lookup = number == 0 && shared.program.work() < FIRST_JOB_WORK;
-        let run = move || host.run(number, &|| job.run(&shared, &goal, wanted, JOB_TIME));
-        Either::Left(AbortOnDropHandle::new(match self.host.pool() {
-            None => return Either::Right(ready(Ok(run()))),
-            Some(_) if is_lookup => tokio::task::spawn_blocking(run),
-            Some(pool) => tokio::spawn(pool.turns.run(run).map(Result::flatten)),
-        }))
+        let is_lookup =
+            is_trial || is_bounded || number == 0 && shared.program.work() < FIRST_JOB_WORK;
+        let time = if is_trial { TRIAL_TIME } else { JOB_TIME };
+        let run = move || {
+            let started = Instant::now();
+            let outcome = host.run(number, &|| job.run(&shared, &goal, wanted, time));
+            if let Some(pool) = host.pool().filter(|_| is_bounded) {
+                pool.is_warm.store(started.elapsed() < QUICK_TIME, Relaxed);
+            }
+            outcome
+        };
+        let pool = self.host.pool();
+        Either::Left(AbortOnDropHandle::new(
+            match pool.filter(|own| !(is_bounded && own.is_warm.load(Relaxed))) {
+                None => return Either::Right(ready(Ok(run()))),
+                Some(_) if is_lookup => tokio::task::spawn_blocking(run),
+                Some(pool) => tokio::spawn(pool.turns.run(run).map(Result::flatten)),
+            },
+        ))
     }
 }

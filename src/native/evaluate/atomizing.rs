@@ -1,6 +1,8 @@
 //! From nodes to their values.
 
+use super::locating::Locator;
 use super::{Evaluator, Focus};
+use crate::hashing::HashSet;
 use crate::image::{NodeId, ReadAhead};
 use crate::native::allowance::room_for;
 use crate::native::fault::fault;
@@ -25,10 +27,16 @@ impl<'a> Evaluator<'a> {
         match column.items {
             Items::Nodes(nodes) => {
                 values.reserve_exact(most);
-                let mut ahead = ReadAhead::default();
+                self.guard.check()?;
+                let (locator, mut ahead) = (&mut *self.locator.borrow_mut(), ReadAhead::default());
                 for (place, &node) in nodes.iter().enumerate() {
-                    self.read_ahead(&mut ahead, &nodes, place);
-                    let value = self.value(node)?;
+                    let value = match locator.coded(self, node) {
+                        Some(coded) => Item::Untyped(coded.value().into()),
+                        None => {
+                            self.read_ahead(&mut ahead, &nodes, place);
+                            self.uncoded_value(locator, node)?
+                        }
+                    };
                     bytes += value.bytes();
                     fits(bytes)?;
                     values.push(value);
@@ -44,6 +52,52 @@ impl<'a> Evaluator<'a> {
         }
         let (ends, items) = (column.ends, Items::Values(values));
         Ok(Column { ends, items })
+    }
+
+    /// The same, but a value that the table has as a number is given as one, as an aggregate would cast it.
+    pub fn as_numbers(&self, column: Column<'a>) -> Result<Column<'a>> {
+        let numbers = column.items.nodes().ok().and_then(|nodes| {
+            fits(nodes.len() * size_of::<Item<'_>>()).ok()?;
+            let (locator, mut all) = (
+                &mut *self.locator.borrow_mut(),
+                Vec::with_capacity(nodes.len()),
+            );
+            for &node in nodes {
+                all.push(Item::Double(
+                    locator.coded(self, node)?.number(self.table(node))?,
+                ));
+            }
+            Some(all)
+        });
+        match numbers.map(Items::Values) {
+            Some(items) => Ok(Column { items, ..column }),
+            None => self.atomized(column),
+        }
+    }
+
+    /// Leaves out the nodes whose codes show that one in `seen` has had their value.
+    pub fn drop_repeats(&self, column: &mut Column<'a>, seen: &mut HashSet<u64>) {
+        if let (Items::Nodes(nodes), true) = (&column.items, self.takes_indexes) {
+            let locator = &mut *self.locator.borrow_mut();
+            let is_new = |&node: &NodeId| {
+                locator
+                    .coded(self, node)
+                    .is_none_or(|own| seen.insert(own.id()))
+            };
+            column.retain(&Vec::from_iter(nodes.iter().map(is_new)));
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn uncoded_value(
+        &self,
+        locator: &mut Locator<'a>,
+        node: NodeId,
+    ) -> Result<Item<'a>> {
+        match locator.long_value(self, node) {
+            Some(text) => self.guard.check().map(|()| Item::Untyped(text.into())),
+            None => self.value(node),
+        }
     }
 
     /// Appends what an item is atomized to.

@@ -1,7 +1,7 @@
 //! Calls of kernels, and of the functions that are values.
 
 use super::focus::Variable;
-use super::{Evaluator, Focus};
+use super::{Evaluator, Focus, booleans};
 use crate::native::fault::type_error;
 use crate::native::functions::{self, Arguments, Call, Kernel};
 use crate::native::program::Lambda;
@@ -13,6 +13,22 @@ const MAX_STACK_BYTES: usize = 4 << 20;
 
 impl<'a> Evaluator<'a> {
     pub(super) fn call(&self, call: &'a Call, focus: &Focus<'a>) -> Result<Column<'a>> {
+        match self.search_for(call, focus)? {
+            Some(truths) => Ok(booleans(truths)),
+            None => self.call_by_value(call, focus),
+        }
+    }
+
+    pub(super) fn call_by_value(&self, call: &'a Call, focus: &Focus<'a>) -> Result<Column<'a>> {
+        if call.shortcuts.goes_by_value
+            && let Some(column) = self.by_value(call, focus)?
+        {
+            return Ok(column);
+        }
+        self.call_kernel(call, focus)
+    }
+
+    pub(super) fn call_kernel(&self, call: &'a Call, focus: &Focus<'a>) -> Result<Column<'a>> {
         let columns = call.arguments.iter().map(|op| match call.kernel {
             Kernel::Batch(_) => self.evaluate(op, focus),
             _ => self.evaluate(op, focus)?.widened(),

@@ -3,13 +3,14 @@
 
 use std::sync::OnceLock;
 
+use super::locating::Coded;
 use super::{Evaluator, Focus};
-use crate::hashing::IndexSet;
-use crate::image::ReadAhead;
+use crate::hashing::{IndexSet, TextSet};
+use crate::image::{NodeId, ReadAhead};
 use crate::native::allowance::room_for;
 use crate::native::program::Op;
 use crate::native::values::atomic::arithmetic;
-use crate::native::values::{Column, Comparands, Constant, Family, Item, Items, Sought, TextSet};
+use crate::native::values::{Column, Comparands, Constant, Family, Item, Items, Sought, holds};
 use crate::native::{Abort, Result};
 use crate::xpath::ast::{Comparison, Operator};
 
@@ -54,7 +55,22 @@ impl<'a> Evaluator<'a> {
             let enough = comparands.deciding_bytes();
             return match (comparands.only(), &left.items, how) {
                 (Some(Item::String(wanted)), Items::Nodes(_), Comparison::Equal) => {
-                    self.each_row(&left, enough, |_, value| Ok(value.text()? == wanted))
+                    let by_code = |coded: Coded<'_>, _| Some(coded.value() == &**wanted);
+                    self.each_row_by(&left, enough, by_code, |_, value| {
+                        Ok(value.text()? == wanted)
+                    })
+                }
+                (Some(only), Items::Nodes(_), _) if only.as_bound().is_some() => {
+                    let bound = only.double()?;
+                    let by_code = |coded: Coded<'_>, node| {
+                        Some(holds(
+                            how,
+                            coded.number(self.table(node))?.partial_cmp(&bound),
+                        ))
+                    };
+                    self.each_row_by(&left, enough, by_code, |_, value| {
+                        value.compares(how, only, dialect)
+                    })
                 }
                 (Some(only), ..) => {
                     self.each_row(&left, enough, |_, value| value.compares(how, only, dialect))
@@ -93,23 +109,41 @@ impl<'a> Evaluator<'a> {
         &self,
         column: &Column<'a>,
         enough: Option<usize>,
+        passes: impl FnMut(usize, &Item<'_>) -> Result<bool>,
+    ) -> Result<Vec<bool>> {
+        self.each_row_by(column, enough, |_, _| None, passes)
+    }
+
+    /// `by_code` may decide about a node that is in a dictionary.
+    #[inline]
+    fn each_row_by(
+        &self,
+        column: &Column<'a>,
+        enough: Option<usize>,
+        by_code: impl Fn(Coded<'a>, NodeId) -> Option<bool>,
         mut passes: impl FnMut(usize, &Item<'_>) -> Result<bool>,
     ) -> Result<Vec<bool>> {
-        let (nodes, mut ahead) = (
-            column.items.nodes().unwrap_or_default(),
-            ReadAhead::default(),
-        );
+        let (locator, mut ahead) = (&mut *self.locator.borrow_mut(), ReadAhead::default());
         let mut truths = vec![false; column.rows()];
         for (row, places) in column.ranges().enumerate() {
             for place in places {
                 self.guard.check()?;
                 truths[row] = match &column.items {
-                    Items::Nodes(_) => {
-                        self.read_ahead(&mut ahead, nodes, place);
-                        let (table, pre) = (self.table(nodes[place]), nodes[place].pre());
-                        match enough.and_then(|enough| table.start_of_value(pre, enough)) {
-                            Some(start) => passes(row, &Item::Untyped(start.into()))?,
-                            None => passes(row, &self.value(nodes[place])?)?,
+                    Items::Nodes(nodes) => {
+                        match (nodes[place], locator.coded(self, nodes[place])) {
+                            (node, Some(coded)) => match by_code(coded, node) {
+                                Some(truth) => truth,
+                                None => passes(row, &Item::Untyped(coded.value().into()))?,
+                            },
+                            (node, None) => {
+                                self.read_ahead(&mut ahead, nodes, place);
+                                let start =
+                                    |enough| self.table(node).start_of_value(node.pre(), enough);
+                                match enough.and_then(start) {
+                                    Some(start) => passes(row, &Item::Untyped(start.into()))?,
+                                    None => passes(row, &self.uncoded_value(locator, node)?)?,
+                                }
+                            }
                         }
                     }
                     Items::Values(values) => passes(row, &values[place])?,
@@ -122,7 +156,7 @@ impl<'a> Evaluator<'a> {
         Ok(truths)
     }
 
-    fn comparands<'c>(&self, constant: &'c Constant) -> Result<&'c Comparands> {
+    pub(super) fn comparands<'c>(&self, constant: &'c Constant) -> Result<&'c Comparands> {
         constant.comparands(|| {
             let mut values = Vec::new();
             for index in 0..constant.items.len() {

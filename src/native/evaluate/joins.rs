@@ -1,4 +1,4 @@
-//! Lookups in the indexes that a query builds for itself.
+//! Joins and `id()`, by the table's dictionaries or by an index that the query builds for itself.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -10,9 +10,10 @@ use super::{Evaluator, Focus};
 use crate::image::NodeId;
 use crate::native::allowance::room_for;
 use crate::native::functions::are_equal;
-use crate::native::program::{Join, JoinSource, Matches, Op};
+use crate::native::program::{Indexed, Join, JoinSource, Matches, Op, Values};
 use crate::native::values::{Column, Constant, Index, Item, Items, nodes_fit, strings};
-use crate::native::{Abort, Result, StreamId};
+use crate::native::{Abort, Result};
+use crate::table::{Block, TagSet};
 use crate::xpath::ast::Axis;
 
 /// BaseX's index, which its `id()` uses, has no longer value.
@@ -29,9 +30,12 @@ impl<'a> Evaluator<'a> {
     pub(super) fn join(&self, join: &'a Join, focus: &Focus<'a>) -> Result<Column<'a>> {
         let (items, key) = match &join.source {
             JoinSource::Keyed { items, key } => (items, key),
-            JoinSource::Indexed(id) => {
-                let ((nodes, index), mut places) = (self.shared.index(*id)?, Vec::new());
+            JoinSource::Indexed(indexed) => {
                 let probes = self.atomize(&join.probe, focus)?;
+                if let Some(found) = self.in_dictionaries(indexed, &probes)? {
+                    return Ok(found);
+                }
+                let ((nodes, index), mut places) = (self.shared.index(indexed.global)?, Vec::new());
                 return Column::from_node_rows(focus.rows(), |row, out| {
                     places.clear();
                     self.probe(index, probes.values(row), &mut places)?;
@@ -78,6 +82,53 @@ impl<'a> Evaluator<'a> {
             }
             Ok(())
         })
+    }
+
+    /// The blocks to look so many texts up in, unless the query's own index would now be faster.
+    fn blocks_for<'i>(
+        &self,
+        indexed: &'i Indexed,
+        texts: usize,
+    ) -> Option<(Vec<(usize, Block<'a>)>, &'i Values, &'i TagSet)> {
+        let (owners, values) = indexed
+            .stored
+            .as_ref()
+            .filter(|_| !self.shared.has(indexed.global))?;
+        let blocks = self.blocks_of(values)?;
+        let probes = self
+            .shared
+            .count_probes(indexed.global, texts * blocks.len().saturating_sub(1));
+        let entries = self.shared.collection.schema.count(&values.tags);
+        (probes as u64 <= entries).then_some((blocks, values, owners))
+    }
+
+    fn in_dictionaries(
+        &self,
+        indexed: &Indexed,
+        probes: &Column<'a>,
+    ) -> Result<Option<Column<'a>>> {
+        let are_texts = || probes.items.iter().all(|value| value.as_text().is_some());
+        let found = self
+            .blocks_for(indexed, probes.items.len())
+            .filter(|_| are_texts());
+        let Some((blocks, values, owners)) = found else {
+            return Ok(None);
+        };
+        let (everywhere, mut is_whole) =
+            (NodeId::default()..NodeId::new(self.tables.len(), 0), true);
+        let found = Column::from_node_rows(probes.rows(), |row, out| {
+            for value in probes.values(row) {
+                is_whole = is_whole
+                    && self.find_exactly(
+                        (&blocks, values, owners),
+                        value.text()?,
+                        &everywhere,
+                        out,
+                    )?;
+            }
+            Ok(())
+        });
+        is_whole.then(|| found?.in_document_order()).transpose()
     }
 
     fn end_of(&self, node: NodeId) -> NodeId {
@@ -184,30 +235,48 @@ impl<'a> Evaluator<'a> {
 
     pub(super) fn by_id(
         &self,
-        index: StreamId,
+        indexed: &Indexed,
         keys: &'a Op,
         node: &'a Op,
         focus: &Focus<'a>,
     ) -> Result<Column<'a>> {
         let (keys, contexts) = (self.evaluate(keys, focus)?, self.evaluate(node, focus)?);
+        let (stored, mut own) = (self.blocks_for(indexed, keys.items.len()), Vec::new());
         let found = Column::from_node_rows(keys.rows(), |row, out| {
             let document = self.document(contexts.items.nodes()?[row]);
-            let end = self.end_of(document);
+            let within = document..self.end_of(document);
             for key in keys.values(row) {
                 let text = key.text()?;
                 for id in strings::words(text).map(|word| &text[word]) {
-                    let (nodes, index) = self.shared.index(index)?;
-                    let all = index.with_text(id);
-                    let own =
-                        &all[all.partition_point(|&place| nodes[place as usize] < document)..];
-                    let own = &own[..own.partition_point(|&place| nodes[place as usize] < end)];
+                    own.clear();
+                    let is_found = match &stored {
+                        Some((blocks, values, owners)) => {
+                            self.find_exactly((blocks, values, owners), id, &within, &mut own)?
+                        }
+                        None => false,
+                    };
+                    if !is_found {
+                        let (nodes, index) = self.shared.index(indexed.global)?;
+                        let (all, node) =
+                            (index.with_text(id), |&place: &u32| nodes[place as usize]);
+                        let later = &all[all.partition_point(|place| node(place) < within.start)..];
+                        own.clear();
+                        own.extend(
+                            later
+                                .iter()
+                                .map(node)
+                                .take_while(|node| within.contains(node))
+                                .take(2),
+                        );
+                    }
+                    own.dedup();
                     let is_usual = own.len() == 1 && id.len() <= MAX_ID_BYTES && is_name(id);
                     if !own.is_empty() && !is_usual {
                         return Err(Abort::Inexact(
                             "the releases of BaseX differ on an id that is repeated or is no name",
                         ));
                     }
-                    out.extend(own.first().map(|&place| nodes[place as usize]));
+                    out.extend(own.first());
                     nodes_fit(out.len())?;
                 }
                 self.guard.check()?;

@@ -4,17 +4,21 @@
 //! sequence for each row. A path or a predicate spreads the items of such a column out into the rows
 //! of a new focus, so nested loops become passes over arrays. This is the loop lifting of
 //! MonetDB/XQuery. [`navigation`] moves through the table. [`compare`], [`joins`] and [`calls`] work on
-//! the values that [`atomizing`] gives. [`sharing`] evaluates once what many rows have in common, and
+//! the values that [`atomizing`] gives. [`locating`] finds those in the table's indexes, on which
+//! [`by_value`] and [`searching`] answer calls for many rows at once. [`sharing`] evaluates once what many rows have in common, and
 //! [`laziness`] decides which errors count.
 
 mod atomizing;
 mod batches;
+mod by_value;
 mod calls;
 mod compare;
 mod focus;
 mod joins;
 mod laziness;
+mod locating;
 mod navigation;
+mod searching;
 mod sets;
 mod sharing;
 mod spreading;
@@ -28,17 +32,23 @@ use super::program::{Counting, Op, Predicate, Step};
 use super::values::serialization::Serializer;
 use super::values::{Column, Item, Items};
 use super::{Abort, Dialect, Guard, Result, Shared};
+use crate::hashing::HashMap;
 use crate::image::NodeId;
 use crate::table::Reader;
 use batches::{Results, in_batches};
 pub use focus::Focus;
 use focus::UNKNOWN_SIZE;
+pub use navigation::Candidates;
 
 pub struct Evaluator<'a> {
     pub shared: &'a Shared,
     pub guard: &'a Guard,
     /// Each segment has one.
     tables: Vec<Reader<'a>>,
+    takes_indexes: bool,
+    locator: RefCell<locating::Locator<'a>>,
+    /// Each call is known by its address.
+    memos: RefCell<HashMap<usize, by_value::Memo<'a>>>,
     targets: RefCell<navigation::TargetCache<'a>>,
     recent: RefCell<sharing::Recent>,
     pub sibling_ranks: RefCell<SiblingRanks>,
@@ -91,10 +101,14 @@ fn has_bound(predicates: &[Predicate]) -> bool {
 impl<'a> Evaluator<'a> {
     /// `start` tells its job from the others, and grows with their order.
     pub fn new(shared: &'a Shared, start: u64) -> Self {
+        let tables = shared.collection.readers();
         Self {
             shared,
             guard: &shared.guard,
-            tables: shared.collection.readers(),
+            takes_indexes: tables.iter().all(Reader::takes_indexes),
+            tables,
+            locator: RefCell::default(),
+            memos: RefCell::default(),
             targets: RefCell::default(),
             recent: RefCell::default(),
             sibling_ranks: RefCell::default(),
@@ -201,7 +215,7 @@ impl<'a> Evaluator<'a> {
             Op::Count(items) => self.count(items, focus),
             Op::Rank(axis, nodes) => self.rank(*axis, nodes, focus),
             Op::Join(join) => self.join(join, focus),
-            Op::Id(index, keys, node) => self.by_id(*index, keys, node, focus),
+            Op::Id(index, keys, node) => self.by_id(index, keys, node, focus),
             Op::Convert(items, conversion) => {
                 let items = self.evaluate(items, focus)?;
                 conversion
@@ -272,7 +286,13 @@ impl<'a> Evaluator<'a> {
                     .map_err(|abort| abort.at(*at))
             }
             _ => {
-                let column = self.evaluate(op, focus)?;
+                let column = match op {
+                    Op::Call(call) => match self.search_for(call, focus)? {
+                        Some(truths) => return Ok(truths),
+                        None => self.call_by_value(call, focus)?,
+                    },
+                    _ => self.evaluate(op, focus)?,
+                };
                 (0..column.rows()).map(|row| truth(&column, row)).collect()
             }
         }

@@ -11,6 +11,7 @@ mod numbers;
 pub mod operators;
 pub mod patterns;
 mod sequences;
+pub mod shortcuts;
 mod strings;
 
 use std::sync::Arc;
@@ -36,6 +37,7 @@ pub struct Call {
     pub kernel: Kernel,
     pub arguments: Vec<Op>,
     pub detail: Detail,
+    pub shortcuts: shortcuts::Shortcuts,
     pub at: At,
 }
 
@@ -44,6 +46,7 @@ pub enum Detail {
     None,
     /// A literal pattern, and perhaps a literal replacement.
     Pattern(Arc<Pattern>, Option<Replacement>),
+    Separator(String),
     Target(Atomic),
     Test(SequenceTest),
     Method(Method),

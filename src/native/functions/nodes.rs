@@ -52,13 +52,16 @@ impl<'a> Evaluator<'a> {
 pub(super) fn kernel(function: Builtin) -> Option<Kernel> {
     Some(match function {
         Builtin::String => Batch(|evaluator, _, mut columns| {
-            let items = match columns.swap_remove(0) {
+            let mut items = match columns.swap_remove(0) {
                 nodes @ Column {
                     items: Items::Nodes(_),
                     ..
                 } => evaluator.atomized(nodes)?,
                 items => items,
             };
+            if let Some(strings) = items.take_as_strings(Item::String) {
+                return Ok(strings);
+            }
             evaluator.rows(items.rows(), |row, out| {
                 let text = match items.values(row).first() {
                     Some(Item::Node(node)) => evaluator.value(*node)?.string()?,

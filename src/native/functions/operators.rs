@@ -161,7 +161,7 @@ pub const BARRIER: Kernel = Values(|call, out| {
         call.evaluator.guard,
     );
     let mut rearranger = Rearranger::new(barrier, call.dialect());
-    rearranger.add(call.all(0))?;
+    rearranger.add(call.all(0), guard)?;
     match rearranger.finish(&mut guard.memory.nothing(), guard)? {
         Rearranged::InMemory(items) => {
             out.extend(items.into_values());

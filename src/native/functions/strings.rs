@@ -41,7 +41,19 @@ pub(super) fn kernel(function: Builtin) -> Option<Kernel> {
                 b"",
             )?)
         }),
-        Builtin::StringJoin => Value(|call| string(joined(call.all(0).iter(), call.text(1)?)?)),
+        Builtin::StringJoin => Batch(|evaluator, call, mut columns| {
+            if let Some(strings) = columns[0].take_as_strings(Item::String) {
+                return Ok(strings);
+            }
+            evaluator.rows(columns[0].rows(), |row, out| {
+                let own = Arguments::new(evaluator, call, &columns, row);
+                let separator = match &call.detail {
+                    Detail::Separator(literal) => literal.as_bytes(),
+                    _ => own.text(1)?,
+                };
+                joined(own.all(0).iter(), separator).map(|text| out.push(Item::String(text)))
+            })
+        }),
         Builtin::Contains => Batch(|evaluator, call, columns| {
             searching(evaluator, call, &columns, |_, found| {
                 Item::Boolean(found.is_some())

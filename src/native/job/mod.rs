@@ -155,7 +155,7 @@ impl Job {
             true => FEWEST_ITEMS as u32,
             false => by_work.clamp(SLICE_NODES.0, SLICE_NODES.1) as u32,
         };
-        let mut at = self.range.start;
+        let (mut at, mut may_skip) = (self.range.start, stream.nodes.can_skip());
         while at < self.range.end
             && !work.is_full()
             && (at == self.range.start || started.elapsed() < time)
@@ -165,8 +165,15 @@ impl Job {
                 true => (NodeId::new(0, at as u32), u32::MAX),
                 false => collection.locate(at),
             };
-            let count = (self.range.end - at).min(length.min(in_segment).into());
-            match work.evaluator.select(&stream.nodes, first, count as u32) {
+            let sparse = match may_skip {
+                true => work.evaluator.sparse_until(&stream.nodes, first)?,
+                false => None,
+            };
+            let wide = sparse.map_or(length, |end| length.max(end - first.pre()));
+            let count = (self.range.end - at).min(wide.min(in_segment).into());
+            let selected = work.evaluator.select(&stream.nodes, first, count as u32);
+            may_skip &= selected.is_ok();
+            match selected {
                 Err(Abort::BatchTooLarge | Abort::NoMemory) if count > 1 => {
                     length = count as u32 / 2
                 }

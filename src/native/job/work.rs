@@ -1,16 +1,18 @@
 //! What a job does with the nodes that it has selected: it evaluates the tail on them, and keeps or
 //! writes the items.
 
+use std::cell::Cell;
 use std::sync::Arc;
 
 use super::{Goal, Unwritten, Yield, is_limited};
 use crate::budget::{Budget, Reservation};
+use crate::hashing::HashSet;
 use crate::image::{NodeId, ReadAhead};
 use crate::native::evaluate::Evaluator;
 use crate::native::gather::NodeSet;
 use crate::native::program::{Gather, Op, Stream};
 use crate::native::tuples::Rearranger;
-use crate::native::values::{Column, Item, Items, SMALL_BYTES};
+use crate::native::values::{Aggregate, Column, Item, Items, SMALL_BYTES};
 use crate::native::{Abort, Result, Shared, allowance};
 use crate::output::{CHUNK_BYTES, ItemKind, VALUE_END, Writer};
 use crate::statistics::NodeKind;
@@ -30,6 +32,8 @@ pub(super) struct Work<'a> {
     gather: Gather,
     /// The next batch of the tail has this many nodes, and a later one at most that many.
     tail_batch: (usize, usize),
+    /// These are the ids of the values that have been kept.
+    seen: Cell<HashSet<u64>>,
     pub output: Yield,
     pub writer: Option<Writer>,
     pub unwritten: Option<Unwritten>,
@@ -58,6 +62,7 @@ impl<'a> Work<'a> {
             stream,
             gather,
             tail_batch: TAIL_BATCH,
+            seen: Cell::default(),
             output: match gather {
                 Gather::Items(_) | Gather::Aggregate(_) => Yield::Items(Items::default()),
                 Gather::Count(_) => Yield::Count(0),
@@ -142,9 +147,20 @@ impl<'a> Work<'a> {
             }
             _ => self.evaluator.evaluate(tail, &focus)?,
         };
-        if let Gather::Aggregate(_) | Gather::Index = self.gather {
-            column = self.evaluator.atomized(column)?;
-        }
+        column = match self.gather {
+            Gather::Aggregate(Aggregate::Distinct) => {
+                // A batch that fails is made again, and must then find its values unseen.
+                let mut seen = self.seen.take();
+                self.evaluator.drop_repeats(&mut column, &mut seen);
+                let values = self.evaluator.atomized(column)?;
+                values.items.check_copy_fits()?;
+                self.seen.set(seen);
+                return Ok(values);
+            }
+            Gather::Aggregate(_) => self.evaluator.as_numbers(column)?,
+            Gather::Index => self.evaluator.atomized(column)?,
+            _ => column,
+        };
         column.items.check_copy_fits().map(|()| column)
     }
 
@@ -226,7 +242,7 @@ impl<'a> Work<'a> {
                 keys.append(Column { ends, items }, &mut self.bytes);
             }
             (Yield::Tuples(tuples), _) => {
-                tuples.add(&column.items.into_values())?;
+                tuples.add(&column.items.into_values(), evaluator.guard)?;
                 self.bytes = tuples.bytes();
             }
             (Yield::Items(all), gather) => {
@@ -273,6 +289,11 @@ impl<'a> Work<'a> {
                     Item::Node(id) => *id,
                     Item::Cell(text) => {
                         writer.item(ItemKind::Other, &[text, &[VALUE_END]]);
+                        next += 1;
+                        continue;
+                    }
+                    Item::String(text) | Item::Untyped(text) => {
+                        writer.item(ItemKind::Other, &[text]);
                         next += 1;
                         continue;
                     }

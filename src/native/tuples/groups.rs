@@ -18,6 +18,18 @@ use crate::native::{Abort, Dialect, Guard, Result};
 type GroupKey = SmallVec<[Option<Key<'static>>; 1]>;
 type Fields = Vec<Items<'static>>;
 
+/// Looks a key up without a copy of its texts.
+#[derive(Hash)]
+struct SoughtKey<'k, 'a>(&'k [Option<Key<'a>>]);
+
+impl indexmap::Equivalent<GroupKey> for SoughtKey<'_, '_> {
+    #[inline]
+    fn equivalent(&self, key: &GroupKey) -> bool {
+        let key: &[Option<Key<'_>>] = key;
+        key == self.0
+    }
+}
+
 pub struct Groups {
     keys: usize,
     /// For each further field, whether it is a count.
@@ -71,17 +83,25 @@ impl Groups {
 
     pub fn add(&mut self, fields: &[&[Item<'_>]]) -> Result<()> {
         let (keys, values) = fields.split_at(self.keys);
-        let key = |key: &&[Item<'_>]| {
-            let owned = |value: &Item<'_>| Ok(value.key(self.dialect)?.into_owned());
-            key.first().map(owned).transpose()
-        };
-        let entry = (self.groups).entry(keys.iter().map(key).collect::<Result<_>>()?);
-        let group = entry.or_insert_with(|| {
-            let keys = keys.iter().map(|key| Items::owning(key));
-            let group = Vec::from_iter(keys.chain(values.iter().map(|_| Items::default())));
-            self.bytes += fixed_bytes(&group, self.keys);
-            group
-        });
+        let mut key = SmallVec::<[_; 2]>::new();
+        for own in keys {
+            key.push(
+                own.first()
+                    .map(|value| value.key(self.dialect))
+                    .transpose()?,
+            );
+        }
+        let place = self
+            .groups
+            .get_index_of(&SoughtKey(&key))
+            .unwrap_or_else(|| {
+                let keys = keys.iter().map(|key| Items::owning(key));
+                let group = Vec::from_iter(keys.chain(values.iter().map(|_| Items::default())));
+                self.bytes += fixed_bytes(&group, self.keys);
+                let owned = key.into_iter().map(|own| own.map(Key::into_owned));
+                self.groups.insert_full(owned.collect(), group).0
+            });
+        let group = &mut self.groups[place];
         for ((all, more), &is_count) in group[self.keys..].iter_mut().zip(values).zip(&self.counts)
         {
             match (&mut *all, more) {

@@ -71,7 +71,7 @@ mod tests {
                 };
                 let fields = [Item::of_string(key.to_string()), value, Item::Integer(1)];
                 let items = fields.map(|field| [Item::Integer(1), field]).concat();
-                tuples.add(&items[2 - 2 * barrier.keys..]).unwrap();
+                tuples.add(&items[2 - 2 * barrier.keys..], &guard).unwrap();
             }
             tuples.settle(&guard).unwrap();
             merger.add(tuples).unwrap();

@@ -161,7 +161,7 @@ impl Rearranger {
     }
 
     /// The items are whole tuples.
-    pub fn add(&mut self, mut items: &[Item<'_>]) -> Result<()> {
+    pub fn add(&mut self, mut items: &[Item<'_>], guard: &Guard) -> Result<()> {
         let keys = self.barrier.keys;
         while !items.is_empty() {
             let all = items;
@@ -171,8 +171,10 @@ impl Rearranger {
             match &mut self.state {
                 State::Groups(groups) => groups.add(&fields)?,
                 State::Sorter(sorter) => {
-                    let own = all[..all.len() - items.len()].iter();
-                    sorter.add(own.map(|item| item.clone().into_owned()).collect());
+                    let own = &all[..all.len() - items.len()];
+                    if sorter.admits(own, guard)? {
+                        sorter.add(own.iter().map(|item| item.clone().into_owned()).collect());
+                    }
                 }
             }
         }

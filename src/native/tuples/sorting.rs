@@ -14,6 +14,8 @@ use crate::native::{Dialect, Guard, Result};
 
 /// So many runs of a tape are merged at once. Each has a block in memory meanwhile.
 const FAN_IN: usize = 64;
+/// If only the first tuples are needed, they are picked once so many more have come.
+const FEW_TUPLES: usize = 32;
 
 type Tuples<'t> = Box<dyn Iterator<Item = Result<Tuple>> + 't>;
 
@@ -87,6 +89,21 @@ impl Sorter {
     pub fn add(&mut self, tuple: Tuple) {
         self.bytes += bytes_of(&tuple);
         self.unsorted.push(tuple);
+    }
+
+    /// Whether the tuple can be among the first few, if only those are needed.
+    pub fn admits(&mut self, tuple: &[Item<'_>], guard: &Guard) -> Result<bool> {
+        let (most, at) = (self.order.most, self.order.at);
+        if self.unsorted.len() >= most.saturating_add(FEW_TUPLES) {
+            self.settle(guard)?;
+        }
+        match &self.runs[..] {
+            [run] if most > 0 && run.len() == most => {
+                let order = self.order.compare(&run[most - 1], tuple);
+                order.map(Ordering::is_gt).map_err(|abort| abort.at(at))
+            }
+            _ => Ok(true),
+        }
     }
 
     pub fn settle(&mut self, guard: &Guard) -> Result<()> {

@@ -96,6 +96,20 @@ impl<'a> Accumulator<'a> {
             return self.add_distinct(item);
         }
         self.count += 1;
+        let is_sum = matches!(self.aggregate, Aggregate::Sum | Aggregate::Average);
+        match (&mut self.kept[..], &item) {
+            ([Item::Double(sum)], Item::Double(term)) if is_sum => {
+                *sum += term;
+                return Ok(());
+            }
+            ([Item::Integer(sum)], &Item::Integer(term))
+                if is_sum && sum.checked_add(term).is_some() =>
+            {
+                *sum += term;
+                return Ok(());
+            }
+            _ => {}
+        }
         let (item, before) = (typed(item)?, self.kept.pop());
         let next = match self.aggregate {
             Aggregate::Sum | Aggregate::Average => self.sum(before, item)?,

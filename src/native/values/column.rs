@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::Item;
+use super::{Item, Items, Text};
 use crate::image::NodeId;
 use crate::native::allowance::room_for;
 use crate::native::{Abort, Result};
@@ -15,175 +15,11 @@ pub const MAX_COLUMN_NODES: usize = MAX_COLUMN_BYTES / NODE_BYTES;
 /// Up to this size, a value or a column is only counted once its operator has ended.
 pub const SMALL_BYTES: usize = 64 << 10;
 
-#[derive(Clone)]
-pub enum Items<'a> {
-    Nodes(Vec<NodeId>),
-    /// These can be nodes too.
-    Values(Vec<Item<'a>>),
-}
-
 #[derive(Clone, Default)]
 pub struct Column<'a> {
     /// Each row's items end here, and begin where those of the row before end.
     pub ends: Vec<u32>,
     pub items: Items<'a>,
-}
-
-impl Default for Items<'_> {
-    fn default() -> Self {
-        Self::Nodes(Vec::new())
-    }
-}
-
-impl<'a> Items<'a> {
-    #[inline]
-    pub fn len(&self) -> usize {
-        match self {
-            Self::Nodes(nodes) => nodes.len(),
-            Self::Values(values) => values.len(),
-        }
-    }
-
-    pub fn bytes(&self) -> usize {
-        match self {
-            Self::Nodes(nodes) => size_of_val(&nodes[..]),
-            Self::Values(values) => values.iter().map(Item::bytes).sum(),
-        }
-    }
-
-    /// Text that is borrowed from the image costs nothing, so a column can be far too large to copy.
-    pub fn check_copy_fits(&self) -> Result<()> {
-        match self {
-            Self::Nodes(_) => Ok(()),
-            Self::Values(values) => {
-                let bytes = values.iter().map(Item::owned_bytes).sum();
-                fits(bytes).and_then(|()| room_for(bytes))
-            }
-        }
-    }
-
-    /// Raises the error that one of them stands for.
-    pub fn check_none_failed(&self) -> Result<()> {
-        let Self::Values(values) = self else {
-            return Ok(());
-        };
-        values.iter().try_for_each(|item| match item {
-            Item::Failed(fault) => Err(Abort::Error(Box::new((**fault).clone()))),
-            _ => Ok(()),
-        })
-    }
-
-    #[inline]
-    pub fn get(&self, index: usize) -> Item<'_> {
-        match self {
-            Self::Nodes(nodes) => Item::Node(nodes[index]),
-            Self::Values(values) => values[index].borrowed(),
-        }
-    }
-
-    pub fn nodes(&self) -> Result<&[NodeId]> {
-        match self {
-            Self::Nodes(nodes) => Ok(nodes),
-            Self::Values(values) if values.is_empty() => Ok(&[]),
-            Self::Values(_) => Err(Abort::Mistyped),
-        }
-    }
-
-    pub fn iter(&self) -> impl DoubleEndedIterator<Item = Item<'_>> + ExactSizeIterator + Clone {
-        (0..self.len()).map(|index| self.get(index))
-    }
-
-    /// A copy of an item, which does not borrow from these.
-    #[inline]
-    pub fn cloned(&self, index: usize) -> Item<'a> {
-        match self {
-            Self::Nodes(nodes) => Item::Node(nodes[index]),
-            Self::Values(values) => values[index].clone(),
-        }
-    }
-
-    /// They are held as nodes if all are stored ones.
-    pub fn of(values: Vec<Item<'a>>) -> Self {
-        let node = |item: &Item<'_>| match item {
-            Item::Node(node) => Some(*node),
-            _ => None,
-        };
-        match values.iter().map(node).collect() {
-            Some(nodes) => Self::Nodes(nodes),
-            None => Self::Values(values),
-        }
-    }
-
-    pub fn owning(values: &[Item<'_>]) -> Items<'static> {
-        Items::of(
-            values
-                .iter()
-                .map(|item| item.clone().into_owned())
-                .collect(),
-        )
-    }
-
-    pub fn into_nodes(self) -> Result<Vec<NodeId>> {
-        match self {
-            Self::Nodes(nodes) => Ok(nodes),
-            values => values.nodes().map(<[NodeId]>::to_vec),
-        }
-    }
-
-    pub fn into_values(self) -> Vec<Item<'a>> {
-        match self {
-            Self::Nodes(nodes) => nodes.into_iter().map(Item::Node).collect(),
-            Self::Values(values) => values,
-        }
-    }
-
-    pub fn into_part(self, range: Range<usize>) -> Self {
-        match self {
-            Self::Nodes(nodes) => Self::Nodes(nodes[range].to_vec()),
-            Self::Values(mut values) => Self::Values(values.drain(range).collect()),
-        }
-    }
-
-    pub fn into_owned(self) -> Items<'static> {
-        match self {
-            Self::Nodes(nodes) => Items::Nodes(nodes),
-            Self::Values(values) => {
-                Items::Values(values.into_iter().map(Item::into_owned).collect())
-            }
-        }
-    }
-
-    pub fn append(&mut self, more: Self) {
-        match (&mut *self, more) {
-            (_, more) if more.len() == 0 => {}
-            (Self::Nodes(nodes), more) if nodes.is_empty() => *self = more,
-            (Self::Nodes(nodes), Self::Nodes(more)) => nodes.extend(more),
-            (_, more) => {
-                let mut values = std::mem::take(self).into_values();
-                values.extend(more.into_values());
-                *self = Self::Values(values);
-            }
-        }
-    }
-
-    /// The items at these places, each of which may be named many times.
-    pub fn picked(&self, places: impl Iterator<Item = usize>) -> Result<Self> {
-        match self {
-            Self::Nodes(nodes) => {
-                let places = places.take(MAX_COLUMN_NODES + 1);
-                let picked: Vec<NodeId> = places.map(|place| nodes[place]).collect();
-                nodes_fit(picked.len()).map(|()| Self::Nodes(picked))
-            }
-            Self::Values(values) => {
-                let mut bytes = 0;
-                let pick = |place: usize| {
-                    bytes += values[place].bytes();
-                    fits(bytes).map(|()| values[place].clone())
-                };
-                places.map(pick).collect::<Result<_>>().map(Self::Values)
-            }
-        }
-    }
 }
 
 /// Checks a column or a value that has grown to this size.
@@ -244,6 +80,27 @@ impl<'a> Column<'a> {
         })
     }
 
+    /// If no row has more than one text, this takes them out as one item a row. A row with none gets the
+    /// empty string.
+    #[inline]
+    pub fn take_as_strings(&mut self, make: impl Fn(Text<'a>) -> Item<'a>) -> Option<Self> {
+        let are_single = self.ranges().all(|range| range.len() <= 1);
+        let Items::Values(values) = &mut self.items else {
+            return None;
+        };
+        let is_text = |value: &Item<'_>| matches!(value, Item::Untyped(_) | Item::String(_));
+        (are_single && values.iter().all(is_text)).then_some(())?;
+        let (mut strings, mut start) = (Vec::with_capacity(self.ends.len()), 0);
+        strings.extend(self.ends.iter().map(|&end| {
+            let own = std::mem::replace(&mut start, end as usize)..end as usize;
+            match &mut values[own] {
+                [Item::Untyped(text) | Item::String(text)] => make(std::mem::take(text)),
+                _ => Item::String(Text::Borrowed(b"")),
+            }
+        }));
+        Some(Self::each(Items::Values(strings)))
+    }
+
     /// Makes the rows in turn. Each appends its values.
     #[inline]
     pub fn from_rows(
@@ -302,6 +159,27 @@ impl<'a> Column<'a> {
                     .zip(&lists)
                     .for_each(|(column, own)| nodes.extend(&own[column.range(row)]));
                 Ok(())
+            });
+        }
+        let has_one_each = |column: &Self| column.ends.iter().copied().eq(1..=rows as u32);
+        if columns.iter().all(has_one_each) {
+            fits(columns.iter().map(|column| column.items.bytes()).sum())?;
+            let width = columns.len();
+            let each = columns
+                .into_iter()
+                .map(|own| own.items.into_values().into_iter());
+            let (mut sources, mut values) =
+                (Vec::from_iter(each), Vec::with_capacity(rows * width));
+            for _ in 0..rows {
+                values.extend(sources.iter_mut().filter_map(Iterator::next));
+            }
+            let (ends, items) = (
+                (1..=rows).map(|row| (row * width) as u32),
+                Items::Values(values),
+            );
+            return Ok(Self {
+                ends: ends.collect(),
+                items,
             });
         }
         let source = |column: Self| (column.ends, 0, column.items.into_values().into_iter());

@@ -139,6 +139,17 @@ impl<'a> Item<'a> {
         Ok(holds(how, order))
     }
 
+    /// The double that an untyped value is compared with, if this is a number that plainly is one.
+    #[inline]
+    pub fn as_bound(&self) -> Option<f64> {
+        match self {
+            Self::Integer(-999_999_999..=999_999_999) | Self::Double(_) | Self::Decimal(_) => {
+                self.double().ok()
+            }
+            _ => None,
+        }
+    }
+
     /// What an untyped value becomes when it is compared with the other.
     fn beside(&self, other: &Item<'_>) -> Result<Item<'_>> {
         match (other.family(), other.atomic_type()) {
@@ -252,7 +263,7 @@ impl<'a> Item<'a> {
 
 /// There is no order if one side is NaN.
 #[inline]
-fn holds(how: Comparison, order: Option<Ordering>) -> bool {
+pub fn holds(how: Comparison, order: Option<Ordering>) -> bool {
     match how {
         Comparison::NotEqual => order != Some(Ordering::Equal),
         Comparison::Equal => order.is_some_and(Ordering::is_eq),

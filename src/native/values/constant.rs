@@ -4,8 +4,8 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
-use super::{Family, Index, Item, Items, Key, TextSet};
-use crate::hashing::{HashMap, IndexSet};
+use super::{Family, Index, Item, Items, Key};
+use crate::hashing::{HashMap, IndexSet, TextSet};
 use crate::native::Result;
 
 type IndexSlot = Arc<Mutex<Option<Arc<Index>>>>;

@@ -8,7 +8,8 @@ use std::sync::OnceLock;
 use smallvec::SmallVec;
 
 use super::atomic::numbers::read_double;
-use super::{Family, Item, Key, TextSet};
+use super::{Family, Item, Key};
+use crate::hashing::TextSet;
 use crate::native::{Dialect, Result};
 
 /// The places of the items that have each key, in order.

@@ -11,21 +11,21 @@ mod constant;
 mod containers;
 mod index;
 mod item;
+mod items;
 mod made;
 pub mod patterns;
 pub mod serialization;
 pub mod strings;
-mod texts;
 
 pub use aggregate::{Accumulator, Aggregate};
 pub use atomic::{Decimal, Duration, Moment};
 pub use column::{
-    Column, Items, MAX_COLUMN_BYTES, MAX_COLUMN_NODES, SMALL_BYTES, fits, new_text, nodes_fit,
+    Column, MAX_COLUMN_BYTES, MAX_COLUMN_NODES, SMALL_BYTES, fits, new_text, nodes_fit,
 };
-pub use comparison::{Family, Key, Sought};
+pub use comparison::{Family, Key, Sought, holds};
 pub use constant::{Comparands, Constant};
 pub use containers::{Array, Closure, Map};
 pub use index::Index;
 pub use item::{Item, Text};
+pub use items::Items;
 pub use made::{Made, MadeNode, Tree};
-pub use texts::TextSet;

@@ -5,10 +5,10 @@ use std::io;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::Sightings;
+use super::{MAX_PATHS, Sightings};
 use crate::hashing::HashMap;
-use crate::statistics::{Draft, NodeKind, PathId, TOP};
-use crate::xml::{Handler, Misc, Name};
+use crate::statistics::{NodeKind, PathId, TOP};
+use crate::xml::{Fork, Forking, Handler, Misc, Name};
 
 const MAX_WORDS: usize = 100_000;
 const MAX_WORD_BYTES: usize = 8 << 20;
@@ -21,6 +21,7 @@ const XML_URI: &str = "http://www.w3.org/XML/1998/namespace";
 type WordId = u32;
 
 /// It fails once it is no longer needed, so that a `Tee` drops it.
+#[derive(Clone)]
 pub struct Lookout<'a> {
     sightings: &'a Sightings,
     is_settled: bool,
@@ -38,8 +39,11 @@ pub struct Lookout<'a> {
     /// These attributes wait for the end of their tag, which may yet declare their prefixes.
     attributes: Vec<WordId>,
     elements: u64,
+    /// A fork may have guessed wrong, so it keeps its new paths here. Their ids count down from the greatest.
+    deferred: Option<Vec<(PathId, NodeKind, [Arc<str>; 2])>>,
 }
 
+#[derive(Clone)]
 struct Word {
     text: Arc<str>,
     prefix: WordId,
@@ -51,6 +55,7 @@ struct Sighted {
     is_asked_for: bool,
 }
 
+#[derive(Clone)]
 struct Binding {
     /// This many elements were open, with the one that declares it.
     depth: usize,
@@ -76,6 +81,7 @@ impl<'a> Lookout<'a> {
             bindings: Vec::new(),
             attributes: Vec::new(),
             elements: 0,
+            deferred: None,
         };
         lookout.word("")?;
         lookout.declaration("xml", XML_URI).map(|()| lookout)
@@ -149,13 +155,57 @@ impl<'a> Lookout<'a> {
         if let Some(&id) = self.known.get(&key) {
             return Ok(id);
         }
-        let [name, uri] = [name, uri].map(|id| &self.words[id as usize].text);
-        let id = self.sightings.update(|seen: &mut Draft| {
-            let name = seen.name(kind, name, uri);
-            seen.count(parent, name, 1)
-        })?;
+        let words = [name, uri].map(|id| self.words[id as usize].text.clone());
+        let id = match &mut self.deferred {
+            Some(all) if all.len() == MAX_PATHS => return Err(io::ErrorKind::OutOfMemory.into()),
+            Some(all) => {
+                all.push((parent, kind, words));
+                PathId::MAX - all.len() as PathId
+            }
+            None => self.sightings.note(parent, kind, &words)?,
+        };
         self.known.insert(key, id);
         Ok(id)
+    }
+}
+
+impl Forking for Lookout<'_> {
+    type Fork = Self;
+
+    fn prepare_forks(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn fork(&self) -> Self {
+        Self {
+            deferred: Some(Vec::new()),
+            ..self.clone()
+        }
+    }
+
+    fn join(&mut self, fork: Self) -> io::Result<()> {
+        let mut ids = Vec::new();
+        for (parent, kind, words) in fork.deferred.unwrap_or_default() {
+            let own = ids.get((PathId::MAX - 1 - parent) as usize);
+            ids.push(
+                self.sightings
+                    .note(own.copied().unwrap_or(parent), kind, &words)?,
+            );
+        }
+        if !ids.is_empty() {
+            self.is_settled = self.sightings.settle()?;
+        }
+        Ok(())
+    }
+}
+
+impl Fork for Lookout<'_> {
+    fn handler(&mut self) -> impl Handler {
+        self
+    }
+
+    fn end(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }
 
@@ -194,7 +244,10 @@ impl Handler for Lookout<'_> {
         }
         self.note()?;
         self.elements += 1;
-        if self.elements >= FIRST_CHECK && self.elements.is_power_of_two() {
+        if self.deferred.is_none()
+            && self.elements >= FIRST_CHECK
+            && self.elements.is_power_of_two()
+        {
             self.is_settled = self.sightings.settle()?;
         }
         Ok(())

@@ -1,6 +1,6 @@
 //! The four kinds of declaration. Those of elements and notations are only checked.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::reader::{Parameter, Reader};
 use super::{Content, Entity};
@@ -319,8 +319,8 @@ impl Reader<'_, '_> {
     }
 }
 
-fn replacement(sign: char, name: &str, text: String) -> Rc<Replacement> {
-    Rc::new(Replacement {
+fn replacement(sign: char, name: &str, text: String) -> Arc<Replacement> {
+    Arc::new(Replacement {
         label: format!("{sign}{name};"),
         text,
         origin: Origin::Declaration,

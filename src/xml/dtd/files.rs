@@ -1,7 +1,7 @@
 //! Opens the DTDs and entity files that came with the document.
 
 use std::collections::{HashMap, HashSet};
-use std::rc::Rc;
+use std::sync::Arc;
 
 use crate::unpack::{Context, Resource};
 use crate::xml::encoding::Labels;
@@ -18,7 +18,7 @@ const OPENING_BYTES: usize = 256;
 
 pub struct Files<'a> {
     pub context: Context<'a>,
-    dtds: HashMap<&'a str, Rc<Replacement>>,
+    dtds: HashMap<&'a str, Arc<Replacement>>,
     /// The text of these entity files has been counted as part of the document.
     counted: HashSet<&'a str>,
 }
@@ -36,7 +36,7 @@ impl<'a> Files<'a> {
         &mut self,
         scanner: &mut Scanner,
         file: &'a Resource,
-    ) -> Result<Rc<Replacement>> {
+    ) -> Result<Arc<Replacement>> {
         let dtd = match self.dtds.get(&*file.location) {
             Some(dtd) => dtd.clone(),
             None => {
@@ -87,7 +87,7 @@ impl<'a> Files<'a> {
     }
 }
 
-fn enter(scanner: &mut Scanner, file: &Rc<Replacement>) -> Result<()> {
+fn enter(scanner: &mut Scanner, file: &Arc<Replacement>) -> Result<()> {
     scanner.enter(file)?;
     // Space before a declaration is tolerated, as in a document.
     if file.origin == Origin::DtdFile && file.text.trim_ascii_start().starts_with("<?xml") {
@@ -102,7 +102,7 @@ fn decode(
     mut bytes: &[u8],
     labels: Labels<'_>,
     origin: Origin,
-) -> Result<Rc<Replacement>> {
+) -> Result<Arc<Replacement>> {
     let (label, mut text) = (file.location.clone(), String::new());
     let log = Log::new(&file.location, scanner.is_repairing());
     let read = Source::open(&mut bytes, labels, log).and_then(|mut source| {
@@ -122,7 +122,7 @@ fn decode(
         }
         Err(other) => return Err(other),
     }
-    Ok(Rc::new(Replacement {
+    Ok(Arc::new(Replacement {
         label,
         text,
         origin,

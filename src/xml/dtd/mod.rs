@@ -9,7 +9,7 @@ mod files;
 mod reader;
 
 use std::collections::HashMap;
-use std::rc::Rc;
+use std::sync::Arc;
 
 pub use files::Files;
 pub use reader::read;
@@ -42,10 +42,10 @@ struct Entity {
 enum Content {
     /// Text that means the same in content and in an attribute value, and needs no parsing.
     Plain(String),
-    Markup(Rc<Replacement>),
+    Markup(Arc<Replacement>),
     /// The identifier counts from the file at `base`, which has the declaration.
     External {
-        base: Rc<str>,
+        base: Arc<str>,
         identifier: String,
     },
     Unparsed,

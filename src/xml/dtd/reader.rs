@@ -1,7 +1,7 @@
 //! Reads a DOCTYPE: its two subsets, their parameter entities and their conditional sections.
 
 use std::collections::HashMap;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::Dtd;
 use super::files::Files;
@@ -19,11 +19,11 @@ const MISSING_FILES_NAMED: usize = 5;
 
 #[derive(Clone)]
 pub enum Parameter {
-    Internal(Rc<Replacement>),
+    Internal(Arc<Replacement>),
     /// The identifier counts from the file at `base`, which has the declaration.
     External {
-        base: Rc<str>,
-        identifier: Rc<str>,
+        base: Arc<str>,
+        identifier: Arc<str>,
     },
 }
 
@@ -33,7 +33,7 @@ pub struct Reader<'r, 's> {
     pub parameters: HashMap<String, Parameter>,
     files: &'r mut Files<'s>,
     /// The location of the file that the last declaration was in, kept to be shared.
-    base: Rc<str>,
+    base: Arc<str>,
     /// A stand-in has been noted for this document.
     has_stand_in: bool,
     /// Whether this declaration uses a parameter entity that a missing file would have given.
@@ -267,7 +267,7 @@ impl Reader<'_, '_> {
     }
 
     /// The location of the file that the cursor is in.
-    pub fn base(&mut self) -> Rc<str> {
+    pub fn base(&mut self) -> Arc<str> {
         let location = (self.scanner.dtd_file()).unwrap_or(self.files.context.location);
         if *self.base != *location {
             self.base = location.into();
@@ -281,7 +281,7 @@ impl Reader<'_, '_> {
         base: &str,
         identifier: &str,
         is_doctype: bool,
-    ) -> Result<Option<Rc<Replacement>>> {
+    ) -> Result<Option<Arc<Replacement>>> {
         let resources = self.files.context.resources;
         let Some(found) = resources.dtd(base, identifier, is_doctype) else {
             let (name, missing) = (last_segment(identifier), &mut self.dtd.missing_files);

@@ -21,7 +21,7 @@ const MAX_CLOSING_BYTES: usize = 256;
 
 /// What has been found in one file.
 pub struct Log<'a> {
-    file: &'a str,
+    pub file: &'a str,
     pub is_repairing: bool,
     pub findings: Findings,
 }

@@ -24,6 +24,7 @@ pub enum Role {
     Attribute,
 }
 
+#[derive(Clone)]
 pub struct Known {
     key: Key,
     pub text: Box<str>,
@@ -33,6 +34,7 @@ pub struct Known {
     is_plain: [bool; 2],
 }
 
+#[derive(Clone)]
 pub struct KnownNames {
     slots: Box<[u16; (1 << SLOT_BITS) + PROBES]>,
     names: Vec<Known>,

@@ -29,14 +29,20 @@ struct StartTag {
 }
 
 impl Tags<'_> {
-    /// Reads as far as the content is plain. An element must be open.
+    /// Reads as far as the content is plain, and at most so many bytes. An element must be open.
     #[inline]
-    pub fn read_plain(&mut self, scanner: &mut Scanner, handler: &mut impl Handler) -> Result<()> {
+    pub fn read_plain(
+        &mut self,
+        scanner: &mut Scanner,
+        handler: &mut impl Handler,
+        most: usize,
+    ) -> Result<()> {
         if scanner.depth() > 0 {
             return Ok(());
         }
         let mut fewest_open = self.open.len();
-        let run = self.plain_run(scanner.rest().as_bytes(), handler, &mut fewest_open);
+        let rest = scanner.rest().as_bytes();
+        let run = self.plain_run(&rest[..most.min(rest.len())], handler, &mut fewest_open);
         let (length, mut passed) = (run.map_err(Error::Write)?, 0);
         // Only the elements that are still open need their lines, so the run noted offsets.
         for element in &mut self.open[fewest_open..] {

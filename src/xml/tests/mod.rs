@@ -4,6 +4,7 @@ mod content;
 mod dtd;
 mod encodings;
 mod limits;
+mod pieces;
 mod repair;
 mod streaming;
 

@@ -7,14 +7,14 @@ use proptest::test_runner::RngSeed;
 
 use super::{Error, Options, normalize, run, with_dtds};
 
-const PROLOGS: &[&str] = &[
+pub const PROLOGS: &[&str] = &[
     "<!DOCTYPE a SYSTEM 'a.dtd'>",
     "\r\n<?xml version='1.0' encoding='ISO-8859-1'?><!DOCTYPE a SYSTEM 'a.dtd'>",
     "\u{FEFF}<!--c--><!DOCTYPE a [<!ENTITY % p '<!ENTITY e \"é\">'>%p;\r\n\
      <!ELEMENT a (b,(c|d)*)><!ATTLIST b c ID ' &e; ' d (x|y) #IMPLIED>]>",
 ];
 
-const CONTENT: &[&str] = &[
+pub const CONTENT: &[&str] = &[
     "text",
     "é𝄞\u{FFFD}",
     "\r",

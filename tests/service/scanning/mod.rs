@@ -3,6 +3,7 @@
 mod answers;
 mod filter;
 mod inputs;
+mod pieces;
 mod rearranging;
 
 use std::path::PathBuf;

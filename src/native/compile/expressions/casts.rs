@@ -60,7 +60,8 @@ impl Compiler<'_> {
                 arguments,
                 Detail::Target(cast_target(target)?),
                 at,
-            ),
+            )
+            .with_shortcuts(),
             Type::BOOLEAN,
         ))
     }
@@ -87,7 +88,8 @@ impl Compiler<'_> {
                 vec![value],
                 Detail::Target(target),
                 at,
-            ),
+            )
+            .with_shortcuts(),
             Type::Atomic(target),
         ))
     }

@@ -29,6 +29,7 @@ pub fn call_of(
             kernel,
             arguments,
             detail,
+            shortcuts: Default::default(),
             at,
         }
         .into(),
@@ -90,7 +91,14 @@ impl Compiler<'_> {
                 .filter_map(Item::atomic_type)
                 .map(Type::Atomic)
                 .fold(Type::Empty, Type::or);
-            return Ok(constant(items, kind));
+            return Ok(match &expr.kind {
+                Kind::Parameter(name, _)
+                    if self.parameters.get(&name.local) == Some(&true) && name.uri.is_empty() =>
+                {
+                    self.argument_of(&name.local, constant(items, kind))
+                }
+                _ => constant(items, kind),
+            });
         }
         match (&expr.kind, context) {
             (Kind::ContextItem, Context::Item(kind)) => Ok(Typed(Op::Context, kind)),

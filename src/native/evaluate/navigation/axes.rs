@@ -139,6 +139,24 @@ impl<'a> Stepper<'_, 'a> {
         self.passing.contains(usize::from(self.table.tag_id(node)))
     }
 
+    /// Whether a step that goes down gives this listed node from the context, in whose subtree it lies.
+    #[inline]
+    pub fn leads_to(&mut self, context: u32, node: u32) -> bool {
+        let table = self.table;
+        if self.step.is_by_path {
+            let reached = &self.targets(table.tag_id(context)).tags;
+            return reached.contains(usize::from(table.tag_id(node)));
+        }
+        let is_attribute = table.tag(node).kind == NodeKind::Attribute;
+        self.passes(node)
+            && match self.step.axis() {
+                Axis::Child | Axis::Attribute => table.parent(node) == Some(context),
+                Axis::Descendant => node > context,
+                Axis::DescendantOrSelf => node == context || !is_attribute,
+                _ => node == context,
+            }
+    }
+
     /// Appends the nodes that lie in `clip`.
     #[inline]
     pub fn along(&mut self, node: u32, clip: &Range<u32>, take: Take, out: &mut Vec<u32>) {

@@ -12,7 +12,7 @@ use crate::image::NodeId;
 use crate::native::evaluate::batches::in_batches;
 use crate::native::evaluate::{Evaluator, Focus};
 use crate::native::gather::Gathered;
-use crate::native::program::{Base, Key, Op, Pipeline, SetOperator, Stage, Step};
+use crate::native::program::{Base, Op, Pipeline, SetOperator, Stage, Step};
 use crate::native::values::{Constant, Item, Items, MAX_COLUMN_NODES, nodes_fit};
 use crate::native::{Abort, Result};
 use crate::statistics::NodeKind;
@@ -20,6 +20,10 @@ use crate::xpath::ast::Axis;
 
 /// The verdict on a node with this many inside is kept, since several ranges ask for it.
 const SHARED_NODES: u32 = 4096;
+
+/// A slice that skips takes at most so many nodes to start from, with so many in their subtrees.
+const SPARSE_NODES: usize = 1024;
+const SPARSE_SUBTREES: u32 = 1 << 19;
 
 pub fn ordered<T: Ord>(mut nodes: Vec<T>) -> Vec<T> {
     if !nodes.is_sorted_by(|a, b| a < b) {
@@ -38,6 +42,53 @@ impl<'a> Evaluator<'a> {
         }
         let pres = self.select_pres(pipeline, first.segment(), range, false)?;
         Ok(pres.into_iter().map(|pre| first.with(pre)).collect())
+    }
+
+    /// The pipeline has few nodes between `first` and this PRE value of its segment, if it can tell.
+    pub fn sparse_until(&self, pipeline: &'a Pipeline, first: NodeId) -> Result<Option<u32>> {
+        let (table, start) = (self.table(first), first.pre());
+        let until = |has: &dyn Fn(u32) -> bool, later: &mut dyn Iterator<Item = u32>| {
+            let mut inside = 0;
+            let mut is_too_much = |&(count, node): &(usize, u32)| {
+                inside += table.end(node) - node;
+                count == SPARSE_NODES || inside > SPARSE_SUBTREES || table.is_large(node)
+            };
+            let is_inside = table
+                .ancestors(start)
+                .any(|node| table.is_large(node) && has(node));
+            (!is_inside).then(|| {
+                later
+                    .enumerate()
+                    .find(&mut is_too_much)
+                    .map_or(u32::MAX, |own| own.1)
+            })
+        };
+        Ok(match (&pipeline.base, pipeline.leading_lookup()) {
+            (_, Some((_, lookup))) => {
+                self.candidates_of(lookup, first.segment())?
+                    .and_then(|all| {
+                        let later = &all[all.partition_point(|&node| node < start)..];
+                        until(
+                            &|node| all.binary_search(&node).is_ok(),
+                            &mut later.iter().copied(),
+                        )
+                    })
+            }
+            (Base::Set(id), _) => match self.shared.global(*id)? {
+                Gathered::Set(sets) => sets.get(&first.segment()).map_or(Some(u32::MAX), |set| {
+                    until(&|node| set.contains(node), &mut set.range(start..))
+                }),
+                _ => None,
+            },
+            (Base::Combined(_, operands), _) if pipeline.can_skip() => {
+                let each = operands.iter().map(|own| self.sparse_until(own, first));
+                each.collect::<Result<Vec<_>>>()?
+                    .into_iter()
+                    .min()
+                    .flatten()
+            }
+            _ => None,
+        })
     }
 
     /// The rows that the tail is evaluated for. With a source, the nodes stand for its positions.
@@ -93,19 +144,57 @@ impl<'a> Evaluator<'a> {
                 above,
             }
         };
-        let (mut nodes, stages) = match (&pipeline.base, &pipeline.stages[..]) {
-            (Base::Documents, [Stage::Step(step, keys), later @ ..])
+        let leading = match pipeline.leading_lookup() {
+            Some((place, lookup)) => (self.candidates_of(lookup, segment)?).map(|all| (place, all)),
+            None => None,
+        };
+        let (everything, stages) = (window(&pipeline.stages), &pipeline.stages[..]);
+        let found = leading
+            .as_ref()
+            .map(|(place, all)| (*place, everything.own(all)));
+        // The steps before a lookup need only the nodes above its candidates.
+        let on_the_way = found
+            .filter(|(place, _)| *place > 0)
+            .map(|(_, own)| everything.with_ancestors(own));
+        let narrowed = |index: usize| match found {
+            Some((place, own)) if place == index => Some(own),
+            Some((place, _)) if place > index => on_the_way.as_deref(),
+            _ => None,
+        };
+        let (mut nodes, taken) = match (&pipeline.base, stages) {
+            (Base::Documents, [Stage::Step(step, _), later @ ..])
                 if step.is_by_path && step.goes_down() =>
             {
-                (self.by_paths(step, keys, &window(later))?, later)
+                (self.by_paths(step, narrowed(0), &window(later))?, 1)
             }
-            (base, stages) => (self.base(base, &window(stages))?, stages),
+            (Base::Documents, _) if found.is_some() => {
+                let own = found.into_iter().flat_map(|(_, own)| own);
+                let around = everything
+                    .above
+                    .first()
+                    .filter(|&&first| table.live.has(first));
+                let documents = around
+                    .copied()
+                    .into_iter()
+                    .chain(own.map(|&node| table.document(node)));
+                (ordered(documents.collect()), 0)
+            }
+            (base, _) => (self.base(base, &everything)?, 0),
         };
-        for (index, stage) in stages.iter().enumerate() {
+        for (index, stage) in stages.iter().enumerate().skip(taken) {
             let window = window(&stages[index + 1..]);
             nodes = match stage {
                 _ if nodes.is_empty() => break,
-                Stage::Step(step, keys) => self.advance(step, keys, &nodes, &window)?,
+                Stage::Step(step, Some(lookup)) => {
+                    let all = self.candidates_of(lookup, segment)?;
+                    self.advance(
+                        step,
+                        all.as_deref().map(|all| window.own(all)),
+                        &nodes,
+                        &window,
+                    )?
+                }
+                Stage::Step(step, None) => self.advance(step, narrowed(index), &nodes, &window)?,
                 Stage::Inside(id, op) => self.inside(*id, op, &nodes, &window)?,
                 Stage::Filter(id, test) => self.keep(*id, test, &nodes, &window)?,
             };
@@ -115,12 +204,17 @@ impl<'a> Evaluator<'a> {
 
     /// A step down from all documents gives all live nodes of its paths, however many documents
     /// there are.
-    fn by_paths(&self, step: &'a Step, keys: &[Key], window: &Window<'_>) -> Result<Vec<u32>> {
+    fn by_paths(
+        &self,
+        step: &'a Step,
+        candidates: Option<&[u32]>,
+        window: &Window<'_>,
+    ) -> Result<Vec<u32>> {
         let (table, mut stepper) = (window.table, self.stepper(step, window.segment));
-        let (candidates, tags) = (window.candidates(keys), &stepper.targets(0).tags);
+        let tags = &stepper.targets(0).tags;
         let is_reached =
             |&pre: &u32| tags.contains(usize::from(table.tag_id(pre))) && table.live.has(pre);
-        let known = window.above.iter().chain(candidates.iter().flatten());
+        let known = window.above.iter().chain(candidates.into_iter().flatten());
         let mut nodes = Vec::from_iter(known.copied().filter(is_reached));
         if candidates.is_none() {
             for run in table.live.within(window.range) {
@@ -166,7 +260,7 @@ impl<'a> Evaluator<'a> {
     fn advance(
         &self,
         step: &'a Step,
-        keys: &[Key],
+        candidates: Option<&[u32]>,
         contexts: &[u32],
         window: &Window<'_>,
     ) -> Result<Vec<u32>> {
@@ -174,7 +268,6 @@ impl<'a> Evaluator<'a> {
             (window.table, self.stepper(step, window.segment), Vec::new());
         let descends = |axis: Axis| matches!(axis, Axis::Descendant | Axis::DescendantOrSelf);
         let is_near = step.goes_down() && !step.moves.iter().any(|(axis, _)| descends(*axis));
-        let candidates = window.candidates(keys);
         let (mut covered, mut rest) = (0, contexts);
         while let [context, later @ ..] = rest {
             let (context, all) = (*context, std::mem::replace(&mut rest, later));
@@ -211,12 +304,11 @@ impl<'a> Evaluator<'a> {
             }
             match &candidates {
                 Some(candidates) => {
-                    let tags = &stepper.targets(table.tag_id(context)).tags;
                     let inside = &candidates[places(candidates, &(context..table.end(context)))];
                     nodes.extend(
                         inside
                             .iter()
-                            .filter(|&&node| tags.contains(usize::from(table.tag_id(node)))),
+                            .filter(|&&node| stepper.leads_to(context, node)),
                     );
                 }
                 None => stepper.along(context, window.range, Take::All, &mut nodes),

@@ -84,7 +84,7 @@ impl Stepper<'_, '_> {
         contexts: &[u32],
         (end, take): (u32, Take),
         out: &mut Vec<u32>,
-        row_ends: impl FnMut(usize),
+        mut row_ends: impl FnMut(usize),
     ) -> Result<usize> {
         let (table, step, first) = (self.table, self.step, contexts[0]);
         let parent = match step.axis() {
@@ -93,11 +93,18 @@ impl Stepper<'_, '_> {
             Axis::Parent | Axis::FollowingSibling | Axis::PrecedingSibling => {
                 table.parent(first).unwrap_or(first)
             }
+            Axis::Ancestor => {
+                let mut passing = table.ancestors(first).filter(|&above| self.passes(above));
+                match (passing.next(), passing.next()) {
+                    (Some(only), None) => only,
+                    _ => return Ok(0),
+                }
+            }
             _ => return Ok(0),
         };
         let parent_tag = table.tag_id(parent);
         let targets: &[u32] = match step.axis() {
-            Axis::Parent if self.passes(parent) => table.list(parent_tag),
+            Axis::Parent | Axis::Ancestor if self.passes(parent) => table.list(parent_tag),
             Axis::Parent => &[],
             _ => match self.targets(parent_tag).lists.as_deref() {
                 Some([]) => &[],
@@ -105,7 +112,7 @@ impl Stepper<'_, '_> {
                 _ => return Ok(0),
             },
         };
-        let merge = Merge {
+        let mut merge = Merge {
             contexts,
             own: Follower::from(table.list(table.tag_id(first)), first),
             targets: Follower::from(targets, parent),
@@ -113,12 +120,13 @@ impl Stepper<'_, '_> {
             take,
         };
         if step.goes_down() {
-            return merge.run(|node, next| node..next, out, row_ends);
+            let paired = merge.pair_off(out, &mut row_ends);
+            return Ok(paired + merge.run(|node, next| node..next, out, row_ends)?);
         }
         let mut parents = Follower::from(table.list(parent_tag), first);
         let axis = step.axis();
         let range = |node: u32, _: u32| match (axis, parents.around(node)) {
-            (Axis::Parent, around) => around.start..around.start + 1,
+            (Axis::Parent | Axis::Ancestor, around) => around.start..around.start + 1,
             (Axis::FollowingSibling, around) => node + 1..around.end,
             (_, around) => around.start..node,
         };
@@ -135,6 +143,31 @@ struct Merge<'a> {
 }
 
 impl Merge<'_> {
+    /// In regular data, consecutive nodes of a path each have just one target inside. This takes such
+    /// contexts off the start, many at a time, and gives their number.
+    #[inline(always)]
+    fn pair_off(&mut self, out: &mut Vec<u32>, mut row_ends: impl FnMut(usize)) -> usize {
+        const WIDTH: usize = 16;
+        let mut count = 0;
+        while let Some(contexts) = self.contexts.first_chunk::<WIDTH>()
+            && let Some(own) = self.own.list[self.own.at..].first_chunk::<{ WIDTH + 1 }>()
+            && let Some(found) = self.targets.list[self.targets.at..].first_chunk::<{ WIDTH + 1 }>()
+            && (0..WIDTH).fold(true, |all, at| {
+                all & (contexts[at] == own[at]) & (own[at] <= found[at]) & (found[at] < own[at + 1])
+            })
+            && found[WIDTH] >= own[WIDTH]
+            && found[WIDTH - 1] < self.end
+            && !self.take.of(found).is_empty()
+        {
+            out.extend_from_slice(&found[..WIDTH]);
+            (out.len() - WIDTH..out.len()).for_each(|before| row_ends(before + 1));
+            self.contexts = &self.contexts[WIDTH..];
+            (self.own.at, self.targets.at) = (self.own.at + WIDTH, self.targets.at + WIDTH);
+            count += WIDTH;
+        }
+        count
+    }
+
     /// `range` gets a context and the next node of its path. Neither of its bounds ever falls.
     #[inline(always)]
     fn run(

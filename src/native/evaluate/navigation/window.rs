@@ -1,11 +1,9 @@
-//! The part of a segment that one range sees, and the nodes in it that fingerprints let pass.
+//! The part of a segment that one range sees.
 
 use std::ops::Range;
 
-use super::pipeline::ordered;
 use crate::image::NodeId;
-use crate::native::program::Key;
-use crate::table::{NO_FINGERPRINT, Reader, TagId};
+use crate::table::Reader;
 
 /// A range, and the ancestors of its first node, if they are wanted.
 pub struct Window<'w> {
@@ -42,82 +40,31 @@ impl Window<'_> {
         documents
     }
 
-    /// The nodes of the range that can meet the rarest of the keys, judging by fingerprints.
-    pub fn candidates(&self, keys: &[Key]) -> Option<Vec<u32>> {
-        let range = self.range;
-        let key = match keys {
-            [only] => only,
-            _ => keys
-                .iter()
-                .min_by_key(|key| self.count_matches(key, range))?,
-        };
-        let values = self.matches(key, range);
-        let owner =
-            |&value: &u32| (0..key.levels).try_fold(value, |node, _| self.table.parent(node));
-        let mut owners: Vec<u32> = values.iter().filter_map(owner).collect();
-        // The value of a node that reaches beyond the range may lie beyond it too.
-        owners.extend(self.table.ancestors(range.end - 1).chain([range.end - 1]));
-        owners.retain(|owner| range.contains(owner));
-        Some(ordered(owners))
+    /// Those of the nodes, which are in order, that lie in the range.
+    pub fn own<'n>(&self, nodes: &'n [u32]) -> &'n [u32] {
+        &nodes[places(nodes, self.range)]
     }
 
-    /// The key's nodes in the range, with their fingerprints, for each of its tags and strings.
-    fn key_lists<'k>(
-        &'k self,
-        key: &'k Key,
-        range: &'k Range<u32>,
-    ) -> impl Iterator<Item = (&'k [u32], &'k [u16], u16)> {
-        key.tags.ones().flat_map(move |tag| {
-            let (nodes, fingerprints) = (
-                self.table.list(tag as TagId),
-                self.table.fingerprints(tag as TagId),
+    /// The nodes, with those of their ancestors that lie in the range.
+    pub fn with_ancestors(&self, nodes: &[u32]) -> Vec<u32> {
+        let (mut all, mut start) = (Vec::new(), self.range.start);
+        for &node in nodes {
+            // An earlier ancestor is one of the node before, too.
+            let before = all.len();
+            all.extend(
+                self.table
+                    .ancestors(node)
+                    .take_while(|&above| above >= start),
             );
-            let own = places(nodes, range);
-            let (nodes, fingerprints) = (&nodes[own.clone()], &fingerprints[own]);
-            key.fingerprints
-                .iter()
-                .map(move |&wanted| (nodes, fingerprints, wanted))
-        })
-    }
-
-    fn count_matches(&self, key: &Key, range: &Range<u32>) -> u32 {
-        let count = |(_, fingerprints, wanted): (&[u32], &[u16], u16)| -> u32 {
-            fingerprints
-                .iter()
-                .map(|&found| u32::from(may_match(found, wanted)))
-                .sum()
-        };
-        self.key_lists(key, range).map(count).sum()
-    }
-
-    fn matches(&self, key: &Key, range: &Range<u32>) -> Vec<u32> {
-        const WIDTH: usize = 32;
-        let mut matches = Vec::new();
-        for (nodes, fingerprints, wanted) in self.key_lists(key, range) {
-            for (nodes, fingerprints) in nodes.chunks(WIDTH).zip(fingerprints.chunks(WIDTH)) {
-                // With no early exit, the compiler compares a whole chunk at once.
-                if fingerprints
-                    .iter()
-                    .fold(false, |any, &found| any | may_match(found, wanted))
-                {
-                    let each = nodes.iter().zip(fingerprints);
-                    matches.extend(
-                        each.filter(|(_, found)| may_match(**found, wanted))
-                            .map(|(node, _)| node),
-                    );
-                }
-            }
+            all[before..].reverse();
+            all.push(node);
+            start = node + 1;
         }
-        matches
+        all
     }
 }
 
 pub fn places<T: Copy + Ord>(nodes: &[T], range: &Range<T>) -> Range<usize> {
     let start = nodes.partition_point(|&node| node < range.start);
     start..start + nodes[start..].partition_point(|&node| node < range.end)
-}
-
-#[inline]
-fn may_match(fingerprint: u16, wanted: u16) -> bool {
-    (fingerprint == wanted) | (fingerprint == NO_FINGERPRINT)
 }

@@ -47,6 +47,13 @@ fn parse<'a>(text: &Text<'a>, target: Atomic) -> Result<Option<Item<'a>>> {
         }),
         Atomic::Decimal => Decimal::read(trimmed)?.map(Item::Decimal),
         _ if target.is(Atomic::Integer) => {
+            if target == Atomic::Integer
+                && (1..19).contains(&trimmed.len())
+                && trimmed.iter().all(u8::is_ascii_digit)
+            {
+                let add = |number: i64, digit: &u8| 10 * number + i64::from(digit - b'0');
+                return Ok(Some(Item::Integer(trimmed.iter().fold(0, add))));
+            }
             let number = Decimal::read(trimmed)?.filter(|_| !trimmed.contains(&b'.'));
             number
                 .map(|number| integer(number, target))

@@ -14,6 +14,7 @@ use regex_automata::util::syntax;
 use regex_automata::{Anchored, Input, meta};
 use regex_syntax::hir::{Hir, HirKind};
 
+use super::Sieve;
 use crate::native::allowance::room_for;
 use crate::native::{Abort, Guard, Result};
 
@@ -117,6 +118,13 @@ impl Pattern {
 
     pub fn bytes(&self) -> usize {
         (self.source.len() + self.regex.memory_usage()) << u8::from(self.backtracking.is_some())
+    }
+
+    /// Java reads a literal part as the crate does, unless it has a doubt about the characters themselves.
+    pub fn sieve(&self) -> Option<Sieve> {
+        let hir = (!self.doubts.beyond_ascii && !self.doubts.beyond_latin_1)
+            .then(|| syntax::parse(&self.source));
+        Sieve::of_pattern(&hir?.ok()?, !self.doubts.recategorized)
     }
 
     /// The whole match counts as a group.

@@ -6,6 +6,7 @@ use crate::fixture::{SERVICE, STOCK, parts};
 use crate::support::oracle::Expected;
 use crate::support::service::Service;
 
+mod indexes;
 mod keeping_out;
 mod nesting;
 mod output;
