@@ -55,8 +55,8 @@ lint: setup-tools
 	$(CARGO) metadata $(FUZZ_CRATE) --locked --format-version 1 | $(CHECK_LICENCES)
 	scripts/python-tool ruff check --no-cache --line-length 100 scripts/check-licences tests
 	scripts/python-tool mypy --strict --ignore-missing-imports --cache-dir /dev/null scripts/check-licences
-	scripts/python-tool ruff check --no-cache --config python/pyproject.toml python benches/scale_out
-	scripts/python-tool mypy --config-file python/pyproject.toml --cache-dir /dev/null python/src benches/scale_out
+	scripts/python-tool ruff check --no-cache --config python/pyproject.toml python benches
+	scripts/python-tool mypy --config-file python/pyproject.toml --cache-dir /dev/null python/src benches/scale_out benches/questions
 	cd dashboard && npm run lint
 
 fuzz: setup

@@ -1,4 +1,4 @@
-//! Times the questions that analysts ask, beside the best peer, and joins at two sizes. Tables go to
+//! Times the questions that analysts ask, beside the best peer, joins and lookups at two sizes, and scans. Tables go to
 //! standard output in Markdown.
 
 use std::path::PathBuf;
@@ -12,7 +12,10 @@ use report::Spread;
 #[allow(dead_code, reason = "the benchmark of the store uses the rest")]
 #[path = "../store/corpus.rs"]
 mod corpus;
+mod duckdb;
 mod joins;
+mod lookups;
+mod one_file;
 mod peers;
 #[allow(dead_code, reason = "the paper's benchmark uses the rest")]
 #[path = "../paper/peers/pugixml.rs"]
@@ -28,8 +31,8 @@ mod scans;
 mod support;
 
 /// What takes longer than this many milliseconds in all is not run again.
-const ENOUGH_MS: f64 = 1500.0;
-const MOST_RUNS: usize = 7;
+const ENOUGH_MS: f64 = 1200.0;
+const MOST_RUNS: usize = 21;
 
 #[derive(Parser)]
 #[command(bin_name = "cargo bench --bench questions --")]
@@ -37,10 +40,10 @@ struct Options {
     /// Folders of unpacked XML files. Each is a database, which has the folder's name
     #[arg(value_name = "FOLDER")]
     corpora: Vec<PathBuf>,
-    /// A TSV file with the columns key, database, xpath and columns (repeatable)
+    /// A TSV file with the columns key, database, xpath and columns, and perhaps sql (repeatable)
     #[arg(long, value_name = "FILE")]
     queries: Vec<PathBuf>,
-    /// The smaller documents of the joins have this many records of each kind; 0 skips the joins
+    /// The smaller documents of the joins have this many records of each kind; 0 skips the joins and the lookups
     #[arg(long, value_name = "N", default_value_t = 30_000)]
     join_records: usize,
     /// Cargo passes this
@@ -54,13 +57,20 @@ fn milliseconds(work: impl FnOnce()) -> f64 {
     started.elapsed().as_secs_f64() * 1e3
 }
 
-/// The median of the runs after the first, unless that is the only one.
-fn median_ms(mut work: impl FnMut()) -> f64 {
+fn median_ms(work: impl FnMut()) -> f64 {
+    first_and_median_ms(work).1
+}
+
+/// The median is of the runs after the first, unless that is the only one.
+fn first_and_median_ms(mut work: impl FnMut()) -> (f64, f64) {
     let mut times = vec![milliseconds(&mut work)];
     while times.len() <= MOST_RUNS && times.iter().sum::<f64>() < ENOUGH_MS {
         times.push(milliseconds(&mut work));
     }
-    Spread::of(times.split_off(usize::from(times.len() > 1))).median
+    (
+        times[0],
+        Spread::of(times.split_off(usize::from(times.len() > 1))).median,
+    )
 }
 
 fn main() {
@@ -71,8 +81,10 @@ fn main() {
     }
     if options.join_records > 0 {
         joins::print(options.join_records);
+        lookups::print();
     }
     if !corpora.is_empty() {
         scans::print(&corpora);
+        one_file::print(&corpora);
     }
 }

@@ -8,25 +8,29 @@ use std::path::PathBuf;
 use serde_json::{Value, json};
 
 use crate::corpus::{Corpus, file_name, load};
-use crate::median_ms;
+use crate::duckdb::Duckdb;
 use crate::pugixml::Pugixml;
 use crate::report::{self, geometric_mean};
 use crate::support::basex::{Session, Stock};
 use crate::support::process::scratch_dir;
 use crate::support::service::Service;
+use crate::{first_and_median_ms, median_ms};
 
 const MOST_RATIO: f64 = 100.0;
 const BASEX_OPTIONS: [&str; 2] = ["-Dorg.basex.TIMEOUT=15", "-Dorg.basex.KEEPALIVE=0"];
 const CAPTION: &str = "Milliseconds until the last byte is read. BaseX is stopped after 15 s, and pugixml takes \
     only XPath 1.0. Where BaseX ends, it has given pathfork's bytes. In a mean, a ratio counts as at most 100.";
-const HEADINGS: [&str; 7] = [
+const HEADINGS: [&str; 10] = [
     "",
     "Data",
     "BaseX",
     "BaseX in memory",
     "pugixml",
+    "pathfork, first run",
     "pathfork",
     "Over the best peer",
+    "DuckDB",
+    "Time over DuckDB's",
 ];
 
 struct Question {
@@ -37,6 +41,7 @@ struct Question {
     xpath: String,
     /// Each has a name and an XPath.
     columns: Vec<(String, String)>,
+    sql: String,
 }
 
 /// The sessions are those of a reader, since BaseX never stops an admin's query.
@@ -51,10 +56,14 @@ struct Basex {
 fn read(set: usize, text: &str) -> Vec<Question> {
     let mut rows = text.lines().map(|line| Vec::from_iter(line.split('\t')));
     let headings = rows.next().unwrap();
-    let places = ["key", "database", "xpath", "columns"]
-        .map(|name| headings.iter().position(|&own| own == name).unwrap());
+    let places = ["key", "database", "xpath", "columns", "sql"].map(|name| {
+        headings
+            .iter()
+            .position(|&own| own == name)
+            .unwrap_or(usize::MAX)
+    });
     let question = |row: Vec<&str>| {
-        let [key, database, xpath, columns] =
+        let [key, database, xpath, columns, sql] =
             places.map(|place| row.get(place).unwrap_or(&"").to_string());
         let columns = columns
             .split(';')
@@ -68,6 +77,7 @@ fn read(set: usize, text: &str) -> Vec<Question> {
             database,
             xpath,
             columns,
+            sql,
         }
     };
     rows.map(question).collect()
@@ -190,6 +200,7 @@ pub fn print(corpora: &[Corpus], files: &[PathBuf]) {
     let texts = files.iter().map(|file| fs::read_to_string(file).unwrap());
     let questions = Vec::from_iter(texts.enumerate().flat_map(|(set, text)| read(set, &text)));
     let (work_dir, mut ratios) = (scratch_dir(), vec![Vec::new(); files.len()]);
+    let (mut over_duckdb, mut sizes) = (vec![Vec::new(); files.len()], Vec::new());
     report::begin_table("Questions", CAPTION, &HEADINGS);
     for corpus in corpora {
         let service = Service::start(&scratch_dir(), &["--basex", "never"], &[]);
@@ -200,19 +211,27 @@ pub fn print(corpora: &[Corpus], files: &[PathBuf]) {
                 .map(|start| start.join().unwrap())
         });
         let pugixml = Pugixml::start(&work_dir, &corpus.files).unwrap();
+        let mut duckdb = None;
         for question in questions.iter().filter(|own| own.database == corpus.name) {
             let ask = |fields: &Value| {
                 Some(service.open_query(fields))
                     .filter(|answer| answer.status() == 200)
                     .expect(&question.key)
             };
-            let own = median_ms(|| {
+            let (first, own) = first_and_median_ms(|| {
                 assert!(io::copy(&mut ask(&question.fields()), &mut io::sink()).is_ok())
             });
             let mut lines = Vec::new();
             ask(&json!({"database": corpus.name, "xpath": question.in_lines()}))
                 .read_to_end(&mut lines)
                 .unwrap();
+            let in_sql = (!question.sql.is_empty()).then(|| {
+                let duckdb = duckdb.get_or_insert_with(|| Duckdb::start(corpus));
+                let rows = lines.iter().filter(|&&byte| byte == b'\n').count();
+                // SQL has a group for the rows that have no value.
+                median_ms(|| assert!((rows..=rows + 1).contains(&duckdb.rows(&question.sql))))
+            });
+            over_duckdb[question.set].extend(in_sql.map(|time| own / time));
             let times = [
                 on_disk.time(question, &lines),
                 in_memory.time(question, &lines),
@@ -222,12 +241,15 @@ pub fn print(corpora: &[Corpus], files: &[PathBuf]) {
             ratios[question.set].push((best / own).min(MOST_RATIO));
             let cell = |time: Option<f64>| time.map_or(String::new(), |time| format!("{time:.0}"));
             let figures = [
+                format!("{first:.1}"),
                 format!("{own:.1}"),
                 format!(
                     "{}{:.1}×",
                     if best < 15_000.0 { "" } else { "over " },
                     best / own
                 ),
+                in_sql.map_or(String::new(), |time| format!("{time:.1}")),
+                in_sql.map_or(String::new(), |time| format!("{:.1}", own / time)),
             ];
             report::row(
                 &[
@@ -238,18 +260,29 @@ pub fn print(corpora: &[Corpus], files: &[PathBuf]) {
                 .concat(),
             );
         }
+        let about = service
+            .get(&format!("/v1/databases/{}", corpus.name))
+            .json();
+        let [image, table, indexes] =
+            ["image_bytes", "table_bytes", "index_bytes"].map(|own| about[own].as_f64().unwrap());
+        let shares = [image + table, image + table + indexes]
+            .map(|bytes| format!("{:.2}", bytes / corpus.bytes as f64));
+        sizes.push([&[corpus.name.clone()], &shares[..]].concat());
         service.stop();
     }
-    for (file, ratios) in files.iter().zip(ratios) {
-        let mean = format!("**{:.1}×**", geometric_mean(ratios).unwrap_or(f64::NAN));
-        let label = format!("Geometric mean: {}", file_name(file));
-        report::row(
-            &[
-                vec![label],
-                vec![String::new(); HEADINGS.len() - 2],
-                vec![mean],
-            ]
-            .concat(),
-        );
+    for ((file, ratios), over_duckdb) in files.iter().zip(ratios).zip(over_duckdb) {
+        let mut cells = HEADINGS.map(|_| String::new());
+        cells[0] = format!("Geometric mean: {}", file_name(file));
+        cells[7] = geometric_mean(ratios).map_or(String::new(), |mean| format!("**{mean:.1}×**"));
+        cells[9] =
+            geometric_mean(over_duckdb).map_or(String::new(), |mean| format!("**{mean:.1}**"));
+        report::row(&cells);
     }
+    let headings = [
+        "Data",
+        "After the load",
+        "With the indexes that the questions have built",
+    ];
+    report::begin_table("Sizes", "The segments over their XML.", &headings);
+    sizes.iter().for_each(|cells| report::row(cells));
 }
