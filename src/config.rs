@@ -10,7 +10,7 @@ use toml::{Table, Value};
 const DEFAULTS: &str = include_str!("../config/default.toml");
 
 /// `config/default.toml` explains each field.
-#[derive(Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Config {
     pub listen: String,

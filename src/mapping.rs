@@ -79,7 +79,20 @@ unsafe impl<T: Sync> Send for Stored<T> {}
 // SAFETY: as above.
 unsafe impl<T: Sync> Sync for Stored<T> {}
 
+/// What all arenas hold together.
+static ARENA_BYTES: AtomicUsize = AtomicUsize::new(0);
+
+impl Drop for Arena {
+    fn drop(&mut self) {
+        ARENA_BYTES.fetch_sub(self.used(), Relaxed);
+    }
+}
+
 impl Arena {
+    pub fn used_by_all() -> usize {
+        ARENA_BYTES.load(Relaxed)
+    }
+
     pub fn new(folder: &Path, capacity: usize) -> io::Result<Self> {
         let file = tempfile::tempfile_in(folder)?;
         let map = MmapOptions::new().len(capacity).map_raw_read_only(&file)?;
@@ -101,6 +114,7 @@ impl Arena {
         let grown = |used: usize| Some(used + room).filter(|&end| end <= self.map.len());
         let offset = (self.used.fetch_update(Relaxed, Relaxed, grown))
             .map_err(|_| io::Error::from(io::ErrorKind::QuotaExceeded))?;
+        ARENA_BYTES.fetch_add(room, Relaxed);
         (self.file).write_all_at(bytemuck::cast_slice(values), offset as u64)?;
         Ok(Stored {
             start: self.map.as_ptr().wrapping_add(offset).cast(),

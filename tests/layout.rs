@@ -44,7 +44,15 @@ const LAYERS: [(&str, &[&str]); 3] = [
     ("crate::plan", &["cost", "partitioning", "tree", "rules"]),
     (
         "crate::exec",
-        &["recovery", "schedule", "tasks", "operators", "query"],
+        &[
+            "columns",
+            "inference",
+            "recovery",
+            "schedule",
+            "tasks",
+            "operators",
+            "query",
+        ],
     ),
 ];
 

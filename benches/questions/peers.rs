@@ -263,8 +263,10 @@ pub fn print(corpora: &[Corpus], files: &[PathBuf]) {
         let about = service
             .get(&format!("/v1/databases/{}", corpus.name))
             .json();
-        let [image, table, indexes] =
-            ["image_bytes", "table_bytes", "index_bytes"].map(|own| about[own].as_f64().unwrap());
+        let [image, table] = ["image_bytes", "table_bytes"].map(|own| about[own].as_f64().unwrap());
+        let indexes = service.get("/v1/metrics").json()["index_bytes"]
+            .as_f64()
+            .unwrap();
         let shares = [image + table, image + table + indexes]
             .map(|bytes| format!("{:.2}", bytes / corpus.bytes as f64));
         sizes.push([&[corpus.name.clone()], &shares[..]].concat());

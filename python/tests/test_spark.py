@@ -94,6 +94,16 @@ def test_in_local_mode_the_rows_are_those_of_one_scan(tmp_path, store):
         assert rows_of(frame) == expected and 1 < frame.rdd.getNumPartitions() < 6
         counts = read("count(//r)", [f"{tmp_path}/part 0/*.gz", f"{tmp_path}/part 1/01.xml.gz"])
         assert rows_of(counts) == [{"value": "100"}] * 4
+        inferred = read("/a", "s3://corpus/in")
+        assert inferred.schema.simpleString() == (
+            "struct<r:array<struct<n:bigint,kind:string,who:string,day:array<date>>>>"
+        )
+        assert rows_of(inferred) == pathfork.scan("/a", tmp_path, auto_columns=True).to_pylist()
+        entries = read("//r[@n = 7] ! map{'who': who}", tmp_path)
+        assert rows_of(entries) == [{"who": "ü 7"}]
+        columns = {"at": ("'2024-02-29 12:00:00'", "timestamp"), "n": ("@n", "decimal(5,1)?")}
+        typed = rows_of(read("//r[@n = 7]", tmp_path, columns=columns))
+        assert typed == pathfork.scan("//r[@n = 7]", tmp_path, columns=columns).to_pylist()
 
         (tmp_path / "z.xml").write_text(f"<a>{'cut ' * 1000}")
         with pytest.raises(Exception, match=r"z\.xml: .* cut short.*\[malformed_xml\]"):

@@ -107,3 +107,30 @@ def test_the_manuals_examples_print_what_it_says(tmp_path, service):
         options = {"cwd": tmp_path, "env": os.environ | service, "capture_output": True}
         done = subprocess.run(command, input=program, text=True, check=False, **options)
         assert (done.stdout, done.returncode) == (printed, 0), done.stderr
+
+
+def test_columns_are_inferred_nested_and_sorted(tmp_path, service):
+    (tmp_path / "shop.xml").write_text(SHOP)
+    shop = load(service, "nested", SHOP)
+    tags = {"text": ".", "length": ("string-length()", "integer")}
+    for options, expected in [
+        (
+            {"auto_columns": True, "order_by": "-n", "columns": {"n": (None, "number")}},
+            [
+                {"n": 2.0, "sold": None, "day": None, "tag": [], "price": None},
+                {"n": 1.0, "sold": True, "day": datetime.date(2024, 2, 29)}
+                | {"tag": ["a; b", "é"], "price": 1.5},
+            ],
+        ),
+        (
+            {"columns": {"t": ("*:tag[2]", "struct[]", tags), "t.row": "../@n"}, "limit": 1},
+            [{"t": [{"text": "é", "length": 1, "row": "1"}]}],
+        ),
+    ]:
+        assert pathfork.scan("//item", tmp_path, **options).to_pylist() == expected
+        assert shop.query("nested", "//item", **options).to_pylist() == expected
+    dirty = {"columns": {"price": ("price", "integer?")}}
+    with pytest.warns(pathfork.PathforkWarning, match="'price', 1 value did not cast"):
+        pathfork.scan("//item", tmp_path, **dirty)
+    with pytest.warns(pathfork.PathforkWarning, match="'price', 1 did not cast"):
+        shop.query("nested", "//item", **dirty)

@@ -1,8 +1,8 @@
 //! The commands that show and tidy what a running service holds: `list`, `describe`, `drop` and
 //! `status`.
 //!
-//! `browse/databases.rs` lists and drops, `browse/describe.rs` follows the pages of one database, and
-//! `browse/status.rs` reports on the service.
+//! `browse/databases.rs` lists and drops, `browse/describe.rs` follows the pages of one database,
+//! `browse/files.rs` describes files in the same way, and `browse/status.rs` reports on the service.
 
 use serde_json::Value;
 
@@ -10,6 +10,7 @@ use super::client::{self, BoxError, ServiceArgs, terminal};
 
 pub mod databases;
 pub mod describe;
+mod files;
 pub mod status;
 
 #[derive(clap::Args)]

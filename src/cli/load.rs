@@ -72,7 +72,7 @@ pub struct CopyArgs {
 pub struct Files {
     /// Files, archives, folders to search for XML, or - for standard input
     #[arg(required = true, value_name = "PATH")]
-    paths: Vec<PathBuf>,
+    pub paths: Vec<PathBuf>,
     /// A DTD to use in place of the one beside the documents (repeatable)
     #[arg(long, value_name = "FILE")]
     dtd: Vec<PathBuf>,
@@ -102,6 +102,25 @@ impl Files {
 
     pub fn parts(&self, rules: &Rules) -> Result<parts::Parts, BoxError> {
         parts::collect(&self.dtd, &self.paths, rules)
+    }
+
+    /// The flags that were given, for another command on the same files.
+    pub fn flags(&self) -> Vec<String> {
+        let flag = |(name, value): (&str, &str)| {
+            let takes_value = matches!(name, "encoding" | "include");
+            [format!("--{}", name.replace('_', "-"))]
+                .into_iter()
+                .chain(takes_value.then(|| value.to_owned()))
+        };
+        let dtds = self
+            .dtd
+            .iter()
+            .flat_map(|path| ["--dtd".to_owned(), path.display().to_string()]);
+        self.parameters()
+            .into_iter()
+            .flat_map(flag)
+            .chain(dtds)
+            .collect()
     }
 
     /// Gives only those that are set, since an earlier release of the service refuses the others.

@@ -65,9 +65,11 @@ enum Command {
     /// List the databases of a running service
     #[command(after_help = "Example:\n  pathfork list --url http://127.0.0.1:8080")]
     List(browse::Args),
-    /// Show a database's paths, with counts and sample values, and its documents
-    #[command(after_help = "Example:\n  pathfork describe pubmed | less -S")]
-    Describe(browse::DatabaseArgs),
+    /// Show the paths of a database or of files, with counts and sample values
+    #[command(
+        after_help = "Examples:\n  pathfork describe pubmed | less -S\n  pathfork describe --files dump.xml.gz"
+    )]
+    Describe(browse::describe::Args),
     /// Remove a database from a running service
     #[command(after_help = "Example:\n  pathfork drop pubmed")]
     Drop(browse::DatabaseArgs),
@@ -97,7 +99,7 @@ pub fn run() -> ExitCode {
         Command::Remove(args) => block_on(remove::run(args)),
         Command::Query(args) => block_on(query::run(*args)),
         Command::List(args) => block_on(browse::databases::list(args)),
-        Command::Describe(args) => block_on(browse::describe::run(args)),
+        Command::Describe(args) => browse::describe::run(args),
         Command::Drop(args) => block_on(browse::databases::remove(args)),
         Command::Status(args) => block_on(browse::status::run(args)),
         Command::Generate(args) => generate::run(args),

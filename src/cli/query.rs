@@ -17,7 +17,7 @@ use summary::Summary;
 use tail::Tail;
 
 pub mod destination;
-mod explanation;
+pub mod explanation;
 pub mod fields;
 mod summary;
 mod tail;
@@ -56,7 +56,7 @@ enum Ending {
 }
 
 pub async fn run(mut args: Args) -> Result<(), BoxError> {
-    args.fields.common.complete()?;
+    args.fields.complete()?;
     query(&args)
         .await
         .map_err(|error| match error.downcast::<Problem>() {
@@ -88,6 +88,7 @@ async fn query(args: &Args) -> Result<(), BoxError> {
         Ending::Failed(problem) => return Err(incomplete(problem, is_draft)),
         Ending::ReaderLeft => return Ok(()),
     };
+    let mut notes = args.fields.common.notes(&Default::default());
     match fetch_summary(&client, &id).await {
         Ok(summary) => {
             if args.timings {
@@ -96,6 +97,7 @@ async fn query(args: &Args) -> Result<(), BoxError> {
             for hint in &summary.hints {
                 client::note(format_args!("hint: {hint}"));
             }
+            notes = args.fields.common.notes(&summary.nulled);
             if let Some(problem) = summary.error {
                 return Err(incomplete(problem, is_draft));
             }
@@ -109,7 +111,9 @@ async fn query(args: &Args) -> Result<(), BoxError> {
     }
     match cut {
         Some(cause) => Err(format!("the answer is incomplete: it was cut off ({cause})").into()),
-        None => destination.keep(),
+        None => destination
+            .keep()
+            .map(|()| notes.iter().for_each(client::note)),
     }
 }
 

@@ -2,7 +2,7 @@
 //!
 //! `crate::scan` does the work, and `scan/printer.rs` writes what it gives. If only BaseX can answer,
 //! `scan/on_basex.rs` loads the files and goes on from the same byte. `scan/progress.rs` draws a bar,
-//! and `scan/explanation.rs` words what `--explain` prints.
+//! `scan/inference.rs` makes the first pass of `--auto-columns`, and `scan/explanation.rs` words what `--explain` prints.
 
 use std::io::{self, Write};
 use std::sync::Arc;
@@ -14,6 +14,7 @@ use super::STACK_BYTES;
 use super::client::{self, BoxError, Problem};
 use super::load::{Files, parts, report};
 use super::query::destination::{Destination, has_reader};
+use super::query::explanation::inferred;
 use super::query::fields::Common;
 use crate::advice;
 use crate::backend;
@@ -34,6 +35,7 @@ use printer::Printer;
 use progress::Progress;
 
 mod explanation;
+mod inference;
 mod on_basex;
 mod printer;
 mod progress;
@@ -43,6 +45,7 @@ const ON_EACH_DOCUMENT: &str = "(/) ! (";
 
 const EXAMPLES: &str = "Examples:
   pathfork scan '//MedlineCitation[.//DescriptorName = \"Humans\"]/PMID' pubmed/*.xml.gz
+  pathfork scan //MedlineCitation pubmed/ --auto-columns -o citations.parquet
   pathfork scan //MedlineCitation pubmed/ --col pmid=PMID --type pmid=integer -o citations.parquet";
 
 #[derive(clap::Args)]
@@ -55,7 +58,7 @@ pub struct Args {
     /// Evaluate XPATH on each document alone, so that count(//a) gives one number for each
     #[arg(long)]
     each_document: bool,
-    /// Say which engine would answer and how the input would be cut, and read nothing
+    /// Say which engine would answer and how the input would be cut; read nothing, but to infer columns
     #[arg(long)]
     explain: bool,
     /// Print no reports and no advice on standard error
@@ -65,6 +68,7 @@ pub struct Args {
     fields: Common,
 }
 
+#[derive(Clone)]
 struct Job {
     config: Config,
     request: Arc<Request>,
@@ -79,7 +83,7 @@ struct Job {
 }
 
 pub fn run(mut args: Args) -> std::result::Result<(), BoxError> {
-    args.fields.complete()?;
+    args.fields.complete(&args.xpath)?;
     let scanning = thread::Builder::new()
         .stack_size(STACK_BYTES)
         .spawn(move || {
@@ -100,7 +104,10 @@ fn as_json(error: Error) -> BoxError {
 
 /// Words an error as `query` would.
 fn worded(error: Error, args: &Args) -> BoxError {
-    let text_of = |field: &str| args.fields.column_at(field).or(Some(&args.xpath));
+    let text_of = |field: &str| match field.starts_with("columns") {
+        true => args.fields.column_at(field),
+        false => Some(&*args.xpath),
+    };
     match serde_json::from_value::<Problem>(json!(http::Problem::from(error))) {
         Ok(problem) => problem.quoting(text_of).into(),
         Err(error) => error.into(),
@@ -139,11 +146,50 @@ fn scan(args: &Args) -> std::result::Result<(), BoxError> {
         }
         given.locate(error)
     };
-    if args.explain {
-        let report = explanation::report(&request, &config, locate)?;
-        return has_reader(io::stdout().write_all(report.as_bytes())).map(drop);
+    let print = |report: String| has_reader(io::stdout().write_all(report.as_bytes())).map(drop);
+    if args.explain && !request.auto_columns {
+        return print(explanation::report(&request, &config, locate)?);
     }
 
+    let rules = args.files.rules()?;
+    let parts = args.files.parts(&rules)?;
+    let inputs = inputs_of(parts.all, request.auto_columns);
+    let passes = 1 + u64::from(request.auto_columns && !args.explain);
+    let total_bytes = inputs.iter().map(|input| Some(input.size? * passes)).sum();
+    let destination = (!args.explain)
+        .then(|| args.fields.destination())
+        .transpose()?;
+    let mut job = Job {
+        has_hung_up: match destination.as_ref().is_some_and(Destination::is_draft) {
+            true => || false,
+            false => printer::has_hung_up,
+        },
+        config,
+        request,
+        is_quiet: args.quiet,
+        progress: Progress::start(total_bytes, args.quiet),
+        inputs,
+        rules,
+        findings: parts.findings,
+        strip_whitespace: args.files.strip_whitespace,
+        record: Record::untraced(),
+    };
+    match job.infer_columns() {
+        Err(error) if error.code == Code::Cancelled && (job.has_hung_up)() => return Ok(()),
+        outcome => outcome
+            .inspect_err(|_| job.progress.clear())
+            .map_err(locate)?,
+    }
+    let Some(destination) = destination else {
+        job.progress.clear();
+        let plan = explanation::report(&job.request, &job.config, locate)?;
+        return print(plan + &inferred(&job.request.columns, &job.request.notes));
+    };
+    job.print(destination, wait, &args.fields, locate)
+}
+
+/// A pipe is kept whole if it `is_read_twice`.
+pub fn inputs_of(parts: Vec<parts::Part>, is_read_twice: bool) -> Vec<Arc<Input>> {
     let input = |part: parts::Part| {
         Arc::new(Input {
             name: part.name,
@@ -152,29 +198,11 @@ fn scan(args: &Args) -> std::result::Result<(), BoxError> {
             may_hold_dtds: part.may_hold_dtds,
             path: part.path,
             size: part.size,
+            is_read_twice,
             pipe: Default::default(),
         })
     };
-    let rules = args.files.rules()?;
-    let parts = args.files.parts(&rules)?;
-    let inputs: Vec<Arc<Input>> = parts.all.into_iter().map(input).collect();
-    let destination = args.fields.destination()?;
-    let job = Job {
-        has_hung_up: match destination.is_draft() {
-            true => || false,
-            false => printer::has_hung_up,
-        },
-        config,
-        request,
-        is_quiet: args.quiet,
-        progress: Progress::start(inputs.iter().map(|input| input.size).sum(), args.quiet),
-        inputs,
-        rules,
-        findings: parts.findings,
-        strip_whitespace: args.files.strip_whitespace,
-        record: Record::untraced(),
-    };
-    job.print(destination, wait, locate)
+    parts.into_iter().map(input).collect()
 }
 
 fn parse(request: &Request) -> Result<Expr> {
@@ -194,6 +222,7 @@ impl Job {
         self,
         destination: Destination,
         wait: bool,
+        fields: &Common,
         locate: impl Fn(Error) -> Error,
     ) -> std::result::Result<(), BoxError> {
         let (format, has_hung_up, is_quiet) =
@@ -209,6 +238,8 @@ impl Job {
         let mut sink = Sink::new(shape, &memory, chunks);
         record.set_database(DATABASE);
         let answered = self.answer(&mut sink).map_err(locate);
+        let nulled = sink.nulled();
+        record.set_nulled(nulled.clone());
         drop(sink);
         let printed = printing.join().map_err(|_| "the printer has crashed")?;
         progress.clear();
@@ -219,13 +250,14 @@ impl Job {
         record.finish(answered.as_ref().err());
         match answered {
             Ok(notes) => {
-                record.set_advice([record.advice(), notes.hints].concat());
+                record.set_advice([request.notes.clone(), record.advice(), notes.hints].concat());
                 printer.finish(&format.closing(|| record.report().0))?;
                 if !is_quiet {
                     report::note(notes.findings.all());
                     for hint in record.advice() {
                         client::note(format_args!("hint: {hint}"));
                     }
+                    fields.notes(&nulled).iter().for_each(client::note);
                 }
                 Ok(())
             }

@@ -7,11 +7,12 @@
 //! - [`tasks`] prints the XQuery of each task, and runs it on a session of BaseX.
 //! - [`schedule`] runs tasks a few at a time, and keeps their results until they are read.
 //!
-//! [`recovery`] decides, for all of them, what follows a failure. `request.rs` and `columns.rs`
-//! hold what the client asked for.
+//! [`recovery`] decides, for all of them, what follows a failure. `request.rs` and [`columns`]
+//! hold what the client asked for, and [`inference`] finds the columns that it left open.
 
 mod cache_counts;
-mod columns;
+pub mod columns;
+pub mod inference;
 mod operators;
 mod query;
 mod recovery;

@@ -1,25 +1,35 @@
 //! A query as a client asked for it, checked but not yet parsed.
 
+use std::sync::Arc;
 use std::time::Duration;
 
-use super::Column;
+use super::columns::{self, Column, entries};
 use crate::advice::Question;
-use crate::catalog::Name;
+use crate::catalog::{Name, Version};
 use crate::error::{Error, Place, Result};
 use crate::output::{Format, Shape};
 use crate::plan::{Query, Strategy};
 use crate::xpath::ast::{Expr, Field, Kind, Position};
 use crate::xpath::{self, Scope};
 
+#[derive(Clone)]
 pub struct Request {
     pub database: Name,
     pub text: Text,
     pub columns: Vec<Column>,
+    /// More columns are still to be inferred.
+    pub auto_columns: bool,
+    /// The inferred columns are those of this version, so it has to answer.
+    pub surveyed: Option<Arc<Version>>,
+    /// These say what the inference has kept as XML.
+    pub notes: Vec<String>,
     pub scope: Scope,
     pub partitions: Option<usize>,
     pub strategy: Strategy,
     pub shape: Shape,
     pub timeout: Duration,
+    /// The inference of columns has taken this much of it.
+    pub spent: Duration,
     pub cache: bool,
     pub image: bool,
     pub engines: Engines,
@@ -49,6 +59,41 @@ pub enum SplitField {
 }
 
 impl Request {
+    /// Settles the columns, unless they are to be inferred.
+    pub fn settled(mut self) -> Result<Self> {
+        let has_rows = !matches!(self.shape.format, Format::Raw | Format::Xml);
+        if self.auto_columns && !has_rows {
+            let detail = "auto_columns needs the format parquet, arrow, jsonl, csv, ndjson or json";
+            return Err(Error::bad_request(detail));
+        }
+        // These two have always given a map as a string, unless more is asked of it.
+        let keeps_maps = matches!(self.shape.format, Format::Json | Format::Ndjson)
+            && self.columns.is_empty()
+            && self.shape.order_by.is_empty();
+        let wants_entries = self.auto_columns
+            || has_rows && !keeps_maps && self.columns.iter().all(|own| own.xpath.is_none());
+        let (Text::Xpath(end, _) | Text::Halves { suffix: end, .. }) = &self.text;
+        let query = (wants_entries && end.contains('{')).then(|| self.text.parse(&self.scope));
+        let entries = query
+            .and_then(Result::ok)
+            .map(|query| entries::of(&query.unsplit()));
+        let entries = entries.unwrap_or_default();
+        self.auto_columns &= entries.is_empty();
+        match self.auto_columns {
+            true => Ok(self),
+            false => self.with_columns(entries),
+        }
+    }
+
+    pub(super) fn with_columns(mut self, made: Vec<Column>) -> Result<Self> {
+        columns::check_size(&made, usize::MAX)?;
+        self.shape.has_entries = made.iter().any(|column| column.is_entry);
+        self.columns = columns::merged(self.columns, made)?;
+        self.shape.columns = self.columns.iter().map(Column::heading).collect();
+        self.shape.check().map_err(Error::bad_request)?;
+        Ok(self)
+    }
+
     pub fn cells_per_row(&self) -> u64 {
         self.columns.len().max(1) as u64
     }
@@ -65,19 +110,14 @@ impl Request {
 
     /// The expression that makes a row's cells from an item, if there are cells.
     pub fn row(&self) -> Result<Option<Expr>> {
-        super::columns::row(&self.columns, &self.scope, self.shape.is_tabulated())
+        columns::row(&self.columns, &self.scope, &self.shape)
     }
 
     /// The parsed query with each column's own XPath, for hints.
     pub fn question(&self, query: &Query) -> Result<Question> {
-        let column = |(index, column): (usize, &Column)| {
-            let xpath = xpath::parse(&column.xpath, Field::Column(index), &self.scope)?;
-            Ok((column.name.clone(), xpath))
-        };
-        let columns = self.columns.iter().enumerate().map(column);
         Ok(Question {
             query: query.unsplit(),
-            columns: columns.collect::<Result<_>>()?,
+            columns: columns::parsed(&self.columns, &self.scope)?,
         })
     }
 
@@ -88,12 +128,13 @@ impl Request {
     }
 
     pub fn place(&self, at: Position) -> Option<Place> {
-        let (field, text) = match (&self.text, at.field) {
+        let (field, text): (String, &str) = match (&self.text, at.field) {
             (Text::Xpath(text, _), Field::Xpath) => ("xpath".to_owned(), text),
             (Text::Halves { prefix, .. }, Field::Prefix) => ("prefix".to_owned(), prefix),
             (Text::Halves { suffix, .. }, Field::Suffix) => ("suffix".to_owned(), suffix),
             (_, Field::Column(index)) => {
-                (format!("columns[{index}]"), &self.columns.get(index)?.xpath)
+                let (field, column) = columns::numbered(&self.columns).into_iter().nth(index)?;
+                (field, column.text())
             }
             _ => return None,
         };

@@ -44,8 +44,6 @@ struct Content {
     image_bytes: Option<u64>,
     /// Null while it has no node table, and so no native engine.
     table_bytes: Option<u64>,
-    /// What the indexes of values take that queries have had built since the service's start.
-    index_bytes: Option<u64>,
     /// Those of the root elements and of a sample of the others. The empty prefix is the default.
     namespaces: Vec<Binding>,
     /// The most common paths of elements and attributes, with prefixes as the documents write them.
@@ -87,7 +85,6 @@ impl Database {
             size_bytes,
             image_bytes: version.images().map(|image| image.size_bytes()),
             table_bytes: version.collection().map(|table| table.size_bytes()),
-            index_bytes: version.collection().map(|table| table.index_bytes()),
             namespaces: bindings
                 .filter(|binding| !binding.uri.is_empty())
                 .cloned()

@@ -247,7 +247,7 @@ fn describe_answer(operation: &mut Value) {
     }
     let text = |example: &str| json!({"schema": {"type": "string"}, "example": example});
     let binary = json!({"schema": {"type": "string", "format": "binary"}});
-    let cell = json!({"type": ["string", "number", "boolean", "array", "null"]});
+    let cell = json!({"type": ["string", "number", "boolean", "array", "object", "null"]});
     let row = json!({"type": "object", "additionalProperties": cell});
     operation["responses"]["200"] = json!({
         "description": "The items, in order. After a late failure, `json` and `ndjson` have `error` \
@@ -261,6 +261,7 @@ fn describe_answer(operation: &mut Value) {
             "application/x-ndjson": text("{\"item\":\"<title>Ulysses</title>\"}\n{\"summary\":{…}}\n"),
             "application/jsonl": text("{\"title\":\"Ulysses\",\"year\":1922}\n"),
             "application/vnd.apache.arrow.stream": binary,
+            "application/vnd.apache.arrow.file": binary,
             "application/vnd.apache.parquet": binary,
             "application/json": {"schema": {
                 "type": "object",

@@ -2,13 +2,14 @@
 //! folded in order.
 
 use super::fault::At;
+use super::functions::cells::add_value;
 use super::values::serialization::Serializer;
 use super::values::{Accumulator, Aggregate, Item};
 use super::{Abort, Dialect, Guard, Result, Yield};
 use crate::budget::Reservation;
-use crate::output::VALUE_END;
 use crate::xpath::analysis::{self, Yields, yields};
 use crate::xpath::ast::{Expr, Kind, Name};
+use crate::xpath::cell::Form;
 
 #[derive(Clone, Copy)]
 enum Step {
@@ -96,8 +97,8 @@ impl Fold {
         self.is_decided
     }
 
-    /// Gives the text of each item of the result, or the cell that holds its string value.
-    pub fn finish(self, as_cells: bool, guard: &Guard) -> Result<Vec<Vec<u8>>> {
+    /// Gives the text of each item of the result, or the cell of this form that holds it.
+    pub fn finish(self, cells: Option<Form>, guard: &Guard) -> Result<Vec<Vec<u8>>> {
         let items = match self.step {
             Step::Aggregate(_) => self.accumulator.finish()?,
             Step::CountDistinct => {
@@ -112,9 +113,12 @@ impl Fold {
             dialect,
             guard,
         };
-        let text = |item: Item<'_>| match as_cells {
-            true => Ok([&item.string()?[..], &[VALUE_END]].concat()),
-            false => Ok(serializer.in_answer(&item)?.into_owned()),
+        let text = |item: Item<'_>| match cells {
+            Some(form) => {
+                let mut cell = Vec::new();
+                add_value(form, &item, &mut cell).map(|()| cell)
+            }
+            None => Ok(serializer.in_answer(&item)?.into_owned()),
         };
         items.into_iter().map(text).collect()
     }

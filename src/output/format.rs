@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize, ToSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Format {
     /// Each item, then a line feed.
@@ -22,9 +22,20 @@ pub enum Format {
     Arrow,
     /// A Parquet file.
     Parquet,
+    /// Arrow's IPC file format.
+    Feather,
 }
 
 impl Format {
+    pub fn is_columnar(self) -> bool {
+        matches!(self, Self::Arrow | Self::Parquet | Self::Feather)
+    }
+
+    /// Whether a cell with no value is null even in a column with no type.
+    pub fn has_nulls(self) -> bool {
+        self == Self::Jsonl || self.is_columnar()
+    }
+
     pub fn media_type(self) -> &'static str {
         match self {
             Self::Raw => "text/plain; charset=utf-8",
@@ -35,12 +46,14 @@ impl Format {
             Self::Jsonl => "application/jsonl",
             Self::Arrow => "application/vnd.apache.arrow.stream",
             Self::Parquet => "application/vnd.apache.parquet",
+            Self::Feather => "application/vnd.apache.arrow.file",
         }
     }
 
     pub fn closing<S: Serialize>(self, summary: impl FnOnce() -> S) -> Vec<u8> {
         match self {
-            Self::Raw | Self::Csv | Self::Jsonl | Self::Arrow | Self::Parquet => Vec::new(),
+            Self::Raw | Self::Csv | Self::Jsonl => Vec::new(),
+            Self::Arrow | Self::Parquet | Self::Feather => Vec::new(),
             Self::Xml => b"</results>\n".to_vec(),
             Self::Ndjson | Self::Json => self.last_member("summary", &summary()),
         }

@@ -18,8 +18,10 @@ mod writer;
 
 pub use buffers::{BUFFER_BYTES, CHUNK_BYTES, free_spare_buffers};
 pub use format::Format;
-pub use rows::{ColumnType, Memory, VALUE_END};
+pub use json_escape::escape as escape_json;
+pub use rows::{ColumnType, Given, MAX_PRECISION, Memory, Scalar, VALUE_END, write_field};
 pub use sent::Sent;
+use shape::SortKey;
 pub use shape::{Heading, Shape};
 pub use sink::{Demand, SMALL_CHUNK_BYTES, Sink};
 pub use writer::{Chunk, LARGE_ITEM_BYTES, Part, Writer};

@@ -1,5 +1,6 @@
 //! The end of every plan, where encoded chunks go to their reader.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crc32fast::Hasher;
@@ -166,6 +167,11 @@ impl Sink {
             true => Ok(()),
             false => Err(hung_up()),
         }
+    }
+
+    /// For each column with `?`, the values that did not cast.
+    pub fn nulled(&self) -> BTreeMap<String, u64> {
+        (self.tabulator.as_ref()).map_or_else(BTreeMap::new, |own| own.lock().nulled())
     }
 
     pub fn has_sent_bytes(&self) -> bool {

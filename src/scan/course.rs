@@ -9,9 +9,10 @@ use super::rearranging::{self, Rearranging};
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::native::{Dialect, Fold, Goal, Guard, Merger};
+use crate::xpath::analysis;
 use crate::xpath::ast::{Expr, Kind};
+use crate::xpath::cell::{self, Form};
 use crate::xpath::functions::Builtin;
-use crate::xpath::{analysis, cell};
 
 /// The URIs of the documents, `db:text` and the summary know the files by this name.
 pub const DATABASE: &str = "scan";
@@ -21,8 +22,8 @@ pub struct Course {
     pub reach: Reach,
     pub merge: Merge,
     pub most_rows: u64,
-    /// Each row is one cell, which holds the item's string value.
-    pub has_plain_cells: bool,
+    /// Each row is one cell, which holds the item itself in this form.
+    pub plain_cells: Option<Form>,
 }
 
 /// How the results of the batches become the answer.
@@ -77,16 +78,17 @@ impl Course {
             guard.clone(),
         )?;
         let (items, most_rows) = first_items(query).unwrap_or((query, u64::MAX));
-        let has_plain_cells = (row.as_ref().and_then(cell::values))
-            .is_some_and(|values| values.kind == Kind::ContextItem);
+        let plain_cells = (row.as_ref().and_then(cell::parts))
+            .filter(|(values, form)| values.kind == Kind::ContextItem && *form != Form::Json)
+            .map(|(_, form)| form);
         let mut course = Self {
             evaluation,
             reach: Reach::at_once(&whole),
             merge: Merge::None,
             most_rows: u64::MAX,
-            has_plain_cells,
+            plain_cells,
         };
-        let aggregate = if has_plain_cells { query } else { &whole };
+        let aggregate = if plain_cells.is_some() { query } else { &whole };
         if let Some((fold, items, share)) = Fold::of(aggregate, dialect)
             && let Some(reach) = Reach::in_batches(items)
         {

@@ -1,4 +1,5 @@
-//! The files and pipes of a scan. Each can be read again, since BaseX may have to take over.
+//! The files and pipes of a scan. Each can be read again, since BaseX may have to take over, and
+//! since columns are inferred in a pass of their own.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -25,6 +26,8 @@ pub struct Input {
     pub path: Option<PathBuf>,
     /// A pipe has no size.
     pub size: Option<u64>,
+    /// All of a pipe is then kept.
+    pub is_read_twice: bool,
     pub pipe: Mutex<Pipe>,
 }
 
@@ -57,13 +60,24 @@ impl Input {
         }
         let mut pipe = self.pipe.lock();
         if pipe.source.is_none() {
-            (pipe.source, pipe.copy) = (Some(source()?), tempfile::tempfile().ok());
+            pipe.copy = match tempfile::tempfile() {
+                Err(cause) if self.is_read_twice => return Err(cannot_keep(&cause)),
+                file => file.ok(),
+            };
+            pipe.source = Some(source()?);
         } else if pipe.copy.is_none() {
             return Err(Error::bad_request(cannot_repeat().to_string()).about(&self.name));
         }
         let input = self.clone();
         Ok(Box::new(PipeReader { input, offset: 0 }))
     }
+}
+
+fn cannot_keep(cause: &io::Error) -> Error {
+    Error::from_disk(
+        "keep the pipe in the temporary folder for a second pass",
+        cause,
+    )
 }
 
 fn cannot_repeat() -> io::Error {
@@ -87,7 +101,12 @@ impl Read for PipeReader {
                 let is_kept = |file: &File| {
                     *length < KEPT_BYTES && file.write_all_at(&buffer[..count], *length).is_ok()
                 };
-                *copy = copy.take().filter(is_kept);
+                match copy {
+                    Some(file) if self.input.is_read_twice => (file
+                        .write_all_at(&buffer[..count], *length))
+                    .map_err(|cause| io::Error::other(cannot_keep(&cause)))?,
+                    _ => *copy = copy.take().filter(is_kept),
+                }
                 *length += count as u64;
                 count
             }

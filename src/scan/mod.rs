@@ -40,6 +40,7 @@ use crate::native::{Dialect, Goal, Guard, StopOnDrop};
 use crate::output::{CHUNK_BYTES, ItemKind, Sink};
 use crate::unpack::Rules;
 use crate::xpath::ast::Expr;
+use crate::xpath::cell::Form;
 use batch::Batch;
 use course::{Course, Merge};
 pub use course::{DATABASE, explain};
@@ -99,8 +100,8 @@ struct Answer<'a> {
     sink: &'a mut Sink,
     merge: Merge,
     folded: Reservation,
-    /// Each row is one cell, which holds the item's string value.
-    has_plain_cells: bool,
+    /// Each row is one cell, which holds the item itself in this form.
+    plain_cells: Option<Form>,
     most_rows: u64,
     batch: Batch,
     naming: Naming,
@@ -135,7 +136,7 @@ pub fn run(
         reach,
         merge,
         most_rows,
-        has_plain_cells,
+        plain_cells,
     } = Course::of(
         query,
         row,
@@ -161,7 +162,7 @@ pub fn run(
         sink,
         merge,
         folded: scan.guard.memory.nothing(),
-        has_plain_cells,
+        plain_cells,
         most_rows,
         batch: Batch::default(),
         naming: Naming::default(),
@@ -242,7 +243,7 @@ impl Answer<'_> {
         }
         match std::mem::replace(&mut self.merge, Merge::Rows) {
             Merge::Fold(fold) => {
-                let values = fold.finish(self.has_plain_cells, &self.scan.guard);
+                let values = fold.finish(self.plain_cells, &self.scan.guard);
                 self.write_values(&values.map_err(evaluation::error)?)?;
             }
             Merge::Tuples(state) => {

@@ -113,6 +113,7 @@ impl Collection {
         each.sum()
     }
 
+    #[cfg(test)]
     pub fn index_bytes(&self) -> u64 {
         let each = self.tables.iter().map(|(table, _)| table.index_bytes());
         each.sum()

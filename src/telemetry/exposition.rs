@@ -62,7 +62,7 @@ pub fn exposition(monitor: &Monitor, state: &ServiceState, loads: usize) -> Resu
         ..
     } = state;
     #[rustfmt::skip]
-    let gauges: [(&str, &str, usize); 9] = [
+    let gauges: [(&str, &str, usize); 10] = [
         ("queries_running", "Queries that run or wait.", monitor.history.running()),
         ("loads_running", "Loads that are under way.", loads),
         ("queue_depth", "Tasks that wait for a session.", sessions.waiting),
@@ -72,6 +72,7 @@ pub fn exposition(monitor: &Monitor, state: &ServiceState, loads: usize) -> Resu
         ("partition_set_bytes", "Their size on each worker.", sets.bytes),
         ("buffer_bytes", "Results that wait in memory.", buffers.memory_bytes),
         ("spill_bytes", "Results that wait on disk.", buffers.spill_bytes),
+        ("index_bytes", "Indexes of values that queries have built.", state.index_bytes),
     ];
     for (name, help, value) in gauges {
         register(&now, Gauge::with_opts(named(name, help)))?.set(value as f64);

@@ -1,5 +1,6 @@
 //! What is known about one query, from its arrival until the history forgets it.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -148,6 +149,10 @@ impl Record {
 
     pub fn set_advice(&self, hints: Vec<String>) {
         self.measured.lock().summary.hints = hints;
+    }
+
+    pub fn set_nulled(&self, nulled: BTreeMap<String, u64>) {
+        self.measured.lock().summary.nulled = nulled;
     }
 
     pub fn advice(&self) -> Vec<String> {

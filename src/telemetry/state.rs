@@ -15,6 +15,8 @@ pub struct ServiceState {
     pub partition_sets: PartitionSets,
     pub plans: CachedPlans,
     pub buffers: Buffers,
+    /// The indexes of values that queries have built, on disk.
+    pub index_bytes: usize,
 }
 
 /// The `tmp` databases that are kept for later requests.

@@ -1,5 +1,6 @@
 //! What clients are told about a query.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use serde::Serialize;
@@ -29,6 +30,10 @@ pub struct Summary {
     pub hints: Vec<String>,
     /// The plans that were given up before the last.
     pub fallbacks: Vec<FallbackReport>,
+    /// For each column whose type has `?`, how many values did not cast and became null.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    #[schema(required = false)]
+    pub nulled: BTreeMap<String, u64>,
 }
 
 /// Why a plan was given up for a simpler one.

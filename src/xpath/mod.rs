@@ -28,10 +28,10 @@ mod tests;
 mod walk;
 
 pub use atomic::Atomic;
-pub use chars::leading_ncname;
+pub use chars::{is_ncname, leading_ncname};
 #[cfg(test)]
 pub use error::{Error, ErrorKind};
-pub use names::{ARRAY_URI, DB_URI, FN_URI, RESERVED_URI, XS_URI};
+pub use names::{ARRAY_URI, DB_URI, FN_URI, RESERVED_URI, XML_URI, XS_URI, XSI_URI};
 pub use parser::{parse, split_prolog};
 pub use print::{Faults, Target, XQuery, XmlAttributes};
 pub use scope::Scope;

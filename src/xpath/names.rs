@@ -10,7 +10,8 @@ pub const MATH_URI: &str = "http://www.w3.org/2005/xpath-functions/math";
 pub const MAP_URI: &str = "http://www.w3.org/2005/xpath-functions/map";
 pub const ARRAY_URI: &str = "http://www.w3.org/2005/xpath-functions/array";
 pub const DB_URI: &str = "http://basex.org/modules/db";
-pub(super) const XML_URI: &str = "http://www.w3.org/XML/1998/namespace";
+pub const XSI_URI: &str = "http://www.w3.org/2001/XMLSchema-instance";
+pub const XML_URI: &str = "http://www.w3.org/XML/1998/namespace";
 pub(super) const XMLNS_URI: &str = "http://www.w3.org/2000/xmlns/";
 /// The namespace of the service's own variables, which clients may not use.
 pub const RESERVED_URI: &str = "urn:pathfork";
@@ -19,7 +20,7 @@ pub const RESERVED_URI: &str = "urn:pathfork";
 pub(super) const PREDECLARED: [(&str, &str); 8] = [
     ("xml", XML_URI),
     ("xs", XS_URI),
-    ("xsi", "http://www.w3.org/2001/XMLSchema-instance"),
+    ("xsi", XSI_URI),
     ("fn", FN_URI),
     ("math", MATH_URI),
     ("map", MAP_URI),

@@ -7,7 +7,8 @@ import gzip
 import io
 import json
 import sys
-from datetime import date
+from datetime import UTC, date, datetime
+from decimal import Decimal
 from http.client import IncompleteRead
 from pathlib import Path
 from urllib.parse import urlencode
@@ -18,6 +19,7 @@ import duckdb
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pytest
 
 SERVICE, DATABASE, FILE = sys.argv[1:]
 YEAR = "Article/Journal/JournalIssue/PubDate/Year"
@@ -142,8 +144,62 @@ def check_cut_answers():
             raise AssertionError(f"a reader took a cut {form} for whole")
 
 
+def check_new_types(records):
+    """Only the binary formats carry these types. A text's reader gets their text."""
+    stamp = "DateCreated/concat(Year, '-', Month, '-', Day, 'T12:00:00.25+02:00')"
+    columns = {
+        "created": (stamp, "timestamp"),
+        "price": ("concat(PMID, '123456.7891')", "decimal(18,4)"),
+        "issue": (ISSUE, "integer?"),
+        "journal": ("Article/Journal", "struct"),
+        "journal.issn": ("ISSN", "string"),
+        "authors": ("Article/AuthorList/Author", "struct[]"),
+        "authors.name": ("LastName", "string"),
+        "authors.places": ("AffiliationInfo/Affiliation", "string[]"),
+    }
+
+    def expected(record):
+        day = [int(part.text) for part in record.iterfind("DateCreated/*")]
+        issue = record.findtext(ISSUE) or ""
+        return {
+            "created": datetime(*day, 10, 0, 0, 250_000, UTC),
+            "price": Decimal(record.findtext("PMID") + "123456.7891"),
+            "issue": int(issue) if issue.isdigit() else None,
+            "journal": {"issn": record.findtext("Article/Journal/ISSN")},
+            "authors": [
+                {
+                    "name": author.findtext("LastName"),
+                    "places": [own.text for own in author.iterfind("AffiliationInfo/Affiliation")],
+                }
+                for author in record.iterfind("Article/AuthorList/Author")
+            ],
+        }
+
+    readers = {key: read for key, read in READERS.items() if key[0] in ("parquet", "arrow")} | {
+        ("feather", "pandas"): lambda at: of_pandas(pd.read_feather(saved(at), **TYPED)),
+        ("feather", "polars"): lambda at: pl.read_ipc(saved(at)).to_arrow(),
+    }
+    for (form, reader), read in readers.items():
+        rows = read(url(columns, format=form)).to_pylist()
+        assert rows == [expected(record) for record in records], (form, reader)
+    for form in ["jsonl", "csv"]:
+        for reader in ["pandas", "polars", "duckdb"]:
+            table = READERS[form, reader](url(columns, format=form))
+            assert table.shape == (len(records), 5), (form, reader)
+    for form, reads in {
+        "feather": [pd.read_feather, pl.read_ipc],
+        "parquet": [pd.read_parquet, pl.read_parquet, lambda at: duckdb.read_parquet(at).fetchall()],
+    }.items():
+        whole = Path(saved(url(columns, format=form))).read_bytes()
+        for length in [len(whole) // 2, len(whole) - 1]:
+            Path("cut").write_bytes(whole[:length])
+            for read in reads:
+                with pytest.raises((OSError, ValueError, pl.exceptions.PolarsError, duckdb.Error)):
+                    read("cut")
+
+
 with gzip.open(FILE) as document:
-    records = ElementTree.parse(document).iterfind("MedlineCitation")
+    records = ElementTree.parse(document).findall("MedlineCitation")
     expected = [expected_row(record) for record in records]
 for name in ["year", "issue", "completed", "affiliations"]:
     assert {bool(row[name]) for row in expected} == {True, False}, name
@@ -160,4 +216,5 @@ for engine in ["auto", "basex"]:
             assert with_types(decoded(row, form)) == with_types(wanted), (form, reader, row, wanted)
         tables += 1
 check_cut_answers()
+check_new_types(records)
 print(f"{tables} tables of {len(expected)} rows")

@@ -41,13 +41,17 @@ pub fn command(fields: &Value, files: &[PathBuf]) -> Command {
             command.arg(format!("{flag}={name}={}", value.as_str().unwrap()));
         }
     }
-    for column in fields["columns"].as_array().into_iter().flatten() {
-        let [name, xpath] = ["name", "xpath"].map(|key| column[key].as_str().unwrap());
-        command.arg(format!("--col={name}={xpath}"));
-        let kind = column["type"].as_str();
-        command.args(kind.map(|kind| format!("--type={name}={kind}")));
-    }
-    for field in ["format", "offset", "limit", "value_counts", "formula_guard"] {
+    command.args(column_flags(&fields["columns"], ""));
+    let keys = fields["order_by"].as_array().into_iter().flatten();
+    command.args(keys.map(|key| format!("--order-by={}", key.as_str().unwrap())));
+    for field in [
+        "format",
+        "offset",
+        "limit",
+        "value_counts",
+        "auto_columns",
+        "formula_guard",
+    ] {
         let (flag, value) = (field.replace('_', "-"), fields[field].to_string());
         command.args((value != "null").then(|| format!("--{flag}={}", value.trim_matches('"'))));
     }
@@ -56,6 +60,22 @@ pub fn command(fields: &Value, files: &[PathBuf]) -> Command {
         .args(["--", fields["xpath"].as_str().unwrap()])
         .args(files);
     command
+}
+
+fn column_flags(columns: &Value, parent: &str) -> Vec<String> {
+    let mut flags = Vec::new();
+    for column in columns.as_array().into_iter().flatten() {
+        let name = format!("{parent}{}", column["name"].as_str().unwrap());
+        for (flag, key) in [("col", "xpath"), ("type", "type")] {
+            flags.extend(
+                column[key]
+                    .as_str()
+                    .map(|value| format!("--{flag}={name}={value}")),
+            );
+        }
+        flags.extend(column_flags(&column["columns"], &format!("{name}.")));
+    }
+    flags
 }
 
 pub fn without_basex(fields: &Value, files: &[PathBuf]) -> Output {

@@ -3,6 +3,7 @@
 import functools
 import json
 import os
+import shlex
 import shutil
 import subprocess
 import tempfile
@@ -15,10 +16,22 @@ import pyarrow as pa
 from typing_extensions import Unpack
 
 from pathfork._errors import PathforkError, PathforkWarning, from_problem
-from pathfork._query import QueryOptions, column_fields, open_stream, require_known
+from pathfork._query import (
+    Columns,
+    QueryOptions,
+    column_fields,
+    flattened,
+    open_stream,
+    require_known,
+    sort_keys,
+)
 
 Path = str | os.PathLike[str]
 PROBLEM_MARK = "pathfork: {"
+SWITCHES = (
+    *("auto_columns", "value_counts", "each_document"),
+    *("strip_whitespace", "repair", "skip_bad"),
+)
 
 
 class ScanOptions(QueryOptions, total=False):
@@ -64,10 +77,11 @@ def pairs(flag: str, values: Mapping[str, str]) -> list[str]:
 
 
 def flags(options: ScanOptions) -> list[str]:
-    columns = column_fields(options.get("columns", {}))
+    columns = flattened(column_fields(options.get("columns", {}))).items()
     words = [
-        *pairs("col", {column["name"]: column["xpath"] for column in columns}),
-        *pairs("type", {column["name"]: column["type"] for column in columns if "type" in column}),
+        *pairs("col", {name: column["xpath"] for name, column in columns if "xpath" in column}),
+        *pairs("type", {name: column["type"] for name, column in columns if "type" in column}),
+        *(f"--order-by={key}" for key in sort_keys(options)),
         *pairs("ns", options.get("namespaces", {})),
         *pairs("var", options.get("variables", {})),
         *(f"--include={glob}" for glob in as_list(options.get("include", []))),
@@ -76,7 +90,7 @@ def flags(options: ScanOptions) -> list[str]:
     for name in ("offset", "limit", "engine", "encoding"):
         if options.get(name) is not None:
             words.append(f"--{name}={options.get(name)}")
-    for name in ("value_counts", "each_document", "strip_whitespace", "repair", "skip_bad"):
+    for name in SWITCHES:
         if options.get(name):
             words.append("--" + name.replace("_", "-"))
     return words
@@ -94,10 +108,15 @@ def failure(status: int, said: str) -> PathforkError:
     return PathforkError("cut_answer", f"the scan ended with status {status}. {said}".strip())
 
 
-def scan_batches(
-    xpath: str, paths: Path | Iterable[Path], **options: Unpack[ScanOptions]
-) -> pa.RecordBatchReader:
-    """Works like `scan`, but gives the rows as they are found. Dropping the reader ends the scan."""
+def cannot_start(error: OSError) -> PathforkError:
+    detail = f"cannot start the scan ({error}); for very many files, name their folder"
+    return PathforkError("bad_request", detail)
+
+
+def command_line(
+    xpath: str, paths: Path | Iterable[Path], options: ScanOptions, *more: str
+) -> tuple[list[str], dict[str, str]]:
+    """Gives the scan's words and its environment."""
     require_known(options, ScanOptions.__annotations__)
     # A lone dash would be standard input.
     files = [os.path.join(".", path) if path == "-" else path for path in as_list(paths)]
@@ -106,7 +125,40 @@ def scan_batches(
     settings = {**os.environ, "PATHFORK_LOG_FORMAT": "json"}
     if "cores" in options:
         settings["PATHFORK_WORKERS"] = str(options["cores"])
-    command = [program(), "scan", "--format=arrow", *flags(options), "--", xpath, *files]
+    words = [program(), "scan", "--format=arrow", *flags(options), *more]
+    return [*words, "--", xpath, *files], settings
+
+
+def inferred_columns(xpath: str, paths: Iterable[Path], options: ScanOptions) -> Columns | None:
+    """Reads the files once. A query that ends in a map has its own columns, and gives `None`."""
+    command, settings = command_line(xpath, paths, options, "--auto-columns", "--explain")
+    try:
+        done = subprocess.run(
+            command, stdin=subprocess.DEVNULL, capture_output=True, env=settings, check=False
+        )
+    except OSError as error:
+        raise cannot_start(error) from error
+    if done.returncode != 0:
+        raise failure(done.returncode, done.stderr.decode(errors="replace").strip())
+    _, heading, listed = done.stdout.decode().rpartition("\nColumns\n")
+    if not heading:
+        return None
+    listed, _, notes = listed.partition("\nhint: ")
+    if notes:
+        warnings.warn(notes.strip(), PathforkWarning, stacklevel=2)
+    words = shlex.split(listed.replace(" \\\n", " "))
+    given: dict[str, dict[str, str]] = {"--col": {}, "--type": {}}
+    for flag, pair in zip(words[::2], words[1::2], strict=True):
+        name, _, value = pair.partition("=")
+        given[flag][name] = value
+    return {name: (own, given["--type"].get(name, "string")) for name, own in given["--col"].items()}
+
+
+def scan_batches(
+    xpath: str, paths: Path | Iterable[Path], **options: Unpack[ScanOptions]
+) -> pa.RecordBatchReader:
+    """Works like `scan`, but gives the rows as they are found. Dropping the reader ends the scan."""
+    command, settings = command_line(xpath, paths, options)
     # A pipe that nobody reads meanwhile could fill, and stall the scan.
     log = tempfile.TemporaryFile()  # noqa: SIM115 (the reader outlives this call)
     try:
@@ -115,8 +167,7 @@ def scan_batches(
         )
     except OSError as error:
         log.close()
-        detail = f"cannot start the scan ({error}); for very many files, name their folder"
-        raise PathforkError("bad_request", detail) from error
+        raise cannot_start(error) from error
     answer = process.stdout
     assert answer is not None
 
@@ -142,6 +193,7 @@ def scan_batches(
 def scan(xpath: str, paths: Path | Iterable[Path], **options: Unpack[ScanOptions]) -> pa.Table:
     """Answers a query on files, folders and archives, with a row for each item.
 
-    Without `columns` the table has one, `value`. A failure raises `PathforkError`.
+    Without `columns` or `auto_columns` the table has one, `value`.
+    A failure raises `PathforkError`.
     """
     return scan_batches(xpath, paths, **options).read_all()

@@ -6,6 +6,7 @@ import secrets
 import time
 import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from http.client import HTTPException
 from typing import Any
 from urllib.error import HTTPError
@@ -17,7 +18,14 @@ from typing_extensions import Unpack
 
 from pathfork._errors import PathforkError, PathforkWarning, from_problem
 from pathfork._load import CopyMode, Files, LoadOptions, form, parameters
-from pathfork._query import QueryOptions, column_fields, open_stream, require_known
+from pathfork._query import (
+    QueryOptions,
+    column_fields,
+    flattened,
+    open_stream,
+    require_known,
+    sort_keys,
+)
 
 MAX_PROBLEM_BYTES = 1 << 20
 LOOKUP_PAUSES = (0.0, 0.1, 0.5)
@@ -59,6 +67,8 @@ class Service:
             fields["columns"] = column_fields(columns)
         else:
             fields.pop("columns", None)
+        if "order_by" in fields:
+            fields["order_by"] = sort_keys(options)
         answer = self._open("/v1/query", json.dumps(fields).encode())
 
         def finish(fault: Exception | None) -> None:
@@ -67,6 +77,9 @@ class Service:
                 raise self._failure(answer.headers.get("X-Query-Id", "")) or cut from fault
             for hint in answer.headers.get_all("X-Query-Hint", []):
                 warnings.warn(hint, PathforkWarning, stacklevel=2)
+            every_column = flattened(column_fields(options.get("columns") or {})).values()
+            if any("?" in column.get("type", "") for column in every_column):
+                self._warn_of_nulls(answer.headers.get("X-Query-Id", ""))
 
         return open_stream(answer, finish, answer.close)
 
@@ -161,6 +174,17 @@ class Service:
             raise problem or PathforkError("unreachable", f"{self.url}: {refusal}") from None
         except (OSError, HTTPException) as error:
             raise PathforkError("unreachable", f"{self.url}: {error}") from error
+
+    def _warn_of_nulls(self, query_id: str) -> None:
+        """The answer is whole, so a service that no longer has its summary is no error."""
+        with (
+            suppress(PathforkError, ValueError, OSError, HTTPException),
+            self._open(f"/v1/queries/{quote(query_id, safe='')}") as answer,
+        ):
+            for name, count in json.load(answer).get("nulled", {}).items():
+                if count:
+                    said = f"In the column '{name}', {count} did not cast, and became null."
+                    warnings.warn(said, PathforkWarning, stacklevel=2)
 
     def _failure(self, query_id: str) -> PathforkError | None:
         """Asks why a query failed after its answer had begun, which may take a moment to show."""

@@ -4,19 +4,50 @@
 use indicatif::HumanCount;
 use reqwest::Method;
 use reqwest::header::{ETAG, HeaderValue};
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::databases::Database;
-use super::{DatabaseArgs, read};
+use super::read;
 use crate::cli::client::terminal::Align::{Left, Right};
 use crate::cli::client::{self, BoxError, Client, counted, terminal};
-use crate::cli::load::report;
+use crate::cli::load::{Files, report};
 use crate::findings::Finding;
 
 const PAGE_ENTRIES: u64 = 10_000;
 /// A deeper path is indented no further, and shows its depth as a number.
 const MAX_INDENT: usize = 40;
+
+#[derive(clap::Args)]
+#[command(
+    override_usage = "pathfork describe [OPTIONS] <NAME>\n       pathfork describe [OPTIONS] --files <PATH>...",
+    mut_arg("paths", |own| own.value_name("NAME").help("The database; with --files: files, archives, folders, or - for standard input")),
+    mut_args(needing_files),
+)]
+pub struct Args {
+    /// Read files, with no service, and suggest the path of their records
+    #[arg(long)]
+    files: bool,
+    #[command(flatten)]
+    input: Files,
+    #[command(flatten)]
+    common: super::Args,
+}
+
+fn needing_files(flag: clap::Arg) -> clap::Arg {
+    let of_files = [
+        "dtd",
+        "strip_whitespace",
+        "repair",
+        "skip_bad",
+        "encoding",
+        "include",
+    ];
+    match of_files.contains(&flag.get_id().as_str()) {
+        true => flag.requires("files"),
+        false => flag,
+    }
+}
 
 #[derive(Deserialize)]
 struct Namespace {
@@ -24,14 +55,18 @@ struct Namespace {
     uri: String,
 }
 
-#[derive(Deserialize)]
-struct Path {
-    name: String,
-    namespace: Option<String>,
-    depth: usize,
-    count: u64,
-    sample: Option<String>,
+#[derive(Deserialize, Serialize)]
+pub(super) struct Path {
+    pub name: String,
+    pub namespace: Option<String>,
+    pub depth: usize,
+    pub count: u64,
+    pub sample: Option<String>,
 }
+
+/// It holds the namespaces of the latest path and its ancestors.
+#[derive(Default)]
+pub(super) struct Tree(Vec<Option<String>>);
 
 #[derive(Deserialize)]
 struct Document {
@@ -44,11 +79,29 @@ struct Description {
     name: String,
     etag: Option<HeaderValue>,
     is_json: bool,
-    /// These are the namespaces of the latest path and its ancestors.
-    namespaces: Vec<Option<String>>,
+    tree: Tree,
 }
 
-pub async fn run(DatabaseArgs { name, common }: DatabaseArgs) -> Result<(), BoxError> {
+pub fn run(
+    Args {
+        files,
+        input,
+        common,
+    }: Args,
+) -> Result<(), BoxError> {
+    let name = match &input.paths[..] {
+        _ if files => return super::files::describe(&input, common.json),
+        [only] => super::name(&only.to_string_lossy()).map_err(|error| error.detail),
+        _ => Err("name one database".to_owned()),
+    };
+    let refuse = |cause: String| {
+        let message = format!("{cause}; to describe files, add --files\n");
+        clap::Error::raw(clap::error::ErrorKind::InvalidValue, message).exit()
+    };
+    crate::cli::block_on(of_database(name.unwrap_or_else(refuse), common))
+}
+
+async fn of_database(name: String, common: super::Args) -> Result<(), BoxError> {
     let client = Client::new(&common.service)?;
     let response = (client.send(client.request(Method::GET, &["databases", &name]))).await?;
     let etag = response.headers().get(ETAG).cloned();
@@ -64,7 +117,7 @@ pub async fn run(DatabaseArgs { name, common }: DatabaseArgs) -> Result<(), BoxE
         name,
         etag,
         is_json: common.json,
-        namespaces: Vec::new(),
+        tree: Tree::default(),
     };
     let (opening, closing) = match common.json {
         true => (json_opening(database), "}\n"),
@@ -131,7 +184,7 @@ impl Description {
             offset += count as u64;
             let text = match (self.is_json, list) {
                 (true, _) => json_page(list, &page, is_first, offset >= total),
-                (false, "paths") => self.tree(read(&page[list])?, is_first),
+                (false, "paths") => self.tree.lines(read(&page[list])?, is_first),
                 (false, _) => documents(read(&page[list])?, is_first),
             };
             if !client::print(text.as_bytes())? {
@@ -156,8 +209,10 @@ impl Description {
         }
         client.read(response).await
     }
+}
 
-    fn tree(&mut self, paths: Vec<Path>, is_first: bool) -> String {
+impl Tree {
+    pub fn lines(&mut self, paths: Vec<Path>, is_first: bool) -> String {
         let header = is_first.then(|| ["PATH", "COUNT", "SAMPLE"].map(String::from));
         let row = |path: Path| {
             let level = path.depth.saturating_sub(1);
@@ -167,13 +222,13 @@ impl Description {
             }
             label += &path.name;
             // A name with no prefix does not show where the default namespace changes.
-            self.namespaces.truncate(level);
-            let outer = self.namespaces.last().cloned().flatten();
+            self.0.truncate(level);
+            let outer = self.0.last().cloned().flatten();
             let is_bare = !path.name.contains(['@', ':']);
             if is_bare && path.namespace != outer {
                 label += &format!(" {{{}}}", path.namespace.as_deref().unwrap_or_default());
             }
-            (self.namespaces).push(if is_bare { path.namespace } else { outer });
+            (self.0).push(if is_bare { path.namespace } else { outer });
             let count = HumanCount(path.count).to_string();
             [label, count, path.sample.unwrap_or_default()]
         };

@@ -10,12 +10,13 @@ use tempfile::TempPath;
 
 use crate::cli::client::BoxError;
 
-const FORMATS: [(&str, &str); 9] = [
+const FORMATS: [(&str, &str); 10] = [
     ("csv", "csv"),
     ("jsonl", "jsonl"),
     ("parquet", "parquet"),
     ("arrow", "arrow"),
     ("arrows", "arrow"),
+    ("feather", "feather"),
     ("json", "json"),
     ("ndjson", "ndjson"),
     ("xml", "xml"),

@@ -3,11 +3,24 @@
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
+use crate::exec::Column;
+use crate::exec::columns::flat;
+
 #[derive(Deserialize)]
 pub struct Explanation {
     plan: Map<String, Value>,
     program: Option<String>,
     xquery: Vec<String>,
+    columns: Option<Vec<Column>>,
+    #[serde(default)]
+    hints: Vec<String>,
+}
+
+/// Gives columns as flags that can be pasted into a command, and then what there is to say of them.
+pub fn inferred(columns: &[Column], notes: &[String]) -> String {
+    let flags = flat::flags(columns).join(" \\\n  ");
+    let notes = String::from_iter(notes.iter().map(|note| format!("hint: {note}\n")));
+    format!("Columns\n  {flags}\n{notes}")
 }
 
 impl Explanation {
@@ -21,11 +34,13 @@ impl Explanation {
             let lines = Vec::from_iter(text.lines().map(str::to_owned));
             format!("Program\n{}", indented(&lines))
         });
+        let columns = self.columns.as_ref().map(|all| inferred(all, &self.hints));
         format!(
-            "Plan\n{}{}XQuery\n{}",
+            "Plan\n{}{}XQuery\n{}{}",
             indented(&plan_rows(&self.plan)),
             program.unwrap_or_default(),
-            indented(&self.xquery)
+            indented(&self.xquery),
+            columns.unwrap_or_default()
         )
     }
 }

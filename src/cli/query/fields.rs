@@ -2,12 +2,18 @@
 //!
 //! The service owns the defaults and the limits, so a flag that is not given is not sent.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use serde::{Serialize, Serializer};
 
 use super::destination::{self, Destination};
-use crate::cli::client::BoxError;
+use crate::cli::client::{BoxError, counted, terminal};
+use crate::exec::columns::flat;
+use crate::xpath::is_ncname;
+
+const STREAM_NOTE: &str = "A .arrow file has Arrow's stream format, for pyarrow.ipc.open_stream and \
+    polars.read_ipc_stream. pandas.read_feather and polars.read_ipc need -o FILE.feather.";
 
 #[derive(clap::Args, Serialize)]
 pub struct Fields {
@@ -71,17 +77,33 @@ pub struct Common {
     #[serde(skip)]
     output: Option<PathBuf>,
     /// The format of the answer; raw by default, and csv for rows
-    #[arg(long, value_parser = ["raw", "xml", "ndjson", "json", "csv", "jsonl", "arrow", "parquet"])]
+    #[arg(long, value_parser = ["raw", "xml", "ndjson", "json", "csv", "jsonl", "arrow", "feather", "parquet"])]
     #[serde(skip_serializing_if = "Option::is_none")]
     format: Option<String>,
-    /// A column to evaluate on every item, for any format but raw and xml (repeatable)
+    /// A column to evaluate on every item; a plain path needs no NAME, and a struct's field is PARENT.CHILD (repeatable)
     #[arg(long = "col", value_name = "NAME=XPATH", value_parser = column)]
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    columns: Vec<Column>,
-    /// A column's type: string, integer, number, boolean or date, with [] for a list (repeatable)
+    #[serde(skip)]
+    xpaths: Vec<(String, String)>,
+    /// A column's type: string, integer, number, boolean, date, timestamp, decimal(P,S) or struct; then ? for null where a value does not fit, and [] for a list (repeatable)
     #[arg(long = "type", value_name = "NAME=TYPE", value_parser = pair)]
     #[serde(skip)]
     types: Vec<(String, String)>,
+    #[arg(skip)]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    columns: Vec<serde_json::Value>,
+    /// Infer columns and their types from all the rows
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    auto_columns: Option<bool>,
+    /// Sort the rows by these columns, with - before a name for descending order (repeatable)
+    #[arg(
+        long,
+        value_name = "NAME,…",
+        value_delimiter = ',',
+        allow_hyphen_values = true
+    )]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    order_by: Vec<String>,
     /// Give each distinct value with its count, the most frequent first
     #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -108,15 +130,12 @@ pub struct Common {
     wait: bool,
 }
 
-#[derive(Clone, Serialize)]
-struct Column {
-    name: String,
-    xpath: String,
-    #[serde(rename = "type", skip_serializing_if = "Option::is_none")]
-    kind: Option<String>,
-}
-
 impl Fields {
+    pub fn complete(&mut self) -> Result<(), String> {
+        let end = self.xpath.as_ref().or(self.suffix.as_ref());
+        self.common.complete(end.map_or("", |text| text))
+    }
+
     /// The text of the field that an error's position names, such as `suffix` or `columns[0]`.
     pub fn text_of(&self, field: &str) -> Option<&str> {
         match field {
@@ -130,14 +149,16 @@ impl Fields {
 
 impl Common {
     /// Fills in the fields that follow from other flags.
-    pub fn complete(&mut self) -> Result<(), String> {
-        for (name, kind) in std::mem::take(&mut self.types) {
-            let column = self.columns.iter_mut().find(|column| column.name == name);
-            let column = column.ok_or(format!("--type {name}=… needs a --col {name}=…"))?;
-            if column.kind.replace(kind).is_some() {
-                return Err(format!("--type {name}=… is given twice"));
-            }
+    pub fn complete(&mut self, query: &str) -> Result<(), String> {
+        let may_make_columns = self.auto_columns == Some(true) || query.contains('{');
+        let is_named = |name: &str| self.xpaths.iter().any(|(own, _)| own == name);
+        if let Some((name, _)) =
+            (self.types.iter()).find(|(name, _)| !may_make_columns && !is_named(name))
+        {
+            return Err(format!("--type {name}=… needs a --col {name}=…"));
         }
+        self.columns = flat::nested(std::mem::take(&mut self.xpaths), &self.types)
+            .map_err(|name| format!("--type {name}=… is given twice"))?;
         if let (None, Some(path)) = (&self.format, &self.output) {
             self.format = destination::format_of(path)?.map(String::from);
         }
@@ -145,13 +166,38 @@ impl Common {
     }
 
     pub fn destination(&self) -> Result<Destination, BoxError> {
-        let is_binary = matches!(self.format.as_deref(), Some("arrow" | "parquet"));
+        let is_binary = matches!(
+            self.format.as_deref(),
+            Some("arrow" | "feather" | "parquet")
+        );
         Destination::open(self.output.as_deref(), is_binary)
     }
 
+    /// Notes for a person, once the answer has been written.
+    pub fn notes(&self, nulled: &BTreeMap<String, u64>) -> Vec<String> {
+        let note = |(name, &count): (&String, &u64)| {
+            let (values, name) = (counted(count, "value"), terminal::escaped(name));
+            (count > 0)
+                .then(|| format!("In the column '{name}', {values} did not cast, and became null."))
+        };
+        let extension = self.output.as_ref().and_then(|path| path.extension());
+        let is_stream = self.format.as_deref() == Some("arrow")
+            && extension.is_some_and(|own| own.eq_ignore_ascii_case("arrow"));
+        (nulled.iter().filter_map(note))
+            .chain(is_stream.then(|| STREAM_NOTE.to_owned()))
+            .collect()
+    }
+
+    /// Gives the XPath of a field such as `columns[1].columns[0]`, if the user has typed it.
     pub fn column_at(&self, field: &str) -> Option<&str> {
-        let (index, _) = field.strip_prefix("columns[")?.split_once(']')?;
-        Some(&self.columns.get(index.parse::<usize>().ok()?)?.xpath)
+        let (mut columns, mut xpath) = (&self.columns[..], None);
+        for part in field.split('.') {
+            let (index, _) = part.strip_prefix("columns[")?.split_once(']')?;
+            let column = columns.get(index.parse::<usize>().ok()?)?;
+            xpath = column["xpath"].as_str();
+            columns = column["columns"].as_array().map_or(&[], |own| own);
+        }
+        xpath
     }
 }
 
@@ -168,12 +214,28 @@ fn pair(text: &str) -> Result<(String, String), &'static str> {
     Ok((name.to_owned(), value.to_owned()))
 }
 
-fn column(text: &str) -> Result<Column, &'static str> {
-    pair(text).map(|(name, xpath)| Column {
-        name,
-        xpath,
-        kind: None,
-    })
+fn column(text: &str) -> Result<(String, String), &'static str> {
+    if text.contains('=') {
+        return pair(text);
+    }
+    let name_of = |step: &'_ str| -> Option<String> {
+        let name = step
+            .split('[')
+            .next()?
+            .trim_start_matches('@')
+            .rsplit(':')
+            .next()?;
+        is_ncname(name).then(|| name.to_owned())
+    };
+    let steps = text.strip_suffix("/text()").unwrap_or(text).split('/');
+    let is_plain = |step: &str| matches!(step, "" | "." | ".." | "*") || name_of(step).is_some();
+    let name = steps
+        .clone()
+        .next_back()
+        .and_then(name_of)
+        .filter(|_| steps.clone().all(is_plain));
+    (name.map(|name| (name, text.to_owned())))
+        .ok_or("the = is missing, and only a plain path such as Journal/Title names its own column")
 }
 
 fn as_object<S: Serializer>(pairs: &[(String, String)], to: S) -> Result<S::Ok, S::Error> {
@@ -194,8 +256,9 @@ mod tests {
 
     #[test]
     fn only_given_fields_are_sent() {
-        let fields =
+        let mut fields =
             parse("db /a/b --split 1 --ns =urn:a --var n=1 --col c=@x=1 --cache false").unwrap();
+        fields.complete().unwrap();
         let expected = json!({
             "database": "db", "xpath": "/a/b", "split": 1, "namespaces": {"": "urn:a"},
             "variables": {"n": "1"}, "columns": [{"name": "c", "xpath": "@x=1"}], "cache": false,
@@ -203,6 +266,22 @@ mod tests {
         assert_eq!(json!(fields), expected);
         assert_eq!(fields.text_of("columns[0]"), Some("@x=1"));
         assert_eq!(fields.text_of("columns[1]"), None);
+    }
+
+    #[test]
+    fn a_plain_path_names_its_column_and_a_field_lies_in_its_struct() {
+        let line = "db //a --col b/@x:c --col s=d --col s.e=f --col b.g=h --type s=struct[] --order-by -c,b.g";
+        let mut fields = parse(line).unwrap();
+        fields.complete().unwrap();
+        let expected = json!([
+            {"name": "c", "xpath": "b/@x:c"},
+            {"name": "s", "xpath": "d", "type": "struct[]", "columns": [{"name": "e", "xpath": "f"}]},
+            {"name": "b.g", "xpath": "h"},
+        ]);
+        assert_eq!(json!(fields)["columns"], expected);
+        assert_eq!(json!(fields)["order_by"], json!(["-c", "b.g"]));
+        assert_eq!(fields.text_of("columns[1].columns[0]"), Some("f"));
+        assert!(parse("db //a --col count(b)").is_err() && parse("db //a --col b/*").is_err());
     }
 
     #[test]

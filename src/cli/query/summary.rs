@@ -18,6 +18,7 @@ pub struct Summary {
     pub state: String,
     pub error: Option<Problem>,
     pub hints: Vec<String>,
+    pub nulled: BTreeMap<String, u64>,
     items: u64,
     bytes: u64,
     plan: Option<Map<String, Value>>,

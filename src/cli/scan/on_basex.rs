@@ -17,6 +17,7 @@ use crate::catalog::{Directory, Loads, Part, Precondition, Upload};
 use crate::cli::{block_on, serve};
 use crate::config::CopyMode;
 use crate::error::{Code, Error, Result};
+use crate::exec::Request;
 use crate::output::Sink;
 use crate::scan::{Input, Notes};
 
@@ -78,7 +79,12 @@ pub(super) fn answer(job: Job, sink: &mut Sink) -> Result<Notes> {
                 .catalog
                 .load(name, upload, &any, &Loads::default())
                 .await?;
-            engine.answer(&job.request, &job.record, sink).await?;
+            // The command adds its own notes to the advice.
+            let request = Request {
+                notes: Vec::new(),
+                ..Request::clone(&job.request)
+            };
+            engine.answer(&request.into(), &job.record, sink).await?;
             let mut findings = job.findings;
             findings.merge(loaded.report.findings);
             Ok(Notes {

@@ -13,20 +13,21 @@ use std::path::Path;
 use std::sync::Arc;
 
 use serde::Serialize;
-use tokio::sync::Semaphore;
+use tokio::sync::{Semaphore, mpsc};
 use utoipa::ToSchema;
 
 use super::operators::{Executor, NativePool};
 use super::recovery::{Circumstances, Next, QueryRecovery};
 use super::schedule::Storage;
 use super::tasks::{Dispatcher, SetCache};
-use super::{Engines, Request};
+use super::{Column, Engines, Request, inference};
 use crate::advice;
 use crate::backend::Backend;
 use crate::budget::Budget;
 use crate::catalog::{Catalog, Version};
 use crate::config::Config;
 use crate::error::{Code, Error, Result};
+use crate::mapping::Arena;
 use crate::native::Disk;
 use crate::output::{Memory, Sink};
 use crate::plan::{Plan, PlanReport, Reason};
@@ -62,6 +63,13 @@ pub struct Explanation {
     /// The first task of each operator, inputs first. Tasks whose text depends on an earlier
     /// result are left out.
     xquery: Vec<String>,
+    /// With `auto_columns`, all the columns, as a request would name them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    columns: Option<Vec<Column>>,
+    /// What `auto_columns` has kept as XML text.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    hints: Vec<String>,
 }
 
 fn timed_out(request: &Request) -> Error {
@@ -112,8 +120,12 @@ impl Engine {
             native: NativePool::new(config.native_bytes, memory.clone(), disk.clone()),
             lasting_memory: Budget::new(lasting_bytes, Some(memory.clone())),
             memory,
+            tabulation: Memory::with_disk(
+                config.tabulation_bytes,
+                disk.folder.clone(),
+                disk.quota.clone(),
+            ),
             disk: disk.quota,
-            tabulation: Memory::new(config.tabulation_bytes),
             scratch: disk.folder,
             config,
         }
@@ -126,12 +138,36 @@ impl Engine {
             replicas: self.catalog.replicas(),
             partition_sets: self.sets.state(),
             plans: self.plans.state(),
+            index_bytes: Arena::used_by_all(),
             buffers: Buffers {
                 memory_bytes: self.memory.used(),
                 spill_bytes: self.disk.used(),
                 spilled_bytes: self.disk.ever_reserved(),
             },
         }
+    }
+
+    /// Gives a request whose columns are all known. For `auto_columns`, that takes a run of the query.
+    pub async fn infer_columns(
+        &self,
+        mut request: Request,
+        record: &Arc<Record>,
+    ) -> Result<Request> {
+        if !request.auto_columns {
+            return Ok(request);
+        }
+        let (started, (sender, chunks)) = (std::time::Instant::now(), mpsc::channel(2));
+        let version = self.version_for(&request).await;
+        request.surveyed = Some(version.map_err(|error| request.locate(error))?);
+        let rows = Arc::new(request.for_survey());
+        let reading = tokio::task::spawn_blocking(move || inference::survey(chunks));
+        let mut sink = Sink::new(&rows.shape, &self.tabulation, sender);
+        let answered = self.answer(&rows, record, &mut sink).await;
+        drop(sink);
+        let survey = inference::outcome(answered, reading.await?, record.cancel.is_cancelled());
+        let survey = survey.map_err(|error| rows.locate(error))?;
+        request.spent = started.elapsed();
+        tokio::task::spawn_blocking(move || request.with_inferred_columns(&survey)).await?
     }
 
     /// Writes the answer to `sink`. Only `Ok` says that the answer is whole.
@@ -153,7 +189,7 @@ impl Engine {
             () = record.cancel.cancelled() => {
                 Err(Error::new(Code::Cancelled, "the query was cancelled"))
             }
-            () = tokio::time::sleep(request.timeout) => Err(timed_out(request)),
+            () = tokio::time::sleep(request.timeout.saturating_sub(request.spent)) => Err(timed_out(request)),
         }
     }
 
@@ -169,11 +205,16 @@ impl Engine {
             program: (plan.root.native_part().zip(version.collection()))
                 .map(|(native, collection)| native.program.listing(&collection.schema)),
             xquery: self.executor(dispatcher).explain(&plan.root),
+            columns: request.surveyed.as_ref().map(|_| request.columns.clone()),
+            hints: request.notes.clone(),
         })
     }
 
     /// A query that could never run is refused as such, whatever the state of its database.
     async fn version_for(&self, request: &Request) -> Result<Arc<Version>> {
+        if let Some(version) = &request.surveyed {
+            return Ok(version.clone());
+        }
         let version = self.catalog.current(&request.database).await;
         version.map_err(|error| request.text.parse(&request.scope).err().unwrap_or(error))
     }
@@ -250,8 +291,12 @@ impl Engine {
 
         let mut recovery = QueryRecovery::default();
         loop {
+            if (request.surveyed.as_ref()).is_some_and(|own| own.etag() != version.etag()) {
+                let detail = "the database has changed since its columns were inferred";
+                return Err(Error::new(Code::DatabaseChanged, detail));
+            }
             record.set_plan(Arc::new(report(&plan, request)));
-            record.set_advice(plan.hints.clone());
+            record.set_advice([&request.notes[..], &plan.hints].concat());
             let dispatcher = Dispatcher::new(&self.backend, request, record, &version, &plan);
             let executor = self.executor(dispatcher);
             let Err(error) = executor.execute(&plan.root, sink).await else {
@@ -312,6 +357,7 @@ impl Engine {
             sink.start_again();
         }
         sink.finish().await?;
+        record.set_nulled(sink.nulled());
         if let Some(statistics) = version.statistics()
             && plan.hints.is_empty()
             && plan.may_have_found_nothing(sink.writer.rows())

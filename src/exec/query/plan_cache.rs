@@ -10,7 +10,9 @@ use parking_lot::Mutex;
 use crate::budget::{Budget, Reservation};
 use crate::catalog::Version;
 use crate::exec::cache_counts::CacheCounts;
+use crate::exec::columns::numbered;
 use crate::exec::{Engines, Request, Text};
+use crate::output::Format;
 use crate::plan::{Plan, Situation};
 use crate::telemetry::CachedPlans;
 
@@ -29,7 +31,8 @@ pub struct PlanKey {
     lanes: usize,
     partitions: Option<usize>,
     limit: Option<u64>,
-    is_tabulated: bool,
+    /// The cells of a table depend on its format, and on whether they are counted.
+    table: Option<(Format, bool)>,
     image: bool,
     engines: Engines,
     native: bool,
@@ -43,7 +46,21 @@ impl PlanKey {
         let types = Vec::from_iter(
             (scope.variables.iter()).map(|(name, value)| (name, discriminant(value))),
         );
-        let bindings = format!("{:?}{types:?}{:?}", scope.namespaces, request.columns);
+        let columns = numbered(&request.columns).into_iter();
+        let columns = columns.map(|(_, own)| {
+            (
+                &own.name,
+                own.text(),
+                own.kind.map(|kind| kind.to_string()),
+                own.columns.len(),
+                own.is_entry,
+            )
+        });
+        let bindings = format!(
+            "{:?}{types:?}{:?}",
+            scope.namespaces,
+            Vec::from_iter(columns)
+        );
         let values = (!types.is_empty()).then(|| format!("{:?}", scope.variables.values()));
         let bytes = request.text.len() + bindings.len() + values.as_ref().map_or(0, String::len);
         (bytes <= MAX_KEY_BYTES).then(|| Self {
@@ -54,7 +71,8 @@ impl PlanKey {
             lanes: situation.lanes,
             partitions: situation.partitions,
             limit: situation.limit,
-            is_tabulated: request.shape.is_tabulated(),
+            table: (request.shape.is_tabulated())
+                .then_some((request.shape.format, request.shape.value_counts)),
             image: situation.image,
             engines: request.engines,
             native: situation.native.is_some(),

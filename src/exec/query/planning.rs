@@ -7,6 +7,7 @@ use super::hints;
 use super::plan_cache::{PlanCache, PlanKey};
 use crate::catalog::Version;
 use crate::error::Result;
+use crate::exec::columns::numbered;
 use crate::exec::{Engines, Request, Text};
 use crate::heap;
 use crate::native::{Dialect, Guard, StopOnDrop, Target};
@@ -85,7 +86,8 @@ impl Planning {
             Text::Xpath(text, _) => [text.as_str(), ""],
             Text::Halves { prefix, suffix } => [prefix.as_str(), suffix],
         };
-        let columns = request.columns.iter().map(|column| column.xpath.as_str());
+        let columns = numbered(&request.columns);
+        let columns = columns.iter().map(|(_, column)| column.text());
         let mut texts = halves.into_iter().chain(columns);
         let variables = request.scope.variables.values().map(|value| match value {
             Value::String(text) => text.len(),

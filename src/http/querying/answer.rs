@@ -110,6 +110,11 @@ impl Answer {
         delivery: Delivery,
         space: Arc<AnswerSpace>,
     ) -> Response {
+        self.record.set_database(request.database.as_str());
+        let request = match self.app.engine.infer_columns(request, &self.record).await {
+            Ok(request) => request,
+            Err(error) => return self.refuse(error),
+        };
         let opening = request.shape.opening();
         let mut running = self.start(Arc::new(request), delivery);
         running.bytes = opening.len() as u64;
@@ -138,7 +143,6 @@ impl Answer {
 
     /// Starts the query as a Tokio task of its own, so that it times out even while nobody reads.
     fn start(self, request: Arc<Request>, delivery: Delivery) -> Running {
-        self.record.set_database(request.database.as_str());
         let (sender, chunks) = mpsc::channel(CHUNKS_AHEAD as usize);
         let (engine, record) = (self.app.engine.clone(), self.record.clone());
         let mut sink = Sink::new(&request.shape, &engine.tabulation, sender);

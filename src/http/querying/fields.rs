@@ -1,6 +1,6 @@
 //! A query's fields, and their checks.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use axum::http::HeaderMap;
@@ -14,12 +14,11 @@ use super::negotiation::Preferences;
 use crate::catalog::Name;
 use crate::config::Config;
 use crate::error::{Code, Error, Result};
-use crate::exec::{Column, Engines, Request, SplitField, Text};
+use crate::exec::{Column, Engines, Request, SplitField, Text, columns};
 use crate::output::{Format, Shape};
 use crate::plan::Strategy;
 use crate::xpath::{Scope, ast};
 
-const MAX_COLUMNS: usize = 256;
 const MAX_PARTITIONS: usize = 4096;
 
 #[derive(Deserialize, ToSchema, IntoParams)]
@@ -58,12 +57,18 @@ pub struct Fields {
     /// Makes a row of each item, for every format but `raw` and `xml`. In a URL: `col.name=…`.
     #[param(ignore)]
     columns: Option<Vec<Column>>,
+    /// `true` infers columns and their types from all the rows. Those in `columns` come first.
+    auto_columns: Option<bool>,
+    /// Sorts the rows by these columns, before `offset` and `limit`. A name with `-` before it sorts
+    /// in descending order, and nulls come last. In a URL, commas separate the names.
+    #[param(style = Form, explode = false)]
+    order_by: Option<Vec<String>>,
     /// Skip this many items. With `limit`, it gives pages.
     offset: Option<u64>,
     /// At most this many items; work stops when they are out.
     limit: Option<u64>,
     /// `true` gives a row of `value` and `count` for each distinct string value, the most frequent
-    /// first. `offset` and `limit` then apply to these rows.
+    /// first. With several columns, a row has those and `count`. `offset` and `limit` then apply to these rows.
     value_counts: Option<bool>,
     /// `false` puts no `'` before a CSV cell that a spreadsheet would run as a formula.
     formula_guard: Option<bool>,
@@ -130,8 +135,8 @@ impl Fields {
     }
 
     pub fn format(&self, accept: &Preferences) -> Format {
-        let has_columns =
-            self.value_counts == Some(true) || self.columns.iter().flatten().next().is_some();
+        let has_columns = [self.value_counts, self.auto_columns].contains(&Some(true))
+            || self.columns.iter().flatten().next().is_some();
         self.format
             .unwrap_or_else(|| Format::accepted(accept, has_columns))
     }
@@ -190,16 +195,20 @@ impl Fields {
             return Err(Error::bad_request("timeout_ms must be at least 1"));
         }
         let columns = self.columns.unwrap_or_default();
-        check_columns(&columns, config)?;
+        columns::check_size(&columns, config.max_query_bytes)?;
+        let order_by = self.order_by.unwrap_or_default();
+        if order_by.len() > columns::MAX_COLUMNS {
+            let detail = format!("order_by is limited to {} names", columns::MAX_COLUMNS);
+            return Err(Error::new(Code::LimitExceeded, detail));
+        }
         let shape = Shape {
-            format,
-            columns: columns.iter().map(Column::heading).collect(),
+            order_by,
             offset: self.offset.unwrap_or(0),
             limit: self.limit,
             value_counts: self.value_counts.unwrap_or(false),
             formula_guard: self.formula_guard.unwrap_or(true),
+            ..Shape::plain(format)
         };
-        check_shape(&shape).map_err(Error::bad_request)?;
         let mut scope = Scope {
             database: self.database,
             namespaces: self.namespaces.unwrap_or_default(),
@@ -221,10 +230,14 @@ impl Fields {
             _ if self.strategy.is_some() => Engines::Basex,
             _ => Engines::Either,
         };
-        Ok(Request {
+        let request = Request {
             database,
             text,
             columns,
+            auto_columns: self.auto_columns.unwrap_or(false),
+            surveyed: None,
+            notes: Vec::new(),
+            spent: Duration::ZERO,
             scope,
             partitions: self.partitions,
             strategy: self.strategy.unwrap_or_default(),
@@ -233,7 +246,8 @@ impl Fields {
             cache: self.cache.unwrap_or(true),
             image: self.image.unwrap_or(true),
             engines,
-        })
+        };
+        request.settled()
     }
 }
 
@@ -244,45 +258,6 @@ pub fn from_json(body: &[u8]) -> Result<Value> {
         ))
     })?;
     Ok(members.into())
-}
-
-fn check_columns(columns: &[Column], config: &Config) -> Result<()> {
-    let length: usize = columns
-        .iter()
-        .map(|column| column.name.len() + column.xpath.len())
-        .sum();
-    if columns.len() > MAX_COLUMNS || length > config.max_query_bytes {
-        let most = config.max_query_bytes;
-        let detail = format!(
-            "columns are limited to {MAX_COLUMNS}, and together to max_query_bytes, {most}"
-        );
-        return Err(Error::new(Code::LimitExceeded, detail));
-    }
-    let mut names: BTreeSet<&str> = BTreeSet::new();
-    if let Some(second) = columns.iter().find(|column| !names.insert(&column.name)) {
-        return Err(Error::bad_request(format!(
-            "columns has two named '{}'",
-            second.name
-        )));
-    }
-    Ok(())
-}
-
-fn check_shape(shape: &Shape) -> std::result::Result<(), &'static str> {
-    let has_no_rows = matches!(shape.format, Format::Raw | Format::Xml);
-    match &shape.columns[..] {
-        [_, ..] if has_no_rows => {
-            Err("columns need the format parquet, arrow, jsonl, csv, ndjson or json")
-        }
-        _ if !shape.value_counts => Ok(()),
-        [] if has_no_rows => {
-            Err("value_counts needs the format parquet, arrow, jsonl, csv, ndjson or json")
-        }
-        [] => Ok(()),
-        [only] if only.kind.is_none_or(|kind| kind.is_text()) => Ok(()),
-        [_] => Err("value_counts counts string values, so its column takes no other type"),
-        _ => Err("value_counts counts the items, or the values of one column, and not of several"),
-    }
 }
 
 fn split_of(field: Option<Value>) -> Result<SplitField> {

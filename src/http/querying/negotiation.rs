@@ -86,7 +86,9 @@ impl Format {
         };
         // A wildcard does not ask for a binary format.
         let is_named = |offer: &&Self| accept.has(offer.accepted_as());
-        let binary = [Self::Arrow, Self::Parquet].iter().filter(is_named);
+        let binary = [Self::Arrow, Self::Parquet, Self::Feather]
+            .iter()
+            .filter(is_named);
         // `max_by_key` gives the last of equals, so the offers are reversed.
         let best = offers.iter().chain(binary).rev().max_by_key(rank_of);
         best.copied().unwrap_or(Self::Raw)
@@ -107,6 +109,7 @@ impl Format {
             Self::Jsonl => &[],
             Self::Arrow => &["application/vnd.apache.arrow.stream"],
             Self::Parquet => &["application/vnd.apache.parquet"],
+            Self::Feather => &["application/vnd.apache.arrow.file"],
         }
     }
 }

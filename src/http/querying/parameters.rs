@@ -3,26 +3,37 @@
 use serde_json::{Map, Value};
 
 use crate::error::{Error, Result};
+use crate::exec::columns::flat;
 
 pub fn from_url(parameters: &[u8]) -> Result<Value> {
-    let (mut members, mut types) = (Map::new(), Vec::new());
+    let (mut members, mut xpaths, mut types) = (Map::new(), Vec::new(), Vec::new());
     for (key, text) in decode_parameters(parameters)? {
         let repeated = match key.split_once('.') {
             Some(("ns", prefix)) => add_entry(&mut members, "namespaces", prefix, text),
             Some(("var", name)) => add_entry(&mut members, "variables", name, text),
-            Some(("col", name)) => add_column(&mut members, name, text),
+            Some(("col", name)) => {
+                xpaths.push((name.to_owned(), text));
+                false
+            }
             Some(("type", name)) => {
                 types.push((name.to_owned(), text));
                 false
             }
+            None if key == "order_by" => add_names(&mut members, &key, &text),
             _ => members.insert(key.clone(), typed(&key, text)).is_some(),
         };
         if repeated {
             return Err(Error::bad_request(format!("{key} is given twice")));
         }
     }
-    for (name, kind) in types {
-        set_type(&mut members, &name, kind)?;
+    let twice = |key: &str| Error::bad_request(format!("{key} is given twice"));
+    let columns = flat::nested(xpaths, &types).map_err(|name| twice(&format!("type.{name}")))?;
+    if !columns.is_empty()
+        && members
+            .insert("columns".to_owned(), columns.into())
+            .is_some()
+    {
+        return Err(twice("columns"));
     }
     Ok(members.into())
 }
@@ -55,28 +66,13 @@ fn add_entry(members: &mut Map<String, Value>, field: &str, key: &str, text: Str
         .is_none_or(|object| object.insert(key.to_owned(), text.into()).is_some())
 }
 
-/// Adds a column, and tells whether `columns` was already given in another form.
-fn add_column(members: &mut Map<String, Value>, name: &str, xpath: String) -> bool {
+/// Adds names that commas separate to the list `field`, and tells whether that is no list.
+fn add_names(members: &mut Map<String, Value>, field: &str, text: &str) -> bool {
     let list = members
-        .entry("columns")
+        .entry(field)
         .or_insert_with(|| Value::Array(Vec::new()));
-    let column = serde_json::json!({"name": name, "xpath": xpath});
-    list.as_array_mut().map(|list| list.push(column)).is_none()
-}
-
-fn set_type(members: &mut Map<String, Value>, name: &str, kind: String) -> Result<()> {
-    let columns = members.get_mut("columns").and_then(Value::as_array_mut);
-    let mut columns = columns.into_iter().flatten();
-    match columns.find(|column| column["name"] == name) {
-        Some(column) if column["type"].is_null() => {
-            column["type"] = kind.into();
-            Ok(())
-        }
-        Some(_) => Err(Error::bad_request(format!("type.{name} is given twice"))),
-        None => Err(Error::bad_request(format!(
-            "type.{name} needs a col.{name}"
-        ))),
-    }
+    let names = text.split_terminator(',').map(Value::from);
+    list.as_array_mut().map(|list| list.extend(names)).is_none()
 }
 
 /// Converts a parameter to its field's type. Text that does not convert stays text, so that the
@@ -86,7 +82,7 @@ fn typed(key: &str, text: String) -> Value {
         "split" | "partitions" | "offset" | "limit" | "timeout_ms" => {
             text.parse::<u64>().ok().map(Value::from)
         }
-        "cache" | "image" | "wait" | "value_counts" | "formula_guard" => {
+        "cache" | "image" | "wait" | "value_counts" | "auto_columns" | "formula_guard" => {
             text.parse::<bool>().ok().map(Value::from)
         }
         _ => None,

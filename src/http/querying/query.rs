@@ -53,7 +53,11 @@ pub async fn post_query(app: AppState, space: Space, request: Request) -> Respon
 /// Answers `HEAD` with the status and headers, as far as they are known without running the query.
 async fn check(app: &App, request: Request) -> Result<Response> {
     let parsed = read(app, request).await?;
-    app.engine.explain(&Arc::new(parsed.request)).await?;
+    let request = match parsed.request.auto_columns {
+        true => parsed.request.for_survey(),
+        false => parsed.request,
+    };
+    app.engine.explain(&Arc::new(request)).await?;
     // An empty body would claim that the answer's length is 0.
     let of_unknown_length = Body::from_stream(stream::empty::<Result<Bytes>>());
     Ok(parsed.delivery.respond(of_unknown_length))

@@ -18,7 +18,7 @@ fn add(expr: &Expr, faces_path: bool, uses: &mut HashMap<String, bool>) {
         analysis::members(operand).last().is_some_and(is_plain)
     };
     match &expr.kind {
-        _ if cell::is_separator(expr) => {}
+        _ if cell::form_of(expr).is_some() => {}
         Kind::Parameter(name, value) => {
             let is_open = faces_path && name.uri.is_empty() && !matches!(value, Value::Boolean(_));
             *uses.entry(name.local.clone()).or_insert(true) &= is_open;

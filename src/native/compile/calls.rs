@@ -6,6 +6,7 @@ use super::normalize::Internal;
 use super::steps::as_search;
 use super::{ALL, Compiler, Context, Result, Type, Typed, unsupported};
 use crate::native::fault::At;
+use crate::native::functions::cells;
 use crate::native::functions::{Detail, kernel, operators};
 use crate::native::program::{Gather, Op, Part};
 use crate::native::types::Conversion;
@@ -90,15 +91,14 @@ impl Compiler<'_> {
             (Builtin::Subsequence, [items, bounds @ ..]) => {
                 self.subsequence(items, bounds, at, context, most)?
             }
-            (Builtin::StringJoin, [items, separator]) if cell::is_separator(separator) => Typed(
-                call_of(
-                    ("cell", operators::CELL),
-                    vec![self.values(items, context)?.0],
-                    Detail::None,
-                    at,
-                ),
-                Type::STRING,
-            ),
+            (Builtin::StringJoin, [items, separator]) if cell::form_of(separator).is_some() => {
+                let detail = cell::form_of(separator).map_or(Detail::None, Detail::Cell);
+                let items = vec![self.op(items, context)?.0];
+                Typed(
+                    call_of(("cell", cells::CELL), items, detail, at),
+                    Type::STRING,
+                )
+            }
             (Builtin::Id | Builtin::ElementWithId, [ids, node])
                 if self.target.has_attribute_index =>
             {

@@ -43,7 +43,7 @@ use normalize::Normalizer;
 use types::Type;
 
 /// A larger query is left to BaseX, since compiling it takes time for each of its parts and each tag.
-const MAX_PARTS: usize = 4096;
+const MAX_PARTS: usize = 8192;
 /// As a number of items that can be needed, this stands for all.
 const ALL: usize = usize::MAX;
 

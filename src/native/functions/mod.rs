@@ -3,6 +3,7 @@
 //! The compiler converts each argument as the function's row in `xpath/functions/table.rs` says. So a
 //! kernel can count on the types and the numbers of its arguments' items.
 
+pub mod cells;
 mod containers;
 mod dates;
 pub mod formatting;
@@ -25,6 +26,7 @@ use super::values::serialization::Method;
 use super::values::{Aggregate, Column, Item, Text};
 use super::{Abort, Dialect, Result};
 use crate::xpath::Atomic;
+use crate::xpath::cell::Form;
 use crate::xpath::functions::Builtin;
 pub use containers::{arity, look_up};
 pub use nodes::SiblingRanks;
@@ -52,6 +54,7 @@ pub enum Detail {
     Method(Method),
     Aggregate(Aggregate),
     Barrier(usize),
+    Cell(Form),
     /// This is a field's index, or how many items are needed.
     Number(usize),
 }

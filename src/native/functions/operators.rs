@@ -7,11 +7,8 @@ use crate::native::fault::fault;
 use crate::native::tuples::{Rearranged, Rearranger};
 use crate::native::values::atomic::numbers::transform;
 use crate::native::values::atomic::{Decimal, cast};
-use crate::native::values::{
-    Accumulator, Array, Column, Item, Items, MAX_COLUMN_BYTES, Map, fits, new_text,
-};
+use crate::native::values::{Accumulator, Array, Column, Item, Items, MAX_COLUMN_BYTES, Map, fits};
 use crate::native::{Abort, Result};
-use crate::output::VALUE_END;
 
 pub const NEGATE: Kernel =
     Value(|call| call.on_first(|own| transform(own, |own| Ok(-own), Decimal::negated)));
@@ -55,23 +52,6 @@ pub const RANGE: Kernel = Values(|call, out| {
     )?;
     out.extend((first..=last).take(count).map(Item::Integer));
     Ok(())
-});
-
-/// Each value is followed by the byte that ends it in a cell.
-pub const CELL: Kernel = Value(|call| {
-    let values = call.all(0);
-    if let [value] = values {
-        return value.clone().string().map(|text| Some(Item::Cell(text)));
-    }
-    let length = |value: &Item<'_>| value.as_text().map_or(size_of::<u64>(), |text| text.len()) + 1;
-    let length = values.iter().map(length).sum();
-    fits(length)?;
-    let mut text = new_text(length)?;
-    for value in values {
-        text.extend_from_slice(&value.borrowed().string()?);
-        text.push(VALUE_END);
-    }
-    super::string(text)
 });
 
 pub const AGGREGATE: Kernel = Values(|call, out| {

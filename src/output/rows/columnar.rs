@@ -1,11 +1,11 @@
-//! Writes batches as Arrow's IPC stream, or as a Parquet file.
+//! Writes batches as Arrow's IPC stream or file, or as a Parquet file.
 
 use std::error::Error;
 
 use arrow_array::{ArrayRef, RecordBatch, make_array};
 use arrow_data::ArrayData;
 use arrow_data::transform::MutableArrayData;
-use arrow_ipc::writer::StreamWriter;
+use arrow_ipc::writer::{FileWriter, StreamWriter};
 use arrow_schema::SchemaRef;
 use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
@@ -40,6 +40,7 @@ pub struct Columnar {
 
 enum File {
     Arrow(Box<StreamWriter<Vec<u8>>>),
+    Feather(Box<FileWriter<Vec<u8>>>),
     /// The number is the weight of the open row group.
     Parquet(Box<ArrowWriter<Vec<u8>>>, usize),
 }
@@ -66,6 +67,7 @@ impl Columnar {
                 let writer = ArrowWriter::try_new(Vec::new(), schema.clone(), properties)?;
                 File::Parquet(writer.into(), 0)
             }
+            Format::Feather => File::Feather(FileWriter::try_new(Vec::new(), &schema)?.into()),
             _ => File::Arrow(StreamWriter::try_new(Vec::new(), &schema)?.into()),
         };
         Ok(Self {
@@ -81,7 +83,7 @@ impl Columnar {
     pub fn memory_bytes(&self) -> usize {
         self.waiting_weight
             + match &self.file {
-                File::Arrow(_) => 0,
+                File::Arrow(_) | File::Feather(_) => 0,
                 File::Parquet(writer, _) => writer.memory_size(),
             }
     }
@@ -116,6 +118,7 @@ impl Columnar {
         }
         match &mut self.file {
             File::Arrow(writer) => writer.finish()?,
+            File::Feather(writer) => writer.finish()?,
             File::Parquet(writer, _) => drop(writer.finish()?),
         }
         Ok(self.take(true))
@@ -161,6 +164,7 @@ impl Columnar {
         self.rows += batch.num_rows() as u64;
         match &mut self.file {
             File::Arrow(writer) => writer.write(&batch)?,
+            File::Feather(writer) => writer.write(&batch)?,
             File::Parquet(writer, group_weight) => {
                 writer.write(&batch)?;
                 *group_weight += weight;
@@ -179,6 +183,7 @@ impl Columnar {
     fn take(&mut self, is_last: bool) -> Vec<u8> {
         match &mut self.file {
             File::Parquet(writer, _) => std::mem::take(writer.inner_mut()),
+            File::Feather(writer) => std::mem::take(writer.get_mut()),
             File::Arrow(writer) => {
                 let mut bytes = std::mem::take(writer.get_mut());
                 if std::mem::replace(&mut self.is_ahead, !is_last) {

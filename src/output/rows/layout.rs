@@ -1,53 +1,58 @@
 //! A table's columns, and the share that a run of its rows has in it.
 
 use super::batches::{Batch, BatchBuilder};
-use super::cells::read_cell;
 use super::counts::Counts;
+use super::reading::Reader;
+use super::sorting::{Order, Run};
 use super::text::TextBuilder;
-use super::types::{ColumnType, Scalar, Value};
+use super::types::{ColumnType, Scalar};
 use crate::error::{Code, Error};
 use crate::output::{Format, Heading, Shape};
 
-/// This joins the values of a string column that gives several.
-const SEPARATOR: &[u8] = b"; ";
-/// An error quotes this many characters of a value.
-const QUOTED_CHARACTERS: usize = 200;
-
 pub struct Layout {
     pub columns: Vec<Column>,
+    /// This is each column's name after those of its parents, by its number.
+    pub paths: Vec<String>,
     pub format: Format,
     pub formula_guard: bool,
-    pub counts_values: bool,
+    pub stage: Stage,
+    /// There are no columns, so a row that is a map is written as it is.
+    pub is_implied: bool,
+}
+
+/// What is done with the rows. Counted rows can then be sorted, and all are written in the end.
+#[derive(Clone)]
+pub enum Stage {
+    Counting,
+    Sorting(Order),
+    Writing,
 }
 
 pub struct Column {
     pub name: String,
-    pub scalar: Scalar,
-    pub is_list: bool,
+    /// Columns are numbered through all structs, each before its fields.
+    pub number: usize,
+    pub kind: ColumnType,
+    pub fields: Vec<Column>,
     /// A cell with no value is null, and not the empty string.
-    is_nullable: bool,
-}
-
-pub enum Cell<'a> {
-    One(Value<'a>),
-    List(&'a [Value<'a>]),
-}
-
-/// Takes each row's cells in order.
-pub trait Builder {
-    fn cell(&mut self, column: usize, cell: Cell<'_>);
+    pub is_nullable: bool,
+    /// This is its name as JSON, and a colon.
+    pub member: String,
 }
 
 pub struct Share {
     pub content: Result<Content, Flaw>,
     /// These rows are whole. A flaw is in the next one.
     pub rows: u64,
+    /// The values that did not cast, by the numbers of their columns. It is empty if all did.
+    pub nulled: Vec<u64>,
 }
 
 pub enum Content {
     Text(Vec<u8>),
     Batch(Batch),
     Counts(Counts),
+    Run(Run),
 }
 
 /// What is wrong with a cell. Only the thread that counts all rows knows which row it is in.
@@ -62,108 +67,101 @@ impl Share {
             Ok(Content::Text(text)) => text.capacity(),
             Ok(Content::Batch(batch)) => batch.memory_bytes(),
             Ok(Content::Counts(counts)) => counts.bytes(),
+            Ok(Content::Run(run)) => run.bytes(),
             Err(_) => 0,
         }
     }
 }
 
+fn columns(
+    headings: &[Heading],
+    parent: &str,
+    has_nulls: bool,
+    paths: &mut Vec<String>,
+) -> Vec<Column> {
+    let column = |heading: &Heading| {
+        let (number, path) = (paths.len(), format!("{parent}{}", heading.name));
+        paths.push(path.clone());
+        Column {
+            name: heading.name.clone(),
+            number,
+            kind: heading.kind.unwrap_or(Scalar::String.into()),
+            fields: columns(&heading.fields, &format!("{path}."), true, paths),
+            is_nullable: has_nulls || heading.kind.is_some(),
+            member: format!("{}:", serde_json::Value::from(&*heading.name)),
+        }
+    };
+    headings.iter().map(column).collect()
+}
+
 impl Layout {
     /// The layout of the cells that the engines give.
     pub fn of_items(shape: &Shape) -> Self {
-        let implied = [heading("value", None)];
-        let columns = Some(&shape.columns[..]).filter(|columns| !columns.is_empty());
-        Self {
-            counts_values: shape.value_counts,
-            ..Self::new(shape, columns.unwrap_or(&implied))
+        match shape.value_counts {
+            true => Self::new(shape, &shape.item_headings(), Stage::Counting),
+            false => Self::of_rows(shape, true),
         }
     }
 
-    pub fn of_counts(shape: &Shape) -> Self {
-        let count = heading("count", Some(ColumnType::Integer));
-        Self::new(shape, &[heading("value", None), count])
+    /// The layout of the answer's rows.
+    pub fn of_rows(shape: &Shape, is_unsorted: bool) -> Self {
+        let stage = match Order::of(shape).filter(|_| is_unsorted) {
+            Some(order) => Stage::Sorting(order),
+            None => Stage::Writing,
+        };
+        Self::new(shape, &shape.row_headings(), stage)
     }
 
-    fn new(shape: &Shape, headings: &[Heading]) -> Self {
-        let has_nulls = matches!(
-            shape.format,
-            Format::Jsonl | Format::Arrow | Format::Parquet
-        );
-        let column = |heading: &Heading| Column {
-            name: heading.name.clone(),
-            scalar: heading.kind.map_or(Scalar::String, ColumnType::scalar),
-            is_list: heading.kind.is_some_and(ColumnType::is_list),
-            is_nullable: has_nulls || heading.kind.is_some(),
-        };
+    fn new(shape: &Shape, headings: &[Heading], stage: Stage) -> Self {
+        let (has_nulls, mut paths) = (shape.format.has_nulls() || shape.value_counts, Vec::new());
         Self {
-            columns: headings.iter().map(column).collect(),
+            columns: columns(headings, "", has_nulls, &mut paths),
+            paths,
             format: shape.format,
             formula_guard: shape.formula_guard,
-            counts_values: false,
+            stage,
+            is_implied: shape.columns.is_empty() && !shape.value_counts,
         }
     }
 
     /// `cells` are those of whole rows.
     pub fn share(&self, cells: &[u8]) -> Share {
-        let mut rows = 0;
-        let content = match self.format {
-            _ if self.counts_values => Counts::of(cells).map(Content::Counts),
-            Format::Arrow | Format::Parquet => {
+        let mut reader = Reader::new(self);
+        let content = match &self.stage {
+            Stage::Counting => Counts::of(&mut reader, cells).map(Content::Counts),
+            Stage::Sorting(order) => Run::of(order, &mut reader, cells).map(Content::Run),
+            Stage::Writing if self.format.is_columnar() => {
                 let mut batch = BatchBuilder::new(self);
-                (self.read(cells, &mut batch, &mut rows))
-                    .and_then(|()| batch.finish())
+                (reader.read_rows(cells, &mut batch))
+                    .and_then(|()| batch.finish(self))
                     .map(Content::Batch)
             }
-            _ => {
+            Stage::Writing => {
                 let mut text = TextBuilder::new(self, cells.len());
-                (self.read(cells, &mut text, &mut rows)).map(|()| Content::Text(text.finish()))
+                (reader.read_rows(cells, &mut text)).map(|()| Content::Text(text.finish()))
             }
         };
-        Share { content, rows }
+        Share {
+            content,
+            rows: reader.rows,
+            nulled: reader.nulled,
+        }
     }
 
-    fn read(&self, mut cells: &[u8], out: &mut impl Builder, rows: &mut u64) -> Result<(), Flaw> {
-        let (mut texts, mut list, mut joined) = (Vec::new(), Vec::new(), Vec::new());
-        while !cells.is_empty() {
-            for (place, column) in self.columns.iter().enumerate() {
-                cells = read_cell(cells, &mut texts).ok_or_else(Flaw::garbled)?;
-                let cast = |text| {
-                    (column.scalar.cast(text)).ok_or_else(|| Flaw::no_cast(place, column, text))
-                };
-                let cell = match texts[..] {
-                    _ if column.is_list => {
-                        list.clear();
-                        for text in &texts {
-                            list.push(cast(text)?);
-                        }
-                        Cell::List(&list)
-                    }
-                    [text] => Cell::One(cast(text)?),
-                    [] if column.is_nullable => Cell::One(Value::Null),
-                    [] => Cell::One(Value::String(b"")),
-                    [first, ref others @ ..] if column.scalar == Scalar::String => {
-                        joined.clear();
-                        joined.extend_from_slice(first);
-                        for other in others {
-                            joined.extend_from_slice(SEPARATOR);
-                            joined.extend_from_slice(other);
-                        }
-                        Cell::One(Value::String(&joined))
-                    }
-                    _ => return Err(Flaw::several(place, column, &texts)),
-                };
-                out.cell(place, cell);
-            }
-            *rows += 1;
+    /// Gives every column, each before its fields.
+    pub fn all_columns(&self) -> Vec<&Column> {
+        fn with_fields(column: &Column) -> Vec<&Column> {
+            let fields = column.fields.iter().flat_map(with_fields);
+            [column].into_iter().chain(fields).collect()
         }
-        Ok(())
+        self.columns.iter().flat_map(with_fields).collect()
     }
 
     /// `row` counts from 1.
     pub fn error(&self, flaw: Flaw, row: u64) -> Error {
         match flaw {
             Flaw::Invalid { column, complaint } => {
-                let name = &self.columns[column].name;
-                let detail = format!("column '{name}', row {row}: {complaint}");
+                let detail = format!("column '{}', row {row}: {complaint}", self.paths[column]);
                 Error::new(Code::InvalidCell, detail)
             }
             Flaw::Internal(cause) => Error::internal("make a table", cause),
@@ -171,47 +169,15 @@ impl Layout {
     }
 }
 
-fn heading(name: &str, kind: Option<ColumnType>) -> Heading {
-    let name = name.to_owned();
-    Heading { name, kind }
-}
-
 impl Flaw {
+    #[cold]
     pub fn garbled() -> Self {
         Self::Internal("an engine gave a cell whose values cannot be told apart".to_owned())
     }
 
     #[cold]
-    fn no_cast(place: usize, column: &Column, text: &[u8]) -> Self {
-        Self::Invalid {
-            column: place,
-            complaint: format!("{} is not {}", quoted(text), column.scalar.description()),
-        }
+    pub fn of(column: &Column, complaint: String) -> Self {
+        let column = column.number;
+        Self::Invalid { column, complaint }
     }
-
-    #[cold]
-    fn several(place: usize, column: &Column, texts: &[&[u8]]) -> Self {
-        let shown: Vec<String> = texts.iter().take(3).map(|text| quoted(text)).collect();
-        let more = if texts.len() > shown.len() {
-            ", …"
-        } else {
-            ""
-        };
-        let (count, shown, name) = (texts.len(), shown.join(", "), column.scalar.name());
-        Self::Invalid {
-            column: place,
-            complaint: format!(
-                "there are {count} values ({shown}{more}) for one {name}. \
-                 Ask for the type {name}[], or pick one with (…)[1]"
-            ),
-        }
-    }
-}
-
-fn quoted(text: &[u8]) -> String {
-    let start = String::from_utf8_lossy(&text[..text.len().min(4 * (QUOTED_CHARACTERS + 1))]);
-    let mut characters = start.chars();
-    let mut shown: String = characters.by_ref().take(QUOTED_CHARACTERS).collect();
-    shown.extend(characters.next().map(|_| '…'));
-    serde_json::Value::from(shown).to_string()
 }

@@ -1,5 +1,7 @@
-//! Puts the shares of a table together, in order. Its calls can take long, and do no I/O.
+//! Puts the shares of a table together, in order. Its calls can take long, and may block.
 
+use std::collections::BTreeMap;
+use std::path::Path;
 use std::sync::Arc;
 
 use bytes::{Buf, Bytes};
@@ -8,7 +10,8 @@ use tokio::sync::Semaphore;
 use super::cells::CELL_END;
 use super::columnar::Columnar;
 use super::counts::{Counts, Ranking};
-use super::layout::{Content, Layout, Share};
+use super::layout::{Content, Layout, Share, Stage};
+use super::merging::{Sorted, Sorter};
 use crate::budget::{Budget, Reservation};
 use crate::error::{Code, Error, Result};
 use crate::output::{Chunk, Format, Shape};
@@ -20,15 +23,18 @@ const LINE_END: &[u8] = b"}\n";
 
 /// What all tables that are being made may hold.
 pub struct Memory {
-    limit: usize,
+    pub(super) limit: usize,
     budget: Arc<Budget>,
+    /// A sort that is too large for memory has a file here, and draws on this quota.
+    pub(super) scratch: Arc<Path>,
+    pub(super) disk: Arc<Budget>,
     /// Rows are copied several times as they are added, so only a few tables add any at once.
     pub adding: Semaphore,
 }
 
 pub struct Tabulator {
     shape: Shape,
-    /// With `value_counts`, this becomes the layout of the counts once all are known.
+    /// It changes once all rows have been counted, and once all have been sorted.
     layout: Arc<Layout>,
     memory: Arc<Memory>,
     reservation: Option<Reservation>,
@@ -36,19 +42,38 @@ pub struct Tabulator {
     open_row: Vec<u8>,
     open_cells: usize,
     counts: Counts,
-    ranking: Option<Ranking>,
+    sorter: Option<Sorter>,
+    ready: Option<Ready>,
+    nulled: BTreeMap<String, u64>,
     columnar: Option<Columnar>,
     rows: u64,
     is_finished: bool,
 }
 
+/// Rows that a finished stage gives to the next.
+enum Ready {
+    Counted(Ranking),
+    Sorted(Sorted),
+}
+
 impl Memory {
+    /// Sorts may fill the system's temporary folder.
     pub fn new(limit: usize) -> Arc<Self> {
+        Self::with_disk(
+            limit,
+            std::env::temp_dir().into(),
+            Budget::new(usize::MAX, None),
+        )
+    }
+
+    pub fn with_disk(limit: usize, scratch: Arc<Path>, disk: Arc<Budget>) -> Arc<Self> {
         let budget = Budget::new(limit, None);
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         Arc::new(Self {
             limit,
             budget,
+            scratch,
+            disk,
             adding: Semaphore::new(2 * cores),
         })
     }
@@ -62,7 +87,7 @@ impl Memory {
             let limit = self.limit;
             let detail = format!(
                 "{cause} more memory than tabulation_bytes, {limit}. That holds the distinct \
-                 values of value_counts, and the rows that wait for their batch"
+                 values of value_counts, and the rows that wait for their batch or their sort"
             );
             Error::new(code, detail)
         })
@@ -75,15 +100,19 @@ fn failed(cause: impl std::fmt::Display) -> Error {
 
 impl Tabulator {
     pub fn new(shape: &Shape, memory: Arc<Memory>) -> Self {
+        let layout = Layout::of_items(shape);
+        let lenient = (layout.all_columns().into_iter()).filter(|column| column.kind.is_lenient);
         Self {
             shape: shape.clone(),
-            layout: Layout::of_items(shape).into(),
+            nulled: (lenient.map(|column| (layout.paths[column.number].clone(), 0))).collect(),
+            layout: layout.into(),
             memory,
             reservation: None,
             open_row: Vec::new(),
             open_cells: 0,
             counts: Counts::default(),
-            ranking: None,
+            sorter: None,
+            ready: None,
             columnar: None,
             rows: 0,
             is_finished: false,
@@ -92,6 +121,11 @@ impl Tabulator {
 
     pub fn layout(&self) -> Arc<Layout> {
         self.layout.clone()
+    }
+
+    /// For each column with `?`, the values that did not cast.
+    pub fn nulled(&self) -> BTreeMap<String, u64> {
+        self.nulled.clone()
     }
 
     pub fn reset(&mut self) {
@@ -106,8 +140,9 @@ impl Tabulator {
         };
         let bytes = self.add(share)?;
         let columnar = self.columnar.as_ref().map_or(0, Columnar::memory_bytes);
+        let sorter = self.sorter.as_ref().map_or(0, Sorter::bytes);
         self.reservation = None;
-        let held = self.open_row.len() + self.counts.bytes() + columnar;
+        let held = self.open_row.len() + self.counts.bytes() + sorter + columnar;
         self.reservation = Some(self.memory.reserve(held)?);
         Ok(self.chunk(bytes))
     }
@@ -117,23 +152,49 @@ impl Tabulator {
         if self.is_finished {
             return Ok(None);
         }
-        if self.layout.counts_values {
-            let counts = std::mem::take(&mut self.counts);
-            self.ranking = Some(counts.ranked(self.shape.offset, self.shape.limit));
-            self.layout = Layout::of_counts(&self.shape).into();
-        }
-        let cells = self.ranking.as_mut().map(Ranking::next_cells);
-        if let Some(cells) = cells.filter(|cells| !cells.is_empty()) {
-            let bytes = self.add(self.layout.share(&cells))?;
-            return Ok(Some(self.chunk(bytes)));
+        loop {
+            let cells = match &mut self.ready {
+                Some(Ready::Counted(ranking)) => ranking.next_cells(),
+                Some(Ready::Sorted(sorted)) => sorted.next_cells()?,
+                None => Vec::new(),
+            };
+            if !cells.is_empty() {
+                let bytes = self.add(self.layout.share(&cells))?;
+                return Ok(Some(self.chunk(bytes)));
+            }
+            if !self.begin_next_stage()? {
+                break;
+            }
         }
         self.is_finished = true;
         let bytes = match self.shape.format {
-            Format::Arrow | Format::Parquet => self.columnar()?.finish().map_err(failed)?.into(),
+            format if format.is_columnar() => self.columnar()?.finish().map_err(failed)?.into(),
             Format::Jsonl if self.rows > 0 => Bytes::from_static(LINE_END),
             _ => Bytes::new(),
         };
         Ok(Some(self.chunk(bytes)))
+    }
+
+    /// Gives `false` if the rows have been written.
+    fn begin_next_stage(&mut self) -> Result<bool> {
+        let Shape { offset, limit, .. } = self.shape;
+        let was_counting = matches!(self.layout.stage, Stage::Counting);
+        self.ready = match self.layout.stage {
+            Stage::Counting => {
+                let counts = std::mem::take(&mut self.counts);
+                Some(Ready::Counted(match self.shape.order_by.is_empty() {
+                    true => counts.ranked(offset, limit),
+                    false => counts.ranked(0, None),
+                }))
+            }
+            Stage::Sorting(_) => {
+                let sorted = self.sorter.take().map(|sorter| sorter.finish(offset));
+                sorted.transpose()?.map(Ready::Sorted)
+            }
+            Stage::Writing => return Ok(false),
+        };
+        (self.layout, self.rows) = (Layout::of_rows(&self.shape, was_counting).into(), 0);
+        Ok(true)
     }
 
     fn share_of_whole_rows(&mut self, cells: &[u8]) -> Result<Share> {
@@ -164,12 +225,27 @@ impl Tabulator {
     fn add(&mut self, share: Share) -> Result<Bytes> {
         let is_first = self.rows == 0;
         self.rows += share.rows;
-        let row = self.shape.offset.saturating_add(self.rows + 1);
+        let row = match self.layout.stage {
+            Stage::Writing => self.shape.offset.saturating_add(self.rows + 1),
+            Stage::Counting | Stage::Sorting(_) => self.rows + 1,
+        };
+        for (path, count) in self.layout.paths.iter().zip(share.nulled) {
+            if let Some(total) = self.nulled.get_mut(path) {
+                *total += count;
+            }
+        }
         match (share.content).map_err(|flaw| self.layout.error(flaw, row))? {
             Content::Text(text) => Ok(self.continued(text, is_first)),
             Content::Batch(batch) => Ok(self.columnar()?.add(&batch).map_err(failed)?.into()),
             Content::Counts(counts) => {
                 self.counts.append(counts);
+                Ok(Bytes::new())
+            }
+            Content::Run(run) => {
+                if let Stage::Sorting(order) = &self.layout.stage {
+                    let new = || Sorter::new(self.memory.clone(), order.most);
+                    self.sorter.get_or_insert_with(new).append(&run)?;
+                }
                 Ok(Bytes::new())
             }
         }

@@ -1,31 +1,32 @@
 use std::ops::Range;
 
 use arrow_ipc::reader::StreamReader;
-use chrono::NaiveDate;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use tokio::sync::mpsc;
 
-use super::types::{Scalar, Value};
-use super::{ColumnType, Memory};
+use super::Memory;
 use crate::error::{Code, Result};
 use crate::output::{Event, Format, Heading, ItemKind, Shape, Sink};
 
 type Row = Vec<Vec<String>>;
 
-const TABLES: [Format; 6] = [
+const TABLES: [Format; 7] = [
     Format::Csv,
     Format::Json,
     Format::Ndjson,
     Format::Jsonl,
     Format::Arrow,
     Format::Parquet,
+    Format::Feather,
 ];
 
-fn shape(format: Format, kinds: &[Option<ColumnType>]) -> Shape {
-    let heading = |(name, kind): (char, &Option<ColumnType>)| Heading {
+/// An empty kind is no type.
+fn shape(format: Format, kinds: &[&str]) -> Shape {
+    let heading = |(name, kind): (char, &&str)| Heading {
         name: name.to_string(),
-        kind: *kind,
+        kind: (!kind.is_empty()).then(|| kind.parse().unwrap()),
+        fields: Vec::new(),
     };
     Shape {
         columns: ('a'..).zip(kinds).map(heading).collect(),
@@ -89,14 +90,7 @@ async fn text(shape: &Shape, rows: &[Row]) -> Result<String> {
     Ok(String::from_utf8(chunks(shape, rows, &runs).await?.concat()).unwrap())
 }
 
-const KINDS: [Option<ColumnType>; 6] = [
-    None,
-    Some(ColumnType::Integer),
-    Some(ColumnType::Boolean),
-    Some(ColumnType::Strings),
-    Some(ColumnType::Booleans),
-    Some(ColumnType::Dates),
-];
+const KINDS: [&str; 6] = ["", "integer", "boolean", "string[]", "boolean[]", "date[]"];
 
 /// The rows make several batches, and a few are longer than a writer holds back.
 fn random_rows(dice: &mut ChaCha8Rng) -> Vec<Row> {
@@ -133,7 +127,7 @@ async fn the_bytes_depend_on_the_rows_alone() {
     let mut dice = ChaCha8Rng::seed_from_u64(1);
     let rows = random_rows(&mut dice);
     let typed = TABLES.map(|format| shape(format, &KINDS));
-    let untyped = [Format::Json, Format::Csv].map(|format| shape(format, &[None; 6]));
+    let untyped = [Format::Json, Format::Csv].map(|format| shape(format, &[""; 6]));
     for plain in typed.into_iter().chain(untyped) {
         for (offset, limit) in [(0, None), (1, None), (28, Some(150)), (400, None)] {
             let page = &rows[offset..limit.map_or(rows.len(), |limit| offset + limit)];
@@ -199,8 +193,7 @@ async fn no_reader_takes_the_first_chunks_for_the_whole() {
 
 #[tokio::test]
 async fn each_text_format_has_its_way_with_nulls_and_lists() {
-    use ColumnType::{Dates, Number, String};
-    let kinds = [None, Some(String), Some(Number), Some(Dates)];
+    let kinds = ["", "string", "number", "date[]"];
     let rows = [
         row(&[&["x", "y"], &["=1"], &["-3"], &["-0044-03-15", " "]]),
         row(&[&[], &[], &[], &[]]),
@@ -223,7 +216,7 @@ async fn each_text_format_has_its_way_with_nulls_and_lists() {
     ] {
         assert_eq!(text(&shape(format, &kinds), &rows).await.unwrap(), expected);
     }
-    let lone_null = text(&shape(Format::Csv, &[Some(Number)]), &[row(&[&[]])]).await;
+    let lone_null = text(&shape(Format::Csv, &["number"]), &[row(&[&[]])]).await;
     assert_eq!(lone_null.unwrap(), "\"\"\r\n");
 }
 
@@ -233,7 +226,7 @@ async fn a_bad_cell_is_an_error_only_on_the_page_that_has_it() {
     let page = |offset, limit| Shape {
         offset,
         limit: Some(limit),
-        ..shape(Format::Csv, &[Some(ColumnType::Integer)])
+        ..shape(Format::Csv, &["integer"])
     };
     assert_eq!(text(&page(1, 1), &rows).await.unwrap(), "1\r\n");
     assert_eq!(text(&page(3, 9), &rows).await.unwrap(), "4\r\n");
@@ -266,33 +259,76 @@ async fn counts_are_ranked_and_paged_within_their_memory() {
     assert!(error.detail.contains("tabulation_bytes"));
 }
 
-#[test]
-fn values_cast_as_in_xpath() {
-    let date = |year, month, day| Value::Date(NaiveDate::from_ymd_opt(year, month, day).unwrap());
-    for (scalar, text, value) in [
-        (Scalar::Integer, "\n +007\t", Value::Integer(7)),
-        (Scalar::Integer, " ", Value::Null),
-        (Scalar::Number, "-.5E1", Value::Number(-5.0)),
-        (Scalar::Number, "1.", Value::Number(1.0)),
-        (Scalar::Boolean, " 0", Value::Boolean(false)),
-        (Scalar::Date, "2024-02-29-14:00", date(2024, 2, 29)),
-        (Scalar::Date, "12345-01-01Z", date(12345, 1, 1)),
-        (Scalar::String, " ", Value::String(b" ")),
+#[tokio::test]
+async fn sorted_pages_are_those_of_a_stable_sort_whatever_is_spilled() {
+    let mut dice = ChaCha8Rng::seed_from_u64(4);
+    let numbers = [
+        "-INF", "-1e300", "-2", "-0", "0", "0.5", "10", "INF", "NaN", " ",
+    ];
+    let words = ["", "a", "a b", "ab", "b", "é"];
+    let picks = Vec::from_iter(
+        (0..3000).map(|_| [numbers.len(), words.len()].map(|all| dice.random_range(0..all))),
+    );
+    let rows = Vec::from_iter((picks.iter().enumerate()).map(|(id, &[number, word])| {
+        row(&[&[numbers[number]], &[words[word]], &[&id.to_string()]])
+    }));
+    let plain = shape(Format::Jsonl, &["number", "", "integer"]);
+    // The two zeros are equal, and the blank is a null.
+    let rank = |number: usize| if number == 4 { 3 } else { number as i32 };
+    let mut ids = Vec::from_iter(0..rows.len());
+    ids.sort_by_key(|&id| (picks[id][0] == 9, -rank(picks[id][0]), picks[id][1]));
+    for (offset, limit, memory) in [
+        (0, None, 64 << 20),
+        (0, None, 100_000),
+        (7, Some(5), 100_000),
+        (900, Some(1500), 100_000),
+        (0, Some(0), 100_000),
     ] {
-        assert_eq!(scalar.cast(text.as_bytes()), Some(value), "{text}");
+        let page = ids.iter().skip(offset).take(limit.unwrap_or(usize::MAX));
+        let expected = text(&plain, &Vec::from_iter(page.map(|&id| rows[id].clone())))
+            .await
+            .unwrap();
+        let sorted = Shape {
+            order_by: vec!["-a".to_owned(), "b".to_owned()],
+            offset: offset as u64,
+            limit: limit.map(|limit| limit as u64),
+            ..plain.clone()
+        };
+        let (sender, mut receiver) = mpsc::channel(1 << 20);
+        let mut sink = Sink::new(&sorted, &Memory::new(memory), sender);
+        write(
+            &mut sink,
+            &sorted,
+            &rows,
+            &random_runs(&mut dice, rows.len()),
+        )
+        .await
+        .unwrap();
+        sink.finish().await.unwrap();
+        let sent = std::iter::from_fn(|| receiver.try_recv().ok()).flat_map(|chunk| chunk.bytes);
+        assert!(sent.eq(expected.bytes()), "{offset} {limit:?} {memory}");
     }
-    for (scalar, texts) in [
-        (Scalar::Integer, "1.0 1e3 1_000 9223372036854775808 - ١"),
-        (Scalar::Number, "inf nan Infinity 1,5 0x10 1f . e1 --1"),
-        (Scalar::Boolean, "True yes 2"),
-        (
-            Scalar::Date,
-            "2023-02-29 2023-1-01 23-01-01 02023-01-01 2023-01-01T00:00:00 2023-01-01+14:01 \
-             2023-+1-01 +023-01-01 2023 2023-é-01 99999999999-01-01",
-        ),
-    ] {
-        for text in texts.split(' ') {
-            assert_eq!(scalar.cast(text.as_bytes()), None, "{text}");
-        }
-    }
+}
+
+#[tokio::test]
+async fn combinations_are_counted_by_their_typed_values() {
+    let rows = [
+        row(&[&["01"], &["x", "y"]]),
+        row(&[&["1"], &["y"]]),
+        row(&[&["1?"], &[]]),
+    ];
+    let counts = Shape {
+        value_counts: true,
+        ..shape(Format::Csv, &["integer?", ""])
+    };
+    assert_eq!(
+        text(&counts, &rows).await.unwrap(),
+        "1,\"y\",2\r\n1,\"x\",1\r\n,,1\r\n"
+    );
+    let sorted = Shape {
+        order_by: vec!["count".to_owned(), "-b".to_owned()],
+        limit: Some(2),
+        ..counts
+    };
+    assert_eq!(text(&sorted, &rows).await.unwrap(), "1,\"x\",1\r\n,,1\r\n");
 }

@@ -1,146 +1,190 @@
-//! The types of columns, and how a value's text is cast to each.
+//! The types of columns, and the values that cells have.
 
-use chrono::NaiveDate;
-use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
+use std::fmt::{self, Display};
+use std::str::FromStr;
 
-/// With `[]`, a cell is a list of all its values.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Deserialize, Serialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum ColumnType {
-    String,
-    Integer,
-    Number,
-    Boolean,
-    Date,
-    #[serde(rename = "string[]")]
-    Strings,
-    #[serde(rename = "integer[]")]
-    Integers,
-    #[serde(rename = "number[]")]
-    Numbers,
-    #[serde(rename = "boolean[]")]
-    Booleans,
-    #[serde(rename = "date[]")]
-    Dates,
+use chrono::{NaiveDate, NaiveDateTime};
+use serde::{Deserialize, Serialize, Serializer};
+use utoipa::openapi::RefOr;
+use utoipa::openapi::schema::{ObjectBuilder, Schema, Type};
+
+/// Arrow's decimal128 has no more digits.
+pub const MAX_PRECISION: u8 = 38;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Deserialize)]
+#[serde(try_from = "String")]
+pub struct ColumnType {
+    /// `None` is a struct.
+    pub scalar: Option<Scalar>,
+    /// A value that does not cast is null.
+    pub is_lenient: bool,
+    pub is_list: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Scalar {
     String,
     Integer,
     Number,
     Boolean,
     Date,
+    Timestamp,
+    Decimal { precision: u8, scale: u8 },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Value<'a> {
     Null,
     String(&'a [u8]),
+    /// The JSON text of a map, an array or an entry's value.
+    Json(&'a [u8]),
     Integer(i64),
     Number(f64),
     Boolean(bool),
     Date(NaiveDate),
+    /// It is in UTC, and has whole microseconds.
+    Timestamp(NaiveDateTime),
+    /// These are the digits, and how many of them follow the point.
+    Decimal(i128, u8),
 }
 
 impl ColumnType {
-    pub fn scalar(self) -> Scalar {
-        match self {
-            Self::String | Self::Strings => Scalar::String,
-            Self::Integer | Self::Integers => Scalar::Integer,
-            Self::Number | Self::Numbers => Scalar::Number,
-            Self::Boolean | Self::Booleans => Scalar::Boolean,
-            Self::Date | Self::Dates => Scalar::Date,
+    pub fn new(scalar: Option<Scalar>, is_list: bool) -> Self {
+        Self {
+            scalar,
+            is_lenient: false,
+            is_list,
         }
     }
 
-    pub fn is_list(self) -> bool {
-        use ColumnType::{Booleans, Dates, Integers, Numbers, Strings};
-        matches!(self, Strings | Integers | Numbers | Booleans | Dates)
-    }
-
-    pub fn is_text(self) -> bool {
-        self.scalar() == Scalar::String
+    pub fn is_struct(self) -> bool {
+        self.scalar.is_none()
     }
 }
 
-impl Scalar {
-    pub fn name(self) -> &'static str {
-        match self {
+impl From<Scalar> for ColumnType {
+    fn from(scalar: Scalar) -> Self {
+        Self::new(Some(scalar), false)
+    }
+}
+
+fn decimal(name: &str) -> Option<Scalar> {
+    let (precision, scale) = (name.strip_prefix("decimal(")?.strip_suffix(')')?).split_once(',')?;
+    let (precision, scale) = (precision.trim().parse().ok()?, scale.trim().parse().ok()?);
+    ((1..=MAX_PRECISION).contains(&precision) && scale <= precision)
+        .then_some(Scalar::Decimal { precision, scale })
+}
+
+impl FromStr for ColumnType {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        fn without<'t>(text: &'t str, suffix: &str) -> (&'t str, bool) {
+            (text.strip_suffix(suffix)).map_or((text, false), |rest| (rest, true))
+        }
+        let (name, is_list) = without(text, "[]");
+        let (name, is_lenient) = without(name, "?");
+        let scalar = match name {
+            "struct" if !is_lenient => None,
+            "string" => Some(Scalar::String),
+            "integer" => Some(Scalar::Integer),
+            "number" => Some(Scalar::Number),
+            "boolean" => Some(Scalar::Boolean),
+            "date" => Some(Scalar::Date),
+            "timestamp" => Some(Scalar::Timestamp),
+            _ if name.starts_with("decimal") => Some(decimal(name).ok_or_else(|| {
+                format!(
+                    "`{text}` must be decimal(P,S), with P digits in all, from 1 to \
+                     {MAX_PRECISION}, of which S follow the point"
+                )
+            })?),
+            _ => {
+                return Err(format!(
+                    "unknown variant `{text}`, expected one of `string`, `integer`, `number`, \
+                     `boolean`, `date`, `timestamp` and `decimal(P,S)`, each perhaps with `?`, \
+                     or `struct`; and then `[]` for a list"
+                ));
+            }
+        };
+        Ok(Self {
+            scalar,
+            is_lenient,
+            is_list,
+        })
+    }
+}
+
+impl TryFrom<String> for ColumnType {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse()
+    }
+}
+
+impl Display for ColumnType {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.scalar {
+            Some(scalar) => scalar.fmt(out)?,
+            None => out.write_str("struct")?,
+        }
+        out.write_str(if self.is_lenient { "?" } else { "" })?;
+        out.write_str(if self.is_list { "[]" } else { "" })
+    }
+}
+
+impl Serialize for ColumnType {
+    fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+        to.collect_str(self)
+    }
+}
+
+impl utoipa::PartialSchema for ColumnType {
+    fn schema() -> RefOr<Schema> {
+        let pattern = r"^((string|integer|number|boolean|date|timestamp|decimal\( *[0-9]+ *, *[0-9]+ *\))\??|struct)(\[\])?$";
+        let description = "With `?`, a value that does not cast is null. \
+                           With `[]`, a cell is a list of all its values.";
+        (ObjectBuilder::new().schema_type(Type::String))
+            .pattern(Some(pattern))
+            .description(Some(description))
+            .examples(["integer", "date?", "decimal(18,4)", "struct[]"])
+            .into()
+    }
+}
+
+impl utoipa::ToSchema for ColumnType {}
+
+impl Display for Scalar {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(match self {
             Self::String => "string",
             Self::Integer => "integer",
             Self::Number => "number",
             Self::Boolean => "boolean",
             Self::Date => "date",
-        }
+            Self::Timestamp => "timestamp",
+            Self::Decimal { precision, scale } => {
+                return write!(out, "decimal({precision},{scale})");
+            }
+        })
     }
+}
 
-    pub fn description(self) -> &'static str {
-        match self {
+impl Scalar {
+    pub fn description(self) -> String {
+        String::from(match self {
             Self::String => "a string",
             Self::Integer => "an integer of 64 bits",
             Self::Number => "a number",
             Self::Boolean => "a boolean (true, false, 1 or 0)",
             Self::Date => "a date (YYYY-MM-DD)",
-        }
+            Self::Timestamp => "a timestamp (YYYY-MM-DDThh:mm:ss)",
+            Self::Decimal { precision, scale } => {
+                let whole = precision - scale;
+                return format!(
+                    "a {self}, which has at most {whole} digits before the point and {scale} after it"
+                );
+            }
+        })
     }
-
-    /// Casts as XPath casts a string. A blank is null, since XML often has `<year/>` for no year.
-    #[inline]
-    pub fn cast(self, text: &[u8]) -> Option<Value<'_>> {
-        let trimmed = || str::from_utf8(text.trim_ascii()).ok();
-        match self {
-            Self::String => Some(Value::String(text)),
-            _ if text.trim_ascii().is_empty() => Some(Value::Null),
-            Self::Integer => trimmed()?.parse().ok().map(Value::Integer),
-            Self::Number => number(trimmed()?).map(Value::Number),
-            Self::Boolean => match trimmed()? {
-                "true" | "1" => Some(Value::Boolean(true)),
-                "false" | "0" => Some(Value::Boolean(false)),
-                _ => None,
-            },
-            Self::Date => date(trimmed()?).map(Value::Date),
-        }
-    }
-}
-
-fn number(text: &str) -> Option<f64> {
-    // Rust also reads words such as `infinity`, which XPath does not.
-    let is_numeral = |byte: u8| byte.is_ascii_digit() || b"+-.eE".contains(&byte);
-    match text {
-        "INF" | "+INF" => Some(f64::INFINITY),
-        "-INF" => Some(f64::NEG_INFINITY),
-        "NaN" => Some(f64::NAN),
-        _ if text.bytes().all(is_numeral) => text.parse().ok(),
-        _ => None,
-    }
-}
-
-/// A time zone is allowed and dropped, since no format's date has one.
-fn date(text: &str) -> Option<NaiveDate> {
-    let (sign, text) = text.strip_prefix('-').map_or((1, text), |rest| (-1, rest));
-    let (year, rest) = text.split_once('-')?;
-    let (month, rest) = rest.split_at_checked(2)?;
-    let (day, zone) = rest.strip_prefix('-')?.split_at_checked(2)?;
-    let is_year = year.len() == 4 || year.len() > 4 && !year.starts_with('0');
-    if !is_year || !is_time_zone(zone) {
-        return None;
-    }
-    let year = i32::try_from(digits(year)?).ok()?;
-    NaiveDate::from_ymd_opt(sign * year, digits(month)?, digits(day)?)
-}
-
-fn is_time_zone(text: &str) -> bool {
-    let minutes = || {
-        let (hours, minutes) = text.strip_prefix(['+', '-'])?.split_once(':')?;
-        let has_form = hours.len() == 2 && minutes.len() == 2;
-        let minutes = digits(minutes).filter(|&minutes| has_form && minutes < 60)?;
-        Some(digits(hours)? * 60 + minutes)
-    };
-    matches!(text, "" | "Z") || minutes().is_some_and(|minutes| minutes <= 14 * 60)
-}
-
-fn digits(text: &str) -> Option<u32> {
-    text.parse().ok().filter(|_| !text.starts_with('+'))
 }

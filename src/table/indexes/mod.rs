@@ -106,6 +106,7 @@ impl Table {
     }
 
     /// What its indexes take so far.
+    #[cfg(test)]
     pub fn index_bytes(&self) -> u64 {
         let used = || Some(self.indexes.as_ref()?.arena.get()?.as_ref()?.used());
         used().unwrap_or(0) as u64

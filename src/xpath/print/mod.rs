@@ -2,9 +2,10 @@
 //!
 //! `expressions.rs`, `flwor.rs`, `paths.rs` and `types.rs` print the grammar that both share,
 //! through `Notation`, which `xpath.rs` and `xquery.rs` implement. For XQuery, `prefixes.rs` keeps the
-//! request's prefixes apart from the service's, and `faults/` first rewrites what BaseX
+//! request's prefixes apart from the service's, `cells.rs` has a table's cells, and `faults/` first rewrites what BaseX
 //! would get wrong.
 
+mod cells;
 mod expressions;
 mod faults;
 mod flwor;

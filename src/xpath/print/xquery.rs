@@ -3,11 +3,12 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
+use super::cells;
 use super::faults::{Context, Faults, Printed};
 use super::prefixes::Prefixes;
 use super::{Notation, expressions, paths};
 use crate::xpath::ast::{Expr, Kind, Name, Position, Value};
-use crate::xpath::cell;
+use crate::xpath::cell::{self, Form};
 use crate::xpath::functions::Builtin;
 use crate::xpath::names::{DB_URI, FN_URI, RESERVED_URI, Role};
 use crate::xpath::scope::Scope;
@@ -198,11 +199,11 @@ impl XQuery {
         self.push(")");
     }
 
-    /// Each value follows its length, since any character that BaseX can write can be in a value.
-    fn cell(&mut self, values: &Option<Expr>) {
-        self.raw("string-join(data(");
+    fn cell(&mut self, values: &Option<Expr>, form: Form) {
+        let [before, after] = cells::around_values(form);
+        self.raw(&before);
         expressions::argument(self, values);
-        self.raw(") ! string() ! concat(string-length(.), ':', .))");
+        self.raw(&after);
     }
 
     /// Before BaseX 12 only admins may call `apply`, so an inline function stands in for it.
@@ -325,7 +326,10 @@ impl Notation for XQuery {
         let start = self.text.len();
         match &expr.kind {
             Kind::Parameter(_, value) => self.value(value),
-            Kind::Call(_, arguments) if cell::values(expr).is_some() => self.cell(&arguments[0]),
+            Kind::Call(_, arguments) if cell::parts(expr).is_some() => {
+                let form = cell::parts(expr).map_or(Form::Text, |(_, form)| form);
+                self.cell(&arguments[0], form);
+            }
             Kind::Call(name, arguments) if &*name.uri == DB_URI => {
                 self.index_lookup(name, arguments)
             }

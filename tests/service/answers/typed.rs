@@ -46,9 +46,9 @@ fn request(xpath: &str, extra: Value) -> Value {
     with(&json!({"database": DATABASE, "xpath": xpath}), extra)
 }
 
-/// Demands the same bytes of the native engine, a scan, and BaseX whole and split. Gives them.
+/// Demands the same bytes of the native engine, a scan of the files, and BaseX whole and split. Gives them.
 #[track_caller]
-fn on_every_engine(fields: &Value) -> Vec<u8> {
+pub fn same_everywhere(fields: &Value, files: &[PathBuf]) -> Vec<u8> {
     let native = SERVICE.query(fields.clone()).expect(200);
     let summary = SERVICE.summary(native.id());
     assert_eq!(summary["plan"]["engine"], "native", "{fields}");
@@ -61,10 +61,19 @@ fn on_every_engine(fields: &Value) -> Vec<u8> {
         let other = SERVICE.query(fields.clone()).expect(200);
         let [expected, actual] = [&native, &other].map(|it| scan::before_summary(&it.body));
         assert_eq!(difference(expected, actual), None, "{fields}");
-        assert_eq!(SERVICE.summary(other.id())["items"], summary["items"]);
+        let theirs = SERVICE.summary(other.id());
+        assert_eq!(
+            [&theirs["items"], &theirs["nulled"]],
+            [&summary["items"], &summary["nulled"]]
+        );
     }
-    assert_eq!(scan::compare(&SERVICE, fields, &FILES), Ok(true));
+    assert_eq!(scan::compare(&SERVICE, fields, files), Ok(true));
     native.body
+}
+
+#[track_caller]
+fn on_every_engine(fields: &Value) -> Vec<u8> {
+    same_everywhere(fields, &FILES)
 }
 
 fn rows(fields: &Value) -> Vec<Value> {
@@ -214,7 +223,23 @@ fn a_cell_that_does_not_fit_its_type_is_named() {
         ("col.a=a&type.a=int", "columns[0].type"),
         ("col.a=a&type.b=date", "type.b needs a col.b"),
         ("value_counts=true&format=raw", "value_counts needs"),
-        ("value_counts=true&col.a=a&col.b=b", "not of several"),
+        (
+            "value_counts=true&col.a=a&col.count=b",
+            "adds a column named 'count'",
+        ),
+        ("col.a=a&type.a=decimal(39,2)", "from 1 to 38"),
+        ("col.a=a&type.a=struct", "needs columns"),
+        (
+            "col.a=a&order_by=-b",
+            "names 'b', which is none of the columns: a",
+        ),
+        ("col.a=a&type.a=date[]&order_by=a", "is a list or a struct"),
+        ("order_by=value", "order_by needs columns"),
+        (
+            "auto_columns=true&format=xml",
+            "auto_columns needs the format",
+        ),
+        ("auto_columns=true&type.b=date", "type.b needs a col.b"),
         ("offset=-1", "offset"),
     ] {
         let answer = SERVICE.get(&format!("/v1/query?database=typed&xpath=.&{parameters}"));

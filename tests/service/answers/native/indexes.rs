@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::store::{ask, described, start_without_java};
+use crate::store::{ask, start_without_java};
 use crate::support::process::scratch_dir;
 
 fn people(range: std::ops::Range<u32>) -> String {
@@ -26,7 +26,8 @@ fn lookups_see_only_live_documents_before_and_after_their_indexes_are_built() {
         .each_ref()
         .map(|(name, text)| (*name, text.as_bytes()));
     service.put_all("db", &parts).expect(201);
-    assert_eq!(described(&service, "db")["index_bytes"], 0);
+    let index_bytes = || service.get("/v1/metrics").json()["index_bytes"].as_u64();
+    assert_eq!(index_bytes(), Some(0));
     let check = |copies: usize| {
         for _ in 0..20 {
             for xpath in [
@@ -45,7 +46,7 @@ fn lookups_see_only_live_documents_before_and_after_their_indexes_are_built() {
         }
     };
     check(2);
-    assert!(described(&service, "db")["index_bytes"].as_u64() > Some(1_000_000));
+    assert!(index_bytes() > Some(1_000_000));
     service
         .delete("/v1/databases/db/documents/b.xml")
         .expect(204);
