@@ -42,7 +42,8 @@ test-tools: setup-tools
 # SHARED names the folder of real data. SEED gives other queries.
 test-generated: setup
 	PATHFORK_SHARED=$(abspath $(SHARED)) PATHFORK_TEST_QUERIES=$(QUERIES) PATHFORK_TEST_SEED=$(SEED) \
-		PATHFORK_TEST_ENGINE=$(ENGINE) $(CARGO) test --locked --all-features --test real_data generated -- --nocapture
+		PATHFORK_TEST_SPLITS=$(QUERIES) PATHFORK_TEST_ENGINE=$(ENGINE) \
+		$(CARGO) test --locked --all-features --test real_data -- --nocapture generated hints::
 
 lint: setup-tools
 	$(CARGO) fmt --check

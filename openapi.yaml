@@ -1641,6 +1641,12 @@ paths:
             minimum: 1
           - type: 'null'
           description: 'With `xpath`: `auto` (the default), `none`, or N to cut after the Nth step as written.'
+      - name: as_written
+        in: query
+        description: '`true` gives a hint''s halves to BaseX with no help from the planner, as in the paper''s tables.'
+        required: false
+        schema:
+          type: boolean
       - name: partitions
         in: query
         description: By default the planner chooses.
@@ -1673,6 +1679,25 @@ paths:
           - jsonl
           - arrow
           - parquet
+          - feather
+      - name: auto_columns
+        in: query
+        description: '`true` infers columns and their types from all the rows. Those in `columns` come first.'
+        required: false
+        schema:
+          type: boolean
+      - name: order_by
+        in: query
+        description: |-
+          Sorts the rows by these columns, before `offset` and `limit`. A name with `-` before it sorts
+          in descending order, and nulls come last. In a URL, commas separate the names.
+        required: false
+        schema:
+          type: array
+          items:
+            type: string
+        style: form
+        explode: false
       - name: offset
         in: query
         description: Skip this many items. With `limit`, it gives pages.
@@ -1693,7 +1718,7 @@ paths:
         in: query
         description: |-
           `true` gives a row of `value` and `count` for each distinct string value, the most frequent
-          first. `offset` and `limit` then apply to these rows.
+          first. With several columns, a row has those and `count`. `offset` and `limit` then apply to these rows.
         required: false
         schema:
           type: boolean
@@ -2267,6 +2292,12 @@ paths:
             minimum: 1
           - type: 'null'
           description: 'With `xpath`: `auto` (the default), `none`, or N to cut after the Nth step as written.'
+      - name: as_written
+        in: query
+        description: '`true` gives a hint''s halves to BaseX with no help from the planner, as in the paper''s tables.'
+        required: false
+        schema:
+          type: boolean
       - name: partitions
         in: query
         description: By default the planner chooses.
@@ -2299,6 +2330,25 @@ paths:
           - jsonl
           - arrow
           - parquet
+          - feather
+      - name: auto_columns
+        in: query
+        description: '`true` infers columns and their types from all the rows. Those in `columns` come first.'
+        required: false
+        schema:
+          type: boolean
+      - name: order_by
+        in: query
+        description: |-
+          Sorts the rows by these columns, before `offset` and `limit`. A name with `-` before it sorts
+          in descending order, and nulls come last. In a URL, commas separate the names.
+        required: false
+        schema:
+          type: array
+          items:
+            type: string
+        style: form
+        explode: false
       - name: offset
         in: query
         description: Skip this many items. With `limit`, it gives pages.
@@ -2319,7 +2369,7 @@ paths:
         in: query
         description: |-
           `true` gives a row of `value` and `count` for each distinct string value, the most frequent
-          first. `offset` and `limit` then apply to these rows.
+          first. With several columns, a row has those and `count`. `offset` and `limit` then apply to these rows.
         required: false
         schema:
           type: boolean
@@ -2691,6 +2741,10 @@ paths:
               schema:
                 type: string
                 format: binary
+            application/vnd.apache.arrow.file:
+              schema:
+                type: string
+                format: binary
             application/vnd.apache.parquet:
               schema:
                 type: string
@@ -2713,6 +2767,7 @@ paths:
                           - number
                           - boolean
                           - array
+                          - object
                           - 'null'
                   summary:
                     $ref: '#/components/schemas/Summary'
@@ -3054,6 +3109,10 @@ paths:
               schema:
                 type: string
                 format: binary
+            application/vnd.apache.arrow.file:
+              schema:
+                type: string
+                format: binary
             application/vnd.apache.parquet:
               schema:
                 type: string
@@ -3076,6 +3135,7 @@ paths:
                           - number
                           - boolean
                           - array
+                          - object
                           - 'null'
                   summary:
                     $ref: '#/components/schemas/Summary'
@@ -3165,6 +3225,7 @@ components:
       - database
       - state
       - text
+      - hinted
       - items
       - total_ms
       - started_at_ms
@@ -3182,6 +3243,13 @@ components:
           oneOf:
           - $ref: '#/components/schemas/Mode'
           - type: 'null'
+        engine:
+          oneOf:
+          - $ref: '#/components/schemas/Engine'
+          - type: 'null'
+        hinted:
+          type: boolean
+          description: It is split by a hint.
         items:
           type: integer
           format: int64
@@ -3276,33 +3344,36 @@ components:
       type: object
       required:
       - name
-      - xpath
       properties:
         name:
           type: string
         xpath:
-          type: string
-          description: Evaluated on each item. With no `type`, its values become text, joined by `; `.
+          type:
+          - string
+          - 'null'
+          description: |-
+            Evaluated on each item. With no `type`, its values become text, joined by `; `. Without it,
+            the column only gives a `type` to the one of its name that a map or `auto_columns` makes.
         type:
           oneOf:
           - $ref: '#/components/schemas/ColumnType'
             description: 'A cell with no value is then null, or an empty list. In a URL: `type.NAME=…`.'
           - type: 'null'
+        columns:
+          type: array
+          items:
+            $ref: '#/components/schemas/Column'
+          description: 'A struct''s fields, each evaluated on each of its items. In a URL: `col.PARENT.CHILD=…`.'
       additionalProperties: false
     ColumnType:
       type: string
-      description: With `[]`, a cell is a list of all its values.
-      enum:
-      - string
+      description: With `?`, a value that does not cast is null. With `[]`, a cell is a list of all its values.
+      examples:
       - integer
-      - number
-      - boolean
-      - date
-      - string[]
-      - integer[]
-      - number[]
-      - boolean[]
-      - date[]
+      - date?
+      - decimal(18,4)
+      - struct[]
+      pattern: ^((string|integer|number|boolean|date|timestamp|decimal\( *[0-9]+ *, *[0-9]+ *\))\??|struct)(\[\])?$
     CommonPath:
       type: object
       required:
@@ -3541,6 +3612,18 @@ components:
           description: |-
             The first task of each operator, inputs first. Tasks whose text depends on an earlier
             result are left out.
+        columns:
+          type:
+          - array
+          - 'null'
+          items:
+            $ref: '#/components/schemas/Column'
+          description: With `auto_columns`, all the columns, as a request would name them.
+        hints:
+          type: array
+          items:
+            type: string
+          description: What `auto_columns` has kept as XML text.
     Fallback:
       type: string
       description: Why a plan was given up for a simpler one.
@@ -3647,6 +3730,23 @@ components:
       - jsonl
       - arrow
       - parquet
+      - feather
+    Hint:
+      type: object
+      description: A hint as the request has it. The plan's own `prefix` and `suffix` are what ran.
+      required:
+      - prefix
+      - suffix
+      - rewrites
+      properties:
+        prefix:
+          type: string
+        suffix:
+          type: string
+        rewrites:
+          type: array
+          items:
+            $ref: '#/components/schemas/Rewrite'
     ListedPath:
       type: object
       required:
@@ -3671,6 +3771,11 @@ components:
           description: |-
             The start of one of the values. For an element it is text of its own. Null if there is none,
             or if the token may not query.
+        padded_sample:
+          type:
+          - string
+          - 'null'
+          description: The sample with a space at each end at which its value has whitespace, if it has any.
         name:
           type: string
           description: The last step as the documents write it, with `@` before an attribute.
@@ -3867,6 +3972,7 @@ components:
       required:
       - mode
       - engine
+      - reused
       - partitions
       - image
       - reason
@@ -3894,6 +4000,14 @@ components:
           type:
           - string
           - 'null'
+        hint:
+          oneOf:
+          - $ref: '#/components/schemas/Hint'
+            description: Only for a request that is split by its hint.
+          - type: 'null'
+        reused:
+          type: boolean
+          description: 'In a summary: the partitions were those of an earlier request, so the prefix did not run.'
         queries:
           type: array
           items:
@@ -4100,6 +4214,11 @@ components:
             minimum: 1
           - type: 'null'
           description: 'With `xpath`: `auto` (the default), `none`, or N to cut after the Nth step as written.'
+        as_written:
+          type:
+          - boolean
+          - 'null'
+          description: '`true` gives a hint''s halves to BaseX with no help from the planner, as in the paper''s tables.'
         partitions:
           type:
           - integer
@@ -4142,6 +4261,20 @@ components:
           items:
             $ref: '#/components/schemas/Column'
           description: 'Makes a row of each item, for every format but `raw` and `xml`. In a URL: `col.name=…`.'
+        auto_columns:
+          type:
+          - boolean
+          - 'null'
+          description: '`true` infers columns and their types from all the rows. Those in `columns` come first.'
+        order_by:
+          type:
+          - array
+          - 'null'
+          items:
+            type: string
+          description: |-
+            Sorts the rows by these columns, before `offset` and `limit`. A name with `-` before it sorts
+            in descending order, and nulls come last. In a URL, commas separate the names.
         offset:
           type:
           - integer
@@ -4162,7 +4295,7 @@ components:
           - 'null'
           description: |-
             `true` gives a row of `value` and `count` for each distinct string value, the most frequent
-            first. `offset` and `limit` then apply to these rows.
+            first. With several columns, a row has those and `count`. `offset` and `limit` then apply to these rows.
         formula_guard:
           type:
           - boolean
@@ -4315,6 +4448,13 @@ components:
           description: The first of the machine's workers.
         state:
           $ref: '#/components/schemas/Standing'
+    Rewrite:
+      type: string
+      description: What the planner has done to a hint's halves.
+      enum:
+      - indexed_prefix
+      - child_steps
+      - later_cut
     RunningLoad:
       allOf:
       - $ref: '#/components/schemas/Loading'
@@ -4333,6 +4473,7 @@ components:
       - partition_sets
       - plans
       - buffers
+      - index_bytes
       properties:
         sessions:
           $ref: '#/components/schemas/Sessions'
@@ -4353,6 +4494,10 @@ components:
           $ref: '#/components/schemas/CachedPlans'
         buffers:
           $ref: '#/components/schemas/Buffers'
+        index_bytes:
+          type: integer
+          description: The indexes of values that queries have built, on disk.
+          minimum: 0
     Sessions:
       type: object
       description: The sessions that run clients' queries, over all workers.
@@ -4507,6 +4652,11 @@ components:
           type: string
         database:
           type: string
+        version:
+          type:
+          - string
+          - 'null'
+          description: The `ETag` of the database's version that answered. Pages fit together if theirs are equal.
         items:
           type: integer
           format: int64
@@ -4547,6 +4697,15 @@ components:
           items:
             $ref: '#/components/schemas/FallbackReport'
           description: The plans that were given up before the last.
+        nulled:
+          type: object
+          description: For each column whose type has `?`, how many values did not cast and became null.
+          additionalProperties:
+            type: integer
+            format: int64
+            minimum: 0
+          propertyNames:
+            type: string
     TaskReport:
       type: object
       required:

@@ -67,6 +67,8 @@ declare namespace Api {
     state: State;
     text: string;
     mode: Mode | null;
+    engine: Plan["engine"] | null;
+    hinted: boolean;
     items: number;
     total_ms: number;
     started_at_ms: number;
@@ -125,12 +127,14 @@ declare namespace Api {
     count: number;
     name: string;
     sample: string | null;
+    padded_sample?: string;
   }
 
   interface Column {
     name: string;
-    xpath: string;
+    xpath?: string | null;
     type?: string | null;
+    columns?: Column[];
   }
 
   interface Query {
@@ -140,11 +144,15 @@ declare namespace Api {
     suffix?: string | null;
     split?: string | number | null;
     partitions?: number | null;
+    as_written?: boolean | null;
     strategy?: string | null;
+    engine?: string | null;
     namespaces?: Record<string, string> | null;
     variables?: Record<string, unknown> | null;
     format?: string | null;
     columns?: Column[] | null;
+    auto_columns?: boolean | null;
+    order_by?: string[] | null;
     value_counts?: boolean | null;
     formula_guard?: boolean | null;
     wait?: boolean | null;
@@ -167,6 +175,8 @@ declare namespace Api {
     handed_over?: string | null;
     prefix?: string | null;
     suffix?: string | null;
+    hint?: { prefix: string; suffix: string; rewrites: string[] };
+    reused: boolean;
     queries?: string[];
     partitioning?: "hits" | "ranges" | "positions" | "operands" | null;
     partitions: number;
@@ -185,6 +195,8 @@ declare namespace Api {
     timings_ms: Record<Exclude<Phase, "render"> | "first_byte" | "total", number>;
     load_balance: number;
     hints: string[];
+    version?: string | null;
+    nulled?: Record<string, number>;
   }
 
   interface Step {

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-pub const DEFAULT: &str = "in-memory,pugixml,native,best-peer,server-image";
+pub const DEFAULT: &str = "in-memory,pugixml,native,best-peer,server-image,as-written";
 
 #[derive(Clone)]
 pub struct Column {
@@ -79,19 +79,25 @@ fn all() -> Vec<Column> {
         column(
             "server",
             "Server strategy",
-            Split(json!({"strategy": "server"})),
+            Split(json!({"strategy": "server", "as_written": true})),
             Total,
         ),
         column(
             "client",
             "Client strategy",
-            Split(json!({"strategy": "client"})),
+            Split(json!({"strategy": "client", "as_written": true})),
             Total,
         ),
         column(
             "server-image",
             "Server, with the image",
             Split(json!({"image": true})),
+            Total,
+        ),
+        column(
+            "as-written",
+            "The same, as written",
+            Split(json!({"image": true, "as_written": true})),
             Total,
         ),
         column(

@@ -75,9 +75,15 @@ fn run(options: &Options) -> Result<()> {
     let mut stock = Baseline::start(&work_dir.join("stock"));
     let client = Client::start_service(&data_dir, cores)?;
     header::print(cores, &stock.version()?, &datasets)?;
-    let needs_stock = [Table::Splits, Table::Frames, Table::Lookup, Table::Replicas]
-        .into_iter()
-        .any(wants);
+    let needs_stock = [
+        Table::Splits,
+        Table::Frames,
+        Table::Lookup,
+        Table::HintedLookup,
+        Table::Replicas,
+    ]
+    .into_iter()
+    .any(wants);
     loads::prepare(&datasets, &client, needs_stock.then_some(&mut stock))?;
 
     let mut answers = Answers::new();
@@ -88,6 +94,7 @@ fn run(options: &Options) -> Result<()> {
             client: &client,
             columns: &columns,
             runs: options.runs,
+            warm_ups: options.warm_ups,
         };
         let rows = table.print(&datasets, &queries, &mut answers)?;
         ratios::print(&rows);
@@ -100,6 +107,9 @@ fn run(options: &Options) -> Result<()> {
     }
     if wants(Table::Lookup) {
         lookup::print(&stock, &client, options.runs)?;
+    }
+    if wants(Table::HintedLookup) {
+        lookup::print_hinted(&stock, &client, options.runs)?;
     }
     if wants(Table::Polling) {
         polling::print(&client, options.runs)?;
@@ -149,6 +159,7 @@ fn runnable_queries(options: &Options, columns: &[Column]) -> Result<Vec<Query>>
             Table::Frames => !query.columns.is_empty(),
             Table::Scan => query.is_headline() || query.shape == Shape::Pubmed,
             Table::Lookup | Table::Polling | Table::Scaling => query.shape == Shape::Xmark,
+            Table::HintedLookup => query.shape == Shape::Pubmed,
             // It has its own query, and takes only the choice of data from here.
             Table::Memory => Some(query.key) == first_key,
         })

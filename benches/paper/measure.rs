@@ -9,7 +9,7 @@ use crate::report::Spread;
 /// What takes longer than one of these times is run at most so often.
 const SLOW_RUNS: [(Duration, u32); 2] = [(Duration::from_secs(1), 3), (Duration::from_secs(8), 1)];
 const WARM_UP_TIME: Duration = Duration::from_millis(1500);
-const MAX_WARM_UP_RUNS: u32 = 20;
+pub const MAX_WARM_UP_RUNS: u32 = 20;
 
 pub type Sink<'a> = &'a mut dyn FnMut(&[u8]);
 
@@ -47,6 +47,14 @@ pub fn warm_up(
     contender: &dyn Contender,
     expected: Option<Fingerprint>,
 ) -> Result<(Fingerprint, Duration)> {
+    warm_up_within(MAX_WARM_UP_RUNS, contender, expected)
+}
+
+pub fn warm_up_within(
+    most_runs: u32,
+    contender: &dyn Contender,
+    expected: Option<Fingerprint>,
+) -> Result<(Fingerprint, Duration)> {
     let mut fingerprinter = Fingerprinter::default();
     let started = Instant::now();
     contender.stream_items(&mut |chunk| fingerprinter.push(chunk))?;
@@ -54,7 +62,7 @@ pub fn warm_up(
     let answer = fingerprinter.finish();
     contender.check_plan()?;
     require_same(answer, expected.unwrap_or(answer))?;
-    for _ in 1..MAX_WARM_UP_RUNS {
+    for _ in 1..most_runs {
         if started.elapsed() >= WARM_UP_TIME {
             break;
         }

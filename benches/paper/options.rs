@@ -37,6 +37,9 @@ pub struct Options {
     /// Timed runs of each query; at most 3 of one that takes over 1 s, and 1 if it takes over 8 s
     #[arg(long, value_name = "N", default_value_t = 5, value_parser = value_parser!(u32).range(1..))]
     pub runs: u32,
+    /// The most warm-up runs of each cell of the splits table
+    #[arg(long, value_name = "N", default_value_t = crate::measure::MAX_WARM_UP_RUNS)]
+    pub warm_ups: u32,
     /// Only the queries and splits whose key begins with one of these
     #[arg(long, value_name = "KEY,…", value_delimiter = ',')]
     pub only: Vec<String>,
@@ -71,6 +74,8 @@ pub enum Table {
     Frames,
     /// Needs wrk
     Lookup,
+    /// Needs wrk and --pubmed
+    HintedLookup,
     /// Needs wrk
     Polling,
     /// Needs taskset and two cores

@@ -264,7 +264,7 @@ pub fn print(corpora: &[Corpus], files: &[PathBuf]) {
             .get(&format!("/v1/databases/{}", corpus.name))
             .json();
         let [image, table] = ["image_bytes", "table_bytes"].map(|own| about[own].as_f64().unwrap());
-        let indexes = service.get("/v1/metrics").json()["index_bytes"]
+        let indexes = service.get("/v1/stats").json()["index_bytes"]
             .as_f64()
             .unwrap();
         let shares = [image + table, image + table + indexes]

@@ -123,8 +123,8 @@ scenario("explains another client's hinted query, and runs it whole", "/", async
   const sent = page.waitForRequest("**/v1/query");
   await press(page, "Run whole and compare");
   const { xpath, split, image, partitions, prefix } = (await sent).postDataJSON();
-  assert.deepEqual([xpath, split, image, partitions, prefix], ["(//book)/title", "none", false, undefined, undefined]);
-  await see(page, "Both gave 300 items.");
+  assert.deepEqual([xpath, split, image, partitions, prefix], ["//book/title", "none", false, undefined, undefined]);
+  await see(page, "All gave 300 items.");
 });
 
 scenario("every example finds something in namespaced data", "/#/console", async (page) => {

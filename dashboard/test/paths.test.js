@@ -63,7 +63,9 @@ test("writes steps for the form's namespaces", () => {
 
 test("makes columns from the rows' point of view, and moves them to other rows", () => {
   const title = columnFor(at("//book/title"), [at("//book")], [], {});
+  assert.ok(title);
   const other = columnFor(at("//by/title"), [at("//book")], [title], {});
+  assert.ok(other);
   const free = { name: "n", xpath: "by[1]", type: "string" };
   assert.deepEqual(other, { name: "by_title", xpath: "by/title", type: "string[]" });
   const move = { root, from: [at("//book")], to: at("//by"), bindings: {} };

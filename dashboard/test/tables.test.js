@@ -108,6 +108,51 @@ scenario("builds a table by keyboard, with names that complete", "/#/console", a
   assert.deepEqual(await cells(page, 0), ["1", "A; B", "83"]);
 });
 
+scenario("makes all the columns by one click, nests one, and sorts by a header", "/#/console", async (page) => {
+  await page.getByRole("treeitem").first().waitFor();
+  await xpathField(page).fill("//book");
+  await press(page, "Make all columns");
+  await see(page, "250 rows in");
+  assert.deepEqual(await cells(page, 0), ["1", "1800", 'Tïtle "0"', "[]"]);
+  const sorter = page.getByRole("columnheader").getByRole("button", { name: "year" });
+  for (const [direction, first] of [
+    ["ascending", "1800"],
+    ["descending", "2049"],
+  ]) {
+    await sorter.click();
+    await page.locator(`th[aria-sort=${direction}]`).waitFor();
+    await see(page, "250 rows in");
+    assert.equal((await cells(page, 0))[1], first);
+  }
+  await press(page, "Last");
+  await see(page, "201–250 of 250");
+  assert.equal((await cells(page, 49))[1], "null");
+
+  await column(page, "by").getByLabel("Type").selectOption("struct");
+  await press(page, "Add a field");
+  await page.keyboard.type("size");
+  await column(page, "size").getByLabel("Value").fill("string-length()");
+  await column(page, "size").getByLabel("Type").selectOption("integer");
+  await page
+    .getByLabel("Sort by", { exact: true })
+    .evaluate((/** @type {HTMLInputElement} */ field) => (field.value = ""));
+  await press(page, "Run");
+  await see(page, "{size: 2}");
+  await page.reload();
+  await press(page, "Run");
+  await see(page, "{size: 2}");
+});
+
+scenario(
+  "infers the columns of a link when it is run, and counts what became null",
+  `${LINK}&auto_columns=true&col.n=title&type.n=date?`,
+  async (page) => {
+    await press(page, "Run");
+    await see(page, "250 values did not fit");
+    assert.deepEqual(await cells(page, 1), ["2", 'Tïtle "1"', "null", "null", "A; B"]);
+  },
+);
+
 scenario("keeps the query in the URL and in the history, and runs no link", LINK, async (page) => {
   let queries = 0;
   page.on("request", (request) => (queries += Number(request.url().endsWith("/v1/query"))));
@@ -141,7 +186,7 @@ scenario("names a column's faults, and shows every digit", LINK, async (page) =>
   const value = column(page, "year").getByLabel("Value");
   for (const [xpath, expected] of /** @type {const} */ ([
     ["9007199254740993", "9007199254740993"],
-    ["@yaer", /Hint:.*year/],
+    ["@yaer", /Advice:.*year/],
     ["title", "invalid_cell"],
     ["1 + nothing()", "columns[1]"],
   ])) {

@@ -2,19 +2,19 @@
 //!
 //! `dead_ends.rs` follows a query and its columns along the paths of the data's `shape.rs`, to the steps
 //! that can match nothing, or that pass over their name in another namespace. `nearest.rs` finds what
-//! such a step may have meant, and `hints.rs` and `namespaces.rs` word that. `roots.rs` finds the paths
+//! such a step may have meant, and `remarks.rs` and `namespaces.rs` word that. `roots.rs` finds the paths
 //! that see one document of several. All this is done once for each plan.
 //!
-//! The rest is called on once a query has ended. `names.rs` explains an empty answer that has no hint
+//! The rest is called on once a query has ended. `names.rs` explains an empty answer that has no remark
 //! yet, by its names alone. `habits.rs` rewrites a query that failed because it relies on XPath 1.0's
 //! conversions.
 
 mod dead_ends;
 mod habits;
-mod hints;
 mod names;
 mod namespaces;
 mod nearest;
+mod remarks;
 mod roots;
 mod shape;
 #[cfg(test)]
@@ -23,8 +23,8 @@ mod tests;
 use crate::statistics::NodeKind;
 use crate::xpath::ast::{Expr, NodeTest};
 pub use habits::explain_habit;
-pub use hints::{for_missed_namesakes, for_steps, for_unsure_namespaces, has_dead_end};
 pub use names::for_missing_names;
+pub use remarks::{for_missed_namesakes, for_steps, for_unsure_namespaces, has_dead_end};
 pub use roots::for_inner_roots;
 pub use shape::{Shape, Uris};
 

@@ -21,13 +21,13 @@ pub fn for_missing_names(query: &Expr, statistics: &Statistics) -> Vec<String> {
         let namesakes: Vec<&PathFacts> = of_kind()
             .filter(|path| path.local() == name.local)
             .collect();
-        let hint = match namesakes.is_empty() {
+        let remark = match namesakes.is_empty() {
             true => near_miss(kind, name, &paths.facts),
             false => wrong_namespace(kind, name, &namesakes, statistics),
         };
-        advice.extend(hint.filter(|hint| !advice.contains(hint)));
+        advice.extend(remark.filter(|remark| !advice.contains(remark)));
     }
-    super::hints::fitting(advice.into_iter().take(MAX_ADVICE))
+    super::remarks::fitting(advice.into_iter().take(MAX_ADVICE))
 }
 
 /// Advises on the first name in no namespace that the database seems to have only in some.

@@ -4,8 +4,8 @@
 
 use std::collections::BTreeSet;
 
-use super::hints::{shortened, shortened_to};
 use super::names::written;
+use super::remarks::{shortened, shortened_to};
 use crate::statistics::NodeKind;
 use crate::xpath::ast::Name;
 

@@ -8,7 +8,7 @@ use crate::xpath::functions::Builtin;
 
 const MAX_QUOTED_CHARS: usize = 80;
 
-/// Gives a hint on the first such path, for data that has several documents.
+/// Gives a remark on the first such path, for data that has several documents.
 pub fn for_inner_roots(question: &Question) -> Option<String> {
     let in_column = || {
         question

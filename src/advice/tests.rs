@@ -1,4 +1,4 @@
-//! Which steps get a hint, and which must not.
+//! Which steps get a remark, and which must not.
 
 use super::{Question, Shape, Uris, for_steps};
 use crate::statistics::{NodeKind, PathFacts, Paths};
@@ -9,7 +9,7 @@ use crate::xpath::{Scope, parse};
 const PATHS: &str = "dblp .article ..@key ..author ..title ...i ..info ...year ..x:note \
     .book ..@key ..editor ..isbn ..title";
 
-fn hints(query: &str, column: Option<&str>) -> Vec<String> {
+fn remarks(query: &str, column: Option<&str>) -> Vec<String> {
     let facts = |kind, depth, name: &str| PathFacts::new(kind, depth, name.into(), 1);
     let named = PATHS.split(' ').map(|entry| {
         let name = entry.trim_start_matches('.');
@@ -86,16 +86,16 @@ fn a_dead_end_gets_the_real_path() {
         ("id('a')", Some("titel"), "Did you mean `title`?"),
         ("/book", Some("titel"), "Did you mean `/dblp/book`?"),
     ] {
-        let hints = hints(query, column);
+        let remarks = remarks(query, column);
         assert!(
-            hints.len() == 1 && hints[0].contains(wanted),
-            "{query}: {hints:?}"
+            remarks.len() == 1 && remarks[0].contains(wanted),
+            "{query}: {remarks:?}"
         );
     }
 }
 
 #[test]
-fn what_may_match_or_is_not_needed_gets_no_hint() {
+fn what_may_match_or_is_not_needed_gets_no_remark() {
     for (query, column) in [
         ("/dblp/*", Some("isbn")),
         ("//article", Some("(author | editor)[1]")),
@@ -126,6 +126,6 @@ fn what_may_match_or_is_not_needed_gets_no_hint() {
         ("json-to-xml('{}') ! /*:map", None),
         ("root(//i)/dblp", None),
     ] {
-        assert_eq!(hints(query, column), [""; 0], "{query}");
+        assert_eq!(remarks(query, column), [""; 0], "{query}");
     }
 }

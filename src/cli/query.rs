@@ -94,8 +94,8 @@ async fn query(args: &Args) -> Result<(), BoxError> {
             if args.timings {
                 client::note(summary.report());
             }
-            for hint in &summary.hints {
-                client::note(format_args!("hint: {hint}"));
+            for remark in &summary.hints {
+                client::note(format_args!("advice: {remark}"));
             }
             notes = args.fields.common.notes(&summary.nulled);
             if let Some(problem) = summary.error {

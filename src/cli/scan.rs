@@ -250,12 +250,12 @@ impl Job {
         record.finish(answered.as_ref().err());
         match answered {
             Ok(notes) => {
-                record.set_advice([request.notes.clone(), record.advice(), notes.hints].concat());
+                record.set_advice([request.notes.clone(), record.advice(), notes.remarks].concat());
                 printer.finish(&format.closing(|| record.report().0))?;
                 if !is_quiet {
                     report::note(notes.findings.all());
-                    for hint in record.advice() {
-                        client::note(format_args!("hint: {hint}"));
+                    for remark in record.advice() {
+                        client::note(format_args!("advice: {remark}"));
                     }
                     fields.notes(&nulled).iter().for_each(client::note);
                 }

@@ -26,6 +26,9 @@ pub struct Request {
     pub scope: Scope,
     pub partitions: Option<usize>,
     pub strategy: Strategy,
+    /// The client has chosen the strategy, so it holds even for a single partition.
+    pub has_strategy: bool,
+    pub as_written: bool,
     pub shape: Shape,
     pub timeout: Duration,
     /// The inference of columns has taken this much of it.
@@ -113,7 +116,7 @@ impl Request {
         columns::row(&self.columns, &self.scope, &self.shape)
     }
 
-    /// The parsed query with each column's own XPath, for hints.
+    /// The parsed query with each column's own XPath, for advice.
     pub fn question(&self, query: &Query) -> Result<Question> {
         Ok(Question {
             query: query.unsplit(),

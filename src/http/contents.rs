@@ -115,7 +115,9 @@ pub async fn list_paths(
         let mut paths = outline.page(offset, limit);
         // A token that may only manage a database must not read its values.
         if !grant.allows(Right::Query, &name) {
-            paths.iter_mut().for_each(|path| path.sample = None);
+            paths
+                .iter_mut()
+                .for_each(|path| (path.sample, path.padded_sample) = (None, None));
         }
         let page = PathPage {
             total: outline.total(),

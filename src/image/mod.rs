@@ -2,7 +2,7 @@
 //! byte range.
 //!
 //! A node's text is a slice of its document's text, so answering with nodes is copying.
-//! `docs/engines/image.md` describes the file.
+//! `docs/internals/image.md` describes the file.
 //!
 //! The text comes from BaseX, or from the XML reader through `serializer.rs`, `shown.rs` and
 //! `transcript.rs`. `draft.rs` writes it, and has `scan.rs` number its nodes into the blocks of

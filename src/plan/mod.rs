@@ -25,7 +25,7 @@ use partitioning::{Split, split};
 pub use reason::Reason;
 use rules::Selection;
 pub use tree::{Estimates, Mode, PlanReport, Strategy};
-use tree::{Node, Operator, Returns, Source};
+use tree::{HintReport, Node, Operator, Returns, Source};
 
 /// A hinted split gets several partitions per lane, so that early output flows and one slow
 /// partition does not idle the other lanes.
@@ -61,6 +61,8 @@ pub struct Situation<'a> {
     /// This many tasks run at once.
     pub lanes: usize,
     pub partitions: Option<usize>,
+    /// A hint's halves must not be rewritten.
+    pub as_written: bool,
     /// The limit counts rows.
     pub limit: Option<u64>,
     /// To BaseX, each cell of a row is an item.
@@ -83,9 +85,10 @@ pub struct Plan {
     /// The answer can depend on a machine's time zone.
     pub uses_time_zone: bool,
     /// This is advice for a person, which the executor adds.
-    pub hints: Vec<String>,
+    pub advice: Vec<String>,
     /// The native engine could have run, but does not take this construct.
     pub handed_over: Option<Unsupported>,
+    hint: Option<HintReport>,
     delivery: Delivery,
 }
 
@@ -113,9 +116,18 @@ pub fn plan(query: &Query, row: Option<Expr>, situation: &Situation<'_>) -> Plan
         }
     };
     let mut plan = Plan::whole(analysis::mapped(query, row.clone()), situation);
+    let written = split.as_ref().ok().map(|(split, tail)| {
+        let suffix = analysis::path(split.steps.iter().chain(tail).cloned().collect());
+        (split.prefix.to_string(), suffix.to_string())
+    });
     match split.and_then(|split| split::with_row(split, row)) {
         Ok((split, tail)) => {
-            let source = rules::suffix_of(split, &plan.query, situation);
+            let (source, rewrites) = rules::suffix_of(split, tail.as_ref(), &plan.query, situation);
+            plan.hint = written.map(|(prefix, suffix)| HintReport {
+                prefix,
+                suffix,
+                rewrites,
+            });
             plan.root = Selection::of(source).items(tail, plan.delivery);
         }
         Err(reason) => plan.reason = reason,
@@ -145,7 +157,8 @@ impl Plan {
             reason: Reason::Hinted,
             estimates: None,
             handed_over: None,
-            hints: Vec::new(),
+            hint: None,
+            advice: Vec::new(),
             repeatable: analysis::is_repeatable(&query),
             uses_time_zone: analysis::uses_time_zone(&query),
             delivery,
@@ -159,7 +172,8 @@ impl Plan {
             root: delivery.of_one_task(Source::Whole(self.query.clone())),
             reason,
             handed_over: self.handed_over.clone(),
-            hints: self.hints.clone(),
+            advice: self.advice.clone(),
+            hint: None,
             delivery,
             ..*self
         }
@@ -175,7 +189,7 @@ impl Plan {
 
     /// Whether it serves any other values of the request's variables. Its `query` has only the first ones.
     pub fn takes_any_values(&self) -> bool {
-        self.hints.is_empty()
+        self.advice.is_empty()
             && matches!(&self.root.operator, Operator::Native(own) if own.program.takes_any_values)
     }
 

@@ -37,6 +37,7 @@ fn plan_of(heading: &str, database: &str, statistics: &Arc<Statistics>) -> Plan 
         partitions: setting("partitions="),
         limit: setting("limit=").map(|limit| limit as u64),
         cells_per_row: 1,
+        as_written: setting("as_written=") == Some(1),
         image: setting("image=") != Some(0),
         native: None,
     };

@@ -14,6 +14,10 @@ use crate::xpath::ast::{Expr, Kind};
 use crate::xpath::cell::{self, Form};
 use crate::xpath::functions::Builtin;
 
+/// Compiling a query of so many parts takes about a tenth as long as reading a usual batch.
+const PARTS_PER_SCALE: usize = 256;
+const MAX_BATCH_SCALE: usize = 8;
+
 /// The URIs of the documents, `db:text` and the summary know the files by this name.
 pub const DATABASE: &str = "scan";
 
@@ -103,6 +107,8 @@ impl Course {
         let small = |rows: u64| (rows < u32::MAX.into()).then_some(rows);
         if let Some(reach) = Reach::in_batches(&items) {
             (course.reach, course.merge) = (reach.with_values(), Merge::Rows);
+            course.reach.batch_scale =
+                (analysis::size(&items) / PARTS_PER_SCALE).clamp(1, MAX_BATCH_SCALE);
             (course.evaluation.query, course.most_rows) = (items, most_rows);
             course.evaluation.limit = small(limit.min(most_rows));
             return Ok(course);

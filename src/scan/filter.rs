@@ -49,6 +49,8 @@ pub struct Filter<'a, S> {
     may_cut: bool,
     elements_left: usize,
     batch_elements: usize,
+    /// Batches are this many times their usual size.
+    batch_scale: usize,
     /// So many elements have been read, the roots aside.
     inner_elements: u64,
     pub documents: u64,
@@ -86,6 +88,7 @@ impl<'a, S: ChunkSink> Filter<'a, S> {
             may_cut,
             elements_left: 1,
             batch_elements: 1,
+            batch_scale: reach.batch_scale,
             inner_elements: 0,
             documents: 0,
             inherited: &reach.inherited,
@@ -178,12 +181,12 @@ impl<'a, S: ChunkSink> Filter<'a, S> {
 
     #[inline(always)]
     fn is_due(&self) -> bool {
-        self.elements_left == 0 || self.serializer.held_bytes() >= BATCH_BYTES
+        self.elements_left == 0 || self.serializer.held_bytes() >= BATCH_BYTES * self.batch_scale
     }
 
     #[cold]
     fn cut(&mut self) -> io::Result<()> {
-        self.batch_elements = BATCH_ELEMENTS.min(2 * self.batch_elements);
+        self.batch_elements = (BATCH_ELEMENTS * self.batch_scale).min(2 * self.batch_elements);
         self.elements_left = self.batch_elements;
         if self.serializer.has_news() {
             let names = &self.names;
@@ -236,8 +239,9 @@ impl<'a, S: ForkingSink> Forking for Filter<'a, S> {
             written: self.written,
             keeps_attribute: false,
             may_cut: self.may_cut,
-            elements_left: BATCH_ELEMENTS,
-            batch_elements: BATCH_ELEMENTS,
+            elements_left: BATCH_ELEMENTS * self.batch_scale,
+            batch_elements: BATCH_ELEMENTS * self.batch_scale,
+            batch_scale: self.batch_scale,
             inner_elements: 0,
             documents: 0,
             inherited: self.inherited,

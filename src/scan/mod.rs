@@ -5,7 +5,7 @@
 //! element, and [`filter`] passes on only those nodes, as the text of an image. Each [`batch`] between
 //! two cuts gets a node table of its own, on which [`evaluation`] runs the native engine. If
 //! [`barriers`] finds a sort or a grouping, the batches meet in its state, in [`rearranging`].
-//! [`sightings`] notes the paths that hints need, and [`naming`] names the documents. A load finds
+//! [`sightings`] notes the paths that remarks need, and [`naming`] names the documents. A load finds
 //! its records in the same way, through [`picker`].
 //!
 //! [`lanes`] read the [`inputs`] on several threads, with [`read_ahead`] where cores are left, and
@@ -76,7 +76,7 @@ pub struct Settings {
 #[derive(Default)]
 pub struct Notes {
     pub findings: Findings,
-    pub hints: Vec<String>,
+    pub remarks: Vec<String>,
 }
 
 /// What the threads of one scan share.
@@ -231,15 +231,16 @@ impl Answer<'_> {
             }
         }
         (self.notes.findings).merge(std::mem::take(&mut self.naming.findings));
-        self.notes.hints = self
+        self.notes.remarks = self
             .scan
             .settings
             .sightings
-            .hints(has_read_all, self.documents > 1);
+            .remarks(has_read_all, self.documents > 1);
         let rules = &self.scan.settings.rules;
         if !has_read_all && (rules.repair || rules.skip_bad) {
-            let hint = "The scan ended early, so it may have mended or left out more than it says.";
-            self.notes.hints.push(hint.to_owned());
+            let remark =
+                "The scan ended early, so it may have mended or left out more than it says.";
+            self.notes.remarks.push(remark.to_owned());
         }
         match std::mem::replace(&mut self.merge, Merge::Rows) {
             Merge::Fold(fold) => {

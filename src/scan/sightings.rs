@@ -1,4 +1,4 @@
-//! The paths that a scan meets, from which it gives the hints that a service takes from its
+//! The paths that a scan meets, from which it gives the remarks that a service takes from its
 //! statistics. Each lane's [`lookout`] notes them.
 //!
 //! All paths are only noted for as long as the query has a dead end among them, which for most queries
@@ -18,7 +18,7 @@ use crate::hashing::HashSet;
 use crate::statistics::{Draft, NodeKind, PathId};
 use lookout::Lookout;
 
-/// Data with more paths gets no hints, here as in a service.
+/// Data with more paths gets no remarks, here as in a service.
 const MAX_PATHS: usize = 20_000;
 
 pub struct Sightings {
@@ -44,14 +44,14 @@ impl Sightings {
     }
 
     /// `is_whole` says that all the input has been read.
-    pub fn hints(&self, is_whole: bool, has_several_documents: bool) -> Vec<String> {
+    pub fn remarks(&self, is_whole: bool, has_several_documents: bool) -> Vec<String> {
         let on_roots = advice::for_inner_roots(&self.question).filter(|_| has_several_documents);
         let seen = self.seen.lock();
-        let hints = |shape: &Shape<'_>| match self.is_settled.load(Relaxed) {
+        let remarks = |shape: &Shape<'_>| match self.is_settled.load(Relaxed) {
             true => advice::for_missed_namesakes(&self.question, shape),
             false => advice::for_steps(&self.question, shape),
         };
-        let on_steps = seen.as_ref().map(|seen| ask(seen, is_whole, hints));
+        let on_steps = seen.as_ref().map(|seen| ask(seen, is_whole, remarks));
         on_roots
             .into_iter()
             .chain(on_steps.into_iter().flatten())

@@ -103,9 +103,16 @@ impl Draft {
     }
 
     pub fn offer_sample(&mut self, path: PathId, value: &str) {
-        let sample = start(value, SAMPLED_CHARS).trim_start_matches(SPACES);
-        let sample = start(sample, SAMPLE_CHARS).trim_end_matches(SPACES);
-        self.paths[path].sample = (!sample.is_empty()).then(|| sample.into());
+        let read = start(value, SAMPLED_CHARS);
+        let text = read.trim_start_matches(SPACES);
+        let sample = start(text, SAMPLE_CHARS).trim_end_matches(SPACES);
+        let ends_in_space = read.chars().count() < SAMPLED_CHARS
+            && text.len() > sample.len()
+            && text.trim_end_matches(SPACES) == sample;
+        let [before, after] =
+            [text.len() < read.len(), ends_in_space].map(|has| if has { " " } else { "" });
+        self.paths[path].sample =
+            (!sample.is_empty()).then(|| [before, sample, after].concat().into());
     }
 
     /// The summary of what has been counted so far.

@@ -34,7 +34,7 @@ pub struct PathFacts {
     pub is_on_spine: bool,
     /// Of BaseX's paths, only those have one whose nodes are on the spine, and in one namespace.
     pub uri: Option<Arc<str>>,
-    /// The start of one of the values, if one was looked for.
+    /// The start of one of the values, if one was looked for. Whitespace at either end is one space.
     #[serde(skip)]
     pub sample: Option<Arc<str>>,
 }
@@ -76,6 +76,9 @@ pub struct Paths {
     /// Each name is here, and whether a node of that name has child elements.
     #[serde(skip)]
     names: OnceLock<HashMap<String, bool>>,
+    /// Each element's local name is here, and whether all such elements hold only text.
+    #[serde(skip)]
+    leaves: OnceLock<HashMap<String, bool>>,
 }
 
 /// Paths in ascending order, each with the number of nodes expected there.
@@ -112,11 +115,11 @@ impl Paths {
                 links[parent].nodes += nodes;
             }
         }
-        let names = OnceLock::new();
         (!facts.is_empty()).then_some(Self {
             facts,
             links,
-            names,
+            names: OnceLock::new(),
+            leaves: OnceLock::new(),
         })
     }
 
@@ -166,6 +169,22 @@ impl Paths {
     /// Whether any element with this name, which has no prefix, has an element inside.
     pub fn has_child_elements(&self, name: &str) -> bool {
         self.names().get(name) == Some(&true)
+    }
+
+    /// Whether some elements have this local name, and none has an element, a comment or an instruction inside.
+    pub fn holds_only_text(&self, local: &str) -> bool {
+        let leaves = self.leaves.get_or_init(|| {
+            let is_text =
+                |id: usize| matches!(self.facts[id].kind, NodeKind::Text | NodeKind::Attribute);
+            let mut leaves: HashMap<String, bool> = HashMap::new();
+            let all = self.facts.iter().enumerate();
+            for (id, path) in all.filter(|(_, path)| path.kind == NodeKind::Element) {
+                *leaves.entry(path.local().to_owned()).or_insert(true) &=
+                    self.children(id).all(is_text);
+            }
+            leaves
+        });
+        leaves.get(local) == Some(&true)
     }
 
     pub fn written_names(&self) -> impl Iterator<Item = &str> {

@@ -5,7 +5,7 @@
 //! some segments in order, each as a [`member`] that says which of its documents are live. An
 //! [`addition`] makes the next snapshot from one and new segments, and [`merge`] makes one with the same
 //! documents in fewer segments. [`source`] gives a document back as XML, for a merge or for BaseX.
-//! `docs/segments.md` describes the files.
+//! `docs/internals/segments.md` describes the files.
 
 mod addition;
 mod documents;

@@ -4,7 +4,7 @@
 //! root. By PRE value the table gives a node's tag, size and parent. By tag it lists the elements and
 //! attributes, each with a fingerprint of its value. The values themselves are in the image, and
 //! [`indexes`] of them are built on demand.
-//! A [`Collection`] reads the tables of several segments as one. `docs/segments.md` describes the file.
+//! A [`Collection`] reads the tables of several segments as one. `docs/internals/segments.md` describes the file.
 
 mod build;
 mod census;

@@ -102,6 +102,10 @@ impl Record {
         self.measured.lock().has_database = true;
     }
 
+    pub fn set_version(&self, etag: String) {
+        self.measured.lock().summary.version = Some(etag);
+    }
+
     pub fn add_retry(&self) {
         self.measured.lock().retries += 1;
     }
@@ -243,6 +247,8 @@ impl Record {
             state: measured.outcome.state,
             text: measured.text(BRIEF_CHARS),
             mode: measured.summary.plan.as_ref().map(|plan| plan.mode),
+            engine: measured.summary.plan.as_ref().map(|plan| plan.engine),
+            hinted: (measured.summary.plan.as_ref()).is_some_and(|plan| plan.hint.is_some()),
             items: measured.summary.items,
             total_ms: self.timings_of(&measured).total,
             started_at_ms: self.started_at_ms,

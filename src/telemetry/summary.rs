@@ -7,12 +7,15 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::error::{Code, Error};
+use crate::plan::tree::Engine;
 use crate::plan::{Mode, PlanReport};
 
 #[derive(Clone, Default, Serialize, ToSchema)]
 pub struct Summary {
     pub id: String,
     pub database: String,
+    /// The `ETag` of the database's version that answered. Pages fit together if theirs are equal.
+    pub version: Option<String>,
     /// Items in the answer.
     pub items: u64,
     /// Those of them that were copied from the image.
@@ -115,6 +118,9 @@ pub struct Brief {
     /// The first 300 characters of the XPath.
     pub text: String,
     pub mode: Option<Mode>,
+    pub engine: Option<Engine>,
+    /// It is split by a hint.
+    pub hinted: bool,
     pub items: u64,
     pub total_ms: f64,
     /// Since 1970.

@@ -89,7 +89,7 @@ fn run(database: &str, contents: &[Vec<u8>], queries: usize) -> Tally {
     tally
 }
 
-fn unpacked(file: &str) -> Vec<u8> {
+pub fn unpacked(file: &str) -> Vec<u8> {
     let bytes = fs::read(shared(&format!("data/{file}"))).unwrap();
     if !file.ends_with(".xz") {
         return bytes;

@@ -9,6 +9,7 @@ mod support;
 mod conformance;
 mod data_frames;
 mod generated;
+mod hints;
 mod inputs;
 mod scans;
 mod xmlconf;
@@ -210,7 +211,7 @@ fn real_files_load_whole() {
     }
     let hint = command(&["query", "plays", "//speaker"]).unwrap();
     assert!(
-        hint.starts_with("hint:") && hint.contains("http://www.tei-c.org/ns/1.0"),
+        hint.starts_with("advice:") && hint.contains("http://www.tei-c.org/ns/1.0"),
         "{hint}"
     );
     let refusal = command(&["load", "rootless", "dblp-no-root"]).unwrap_err();

@@ -12,6 +12,7 @@ mod cli;
 mod fixture;
 mod guards;
 mod loads;
+mod manual;
 mod relay;
 mod scanning;
 mod serving;

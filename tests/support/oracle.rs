@@ -24,14 +24,18 @@ pub fn with(base: &Value, extra: Value) -> Value {
     merged
 }
 
-/// The request in both strategies, with each number of partitions.
+/// The request in both strategies, with each number of partitions. With the last, it is also as written.
 pub fn partitioned(fields: &Value, counts: &[u32]) -> Vec<Value> {
     let variant =
         |strategy, count| with(fields, json!({"strategy": strategy, "partitions": count}));
-    STRATEGIES
+    let all = STRATEGIES
         .iter()
-        .flat_map(|strategy| counts.iter().map(move |count| variant(strategy, count)))
-        .collect()
+        .flat_map(|strategy| counts.iter().map(move |count| variant(strategy, count)));
+    let as_written = with(
+        fields,
+        json!({"as_written": true, "partitions": counts.last()}),
+    );
+    all.chain([as_written]).collect()
 }
 
 /// The request with and without the image.

@@ -64,7 +64,10 @@ pub fn print(
             for strategy in &options.strategies {
                 let request = client.query(
                     query.shape,
-                    &[&split.fields(), &json!({"strategy": strategy})],
+                    &[
+                        &split.fields(),
+                        &json!({"strategy": strategy, "as_written": true}),
+                    ],
                 );
                 let summaries =
                     summaries(&request, query, options.runs, answers).map_err(about(split.key))?;

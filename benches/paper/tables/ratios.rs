@@ -9,6 +9,8 @@ const NOTICEABLE_MS: f64 = 2.0;
 const OVER_SOCKET: f64 = 20.0;
 /// A shorter query ends before a second thread has much to do.
 const LONG_MS: f64 = 20.0;
+/// A split may take this long for its further round trips.
+const ALLOWED_MS: f64 = 10.0;
 
 pub fn print(rows: &[Row<'_>]) {
     let whole: Vec<&Row<'_>> = rows.iter().filter(|row| !row.is_split).collect();
@@ -50,6 +52,14 @@ pub fn print(rows: &[Row<'_>]) {
         (
             "The best of the paper's splits of each costly XMark query, over stock BaseX",
             geometric_mean(headline().filter_map(|row| best_split(row.query, rows))),
+        ),
+        (
+            "The slowest split's time, less 10 ms, over that of stock BaseX's whole query",
+            (rows.iter().filter(|row| row.is_split))
+                .filter_map(|row| {
+                    Some((row.medians_ms.get("server-image")? - ALLOWED_MS) / row.stock_ms)
+                })
+                .reduce(f64::max),
         ),
     ];
     report::begin_table("In sum", "Means are geometric.", &["Measure", "Ratio"]);

@@ -71,6 +71,7 @@ pub struct Table<'a> {
     pub client: &'a Client,
     pub columns: &'a [Column],
     pub runs: u32,
+    pub warm_ups: u32,
     pub work_dir: &'a Path,
 }
 
@@ -266,12 +267,13 @@ impl<'a> Table<'a> {
         stock: &mut Series<'s>,
         others: &mut [Series<'s>],
     ) -> Result<Fingerprint> {
-        let (expected, first_run) =
-            measure::warm_up(&*stock.contender, None).map_err(about(&stock.name))?;
+        let (expected, first_run) = measure::warm_up_within(self.warm_ups, &*stock.contender, None)
+            .map_err(about(&stock.name))?;
         let mut runs = vec![measure::affordable_runs(self.runs, first_run)];
         for series in others.iter() {
-            let (_, first_run) = measure::warm_up(&*series.contender, Some(expected))
-                .map_err(about(&series.name))?;
+            let (_, first_run) =
+                measure::warm_up_within(self.warm_ups, &*series.contender, Some(expected))
+                    .map_err(about(&series.name))?;
             runs.push(measure::affordable_runs(self.runs, first_run));
         }
         for run in 0..self.runs {

@@ -143,7 +143,7 @@ def inferred_columns(xpath: str, paths: Iterable[Path], options: ScanOptions) ->
     _, heading, listed = done.stdout.decode().rpartition("\nColumns\n")
     if not heading:
         return None
-    listed, _, notes = listed.partition("\nhint: ")
+    listed, _, notes = listed.partition("\nadvice: ")
     if notes:
         warnings.warn(notes.strip(), PathforkWarning, stacklevel=2)
     words = shlex.split(listed.replace(" \\\n", " "))

@@ -5,7 +5,7 @@
 //! commits it: that is in `write`. The `journal` announces each commit. From that, `poll` learns which
 //! names to look at, and `follow` brings their changes here. `sweep` removes the files that no manifest
 //! needs. `series` numbers manifests and announcements, and `patience` repeats requests.
-//! `docs/bucket.md` has the layout and the reasoning.
+//! `docs/internals/bucket.md` has the layout and the reasoning.
 
 mod files;
 mod follow;

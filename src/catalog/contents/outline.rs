@@ -30,6 +30,9 @@ pub struct ListedPath {
     /// or if the token may not query.
     #[schema(required)]
     pub sample: Option<String>,
+    /// The sample with a space at each end at which its value has whitespace, if it has any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub padded_sample: Option<String>,
     /// The last step as the documents write it, with `@` before an attribute.
     name: String,
     /// The last step's namespace.
@@ -93,7 +96,10 @@ impl Outline {
         ListedPath {
             path: format!("/{}", steps.join("/")),
             count: path.count,
-            sample: path.sample.as_deref().map(String::from),
+            sample: (path.sample.as_deref()).map(|own| own.trim_matches(' ').to_owned()),
+            padded_sample: (path.sample.as_deref())
+                .filter(|own| own.trim_matches(' ') != *own)
+                .map(String::from),
             name: format!("{}{}", axis(path.kind), path.name),
             namespace: (path.uri.as_deref().filter(|uri| !uri.is_empty())).map(String::from),
             depth: steps.len(),

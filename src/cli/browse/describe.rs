@@ -19,6 +19,7 @@ const PAGE_ENTRIES: u64 = 10_000;
 const MAX_INDENT: usize = 40;
 
 #[derive(clap::Args)]
+#[group(skip)]
 #[command(
     override_usage = "pathfork describe [OPTIONS] <NAME>\n       pathfork describe [OPTIONS] --files <PATH>...",
     mut_arg("paths", |own| own.value_name("NAME").help("The database; with --files: files, archives, folders, or - for standard input")),
@@ -62,6 +63,8 @@ pub(super) struct Path {
     pub depth: usize,
     pub count: u64,
     pub sample: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub padded_sample: Option<String>,
 }
 
 /// It holds the namespaces of the latest path and its ancestors.
@@ -230,7 +233,8 @@ impl Tree {
             }
             (self.0).push(if is_bare { path.namespace } else { outer });
             let count = HumanCount(path.count).to_string();
-            [label, count, path.sample.unwrap_or_default()]
+            let quoted = path.padded_sample.map(|own| format!("\"{own}\""));
+            [label, count, quoted.or(path.sample).unwrap_or_default()]
         };
         let rows: Vec<[String; 3]> = header
             .into_iter()

@@ -78,12 +78,18 @@ fn in_order(survey: &Survey) -> Vec<Path> {
         let mut children = path.children.clone();
         children.sort_by_key(|&child| !survey.paths[child].is_attribute);
         waiting.extend(children.into_iter().rev());
-        all.extend((number > 0).then(|| Path {
-            name: format!("{}{}", if path.is_attribute { "@" } else { "" }, path.name),
-            namespace: Some(path.uri.clone()).filter(|uri| !uri.is_empty()),
-            depth: path.depth,
-            count: path.count,
-            sample: path.sample.clone(),
+        all.extend((number > 0).then(|| {
+            Path {
+                name: format!("{}{}", if path.is_attribute { "@" } else { "" }, path.name),
+                namespace: Some(path.uri.clone()).filter(|uri| !uri.is_empty()),
+                depth: path.depth,
+                count: path.count,
+                sample: (path.sample.as_deref()).map(|own| own.trim_matches(' ').to_owned()),
+                padded_sample: path
+                    .sample
+                    .clone()
+                    .filter(|own| own.trim_matches(' ') != own),
+            }
         }));
     }
     all

@@ -19,7 +19,7 @@ pub struct Explanation {
 /// Gives columns as flags that can be pasted into a command, and then what there is to say of them.
 pub fn inferred(columns: &[Column], notes: &[String]) -> String {
     let flags = flat::flags(columns).join(" \\\n  ");
-    let notes = String::from_iter(notes.iter().map(|note| format!("hint: {note}\n")));
+    let notes = String::from_iter(notes.iter().map(|note| format!("advice: {note}\n")));
     format!("Columns\n  {flags}\n{notes}")
 }
 

@@ -36,6 +36,10 @@ pub struct Fields {
     #[arg(long, value_name = "auto|none|N", value_parser = split)]
     #[serde(skip_serializing_if = "Option::is_none")]
     split: Option<serde_json::Value>,
+    /// Give a hint's halves to BaseX as they are, with no help from the planner
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    as_written: Option<bool>,
     /// How many partitions to make; by default the planner chooses
     #[arg(long, value_name = "N")]
     #[serde(skip_serializing_if = "Option::is_none")]

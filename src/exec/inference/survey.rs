@@ -35,6 +35,7 @@ pub struct Path {
     pub is_mixed: bool,
     /// Paths below it are missing, because of a limit.
     pub is_cut: bool,
+    /// Whitespace at either end is one space.
     pub sample: Option<String>,
     pub(super) typing: Typing,
     /// This was its parent's count when it last occurred.
@@ -79,9 +80,16 @@ impl Path {
     fn add_value(&mut self, value: &[u8]) {
         self.typing.add(value);
         if self.sample.is_none() && !value.trim_ascii().is_empty() {
-            let words = value.utf8_chunks().next().map_or("", |chunk| chunk.valid());
-            let words = Vec::from_iter(words.split_ascii_whitespace()).join(" ");
-            self.sample = Some(words.chars().take(SAMPLE_CHARACTERS).collect());
+            let text = value.utf8_chunks().next().map_or("", |chunk| chunk.valid());
+            let words = Vec::from_iter(text.split_ascii_whitespace()).join(" ");
+            let shown: String = words.chars().take(SAMPLE_CHARACTERS).collect();
+            let is_whole = shown == words && value.len() <= MAX_VALUE_BYTES;
+            let has_spaces = [
+                text.trim_ascii_start() != text,
+                is_whole && text.trim_ascii_end() != text,
+            ];
+            let [before, after] = has_spaces.map(|has| if has { " " } else { "" });
+            self.sample = Some([before, shown.trim_end(), after].concat());
         }
     }
 }

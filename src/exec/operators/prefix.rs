@@ -23,12 +23,16 @@ impl Executor<'_> {
                 .text()
                 .to_owned(),
             partitions: suffix.partitions,
+            hits_per_partition: suffix.hits_per_partition,
             machine: dispatcher.only_machine,
         };
         let stores = dispatcher.request.strategy == Strategy::Server;
         let sets = (stores && dispatcher.request.cache).then_some(self.sets);
         let (set, is_stored) = match sets.and_then(|sets| sets.get(&key)) {
-            Some(set) => (set, true),
+            Some(set) => {
+                dispatcher.record.amend_plan(|plan| plan.reused = true);
+                (set, true)
+            }
             None if suffix.overlaps_prefix => {
                 return self
                     .awaited_hits(suffix, sets.map(|sets| (sets.clone(), key)))
@@ -36,8 +40,16 @@ impl Executor<'_> {
             }
             None => {
                 let set = PartitionSet::new(self.find(suffix).await?);
+                // Storing the few hits of a lookup would take longer than all the rest of it.
+                let hits: usize = set.partitions.iter().map(|(_, hits)| hits.len()).sum();
+                let is_sent = suffix.hits_per_partition.is_some_and(|least| hits <= least)
+                    && !dispatcher.request.has_strategy;
+                if is_sent {
+                    (dispatcher.record).amend_plan(|plan| plan.strategy = Some(Strategy::Client));
+                }
                 // An empty set is not kept: it leads to no task, so nothing would notice an update.
                 let is_stored = stores
+                    && !is_sent
                     && !set.partitions.is_empty()
                     && dispatcher.store(&set, &dispatcher.servers()).await;
                 if let Some(sets) = sets.filter(|_| is_stored) {
@@ -84,7 +96,13 @@ impl Executor<'_> {
             }
         };
         let (version, lanes) = (&self.dispatcher.version, self.dispatcher.lanes);
-        let (nodes, wanted) = (version.info.nodes as u32, suffix.partitions);
+        let repaid = suffix
+            .hits_per_partition
+            .map_or(usize::MAX, |least| hits.len().div_ceil(least));
+        let (nodes, wanted) = (
+            version.info.nodes as u32,
+            suffix.partitions.min(repaid.max(1)),
+        );
         let sizes = version.statistics().cloned();
         let sizes = sizes.filter(|_| suffix.split.reads_subtrees());
         let shared = hits.read(move |hits| {

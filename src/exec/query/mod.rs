@@ -2,12 +2,12 @@
 //! time.
 //!
 //! The [`Engine`] holds what all queries share. It takes a checked request and a sink, and knows
-//! nothing of HTTP. `planning.rs` makes its plans, with the hints from `hints.rs`, and
+//! nothing of HTTP. `planning.rs` makes its plans, with the advice from `remarks.rs`, and
 //! `plan_cache.rs` keeps the recent ones.
 
-mod hints;
 mod plan_cache;
 mod planning;
+mod remarks;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -295,8 +295,9 @@ impl Engine {
                 let detail = "the database has changed since its columns were inferred";
                 return Err(Error::new(Code::DatabaseChanged, detail));
             }
+            record.set_version(version.etag());
             record.set_plan(Arc::new(report(&plan, request)));
-            record.set_advice([&request.notes[..], &plan.hints].concat());
+            record.set_advice([&request.notes[..], &plan.advice].concat());
             let dispatcher = Dispatcher::new(&self.backend, request, record, &version, &plan);
             let executor = self.executor(dispatcher);
             let Err(error) = executor.execute(&plan.root, sink).await else {
@@ -359,7 +360,7 @@ impl Engine {
         sink.finish().await?;
         record.set_nulled(sink.nulled());
         if let Some(statistics) = version.statistics()
-            && plan.hints.is_empty()
+            && plan.advice.is_empty()
             && plan.may_have_found_nothing(sink.writer.rows())
         {
             record.set_advice(advice::for_missing_names(&plan.query, statistics));

@@ -30,6 +30,7 @@ pub struct PlanKey {
     values: Option<String>,
     lanes: usize,
     partitions: Option<usize>,
+    as_written: bool,
     limit: Option<u64>,
     /// The cells of a table depend on its format, and on whether they are counted.
     table: Option<(Format, bool)>,
@@ -70,6 +71,7 @@ impl PlanKey {
             bindings,
             lanes: situation.lanes,
             partitions: situation.partitions,
+            as_written: situation.as_written,
             limit: situation.limit,
             table: (request.shape.is_tabulated())
                 .then_some((request.shape.format, request.shape.value_counts)),

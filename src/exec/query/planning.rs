@@ -3,8 +3,8 @@
 
 use std::sync::Arc;
 
-use super::hints;
 use super::plan_cache::{PlanCache, PlanKey};
+use super::remarks;
 use crate::catalog::Version;
 use crate::error::Result;
 use crate::exec::columns::numbered;
@@ -73,6 +73,7 @@ impl Planning {
             statistics,
             lanes: self.lanes,
             partitions: request.partitions,
+            as_written: request.as_written,
             limit: request.shape.items_needed(),
             cells_per_row: request.cells_per_row(),
             image: request.image && version.images().is_some(),
@@ -107,7 +108,7 @@ impl Planning {
             (query, _) => query,
         };
         let mut plan = plan::plan(&query, request.row()?, &self.situation());
-        plan.hints = hints::of(request, &query, &self.version);
+        plan.advice = remarks::of(request, &query, &self.version);
         Ok(plan.into())
     }
 }

@@ -169,6 +169,7 @@ pub struct SetKey {
     /// The prefix is as BaseX gets it, with its namespaces and the values of its variables.
     pub prefix: String,
     pub partitions: usize,
+    pub hits_per_partition: Option<usize>,
     /// The machine that found the hits, if they can depend on its time zone.
     pub machine: Option<MachineId>,
 }

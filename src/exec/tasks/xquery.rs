@@ -36,7 +36,18 @@ impl Dispatcher {
             (None, Some(paths)) => XmlAttributes::among(paths.written_names()),
             (None, None) => XmlAttributes::standard(),
         };
+        let indexed = (statistics.clone())
+            .filter(|known| known.text_index.is_some() && !self.request.as_written);
+        let holds_only_text = indexed.map(|known| -> Arc<dyn Fn(&str) -> bool + Send + Sync> {
+            Arc::new(move |local| {
+                known
+                    .paths
+                    .as_ref()
+                    .is_some_and(|paths| paths.holds_only_text(local))
+            })
+        });
         Faults {
+            holds_only_text,
             mistypes_name_tests: dialect.mistypes_name_tests(),
             inlines_wrongly: dialect.inlines_wrongly(),
             moves_predicates: dialect.moves_predicates(),

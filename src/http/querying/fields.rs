@@ -39,6 +39,8 @@ pub struct Fields {
     #[schema(schema_with = split_schema)]
     #[param(schema_with = split_schema)]
     split: Option<Value>,
+    /// `true` gives a hint's halves to BaseX with no help from the planner, as in the paper's tables.
+    as_written: Option<bool>,
     /// By default the planner chooses.
     #[schema(minimum = 1, maximum = 4096)]
     #[param(minimum = 1, maximum = 4096)]
@@ -241,6 +243,8 @@ impl Fields {
             scope,
             partitions: self.partitions,
             strategy: self.strategy.unwrap_or_default(),
+            has_strategy: self.strategy.is_some(),
+            as_written: self.as_written.unwrap_or(false),
             shape,
             timeout: Duration::from_millis(timeout_ms.min(longest)),
             cache: self.cache.unwrap_or(true),

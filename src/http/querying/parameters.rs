@@ -82,9 +82,8 @@ fn typed(key: &str, text: String) -> Value {
         "split" | "partitions" | "offset" | "limit" | "timeout_ms" => {
             text.parse::<u64>().ok().map(Value::from)
         }
-        "cache" | "image" | "wait" | "value_counts" | "auto_columns" | "formula_guard" => {
-            text.parse::<bool>().ok().map(Value::from)
-        }
+        "as_written" | "cache" | "image" | "wait" | "value_counts" | "auto_columns"
+        | "formula_guard" => text.parse::<bool>().ok().map(Value::from),
         _ => None,
     };
     value.unwrap_or_else(|| text.into())

@@ -130,7 +130,12 @@ impl<'a> Work<'a> {
                     let before = self.bytes();
                     rest = &rest[self.keep(own, column?)?..];
                     // What the next batch gives beyond the end of the chunk is made in vain.
-                    let each = (self.bytes() - before).div_ceil(own.len()).max(1);
+                    // A sort that keeps only its first tuples can also have shrunk.
+                    let each = self
+                        .bytes()
+                        .saturating_sub(before)
+                        .div_ceil(own.len())
+                        .max(1);
                     let fitting = CHUNK_BYTES.saturating_sub(self.bytes()) / each + 1;
                     self.tail_batch = (most.min(batch * TAIL_GROWTH).min(fitting), most);
                 }

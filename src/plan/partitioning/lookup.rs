@@ -14,7 +14,7 @@ pub struct Lookup {
     pub steps: Vec<Expr>,
     /// The first steps lead back to this member of the original path.
     pub member: usize,
-    /// BaseX uses no index for an element's text in a database with namespaces.
+    /// BaseX would scan, as it may for an element whose name is mixed content somewhere else.
     pub is_missed_by_basex: bool,
 }
 

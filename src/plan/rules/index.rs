@@ -8,7 +8,7 @@ use crate::plan::partitioning::Lookup;
 use crate::statistics::{NodeKind, Paths, Reach, Statistics};
 use crate::xpath::analysis::{self, conjuncts};
 use crate::xpath::ast::{
-    Axis, Comparison, Expr, Kind, KindTest, Name, NodeTest, Operator, Spelling, Step,
+    Axis, Comparison, Expr, Kind, KindTest, ListOperator, Name, NodeTest, Operator, Spelling, Step,
 };
 use crate::xpath::{DB_URI, XS_URI};
 
@@ -66,6 +66,38 @@ impl Indexes<'_> {
             }
         }
         best.map(Box::new).map_or(IndexUse::None, IndexUse::Known)
+    }
+
+    /// Whether the step has a test such as `@id = ("a", "b")` or `@id eq "a" or @key eq "a"`, for which
+    /// BaseX would look up no more hits than this.
+    pub fn is_keyed(&self, step: &Step, context: &Reach, most_hits: f64) -> bool {
+        let mut hits = conjuncts(&step.predicates)
+            .into_iter()
+            .filter_map(|test| self.hits_of_test(test, context));
+        hits.any(|hits| hits as f64 <= most_hits)
+    }
+
+    fn hits_of_test(&self, test: &Expr, context: &Reach) -> Option<u64> {
+        if let Kind::List(ListOperator::Or, tests) = &test.kind {
+            return tests
+                .iter()
+                .map(|own| self.hits_of_test(own, context))
+                .sum();
+        }
+        comparisons(test).find_map(|(how, nodes, keys)| {
+            let keys = match &keys.kind {
+                Kind::Sequence(keys) => &keys[..],
+                _ => std::slice::from_ref(keys),
+            };
+            let reach = self.paths.reach(
+                std::slice::from_ref(without_conversion(nodes)),
+                context.clone(),
+            )?;
+            let is_text = self.paths.facts[reach.first()?.0].kind != NodeKind::Attribute;
+            let hits = |key: &Expr| Some(self.hits(is_text, analysis::string(key)?)?.unwrap_or(1));
+            (how == Comparison::Equal && self.may_be_indexed(nodes, Some(context)))
+                .then(|| keys.iter().map(hits).sum())?
+        })
     }
 
     fn explicit(
@@ -271,17 +303,22 @@ impl Indexes<'_> {
         };
         let arguments =
             [self.database, value].map(|text| Some(Kind::String(text.to_owned()).into()));
-        let has_namespaces = self
-            .statistics
-            .namespaces
-            .iter()
-            .any(|binding| !binding.uri.is_empty());
+        // Where the operand names its element, the printer leads BaseX to the index.
+        let last = analysis::members(operand)
+            .last()
+            .and_then(analysis::as_step);
+        let is_led = match &last.unwrap_or(step).test {
+            NodeTest::Name(Name { local, .. }) | NodeTest::Local(local) => {
+                self.paths.holds_only_text(local)
+            }
+            _ => false,
+        };
         Some(Lookup {
             call: Kind::Call(function, arguments.into()).into(),
             hits: self.hits(is_text, value)?,
             steps,
             member,
-            is_missed_by_basex: kind == NodeKind::Element && has_namespaces,
+            is_missed_by_basex: kind == NodeKind::Element && !is_led,
         })
     }
 }

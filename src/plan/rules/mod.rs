@@ -5,9 +5,10 @@
 //! one path, with [`index`] predicting where BaseX would not scan. [`operands`] and [`aggregate`]
 //! do the same for set operations and aggregates, whose parts are paths again. `selection.rs`
 //! builds the tree for the winner. Before all these, [`native`] offers the query to the native
-//! engine. A query that has a hint only comes here for its prefix, in [`hint`].
+//! engine. A query that has a hint comes here through [`hint`], and [`halves`] improves its form.
 
 mod aggregate;
+mod halves;
 mod hint;
 mod index;
 mod native;

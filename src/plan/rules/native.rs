@@ -81,6 +81,7 @@ fn longest_prefix(
                     split,
                     partitions: situation.partitions.unwrap_or(usual),
                     overlaps_prefix: false,
+                    hits_per_partition: None,
                 });
             }
         }

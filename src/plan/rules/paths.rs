@@ -20,7 +20,7 @@ pub const REQUIRED_GAIN: f64 = 0.85;
 /// Starting from siblings is a little slower for BaseX than its own loop over children.
 const RANGE_OVERHEAD: f64 = 1.02;
 /// The costliest hit of a split is taken to cost this many times the mean.
-const SKEW: f64 = 4.0;
+pub const SKEW: f64 = 4.0;
 /// A task should take at least this long.
 pub const TASK_WORTH: f64 = 20e6;
 const MAX_ROUNDS: f64 = 12.0;
@@ -104,7 +104,7 @@ impl Planner<'_> {
 
     pub fn options(&self, nodes: &Expr, goal: &Goal) -> Options {
         let written = analysis::fuse_descendant(rewrite::from_root(nodes));
-        let members = rewrite::expand_descendant(&written, self.paths);
+        let members = rewrite::expand_descendant(&written, self.paths.documents(), self.paths);
         let results = self.costs().advance(&self.start(), &members);
         let mut options = Options {
             whole_time: goal.cost(self.costs(), &results),

@@ -61,10 +61,40 @@ fn inline_filter(base: &Expr, predicates: &[Expr]) -> Option<Vec<Expr>> {
     Some(members)
 }
 
+/// Rewrites `descendant-or-self::x` as `descendant::x` where no node that it starts from is an `x`, and
+/// `descendant-or-self::*/x` from elements as `//x`.
+pub fn drop_self(members: &[Expr], from: Reach, paths: &Paths) -> Vec<Expr> {
+    let (mut members, mut context) = (members.to_vec(), Some(from));
+    for index in 0..members.len() {
+        let goes_on = (members.get(index + 1).and_then(analysis::as_step))
+            .is_some_and(|next| matches!(next.axis, Axis::Child | Axis::Attribute));
+        let from = context.clone();
+        context = context.and_then(|from| paths.reach(&members[index..=index], from));
+        let (Kind::Step(step), Some(from)) = (&mut members[index].kind, from) else {
+            continue;
+        };
+        let are_elements = from
+            .iter()
+            .all(|&(id, _)| paths.facts[id].kind == NodeKind::Element);
+        if step.axis != Axis::DescendantOrSelf {
+            continue;
+        } else if step.test == NodeTest::AnyName
+            && step.predicates.is_empty()
+            && goes_on
+            && are_elements
+        {
+            (step.test, step.implied) = (ANY_NODE, true);
+        } else if paths.tested(step, from).is_empty() && step.test != ANY_NODE {
+            step.axis = Axis::Descendant;
+        }
+    }
+    members
+}
+
 /// `descendant::x`, `//x[1]` and `//@x` become child steps where the database has `x` at only one
 /// depth, as in BaseX's own optimizer.
-pub fn expand_descendant(members: &[Expr], paths: &Paths) -> Vec<Expr> {
-    let (mut expanded, mut context, mut rest) = (Vec::new(), Some(paths.documents()), members);
+pub fn expand_descendant(members: &[Expr], from: Reach, paths: &Paths) -> Vec<Expr> {
+    let (mut expanded, mut context, mut rest) = (Vec::new(), Some(from), members);
     while let Some(first) = rest.first() {
         let is_direct = |next: &Step| matches!(next.axis, Axis::Child | Axis::Attribute);
         let is_pair = is_double_slash(first)

@@ -16,7 +16,7 @@ use crate::native::Program;
 use crate::xpath::ast::{Expr, Kind, Name, Spelling};
 use crate::xpath::{RESERVED_URI, analysis};
 pub use properties::{Order, Output, Properties};
-pub use report::{Estimates, Mode, PlanReport, Strategy};
+pub use report::{Engine, Estimates, HintReport, Mode, PlanReport, Rewrite, Strategy};
 
 #[derive(Clone)]
 pub struct Node {
@@ -78,6 +78,8 @@ pub struct Suffix {
     /// The hits of each of the prefix's tasks are one partition, whose suffix starts at once.
     /// Otherwise all the hits are found first, and then shared out evenly.
     pub overlaps_prefix: bool,
+    /// Fewer hits than this do not repay a partition. If they make only one, it is sent and not stored.
+    pub hits_per_partition: Option<usize>,
 }
 
 /// What each task returns of its source.
@@ -166,6 +168,7 @@ impl Source {
             split,
             partitions,
             overlaps_prefix: false,
+            hits_per_partition: None,
         })
     }
 

@@ -67,6 +67,41 @@ pub enum Partitioning {
     Operands,
 }
 
+/// What the planner has done to a hint's halves.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Rewrite {
+    /// The prefix starts from an index, for a test that would otherwise have scanned.
+    IndexedPrefix,
+    /// A `//` of the suffix has become child steps.
+    ChildSteps,
+    /// Steps have moved into the prefix, which had only a few huge hits.
+    LaterCut,
+}
+
+/// A hint as the request has it. The plan's own `prefix` and `suffix` are what ran.
+#[derive(Clone, Serialize, ToSchema)]
+#[schema(as = Hint)]
+pub struct HintReport {
+    pub prefix: String,
+    pub suffix: String,
+    pub rewrites: Vec<Rewrite>,
+}
+
+impl Rewrite {
+    fn words(self) -> &'static str {
+        match self {
+            Self::IndexedPrefix => "The prefix starts from an index, as the whole query would.",
+            Self::ChildSteps => {
+                "The suffix takes child steps in place of a search of all descendants."
+            }
+            Self::LaterCut => {
+                "The cut comes later, because the prefix had too few hits to share out."
+            }
+        }
+    }
+}
+
 /// The cost model's rough figures.
 #[derive(Clone, Copy, Debug, Serialize, ToSchema)]
 pub struct Estimates {
@@ -100,6 +135,11 @@ pub struct PlanReport {
     pub handed_over_at: Option<Place>,
     pub prefix: Option<String>,
     pub suffix: Option<String>,
+    /// Only for a request that is split by its hint.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub hint: Option<HintReport>,
+    /// In a summary: the partitions were those of an earlier request, so the prefix did not run.
+    pub reused: bool,
     /// The paths that run apart, in mode `query`.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub queries: Vec<String>,
@@ -159,6 +199,8 @@ impl PlanReport {
             handed_over_at: None,
             prefix: Some(query.to_string()),
             suffix: Some(".".to_owned()),
+            hint: None,
+            reused: false,
             queries: Vec::new(),
             strategy: None,
             partitioning: Some(Partitioning::Ranges),
@@ -191,6 +233,8 @@ impl Plan {
             handed_over_at: None,
             prefix: None,
             suffix: None,
+            hint: None,
+            reused: false,
             queries: Vec::new(),
             strategy: None,
             partitioning: None,
@@ -234,8 +278,18 @@ impl Plan {
             Source::Lookup(..) => (Partitioning::Positions, Strategy::Client),
             _ => (Partitioning::Ranges, Strategy::Client),
         };
+        let rewrites = self.hint.iter().flat_map(|hint| &hint.rewrites);
+        let reasons = Vec::from_iter(rewrites.map(|rewrite| rewrite.words()));
         PlanReport {
             mode: Mode::Data,
+            hint: self.hint.clone(),
+            reason: match reasons.is_empty() {
+                true => split.reason.clone(),
+                false => format!(
+                    "{} With as_written, the halves run as they are.",
+                    reasons.join(" ")
+                ),
+            },
             prefix: Some(prefix.to_string()),
             suffix: Some(analysis::path(suffix.iter().chain(tail).cloned().collect()).to_string()),
             strategy: Some(strategy),

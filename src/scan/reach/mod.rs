@@ -53,6 +53,8 @@ pub struct Reach {
     /// The query's own nodes are at these places.
     results: Vec<usize>,
     variables: Vec<(Name, Vec<usize>)>,
+    /// A query is compiled for each batch, so a large one wants them this many times as large.
+    pub batch_scale: usize,
     /// The query reads these attributes on whatever is around its nodes.
     pub inherited: Vec<&'static str>,
     /// A part of the query that is evaluated for an item looks at all the documents.
@@ -71,6 +73,7 @@ impl Reach {
             places: vec![document],
             results: Vec::new(),
             variables: Vec::new(),
+            batch_scale: 1,
             inherited: Vec::new(),
             sees_all_documents: false,
         }

@@ -3,7 +3,7 @@
 //! `expressions.rs`, `flwor.rs`, `paths.rs` and `types.rs` print the grammar that both share,
 //! through `Notation`, which `xpath.rs` and `xquery.rs` implement. For XQuery, `prefixes.rs` keeps the
 //! request's prefixes apart from the service's, `cells.rs` has a table's cells, and `faults/` first rewrites what BaseX
-//! would get wrong.
+//! would get wrong, and `text_steps.rs` what it would be slow at.
 
 mod cells;
 mod expressions;
@@ -11,6 +11,7 @@ mod faults;
 mod flwor;
 mod paths;
 mod prefixes;
+mod text_steps;
 mod types;
 mod xpath;
 mod xquery;

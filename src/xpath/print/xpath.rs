@@ -1,10 +1,12 @@
 //! Prints XPath for people to read. In the scope that it came from, the text parses back to an
-//! equal tree, unless the added parentheses pass the nesting limit.
+//! equal tree, unless the added parentheses pass the nesting limit. A table's cell, which no client
+//! can write, shows as `cell(…)`.
 
 use std::fmt;
 
 use super::{Notation, expressions, paths};
 use crate::xpath::ast::{Expr, Name, Step};
+use crate::xpath::cell;
 use crate::xpath::names::Role;
 
 #[derive(Default)]
@@ -33,7 +35,12 @@ impl Notation for XPath {
     }
 
     fn node(&mut self, expr: &Expr) {
-        expressions::node(self, expr);
+        let Some((values, _)) = cell::parts(expr) else {
+            return expressions::node(self, expr);
+        };
+        self.push("cell(");
+        expressions::argument(self, &Some(values.clone()));
+        self.push(")");
     }
 }
 

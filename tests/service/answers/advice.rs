@@ -80,7 +80,7 @@ fn an_empty_answer_says_which_namespace_or_name_was_meant() {
     assert!((doubted.header("x-query-hint")).starts_with("The column `c` may match nothing."));
     let said = String::from_utf8(client(&["query", "hinted", "//speaker"], b"").stderr).unwrap();
     assert!(
-        said.starts_with("hint: ") && said.contains("--ns"),
+        said.starts_with("advice: ") && said.contains("--ns"),
         "{said}"
     );
 }
@@ -88,7 +88,7 @@ fn an_empty_answer_says_which_namespace_or_name_was_meant() {
 fn hints_in(said: &str) -> Vec<&str> {
     let lines = said.lines();
     lines
-        .filter_map(|line| line.strip_prefix("hint: "))
+        .filter_map(|line| line.strip_prefix("advice: "))
         .collect()
 }
 
@@ -177,7 +177,7 @@ fn a_step_that_can_match_nothing_gets_one_hint_from_both_engines_and_a_scan() {
         let file = files[1].to_str().unwrap();
         for command in [["query", "dead_ends", "//book"], ["scan", "//book", file]] {
             let said = scan::said(&client(&[&command[..], &flags].concat(), b""));
-            assert!(said.starts_with("hint: In the column `n`"), "{said}");
+            assert!(said.starts_with("advice: In the column `n`"), "{said}");
         }
     }
 }

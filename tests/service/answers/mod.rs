@@ -6,6 +6,7 @@ pub mod errors;
 pub mod escapes;
 pub mod fallbacks;
 pub mod formats;
+mod hints;
 pub mod image;
 mod inferred;
 pub mod native;

@@ -213,6 +213,7 @@ fn on_basex(dice: &mut Dice, fields: &Value) -> [Value; 2] {
         3 => json!({"split": "none"}),
         _ => json!({
             "split": dice.between(1, 3),
+            "as_written": dice.percent(25),
             "strategy": dice.pick(&STRATEGIES),
             "partitions": dice.between(1, 4),
         }),

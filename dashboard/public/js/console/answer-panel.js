@@ -14,8 +14,9 @@ const PROGRESS_INTERVAL_MS = 100;
 /**
  * Shows one run at a time: its items or rows, its outcome and its report.
  * @param {(xpath: string, field: string) => void} runRewrite
+ * @param {(keys: string[]) => void} sortBy
  */
-export function answerPanel(runRewrite) {
+export function answerPanel(runRewrite, sortBy) {
   const status = h("div", { class: "stack tight", role: "status" });
   const content = h("div", { class: "answer" });
   const pages = h("div");
@@ -65,9 +66,10 @@ export function answerPanel(runRewrite) {
 
   /** @param {Api.Query} request */
   function start(request) {
+    const sorted = content.querySelector("th:focus-within");
     clear();
     const { signal } = (paging = new AbortController());
-    const { element, body, rowOf } = listingFor(request);
+    const { element, body, rowOf } = listingFor(request, sortBy);
     /** @type {Item[]} */
     const firstPage = [];
     const run = new Run(request, (item) => body.append(rowOf(item, firstPage.push(item))));
@@ -79,7 +81,11 @@ export function answerPanel(runRewrite) {
     }
 
     fill(content, element);
+    // The header that was clicked has just been replaced.
+    const place = sorted instanceof HTMLTableCellElement ? sorted.cellIndex : -1;
     const outcome = present(run).finally(() => {
+      if (document.activeElement === document.body)
+        element.querySelectorAll("thead th")[place]?.querySelector("button")?.focus();
       if (run.answer.items > SHOWN.items) fill(pages, pager(run, firstPage, showPage, signal));
     });
     return { cancel: () => run.cancel(), outcome };
@@ -87,5 +93,5 @@ export function answerPanel(runRewrite) {
 
   clear();
   const element = h("div", { class: "stack" }, card("Answer", tools, status, content, pages), reportSlot);
-  return { element, start, clear };
+  return { element, start, clear, revealOutcome: () => status.scrollIntoView({ block: "nearest" }) };
 }

@@ -1,5 +1,5 @@
 import { resolve } from "./paths/resolve.js";
-import { lineage, relativePath, stepOf } from "./paths/tree.js";
+import { lineage, recordAbove, relativePath, stepOf } from "./paths/tree.js";
 
 /** @typedef {import("./paths/tree.js").PathNode} PathNode */
 /** @typedef {import("./paths/tree.js").Bindings} Bindings */
@@ -14,18 +14,23 @@ function freeName(node, others) {
 }
 
 /**
- * The column that shows a path. It is text, since one sample cannot prove another type.
+ * The column that shows a path. It is text, since one sample cannot prove another type. A path of another kind of
+ * record gives null, since every row would get the same list.
  * @param {PathNode} node
  * @param {PathNode[]} rows The paths that the query gives.
  * @param {Api.Column[]} others
  * @param {Bindings} bindings
- * @returns {Api.Column}
+ * @returns {Api.Column | null}
  */
 export function columnFor(node, rows, others, bindings) {
-  const from = lineage(node).findLast((above) => rows.includes(above)) ?? rows[0];
+  const around = lineage(node).findLast((above) => rows.includes(above));
+  const from = around ?? rows[0];
   const { xpath, isList } = from
     ? relativePath(from, node, bindings)
     : { xpath: `.//${stepOf(node, bindings)}`, isList: true };
+  // A list beside the rows belongs to them only if it is in a record that holds them both.
+  const record = recordAbove(node);
+  if (!around && from && isList && !lineage(from).includes(record)) return null;
   return { name: freeName(node, others), xpath, type: isList ? "string[]" : "string" };
 }
 
@@ -36,7 +41,7 @@ export function columnFor(node, rows, others, bindings) {
  * @returns {Api.Column}
  */
 export function movedColumn(column, { root, from, to, bindings }) {
-  const [node] = resolve(column.xpath, root, from);
+  const [node] = resolve(column.xpath ?? "", root, from);
   const before =
     node && from.map((row) => relativePath(row, node, bindings)).find(({ xpath }) => xpath === column.xpath);
   if (!node || !before) return column;

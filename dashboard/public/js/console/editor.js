@@ -21,6 +21,7 @@ export function editor(label, placeholder, scopeNow) {
     oninput: () => unmark(),
   });
   const names = completion(input, scopeNow);
+  const complaint = h("p", { class: "complaint", hidden: true });
 
   /** @param {(Node | string)[]} content */
   function mirror(content) {
@@ -30,11 +31,12 @@ export function editor(label, placeholder, scopeNow) {
 
   function unmark() {
     input.ariaInvalid = null;
+    complaint.hidden = true;
     mirror([input.value]);
   }
 
   return {
-    element: h("div", { class: "completing" }, h("div", { class: "editor" }, copy, input), names.element),
+    element: h("div", { class: "completing" }, h("div", { class: "editor" }, copy, input), names.element, complaint),
     input,
     unmark,
     /** @param {string} text */
@@ -43,12 +45,18 @@ export function editor(label, placeholder, scopeNow) {
       names.close();
       unmark();
     },
-    /** @param {number} offset In code points. */
-    markError(offset) {
-      const caret = splitAtError(input.value, offset).before.length;
+    /** Says beside the text what is wrong with it, and shows that. @param {string} detail @param {number} [offset] In code points. */
+    markError(detail, offset) {
       input.ariaInvalid = "true";
-      input.setSelectionRange(caret, caret);
-      mirror(markedText(input.value, offset));
+      fill(complaint, detail);
+      complaint.hidden = false;
+      if (offset !== undefined) {
+        const caret = splitAtError(input.value, offset).before.length;
+        input.setSelectionRange(caret, caret);
+        mirror(markedText(input.value, offset));
+      }
+      input.closest("details")?.setAttribute("open", "");
+      complaint.scrollIntoView({ block: "nearest" });
     },
   };
 }

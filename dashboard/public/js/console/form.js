@@ -1,10 +1,15 @@
 import { fill, h, refresh } from "../lib/dom.js";
+import { inferColumns } from "../service/api.js";
 import { databases } from "../service/monitor.js";
-import { xpathOf } from "../service/request.js";
+import { problemOf } from "../service/problem.js";
+import { callout } from "../widgets/callout.js";
+import { button } from "../widgets/layout.js";
+import { problemCallout } from "../widgets/problem.js";
 import { columnFor, movedColumn } from "./builder.js";
 import { columnList } from "./columns.js";
 import { editor } from "./editor.js";
 import { examplesOf, namespacesOf } from "./examples.js";
+import { hintFields } from "./hint.js";
 import { options } from "./options.js";
 import { pathBrowser } from "./paths/browser.js";
 import { resolve } from "./paths/resolve.js";
@@ -12,6 +17,8 @@ import { pathSource } from "./paths/source.js";
 import { absolutePath, recordAbove } from "./paths/tree.js";
 
 /** @typedef {import("./paths/tree.js").PathNode} PathNode */
+
+const INFER_LABEL = "Make all columns";
 
 /**
  * The fields of a query, and the examples and paths that fill them in.
@@ -31,7 +38,14 @@ export function queryForm({ onChange, beforeReplace, run }) {
   const scopeAt = (context) => ({ root: root(), context, bindings: bindings() });
 
   const xpath = editor("XPath", "An XPath 3.1 expression", () => scopeAt([root()]));
-  const columns = columnList(() => scopeAt(rowPaths()), onChange);
+  const hint = hintFields(xpath, () => scopeAt([root()]), onChange);
+  const inferring = button(
+    INFER_LABEL,
+    async () => (inference ? inference.abort() : (await infer()) && run()),
+    "small",
+  );
+  const columns = columnList(() => scopeAt(rowPaths()), onChange, inferring);
+  const inferred = h("div", { class: "stack tight", role: "status" });
   const browser = pathBrowser({ useAsRows, addColumn });
   const picker = h("select", { "aria-label": "Database", required: true, autocomplete: "off", oninput: pick });
   const examples = h("div", { class: "examples", role: "group", "aria-label": "Examples" });
@@ -44,8 +58,52 @@ export function queryForm({ onChange, beforeReplace, run }) {
   let described = "";
   /** Whether the database's namespaces and first example are still to be filled in. */
   let needsStart = true;
+  /** The request has `auto_columns`, and they have not been made yet. */
+  let wantsAllColumns = false;
+  /** @type {AbortController | null} */
+  let inference = null;
 
-  const isUntouched = () => ["", exampleText].includes(xpath.input.value) && !columns.read().columns;
+  const isUntouched = () =>
+    ["", exampleText].includes(xpath.input.value) && !columns.read().columns && !hint.read().prefix;
+
+  /** @returns {Api.Query} */
+  const read = () => ({
+    database: chosen,
+    ...columns.read(),
+    auto_columns: wantsAllColumns || undefined,
+    ...settings.read(),
+    ...hint.read(),
+  });
+
+  /** A hint is for the path that it was made of, and so goes with it. @param {string} text */
+  function setXpath(text) {
+    inference?.abort();
+    fill(inferred);
+    xpath.setText(text);
+    hint.write({});
+  }
+
+  /** Adds a column for everything that the rows hold. Tells whether it has. */
+  async function infer() {
+    const { signal } = (inference = new AbortController());
+    inferring.textContent = "Stop";
+    fill(inferred, callout("busy", "Reading all the rows…"));
+    try {
+      const { columns: all = [], hints = [] } = await inferColumns({ ...read(), value_counts: undefined }, signal);
+      // The entries of a map are columns already.
+      if (all.length > 0) columns.write({ columns: all });
+      wantsAllColumns = false;
+      fill(inferred, ...hints.map((note) => callout("info", "Advice:", note)));
+      onChange();
+      return true;
+    } catch (error) {
+      fill(inferred, !signal.aborted && problemCallout("The columns were not made.", problemOf(error)));
+      return false;
+    } finally {
+      inferring.textContent = INFER_LABEL;
+      inference = null;
+    }
+  }
 
   function pick() {
     chosen = picker.value;
@@ -76,8 +134,8 @@ export function queryForm({ onChange, beforeReplace, run }) {
     described = description;
     if (!database || !needsStart) return;
     needsStart = false;
-    settings.setNamespaces(namespacesOf(database));
-    if (isUntouched()) xpath.setText((exampleText = offered[0]?.xpath ?? ""));
+    settings.suggestNamespaces(namespacesOf(database));
+    if (isUntouched()) setXpath((exampleText = offered[0]?.xpath ?? ""));
   }
 
   /** @param {import("./examples.js").Example} example @param {Api.Database | null} database */
@@ -86,7 +144,9 @@ export function queryForm({ onChange, beforeReplace, run }) {
       if (!isUntouched()) beforeReplace();
       if (database) settings.addNamespaces(namespacesOf(database));
       columns.write({});
-      xpath.setText((exampleText = example.xpath));
+      settings.setOrder([]);
+      wantsAllColumns = false;
+      setXpath((exampleText = example.xpath));
       onChange();
       run();
     };
@@ -98,7 +158,7 @@ export function queryForm({ onChange, beforeReplace, run }) {
     const move = { root: root(), from: rowPaths(), to: node, bindings: bindings() };
     const table = columns.read();
     columns.write({ ...table, columns: table.columns?.map((column) => movedColumn(column, move)) });
-    xpath.setText(absolutePath(node, bindings()));
+    setXpath(absolutePath(node, bindings()));
     exampleText = "";
     browser.say(`The rows are ${node.name}.`);
     onChange();
@@ -106,8 +166,12 @@ export function queryForm({ onChange, beforeReplace, run }) {
 
   /** @param {PathNode} node */
   function addColumn(node) {
-    if (isUntouched()) useAsRows(recordAbove(node));
+    if (xpath.input.value.trim() === "") useAsRows(recordAbove(node));
     const column = columnFor(node, rowPaths(), columns.read().columns ?? [], bindings());
+    if (!column) {
+      browser.say(`${node.name} is not part of these rows. For a table of it, use ${recordAbove(node).name} as rows.`);
+      return;
+    }
     columns.add(column);
     browser.say(`Added the column ${column.name}.`);
     onChange();
@@ -118,25 +182,25 @@ export function queryForm({ onChange, beforeReplace, run }) {
   return {
     picker,
     xpath,
-    fields: [xpath.element, examples, columns.element, settings.element],
+    fields: [xpath.element, examples, hint.element, columns.element, inferred, settings.element],
     paths: browser.element,
-    /** @returns {Api.Query} */
-    read: () => ({ database: chosen, xpath: xpath.input.value, ...columns.read(), ...settings.read() }),
+    read,
+    /** Makes the columns that a request has left to `auto_columns`. Tells whether the query can run. */
+    settle: async () => !wantsAllColumns || (!inference && infer()),
+    setOrder: settings.setOrder,
     /** @param {Api.Query} request With only a database, it starts from that database's first example. */
     write(request) {
       needsStart = request.xpath == null && request.prefix == null;
       chosen = request.database;
       exampleText = "";
-      xpath.setText(needsStart ? "" : xpathOf(request));
+      wantsAllColumns = request.auto_columns === true;
+      setXpath(request.xpath ?? "");
+      hint.write(request);
       columns.write(request);
       settings.write(request);
       showDatabases();
     },
-    /** The editors, by the names that an error's position has for them. */
-    editors: () =>
-      new Map([
-        ["xpath", xpath],
-        ...columns.editors().map((each, index) => /** @type {const} */ ([`columns[${index}]`, each])),
-      ]),
+    /** The editors, with the names that an error has for them. */
+    places: () => [{ field: "xpath", path: null, editor: xpath }, ...hint.places(), ...columns.places()],
   };
 }

@@ -1,4 +1,5 @@
 import { h, refresh } from "../lib/dom.js";
+import { parseExactly } from "../lib/exact-json.js";
 import { counted } from "../lib/format.js";
 import { field } from "../widgets/layout.js";
 
@@ -12,12 +13,16 @@ function parseNamespaces(text) {
 /** @param {string} text */
 function parseVariables(text) {
   try {
-    const variables = JSON.parse(text.trim() || "{}");
+    const variables = parseExactly(text.trim() || "{}");
     return typeof variables === "object" && !Array.isArray(variables) ? variables : null;
   } catch {
     return null;
   }
 }
+
+/** @param {Record<string, string>} labels By value. */
+const choice = (labels) =>
+  h("select", {}, ...Object.entries(labels).map(([value, label]) => h("option", { value }, label)));
 
 /** The request's fields beside its database, XPath and columns. */
 export function options() {
@@ -25,6 +30,9 @@ export function options() {
   const partitions = h("input", { type: "number", min: 1, max: 4096, placeholder: "auto" });
   const offset = h("input", { type: "number", min: 0, placeholder: "0" });
   const limit = h("input", { type: "number", min: 0, placeholder: "none" });
+  const order = h("input", { placeholder: "-year, title", spellcheck: "false", autocapitalize: "off" });
+  const engine = choice({ "": "auto", native: "Native", basex: "BaseX" });
+  const strategy = choice({ "": "auto", server: "Stored on the workers", client: "Sent with each task" });
   const image = h("input", { type: "checkbox", checked: true });
   const namespaces = h("textarea", {
     rows: 2,
@@ -44,6 +52,9 @@ export function options() {
       field("Partitions", partitions),
       field("Offset", offset),
       field("Limit", limit),
+      field("Engine", engine),
+      field("Strategy", strategy),
+      h("label", { class: "field wide" }, h("span", {}, "Sort by"), order),
       field("Namespaces", namespaces),
       field("Variables", variables),
       h("label", { class: "check" }, image, "Use the image"),
@@ -62,6 +73,9 @@ export function options() {
       partitions.value && counted(partitions.valueAsNumber, "partition"),
       offset.value && `offset ${offset.value}`,
       limit.value && `limit ${limit.value}`,
+      engine.value && `engine ${engine.value}`,
+      strategy.value && `strategy ${strategy.value}`,
+      order.value && `sorted by ${order.value}`,
       !image.checked && "no image",
       bindingCount > 0 && counted(bindingCount, "namespace"),
       valueCount > 0 && counted(valueCount, "variable"),
@@ -77,9 +91,26 @@ export function options() {
     review();
   }
 
+  /** @param {string[]} keys */
+  function setOrder(keys) {
+    order.value = keys.join(", ");
+    review();
+  }
+
+  /** The bindings that came from a database, and not from the user. @type {Record<string, string>} */
+  let suggested = {};
+
   return {
     element,
-    setNamespaces,
+    setOrder,
+    /** Replaces those of the database before, and leaves the user's own. @param {Record<string, string>} bindings */
+    suggestNamespaces(bindings) {
+      const present = parseNamespaces(namespaces.value);
+      if (!present) return;
+      const own = Object.fromEntries(Object.entries(present).filter(([prefix, uri]) => suggested[prefix] !== uri));
+      suggested = Object.fromEntries(Object.entries(bindings).filter(([prefix]) => !Object.hasOwn(own, prefix)));
+      setNamespaces({ ...suggested, ...own });
+    },
     /** @param {Record<string, string>} bindings */
     addNamespaces: (bindings) => setNamespaces({ ...parseNamespaces(namespaces.value), ...bindings }),
     /** @returns {Omit<Api.Query, "database">} */
@@ -88,6 +119,9 @@ export function options() {
       partitions: partitions.value ? partitions.valueAsNumber : undefined,
       offset: offset.value ? offset.valueAsNumber : undefined,
       limit: limit.value ? limit.valueAsNumber : undefined,
+      engine: engine.value || undefined,
+      strategy: strategy.value || undefined,
+      order_by: order.value.trim() ? order.value.trim().split(/\s*,\s*/) : undefined,
       image: image.checked && undefined,
       namespaces: parseNamespaces(namespaces.value),
       variables: parseVariables(variables.value),
@@ -98,6 +132,10 @@ export function options() {
       partitions.value = String(request.partitions ?? "");
       offset.value = String(request.offset ?? "");
       limit.value = String(request.limit ?? "");
+      engine.value = request.engine === "auto" ? "" : (request.engine ?? "");
+      strategy.value = request.strategy ?? "";
+      order.value = request.order_by?.join(", ") ?? "";
+      suggested = {};
       image.checked = request.image !== false;
       variables.value = Object.keys(request.variables ?? {}).length > 0 ? JSON.stringify(request.variables) : "";
       setNamespaces(request.namespaces ?? {});

@@ -33,12 +33,17 @@ export function outcomeCallouts(outcome, run, runRewrite) {
     const partial = items > 0 && h("p", {}, `The answer is incomplete: it failed after ${arrived}.`);
     return [problemCallout("Failed.", outcome.problem, partial, offer)];
   }
-  const { timings_ms, hints } = outcome.summary;
+  const { timings_ms, hints, nulled = {} } = outcome.summary;
   const figures = `${arrived} in ${duration(timings_ms.total)}.`;
   return [
     outcome.kind === "complete"
       ? callout("good", "Complete.", figures)
       : callout("warn", "Cut at the limit.", `${figures} There may be more.`),
-    ...hints.map((hint) => callout("info", "Hint:", hint)),
+    ...Object.entries(nulled)
+      .filter(([, values]) => values > 0)
+      .map(([name, values]) =>
+        callout("info", `In ${name},`, `${counted(values, "value")} did not fit, and became null.`),
+      ),
+    ...hints.map((hint) => callout("info", "Advice:", hint)),
   ];
 }

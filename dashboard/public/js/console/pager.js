@@ -11,7 +11,9 @@ import { Run, SHOWN } from "./run.js";
 function failureCallout(outcome) {
   if (outcome.kind === "failed") return problemCallout("The page failed.", outcome.problem);
   const hasEnded = outcome.kind === "complete" || outcome.kind === "limited";
-  const cause = hasEnded ? "The answer has changed. Run the query again." : "The page did not arrive whole.";
+  const cause = hasEnded
+    ? "The database has changed since the first page. Run the query again."
+    : "The page did not arrive whole.";
   return callout("bad", "The page failed.", cause);
 }
 
@@ -22,7 +24,7 @@ function failureCallout(outcome) {
  * @param {(items: Item[], skipped: number) => void} showPage
  * @param {AbortSignal} leaving
  */
-export function pager({ request, answer: { items: total } }, firstPage, showPage, leaving) {
+export function pager({ request, answer: { items: total, ending } }, firstPage, showPage, leaving) {
   const last = Math.ceil(total / SHOWN.items) - 1;
   const place = h("span", { role: "status" });
   const failure = h("div", { role: "alert" });
@@ -64,7 +66,8 @@ export function pager({ request, answer: { items: total } }, firstPage, showPage
       const outcome = await run.finish();
       if (fetching !== run || leaving.aborted) return;
       fetching = undefined;
-      if (outcome.kind !== "limited") {
+      const version = ending?.summary?.version;
+      if (outcome.kind !== "limited" || (version && outcome.summary.version !== version)) {
         fill(failure, failureCallout(outcome));
         describe();
         return;

@@ -37,13 +37,33 @@ function cellContent(cell) {
   ];
 }
 
-/** @param {ReturnType<typeof tableColumns>} columns @returns {Listing} */
-function rowTable(columns) {
-  /** @param {string | null | undefined} type */
-  const alignment = (type) => (type === "integer" || type === "number") && "number";
-  const heads = columns.map(({ name, type }) =>
-    h("th", { scope: "col", class: alignment(type) }, h("strong", {}, name), type && " ", type && h("small", {}, type)),
-  );
+/** @param {string | null | undefined} type */
+const alignment = (type) => /^(integer|number|decimal\(.*\))\??$/.test(type ?? "") && "number";
+
+/**
+ * A click sorts by the column, a second one the other way, and a third not at all.
+ * @param {ReturnType<typeof tableColumns>[number]} column
+ * @param {string | undefined} key The first of the request's `order_by`.
+ * @param {(keys: string[]) => void} sortBy
+ */
+function header({ name, type }, key, sortBy) {
+  const direction = key === name ? "ascending" : key === `-${name}` && "descending";
+  const next = direction === "descending" ? [] : [direction ? `-${name}` : name];
+  const title = h("strong", {}, name);
+  const sorter = h("button", {
+    type: "button",
+    class: "sorter",
+    title: `Sort by ${name}`,
+    onclick: () => sortBy(next),
+  });
+  const isSortable = !/^struct|\[\]$/.test(type ?? "");
+  if (isSortable) sorter.append(title);
+  const attributes = { scope: "col", class: alignment(type), "aria-sort": direction };
+  return h("th", attributes, isSortable ? sorter : title, type && " ", type && h("small", {}, type));
+}
+
+/** @param {ReturnType<typeof tableColumns>} columns @param {HTMLElement[]} heads @returns {Listing} */
+function rowTable(columns, heads) {
   const body = h("tbody");
   const head = h("thead", {}, h("tr", {}, h("th", { scope: "col", class: "number" }, "#"), ...heads));
   const table = h("table", { "aria-label": "Rows" }, head, body);
@@ -60,8 +80,9 @@ function rowTable(columns) {
   };
 }
 
-/** A table for rows, or a list for plain items. @param {Api.Query} request */
-export function listingFor(request) {
+/** A table for rows, or a list for plain items. @param {Api.Query} request @param {(keys: string[]) => void} sortBy */
+export function listingFor(request, sortBy) {
   const columns = tableColumns(request);
-  return columns.length > 0 ? rowTable(columns) : itemList();
+  const heads = columns.map((column) => header(column, request.order_by?.[0], sortBy));
+  return columns.length > 0 ? rowTable(columns, heads) : itemList();
 }

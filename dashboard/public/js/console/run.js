@@ -32,13 +32,14 @@ export class Run {
 
   /** Before the headers, the only new running query with this text. Good enough to show, but not to cancel. */
   get likelyId() {
-    const { database, xpath } = this.request;
+    const { database, prefix, suffix } = this.request;
+    const xpath = this.request.xpath ?? `(${prefix})/${suffix}`;
     const matches = (reading.value.stats?.recent ?? []).filter(
       (query) =>
         query.state === "running" &&
         query.database === database &&
         query.text !== "" &&
-        xpath?.startsWith(query.text.replace(/…$/, "")) &&
+        xpath.startsWith(query.text.replace(/…$/, "")) &&
         !this.#earlierIds.has(query.id),
     );
     return this.id ?? (matches.length === 1 ? matches[0]?.id : undefined);

@@ -12,7 +12,7 @@ import { queryForm } from "./form.js";
 export function consoleView() {
   const query = queryForm({ onChange, beforeReplace: () => address.keep(), run: () => form.requestSubmit() });
   const address = addressBar(query.read);
-  const answer = answerPanel(runRewrite);
+  const answer = answerPanel(runRewrite, sortBy);
   const exporting = exportBar(query.read, () => form.reportValidity());
   const cancel = button("Cancel", () => running?.cancel(), "danger");
   const submit = h("button", { class: "button primary" }, "Run", h("kbd", { "aria-hidden": "true" }, "Ctrl ↵"));
@@ -37,7 +37,15 @@ export function consoleView() {
 
   /** @param {string} text @param {string} field */
   function runRewrite(text, field) {
-    query.editors().get(field)?.setText(text);
+    const { editor } = query.places().find((place) => place.field === field) ?? {};
+    editor?.setText(text);
+    editor?.input.dispatchEvent(new Event("input", { bubbles: true }));
+    form.requestSubmit();
+  }
+
+  /** @param {string[]} keys */
+  function sortBy(keys) {
+    query.setOrder(keys);
     onChange();
     form.requestSubmit();
   }
@@ -51,22 +59,28 @@ export function consoleView() {
   }
 
   async function run() {
+    if (query.read().auto_columns && !(await query.settle())) return;
     const request = query.read();
-    const sent = new Map([...query.editors()].map(([field, editor]) => [field, { editor, text: editor.input.value }]));
+    const sent = query.places().map((place) => ({ ...place, text: place.editor.input.value }));
     isOwnQuery = true;
     address.keep();
     // Another run may have started during the wait.
     while (running) await stop();
-    for (const { editor } of sent.values()) editor.unmark();
+    for (const { editor } of sent) editor.unmark();
     cancel.hidden = false;
     running = answer.start(request);
     const outcome = await running.outcome;
     running = null;
     if (document.activeElement === cancel) submit.focus();
     cancel.hidden = true;
-    const position = outcome.kind === "failed" ? outcome.problem.position : null;
-    const culprit = position && sent.get(position.field);
-    if (culprit && culprit.editor.input.value === culprit.text) culprit.editor.markError(position.offset);
+    if (outcome.kind === "failed") {
+      const { position, code, detail } = outcome.problem;
+      const culprit = sent.find(({ field, path }) =>
+        code === "invalid_cell" ? detail.startsWith(`column '${path}',`) : field === position?.field,
+      );
+      if (!culprit || culprit.editor.input.value !== culprit.text) answer.revealOutcome();
+      else culprit.editor.markError(detail, position?.offset);
+    } else if (outcome.kind === "broken") answer.revealOutcome();
     else if (outcome.kind !== "cancelled") revealAnswer();
   }
 

@@ -13,6 +13,22 @@ import { loadReport } from "./load-report.js";
 import { storingFields } from "./storing-fields.js";
 
 const MAX_NAME_LENGTH = 64;
+/** The service's errors name its parameters and the command's flags, which are these fields here. @type {Record<string, string>} */
+const FIELD_NAMES = {
+  repair: "“Repair faults”",
+  "skip-bad": "“Skip what cannot be read”",
+  encoding: "“Encoding”",
+  include: "“Take from archives”",
+};
+
+/** @param {Api.Problem} problem @returns {Api.Problem} */
+const inTermsOfForm = (problem) => ({
+  ...problem,
+  detail: problem.detail.replace(
+    /--([a-z-]+)(?:\s+\([a-z_]+=\w*\))?/g,
+    (text, flag) => (Object.hasOwn(FIELD_NAMES, flag) && FIELD_NAMES[flag]) || text,
+  ),
+});
 
 /** @param {File[]} files */
 function suggestName(files) {
@@ -41,7 +57,7 @@ function failureCallout(name, problem) {
     case "unreachable":
       return problemCallout("The load has no answer.", problem, `If all was sent, ${name} may change all the same.`);
     default:
-      return problemCallout("The load failed.", problem);
+      return problemCallout("The load failed.", inTermsOfForm(problem));
   }
 }
 
@@ -61,6 +77,8 @@ export function uploadForm(openInConsole) {
   const strip = h("input", { type: "checkbox" });
   const repair = h("input", { type: "checkbox" });
   const skipBad = h("input", { type: "checkbox" });
+  const encoding = h("input", { placeholder: "As the files say", autocomplete: "off", spellcheck: "false" });
+  const include = h("input", { placeholder: "*.xml", autocomplete: "off", spellcheck: "false" });
   const append = h("input", { type: "checkbox", onchange: () => reviewName() });
   const appendLabel = h("label", { class: "check" }, append, "Append to its documents");
   const upsert = h("input", { type: "checkbox", onchange: () => reviewName() });
@@ -76,6 +94,7 @@ export function uploadForm(openInConsole) {
     h("label", { class: "check" }, strip, "Strip whitespace around elements"),
     h("label", { class: "check" }, repair, "Repair faults that have one reading"),
     h("label", { class: "check" }, skipBad, "Skip what cannot be read"),
+    h("div", { class: "pair" }, field("Encoding", encoding), field("Take from archives", include)),
     appendLabel,
     upsertLabel,
     storing.element,
@@ -149,6 +168,8 @@ export function uploadForm(openInConsole) {
         strip_whitespace: strip.checked,
         repair: repair.checked,
         skip_bad: skipBad.checked,
+        ...(encoding.value.trim() && { encoding: encoding.value.trim() }),
+        ...(include.value.trim() && { include: include.value.trim() }),
         ...(upsert.checked && !upsertLabel.hidden && { upsert: true }),
         ...storing.flags(),
       },

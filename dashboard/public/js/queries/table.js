@@ -1,12 +1,11 @@
 import { h, refresh } from "../lib/dom.js";
 import { NONE, clock, count, duration } from "../lib/format.js";
 import { keyedList } from "../lib/keyed-list.js";
+import { planLabel } from "../report/engines.js";
 import { emptyState, tableHead } from "../widgets/layout.js";
 import { meter } from "../widgets/meter.js";
 import { stateBadge } from "../widgets/state-badge.js";
 import { cancelButton } from "./cancel-button.js";
-
-const MODE_LABELS = { whole: "Whole", data: "Split", query: "By operand" };
 
 const COLUMNS = {
   State: "cell-state",
@@ -21,8 +20,9 @@ const COLUMNS = {
 const noQueries = () => emptyState("No queries yet", "Try one in the ", h("a", { href: "#/console" }, "console"), ".");
 
 /** @param {Api.RecentQuery} query @param {number} slowestMs @returns {import("../lib/dom.js").Child[]} */
-function cellsOf({ id, state, text, database, mode, error, items, total_ms, started_at_ms }, slowestMs) {
-  const plan = mode ? MODE_LABELS[mode] : NONE;
+function cellsOf(query, slowestMs) {
+  const { id, state, text, database, error, items, total_ms, started_at_ms } = query;
+  const plan = planLabel(query) ?? NONE;
   return [
     stateBadge(state),
     h("a", { href: `#/queries/${id}`, title: text }, text || "(unreadable request)"),

@@ -1,6 +1,6 @@
 import { h } from "../lib/dom.js";
 import { counted } from "../lib/format.js";
-import { xpathOf } from "../service/request.js";
+import { flatColumns, xpathOf } from "../service/request.js";
 import { markedText } from "../widgets/error-mark.js";
 
 /** @param {string} label @param {string} xpath @param {Api.Phase} phase Lends its colour, as in the timeline. */
@@ -9,11 +9,13 @@ function piece(label, xpath, phase) {
 }
 
 /** The query as the planner cut it. @param {Api.Plan} plan */
-export function cut({ mode, prefix, suffix, queries, partitioning, partitions }) {
+export function cut({ mode, engine, prefix, suffix, queries, partitioning, partitions }) {
   if (queries?.length) {
     return h("div", { class: "cut" }, ...queries.map((query, index) => piece(`path ${index + 1}`, query, "suffix")));
   }
   if (mode === "whole" || prefix == null) return null;
+  // The native engine cuts its ranges as it goes, so their number says nothing.
+  if (engine === "native") return h("div", { class: "cut" }, piece("the whole query", prefix, "suffix"));
   const share = `in ${counted(partitions, "partition")}`;
   if (partitioning === "ranges" && suffix === ".") {
     return h("div", { class: "cut" }, piece(`the whole path, ${share} of the database`, prefix, "suffix"));
@@ -40,7 +42,7 @@ export function sentXpath({ request, error }) {
 
 /** @param {Api.QueryStatus} status */
 export function sentColumns({ request }) {
-  const columns = (request?.columns ?? []).map(({ name, xpath, type }) =>
+  const columns = flatColumns(request?.columns).map(({ name, xpath, type }) =>
     h("li", {}, h("strong", {}, name), " ", h("code", {}, xpath), " ", type && h("small", {}, type)),
   );
   return columns.length > 0 && h("ul", { class: "sent-columns", "aria-label": "Columns" }, ...columns);

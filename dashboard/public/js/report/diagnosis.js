@@ -22,6 +22,7 @@ export function diagnose(status) {
       ({ ms, what }) =>
         `${percent(total > 0 ? Math.min(ms / total, 1) : 0)} of the time (${duration(ms)}) went to ${what}.`,
     );
+  if (status.plan.reused) causes.push("The partitions of an earlier query were reused, so the prefix did not run.");
   return [...causes, ...(status.state === "done" ? [...describeSkew(status), ...describeImage(status)] : [])];
 }
 
@@ -29,6 +30,8 @@ export function diagnose(status) {
 function describeRunning(status) {
   const steps = status.timeline.filter((step) => step.running);
   const [first] = steps;
+  if (status.plan?.engine === "native")
+    return `It has been running on the native engine for ${duration(status.timings_ms.total)}.`;
   if (!first) return "It is running.";
   if (first.phase === "queue") return "It is waiting for a free session.";
   const place = first.worker ? ` on ${first.worker}` : "";
@@ -37,20 +40,25 @@ function describeRunning(status) {
 }
 
 /** @param {Api.QueryStatus} status */
+function describeEvaluation(status) {
+  const { engine, mode, partitions = 0, partitioning } = status.plan ?? {};
+  if (engine === "native") return `the native engine, on ${counted(Math.max(laneCount(status), 1), "thread")}`;
+  if (mode === "whole") return "BaseX, which ran the whole query on one core";
+  const lanes = Math.min(laneCount(status), partitions);
+  const what = partitioning === "hits" ? "the suffix on BaseX" : "BaseX";
+  return `${what}, in ${counted(partitions, "partition")}${lanes > 1 ? `, ${lanes} at a time` : ""}`;
+}
+
+/** @param {Api.QueryStatus} status */
 function causesOf(status) {
-  const { timings_ms: timings, plan, timeline } = status;
-  const lanes = laneCount(status);
-  const evaluation =
-    plan?.mode === "whole"
-      ? "running the whole query on one core"
-      : `${counted(plan?.partitions ?? 0, "partition")}${lanes > 1 ? `, ${lanes} at a time` : ""}`;
+  const { timings_ms: timings, timeline } = status;
   const renderMs = sum(timeline.filter(({ phase }) => phase === "render").map((step) => step.duration_ms));
   const causes = [
     { ms: timings.queue, what: "waiting for a free session" },
     { ms: timings.plan, what: "planning" },
-    { ms: timings.prefix, what: "the prefix, which runs on one core" },
+    { ms: timings.prefix, what: "the prefix" },
     { ms: timings.store, what: "storing the prefix's hits on the workers" },
-    { ms: timings.suffix, what: evaluation },
+    { ms: timings.suffix, what: describeEvaluation(status) },
     { ms: renderMs, what: "rendering the result from the tasks' nodes" },
   ];
   const restMs = Math.max(timings.total - sum(causes.map(({ ms }) => ms)), 0);

@@ -15,7 +15,8 @@ const PHASE_LABELS = {
 
 /** @param {Step["phase"]} phase @param {Api.QueryStatus} status */
 export function phaseLabel(phase, status) {
-  return phase === "suffix" && status.plan?.mode === "whole" ? "Whole query" : PHASE_LABELS[phase];
+  if (phase === "suffix" && status.plan?.mode === "whole") return "Whole query";
+  return phase === "suffix" && status.plan?.partitioning === "hits" ? "Suffix" : PHASE_LABELS[phase];
 }
 
 /** @param {Step} step @param {Api.QueryStatus} status */

@@ -34,7 +34,7 @@ export function reportView(openInConsole) {
       sentXpath(status),
       sentColumns(status),
       error && state === "failed" && problemCallout("Failed.", error),
-      ...hints.map((hint) => callout("info", "Hint:", hint)),
+      ...hints.map((hint) => callout("info", "Advice:", hint)),
     );
   }
 

@@ -1,5 +1,6 @@
+import { parseExactly } from "../lib/exact-json.js";
 import { sleep } from "../lib/sleep.js";
-import { ServiceError, parseProblem } from "./problem.js";
+import { ServiceError, parseProblem, problemOf } from "./problem.js";
 import { authorization, noteRefusal, token } from "./token.js";
 
 const READ_TIMEOUT_MS = 5000;
@@ -33,7 +34,7 @@ export async function requireSuccess(response) {
 /** @param {string} url @param {number} [timeoutMs] */
 async function read(url, timeoutMs = READ_TIMEOUT_MS) {
   const response = await send(url, { signal: AbortSignal.timeout(timeoutMs) });
-  return (await requireSuccess(response)).json();
+  return parseExactly(await (await requireSuccess(response)).text());
 }
 
 /** @param {string} url @param {Record<string, string>} [headers] */
@@ -120,18 +121,33 @@ export function postQuery(query, signal) {
 }
 
 /**
- * The query's status, again and again until it has ended.
+ * The columns that `auto_columns` gives the query, and what there is to say of them.
+ * @param {Api.Query} query
+ * @param {AbortSignal} signal
+ * @returns {Promise<{columns?: Api.Column[], hints?: string[]}>}
+ */
+export async function inferColumns(query, signal) {
+  const headers = { "Content-Type": "application/json" };
+  const body = JSON.stringify({ ...query, auto_columns: true, format: "ndjson" });
+  return (await requireSuccess(await send("v1/explain", { method: "POST", headers, body, signal }))).json();
+}
+
+/**
+ * The query's status, again and again until it has ended. It gives null for a poll that found no service.
  * @param {string} id
  * @param {AbortSignal} signal
- * @returns {AsyncGenerator<Api.QueryStatus>}
+ * @returns {AsyncGenerator<Api.QueryStatus | null>}
  */
 export async function* followQuery(id, signal) {
   while (!signal.aborted) {
-    /** @type {Api.QueryStatus} */
-    const status = await read(queryUrl(id));
+    /** @type {Api.QueryStatus | null} */
+    const status = await read(queryUrl(id)).catch((error) => {
+      if (!/^(unreachable|overloaded|http_5)/.test(problemOf(error).code)) throw error;
+      return null;
+    });
     if (signal.aborted) return;
     yield status;
-    if (status.state !== "running") return;
+    if (status && status.state !== "running") return;
     await sleep(FOLLOW_INTERVAL_MS);
   }
 }

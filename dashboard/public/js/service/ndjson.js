@@ -90,9 +90,17 @@ function parseItem(line, bytes, maxBytes) {
  */
 const keepDigits = (_key, value, context) => (typeof value === "number" ? (context?.source ?? value) : value);
 
+/** A struct shows the fields that have a value. @param {unknown} value @returns {string} */
+function textOf(value) {
+  if (value === null || typeof value !== "object") return String(value);
+  if (Array.isArray(value)) return `[${value.map(textOf).join(", ")}]`;
+  const fields = Object.entries(value).filter(([, own]) => own !== null && !(Array.isArray(own) && own.length === 0));
+  return `{${fields.map(([name, own]) => `${name}: ${textOf(own)}`).join(", ")}}`;
+}
+
 /** @param {unknown} value @param {number} maxLength @returns {Cell} */
 function cellOf(value, maxLength) {
-  const all = [value].flat().map((each) => (each === null ? null : String(each)));
+  const all = [value].flat().map((each) => (each === null ? null : textOf(each)));
   /** @type {Cell["values"]} */
   const values = [];
   let room = maxLength;

@@ -1,6 +1,6 @@
 //! Rewrites that keep a query's meaning, and keep it clear of the faults of BaseX's optimizer.
 //!
-//! Each file avoids one kind of fault, and `docs/xpath.md` has an example of each. [`Faults`] says
+//! Each file avoids one kind of fault, and `docs/internals/basex-faults.md` has an example of each. [`Faults`] says
 //! which of them the BaseX and the database at hand can have.
 
 mod alternatives;
@@ -21,6 +21,7 @@ mod xml_prefix;
 
 use std::borrow::Cow;
 
+use super::text_steps::{self, HoldsOnlyText};
 use crate::xpath::ARRAY_URI;
 use crate::xpath::ast::{Expr, Kind, Name, Operator, Spelling};
 use comparisons::Comparisons;
@@ -50,6 +51,8 @@ pub struct Faults {
     pub has_limit: bool,
     pub xml_attributes: XmlAttributes,
     pub has_child_elements: Option<HasChildElements>,
+    /// Without it, a comparison is left as it is, though BaseX may then miss its index.
+    pub holds_only_text: Option<HoldsOnlyText>,
 }
 
 /// What the earlier expressions of one query mean for the later ones.
@@ -84,6 +87,11 @@ impl Faults {
         printed: &mut Printed,
     ) -> Cow<'e, Expr> {
         let mut expr = or_self::apply(expr, context, self.inlines_wrongly);
+        if let Some(holds_only_text) = &self.holds_only_text
+            && text_steps::may_apply(&expr)
+        {
+            text_steps::add(expr.to_mut(), holds_only_text);
+        }
         if expr.contains(&order::has_clauses) {
             order::pin_clauses(expr.to_mut());
         }

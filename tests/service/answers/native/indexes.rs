@@ -26,7 +26,7 @@ fn lookups_see_only_live_documents_before_and_after_their_indexes_are_built() {
         .each_ref()
         .map(|(name, text)| (*name, text.as_bytes()));
     service.put_all("db", &parts).expect(201);
-    let index_bytes = || service.get("/v1/metrics").json()["index_bytes"].as_u64();
+    let index_bytes = || service.get("/v1/stats").json()["index_bytes"].as_u64();
     assert_eq!(index_bytes(), Some(0));
     let check = |copies: usize| {
         for _ in 0..20 {

@@ -23,7 +23,7 @@ const savedCallouts = ({ name, bytes: size, isHandedOver, hint }, { offset, limi
     ? callout("info", `The browser is fetching ${name}.`, `Its list of downloads shows when it is whole.`)
     : callout("good", `Downloaded ${name}.`, bytes(size)),
   (Boolean(offset) || limit != null) && callout("warn", "It may be only a part.", "Options has an offset or a limit."),
-  hint && callout("info", "Hint:", hint),
+  hint && callout("info", "Advice:", hint),
 ];
 
 /**
@@ -93,7 +93,7 @@ export function exportBar(requestNow, reportValidity) {
 
   /** Follows a change of the query or the format. */
   function review() {
-    const isTable = tableColumns(requestNow()).length > 0;
+    const isTable = tableColumns(requestNow()).length > 0 || requestNow().auto_columns === true;
     choices.forEach((choice, index) => (choice.disabled = isTable && !FORMATS[index]?.takesRows));
     if (format.selectedOptions[0]?.disabled) format.selectedIndex = 0;
     guardLabel.hidden = format.value !== "csv";

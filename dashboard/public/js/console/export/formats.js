@@ -2,6 +2,7 @@ export const FORMATS = [
   { name: "csv", label: "CSV", extension: "csv", takesRows: true },
   { name: "parquet", label: "Parquet", extension: "parquet", takesRows: true },
   { name: "arrow", label: "Arrow stream", extension: "arrows", takesRows: true },
+  { name: "feather", label: "Feather", extension: "feather", takesRows: true },
   { name: "jsonl", label: "JSON Lines", extension: "jsonl", takesRows: true },
   { name: "json", label: "JSON with summary", extension: "json", takesRows: true },
   { name: "ndjson", label: "NDJSON with summary", extension: "ndjson", takesRows: true },

@@ -1,3 +1,4 @@
+import { isExactNumber } from "../../lib/exact-json.js";
 import { tableColumns } from "../../service/request.js";
 import { fileNameOf } from "./formats.js";
 
@@ -41,7 +42,7 @@ export function asCurl(request, { url, needsToken }) {
 function pythonValue(value, openLevels = 0, indent = "") {
   if (value == null) return "None";
   if (typeof value === "boolean") return value ? "True" : "False";
-  if (typeof value !== "object") return visibleJson(value);
+  if (typeof value !== "object" || isExactNumber(value)) return visibleJson(value);
   const inner = `${indent}    `;
   const [open, close] = Array.isArray(value) ? "[]" : "{}";
   const members = Object.entries(value)
@@ -56,7 +57,9 @@ function frameLines(request) {
   const columns = tableColumns(request);
   const plain = request.format === "jsonl" ? "value" : "item";
   const names = pythonValue(columns.length > 0 ? columns.map(({ name }) => name) : [plain]);
-  const types = Object.fromEntries(columns.map(({ name, type }) => [name, PANDAS_TYPES[type ?? ""] ?? "string"]));
+  const types = Object.fromEntries(
+    columns.map(({ name, type }) => [name, PANDAS_TYPES[type?.replace(/\?$/, "") ?? ""] ?? "string"]),
+  );
   /** @param {string} rows */
   const fromRows = (rows) => [
     `rows = ${rows}`,
@@ -66,6 +69,7 @@ function frameLines(request) {
   const readers = {
     parquet: ['frame = pd.read_parquet(io.BytesIO(body), dtype_backend="pyarrow")'],
     arrow: ["frame = pa.ipc.open_stream(body).read_pandas(types_mapper=pd.ArrowDtype)"],
+    feather: ['frame = pd.read_feather(io.BytesIO(body), dtype_backend="pyarrow")'],
     csv: [
       `types = ${columns.length > 0 ? pythonValue(types) : '"string"'}`,
       "frame = pd.read_csv(",

@@ -9,6 +9,7 @@ import { lineage, mainRecord, treeOf, withDescendants } from "./tree.js";
 const MAX_SHOWN = 500;
 /** Deeper paths are indented no further, so that their names keep some room. */
 const MAX_INDENT = 10;
+const PADDED_NOTE = "␣ is whitespace in the value. Compare it with normalize-space().";
 
 /**
  * A database's paths as a tree with one tab stop.
@@ -69,7 +70,8 @@ export function pathBrowser({ useAsRows, addColumn }) {
   /** @param {PathNode} node */
   function item(node) {
     const [label, level, isParent] = [node.name, lineage(node).length, node.children.length > 0];
-    const sample = node.sample?.trim();
+    // A comparison with the bare text would find nothing, so spaces at its ends must show.
+    const sample = node.sample?.replace(/^\s|\s$/g, "␣");
     /** @param {string} name @param {import("../../lib/dom.js").Child} content @param {typeof addColumn} action */
     const tool = (name, content, action) => {
       const attributes = { type: "button", tabindex: -1, "aria-label": name, title: name, onclick: () => action(node) };
@@ -88,7 +90,7 @@ export function pathBrowser({ useAsRows, addColumn }) {
         "div",
         {
           class: "path-name",
-          title: [node.step, sample].filter(Boolean).join("\n"),
+          title: [node.step, sample, sample !== node.sample && sample && PADDED_NOTE].filter(Boolean).join("\n"),
           onclick: () => (isParent ? toggle(node) : addColumn(node)),
         },
         icon("chevron"),

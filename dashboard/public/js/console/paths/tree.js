@@ -14,7 +14,7 @@
 /** @typedef {Record<string, string>} Bindings */
 
 /** @param {string} step @param {PathNode | null} parent @param {Omit<Api.Path, "path">} facts */
-function pathNode(step, parent, { name, count, sample }) {
+function pathNode(step, parent, { name, count, sample, padded_sample }) {
   const [, at, uri, prefix, local = step] = /^(@?)(?:Q\{([^}]*)\}|([^:]+):)?([^[]*)/.exec(step) ?? [];
   /** @type {PathNode} */
   const node = {
@@ -24,7 +24,7 @@ function pathNode(step, parent, { name, count, sample }) {
     uri: prefix ? null : (uri ?? ""),
     isAttribute: !!at,
     count,
-    sample,
+    sample: padded_sample ?? sample,
     parent,
     children: [],
   };

@@ -8,7 +8,7 @@ use super::{Question, Shape};
 use crate::statistics::{NodeKind, Paths, Statistics};
 use crate::xpath::ast::{Axis, Expr, NodeTest};
 
-/// Hints are sent as headers too, for all of which a proxy may have only 4 KiB.
+/// Remarks are sent as headers too, for all of which a proxy may have only 4 KiB.
 const MAX_HEADER_BYTES: usize = 2500;
 const MAX_NAME_CHARS: usize = 80;
 const MAX_PATH_CHARS: usize = 240;
@@ -20,23 +20,23 @@ struct Faults<'q, 's> {
     misses: Vec<(Miss<'q, 's>, Option<&'q str>)>,
 }
 
-/// Gives a hint for each step that is certain to match nothing, or that misses its name in another
+/// Gives a remark for each step that is certain to match nothing, or that misses its name in another
 /// namespace.
 pub fn for_steps(question: &Question, shape: &Shape<'_>) -> Vec<String> {
     let Faults { dead_ends, misses } = faults(question, shape);
-    let dead_ends = (dead_ends.iter()).filter_map(|(end, column)| hint(end, *column, shape));
+    let dead_ends = (dead_ends.iter()).filter_map(|(end, column)| remark(end, *column, shape));
     let misses = (misses.iter()).map(|(miss, column)| missed(miss, *column, true));
     // The misses come first, since an answer that lacks rows does not show it.
     fitting(misses.chain(dead_ends))
 }
 
-/// Gives only the hints on misses, for which the paths to the question's own names are enough.
+/// Gives only the remarks on misses, for which the paths to the question's own names are enough.
 pub fn for_missed_namesakes(question: &Question, shape: &Shape<'_>) -> Vec<String> {
     let misses = faults(question, shape).misses;
     fitting((misses.iter()).map(|(miss, column)| missed(miss, *column, true)))
 }
 
-/// Whether a step may get a hint that it matches nothing, for these paths or once more are known.
+/// Whether a step may get a remark that it matches nothing, for these paths or once more are known.
 pub fn has_dead_end(question: &Question, shape: &Shape<'_>) -> bool {
     !faults(question, shape).dead_ends.is_empty()
 }
@@ -75,7 +75,7 @@ fn faults<'q, 's>(question: &'q Question, shape: &Shape<'s>) -> Faults<'q, 's> {
     }
 }
 
-/// Without a node table, only a sample of the namespaces is known. So these hints only voice a doubt.
+/// Without a node table, only a sample of the namespaces is known. So these remarks only voice a doubt.
 pub fn for_unsure_namespaces(question: &Question, statistics: &Statistics) -> Vec<String> {
     let doubt = |expr: &Expr| names::for_forgotten_namespace(expr, statistics);
     // If the query has the same fault, its answer is empty and is explained then.
@@ -98,24 +98,24 @@ pub fn for_unsure_namespaces(question: &Question, statistics: &Statistics) -> Ve
     fitting(of_rows.clone().into_iter().chain(of_columns))
 }
 
-/// Keeps the distinct hints that fit into headers, with nothing in them that a terminal would obey.
-pub(super) fn fitting(hints: impl Iterator<Item = String>) -> Vec<String> {
+/// Keeps the distinct remarks that fit into headers, with nothing in them that a terminal would obey.
+pub(super) fn fitting(remarks: impl Iterator<Item = String>) -> Vec<String> {
     let (mut kept, mut bytes): (Vec<String>, usize) = (Vec::new(), 0);
-    for hint in hints.map(|hint| hint.replace(char::is_control, "\u{fffd}")) {
-        if kept.contains(&hint) {
+    for remark in remarks.map(|remark| remark.replace(char::is_control, "\u{fffd}")) {
+        if kept.contains(&remark) {
             continue;
         }
         let encoded = |byte: u8| if byte.is_ascii() { 1 } else { "%FF".len() };
-        bytes += hint.bytes().map(encoded).sum::<usize>();
+        bytes += remark.bytes().map(encoded).sum::<usize>();
         if bytes > MAX_HEADER_BYTES && !kept.is_empty() {
             break;
         }
-        kept.push(hint);
+        kept.push(remark);
     }
     kept
 }
 
-fn hint(end: &DeadEnd<'_, '_>, column: Option<&str>, shape: &Shape<'_>) -> Option<String> {
+fn remark(end: &DeadEnd<'_, '_>, column: Option<&str>, shape: &Shape<'_>) -> Option<String> {
     let explanation = match end.test {
         NodeTest::Name(name) if !end.namesakes.is_empty() => {
             let advice = namespaces::about_others(end.kind, name, &end.namesakes)?;
@@ -152,7 +152,7 @@ fn subject(kind: NodeKind, step: &str, column: Option<&str>) -> String {
     }
 }
 
-/// Says what may have been meant, or gives `None` if the dead end is not worth a hint. An optional
+/// Says what may have been meant, or gives `None` if the dead end is not worth a remark. An optional
 /// one is only worth it if it looks like a slip of the pen.
 fn advice(end: &DeadEnd<'_, '_>, is_in_column: bool, shape: &Shape<'_>) -> Option<String> {
     let paths = shape.paths;

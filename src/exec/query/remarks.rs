@@ -1,4 +1,4 @@
-//! The hints that a plan carries. They depend only on the request and the version, so a cached plan
+//! The remarks that a plan carries. They depend only on the request and the version, so a cached plan
 //! gives them for free.
 
 use crate::advice::{self, Question, Shape, Uris};
@@ -42,10 +42,10 @@ fn on_steps(question: &Question, version: &Version) -> Vec<String> {
         is_whole: true,
     };
     match advice::for_steps(question, &shape) {
-        hints if hints.is_empty() && table.is_none() => {
+        remarks if remarks.is_empty() && table.is_none() => {
             advice::for_unsure_namespaces(question, statistics)
         }
-        hints => hints,
+        remarks => remarks,
     }
 }
 
