@@ -269,7 +269,7 @@ pub fn print(corpora: &[Corpus], files: &[PathBuf]) {
             .unwrap();
         let shares = [image + table, image + table + indexes]
             .map(|bytes| format!("{:.2}", bytes / corpus.bytes as f64));
-        sizes.push([&[corpus.name.clone()], &shares[..]].concat());
+        sizes.push([std::slice::from_ref(&corpus.name), &shares[..]].concat());
         service.stop();
     }
     for ((file, ratios), over_duckdb) in files.iter().zip(ratios).zip(over_duckdb) {

@@ -123,7 +123,7 @@ pub struct Values {
 }
 
 pub enum Comparand {
-    Literal(Constant),
+    Literal(Box<Constant>),
     Global(StreamId),
     /// It has this place among the operators that are evaluated once.
     Once(usize),

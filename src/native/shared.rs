@@ -26,6 +26,7 @@ const LOADED_AT_ONCE: usize = 4096;
 
 /// A value is made by the first job that needs it, while any other waits.
 type Slot<T> = Arc<Mutex<Option<T>>>;
+type Slots<K, T> = Mutex<HashMap<K, Slot<T>>>;
 
 pub struct Shared {
     pub program: Arc<Program>,
@@ -35,9 +36,9 @@ pub struct Shared {
     /// Each operator that depends on nothing has its value here, once a job has needed it.
     pub(super) once: Vec<OnceLock<Constant>>,
     /// These are the values of operators on large nodes, which many ranges overlap.
-    remembered: Mutex<HashMap<(usize, NodeId), Slot<Arc<Constant>>>>,
+    remembered: Slots<(usize, NodeId), Arc<Constant>>,
     /// Each lookup has those of each segment here.
-    candidates: Mutex<HashMap<(usize, usize), Slot<Candidates>>>,
+    candidates: Slots<(usize, usize), Candidates>,
     /// So many dictionaries have been probed in place of each global.
     probes: Vec<AtomicUsize>,
     /// No job is using these. They are here, under their pattern's address, so that they end with

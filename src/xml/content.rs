@@ -116,7 +116,7 @@ impl<H: Handler> Content<'_, '_, '_, H> {
         match scanner.peek_at(1)? {
             Some(b'/') => self.tags.end(scanner, handler),
             Some(b'!' | b'?') => self.rare_markup(),
-            _ => self.tags.start(scanner, handler, &self.dtd),
+            _ => self.tags.start(scanner, handler, self.dtd),
         }
     }
 

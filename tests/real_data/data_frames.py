@@ -188,7 +188,11 @@ def check_new_types(records):
             assert table.shape == (len(records), 5), (form, reader)
     for form, reads in {
         "feather": [pd.read_feather, pl.read_ipc],
-        "parquet": [pd.read_parquet, pl.read_parquet, lambda at: duckdb.read_parquet(at).fetchall()],
+        "parquet": [
+            pd.read_parquet,
+            pl.read_parquet,
+            lambda at: duckdb.read_parquet(at).fetchall(),
+        ],
     }.items():
         whole = Path(saved(url(columns, format=form))).read_bytes()
         for length in [len(whole) // 2, len(whole) - 1]:

@@ -52,7 +52,9 @@ def check_value(cell, text, where):
 
 
 def canonical(element):
-    inside = [(own.tag, dict(own.attrib), own.text, own.tail) for own in element.iterdescendants("*")]
+    inside = [
+        (own.tag, dict(own.attrib), own.text, own.tail) for own in element.iterdescendants("*")
+    ]
     return element.tag, dict(element.attrib), text_of(element), inside
 
 
@@ -82,8 +84,15 @@ def check_element(cell, element, where):
     own_text = fields.pop("value_2" if "value_2" in fields else "value", None)
     if own_text is not None:
         check_value(own_text, text_of(element), where)
-        found = [(local(own.tag), local(name), text) for own in element.iterdescendants("*") for name, text in own.items()]
-        listed = [(row["element"].split(":")[-1], row["name"].split(":")[-1], row["value"]) for row in fields.pop("inner_attributes", [])]
+        found = [
+            (local(own.tag), local(name), text)
+            for own in element.iterdescendants("*")
+            for name, text in own.items()
+        ]
+        listed = [
+            (row["element"].split(":")[-1], row["name"].split(":")[-1], row["value"])
+            for row in fields.pop("inner_attributes", [])
+        ]
         assert listed == found, where
         values += len(found)
     else:
@@ -91,7 +100,9 @@ def check_element(cell, element, where):
         for name in dict.fromkeys(child.tag for child in children(element)):
             group = [child for child in children(element) if child.tag == name]
             cells = take(fields, name, group[0], False)
-            for own, child in zip(cells if isinstance(cells, list) else [cells], group, strict=True):
+            for own, child in zip(
+                cells if isinstance(cells, list) else [cells], group, strict=True
+            ):
                 check_element(own, child, where)
     assert all(left in (None, []) for left in fields.values()), (where, fields)
 
@@ -116,7 +127,11 @@ def unpacked(name, files):
     return Path(name)
 
 
-for folder, rows in [(pubmed(), "MedlineCitation"), (unpacked("elife", 60), "article"), (unpacked("mame", 60), "software")]:
+for folder, rows in [
+    (pubmed(), "MedlineCitation"),
+    (unpacked("elife", 60), "article"),
+    (unpacked("mame", 60), "software"),
+]:
     files, table = sorted(folder.iterdir()), f"{folder}.parquet"
     xpath = "/article" if rows == "article" else f"//{rows}"
     subprocess.run([PROGRAM, "scan", xpath, *files, "--auto-columns", "-o", table], check=True)

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Generator, Mapping, Sequence
 from http.client import HTTPException
-from typing import IO, Any, Literal, TypedDict, Union
+from typing import IO, Any, Literal, TypedDict
 
 import pyarrow as pa
 
 ColumnType = str
 """A type's name, such as `integer`, `date?`, `decimal(18,4)`, `string[]` or `struct[]`."""
-Columns = Mapping[str, Union[str, tuple[str | None, ColumnType], tuple[str, ColumnType, "Columns"]]]
+Columns = Mapping[str, str | tuple[str | None, ColumnType] | tuple[str, ColumnType, "Columns"]]
 """Each column's name, with its XPath, with its XPath and its type, or with a struct's columns too.
 
 An XPath of `None` only gives the type to a column that a map or `auto_columns` makes.
@@ -48,7 +48,9 @@ def column_fields(columns: Columns) -> list[dict[str, Any]]:
     return fields
 
 
-def flattened(fields: Sequence[Mapping[str, Any]], parent: str = "") -> dict[str, Mapping[str, Any]]:
+def flattened(
+    fields: Sequence[Mapping[str, Any]], parent: str = ""
+) -> dict[str, Mapping[str, Any]]:
     """Gives each of the API's columns by the name that it has in a flag."""
     flat = {}
     for field in fields:

@@ -151,7 +151,9 @@ def inferred_columns(xpath: str, paths: Iterable[Path], options: ScanOptions) ->
     for flag, pair in zip(words[::2], words[1::2], strict=True):
         name, _, value = pair.partition("=")
         given[flag][name] = value
-    return {name: (own, given["--type"].get(name, "string")) for name, own in given["--col"].items()}
+    return {
+        name: (own, given["--type"].get(name, "string")) for name, own in given["--col"].items()
+    }
 
 
 def scan_batches(

@@ -102,7 +102,10 @@ class Service:
         require_known(options, LoadOptions.__annotations__)
         boundary = secrets.token_hex(16)
         path = f"{database_path(database)}?{urlencode(parameters(options), doseq=True)}"
-        headers = {"Content-Type": f"multipart/form-data; boundary={boundary}", "If-Match": if_match}
+        headers = {
+            "Content-Type": f"multipart/form-data; boundary={boundary}",
+            "If-Match": if_match,
+        }
         loaded = self._described(self._open(path, form(files, boundary), "PUT", headers))
         for finding in loaded.get("report", []):
             warnings.warn(f"{finding['title']}: {finding['count']}", PathforkWarning, stacklevel=2)

@@ -177,7 +177,9 @@ impl Finder<'_> {
 
     fn probe(&self, how: Comparison, values: Values, value: &Op) -> Option<Probe> {
         let comparand = match value {
-            Op::Constant(constant) => Comparand::Literal(Constant::new(constant.items.clone())),
+            Op::Constant(constant) => {
+                Comparand::Literal(Constant::new(constant.items.clone()).into())
+            }
             Op::Global(id) => Comparand::Global(*id),
             Op::Shared(sharing) => match sharing.scope {
                 Scope::Query(place) => Comparand::Once(place),

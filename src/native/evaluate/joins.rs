@@ -16,6 +16,9 @@ use crate::native::{Abort, Result};
 use crate::table::{Block, TagSet};
 use crate::xpath::ast::Axis;
 
+/// Each block comes with the number of its segment.
+type Blocks<'a> = Vec<(usize, Block<'a>)>;
+
 /// BaseX's index, which its `id()` uses, has no longer value.
 const MAX_ID_BYTES: usize = 96;
 /// A shorter sequence gets no index.
@@ -89,7 +92,7 @@ impl<'a> Evaluator<'a> {
         &self,
         indexed: &'i Indexed,
         texts: usize,
-    ) -> Option<(Vec<(usize, Block<'a>)>, &'i Values, &'i TagSet)> {
+    ) -> Option<(Blocks<'a>, &'i Values, &'i TagSet)> {
         let (owners, values) = indexed
             .stored
             .as_ref()

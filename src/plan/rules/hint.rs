@@ -38,7 +38,7 @@ pub fn suffix_of(
     let (prefix, overlaps_prefix) =
         in_ranges.unwrap_or_else(|| (Source::Prefix(split.prefix.clone()), false));
     let suffix = Suffix {
-        prefix: Node::in_order(vec![prefix], &Returns::ALL_NODES),
+        prefix: Node::in_order(vec![prefix], &Returns::ALL_NODES).into(),
         split,
         partitions,
         overlaps_prefix,

@@ -95,9 +95,22 @@ impl Indexes<'_> {
             )?;
             let is_text = self.paths.facts[reach.first()?.0].kind != NodeKind::Attribute;
             let hits = |key: &Expr| Some(self.hits(is_text, analysis::string(key)?)?.unwrap_or(1));
-            (how == Comparison::Equal && self.may_be_indexed(nodes, Some(context)))
-                .then(|| keys.iter().map(hits).sum())?
+            (how == Comparison::Equal
+                && self.may_be_indexed(nodes, Some(context))
+                && reach.iter().all(|&(id, _)| self.holds_one_value(id)))
+            .then(|| keys.iter().map(hits).sum())?
         })
+    }
+
+    /// Whether nothing but text lies inside the path's nodes, so that an index has their values.
+    fn holds_one_value(&self, path: usize) -> bool {
+        let is_text = |child: usize| {
+            matches!(
+                self.paths.facts[child].kind,
+                NodeKind::Text | NodeKind::Attribute
+            )
+        };
+        self.paths.children(path).all(is_text)
     }
 
     fn explicit(
@@ -245,15 +258,8 @@ impl Indexes<'_> {
             .paths
             .reach(std::slice::from_ref(operand), context.clone())?;
         let kind = self.paths.facts[reached.first()?.0].kind;
-        let is_one_value = |&(id, _): &(usize, f64)| {
-            let is_text = |child: usize| {
-                matches!(
-                    self.paths.facts[child].kind,
-                    NodeKind::Text | NodeKind::Attribute
-                )
-            };
-            self.paths.facts[id].kind == kind && self.paths.children(id).all(is_text)
-        };
+        let is_one_value =
+            |&(id, _): &(usize, f64)| self.paths.facts[id].kind == kind && self.holds_one_value(id);
         if !reached.iter().all(is_one_value) {
             return None;
         }

@@ -77,7 +77,7 @@ fn longest_prefix(
             {
                 let usual = situation.lanes * PARTITIONS_PER_LANE;
                 return (program.most_nodes(schema) >= MIN_HITS).then(|| Suffix {
-                    prefix: node(prefix, program, Output::Nodes),
+                    prefix: node(prefix, program, Output::Nodes).into(),
                     split,
                     partitions: situation.partitions.unwrap_or(usual),
                     overlaps_prefix: false,

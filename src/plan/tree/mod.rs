@@ -72,7 +72,7 @@ pub enum Source {
 }
 
 pub struct Suffix {
-    pub prefix: Node,
+    pub prefix: Box<Node>,
     pub split: Split,
     pub partitions: usize,
     /// The hits of each of the prefix's tasks are one partition, whose suffix starts at once.
@@ -164,7 +164,7 @@ impl Source {
     pub fn suffix(split: Split, partitions: usize) -> Self {
         let prefix = vec![Self::Prefix(split.prefix.clone())];
         Self::Suffix(Suffix {
-            prefix: Node::in_order(prefix, &Returns::ALL_NODES),
+            prefix: Node::in_order(prefix, &Returns::ALL_NODES).into(),
             split,
             partitions,
             overlaps_prefix: false,

@@ -20,6 +20,9 @@ const XML_URI: &str = "http://www.w3.org/XML/1998/namespace";
 /// The number of a name, a prefix or a URI in this lane. The empty one is 0.
 type WordId = u32;
 
+/// A path's parent, its kind, and its name and URI.
+type NewPath = (PathId, NodeKind, [Arc<str>; 2]);
+
 /// It fails once it is no longer needed, so that a `Tee` drops it.
 #[derive(Clone)]
 pub struct Lookout<'a> {
@@ -40,7 +43,7 @@ pub struct Lookout<'a> {
     attributes: Vec<WordId>,
     elements: u64,
     /// A fork may have guessed wrong, so it keeps its new paths here. Their ids count down from the greatest.
-    deferred: Option<Vec<(PathId, NodeKind, [Arc<str>; 2])>>,
+    deferred: Option<Vec<NewPath>>,
 }
 
 #[derive(Clone)]
@@ -186,7 +189,7 @@ impl Forking for Lookout<'_> {
     fn join(&mut self, fork: Self) -> io::Result<()> {
         let mut ids = Vec::new();
         for (parent, kind, words) in fork.deferred.unwrap_or_default() {
-            let own = ids.get((PathId::MAX - 1 - parent) as usize);
+            let own = ids.get(PathId::MAX - 1 - parent);
             ids.push(
                 self.sightings
                     .note(own.copied().unwrap_or(parent), kind, &words)?,

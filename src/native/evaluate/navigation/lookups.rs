@@ -122,7 +122,7 @@ impl<'a> Evaluator<'a> {
     /// Gives `None` if the comparand has yet to be evaluated, and `Some(None)` if no index can serve it.
     fn sought(&self, probe: &'a Probe) -> Result<Option<Option<Sought<'a>>>> {
         let constant = match &probe.comparand {
-            Comparand::Literal(constant) => Some(constant),
+            Comparand::Literal(constant) => Some(&**constant),
             Comparand::Global(id) => (self.shared.has(*id))
                 .then(|| self.shared.items(*id))
                 .transpose()?,

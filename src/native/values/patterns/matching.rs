@@ -123,8 +123,8 @@ impl Pattern {
     /// Java reads a literal part as the crate does, unless it has a doubt about the characters themselves.
     pub fn sieve(&self) -> Option<Sieve> {
         let hir = (!self.doubts.beyond_ascii && !self.doubts.beyond_latin_1)
-            .then(|| syntax::parse(&self.source));
-        Sieve::of_pattern(&hir?.ok()?, !self.doubts.recategorized)
+            .then(|| syntax::parse(&self.source).ok());
+        Sieve::of_pattern(&hir??, !self.doubts.recategorized)
     }
 
     /// The whole match counts as a group.
