@@ -1,5 +1,5 @@
 # pathfork on one machine, with Prometheus and Grafana. compose.minio.yaml adds a
-# bucket. See docs/deployment.md.
+# bucket. See docs/reference/deployment.md.
 name: pathfork
 
 x-common: &common

@@ -1,10 +1,14 @@
 //! Runs the files of `tests/cases/` on the native engine, over the image and the table of a whole
 //! database, and compares the result with the saved answer. No Java runs.
+//!
+//! `cases/` has the other tests that span several modules: each index against plain evaluation, and a
+//! document that is read in pieces against one that is read whole.
 
 #[allow(dead_code, reason = "the service's tests use the rest of it")]
 #[path = "../tests/support/cases.rs"]
 mod file;
 mod indexes;
+mod pieces;
 
 use std::collections::HashMap;
 use std::sync::Arc;

@@ -99,7 +99,7 @@ def test_a_killed_scan_raises_and_a_dropped_reader_ends_its_scan(tmp_path):
 
 
 def test_the_manuals_examples_print_what_it_says(tmp_path, service):
-    page = (PROJECT / "docs/python.md").read_text()
+    page = (PROJECT / "docs/reference/python.md").read_text()
     examples = re.findall(r"```(sh|python)\n([^`]*)```\n\n```text\n([^`]*)```", page)
     assert len(examples) == page.count("```text") >= 5
     for language, program, printed in examples:

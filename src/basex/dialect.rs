@@ -120,6 +120,11 @@ impl Dialect {
         self.major < 12
     }
 
+    /// From BaseX 10 on, `(a/E)[p]` can end in a Java exception if `E` is no step.
+    pub fn expects_last_step(&self) -> bool {
+        self.major >= 10
+    }
+
     /// From BaseX 10 on, `subsequence((a, b), …)` can give other items than it should.
     pub fn cuts_lists_wrongly(&self) -> bool {
         self.major >= 10

@@ -12,7 +12,7 @@
 //! A query's [`guard`] can stop its work, and has the budget on which each job's [`allowance`] draws.
 //!
 //! The [`driver`] runs the jobs, for the service and for a scan, and [`fold`] joins the aggregates of a
-//! scan's batches. `docs/engines.md` says what the engine takes.
+//! scan's batches. `docs/reference/engines.md` says what the engine takes.
 
 mod allowance;
 mod brevity;

@@ -9,7 +9,7 @@
 //! its records in the same way, through [`picker`].
 //!
 //! [`lanes`] read the [`inputs`] on several threads, with [`read_ahead`] where cores are left, and
-//! send their results through an [`outbox`] and a [`queue`]. This file takes those in order. `docs/scan.md` says what
+//! send their results through an [`outbox`] and a [`queue`]. This file takes those in order. `docs/reference/scan.md` says what
 //! streams.
 
 mod automaton;

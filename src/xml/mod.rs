@@ -28,7 +28,7 @@ mod scanner;
 mod source;
 mod tag;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 mod vocabulary;
 
 use std::io::{self, Read};

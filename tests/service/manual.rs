@@ -47,9 +47,15 @@ fn has_heading(page: &Path, anchor: &str) -> bool {
 #[test]
 fn every_link_leads_to_a_file_and_its_heading() {
     let (mut links, mut broken) = (0, Vec::new());
-    for page in ["", "docs", "docs/guides", "docs/internals"]
-        .into_iter()
-        .flat_map(pages_in)
+    for page in [
+        "",
+        "docs",
+        "docs/guides",
+        "docs/reference",
+        "docs/internals",
+    ]
+    .into_iter()
+    .flat_map(pages_in)
     {
         let text = fs::read_to_string(&page).unwrap();
         let prose = Vec::from_iter(text.split('`').step_by(2)).concat();

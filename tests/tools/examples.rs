@@ -1,4 +1,4 @@
-//! The programs in `docs/api.md`.
+//! The programs in `docs/reference/api.md`.
 
 use crate::support::pages;
 use crate::support::process::scratch_dir;
@@ -7,6 +7,6 @@ use crate::support::service::Service;
 #[test]
 fn every_example_prints_what_the_page_says() {
     let service = Service::start(&scratch_dir(), &["--workers", "2"], &[]);
-    let languages = pages::run_examples("docs/api.md", &service, &scratch_dir());
+    let languages = pages::run_examples("docs/reference/api.md", &service, &scratch_dir());
     assert_eq!(languages, ["sh", "python", "js"]);
 }

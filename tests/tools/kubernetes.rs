@@ -86,7 +86,7 @@ fn served_port(pod: &Value) -> Value {
 
 /// A pod's command, moved to `address`. Each secret's value is its key.
 fn launch(pod: &Value, address: &str) -> Launch {
-    let manual = read(in_project("docs/deployment.md"));
+    let manual = read(in_project("docs/reference/deployment.md"));
     let container = container(pod);
     let mut launch = Image::read().launch(words(&container["args"]));
     for variable in list(&container["env"]) {

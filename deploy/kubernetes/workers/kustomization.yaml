@@ -1,4 +1,4 @@
-# The namespace and the secret are made by hand: see docs/deployment.md.
+# The namespace and the secret are made by hand: see docs/reference/deployment.md.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: pathfork

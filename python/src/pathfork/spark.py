@@ -18,7 +18,7 @@ from typing import Any
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession, types
 from pyspark.sql.datasource import DataSource, DataSourceReader, InputPartition
-from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
+from pyspark.sql.pandas.types import from_arrow_schema
 
 from pathfork import _files
 from pathfork._errors import PathforkError, PathforkWarning
@@ -184,11 +184,9 @@ class Reader(DataSourceReader):
 
     def read(self, partition: InputPartition) -> Iterator[pa.RecordBatch]:
         assert isinstance(partition, Files)
-        schema = to_arrow_schema(self.schema)
         with self.fetched(partition) as (documents, options):
             try:
-                for batch in scan_batches(self.xpath, documents, **options):
-                    yield batch.cast(schema)
+                yield from scan_batches(self.xpath, documents, **options)
             except PathforkError as error:
                 # Other partitions may have files that can be read.
                 if not (options["skip_bad"] and error.detail.startswith("no document is left")):

@@ -53,6 +53,7 @@ impl Dispatcher {
             moves_predicates: dialect.moves_predicates(),
             mistakes_empty_every: dialect.mistakes_empty_every(),
             cuts_lists_wrongly: dialect.cuts_lists_wrongly(),
+            expects_last_step: dialect.expects_last_step(),
             widens_space: dialect.widens_space(),
             has_limit: self.request.shape.items_needed().is_some(),
             xml_attributes,

@@ -4,9 +4,8 @@ mod content;
 mod dtd;
 mod encodings;
 mod limits;
-mod pieces;
 mod repair;
-mod streaming;
+pub mod streaming;
 
 use std::io::{Read, Write};
 
@@ -15,10 +14,10 @@ use crate::findings::Findings;
 use crate::unpack::{Body, Context, Origin, Resource, Resources, Rules};
 
 #[derive(Default)]
-struct Options {
+pub struct Options {
     charset: Option<String>,
-    resources: Resources,
-    rules: Rules,
+    pub resources: Resources,
+    pub rules: Rules,
 }
 
 impl Options {
@@ -39,7 +38,7 @@ impl Options {
     }
 }
 
-fn with_dtds(dtds: &[(&str, &str)]) -> Options {
+pub fn with_dtds(dtds: &[(&str, &str)]) -> Options {
     let mut options = Options::default();
     for (name, text) in dtds {
         let file = Resource {

@@ -1,4 +1,4 @@
-//! The functions that docs/xpath.md refuses, found in a query without the product's parser.
+//! The functions that docs/reference/xpath.md refuses, found in a query without the product's parser.
 //!
 //! `collection` is refused with an argument. The cases of any other function that is refused only with
 //! some arguments are listed by name.

@@ -46,6 +46,7 @@ pub struct Faults {
     pub moves_predicates: bool,
     pub mistakes_empty_every: bool,
     pub cuts_lists_wrongly: bool,
+    pub expects_last_step: bool,
     pub widens_space: bool,
     /// The service cuts the query's result with a `subsequence` of its own.
     pub has_limit: bool,
@@ -128,6 +129,9 @@ impl Faults {
         }
         if expr.contains(&node_tests::counts_any_node) {
             node_tests::hide_counted_nodes(expr.to_mut());
+        }
+        if self.expects_last_step && expr.contains(&node_tests::filters_other_than_step) {
+            node_tests::hide_filtered_paths(expr.to_mut());
         }
         if self.moves_predicates {
             moved_predicates::pin(&mut expr);

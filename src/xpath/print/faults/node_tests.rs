@@ -76,6 +76,25 @@ pub fn hide_counted_nodes(expr: &mut Expr) {
     }
 }
 
+/// BaseX 10 and 12 take the last member of a filtered path for a step, and can fail if it is none.
+pub fn filters_other_than_step(expr: &Expr) -> bool {
+    let Kind::Filter(base, _) = &expr.kind else {
+        return false;
+    };
+    matches!(&base.kind, Kind::Path(members) if members.last().is_some_and(|last| analysis::as_step(last).is_none()))
+}
+
+pub fn hide_filtered_paths(expr: &mut Expr) {
+    expr.children_mut()
+        .into_iter()
+        .for_each(hide_filtered_paths);
+    if filters_other_than_step(expr)
+        && let Kind::Filter(base, _) = &mut expr.kind
+    {
+        hide(base);
+    }
+}
+
 /// When BaseX 12 turns a path round for an index lookup, it drops a bare `node()` before `//`. This gives
 /// the places of those in a path.
 pub fn dropped_nodes(expr: &Expr) -> Vec<usize> {

@@ -5,10 +5,10 @@ use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
 
-use super::streaming::{CONTENT, PROLOGS, Trickle};
-use super::with_dtds;
 use crate::image::{Chunk, ChunkSink, ForkingSink, Held, Serializer, Style};
 use crate::unpack::Context;
+use crate::xml::tests::streaming::{CONTENT, PROLOGS, Trickle};
+use crate::xml::tests::with_dtds;
 use crate::xml::{Reader, Sharing};
 
 /// Each of these has what looks like the start of a record.
