@@ -41,9 +41,25 @@ pub fn unmerged_selves(expr: &Expr) -> Vec<usize> {
         !(tests.is_empty() || merges || matches!(before.kind, Kind::ContextItem | Kind::Root))
     };
     let members = analysis::members(expr);
+    // BaseX drops a bare `.` or `self::node()` first, so what counts is the member before those.
+    let before = |place: usize| {
+        let kept = members[..place]
+            .iter()
+            .rfind(|member| !is_bare_self(member));
+        kept.unwrap_or(&members[place - 1])
+    };
     (1..members.len())
-        .filter(|&place| is_unmerged(&members[place - 1], &members[place]))
+        .filter(|&place| is_unmerged(before(place), &members[place]))
         .collect()
+}
+
+fn is_bare_self(expr: &Expr) -> bool {
+    matches!(expr.kind, Kind::ContextItem)
+        || analysis::as_step(expr).is_some_and(|step| {
+            step.axis == Axis::Itself
+                && step.test == analysis::ANY_NODE
+                && step.predicates.is_empty()
+        })
 }
 
 pub fn hide_unmerged_selves(expr: &mut Expr) {
